@@ -1,0 +1,181 @@
+"""Errors that carry a machine-readable kind, a way out and an exit code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+EXIT_INTERRUPTED = 130
+
+
+class GammactlError(Exception):
+    """The base of every error that gammactl raises on purpose."""
+
+    exit_code = 1
+    kind = "error"
+
+    def __init__(self, message: str, *, hint: str | None = None, kind: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.hint = hint
+        if kind is not None:
+            self.kind = kind
+
+    def __str__(self) -> str:
+        return f"{self.message}. {self.hint}" if self.hint else self.message
+
+    def details(self) -> dict[str, object]:
+        """The error as JSON."""
+        return {"kind": self.kind, "message": self.message, "hint": self.hint}
+
+
+class Difference(NamedTuple):
+    """A register that holds another code than it should."""
+
+    bank: int | None
+    name: str
+    expected: int
+    actual: int
+
+
+class MismatchError(GammactlError):
+    """The chip differs from what was asked."""
+
+    kind = "mismatch"
+
+    def __init__(
+        self, message: str, differences: Sequence[Difference] = (), *, hint: str | None = None
+    ) -> None:
+        super().__init__(message, hint=hint)
+        self.differences = tuple(differences)
+
+
+class TuneError(GammactlError):
+    """No good VCOM was found."""
+
+    kind = "tune"
+
+
+class Problem(NamedTuple):
+    """One fault in the input, and where it is (`file:line`, an option, or nowhere special)."""
+
+    place: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+class InputError(GammactlError):
+    """A bad command line, profile, table or station file. The chip was not changed."""
+
+    exit_code = 2
+    kind = "input"
+    problems: tuple[Problem, ...] = ()
+
+    def details(self) -> dict[str, object]:
+        return super().details() | {"problems": [problem._asdict() for problem in self.problems]}
+
+
+class Problems:
+    """Collects faults in the input, so that the user sees them all in one go."""
+
+    MOST_SHOWN = 50
+
+    def __init__(self, found: Iterable[Problem] = ()) -> None:
+        self.found = list(found)
+
+    def add(self, place: str, message: str) -> None:
+        self.found.append(Problem(place, message))
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Note an InputError from the block under `place`, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.found.extend(error.problems or [Problem(place, str(error))])
+
+    @staticmethod
+    def single(place: str, message: str) -> InputError:
+        return Problems([Problem(place, message)]).as_error()
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise self.as_error()
+
+    def as_error(self) -> InputError:
+        unique = sorted(dict.fromkeys(self.found), key=_file_order)
+        lines = [str(problem) for problem in unique[: self.MOST_SHOWN]]
+        if len(unique) > self.MOST_SHOWN:
+            lines.append(f"and {len(unique) - self.MOST_SHOWN} more")
+        error = InputError("\n".join(lines))
+        error.problems = tuple(unique[: self.MOST_SHOWN])
+        return error
+
+
+def _file_order(problem: Problem) -> int:
+    line = problem.place.rpartition(":")[2]
+    return int(line) if line.isdecimal() and len(line) < 10 else 0
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Give an InputError from the block its place."""
+    problems = Problems()
+    with problems.at(place):
+        yield
+    problems.raise_any()
+
+
+class AdapterError(GammactlError):
+    """The adapter or the bus failed, or no known chip is on it. Nothing was burned."""
+
+    exit_code = 3
+    kind = "adapter"
+
+
+class BusError(AdapterError):
+    """One transaction failed. What it carried may or may not have reached the chip."""
+
+    kind = "bus"
+
+
+class NackError(BusError):
+    """A byte was not acknowledged."""
+
+
+class RefusedError(GammactlError):
+    """A guard or the user said no. Nothing was burned."""
+
+    exit_code = 4
+    kind = "refused"
+
+
+class LedgerError(RefusedError):
+    """The ledger cannot be read or written."""
+
+    kind = "ledger"
+
+
+def quoted(text: str) -> str:
+    """Users' text for a message: in quotes, escaped, and cut to a readable length."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str | None:
+    """`Did you mean X?` for the choice nearest to a misspelt word."""
+    from difflib import get_close_matches
+
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word.casefold()[:60], by_folded, n=1)
+    return f"Did you mean {by_folded[nearest[0]]}?" if nearest else None
+
+
+def missing_extra(job: str, library: str, extra: str) -> InputError:
+    return InputError(
+        f"{job} needs {library}, which is not installed",
+        hint=f'In the gammactl checkout, run: pip install ".[{extra}]"',
+        kind="missing_extra",
+    )

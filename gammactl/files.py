@@ -1,0 +1,65 @@
+"""Where gammactl keeps its files, and how it writes one without ever leaving half of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+
+from gammactl.errors import InputError
+
+
+def data_file(name: str) -> str:
+    import platformdirs
+
+    return os.path.join(platformdirs.user_data_dir("gammactl", appauthor=False), name)
+
+
+def config_file(name: str) -> str:
+    import platformdirs
+
+    return os.path.join(platformdirs.user_config_dir("gammactl", appauthor=False), name)
+
+
+def replace_atomically(path: str, content: Iterable[bytes]) -> None:
+    target = os.path.realpath(path)
+    scratch = f"{target}.{os.getpid()}.tmp"
+    try:
+        with open(scratch, "wb") as file:
+            file.writelines(content)
+        with suppress(FileNotFoundError):
+            os.chmod(scratch, os.stat(target).st_mode & 0o777)
+        os.replace(scratch, target)
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(scratch)
+        raise
+
+
+def refuse_existing(path: str, *, force: bool) -> None:
+    if os.path.isfile(path) and not force:
+        raise InputError(f"{path} already exists", hint="Pick another name, or add --force")
+
+
+def _is_database(path: str) -> bool:
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return file.read(16) == b"SQLite format 3\0"
+    return False
+
+
+def save_output(path: str, content: Iterable[bytes], *, force: bool) -> None:
+    """Write a file that the user asked for."""
+    refuse_existing(path, force=force)
+    if _is_database(path):
+        raise InputError(f"{path} is a ledger or another database", hint="Pick another name")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            with open(path, "wb") as device:  # /dev/null or a pipe must not be replaced
+                device.writelines(content)
+        else:
+            replace_atomically(path, content)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}", hint="Pick a file in a writable folder"
+        ) from None

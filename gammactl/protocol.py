@@ -1,0 +1,79 @@
+"""Frames as pure functions: values in, the bytes after the address out.
+
+Section names are those of SBOS515A; SBOS476C and SBOS524A use the same framing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from gammactl.parts import MAX_CODE
+
+DIE_REV, DIE_ID, MAX_BANK = 0x3C, 0x3D, 0x3F  # Table 4
+MAX_BANK_HIGHEST = 15  # Table 3
+
+GENERAL_CALL_ADDRESS = 0x00  # Table 2
+RESET_FRAME = bytes([0x06])
+
+_ACQUIRE_ONE, _ACQUIRE_ALL = 0x40, 0x80  # Table 5
+_LATCH, _BURN = 0x8000, 0x4000  # D15 and D14, "Read/Write Operations"
+
+ACQUIRE_ALL_S = 830e-6  # "General Acquire Command": 750 us +/- 80
+ACQUIRE_ONE_S = 40e-6  # "Single-Channel Acquire Command": 36 us +/- 4
+BANK_SETTLE_S = 1e-3  # step 1 of both
+RESET_S = 1.2e-3  # Table 6, note 1
+BURN_SILENCE_S = 1e-3  # "Write: Nonvolatile Memory" asks for 250 us; this is four times that
+
+
+def _word(code: int, flags: int = 0) -> bytes:
+    if not 0 <= code <= MAX_CODE:
+        raise ValueError(f"code {code} does not fit in ten bits")
+    return (code | flags).to_bytes(2, "big")
+
+
+def runs(pointers: Iterable[int], max_words: int) -> list[range]:
+    """Group pointers, in the order given, into runs that one transaction can step through."""
+    found: list[range] = []
+    for pointer in pointers:
+        if found and pointer == found[-1].stop and len(found[-1]) < max_words:
+            found[-1] = range(found[-1].start, pointer + 1)
+        else:
+            found.append(range(pointer, pointer + 1))
+    return found
+
+
+def write_frames(codes: dict[int, int], *, latch: bool, max_words: int) -> list[bytes]:
+    """Volatile writes of pointer to code. Only the very last word latches: outputs move as one."""
+    last = next(reversed(codes), None) if latch else None
+    return [
+        bytes([run.start])
+        + b"".join(_word(codes[pointer], _LATCH if pointer == last else 0) for pointer in run)
+        for run in runs(codes, max_words)
+    ]
+
+
+def burn_frame(pointer: int, code: int) -> bytes:
+    """The only place where a frame that spends an OTP write is built."""
+    return bytes([pointer]) + _word(code, _BURN)
+
+
+def would_burn(frame: bytes) -> bool:
+    """Whether any word of these wire bytes has D14 set."""
+    return any(high_byte & (_BURN >> 8) for high_byte in frame[1::2])
+
+
+def acquire_one_frame(pointer: int) -> bytes:
+    return bytes([_ACQUIRE_ONE | pointer])
+
+
+def acquire_all_frame() -> bytes:
+    return bytes([_ACQUIRE_ALL])  # any valid pointer will do, and 0 is one on every part
+
+
+def words(reply: Sequence[int]) -> list[int]:
+    return [high << 8 | low for high, low in zip(reply[::2], reply[1::2], strict=True)]
+
+
+def writes_used(max_bank: int, code: int, blank: int) -> int:
+    """Table 3: MaxBank 0 means no write or one, and only the stored code can tell which."""
+    return max_bank + 1 if max_bank or code != blank else 0

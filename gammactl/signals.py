@@ -1,0 +1,102 @@
+"""Makes Ctrl-C and SIGTERM wait while the chip is in a state that must not be left."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+STOP_SIGNALS = tuple(
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    if hasattr(signal, name)
+)
+
+_Handler = Callable[[int, FrameType | None], object] | int | None
+
+
+class Held:
+    """The stop signal that arrived while signals were deferred, if any."""
+
+    def __init__(self) -> None:
+        self.number: int | None = None
+        self.stops_at_once = False
+        self.handlers_afterwards: dict[int, _Handler] = {}
+
+    def ignore_all_afterwards(self) -> None:
+        """For a process about to exit, whose exit code no late signal may replace."""
+        self.handlers_afterwards = dict.fromkeys(self.handlers_afterwards, signal.SIG_IGN)
+
+    def check(self) -> None:
+        """Stop here if asked to: this is a point where stopping does no harm."""
+        if self.number is not None:
+            raise KeyboardInterrupt
+
+    def take(self) -> bool:
+        """Whether a signal came. The caller now answers for it; it is not delivered again."""
+        came, self.number = self.number is not None, None
+        return came
+
+
+_active: list[Held] = []
+
+
+def _nested(held: Held) -> Iterator[Held]:
+    was_allowed, held.stops_at_once = held.stops_at_once, False
+    try:
+        yield held
+    finally:
+        held.stops_at_once = was_allowed
+    if was_allowed:
+        held.check()
+
+
+@contextmanager
+def deferred() -> Iterator[Held]:
+    """Hold stop signals back, and deliver one when the outermost such block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield Held()  # Python runs signal handlers on the main thread only
+        return
+    if _active:
+        yield from _nested(_active[0])
+        return
+    held = Held()
+
+    def hold(number: int, _frame: object) -> None:
+        held.number = number
+        if held.stops_at_once:
+            held.stops_at_once = False
+            raise KeyboardInterrupt
+
+    try:
+        for number in STOP_SIGNALS:
+            if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                held.handlers_afterwards[number] = signal.signal(number, hold)
+        _active.append(held)
+        yield held
+    finally:
+        _active.clear()
+        for number, handler in held.handlers_afterwards.items():
+            signal.signal(number, handler)
+        if held.number is not None:
+            signal.raise_signal(held.number)
+
+
+@contextmanager
+def allowed() -> Iterator[None]:
+    """Within a deferred block, a long wait that a stop signal may break with KeyboardInterrupt."""
+    with deferred() as held:
+        held.stops_at_once = True
+        try:
+            held.check()
+            yield
+        finally:
+            held.stops_at_once = False
+
+
+def hold_from_here() -> None:
+    """End the enclosing `allowed` block's effect early: from here on, signals wait."""
+    if _active and threading.current_thread() is threading.main_thread():
+        _active[0].stops_at_once = False

@@ -1,0 +1,137 @@
+"""The fixture around a simulated chip: its wires, its panel, and what can go wrong with them."""
+
+from __future__ import annotations
+
+import zlib
+
+from gammactl.clock import Clock
+from gammactl.simulator.chip import SimulatedChip
+from gammactl.simulator.faults import Fault
+from gammactl.simulator.memory import through_limits
+from gammactl.simulator.models import MODELS, VCOM
+
+_LASTING = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF)
+
+
+def _scatter(seed: str) -> float:
+    """A repeatable stand-in for chance, from 0 to 1."""
+    return (zlib.crc32(seed.encode(errors="replace")) * 2654435761 % 2**32) / 2**32
+
+
+class Board:
+    """What a bus master sees. A fault strikes the first transaction from `fault_in` that it can."""
+
+    def __init__(self, part: str, clock: Clock, *, address: int = 0x74, used: int = 0) -> None:
+        self.clock = clock
+        self.used = used
+        self.serial: str | None = None
+        self.chip = SimulatedChip(MODELS[part], clock, address)
+        self.chip.memory.wear(used)
+        self.best_vcom = 385
+        """The synthetic panel's VCOM of least flicker."""
+        self.powered = True
+        self.fault: Fault | None = None
+        self.fault_in: int | None = None
+        """Transactions until the fault is due, counting that one. None: the next that suits it."""
+        self.transactions = 0
+        self._in_transaction = False
+        self._bytes = 0
+
+    def arm(self, fault: Fault | None, at: int | None = None) -> None:
+        self.fault, self.fault_in = fault, at
+        if not self.powered:
+            self.power_cycle()
+
+    def power_cycle(self) -> None:
+        self.powered = True
+        self.chip.power_cycle()
+
+    def _due(self, fault: Fault) -> bool:
+        return self.fault is fault and not self.fault_in
+
+    def _strikes(self, fault: Fault) -> bool:
+        due = self._due(fault)
+        if due and fault not in _LASTING:
+            self.fault = self.fault_in = None
+        return due
+
+    @property
+    def unplugged(self) -> bool:
+        return self._due(Fault.UNPLUGGED)
+
+    @property
+    def sda_stuck(self) -> bool:
+        return self._due(Fault.SDA_STUCK)
+
+    @property
+    def _reachable(self) -> bool:
+        return self.powered and not (self.unplugged or self.sda_stuck)
+
+    def start(self) -> None:
+        if not self._in_transaction:
+            self._in_transaction = True
+            self.transactions += 1
+            if self.fault_in:
+                self.fault_in -= 1
+            self.chip.analog_supply_on = not self._due(Fault.VS_OFF)
+        self._bytes = 0
+        if self._reachable:
+            self.chip.start()
+
+    def write_byte(self, byte: int) -> bool:
+        self._bytes += 1
+        if not self._reachable:
+            return self.sda_stuck
+        chip = self.chip
+        if self._bytes == 1 and byte >> 1 == chip.address and self._strikes(Fault.NACK):
+            chip.stop()
+            return False
+        words = chip.words_written
+        acknowledged = chip.write_byte(byte)
+        # Unless aimed at a transaction, a lost ACK waits for one that carries data.
+        landed = chip.words_written > words or (chip.has_command and self.fault_in == 0)
+        return acknowledged and not (landed and self._strikes(Fault.LOST_ACK))
+
+    def read_byte(self) -> int:
+        self._bytes += 1
+        if not self._reachable:
+            return 0x00 if self.sda_stuck else 0xFF
+        byte = self.chip.read_byte()
+        first_low_byte = self._bytes == 3
+        return byte ^ 1 if first_low_byte and self._strikes(Fault.BIT_FLIP) else byte
+
+    def stop(self) -> None:
+        self._in_transaction = False
+        if not self._reachable:
+            return
+        self.chip.stop()
+        if cell := self.chip.burned:
+            if self._strikes(Fault.POWER_LOSS):
+                self.powered = False
+                self.chip.memory.spoil(*cell)
+            elif self._strikes(Fault.BAD_CELL):
+                self.chip.memory.spoil(*cell)
+
+    def present_panel(self, serial: str) -> None:
+        """An operator's move: another serial means another panel, as worn as the first was."""
+        if serial == self.serial:
+            if not self.powered:
+                self.power_cycle()
+            return
+        if self.serial is not None and self.fault is Fault.PANEL_LEFT:
+            self.fault = self.fault_in = None
+            return
+        old = self.chip
+        self.chip = SimulatedChip(old.model, self.clock, old.address)
+        self.chip.violations = old.violations
+        self.chip.memory.bank = old.memory.bank
+        self.chip.memory.wear(self.used)
+        self.serial, self.powered = serial, True
+        self.best_vcom = 370 + int(31 * _scatter(serial))
+
+    def flicker(self, register: str) -> float:
+        """A synthetic meter reading: a V about the panel's best VCOM, with a floor and noise."""
+        pointer = next((p for p, name in self.chip.model.names.items() if name == register), VCOM)
+        distance = abs(through_limits(self.chip.memory.outputs, pointer) - self.best_vcom)
+        noise = 0.1 * (_scatter(f"{self.serial}/{distance}/{self.transactions}") - 0.5)
+        return round(0.5 + 0.2 * distance + noise, 3)

@@ -1,0 +1,102 @@
+"""A board as JSON: the format of a mock file."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from typing import Any, TypeVar
+
+from gammactl.clock import Clock
+from gammactl.simulator.board import Board
+from gammactl.simulator.faults import Fault
+from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
+from gammactl.simulator.models import MODELS
+
+FORMAT = "gammactl-mock"
+VERSION = 1
+
+_CODES, _WRITES = range(1024), range(OTP_WRITES + 1)
+_T = TypeVar("_T")
+
+
+class NewerFormatError(ValueError):
+    pass
+
+
+def to_json(board: Board) -> dict[str, Any]:
+    chip, memory = board.chip, board.chip.memory
+    names = chip.model.names
+
+    def named(layer: Layer) -> dict[str, int]:
+        return {names[pointer]: code for pointer, code in layer.items()}
+
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "part": chip.model.name,
+        "address": chip.address,
+        "bank": memory.bank,
+        "staged": named(memory.staged),
+        "outputs": named(memory.outputs),
+        "parked": named(memory.parked),
+        "otp": [{names[p]: list(cell) for p, cell in bank.items()} for bank in memory.otp],
+        "max_bank": memory.max_bank,
+        "violations": list(chip.violations),
+        "powered": board.powered,
+        "used": board.used,
+        "serial": board.serial,
+        "best_vcom": board.best_vcom,
+        "fault": board.fault,
+        "fault_in": board.fault_in,
+    }
+
+
+def _valid(value: object, kind: type[_T], allowed: Container[_T] | None = None) -> _T:
+    if type(value) is not kind or (allowed is not None and value not in allowed):
+        raise ValueError(f"unexpected value {value!r:.40}")
+    return value
+
+
+def from_json(state: Any, clock: Clock) -> Board:
+    """Raises ValueError, with the reason, for anything but a whole and plausible board."""
+    if not isinstance(state, dict) or state.get("format") != FORMAT:
+        raise ValueError("it is some other kind of file")
+    try:
+        if _valid(state["version"], int, range(1, 2**31)) > VERSION:
+            raise NewerFormatError(
+                f"it has format {state['version']}; this release reads {VERSION}"
+            )
+        return _board(state, clock)
+    except KeyError as error:
+        raise ValueError(f"{error} is missing") from None
+    except (TypeError, IndexError):
+        raise ValueError("a field has the wrong shape") from None
+
+
+def _board(state: dict[str, Any], clock: Clock) -> Board:
+    board = Board(
+        _valid(state["part"], str, MODELS),
+        clock,
+        address=_valid(state["address"], int, (0x74, 0x75)),
+        used=_valid(state["used"], int, _WRITES),
+    )
+    memory, names = board.chip.memory, board.chip.model.names
+    memory.bank = _valid(state["bank"], int, (0, 1))
+    memory.max_bank = _valid(state["max_bank"], int, range(16))
+    layers = {"staged": memory.staged, "outputs": memory.outputs, "parked": memory.parked}
+    for key, layer in layers.items():
+        for pointer in layer:
+            layer[pointer] = _valid(state[key][names[pointer]], int, _CODES)
+    for number, bank in enumerate(memory.otp):
+        for pointer in bank:
+            code, writes, spoiled = state["otp"][number][names[pointer]]
+            bank[pointer] = OtpCell(
+                _valid(code, int, _CODES), _valid(writes, int, _WRITES), _valid(spoiled, bool)
+            )
+    board.chip.violations = [_valid(text, str) for text in _valid(state["violations"], list)]
+    board.powered = _valid(state["powered"], bool)
+    board.best_vcom = _valid(state["best_vcom"], int, _CODES)
+    board.serial = None if state["serial"] is None else _valid(state["serial"], str)
+    board.fault = None if state["fault"] is None else Fault(state["fault"])
+    if state["fault_in"] is not None:
+        board.fault_in = _valid(state["fault_in"], int, range(2**63))
+    return board
