@@ -1,0 +1,141 @@
+"""What every adapter provides."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import NamedTuple, Protocol
+
+from gammactl.clock import Clock
+from gammactl.errors import BusError, InputError, NackError
+from gammactl.parts import BANKS
+from gammactl.protocol import BANK_SETTLE_S
+
+UNLIMITED_WORDS = 64  # more than there are pointers
+
+
+class Transaction(NamedTuple):
+    """START, a write and then a read (either may be empty) joined by a repeated START, STOP."""
+
+    address: int
+    data: bytes
+    read_length: int = 0
+
+
+class Bus(Protocol):
+    @property
+    def max_words(self) -> int:
+        """The most 16-bit words that one transaction can carry."""
+
+    @property
+    def shows_data_nacks(self) -> bool:
+        """Whether a refused data byte is certain to be reported."""
+
+    def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
+        """Run each once, in order, and return what each read. Raises BusError."""
+
+    def burn(self, transaction: Transaction) -> None:
+        """Send a burn frame once, and return or raise only after its STOP is on the wire."""
+
+
+class BankPin(Protocol):
+    @property
+    def movable(self) -> bool: ...
+
+    @property
+    def lasts(self) -> bool:
+        """Whether a level is certain to stay once the adapter is closed."""
+
+    def level(self) -> int: ...
+
+    def drive(self, level: int) -> None: ...
+
+
+class TiedPin:
+    """BKSEL as the user says it is strapped on the board."""
+
+    movable = False
+    lasts = True
+
+    def __init__(self, level: int) -> None:
+        self._level = level
+
+    def level(self) -> int:
+        return self._level
+
+    def drive(self, level: int) -> None:
+        if level != self._level:
+            raise ValueError("a tied pin cannot move")
+
+
+class Adapter:
+    """An open, locked adapter."""
+
+    simulated = False
+    silence_hint = "Check the chip's digital supply, the ground wire and the SCL and SDA pull-ups."
+
+    def __init__(self, name: str, bus: Bus, clock: Clock, resources: ExitStack) -> None:
+        self.name = name
+        self.bus = bus
+        self.clock = clock
+        self.pin: BankPin | None = None
+        self.resources = resources
+
+    def require_bank(self, bank: int) -> BankPin:
+        """The pin that can select this bank."""
+        pin = self.pin
+        if bank not in BANKS:
+            raise InputError(f"there is no bank {bank!r}", hint="The banks are 0 and 1")
+        if pin is None:
+            raise InputError(
+                f"bank {bank} cannot be selected: I2C can neither set nor read the BKSEL pin",
+                hint="Say how it is wired: --bksel ftdi:AD5, gpio:gpiochip0:17, tied:0 or tied:1",
+            )
+        if not pin.movable and pin.level() != bank:
+            raise InputError(
+                f"bank {bank} cannot be selected: BKSEL is tied to bank {pin.level()}",
+                hint=f"Use --bank {pin.level()}, or drive the pin and say so with --bksel",
+            )
+        return pin
+
+    def select_bank(self, bank: int) -> bool:
+        """Drive BKSEL and let it settle. Returns whether it moved."""
+        pin = self.require_bank(bank)
+        moves = pin.level() != bank
+        try:
+            pin.drive(bank)
+        finally:
+            if moves:
+                self.clock.sleep(BANK_SETTLE_S)
+        return moves
+
+    def present_panel(self, serial: str) -> None:
+        """A serial was scanned. On hardware the operator has changed the panel already."""
+
+    def check_idle(self) -> bool:
+        """Raise if SCL or SDA rests low. Returns False where the adapter cannot see the lines."""
+        return False
+
+    def close(self) -> None:
+        self.resources.close()
+
+
+def nack_error(address: int, detail: str = "") -> NackError:
+    return NackError(
+        f"the chip at 0x{address:02x} did not acknowledge{detail}",
+        hint="Check the panel's contacts and supplies; power-cycle a chip that has gone silent",
+    )
+
+
+def stuck_bus_error(line: str) -> BusError:
+    return BusError(
+        f"{line} is stuck low",
+        hint="Check the pull-ups and their supply, look for a short, and power-cycle the panel",
+        kind="stuck_bus",
+    )
+
+
+def unplugged_error(name: str, detail: str) -> BusError:
+    return BusError(
+        f"lost {name}: {detail}", hint="Check its cable and plug it in again", kind="unplugged"
+    )

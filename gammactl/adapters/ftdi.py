@@ -1,0 +1,262 @@
+"""The FT232H, FT2232H and FT4232H, through pyftdi."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+
+import usb.util
+from pyftdi.i2c import I2cController, I2cNackError
+from pyftdi.usbtools import UsbToolsError
+
+from gammactl import clock as clocks
+from gammactl import protocol
+from gammactl.adapters import lock, mpsse
+from gammactl.adapters.base import (
+    UNLIMITED_WORDS,
+    Adapter,
+    Transaction,
+    nack_error,
+    stuck_bus_error,
+    unplugged_error,
+)
+from gammactl.adapters.ftdi_devices import Device, find_device, permission_error
+from gammactl.adapters.spec import AdapterSpec, PinSpec
+from gammactl.errors import AdapterError, BusError, InputError
+
+# pyftdi's FtdiError and I2cIOError and pyusb's USBError are all OSErrors.
+_LIBRARY_ERRORS = (OSError, UsbToolsError, ValueError, NotImplementedError)
+_LATENCY_MS = 1
+# Each empty read takes one latency period; the longest buffer runs for 8 ms at 100 kHz.
+_READ_ATTEMPTS = 40
+_IDLE = mpsse.SCL | mpsse.SDA_IN
+
+
+def _usb_error(name: str, error: Exception) -> AdapterError:
+    # pyftdi keeps only the text of pyusb's error, not its number.
+    text = str(error)
+    if "Errno 13" in text or "langid" in text or isinstance(error, NotImplementedError):
+        return permission_error()
+    if "Errno 16" in text:
+        return AdapterError(
+            f"{name} is claimed by another program or driver",
+            hint="Close the program that uses it, such as a serial terminal or OpenOCD",
+            kind="busy",
+        )
+    if "Errno 19" in text:
+        return unplugged_error(name, "it is no longer on USB")
+    return BusError(
+        f"USB transfer to {name} failed: {text}", hint="Check its cable, and avoid unpowered hubs"
+    )
+
+
+class FtdiBus:
+    max_words = UNLIMITED_WORDS
+    shows_data_nacks = True
+
+    def __init__(self, controller: I2cController, device: Device, name: str, speed_hz: int) -> None:
+        self._controller = controller
+        self._open_drain = device.bridge.open_drain
+        self._name = name
+        self._speed_hz = speed_hz
+        self.clock = clocks.SystemClock()
+        self._pins = self._levels = 0
+        self._in_step = True
+        """False while the bridge may hold half a transaction or an unread reply."""
+
+    def _waveform(self) -> mpsse.Waveform:
+        return mpsse.Waveform(
+            self._speed_hz,
+            open_drain=self._open_drain,
+            pins=self._pins & 0xFF,
+            levels=self._levels & 0xFF,
+        )
+
+    @contextmanager
+    def _usb(self) -> Iterator[None]:
+        try:
+            yield
+        except _LIBRARY_ERRORS as error:
+            self._in_step = False
+            raise _usb_error(self._name, error) from None
+        except KeyboardInterrupt:
+            self._in_step = False
+            raise
+
+    def _round_trip(self, commands: bytes | bytearray, reply_length: int) -> bytes:
+        with self._usb():
+            ftdi = self._controller.ftdi
+            ftdi.write_data(bytes([*commands, mpsse.SEND_NOW]))
+            reply = bytes(ftdi.read_data_bytes(reply_length, _READ_ATTEMPTS))
+            if len(reply) != reply_length:  # pyftdi returns what it has, with no error
+                raise OSError(f"{len(reply)} of {reply_length} reply bytes arrived")
+        return reply
+
+    def _play(self, waveform: mpsse.Waveform) -> bytes:
+        return self._round_trip(waveform.commands, len(waveform.replies))
+
+    def _lines_after(self, waveform: mpsse.Waveform) -> int:
+        waveform.sample_lines()
+        return self._play(waveform)[-1]
+
+    def _require_idle(self, lines: int) -> None:
+        if lines & _IDLE != _IDLE:
+            self._in_step = False
+            raise stuck_bus_error("SDA" if lines & mpsse.SCL else "SCL")
+
+    def check_idle(self) -> None:
+        self._get_in_step()
+        self._require_idle(self._lines_after(self._waveform()))
+
+    def _get_in_step(self) -> None:
+        if self._in_step:
+            return
+        with self._usb():
+            self._controller.ftdi.purge_buffers()
+        lines = self._lines_after(self._waveform())
+        # A chip cut off in mid-byte holds SDA. Clock only until it lets go: one bit too many
+        # could complete a burn frame.
+        for _ in range(9):
+            if lines & mpsse.SDA_IN:
+                break
+            waveform = self._waveform()
+            waveform.pulse_clock()
+            lines = self._lines_after(waveform)
+        waveform = self._waveform()
+        waveform.use_base_clock()
+        waveform.abort()
+        self._require_idle(self._lines_after(waveform))
+        self.clock.sleep(protocol.BURN_SILENCE_S)  # that STOP may have ended a burn frame
+        self._in_step = True
+
+    def begin(self) -> None:
+        """Note whether whoever had the bus last left it in mid-transaction."""
+        self._in_step = self._lines_after(self._waveform()) & _IDLE == _IDLE
+
+    def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
+        self._get_in_step()
+        waveform = self._waveform()
+        ends = []
+        for transaction in transactions:
+            waveform.transaction(transaction)
+            ends.append(len(waveform.replies))
+        replies = list(zip(waveform.replies, self._play(waveform), strict=True))
+        return [
+            self._checked(transaction, replies[start:end])
+            for transaction, start, end in zip(transactions, [0, *ends], ends, strict=False)
+        ]
+
+    def _checked(self, transaction: Transaction, replies: list[tuple[str, int]]) -> bytes:
+        self._require_idle(replies[-1][1])  # with SDA stuck low, everything looks acknowledged
+        for position, bit in enumerate(byte & 1 for meaning, byte in replies if meaning == "ack"):
+            if bit:
+                detail = f" byte {position} after its address" if position else " its address"
+                raise nack_error(transaction.address, detail)
+        return bytes(byte for meaning, byte in replies if meaning == "data")
+
+    def burn(self, transaction: Transaction) -> None:
+        # pyftdi waits for each ACK, so no data byte follows a refused one. The STOP is ours, as
+        # pyftdi's may still be queued when it returns; reading the lines fences it.
+        self._get_in_step()
+        ending = self._waveform()
+        with self._usb():
+            try:
+                self._controller.write(transaction.address, transaction.data, relax=False)
+            except I2cNackError:
+                self._lines_after(ending)  # pyftdi has sent a STOP itself
+                raise nack_error(transaction.address, " a burn frame") from None
+        ending.stop()
+        self._require_idle(self._lines_after(ending))
+
+    def read_pin(self, number: int) -> int:
+        self._get_in_step()
+        command = mpsse.GET_HIGH_PINS if number >= 8 else mpsse.GET_LOW_PINS
+        return self._round_trip(bytes([command]), 1)[0] >> number % 8 & 1
+
+    def drive_pin(self, number: int, level: int) -> None:
+        # Not through configure(direction=, initial=), which drops the pin at the first transaction.
+        self._get_in_step()
+        self._pins, self._levels = 1 << number, level << number
+        with self._usb():
+            self._controller.set_gpio_direction(self._pins, self._pins)
+            self._controller.write_gpio(self._levels)
+
+
+class FtdiPin:
+    """BKSEL on a spare pin. It is only read, at the board's own level, until first driven."""
+
+    movable = True
+    lasts = False  # every open and close resets the bridge's pins
+
+    def __init__(self, bus: FtdiBus, spec: PinSpec) -> None:
+        self._bus, self._spec = bus, spec
+        self._driven: int | None = None
+
+    def level(self) -> int:
+        return self._bus.read_pin(self._spec.number) if self._driven is None else self._driven
+
+    def drive(self, level: int) -> None:
+        if level == self._driven:
+            return
+        self._driven = None
+        self._bus.drive_pin(self._spec.number, level)
+        if self.level() != level:
+            raise AdapterError(
+                f"BKSEL on {self._spec} does not go to {level}",
+                hint="It is shorted or strapped; use a pull resistor, or --bksel tied:N",
+                kind="bank_pin",
+            )
+        self._driven = level
+
+
+class FtdiAdapter(Adapter):
+    silence_hint = (
+        "Check that AD1 and AD2 are joined, the pull-ups on SCL (AD0) and SDA, the ground wire"
+        " and the chip's digital supply."
+    )
+
+    def __init__(self, name: str, bus: FtdiBus, resources: ExitStack) -> None:
+        super().__init__(name, bus, bus.clock, resources)
+        self._ftdi_bus = bus
+
+    def check_idle(self) -> bool:
+        self._ftdi_bus.check_idle()
+        return True
+
+
+def _close(controller: I2cController, device: Device) -> None:
+    with suppress(*_LIBRARY_ERRORS, TypeError):  # TypeError: pyftdi, closing a half-open device
+        controller.close()
+    with suppress(*_LIBRARY_ERRORS):
+        usb.util.dispose_resources(device.usb)
+
+
+def open_ftdi(
+    spec: AdapterSpec, resources: ExitStack, bksel: PinSpec | None, speed_hz: int
+) -> FtdiAdapter:
+    device, port = find_device(spec.target)
+    pin = bksel if bksel and bksel.kind == "ftdi" else None
+    if pin and pin.number >= 8 and not device.bridge.has_ac_pins:
+        raise InputError(f"an {device.description} has no AC pins", hint="Use --bksel ftdi:AD5")
+    name = device.url(port)
+    # Opening resets the port, which would wreck a burn under way, so the lock comes first.
+    resources.enter_context(lock.locked(lock.shared_lock_path(device.lock_key(port)), name))
+    controller = I2cController()
+    resources.callback(_close, controller, device)
+    controller.set_retry_count(1)  # by default it resends after a NACK, and so burns twice
+    try:
+        controller.configure(
+            device.usb,
+            interface=port,
+            frequency=min(speed_hz, mpsse.FAST_MODE_HZ),
+            latency=_LATENCY_MS,
+            rdoptim=False,
+        )
+    except _LIBRARY_ERRORS as error:
+        raise _usb_error(name, error) from None
+    bus = FtdiBus(controller, device, name, speed_hz)
+    bus.begin()
+    adapter = FtdiAdapter(name, bus, resources)
+    if pin:
+        adapter.pin = FtdiPin(bus, pin)
+    return adapter

@@ -1,0 +1,174 @@
+"""Finds FTDI bridges on USB without resetting or claiming any.
+
+pyftdi's own URL matching takes a small numeric serial for an index, and caches the device list
+across a replug, so the matching is done here on a fresh list.
+"""
+
+from __future__ import annotations
+
+import logging
+import re
+from contextlib import suppress
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
+
+import usb.core
+import usb.util
+from pyftdi.usbtools import UsbTools
+
+from gammactl.errors import AdapterError, InputError, quoted
+
+logging.getLogger("pyftdi").addHandler(logging.NullHandler())
+logging.getLogger("pyftdi").propagate = False  # it logs each NACK as a warning
+
+_VENDOR = 0x0403
+
+
+class Bridge(NamedTuple):
+    name: str
+    product_id: int
+    release: int
+    i2c_ports: int
+    has_ac_pins: bool
+    open_drain: bool
+
+
+_BRIDGES = (
+    Bridge("232h", 0x6014, 0x0900, i2c_ports=1, has_ac_pins=True, open_drain=True),
+    Bridge("2232h", 0x6010, 0x0700, i2c_ports=2, has_ac_pins=True, open_drain=False),
+    Bridge("4232h", 0x6011, 0x0800, i2c_ports=2, has_ac_pins=False, open_drain=False),
+)
+
+
+class Device(NamedTuple):
+    usb: Any
+    bridge: Bridge
+    serial: str | None
+    """Empty where it has none, and None where it may not be read."""
+
+    @property
+    def description(self) -> str:
+        return f"FT{self.bridge.name.upper()}"
+
+    def url(self, port: int, *, by_serial: bool = True) -> str:
+        location = f"{self.usb.bus or 0:x}:{self.usb.address or 0:x}"
+        which = quote(self.serial, safe="") if self.serial and by_serial else location
+        return f"ftdi://ftdi:{self.bridge.name}:{which}/{port}"
+
+    def lock_key(self, port: int) -> str:
+        return f"ftdi-{self.usb.bus}-{self.usb.address}-{port}"
+
+
+def permission_error() -> AdapterError:
+    return AdapterError(
+        "no permission to open the FTDI device",
+        hint='Linux: add the udev rule SUBSYSTEM=="usb", ATTR{idVendor}=="0403", GROUP="plugdev",'
+        ' MODE="0660", join that group and replug. Windows: bind libusbK to it with Zadig',
+        kind="permission",
+    )
+
+
+def usb_backend() -> Any:
+    with suppress(ValueError):
+        return UsbTools.find_backend()
+    with suppress(ImportError, ValueError):
+        import libusb_package
+
+        libusb_package.get_libusb1_backend()  # pyusb keeps the library that this loads
+        return UsbTools.find_backend()
+    raise AdapterError(
+        "libusb is not installed",
+        hint="Install it: sudo apt install libusb-1.0-0, or pip install libusb-package",
+        kind="no_libusb",
+    )
+
+
+def _serial(device: Any) -> str | None:
+    try:
+        return str(usb.util.get_string(device, device.iSerialNumber) or "")
+    except UnicodeDecodeError:  # a blank EEPROM
+        return ""
+    except (ValueError, OSError, NotImplementedError):  # pyusb says "no langid" for no permission
+        return None
+    finally:
+        usb.util.dispose_resources(device)
+
+
+def list_devices() -> list[Device]:
+    try:
+        found = list(usb.core.find(find_all=True, idVendor=_VENDOR, backend=usb_backend()))
+    except OSError as error:
+        raise AdapterError(f"cannot list USB devices: {error}") from None
+    return [
+        Device(device, bridge, _serial(device))
+        for device in sorted(found, key=lambda device: (device.bus or 0, device.address or 0))
+        for bridge in _BRIDGES
+        if (device.idProduct, device.bcdDevice) == (bridge.product_id, bridge.release)
+    ]
+
+
+def list_urls(devices: list[Device]) -> dict[str, Device]:
+    """A URL for each I2C port that picks that port alone."""
+    serials = [device.serial for device in devices]
+    return {
+        device.url(port, by_serial=serials.count(device.serial) == 1): device
+        for device in devices
+        for port in range(1, device.bridge.i2c_ports + 1)
+    }
+
+
+class _Wanted(NamedTuple):
+    bridge: Bridge | None
+    locator: list[str]
+    port: int
+
+
+def _parse(url: str) -> _Wanted:
+    if match := re.fullmatch(r"ftdi:([^/?]+)(?:/([0-9]))?", url):
+        return _Wanted(None, [match[1]], int(match[2] or 1))
+    if match := re.fullmatch(r"ftdi://([^/?]*)(?:/([0-9])?)?", url):
+        vendor, product, *rest = f"{match[1]}:".split(":")
+        locator = [unquote(field) for field in rest if field]
+        name = product.lower().removeprefix("ft")
+        bridges = [b for b in _BRIDGES if name in (b.name, b.name[:-1], f"{b.product_id:#x}")]
+        is_ftdi = vendor.lower() in ("", "ftdi", "0x403", "0x0403")
+        if is_ftdi and (bridges or not product) and len(locator) <= 2:
+            return _Wanted(bridges[0] if bridges else None, locator, int(match[2] or 1))
+    raise InputError(
+        f"{quoted(url)} is not the URL of an FT232H, FT2232H or FT4232H",
+        hint="Write ftdi://ftdi:232h/1 or ftdi:SERIAL; gammactl scan lists URLs to paste",
+    )
+
+
+def _matches(device: Device, locator: list[str]) -> bool:
+    if len(locator) == 2:
+        location = [f"{number or 0:x}" for number in (device.usb.bus, device.usb.address)]
+        return [field.lower().lstrip("0") or "0" for field in locator] == location
+    # pyftdi writes index 1 for a bridge with no serial.
+    return not locator or locator[0] == device.serial or (locator == ["1"] and device.serial == "")
+
+
+def find_device(url: str) -> tuple[Device, int]:
+    wanted = _parse(url)
+    devices = list_devices()
+    of_kind = [device for device in devices if wanted.bridge in (None, device.bridge)]
+    matching = [device for device in of_kind if _matches(device, wanted.locator)]
+    if any(device.serial is None for device in matching or of_kind) and len(matching) < 2:
+        raise permission_error()
+    if len(matching) != 1:
+        present = ", ".join(list_urls(matching or devices))
+        raise AdapterError(
+            f"{len(matching) or 'no'} FTDI devices match {url}",
+            hint=f"Use one of: {present}"
+            if present
+            else "Plug it in, with a cable that carries data",
+            kind="no_adapter",
+        )
+    device = matching[0]
+    if not 1 <= wanted.port <= device.bridge.i2c_ports:
+        ports = " or ".join(f"/{port + 1}" for port in range(device.bridge.i2c_ports))
+        raise InputError(
+            f"port {wanted.port} of an {device.description} cannot do I2C",
+            hint=f"End the URL in {ports}",
+        )
+    return device, wanted.port

@@ -1,0 +1,77 @@
+"""BKSEL on a Linux GPIO line, through gpiod v2."""
+
+from __future__ import annotations
+
+import errno
+import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from gammactl.adapters.spec import PinSpec
+from gammactl.errors import AdapterError, missing_extra
+
+if TYPE_CHECKING:
+    from gpiod import LineRequest
+
+
+def _line_error(spec: PinSpec, error: Exception) -> AdapterError:
+    hints: dict[int | None, str] = {
+        errno.EACCES: "Join the gpio group, then log in again",
+        errno.EBUSY: "Another program or a driver holds the line; gpioinfo names it",
+    }
+    hint = hints.get(getattr(error, "errno", None), "List the chips and lines with: gpioinfo")
+    reason = getattr(error, "strerror", None) or error
+    return AdapterError(f"cannot use {spec} for BKSEL: {reason}", hint=hint, kind="bank_pin")
+
+
+class GpioPin:
+    movable = True
+    lasts = False  # a Raspberry Pi keeps the level after release; a Jetson does not
+
+    def __init__(self, spec: PinSpec, request: LineRequest) -> None:
+        self._spec, self._request = spec, request
+        self._driving = False
+
+    def level(self) -> int:
+        try:
+            return int(self._request.get_value(self._spec.number).value)
+        except OSError as error:
+            raise _line_error(self._spec, error) from None
+
+    def drive(self, level: int) -> None:
+        from gpiod import LineSettings
+        from gpiod.line import Direction, Value
+
+        try:
+            if self._driving:
+                self._request.set_value(self._spec.number, Value(level))
+            else:  # direction and value in one request, or the line pulses low
+                settings = LineSettings(direction=Direction.OUTPUT, output_value=Value(level))
+                self._request.reconfigure_lines({self._spec.number: settings})
+                self._driving = True
+        except OSError as error:
+            raise _line_error(self._spec, error) from None
+        if self.level() != level:
+            raise AdapterError(
+                f"BKSEL on {self._spec} does not go to {level}",
+                hint="It is shorted or strapped; use a pull resistor, or --bksel tied:N",
+                kind="bank_pin",
+            )
+
+
+def open_gpio(spec: PinSpec, resources: ExitStack) -> GpioPin:
+    try:
+        import gpiod
+        from gpiod.line import Direction
+    except ImportError:
+        raise missing_extra("BKSEL on a GPIO line", "gpiod 2", "gpio") from None
+    try:
+        request = gpiod.request_lines(
+            os.path.join("/dev", spec.gpio_chip),
+            consumer="gammactl",
+            config={spec.number: gpiod.LineSettings(direction=Direction.AS_IS)},
+        )
+    except (OSError, ValueError) as error:
+        raise _line_error(spec, error) from None
+    resources.callback(request.release)
+    return GpioPin(spec, request)

@@ -1,0 +1,181 @@
+"""Linux's i2c-dev through smbus2: plain I2C where the controller has it, else SMBus calls."""
+
+from __future__ import annotations
+
+import errno
+import glob
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from gammactl import clock as clocks
+from gammactl.adapters import lock
+from gammactl.adapters.base import (
+    UNLIMITED_WORDS,
+    Adapter,
+    Transaction,
+    nack_error,
+    unplugged_error,
+)
+from gammactl.adapters.spec import AdapterSpec
+from gammactl.errors import AdapterError, BusError
+
+if TYPE_CHECKING:
+    from smbus2 import SMBus
+
+DEV, SYSFS = "/dev", "/sys"
+
+# Which of these a NACK becomes depends on the controller's driver. 121 is EREMOTEIO.
+_NACK_ERRNOS = (errno.ENXIO, 121, errno.EIO, errno.ETIMEDOUT)
+_SMBUS_BLOCK_WORDS = 16
+
+
+def _sysfs_text(*path: str) -> str:
+    try:
+        with open(os.path.join(SYSFS, *path), encoding="utf-8", errors="replace") as file:
+            return file.read().strip()
+    except OSError:
+        return ""
+
+
+def list_buses() -> dict[str, str]:
+    """Each bus as `i2c:N`, with its controller's name. No bus is opened."""
+    suffixes = [path.rpartition("-")[2] for path in glob.glob(os.path.join(DEV, "i2c-*"))]
+    return {
+        f"i2c:{number}": _sysfs_text("class", "i2c-dev", f"i2c-{number}", "name")
+        for number in sorted(int(suffix) for suffix in suffixes if suffix.isdecimal())
+    }
+
+
+class LinuxBus:
+    shows_data_nacks = False
+
+    def __init__(self, smbus: SMBus, name: str, device: str) -> None:
+        from smbus2 import I2cFunc
+
+        self._smbus, self._name, self._device = smbus, name, device
+
+        def has(functions: int) -> bool:
+            return smbus.funcs & functions == functions
+
+        self._plain = has(I2cFunc.I2C)
+        if self._plain:
+            self.max_words = UNLIMITED_WORDS
+        elif has(I2cFunc.SMBUS_BYTE | I2cFunc.SMBUS_WORD_DATA):
+            self.max_words = _SMBUS_BLOCK_WORDS if has(I2cFunc.SMBUS_I2C_BLOCK) else 1
+        else:
+            raise AdapterError(
+                f"the controller of {name} can do neither I2C nor SMBus word transfers",
+                hint="Use another bus, or an FTDI adapter",
+            )
+
+    def _plain_transfer(self, transaction: Transaction) -> bytes:
+        from smbus2 import i2c_msg
+
+        address, data, read_length = transaction
+        # I2C_RDWR skips the kernel's check for a bound driver; I2C_SLAVE makes it. smbus2 offers
+        # that call only through this method.
+        self._smbus._set_address(address)  # type: ignore[attr-defined]
+        writes = [i2c_msg.write(address, data)] if data else []
+        reads = [i2c_msg.read(address, read_length)] if read_length else []
+        self._smbus.i2c_rdwr(*writes, *reads)
+        return bytes(reads[0]) if reads else b""
+
+    def _smbus_transfer(self, transaction: Transaction) -> bytes:
+        # SMBus words travel low byte first, so "little" keeps the wire order as given. The
+        # calls named block_data without i2c_ would add a count byte.
+        smbus = self._smbus
+        address, data, read_length = transaction
+        if not data:
+            return bytes([smbus.read_byte(address)])
+        pointer, payload = data[0], data[1:]
+        if read_length == 2:
+            return smbus.read_word_data(address, pointer).to_bytes(2, "little")
+        if read_length:
+            return bytes(smbus.read_i2c_block_data(address, pointer, read_length))
+        if not payload:
+            smbus.write_byte(address, pointer)
+        elif len(payload) == 2:
+            smbus.write_word_data(address, pointer, int.from_bytes(payload, "little"))
+        else:
+            smbus.write_i2c_block_data(address, pointer, list(payload))
+        return b""
+
+    def _driver_error(self, address: int) -> AdapterError:
+        client = f"{self._device.rpartition('-')[2]}-{address:04x}"
+        link = os.path.join(SYSFS, "bus", "i2c", "devices", client, "driver")
+        driver = os.path.basename(os.path.realpath(link)) if os.path.exists(link) else None
+        return AdapterError(
+            f"{f'the kernel driver {driver}' if driver else 'a kernel driver'} owns"
+            f" 0x{address:02x} on {self._name}",
+            hint=f"If it is the gamma buffer, write {client} to the driver's unbind file in"
+            " /sys/bus/i2c/drivers",
+            kind="driver_bound",
+        )
+
+    def _transfer(self, transaction: Transaction) -> bytes:
+        address = transaction.address
+        try:
+            reply = (self._plain_transfer if self._plain else self._smbus_transfer)(transaction)
+        except OSError as error:
+            # smbus2 notes the address once I2C_SLAVE has passed; a later EBUSY is a busy bus.
+            if error.errno == errno.EBUSY and self._smbus.address != address:
+                raise self._driver_error(address) from None
+            if error.errno in _NACK_ERRNOS:
+                raise nack_error(address, f" ({error.strerror})") from None
+            if error.errno in (errno.ENODEV, errno.ESHUTDOWN):
+                raise unplugged_error(self._name, str(error.strerror)) from None
+            raise BusError(
+                f"a transfer on {self._name} failed: {error.strerror}",
+                hint="Check the wiring, and that no second master uses the bus",
+            ) from None
+        if len(reply) != transaction.read_length:
+            raise BusError(f"a read on {self._name} came back short")
+        return reply
+
+    def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
+        # One ioctl each: within one, the kernel sends no STOP between messages.
+        return [self._transfer(transaction) for transaction in transactions]
+
+    def burn(self, transaction: Transaction) -> None:
+        self._transfer(transaction)
+
+
+def _open_error(path: str, error: OSError) -> AdapterError:
+    if error.errno == errno.ENOENT:
+        present = ", ".join(list_buses()) or "none"
+        return AdapterError(
+            f"{path} does not exist (buses here: {present})",
+            hint="Enable the bus (Raspberry Pi: dtparam=i2c_arm=on) and run: sudo modprobe i2c-dev",
+            kind="no_adapter",
+        )
+    if isinstance(error, PermissionError):
+        return AdapterError(
+            f"no permission to open {path}",
+            hint="Join the i2c group (sudo usermod -aG i2c $USER), then log in again",
+            kind="permission",
+        )
+    return AdapterError(
+        f"{path} is not a usable I2C bus: {error.strerror}",
+        hint="List the buses with: gammactl scan",
+    )
+
+
+def open_linux(spec: AdapterSpec, resources: ExitStack) -> Adapter:
+    if not sys.platform.startswith("linux"):
+        raise AdapterError(f"{spec} needs Linux", hint="On this system, use an FTDI adapter")
+    from smbus2 import SMBus
+
+    path = os.path.join(DEV, spec.target.removeprefix("/dev/"))
+    device = os.path.basename(os.path.realpath(path))
+    smbus = SMBus()
+    try:
+        os.stat(path)
+        resources.enter_context(lock.locked(lock.shared_lock_path(device), str(spec)))
+        resources.callback(smbus.close)
+        smbus.open(path)
+    except OSError as error:
+        raise _open_error(path, error) from None
+    return Adapter(str(spec), LinuxBus(smbus, str(spec), device), clocks.SystemClock(), resources)

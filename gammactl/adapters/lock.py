@@ -1,0 +1,118 @@
+"""One user at a time for each adapter, across processes and accounts.
+
+These are the operating system's own locks, which end with their process. The locking packages
+on PyPI fall back to marker files without `fcntl`, and take longer to import than a command runs.
+"""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from gammactl import clock as clocks
+from gammactl.errors import AdapterError
+
+WAIT_S = 5.0
+_POLL_S = 0.02
+_NOTE_BYTES = 300
+_NO_FOLLOW = getattr(os, "O_NOFOLLOW", 0)
+
+# POSIX locks do not exclude within a process, and closing any descriptor of the file drops them.
+_held_here: dict[str, object] = {}
+
+
+def shared_lock_path(key: str) -> str:
+    """A lock file that every account arrives at; the temporary folder can differ by account."""
+    if sys.platform == "win32":
+        folder = os.environ.get("PROGRAMDATA", r"C:\ProgramData")
+    else:
+        folder = "/tmp"
+        with suppress(OSError):
+            if os.stat("/run/lock").st_mode & stat.S_IWOTH:
+                folder = "/run/lock"
+    return os.path.join(folder, f"gammactl-{key}.lock")
+
+
+def _open(path: str) -> int:
+    # O_CREAT on another account's file in a sticky folder is refused, so create only if missing.
+    while True:
+        try:
+            return os.open(path, os.O_RDWR | _NO_FOLLOW)
+        except PermissionError:
+            if sys.platform != "win32":
+                raise
+            return os.open(path, os.O_RDONLY)  # enough to lock, on Windows
+        except FileNotFoundError:
+            with suppress(FileExistsError):
+                descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+                if sys.platform != "win32":
+                    with suppress(OSError):
+                        os.fchmod(descriptor, 0o666)
+                return descriptor
+
+
+def _try_lock(descriptor: int) -> bool:
+    os.lseek(descriptor, _NOTE_BYTES, os.SEEK_SET)  # past the note, which must stay readable
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            os.lockf(descriptor, os.F_TLOCK, 1)
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EAGAIN):
+            return False
+        raise
+    finally:
+        os.lseek(descriptor, 0, os.SEEK_SET)
+    return True
+
+
+def _leave_note(descriptor: int) -> None:
+    user = os.environ.get("USER") or os.environ.get("USERNAME") or "unknown user"
+    command = " ".join([os.path.basename(sys.argv[0]), *sys.argv[1:]]) if sys.argv else ""
+    note = f"process {os.getpid()} of {user} ({command[:150]})".encode(errors="replace")
+    with suppress(OSError):
+        os.write(descriptor, note[:_NOTE_BYTES].ljust(_NOTE_BYTES))
+
+
+@contextmanager
+def locked(path: str, what: str) -> Iterator[None]:
+    clock = clocks.SystemClock()
+    deadline = clock.now() + WAIT_S
+    ticket = object()
+    descriptor = None
+
+    def wait_for(holder: str) -> None:
+        if clock.now() >= deadline:
+            raise AdapterError(
+                f"{what} is in use by {holder or 'another process'}",
+                hint="Wait for it to finish, or stop it",
+                kind="busy",
+            )
+        clock.sleep(_POLL_S)
+
+    try:
+        while _held_here.setdefault(path, ticket) is not ticket:
+            wait_for(f"another connection of this process ({os.getpid()})")
+        try:
+            descriptor = _open(path)
+            while not _try_lock(descriptor):
+                wait_for(os.read(descriptor, _NOTE_BYTES).decode(errors="replace").strip())
+        except OSError as error:
+            raise AdapterError(
+                f"cannot lock {what} through {path}: {error.strerror}",
+                hint="That file and its folder must exist and be writable for you",
+            ) from None
+        _leave_note(descriptor)
+        yield
+    finally:
+        if descriptor is not None:
+            os.close(descriptor)
+        if _held_here.get(path) is ticket:
+            del _held_here[path]

@@ -1,0 +1,120 @@
+"""I2C transactions as MPSSE commands (FTDI AN_108), queued so that one USB buffer holds them.
+
+The edges are those that pyftdi makes byte by byte; the tests hold the two equal.
+"""
+
+from __future__ import annotations
+
+from gammactl.adapters.base import Transaction
+
+SCL, SDA_OUT, SDA_IN = 0x01, 0x02, 0x04
+FAST_MODE_HZ = 400_000
+
+_SET_LOW_PINS, GET_LOW_PINS, GET_HIGH_PINS, SEND_NOW = 0x80, 0x81, 0x83, 0x87
+_WRITE_BYTE, _WRITE_BIT = (0x11, 0, 0), (0x13, 0)
+_READ_BYTE, _READ_BIT = (0x20, 0, 0), (0x22, 0)
+_UNDIVIDED_CLOCK, _SET_DIVISOR = 0x8A, 0x86
+_THREE_PHASE_BASE_HZ = 20_000_000
+_MASTER_CODE = 0b00001_001  # Table 2 of each datasheet
+
+# Each pin command lasts about 0.5 us, and is repeated to fill the I2C times. By highest clock:
+# START hold and STOP set-up; bus free.
+_REPEATS = {100_000: (9, 10), FAST_MODE_HZ: (2, 3)}
+_HIGH_SPEED_REPEATS = (1, 2)
+
+
+class Waveform:
+    """A buffer under construction, with what each byte of the reply will mean."""
+
+    def __init__(self, speed_hz: int, *, open_drain: bool, pins: int, levels: int) -> None:
+        """`pins` are the other AD pins that are outputs, and `levels` those of them held high."""
+        self.commands = bytearray()
+        self.replies: list[str] = []
+        """One of `lines`, `ack`, `data` and `ignore` for each byte that the bridge will return."""
+        self._speed_hz = speed_hz
+        self._open_drain = open_drain
+        self._pins, self._levels = pins, levels
+        self._hold, self._free = _REPEATS[min(speed_hz, FAST_MODE_HZ)]
+
+    def _set(self, high: int, repeat: int = 1, *, driven: int = SCL | SDA_OUT) -> None:
+        self.commands += bytes([_SET_LOW_PINS, high | self._levels, driven | self._pins]) * repeat
+
+    def _release_sda(self) -> None:
+        if self._open_drain:
+            self._set(SDA_OUT)
+        else:
+            self._set(0, driven=SCL)
+
+    def _use_clock(self, hertz: int) -> None:
+        divisor = -(-_THREE_PHASE_BASE_HZ // hertz) - 1  # rounded so as never to be faster
+        self.commands += bytes([_UNDIVIDED_CLOCK, _SET_DIVISOR, divisor & 0xFF, divisor >> 8])
+        self._hold, self._free = _REPEATS.get(hertz, _HIGH_SPEED_REPEATS)
+
+    def use_base_clock(self) -> None:
+        self._use_clock(min(self._speed_hz, FAST_MODE_HZ))
+
+    def sample_lines(self) -> None:
+        """Read SCL and SDA. The reply also proves that every command before it has run."""
+        self.commands.append(GET_LOW_PINS)
+        self.replies.append("lines")
+
+    def pulse_clock(self) -> None:
+        self._set(0, self._free, driven=SCL)
+        self._set(SCL, self._free, driven=SCL)
+
+    def _write(self, byte: int, reply: str = "ack") -> None:
+        self.commands += bytes([*_WRITE_BYTE, byte])
+        self._release_sda()
+        self.commands += bytes(_READ_BIT)
+        self.replies.append(reply)
+
+    def _start(self, first_byte: int, reply: str = "ack") -> None:
+        self._set(SCL | SDA_OUT, self._free)
+        self._set(SCL, self._hold)
+        self._set(0, self._hold)
+        self._write(first_byte, reply)
+
+    def _read(self, *, last: bool) -> None:
+        if not self._open_drain:
+            self._release_sda()
+        self.commands += bytes(_READ_BYTE)
+        if not self._open_drain:
+            self._set(SDA_OUT)
+        self.commands += bytes([*_WRITE_BIT, 0xFF if last else 0x00])
+        self._set(SDA_OUT if last or self._open_drain else 0, self._free)
+        self.replies.append("data")
+
+    def stop(self) -> None:
+        self._set(SDA_OUT, self._hold)
+        self._set(0, self._hold)
+        self._set(SCL, self._hold)
+        self._set(SCL | SDA_OUT, self._free)
+        if not self._open_drain:
+            self._set(SCL | SDA_OUT, driven=0)
+
+    def abort(self) -> None:
+        """START then STOP with no clock between: ends a broken transaction, and adds no bit."""
+        self._set(SCL | SDA_OUT, self._free)
+        self._set(SCL, self._hold)
+        self._set(SCL | SDA_OUT, self._free)
+
+    def transaction(self, transaction: Transaction) -> None:
+        address, data, read_length = transaction
+        high_speed = self._speed_hz > FAST_MODE_HZ
+        if high_speed:
+            self._start(_MASTER_CODE, "ignore")  # no chip acknowledges it
+            self._use_clock(self._speed_hz)
+        if data:
+            self._start(address << 1)
+        for byte in data:
+            if not self._open_drain:
+                self._set(SDA_OUT)
+            self._write(byte)
+        if read_length:
+            self._start(address << 1 | 1)
+        for remaining in range(read_length, 0, -1):
+            self._read(last=remaining == 1)
+        self.stop()
+        if high_speed:
+            self.use_base_clock()
+        self.sample_lines()

@@ -1,0 +1,77 @@
+"""Reports each transaction in i2ctransfer's syntax, with the rest behind a `#`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from gammactl.adapters.base import Adapter, BankPin, Bus, Transaction
+from gammactl.errors import AdapterError
+
+
+def _hex(data: bytes) -> str:
+    return " ".join(f"0x{byte:02x}" for byte in data)
+
+
+def i2ctransfer_syntax(transaction: Transaction) -> str:
+    address, data, read_length = transaction
+    write = f"w{len(data)}@0x{address:02x} {_hex(data)}"
+    if not read_length:
+        return write
+    return f"{write} r{read_length}" if data else f"r{read_length}@0x{address:02x}"
+
+
+class _TracedBus:
+    def __init__(self, bus: Bus, stamp: Callable[[], str], sink: Callable[[str], None]) -> None:
+        self._bus, self._stamp, self._sink = bus, stamp, sink
+        self.max_words = bus.max_words
+        self.shows_data_nacks = bus.shows_data_nacks
+        self._count = 0
+
+    def _traced(self, transaction: Transaction, *, burn: bool) -> bytes:
+        self._count += 1
+        line = f"{i2ctransfer_syntax(transaction):<28} # {self._count} at {self._stamp()}"
+        line += " BURN" if burn else ""
+        reply = b""
+        try:
+            if burn:
+                self._bus.burn(transaction)
+            else:
+                (reply,) = self._bus.run([transaction])
+        except AdapterError as error:
+            self._sink(f"{line} -> {error.message}")
+            raise
+        self._sink(f"{line} -> {_hex(reply) or 'ok'}")
+        return reply
+
+    def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
+        return [self._traced(transaction, burn=False) for transaction in transactions]
+
+    def burn(self, transaction: Transaction) -> None:
+        self._traced(transaction, burn=True)
+
+
+class _TracedPin:
+    def __init__(self, pin: BankPin, stamp: Callable[[], str], sink: Callable[[str], None]) -> None:
+        self._pin, self._stamp, self._sink = pin, stamp, sink
+        self.movable, self.lasts = pin.movable, pin.lasts
+
+    def level(self) -> int:
+        return self._pin.level()
+
+    def drive(self, level: int) -> None:
+        if level != self._pin.level():
+            self._sink(f"# BKSEL to {level} at {self._stamp()}")
+        self._pin.drive(level)
+
+
+def attach_trace(adapter: Adapter, sink: Callable[[str], None]) -> None:
+    opened = adapter.clock.now()
+
+    def stamp() -> str:
+        return f"{(adapter.clock.now() - opened) * 1e3:.3f} ms"
+
+    if adapter.simulated:
+        sink("# SIMULATED bus and clock")
+    adapter.bus = _TracedBus(adapter.bus, stamp, sink)
+    if adapter.pin:
+        adapter.pin = _TracedPin(adapter.pin, stamp, sink)

@@ -1,0 +1,176 @@
+"""One identified chip: the datasheet's operations, each with its wait."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from gammactl import limits, protocol
+from gammactl.adapters.base import Adapter, stuck_bus_error
+from gammactl.errors import BusError, RefusedError
+from gammactl.identify import Identity, looks_stuck
+from gammactl.link import Link
+from gammactl.parts import (
+    GAIN,
+    GAIN_LABELS,
+    MAX_CODE,
+    VCOM,
+    VCOM_HIGH,
+    VCOM_LOW,
+    Codes,
+    Kind,
+)
+
+
+class Chip:
+    def __init__(self, adapter: Adapter, identity: Identity) -> None:
+        self.adapter = adapter
+        self.identity = identity
+        self.part = identity.part
+        self._link = Link(adapter, identity.address)
+
+    @property
+    def retries(self) -> int:
+        """How many transactions have had to be repeated."""
+        return self._link.retries
+
+    def confirm_identity(self) -> None:
+        """Raise unless the same kind of chip still answers on a working bus."""
+        die_id = self._link.read_word(protocol.DIE_ID)
+        if die_id == 0 and (self.part.die_id is not None or looks_stuck(self._link, self.part)):
+            raise stuck_bus_error("SDA")
+        if die_id != self.identity.die_id:
+            raise RefusedError(
+                f"the chip is no longer a {self.part.name}: its ID reads 0x{die_id:04X}",
+                hint="Check the panel, then run the command again",
+                kind="chip_changed",
+            )
+
+    @property
+    def bank(self) -> int | None:
+        """The selected bank, or None where nothing tells it."""
+        pin = self.adapter.pin
+        return pin.level() if pin and self.part.has_otp else None
+
+    def require_bank(self, bank: int) -> None:
+        """Raise unless this bank can be selected."""
+        self.part.require_banks()
+        self.adapter.require_bank(bank)
+
+    def select_bank(self, bank: int) -> bool:
+        """Drive BKSEL. Returns whether it moved, after which no live value can be assumed."""
+        self.part.require_banks()
+        return self.adapter.select_bank(bank)
+
+    def _masks(self, names: Iterable[str]) -> dict[int, int]:
+        registers = [self.part.registers[name] for name in names]
+        return dict(sorted((register.pointer, register.mask) for register in registers))
+
+    def _by_name(self, names: Iterable[str], words: Mapping[int, int]) -> Codes:
+        return {n: words[self.part.registers[n].pointer] for n in self.part.in_order(names)}
+
+    def _trusted(self, masks: Mapping[int, int]) -> dict[int, int]:
+        words = self._link.read_twice(masks)
+        if self._link.ended_in_zeros:
+            self.confirm_identity()
+        if words.get(protocol.MAX_BANK, 0) > protocol.MAX_BANK_HIGHEST:
+            raise BusError(
+                f"MaxBank reads {words[protocol.MAX_BANK]}, and no chip counts past 15",
+                hint="Check the wiring with: gammactl doctor",
+                kind="noise",
+            )
+        return words
+
+    def with_limits(self, names: Iterable[str]) -> list[str]:
+        wanted = list(names)
+        return self.part.in_order([*wanted, *limits.LIMITS] if VCOM in wanted else wanted)
+
+    def read(self, names: Iterable[str]) -> Codes:
+        """What the registers read as, twice over. VCOM comes clamped to the limits."""
+        wanted = list(names)
+        return self._by_name(wanted, self._trusted(self._masks(wanted))) if wanted else {}
+
+    def read_once(self, names: Iterable[str]) -> Codes:
+        """A single read: for display and diagnosis, never for a decision to burn or to fail."""
+        wanted = list(names)
+        return self._by_name(wanted, self._link.read_once(self._masks(wanted)))
+
+    def read_unclamped(self, names: Iterable[str], *, may_latch: bool) -> Codes:
+        """As `read`, but VCOM as the register holds it, whatever the limits make of it."""
+        wanted = list(names)
+        reading = self.read(self.with_limits(wanted))
+        if limits.limits_touched(reading):
+            reading[VCOM] = self._vcom_behind_limit(reading, may_latch=may_latch)
+        return {name: code for name, code in reading.items() if name in wanted}
+
+    def _vcom_behind_limit(self, reading: Codes, *, may_latch: bool) -> int:
+        # The datasheets do not say which register layer's limits clamp a read. Latching the
+        # one-code step is right for either; the full opening is only ever staged, so that the
+        # panel never sees more than one code past its limit.
+        touched = limits.limits_touched(reading)
+        nudged = {name: reading[name] + (1 if name == VCOM_HIGH else -1) for name in touched}
+        try:
+            self.write(nudged, latch=may_latch)
+            vcom = self.read([VCOM])[VCOM]
+            if vcom != reading[VCOM]:
+                self.write(
+                    {VCOM_HIGH: MAX_CODE} if vcom > reading[VCOM] else {VCOM_LOW: 0}, latch=False
+                )
+                vcom = self.read([VCOM])[VCOM]
+            return vcom
+        finally:
+            self.write({name: reading[name] for name in touched}, latch=may_latch)
+
+    def differing(self, expected: Mapping[str, int], *, may_latch: bool) -> Codes:
+        """The registers that do not hold these codes, with what they do hold."""
+        reading = self.read_once(self.with_limits(expected))
+        doubtful = self._link.ended_in_zeros or limits.limits_touched(reading)
+        if doubtful or any(reading[name] != code for name, code in expected.items()):
+            reading = self.read_unclamped(expected, may_latch=may_latch)
+        return {name: reading[name] for name, code in expected.items() if reading[name] != code}
+
+    def _checked(self, name: str, code: int) -> int:
+        if name == GAIN and code not in GAIN_LABELS:
+            raise ValueError(f"0x{code:02X} is not a gain code")
+        return self.part.registers[name].pointer
+
+    def write(self, codes: Mapping[str, int], *, latch: bool) -> None:
+        """Stage codes in the order given, and with `latch` move all staged codes to the outputs."""
+        by_pointer = {self._checked(name, code): code for name, code in codes.items()}
+        max_words = self.adapter.bus.max_words
+        for frame in protocol.write_frames(by_pointer, latch=latch, max_words=max_words):
+            self._link.send(frame)
+
+    def latch(self) -> None:
+        # There is no latch command, so a register is rewritten with D15 set. Not VCOM: it reads
+        # back clamped, and would lose its own code.
+        self.write(self.read(self.part.names(Kind.GAMMA)[:1]), latch=True)
+
+    def acquire_all(self) -> None:
+        self._link.send(protocol.acquire_all_frame(), wait_s=protocol.ACQUIRE_ALL_S)
+
+    def acquire(self, name: str) -> None:
+        frame = protocol.acquire_one_frame(self.part.registers[name].pointer)
+        self._link.send(frame, wait_s=protocol.ACQUIRE_ONE_S)
+
+    def read_max_bank(self) -> int:
+        """MaxBank as the last acquire left it."""
+        return self._trusted({protocol.MAX_BANK: MAX_CODE})[protocol.MAX_BANK]
+
+    def read_cell(self, name: str) -> tuple[int, int]:
+        """Acquire one register, and return its stored code and its MaxBank."""
+        self.acquire(name)
+        names = self.with_limits([name])
+        words = self._trusted({protocol.MAX_BANK: MAX_CODE} | self._masks(names))
+        reading = self._by_name(names, words)
+        if limits.limits_touched(reading):
+            reading[VCOM] = self._vcom_behind_limit(reading, may_latch=True)
+        return reading[name], words[protocol.MAX_BANK]
+
+    def burn(self, name: str, code: int) -> None:
+        """Spend one OTP write. Only `otp.burn` may call this; the guards are there."""
+        self._link.burn(protocol.burn_frame(self._checked(name, code), code))
+
+    def reset(self) -> None:
+        general_call = Link(self.adapter, protocol.GENERAL_CALL_ADDRESS)
+        general_call.send(protocol.RESET_FRAME, wait_s=protocol.RESET_S)
+        self.confirm_identity()

@@ -1,0 +1,96 @@
+"""One address on a bus: retries for what is safe to repeat, and a gate for what is not."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from gammactl import protocol
+from gammactl.adapters.base import Adapter, Transaction
+from gammactl.errors import BusError, NackError
+
+ATTEMPTS = 3
+# A failed transaction may still have landed, so outwait the slowest thing that one can start.
+RETRY_PAUSE_S = protocol.RESET_S
+WHOLE_WORD = 0xFFFF
+
+
+class Link:
+    def __init__(self, adapter: Adapter, address: int) -> None:
+        self.adapter = adapter
+        self.address = address
+        self.retries = 0
+        self.ended_in_zeros = False
+        """The last reply was all zeros, which is also what a stuck SDA line reads as."""
+
+    def _retried(self, transactions: Sequence[Transaction]) -> list[bytes]:
+        for _ in range(ATTEMPTS - 1):
+            try:
+                return self.adapter.bus.run(transactions)
+            except BusError:
+                self.retries += 1
+                self.adapter.clock.sleep(RETRY_PAUSE_S)
+        return self.adapter.bus.run(transactions)
+
+    def send(self, frame: bytes, *, wait_s: float = 0.0) -> None:
+        """Send a frame that changes volatile state only."""
+        if protocol.would_burn(frame):
+            raise ValueError(f"frame {frame.hex(' ')} would burn OTP")
+        try:
+            self._retried([Transaction(self.address, frame)])
+        finally:
+            if wait_s:
+                self.adapter.clock.sleep(wait_s)
+
+    def burn(self, frame: bytes) -> None:
+        """Send a burn frame exactly once, then keep silent whatever became of it."""
+        try:
+            self.adapter.bus.burn(Transaction(self.address, frame))
+        finally:
+            self.adapter.clock.sleep(protocol.BURN_SILENCE_S)
+
+    def answers(self, pointer: int | None = None) -> bool:
+        """Whether the address, and the pointer if given, is acknowledged. One NACK proves nothing.
+
+        Without a pointer nothing is written, so a chip of another kind is left as it was.
+        """
+        data, length = (b"", 1) if pointer is None else (bytes([pointer]), 2)
+        nacks = failures = 0
+        while nacks < 2:
+            try:
+                self.adapter.bus.run([Transaction(self.address, data, length)])
+            except NackError:
+                nacks += 1
+            except BusError:
+                failures += 1
+                if failures == ATTEMPTS:
+                    raise
+            else:
+                return True
+        return False
+
+    def _read(self, masks: Mapping[int, int], times: int) -> list[dict[int, int]]:
+        runs = protocol.runs(masks, self.adapter.bus.max_words)
+        reads = [Transaction(self.address, bytes([run.start]), 2 * len(run)) for run in runs]
+        replies = self._retried(reads * times)
+        self.ended_in_zeros = not any(replies[-1])
+        words = iter(protocol.words(b"".join(replies)))
+        return [{p: next(words) & mask for p, mask in masks.items()} for _ in range(times)]
+
+    def read_once(self, masks: Mapping[int, int]) -> dict[int, int]:
+        """Read pointers, each through its mask: the unused bits of a word are junk."""
+        return self._read(masks, 1)[0]
+
+    def read_twice(self, masks: Mapping[int, int]) -> dict[int, int]:
+        """As `read_once`, but only what two reads in a row agree on."""
+        for _ in range(ATTEMPTS):
+            first, second = self._read(masks, 2)
+            if first == second:
+                return first
+        raise BusError(
+            f"reads from 0x{self.address:02x} keep disagreeing",
+            hint="The bus is noisy: shorten the wires, check the pull-ups, or lower --speed",
+            kind="noise",
+        )
+
+    def read_word(self, pointer: int) -> int:
+        return self.read_twice({pointer: WHOLE_WORD})[pointer]

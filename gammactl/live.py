@@ -1,0 +1,146 @@
+"""The volatile state: changing it under the limits' rules, and putting it back after a visit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+
+from gammactl import limits, signals
+from gammactl.chip import Chip
+from gammactl.errors import Difference, GammactlError, MismatchError, RefusedError
+from gammactl.parts import GAIN, GAIN_LABELS, Codes, code_text
+
+
+def _require_held(chip: Chip, codes: Mapping[str, int], *, may_latch: bool) -> None:
+    if wrong := chip.differing(codes, may_latch=may_latch):
+        raise MismatchError(
+            "the chip did not take the write: "
+            + ", ".join(
+                f"{name} reads {code_text(name, code)}, not {code_text(name, codes[name])}"
+                for name, code in wrong.items()
+            ),
+            [Difference(chip.bank, name, codes[name], code) for name, code in wrong.items()],
+            hint="Check the supplies and the wiring with: gammactl doctor",
+        )
+
+
+def write(chip: Chip, codes: Codes, *, latch: bool = True, verify: bool = True) -> None:
+    """Write live registers, unless that would invert the limits or be clamped by them."""
+    present: Codes = {}
+    if any(name in codes for name in limits.VCOM_AND_LIMITS):
+        present = chip.read(limits.LIMITS)
+        if fault := limits.window_fault(present | codes):
+            raise RefusedError(
+                fault,
+                hint="Nothing was written. Give both limits too, or see: gammactl limits",
+                kind="limits",
+            )
+    with signals.deferred():
+        chip.write(limits.safe_order(chip.part, codes, present), latch=latch)
+        if verify:
+            _require_held(chip, codes, may_latch=latch)
+
+
+def read_unclamped(chip: Chip, names: list[str]) -> Codes:
+    """Live codes with VCOM as its register holds it. The outputs do not move."""
+    with signals.deferred():
+        return chip.read_unclamped(names, may_latch=False)
+
+
+class LiveKeeper:
+    """Remembers the live codes of each bank entered, and the bank that was selected first."""
+
+    def __init__(self, chip: Chip) -> None:
+        self._chip = chip
+        self._home = chip.bank
+        self._found: dict[int | None, Codes] = {}
+
+    def _remember(self, bank: int | None) -> None:
+        if bank not in self._found:
+            self._found[bank] = self._chip.read_unclamped(self._chip.part.registers, may_latch=True)
+
+    def _select(self, bank: int | None) -> bool:
+        return bank is not None and self._chip.select_bank(bank)
+
+    def enter(self, bank: int | None) -> bool:
+        """Select a bank, having saved what that and an acquire would lose. True if BKSEL moved."""
+        self._remember(self._home)
+        moved = self._select(bank)
+        self._remember(bank)
+        return moved
+
+    def leave_as(self, bank: int | None, codes: Codes) -> None:
+        """Have `restore` leave these codes live, in place of those found."""
+        wanted = self._found[bank] | codes
+        if limits.is_inverted(wanted):
+            # A burned limit has crossed the other, live one, which gives way to its stored code.
+            wanted = {n: code for n, code in wanted.items() if n in codes or n not in limits.LIMITS}
+        self._found[bank] = wanted
+
+    def restore(self) -> None:
+        away = [bank for bank in self._found if bank != self._home]
+        try:
+            for bank in away:
+                self._select(bank)
+                self._put_back(self._found[bank])
+        finally:
+            if self._home in self._found:
+                self._select(self._home)
+                self._put_back(self._found[self._home])
+
+    def _put_back(self, codes: Codes) -> None:
+        chip = self._chip
+        wanted = {n: code for n, code in codes.items() if n != GAIN or code in GAIN_LABELS}
+        if present := chip.differing(wanted, may_latch=True):
+            changes = {name: wanted[name] for name in present}
+            chip.write(limits.safe_order(chip.part, changes, wanted | present), latch=True)
+            _require_held(chip, changes, may_latch=True)
+
+    def leaves_vcom_clamped(self) -> bool:
+        return any(map(limits.is_clamped, self._found.values()))
+
+
+@contextmanager
+def kept(chip: Chip) -> Iterator[LiveKeeper]:
+    """A block that may acquire and change banks, and leaves the live state as it found it."""
+    with signals.deferred():
+        keeper = LiveKeeper(chip)
+        try:
+            yield keeper
+        except BaseException:
+            with suppress(GammactlError):  # the first error is the one that explains
+                keeper.restore()
+            raise
+        keeper.restore()
+
+
+@contextmanager
+def visiting(chip: Chip, bank: int | None) -> Iterator[None]:
+    """A block that looks at a bank's live codes; nothing is disturbed if it is the selected one."""
+    if bank is not None:
+        chip.require_bank(bank)
+    if bank in (None, chip.bank):
+        yield
+        return
+    with kept(chip) as keeper:
+        keeper.enter(bank)
+        yield
+
+
+def write_to_bank(
+    chip: Chip, codes: Codes, bank: int | None, *, latch: bool = True, verify: bool = True
+) -> None:
+    """Select a bank and write to it. A refusal goes back to the bank and codes that were live."""
+    if bank is not None:
+        chip.require_bank(bank)
+    if bank in (None, chip.bank):
+        write(chip, codes, latch=latch, verify=verify)
+        return
+    with signals.deferred():
+        keeper = LiveKeeper(chip)
+        keeper.enter(bank)
+        try:
+            write(chip, codes, latch=latch, verify=verify)
+        except RefusedError:
+            keeper.restore()
+            raise
