@@ -1,0 +1,158 @@
+"""What is wrong with a profile (faults), and what is merely unusual (warnings)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from gammactl import limits
+from gammactl.errors import Problem, Problems
+from gammactl.parts import (
+    CODE_STEPS,
+    GAIN,
+    GAIN_LABELS,
+    MAX_CODE,
+    MID_CODE,
+    VCOM,
+    VCOM_LOW,
+    Kind,
+    Supply,
+)
+from gammactl.profile.model import Entries, Profile
+
+# Pairs in shipping curves stray up to 29 codes from their median centre.
+SYMMETRY_TOLERANCE = 40
+_UNUSED = 0
+
+
+def _vsh_code(supply: Supply) -> float:
+    return CODE_STEPS * supply.vsh / supply.vs if supply.vsh and supply.vs else MID_CODE
+
+
+def _range_fault(profile: Profile, name: str, code: int) -> str | None:
+    register, part = profile.part.registers[name], profile.part.name
+    vsh = _vsh_code(profile.supply)
+    if name == GAIN:
+        return (
+            None if code in GAIN_LABELS else f"0x{code:02X} is not a gain code. Give GAIN a value"
+        )
+    if not 0 <= code <= register.highest_usable:
+        return (
+            f"{name} {code} is outside the {part}'s usable codes, 0 to {register.highest_usable}."
+            " Check the value"
+        )
+    wrong_side = {"upper": code < vsh, "lower": code > vsh, None: False}[register.half]
+    if wrong_side and code != register.blank:
+        side = "below" if register.half == "upper" else "above"
+        return (
+            f"{name} {code} is {side} VSH (code {vsh:.0f}), where this output of the {part} cannot"
+            " go. Check the value, or give the board's vsh under supply"
+        )
+    return None
+
+
+def usable_range_faults(profile: Profile) -> list[Problem]:
+    """Codes that the part accepts but cannot put out. They stop a burn; a write only warns."""
+    found = [
+        Problem(entry.place, fault)
+        for entries in profile.banks.values()
+        for name, entry in entries.items()
+        if (fault := _range_fault(profile, name, entry.code))
+    ]
+    return list(dict.fromkeys(found))
+
+
+def window_faults(profile: Profile) -> list[Problem]:
+    found = []
+    for bank, entries in profile.banks.items():
+        codes = profile.codes(bank)
+        if fault := limits.window_fault(codes):
+            place = entries[VCOM_LOW if limits.is_inverted(codes) else VCOM].place
+            found.append(Problem(place, f"{fault}. Change the limits or VCOM"))
+    return found
+
+
+def require_burnable(profile: Profile) -> None:
+    profile.part.require_otp()
+    Problems(usable_range_faults(profile)).raise_any()
+
+
+def _used(profile: Profile, entries: Entries) -> list[str]:
+    names = profile.part.names(Kind.GAMMA)
+    return [name for name in names if name in entries and entries[name].code != _UNUSED]
+
+
+def _rises(profile: Profile, entries: Entries) -> list[tuple[str, str]]:
+    steps = pairwise(_used(profile, entries))
+    return [(above, name) for above, name in steps if entries[name].code > entries[above].code]
+
+
+def _is_grouped(profile: Profile, entries: Entries) -> bool:
+    """Whether the channels are several curves side by side: every group starts afresh."""
+    size, names = profile.part.group_size, profile.part.names(Kind.GAMMA)
+    if not size:
+        return False
+    groups = {name: names.index(name) // size for name in _used(profile, entries)}
+    borders = [(a, b) for a, b in pairwise(groups) if groups[a] != groups[b]]
+    return bool(borders) and set(borders) <= set(_rises(profile, entries))
+
+
+def _order(profile: Profile, entries: Entries) -> Iterator[Problem]:
+    names = profile.part.names(Kind.GAMMA)
+    size = (_is_grouped(profile, entries) and profile.part.group_size) or len(names)
+    for above, name in _rises(profile, entries):
+        if names.index(above) // size == names.index(name) // size:
+            yield Problem(
+                entries[name].place,
+                f"order: {name} {entries[name].code} is above {above} {entries[above].code};"
+                " a curve normally falls",
+            )
+
+
+def _symmetry(profile: Profile, entries: Entries) -> Iterator[Problem]:
+    from statistics import median
+
+    names, used = profile.part.names(Kind.GAMMA), _used(profile, entries)
+    centres = {
+        (high, low): (entries[high].code + entries[low].code) / 2
+        for high, low in zip(names[: len(names) // 2], reversed(names), strict=False)
+        if high in used and low in used
+    }
+    if _is_grouped(profile, entries) or not centres:
+        return
+    usual = median(centres.values())
+    for (high, low), centre in centres.items():
+        if abs(centre - usual) > SYMMETRY_TOLERANCE:
+            yield Problem(
+                entries[high].place,
+                f"symmetry: {high} and {low} centre on {centre:g}, and the curve on {usual:g}",
+            )
+
+
+def _headroom(profile: Profile, entries: Entries) -> Iterator[Problem]:
+    vs = profile.supply.vs
+    if not vs:
+        return
+    vsh = profile.supply.vsh or vs / 2
+    for name in _used(profile, entries):
+        register, code = profile.part.registers[name], entries[name].code
+        volts = vs * min(code, MAX_CODE) / CODE_STEPS
+        floor = ("VSH", vsh) if register.half == "upper" else ("ground", 0.0)
+        ceiling = ("VSH", vsh) if register.half == "lower" else ("VS", vs)
+        for rail, gap in ((floor[0], volts - floor[1]), (ceiling[0], ceiling[1] - volts)):
+            if 0 <= gap < register.headroom_v:
+                yield Problem(
+                    entries[name].place,
+                    f"headroom: {name} is {gap:.2f} V from {rail}, and needs"
+                    f" {register.headroom_v:g} V at 10 mA",
+                )
+
+
+def shape_warnings(profile: Profile) -> list[Problem]:
+    found = [
+        warning
+        for entries in profile.banks.values()
+        for check in (_order, _symmetry, _headroom)
+        for warning in check(profile, entries)
+    ]
+    return list(dict.fromkeys(found))

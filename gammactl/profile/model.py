@@ -1,0 +1,78 @@
+"""A profile with every value resolved to a code."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gammactl.errors import InputError
+from gammactl.parts import Codes, Part, Supply
+
+FORMAT_VERSION = 1
+
+
+class Entry(NamedTuple):
+    code: int
+    place: str = ""
+    """Where it was written, for messages."""
+    asked_volts: float | None = None
+
+
+Entries = dict[str, Entry]
+
+
+def entries_from(codes: Mapping[str, int]) -> Entries:
+    return {name: Entry(code) for name, code in codes.items()}
+
+
+class Profile(NamedTuple):
+    name: str
+    part: Part
+    banks: dict[int | None, Entries]
+    """Each listed bank, whole. A profile without `banks` has the one key None."""
+    supply: Supply = Supply()
+    description: str = ""
+    notes: tuple[str, ...] = ()
+    """What the reader had to assume."""
+
+    def codes(self, bank: int | None = None) -> Codes:
+        entries = self.banks[bank]
+        return {name: entries[name].code for name in self.part.in_order(entries)}
+
+    def overridden(self, entries: Entries) -> Profile:
+        return self._replace(banks={bank: own | entries for bank, own in self.banks.items()})
+
+    def targets(self, bank: int | None, selected: int | None) -> dict[int | None, Codes]:
+        """Codes by bank: for `bank` if given, else every listed bank, else the selected one."""
+        if None in self.banks:
+            return {selected if bank is None else bank: self.codes()}
+        if bank is None:
+            return {listed: self.codes(listed) for listed in self.banks}
+        if bank not in self.banks:
+            listed = next(iter(self.banks))
+            raise InputError(
+                f"profile {self.name} lists no bank {bank}", hint=f"Use --bank {listed}, or add it"
+            )
+        return {bank: self.codes(bank)}
+
+    def live_target(self, bank: int | None, selected: int | None) -> tuple[int | None, Codes]:
+        """The one bank that can be live: `bank` if given, else the selected one."""
+        bank = selected if bank is None else bank
+        if bank is None and None not in self.banks:
+            raise InputError(
+                f"profile {self.name} has banks, and the selected bank is unknown",
+                hint="Say how BKSEL is wired with --bksel, such as --bksel tied:0",
+            )
+        return bank, self.targets(bank, selected)[bank]
+
+    @property
+    def sha256(self) -> str:
+        """A hash of the part and codes alone; spelling, comments and name do not count."""
+        import hashlib
+
+        lines = [self.part.name] + [
+            f"{'*' if bank is None else bank} {name} {code}"
+            for bank in sorted(self.banks, key=str)
+            for name, code in self.codes(bank).items()
+        ]
+        return hashlib.sha256("".join(f"{line}\n" for line in lines).encode()).hexdigest()

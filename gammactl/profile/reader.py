@@ -1,0 +1,111 @@
+"""Reads a profile's YAML."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from gammactl.errors import InputError, Problems, quoted
+from gammactl.profile.model import FORMAT_VERSION
+from gammactl.profile.resolve import Assignment
+from gammactl.profile.source import ProfileSource
+from gammactl.reading.names import looks_like_register, parse_part
+from gammactl.reading.text import Text, read_text, tidy
+from gammactl.reading.values import parse_volts
+from gammactl.reading.yaml_tree import (
+    LARGEST_FILE_BYTES,
+    Node,
+    fields_of,
+    pairs_of,
+    parse_yaml,
+    require_version,
+    text_of,
+)
+
+_KEYS = ("version", "name", "description", "part", "supply", "registers", "banks")
+_SUPPLY_KEYS = ("vs", "vsh", "vcom")
+
+
+def _refuse_table(path: str, content: str) -> None:
+    lines = [line for line in content.split("\n")[:200] if line.strip() and line[0] != "#"]
+    cells_only = sum(":" not in line and bool(re.search(r"\S[,;\t]", line)) for line in lines)
+    named_as_table = os.path.splitext(path)[1].lower() in (".csv", ".tsv")
+    if named_as_table or (cells_only > len(lines) / 2 and "{" not in content):
+        raise InputError(
+            f"{path} is a table, not a YAML profile",
+            hint=f"Convert it first: gammactl profile import {path} --part PART -o profile.yaml",
+        )
+
+
+def _assignments(node: Node, what: str, problems: Problems) -> list[Assignment]:
+    return [
+        Assignment(key.place, key.text or "", value.text or "")
+        for key, value in pairs_of(node, what, problems)
+        if text_of(value, quoted(key.text or ""), problems) is not None
+    ]
+
+
+def _banks(node: Node, problems: Problems) -> dict[int, list[Assignment]]:
+    banks: dict[int, list[Assignment]] = {}
+    for key, value in pairs_of(node, "banks", problems):
+        match = re.fullmatch(r"(?i)(?:bank[ _]?)?([01])", tidy(key.text or ""))
+        if not match:
+            problems.add(key.place, f"{quoted(key.text or '')} is not a bank. Write 0 or 1")
+        elif int(match[1]) in banks:
+            problems.add(key.place, f"bank {match[1]} is given twice. Remove one")
+        else:
+            banks[int(match[1])] = _assignments(value, f"bank {match[1]}", problems)
+    return banks
+
+
+def _supply(node: Node, problems: Problems) -> dict[str, tuple[str, float]]:
+    supply = {}
+    for key, value in fields_of(node, "supply", _SUPPLY_KEYS, problems).items():
+        if (text := text_of(value, key, problems)) is not None:
+            with problems.at(value.place):
+                supply[key] = (value.place, parse_volts(text))
+    return supply
+
+
+def _without_stray_registers(root: Node, problems: Problems) -> Node:
+    if root.pairs is None:
+        return root
+    stray = [pair for pair in root.pairs if looks_like_register(pair[0].text or "")]
+    for key, _ in stray:
+        problems.add(key.place, f"{key.text} is at the top level. Indent it under `registers:`")
+    return root._replace(pairs=tuple(pair for pair in root.pairs if pair not in stray[:100]))
+
+
+def parse_profile(text: Text, path: str) -> ProfileSource:
+    _refuse_table(path, text.content)
+    root = parse_yaml(text.content, path)
+    require_version(root, "profile", FORMAT_VERSION)
+    problems = Problems()
+    fields = fields_of(_without_stray_registers(root, problems), "a profile", _KEYS, problems)
+    absent = Node(path, text="")
+
+    def words(key: str) -> str:
+        return (text_of(fields.get(key, absent), key, problems) or "").strip()
+
+    source = ProfileSource(
+        path=path,
+        name=words("name") or os.path.splitext(os.path.basename(path))[0],
+        description=words("description"),
+        supply=_supply(fields.get("supply", absent), problems),
+        shared=_assignments(fields.get("registers", absent), "registers", problems),
+        banks=_banks(fields.get("banks", absent), problems),
+    )
+    if "part" in fields:
+        with problems.at(fields["part"].place):
+            source.part = parse_part(words("part"))
+    if text.guessed_encoding and not words("name").isascii():
+        source.notes.append(
+            f"{path} is not Unicode, so its name was read as {text.guessed_encoding};"
+            " save it as UTF-8 to be sure"
+        )
+    source.problems = problems.found
+    return source
+
+
+def read_profile(path: str) -> ProfileSource:
+    return parse_profile(read_text(path, LARGEST_FILE_BYTES), path)

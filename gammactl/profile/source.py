@@ -1,0 +1,82 @@
+"""A profile as written. Its values can be resolved only once the part is known."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from gammactl.errors import InputError, Problem, Problems
+from gammactl.parts import Part, Supply
+from gammactl.profile.checks import usable_range_faults, window_faults
+from gammactl.profile.model import Entries, Profile
+from gammactl.profile.resolve import Assignment, check_supply, resolve
+
+
+@dataclass
+class ProfileSource:
+    """With its defaults, the empty profile that REG=VALUE arguments alone are laid over."""
+
+    path: str = ""
+    name: str = "command line"
+    description: str = ""
+    part: Part | None = None
+    supply: dict[str, tuple[str, float]] = field(default_factory=dict)
+    """`vs`, `vsh` and `vcom`, each with its place."""
+    shared: list[Assignment] = field(default_factory=list)
+    banks: dict[int, list[Assignment]] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def set_vs(self, vs: float | None, *, override: bool) -> None:
+        if vs is None:
+            return
+        place, written = self.supply.get("vs", ("", None))
+        if written is None or override:
+            self.supply["vs"] = ("--vs", vs)
+        if written not in (None, vs) and override:
+            self.notes.append(f"{place}: --vs {vs:g} V is used in place of {written:g} V")
+
+    def _part(self, given: Part | None, problems: Problems) -> Part:
+        part = self.part or given
+        if part is None:
+            problems.raise_any()
+            raise InputError(
+                f"{self.path} names no part",
+                hint="Add a line such as part: BUF08630, or use --part",
+            )
+        if given not in (None, part):
+            problems.add(self.path, f"is for a {part.name}, and --part says otherwise. Change one")
+        return part
+
+    def resolve(
+        self, given: Part | None = None, overrides: Sequence[Assignment] = (), *, burn: bool = False
+    ) -> Profile:
+        """Raises one InputError with every fault; with `burn`, also those that only stop a burn."""
+        problems = Problems(self.problems)
+        part = self._part(given, problems)
+        supply = Supply(**{key: volts for key, (_, volts) in self.supply.items()})
+        check_supply(part, supply, {key: at for key, (at, _) in self.supply.items()}, problems)
+        if not supply.vs and "vs" in self.supply:
+            problems.raise_any()  # no volts can be worked out from a supply of 0
+        if self.banks:
+            with problems.at(self.path):
+                part.require_banks()
+        shared = resolve(self.shared, part, supply, problems)
+        on_top = resolve(overrides, part, supply, problems)
+        banks: dict[int | None, Entries] = {
+            bank: shared | resolve(own, part, supply, problems) | on_top
+            for bank, own in sorted(self.banks.items())
+        } or {None: shared | on_top}
+        if not problems.found and not all(banks.values()):
+            problems.add(self.path, "sets no register. List them under `registers:`, as OUT1: 512")
+        notes = list(self.notes)
+        if supply.vcom not in (None, supply.vs) and part.vcom_supply == "amplifier":
+            notes.append(
+                f"on the {part.name}, VCOM codes scale with vs; vcom only feeds its amplifier"
+            )
+        profile = Profile(self.name, part, banks, supply, self.description, tuple(notes))
+        problems.found += window_faults(profile)
+        if burn:
+            problems.found += usable_range_faults(profile)
+        problems.raise_any()
+        return profile

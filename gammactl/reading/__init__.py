@@ -1,0 +1,1 @@
+"""Input as people write it: text files, YAML, tables, names and values."""

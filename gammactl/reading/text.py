@@ -1,0 +1,101 @@
+"""The one place where a user's file becomes text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from contextlib import suppress
+from typing import NamedTuple
+
+from gammactl.errors import InputError, located
+
+_MARKED = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# YAML takes NEL and the Unicode separators for line ends, which would cut a comment in two.
+_SPACES = re.compile("[\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+_DASHES = re.compile("[\u2010-\u2015\u2212]")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+
+
+class Text(NamedTuple):
+    content: str
+    guessed_encoding: str | None
+    """Set where the file is not Unicode, so that any letter outside ASCII may be misread."""
+
+
+def _legacy_encoding(raw: bytes) -> str:
+    # Chinese text is runs of high bytes; Western text has them singly, inside ASCII words.
+    paired = sum(len(run) for run in re.findall(rb"[\x81-\xfe]{4,}", raw))
+    if 2 * paired >= len(re.findall(rb"[\x80-\xff]", raw)):
+        with suppress(UnicodeDecodeError):
+            raw.decode("gb18030")
+            return "gb18030"
+    return "cp1252"
+
+
+def _decode(raw: bytes) -> Text:
+    encoding = next((name for mark, name in _MARKED if raw.startswith(mark)), None)
+    if encoding is None and raw.count(0) > len(raw) // 4:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        return Text(raw.decode(encoding or "utf-8-sig"), None)
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(
+                f"this is not whole {encoding.upper()} text", hint="Save it again as UTF-8"
+            ) from None
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    encoding = _legacy_encoding(raw)
+    return Text(raw.decode(encoding, errors="replace"), encoding)
+
+
+def decode(raw: bytes) -> Text:
+    """Decode a file, with plain spaces and newlines in place of their look-alikes."""
+    if raw.startswith(_SPREADSHEETS):
+        raise InputError(
+            "this is a spreadsheet, not text",
+            hint="Save it as CSV; gammactl profile import reads that",
+        )
+    content, guessed = _decode(raw)
+    content = re.sub(r"\r\r?\n|\r", "\n", content)
+    content = _INVISIBLE.sub("", _SPACES.sub(" ", content)).rstrip("\x1a\0")
+    if "\0" in content:
+        raise InputError("this is not a text file", hint="Save it as UTF-8 text")
+    return Text(content, guessed)
+
+
+def read_text(path: str, largest_bytes: int) -> Text:
+    with located(path):
+        try:
+            with open(path, "rb") as file:
+                raw = file.read(largest_bytes + 1)
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot be read: {reason}", hint="Check the path") from None
+        if len(raw) > largest_bytes:
+            raise InputError(
+                f"is larger than the limit of {largest_bytes // 1024} KiB",
+                hint="Check that it is the right file",
+            )
+        return decode(raw)
+
+
+def tidy(text: str) -> str:
+    """One name or value with typography undone: odd spaces, dashes and full-width forms."""
+    text = _DASHES.sub("-", _INVISIBLE.sub("", text))
+    text = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    return " ".join(text.split())
+
+
+def printable(text: str) -> str:
+    """Users' text made safe for a terminal or a one-line comment: control characters escaped."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -1,0 +1,176 @@
+"""Codes, volts and gains from text. What could mean two things is refused, never guessed."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+from gammactl.errors import InputError, quoted
+from gammactl.parts import CODE_STEPS, GAIN_LABELS, MAX_CODE, Gain, Kind, Part, Supply
+from gammactl.reading.text import tidy
+
+HIGHEST_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
+_LONGEST_VALUE = 40
+_NUMBER = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
+_VOLTS = re.compile(rf"\+?({_NUMBER}) ?(m?v|volts?)", re.IGNORECASE | re.ASCII)
+_HEX = re.compile(r"0x([0-9a-f]+)|([0-9a-f]+) ?h", re.IGNORECASE | re.ASCII)
+_WHOLE = re.compile(r"\+?([0-9]+)([.,]0*)?")
+_FORMS = "Write a code (512, 0x200, 200h) or volts with their unit (7.4 V, 7400 mV)"
+
+
+class Value(NamedTuple):
+    code: int
+    volts: float | None = None
+    """The voltage asked for, where the value was given as one."""
+    bare: bool = False
+    """A decimal number with nothing to say that it is a code."""
+    has_point: bool = False
+
+    @property
+    def could_be_volts(self) -> bool:
+        return self.bare and 0 < self.code <= HIGHEST_SUPPLY_V
+
+
+def _cleaned(text: str) -> str:
+    cleaned = tidy(text).strip("'\"\u2018\u2019\u201c\u201d ")
+    if not cleaned:
+        raise InputError("the value is empty", hint="Give one, or leave the whole entry out")
+    if len(cleaned) > _LONGEST_VALUE:
+        raise InputError(f"{quoted(text)} is too long to be a value", hint=_FORMS)
+    return cleaned
+
+
+def _to_float(number: str) -> float:
+    return float(number.replace(",", "."))
+
+
+def _volts(text: str) -> float | None:
+    match = _VOLTS.fullmatch(text)
+    if not match:
+        return None
+    if match[2].lower() != "mv":
+        return _to_float(match[1])
+    if re.fullmatch(r"[1-9][0-9]?[.,][0-9]{3}", match[1]):
+        raise InputError(
+            f"{quoted(text)} may hold a thousands separator or a decimal mark",
+            hint=f"Write {re.sub('[.,]', '', match[1])} mV",
+        )
+    return _to_float(match[1]) / 1000
+
+
+def parse_volts(text: str) -> float:
+    """A quantity that can only be a voltage, such as a supply; the unit may be left out."""
+    cleaned = _cleaned(text)
+    volts = _volts(cleaned)
+    volts = _volts(cleaned + "V") if volts is None and cleaned[-1].isdecimal() else volts
+    if volts is None:
+        raise InputError(f"{quoted(text)} is not a voltage", hint="Write it as 16 V or 15.6 V")
+    return volts
+
+
+def parse_number(text: str) -> float:
+    """A measurement, with a decimal point or comma and perhaps an exponent."""
+    cleaned = _cleaned(text)
+    if re.fullmatch(rf"[+-]?{_NUMBER}(?:[eE][+-]?[0-9]{{1,2}})?", cleaned):
+        return _to_float(cleaned)
+    raise InputError(
+        f"{quoted(text)} is not a number", hint="Write it as 12.5, with no thousands separator"
+    )
+
+
+def nearest_code(volts: float, full_scale_v: float) -> int:
+    # The small margin keeps an exact half from falling either way with the float's last bit.
+    return min(math.floor(volts * CODE_STEPS / full_scale_v + 0.5 + 1e-9), MAX_CODE)
+
+
+def parse_gain(text: str) -> Gain:
+    label = re.sub(r"[.,]0+$| ", "", _cleaned(text).lower())
+    label = {"1": "+1", "ext": "external"}.get(label, label)
+    for gain in Gain:
+        if gain.label == label:
+            return gain
+    raise InputError(
+        f"{quoted(text)} is not a gain", hint=f"Write one of {', '.join(GAIN_LABELS.values())}"
+    )
+
+
+def _not_a_value(text: str) -> InputError:
+    if re.fullmatch(rf"{_NUMBER}[eE][+-]?[0-9]+", text):
+        as_hex = f" (0x{text} if it is hex)" if text.isalnum() else ""
+        return InputError(
+            f"{quoted(text)} could be hex or a power of ten", hint=f"Write the code in full{as_hex}"
+        )
+    if re.fullmatch(r"1[.,]0[0-2][0-9]", text):
+        return InputError(
+            f"{quoted(text)} could be volts or a code with a thousands separator",
+            hint=f"Write {text} V or {text[0]}{text[2:]}",
+        )
+    if re.fullmatch(_NUMBER, text):
+        return InputError(
+            f"{quoted(text)} has no unit",
+            hint=f"Write {text} V for volts; a code is a whole number",
+        )
+    if re.fullmatch(rf"- ?{_NUMBER} ?\w*", text):
+        return InputError(f"{quoted(text)} is negative", hint="Codes and volts start at 0")
+    if re.fullmatch(r"(?i)[0-9][0-9a-f]{1,3}", text):
+        return InputError(f"{quoted(text)} looks like hex", hint=f"Write 0x{text}")
+    return InputError(f"{quoted(text)} is not a value", hint=_FORMS)
+
+
+def _code(text: str) -> Value:
+    if match := _HEX.fullmatch(text):
+        return Value(int(match[1] or match[2], 16))
+    match = _WHOLE.fullmatch(text)
+    if not match:
+        raise _not_a_value(text)
+    digits = match[1]
+    if digits.startswith("0") and (plain := digits.lstrip("0")):
+        raise InputError(
+            f"{quoted(text)} could be octal, decimal or hex",
+            hint=f"Write {plain} for decimal or 0x{plain} for hex",
+        )
+    return Value(int(digits), bare=True, has_point=match[2] is not None)
+
+
+def parse_value(text: str, name: str, part: Part, supply: Supply) -> Value:
+    """The code that a text means for one register."""
+    if part.registers[name].kind is Kind.GAIN:
+        return Value(parse_gain(text).value)
+    cleaned = _cleaned(text)
+    volts = _volts(cleaned)
+    if volts is None:
+        value = _code(cleaned)
+        if value.code > MAX_CODE:
+            raise InputError(
+                f"{quoted(cleaned)} is above the highest code, {MAX_CODE} (0x3FF)",
+                hint="Codes have ten bits; millivolts need their unit, mV",
+            )
+        return value
+    full_scale = part.full_scale_v(name, supply)
+    if full_scale is None:
+        raise InputError(
+            f"{quoted(cleaned)} is in volts, and no supply is given",
+            hint="Give it with --vs 16V, or in the profile as supply: {vs: 16 V}",
+        )
+    if volts > full_scale:
+        raise InputError(
+            f"{quoted(cleaned)} is above the supply of {full_scale:g} V",
+            hint="Check the value and the supply",
+        )
+    return Value(nearest_code(volts, full_scale), volts)
+
+
+def unit_doubt(text: str, value: Value) -> InputError:
+    return InputError(
+        f"{quoted(text)} could be volts or a code",
+        hint=f"Write {tidy(text)} V for volts, or 0x{value.code:03X} for the code",
+    )
+
+
+def parse_lone_value(text: str, name: str, part: Part, supply: Supply) -> int:
+    """A value with no neighbours to show what `6.0` means."""
+    value = parse_value(text, name, part, supply)
+    if value.could_be_volts and value.has_point:
+        raise unit_doubt(text, value)
+    return value.code

@@ -1,0 +1,196 @@
+"""YAML as a tree of texts with line numbers.
+
+PyYAML parses, but its constructors are left out: they follow YAML 1.1, where 0700 is octal,
+6:30 is 390, `on` is true and the last of two equal keys wins.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple, NoReturn
+
+import yaml
+
+from gammactl.errors import Problems, quoted, suggestion
+from gammactl.reading.text import tidy
+
+LARGEST_FILE_BYTES = 256 * 1024
+DEEPEST_NESTING = 16
+MOST_ALIASES = 100
+MOST_NODES = 10_000
+
+
+class Node(NamedTuple):
+    """A scalar (`text`), a mapping (`pairs`) or a list (neither)."""
+
+    place: str
+    text: str | None = None
+    pairs: tuple[tuple[Node, Node], ...] | None = None
+    size: int = 1
+    """Nodes in and under this one, with aliases written out."""
+
+    @property
+    def is_empty(self) -> bool:
+        return self.text in ("", "~", "null")
+
+
+class _Builder:
+    def __init__(self, content: str, path: str) -> None:
+        self._events: Iterator[yaml.Event] = yaml.parse(content, Loader=yaml.BaseLoader)
+        self._path = path
+        self._anchors: dict[str, Node] = {}
+        self._aliases = self._nodes = 0
+
+    def _place(self, event: yaml.Event) -> str:
+        return f"{self._path}:{event.start_mark.line + 1}" if event.start_mark else self._path
+
+    def _refuse(self, event: yaml.Event, message: str) -> NoReturn:
+        raise Problems.single(self._place(event), message)
+
+    def document(self) -> Node:
+        root = Node(f"{self._path}:1", text="")
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                node = self._node(event, depth=1)
+                if not (root.is_empty or node.is_empty):
+                    self._refuse(event, "a second document starts here. Keep one in each file")
+                root = root if node.is_empty else node
+        return root
+
+    def _count(self, event: yaml.Event, nodes: int) -> None:
+        self._nodes += nodes
+        if self._nodes > MOST_NODES:
+            self._refuse(event, f"more than the limit of {MOST_NODES} entries. Check the file")
+
+    def _alias(self, event: yaml.AliasEvent) -> Node:
+        self._aliases += 1
+        if self._aliases > MOST_ALIASES:
+            self._refuse(event, f"more than the limit of {MOST_ALIASES} aliases. Write values out")
+        node = self._anchors.get(event.anchor or "")
+        if node is None:
+            self._refuse(event, f"the alias {quoted(f'*{event.anchor}')} has no anchor above it")
+        self._count(event, node.size)
+        return node._replace(place=self._place(event))
+
+    def _node(self, event: yaml.Event, depth: int) -> Node:
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event)
+        if depth > DEEPEST_NESTING:
+            self._refuse(event, f"nested deeper than the limit of {DEEPEST_NESTING} levels")
+        before = self._nodes
+        self._count(event, 1)
+        if isinstance(event, yaml.ScalarEvent):
+            node = Node(self._place(event), text=event.value)
+        else:
+            children = self._children(depth)
+            pairs = _pairs(children) if isinstance(event, yaml.MappingStartEvent) else None
+            node = Node(self._place(event), pairs=pairs, size=self._nodes - before)
+        if anchor := getattr(event, "anchor", None):
+            self._anchors[anchor] = node
+        return node
+
+    def _children(self, depth: int) -> list[tuple[Node, yaml.Event]]:
+        children = []
+        for event in self._events:
+            if isinstance(event, yaml.CollectionEndEvent):
+                break
+            children.append((self._node(event, depth + 1), event))
+        return children
+
+
+def _is_decimal_comma(value: yaml.Event, key: yaml.Event) -> bool:
+    """In `{vs: 15,6 V}` YAML sees the value `15`, and then a key `6 V` with no value."""
+    return (
+        isinstance(value, yaml.ScalarEvent)
+        and isinstance(key, yaml.ScalarEvent)
+        and value.value.isdecimal()
+        and key.value[:1].isdecimal()
+        and getattr(key.start_mark, "index", 0) - getattr(value.end_mark, "index", 0) == 1
+    )
+
+
+def _pairs(children: list[tuple[Node, yaml.Event]]) -> tuple[tuple[Node, Node], ...]:
+    own: list[tuple[Node, Node]] = []
+    merged: list[tuple[Node, Node]] = []
+    for index in range(0, len(children), 2):
+        (key, key_event), (value, _) = children[index : index + 2]
+        if own and value.text == "" and _is_decimal_comma(children[index - 1][1], key_event):
+            name, whole = own[-1]
+            own[-1] = (name, whole._replace(text=f"{whole.text},{key.text}"))
+        elif key.text == "<<" and value.pairs is not None:
+            merged += value.pairs
+        else:
+            own.append((key, value))
+    overridden = {(key.text or "").casefold() for key, _ in own}
+    return (*(pair for pair in merged if (pair[0].text or "").casefold() not in overridden), *own)
+
+
+def parse_yaml(content: str, path: str) -> Node:
+    # Tabs are forbidden where editors like to put them; control characters only fit in comments.
+    content = re.sub("[\x01-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", "\ufffd", content)
+    try:
+        return _Builder(content.expandtabs(), path).document()
+    except (yaml.YAMLError, ValueError, OverflowError) as error:  # the last two from "\U99999999"
+        mark = getattr(error, "problem_mark", None)
+        if "simple key" in (getattr(error, "context", None) or ""):
+            mark = getattr(error, "context_mark", mark)  # the line that lacks its colon
+        line = mark.line if mark else 0
+        source = [*content.split("\n"), ""][line].strip()
+        raise Problems.single(
+            f"{path}:{line + 1}",
+            f"not valid YAML at {quoted(source)} ({getattr(error, 'problem', None) or error})."
+            " Check the indentation, and the colon and space after each name here and above",
+        ) from None
+
+
+def pairs_of(node: Node, what: str, problems: Problems) -> list[tuple[Node, Node]]:
+    """A mapping's entries whose keys are scalars. An empty node has none."""
+    if node.pairs is None and not node.is_empty:
+        found = "a list" if node.text is None else quoted(node.text)
+        problems.add(
+            node.place,
+            f"{what} must be `name: value` lines, with a space after the colon, not {found}",
+        )
+    return [pair for pair in node.pairs or () if text_of(pair[0], "a name", problems) is not None]
+
+
+def text_of(node: Node, what: str, problems: Problems) -> str | None:
+    if node.text is None:
+        problems.add(node.place, f"{what} must be a single value. Remove the brackets or nesting")
+    return node.text
+
+
+def fields_of(node: Node, what: str, known: Collection[str], problems: Problems) -> dict[str, Node]:
+    """A mapping with a fixed set of keys, in any letter case, each at most once."""
+    fields: dict[str, Node] = {}
+    places: dict[str, str] = {}
+    for key, value in pairs_of(node, what, problems):
+        name = re.sub("[ _]", "-", tidy(key.text or "").lower())
+        if name not in known:
+            hint = suggestion(name, known) or f"The keys are {', '.join(known)}"
+            problems.add(key.place, f"{quoted(key.text or '')} is not a key of {what}. {hint}")
+        elif name in fields:
+            problems.add(key.place, f"{name} is given twice, first at {places[name]}. Remove one")
+        else:
+            fields[name], places[name] = value, key.place
+    return fields
+
+
+def require_version(root: Node, what: str, newest: int) -> None:
+    """Refuse a newer format before its unknown keys are reported as mistakes."""
+    for key, value in root.pairs or ():
+        if tidy(key.text or "").lower() != "version":
+            continue
+        match = re.fullmatch(r"([1-9][0-9]{0,8})(?:[.,]0+)?", tidy(value.text or ""))
+        if not match:
+            raise Problems.single(
+                value.place,
+                f"version {quoted(value.text or '')} is not a format version. Write {newest}",
+            )
+        if int(match[1]) > newest:
+            raise Problems.single(
+                value.place,
+                f"this {what} has version {match[1]}, and this gammactl reads up to {newest}."
+                " Upgrade gammactl",
+            )
