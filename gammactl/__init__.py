@@ -1,0 +1,72 @@
+"""Program and safely burn TI gamma and VCOM buffers over I2C.
+
+    with gammactl.connect("i2c:1") as chip:
+        chip.write({"OUT1": 901})
+
+The names below are the public API; everything in the submodules may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from gammactl.errors import (
+    AdapterError,
+    Difference,
+    GammactlError,
+    InputError,
+    LedgerError,
+    MismatchError,
+    RefusedError,
+)
+from gammactl.version import __version__
+
+if TYPE_CHECKING:
+    from gammactl.api import Connection, connect, load_profile
+    from gammactl.otp.plan import Plan, Step
+    from gammactl.otp.result import BurnError, BurnResult
+    from gammactl.otp.stored import Cell
+    from gammactl.parts import Gain
+    from gammactl.profile.model import Profile
+
+__all__ = [
+    "AdapterError",
+    "BurnError",
+    "BurnResult",
+    "Cell",
+    "Connection",
+    "Difference",
+    "Gain",
+    "GammactlError",
+    "InputError",
+    "LedgerError",
+    "MismatchError",
+    "Plan",
+    "Profile",
+    "RefusedError",
+    "Step",
+    "__version__",
+    "connect",
+    "load_profile",
+]
+
+# Imported on first use, so that each command pays only for what it needs.
+_LAZY = {
+    "api": ("Connection", "connect", "load_profile"),
+    "otp.plan": ("Plan", "Step"),
+    "otp.result": ("BurnError", "BurnResult"),
+    "otp.stored": ("Cell",),
+    "parts": ("Gain",),
+    "profile.model": ("Profile",),
+}
+
+if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
+
+    def __getattr__(name: str) -> object:
+        for module, names in _LAZY.items():
+            if name in names:
+                return getattr(import_module(f"gammactl.{module}"), name)
+        raise AttributeError(f"module 'gammactl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

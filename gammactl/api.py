@@ -1,0 +1,197 @@
+"""The Python API: the command line's operations, under the same guards and ledger."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Self
+
+from gammactl import live
+from gammactl.adapters import spec
+from gammactl.chip import Chip
+from gammactl.errors import AdapterError, Difference, InputError
+from gammactl.otp import stored
+from gammactl.otp.burn import plan_burn
+from gammactl.otp.plan import DEFAULT_RESERVE, Plan
+from gammactl.otp.result import BurnResult
+from gammactl.otp.stored import Cell
+from gammactl.parts import GAIN, GAIN_LABELS, MAX_CODE, Gain, Part
+from gammactl.production.recorder import Recorder
+from gammactl.production.station import Setup, Station
+from gammactl.profile.model import Profile
+from gammactl.profile.resolve import Assignment, supply_of
+from gammactl.profile.source import ProfileSource
+from gammactl.reading.names import parse_label, parse_part, parse_register
+
+Values = Mapping[str, int | str]
+"""Register name to a code, a `Gain`, or any text that a profile takes, such as "6.5 V"."""
+
+
+def _assignments(values: Values) -> list[Assignment]:
+    def text(name: str, value: int | str) -> str:
+        if isinstance(value, Gain):
+            return value.label
+        if type(value) is int and 0 <= value <= MAX_CODE and name.strip().upper() != GAIN:
+            return hex(value)  # an int is a code, however small
+        return str(value)
+
+    return [Assignment("", str(name), text(str(name), value)) for name, value in values.items()]
+
+
+def load_profile(
+    path: str | os.PathLike[str],
+    overrides: Values | None = None,
+    *,
+    part: str | None = None,
+    vs: float | None = None,
+) -> Profile:
+    """Read a profile. `overrides` win over its values, and `part` serves where it names none."""
+    from gammactl.profile.reader import read_profile
+
+    source = read_profile(os.fspath(path))
+    source.set_vs(vs, override=True)
+    return source.resolve(parse_part(part) if part else None, _assignments(overrides or {}))
+
+
+class Connection:
+    """An identified chip on a locked adapter. Get one from `connect`, and close it."""
+
+    def __init__(self, station: Station, vs: float | None) -> None:
+        self._station: Station | None = station
+        self._vs = vs
+        chip = station.chip()
+        supply_of(chip.part, vs)
+        self.part: str = chip.part.name
+        self.address: int = chip.identity.address
+        self.simulated: bool = station.simulated
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        station, self._station = self._station, None
+        if station:
+            station.close()
+
+    def _open_station(self) -> Station:
+        if self._station is None:
+            raise AdapterError("the connection is closed", hint="Call gammactl.connect again")
+        return self._station
+
+    def _chip(self, part: Part | None = None) -> Chip:
+        return self._open_station().chip(part)
+
+    def _names(self, names: tuple[str, ...]) -> list[str]:
+        return [parse_register(name, self._chip().part) for name in names]
+
+    def _profile(self, target: Profile | Values) -> Profile:
+        if isinstance(target, Profile):
+            self._chip(target.part)
+            return target
+        if not isinstance(target, Mapping) or not target:
+            raise InputError(
+                f"{target!r:.60} is not a profile or a mapping of registers to values",
+                hint='Pass gammactl.load_profile(path), or values such as {"OUT1": 901}',
+            )
+        source = ProfileSource(name="python")
+        source.set_vs(self._vs, override=True)
+        return source.resolve(self._chip().part, _assignments(target))
+
+    @property
+    def bank(self) -> int | None:
+        """The selected bank; None where no bank pin is known."""
+        return self._chip().bank
+
+    def select_bank(self, bank: int) -> None:
+        """Drive BKSEL, and hold it until `close`."""
+        self._chip().select_bank(bank)
+
+    def read(self, *names: str) -> dict[str, int]:
+        """Live codes, of all registers if none is named. GAIN comes as a `Gain`."""
+        chip = self._chip()
+        codes = chip.read(self._names(names) or chip.part.registers)
+        if codes.get(GAIN) in GAIN_LABELS:
+            codes[GAIN] = Gain(codes[GAIN])
+        return codes
+
+    def read_otp(self, *names: str, bank: int | None = None) -> dict[str, Cell]:
+        """Stored codes with their wear. The live state is left as found."""
+        chip = self._chip()
+        return stored.read_otp(chip, self._names(names) or chip.part.registers, bank)
+
+    def write(self, target: Profile | Values, *, verify: bool = True) -> None:
+        """Set live registers; all outputs move at one instant. `verify` reads them back."""
+        chip = self._chip()
+        live.write(chip, self._profile(target).live_target(None, chip.bank)[1], verify=verify)
+
+    def stage(self, target: Profile | Values, *, verify: bool = True) -> None:
+        """As `write`, but the outputs stay as they are until `latch`."""
+        chip = self._chip()
+        codes = self._profile(target).live_target(None, chip.bank)[1]
+        live.write(chip, codes, latch=False, verify=verify)
+
+    def latch(self) -> None:
+        """Move the staged codes to the outputs."""
+        self._chip().latch()
+
+    def acquire(self, *names: str) -> None:
+        """Load OTP into the registers and outputs: all of them if none is named."""
+        stored.load(self._chip(), self._names(names), None)
+
+    def verify(
+        self, target: Profile | Values, *, otp: bool = False, bank: int | None = None
+    ) -> list[Difference]:
+        """Where the live codes, or with `otp` the stored ones, differ from the target."""
+        return stored.compare(self._chip(), self._profile(target), bank, otp=otp)
+
+    def plan(
+        self, target: Profile | Values, *, bank: int | None = None, reserve: int = DEFAULT_RESERVE
+    ) -> Plan:
+        """What a burn would do. Nothing is changed; see `Plan.allowed` and `Plan.refusals`."""
+        return plan_burn(self._chip(), self._profile(target), bank=bank, reserve=reserve)
+
+    def burn(self, plan: Plan, *, serial: str | None = None) -> BurnResult:
+        """Spend OTP writes, for good. Returns only once the result is proven and recorded."""
+        if not isinstance(plan, Plan):
+            raise InputError("burn takes a plan", hint="Call chip.burn(chip.plan(profile))")
+        serial = None if serial is None else parse_label(str(serial))
+        recorder = Recorder(self._open_station(), "python", plan.profile, serial=serial)
+        return recorder.burn(self._chip(), plan)
+
+
+def connect(
+    adapter: str,
+    *,
+    part: str | None = None,
+    address: int | None = None,
+    bksel: str | None = None,
+    speed: str = spec.DEFAULT_SPEED,
+    vs: float | None = None,
+    ledger: str | os.PathLike[str] | None = None,
+    station: str | None = None,
+    trace: Callable[[str], None] | None = None,
+) -> Connection:
+    """Lock and open an adapter, and identify its chip. Arguments are as the options of that name.
+
+    The environment and the station file are not read.
+    """
+    opened = Station(
+        Setup(
+            spec.parse_adapter(adapter),
+            parse_part(part) if part else None,
+            None if address is None else spec.parse_address(str(address)),
+            spec.parse_bksel(bksel) if bksel else None,
+            spec.parse_speed(speed),
+            os.fspath(ledger) if ledger else None,
+            parse_label(station) if station else None,
+            trace,
+        )
+    )
+    try:
+        return Connection(opened, vs)
+    except BaseException:
+        opened.close()
+        raise

@@ -1,0 +1,1 @@
+"""The OTP memory: reading it, planning a burn, and carrying one out."""

@@ -1,0 +1,132 @@
+"""Stored state and a target in, a plan out. Nothing here touches a chip."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+from gammactl import limits
+from gammactl.errors import RefusedError
+from gammactl.otp.stored import Cell
+from gammactl.parts import Codes, Part
+from gammactl.profile.model import Profile
+
+DEFAULT_RESERVE = 1
+
+
+class Status(StrEnum):
+    PLANNED = "planned"
+    UNCHANGED = "unchanged"
+    BURNED = "burned"
+    NOT_BURNED = "not_burned"
+    UNKNOWN = "unknown"
+
+
+class Step(NamedTuple):
+    """One register of one bank, in a plan or in the result of a burn."""
+
+    bank: int | None
+    name: str
+    before: int
+    target: int
+    status: Status
+    writes_left: int | None
+    """Once this step is over. None where the chip cannot tell."""
+    after: int | None = None
+    """The stored code as last read back."""
+
+    @property
+    def label(self) -> str:
+        return self.name if self.bank is None else f"{self.name} in bank {self.bank}"
+
+    def not_begun(self) -> Step:
+        """This step of a plan as it stands if the burn never gets to it."""
+        if self.status is not Status.PLANNED or self.writes_left is None:
+            return self
+        return self._replace(
+            status=Status.NOT_BURNED, writes_left=self.writes_left + 1, after=self.before
+        )
+
+
+class Refusal(NamedTuple):
+    kind: str
+    message: str
+    hint: str
+
+
+class Plan(NamedTuple):
+    """What a burn would do, in the order in which it would do it."""
+
+    profile: Profile
+    targets: dict[int | None, Codes]
+    reserve: int
+    steps: tuple[Step, ...]
+    refusals: tuple[Refusal, ...]
+
+    @property
+    def burns(self) -> tuple[Step, ...]:
+        """The steps that would spend a write."""
+        return tuple(step for step in self.steps if step.status is Status.PLANNED)
+
+    @property
+    def allowed(self) -> bool:
+        return not self.refusals
+
+    def require_allowed(self) -> None:
+        if self.refusals:
+            first = self.refusals[0]
+            message = "\n".join(refusal.message for refusal in self.refusals)
+            raise RefusedError(message, hint=first.hint, kind=first.kind)
+
+
+def needed_names(part: Part, target: Codes) -> list[str]:
+    """The registers whose stored codes decide a plan: VCOM and its limits go together."""
+    names = list(target)
+    if any(name in target for name in limits.VCOM_AND_LIMITS):
+        names += limits.VCOM_AND_LIMITS
+    return part.in_order(names)
+
+
+def _step(bank: int | None, name: str, target: int, cell: Cell) -> Step:
+    if cell.code == target:
+        return Step(bank, name, cell.code, target, Status.UNCHANGED, cell.writes_left, cell.code)
+    return Step(bank, name, cell.code, target, Status.PLANNED, cell.writes_left - 1)
+
+
+def _wear_refusals(steps: list[Step], reserve: int) -> list[Refusal]:
+    left = {s: s.not_begun().writes_left or 0 for s in steps if s.status is Status.PLANNED}
+    short = {step: count for step, count in left.items() if count - 1 < reserve}
+    if not short:
+        return []
+    listed = ", ".join(f"{step.label} has {count}" for step, count in list(short.items())[:3])
+    if len(short) > 3:
+        listed += f", and {len(short) - 3} more registers are short"
+    fewest = min(short.values())
+    hint = (
+        f"To spend the reserve, add --reserve {fewest - 1}"
+        if fewest
+        else "A register with no writes left can never change; use the other bank or a new chip"
+    )
+    message = f"too few writes left to burn and keep {reserve} in reserve: {listed}"
+    return [Refusal("too_few_writes", message, hint)]
+
+
+def make_plan(
+    profile: Profile,
+    targets: dict[int | None, Codes],
+    stored: Mapping[int | None, tuple[Codes, Mapping[str, Cell]]],
+    reserve: int,
+) -> Plan:
+    steps: list[Step] = []
+    refusals: list[Refusal] = []
+    for bank, target in targets.items():
+        codes, cells = stored[bank]
+        ordered = limits.safe_order(profile.part, target, codes)
+        steps += [_step(bank, name, code, cells[name]) for name, code in ordered.items()]
+        if fault := limits.window_fault(codes | target):
+            where = "" if bank is None else f" in bank {bank}"
+            hint = "Give VCOM, VCOM_LOW and VCOM_HIGH so that they fit together"
+            refusals.append(Refusal("limits", f"as stored{where}, {fault}", hint))
+    refusals += _wear_refusals(steps, reserve)
+    return Plan(profile, targets, reserve, tuple(steps), tuple(refusals))

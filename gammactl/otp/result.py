@@ -1,0 +1,68 @@
+"""How a burn ended, and the likely cause where it ended badly."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from gammactl.errors import BusError, GammactlError
+from gammactl.otp.plan import Step
+from gammactl.otp.stored import Cell
+from gammactl.parts import MID_CODE, code_text
+
+
+class Outcome(StrEnum):
+    BURNED = "burned"
+    UNCHANGED = "unchanged"
+    REFUSED = "refused"
+    """It stopped before any burn frame was sent."""
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"
+    """In the ledger only: a burn that began and has no recorded end."""
+
+
+class BurnResult(NamedTuple):
+    outcome: Outcome
+    steps: tuple[Step, ...]
+    record_id: str
+    cause: GammactlError | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class BurnError(GammactlError):
+    """A burn began and is not proven complete and recorded. `result` says how far it got."""
+
+    exit_code = 5
+
+    def __init__(self, result: BurnResult) -> None:
+        cause = result.cause or GammactlError("the burn failed")
+        super().__init__(cause.message, hint=cause.hint, kind=cause.kind)
+        self.result = result
+
+
+def why_it_did_not_take(
+    step: Step, cell: Cell, spent: int, bus_error: BusError | None
+) -> GammactlError:
+    if cell.code == step.target:
+        return GammactlError(
+            f"{step.label} reads as its target, but its write count did not move",
+            hint="The read-back cannot be trusted. Check the supplies and the wiring",
+            kind="unproven",
+        )
+    message = (
+        f"{step.label} did not take: it loads {code_text(step.name, cell.code)},"
+        f" not {code_text(step.name, step.target)}"
+    )
+    if spent > 0 or cell.code != step.before:
+        hint = (
+            "The cell is spoiled, most likely by a dip in the supply or by traffic during the burn"
+            if cell.code in (MID_CODE, 0)
+            else "Another code was stored, most likely through noise on the bus"
+        )
+        return GammactlError(message, hint=hint + ". The write is spent", kind="bad_cell")
+    if bus_error:
+        return GammactlError(f"{message} ({bus_error.message})", hint=bus_error.hint, kind="bus")
+    hint = "Most likely the analog supply (VS) is off; a burn needs 9 to 20 V"
+    if cell.writes_used == 0:
+        hint += ". If VS is on, the cell spoiled on its first write"
+    return GammactlError(message, hint=hint, kind="not_stored")

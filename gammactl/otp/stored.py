@@ -1,0 +1,123 @@
+"""Reads OTP. The only way is to acquire it, which overwrites the live registers."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from gammactl import limits, live, protocol
+from gammactl.chip import Chip
+from gammactl.errors import Difference, RefusedError
+from gammactl.parts import Codes, Kind
+from gammactl.profile.model import Profile
+
+
+class Cell(NamedTuple):
+    """One register's OTP in one bank."""
+
+    code: int
+    writes_used: int
+    writes_left: int
+
+
+def _cell(chip: Chip, name: str, code: int, max_bank: int) -> Cell:
+    used = protocol.writes_used(max_bank, code, chip.part.registers[name].blank)
+    return Cell(code, used, chip.part.otp_writes - used)
+
+
+def acquire_cell(chip: Chip, name: str) -> Cell:
+    return _cell(chip, name, *chip.read_cell(name))
+
+
+def _acquire_and_read(chip: Chip, names: Collection[str]) -> Codes:
+    # The datasheets list only OUT and VCOM under the general acquire, so the rest go singly.
+    for name in chip.part.names(Kind.LIMIT, Kind.GAIN):
+        if name in names:
+            chip.acquire(name)
+    return chip.read_unclamped(names, may_latch=True)
+
+
+def acquire_codes(chip: Chip, names: Collection[str]) -> Codes:
+    """The stored codes of the selected bank."""
+    chip.acquire_all()  # first, as it moves both limits at once and so cannot invert them
+    return _acquire_and_read(chip, names)
+
+
+def acquire_bank(
+    chip: Chip, names: Collection[str], counted: Collection[str]
+) -> tuple[Codes, dict[str, Cell]]:
+    """The stored codes of the selected bank, and the wear of those among them in `counted`."""
+    chip.acquire_all()
+    # This figure is the worst of OUT and VCOM; when it is 0, it is also each one's own.
+    unworn = chip.part.names(Kind.GAMMA, Kind.VCOM) if chip.read_max_bank() == 0 else []
+    codes = _acquire_and_read(chip, names)
+    cells = {}
+    for name in chip.part.in_order(counted):
+        if name not in unworn:
+            chip.acquire(name)
+        cells[name] = _cell(chip, name, codes[name], 0 if name in unworn else chip.read_max_bank())
+    return codes, cells
+
+
+def read_otp(chip: Chip, names: Collection[str], bank: int | None) -> dict[str, Cell]:
+    """One bank's cells (None: the selected bank), with the live state left as found."""
+    chip.part.require_otp()
+    if bank is not None:
+        chip.require_bank(bank)
+    with live.kept(chip) as keeper:
+        keeper.enter(chip.bank if bank is None else bank)
+        return acquire_bank(chip, names, names)[1]
+
+
+def differences(bank: int | None, expected: Codes, actual: Codes) -> list[Difference]:
+    return [
+        Difference(bank, name, code, actual[name])
+        for name, code in expected.items()
+        if actual[name] != code
+    ]
+
+
+def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> list[Difference]:
+    """Where the live or stored codes differ from a profile. The live state is left as found."""
+    if not otp:
+        bank, codes = profile.live_target(bank, chip.bank)
+        with live.visiting(chip, bank):
+            return differences(bank, codes, live.read_unclamped(chip, list(codes)))
+    chip.part.require_otp()
+    targets = profile.targets(bank, chip.bank)
+    require_banks(chip, targets)
+    found: list[Difference] = []
+    with live.kept(chip) as keeper:
+        for bank, codes in targets.items():
+            keeper.enter(bank)
+            found += differences(bank, codes, acquire_codes(chip, codes))
+    return found
+
+
+def require_banks(chip: Chip, banks: Iterable[int | None]) -> None:
+    for bank in banks:
+        if bank is not None:
+            chip.require_bank(bank)
+
+
+def load(chip: Chip, names: Collection[str], bank: int | None) -> None:
+    """Select a bank and load its OTP into the named registers and outputs, or into all."""
+    chip.part.require_otp()
+    order = chip.part.in_order(names)
+    if any(name in limits.LIMITS for name in names):
+        stored = {name: cell.code for name, cell in read_otp(chip, names, bank).items()}
+        with live.visiting(chip, bank):
+            present = chip.read(limits.LIMITS)
+        if limits.is_inverted(present | stored):
+            raise RefusedError(
+                f"after that acquire, {limits.window_fault(present | stored)}",
+                hint="Acquire VCOM_LOW and VCOM_HIGH together",
+                kind="limits",
+            )
+        order = list(limits.safe_order(chip.part, stored, present))
+    if bank is not None:
+        chip.select_bank(bank)
+    for name in order:
+        chip.acquire(name)
+    if not order:
+        acquire_codes(chip, chip.part.registers)

@@ -1,0 +1,1 @@
+"""The factory's side: stations, the ledger, the line and VCOM tuning."""

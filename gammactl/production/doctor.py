@@ -1,0 +1,141 @@
+"""Checks a station's set-up, link by link, with reads only."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal, NamedTuple
+
+from gammactl.adapters.base import UNLIMITED_WORDS
+from gammactl.errors import BusError, GammactlError, LedgerError
+from gammactl.production.ledger import Ledger
+from gammactl.production.station import Station, ledger_path
+
+NOISE_READS = 50
+
+Status = Literal["ok", "warn", "fail", "skip"]
+
+
+class Check(NamedTuple):
+    name: str
+    status: Status
+    detail: str
+    fix: str | None = None
+    exit_code: int = 0
+
+
+_Finding = tuple[Status, str]
+
+
+def _check(name: str, probe: Callable[[], _Finding]) -> Check:
+    try:
+        return Check(name, *probe())
+    except GammactlError as error:
+        return Check(name, "fail", error.message, error.hint, error.exit_code)
+
+
+def _libusb(station: Station) -> _Finding:
+    if station.setup.adapter.kind != "ftdi":
+        return "skip", "only FTDI adapters need it"
+    from gammactl.adapters.ftdi_devices import usb_backend
+
+    usb_backend()
+    return "ok", "found"
+
+
+def _adapter(station: Station) -> _Finding:
+    adapter = station.adapter()
+    smbus_only = "; SMBus calls only" if adapter.bus.max_words < UNLIMITED_WORDS else ""
+    return "ok", f"{adapter.name} is permitted, locked and open{smbus_only}"
+
+
+def _idle(station: Station) -> _Finding:
+    if station.adapter().check_idle():
+        return "ok", "SCL and SDA rest high"
+    return "skip", "this adapter cannot see the lines; a stuck one shows in the next check"
+
+
+def _chip(station: Station) -> _Finding:
+    part, address, die_id, die_rev = station.chip().identity
+    return "ok", f"{part.name} at 0x{address:02x}, die 0x{die_id:04X} revision {die_rev}"
+
+
+def _noise(station: Station) -> _Finding:
+    chip = station.chip()
+    before = chip.retries
+    readings = [tuple(chip.read_once(chip.part.registers).values()) for _ in range(NOISE_READS)]
+    odd = NOISE_READS - max(map(readings.count, readings))
+    if odd or chip.retries > before:
+        raise BusError(
+            f"of {NOISE_READS} reads, {odd} differed and {chip.retries - before} failed",
+            hint="Shorten the wires, use stronger pull-ups, or lower --speed",
+        )
+    chip.confirm_identity()
+    return "ok", f"{NOISE_READS} reads of every register agree"
+
+
+def _bank_pin(station: Station) -> _Finding:
+    chip = station.chip()
+    pin = chip.adapter.pin
+    if not chip.part.has_otp:
+        return "skip", f"the {chip.part.name} has no banks"
+    if pin is None:
+        return "warn", "the bank is unknown; say how BKSEL is wired with --bksel"
+    if not pin.movable:
+        return "ok", f"tied to bank {pin.level()}, as you say"
+    levels = {pin.level() for _ in range(NOISE_READS)}
+    if len(levels) > 1:
+        raise BusError(
+            "BKSEL floats", hint="Add a 10 kOhm resistor to ground or to the logic supply"
+        )
+    return "ok", f"steady at bank {levels.pop()}; not moved, as that would change the outputs"
+
+
+def _ledger(given: str | None) -> _Finding:
+    path = ledger_path(given)
+    if not os.path.exists(path):
+        folder = os.path.dirname(os.path.abspath(path))
+        while given is None and not os.path.exists(folder):  # the data folder is made on first use
+            folder = os.path.dirname(folder)
+        if not os.access(folder, os.W_OK):
+            raise LedgerError(
+                f"cannot create {path}", hint="Make its folder, or name another with --ledger"
+            )
+        return "ok", f"{path} will be made by the first burn"
+    ledger = Ledger(path, writable=True)
+    try:
+        (verdict,) = next(ledger.query("PRAGMA quick_check(1)"))
+        count = ledger.count()
+    finally:
+        ledger.close()
+    if verdict != "ok":
+        raise LedgerError(f"{path} is damaged: {verdict}", hint="Restore it from a backup")
+    return "ok", f"{path} is sound and writable, with {count} records"
+
+
+def run_checks(station: Callable[[], Station], ledger: str | None) -> Iterator[Check]:
+    chain = {
+        "libusb": _libusb,
+        "adapter": _adapter,
+        "idle bus": _idle,
+        "chip": _chip,
+        "noise": _noise,
+        "bank pin": _bank_pin,
+    }
+    broken = None
+    try:
+        opened = station()
+    except GammactlError as error:
+        broken = "adapter"
+        del chain["libusb"], chain["adapter"]
+        yield Check("adapter", "fail", error.message, error.hint, error.exit_code)
+    for name, probe in chain.items():
+        if broken:
+            yield Check(name, "skip", f"the {broken} check failed")
+            continue
+        check = _check(name, partial(probe, opened))
+        if check.status == "fail" and name != "noise":
+            broken = name
+        yield check
+    yield _check("ledger", lambda: _ledger(ledger))

@@ -1,0 +1,57 @@
+"""Records as lines of CSV or JSON, made one at a time."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+from gammactl.errors import LedgerError
+from gammactl.production.record import COLUMNS, Record
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        return value
+    text = value.replace("\n", "; ")
+    # A spreadsheet runs a cell that starts like a formula, and may split ours at a semicolon.
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])", r"\1'", text)
+
+
+def _registers(record: Record) -> str:
+    return " ".join(
+        f"{'' if step.bank is None else f'{step.bank}/'}{step.name}:{step.before}>{step.target}"
+        f":{step.status}:{'?' if step.writes_left is None else step.writes_left}"
+        for step in record.registers
+    )
+
+
+def csv_lines(records: Iterable[Record]) -> Iterator[str]:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    yield ",".join([*COLUMNS, "registers"]) + "\n"
+    for record in records:
+        writer.writerow([*map(_cell, record[:-1]), _registers(record)])
+        yield buffer.getvalue()
+        buffer.seek(0)
+        buffer.truncate()
+
+
+def json_lines(records: Iterable[Record]) -> Iterator[str]:
+    return (json.dumps(record.to_json()) + "\n" for record in records)
+
+
+def json_object(records: Iterable[Record]) -> Iterator[str]:
+    """`{"records": [...]}` in pieces. It is closed properly even if the ledger fails part-way."""
+    yield '{"records": ['
+    try:
+        for number, record in enumerate(records):
+            yield (", " if number else "") + json.dumps(record.to_json())
+    except LedgerError as error:
+        yield f'], "error": {json.dumps(error.details())}}}\n'
+        raise
+    yield "]}\n"

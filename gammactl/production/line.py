@@ -1,0 +1,197 @@
+"""The line: one scan, one panel, one record."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gammactl import live, signals
+from gammactl.chip import Chip
+from gammactl.errors import AdapterError, GammactlError, LedgerError, RefusedError, quoted
+from gammactl.limits import LIMITS
+from gammactl.otp.burn import plan_burn
+from gammactl.otp.plan import DEFAULT_RESERVE, Plan, Status
+from gammactl.parts import BANKS, VCOM, Codes, Kind
+from gammactl.production import tuning
+from gammactl.production.ledger import Filter
+from gammactl.production.record import PASSED, Record
+from gammactl.production.recorder import Recorder
+from gammactl.production.station import Station
+from gammactl.profile.checks import require_burnable
+from gammactl.profile.model import Entries, Entry, Profile
+from gammactl.reading.names import LONGEST_LABEL
+
+_ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
+
+
+class Tuning(NamedTuple):
+    method: tuning.Method
+    low: int | None = None
+    high: int | None = None
+
+
+class Shift(NamedTuple):
+    """What stays the same from panel to panel."""
+
+    profile: Profile
+    operator: str | None = None
+    lot: str | None = None
+    serial_pattern: re.Pattern[str] | None = None
+    per_panel: Mapping[str, Entries] | None = None
+    tuning: Tuning | None = None
+    rework: bool = False
+    reserve: int = DEFAULT_RESERVE
+
+
+class PanelResult(NamedTuple):
+    record: Record
+    failure: GammactlError | None
+    """None for a pass, which is on record by then."""
+    warnings: tuple[str, ...] = ()
+
+
+class Line:
+    def __init__(self, station: Station, shift: Shift) -> None:
+        self._station, self._shift = station, shift
+        self._part = shift.profile.part
+
+    def check_station(self) -> int | None:
+        """Raise now for what would fail every panel. Returns the selected bank, if known."""
+        shift = self._shift
+        require_burnable(shift.profile)
+        if shift.tuning:
+            for bank in shift.profile.banks:
+                self._window(shift.tuning, shift.profile.codes(bank))
+        self._station.ledger()
+        adapter = self._station.adapter(self._part)
+        selected = adapter.pin.level() if adapter.pin else None
+        banks = [bank for bank in shift.profile.targets(None, selected) if bank is not None]
+        for bank in banks:
+            adapter.require_bank(bank)
+        if adapter.pin and selected is not None and banks != [selected]:
+            for bank in sorted(BANKS, key=lambda bank: bank == selected):
+                adapter.select_bank(bank)  # raises if the pin does not follow
+        return selected
+
+    def _window(self, asked: Tuning, in_force: Codes) -> tuning.Window:
+        return tuning.make_window(self._part, VCOM, in_force, asked.low, asked.high)
+
+    def run_panel(self, serial: str) -> PanelResult:
+        """Take one scan to its end. Call it with signals deferred, so that none cuts it short."""
+        shift = self._shift
+        recorder = Recorder(
+            self._station,
+            "line",
+            shift.profile,
+            serial=serial[:LONGEST_LABEL],
+            operator=shift.operator,
+            lot=shift.lot,
+        )
+        try:
+            chip, plan = self._prepare(serial, recorder)
+            result = recorder.burn(chip, plan)
+        except GammactlError as error:
+            return self._failed(recorder, error)
+        except KeyboardInterrupt:
+            return self._failed(
+                recorder, RefusedError("stopped before the burn", kind="interrupted")
+            )
+        return PanelResult(recorder.record, None, result.warnings)
+
+    def _failed(self, recorder: Recorder, error: GammactlError) -> PanelResult:
+        warnings: tuple[str, ...] = ()
+        if not recorder.begun:
+            try:
+                recorder.refuse(error)
+            except LedgerError as unrecorded:
+                warnings = (f"this scan is not on record: {unrecorded}",)
+        return PanelResult(recorder.record, error, warnings)
+
+    def _prepare(self, serial: str, recorder: Recorder) -> tuple[Chip, Plan]:
+        shift = self._shift
+        history = self._checked_history(serial)
+        profile = self._profile_for(serial)
+        chip = self._identify(serial)
+        recorder.note_chip(chip)
+        if not shift.tuning:
+            return chip, self._checked_plan(chip, profile, history)
+        # Tuning takes seconds, so first fail whatever can fail without it.
+        bank = chip.bank if chip.bank in profile.banks else next(iter(profile.banks))
+        window = self._window(shift.tuning, chip.read(LIMITS) | profile.codes(bank))
+        start = window.nearest(profile.codes(bank).get(VCOM, (window.low + window.high) // 2))
+        profile = profile.overridden({VCOM: Entry(start)})
+        self._checked_plan(chip, profile, history)
+        with live.kept(chip) as keeper:
+            keeper.enter(bank)
+            live.write(chip, profile.codes(bank))
+            with signals.allowed():
+                tuned = tuning.tune(chip, window, shift.tuning.method)
+        recorder.note_tuning(tuned.code, tuned.flicker)
+        profile = profile.overridden({VCOM: Entry(tuned.code)})
+        return chip, self._checked_plan(chip, profile, history)
+
+    def _checked_history(self, serial: str) -> list[Record]:
+        pattern = self._shift.serial_pattern
+        if len(serial) > LONGEST_LABEL or not serial.isprintable() or "\ufffd" in serial:
+            raise RefusedError(f"{quoted(serial)} is not a readable serial", kind="bad_serial")
+        if pattern and not pattern.fullmatch(serial):
+            raise RefusedError(
+                f"{quoted(serial)} does not match the pattern {pattern.pattern}", kind="bad_serial"
+            )
+        records = self._station.ledger().records(Filter(serial=serial))
+        history = [record for record in records if record.simulated == self._station.simulated]
+        passed = next((record for record in history if record.outcome in PASSED), None)
+        if passed and not self._shift.rework:
+            raise RefusedError(
+                f"this serial passed before, at {passed.started_at}", kind="already_passed"
+            )
+        return history
+
+    def _profile_for(self, serial: str) -> Profile:
+        profile, per_panel = self._shift.profile, self._shift.per_panel
+        if per_panel is None:
+            return profile
+        if serial not in per_panel:
+            raise RefusedError("this serial is not in the per-panel table", kind="not_in_table")
+        return profile.overridden(per_panel[serial])
+
+    def _identify(self, serial: str) -> Chip:
+        def attempt() -> Chip:
+            self._station.forget_chip()
+            self._station.adapter(self._part).present_panel(serial)
+            return self._station.chip(self._part)
+
+        try:
+            return attempt()
+        except AdapterError as error:
+            if error.kind in _ADAPTER_SOUND and self._station.setup.adapter.kind != "linux":
+                raise
+        # A USB plug may have been shaken loose. On Linux that can look like an empty fixture.
+        self._station.disconnect()
+        return attempt()
+
+    def _checked_plan(self, chip: Chip, profile: Profile, history: list[Record]) -> Plan:
+        plan = plan_burn(chip, profile, reserve=self._shift.reserve)
+        if not self._shift.rework and self._is_another_panel(plan, history):
+            raise RefusedError(
+                "the chip already holds this gamma curve, but this serial was never burned",
+                kind="panel_not_changed",
+            )
+        plan.require_allowed()
+        return plan
+
+    def _is_another_panel(self, plan: Plan, history: list[Record]) -> bool:
+        """Chips have no serial number, so a panel left in the fixture shows only by its curve."""
+        shared = {name for entries in self._shift.profile.banks.values() for name in entries}
+        curve_names = set(self._part.names(Kind.GAMMA)) & shared or shared
+        curve = [step for step in plan.steps if step.name in curve_names]
+        holds_curve = all(step.status is Status.UNCHANGED for step in curve)
+        is_blank = all(step.writes_left == self._part.otp_writes for step in curve)
+        wanted = {(step.name, step.target) for step in curve}
+        could_have_left_it = any(
+            wanted
+            <= {(s.name, s.target) for s in record.registers if s.status is not Status.NOT_BURNED}
+            for record in history
+        )
+        return holds_curve and not is_blank and not could_have_left_it

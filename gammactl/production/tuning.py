@@ -1,0 +1,96 @@
+"""Tunes VCOM on a chip, and puts it back unless the tuning succeeds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from gammactl import limits, live, signals
+from gammactl.chip import Chip
+from gammactl.errors import GammactlError, InputError, TuneError
+from gammactl.parts import Codes, Part
+from gammactl.production.meter import Meter
+from gammactl.production.search import find_minimum
+
+_NARROWEST_WINDOW = 4
+
+
+class Window(NamedTuple):
+    register: str
+    low: int
+    high: int
+
+    def nearest(self, code: int) -> int:
+        return min(max(code, self.low), self.high)
+
+
+class Tuned(NamedTuple):
+    code: int
+    flicker: float | None = None
+    readings: tuple[tuple[int, float], ...] = ()
+
+
+Method = Callable[[Chip, Window, int], Tuned]
+"""Given the window and the code that VCOM starts at, finds the best code."""
+
+
+def make_window(
+    part: Part, register: str, in_force: Codes, low: int | None, high: int | None
+) -> Window:
+    """The window asked for, which must lie inside the limits in force; else those limits."""
+    floor, ceiling = limits.window({} if limits.is_inverted(in_force) else in_force)
+    ceiling = min(ceiling, part.registers[register].highest_usable)
+    window = Window(register, floor if low is None else low, ceiling if high is None else high)
+    if window.high - window.low < _NARROWEST_WINDOW:
+        raise InputError(
+            f"the window {window.low} to {window.high} is inverted or too narrow to tune in",
+            hint=f"--high must be at least {_NARROWEST_WINDOW} codes above --low",
+        )
+    if window.low < floor or window.high > ceiling:
+        raise InputError(
+            f"the window {window.low} to {window.high} reaches outside {floor} to {ceiling},"
+            f" which is as far as {register} can go",
+            hint="Narrow --low and --high, or widen the limits",
+        )
+    return window
+
+
+def live_window(chip: Chip, register: str, low: int | None, high: int | None) -> Window:
+    in_force = chip.read(limits.LIMITS) if chip.part.has_limits else {}
+    return make_window(chip.part, register, in_force, low, high)
+
+
+def tune(chip: Chip, window: Window, method: Method) -> Tuned:
+    """Leave VCOM live at the code that `method` finds; on any failure, at the code it had."""
+    found = live.read_unclamped(chip, [window.register])
+    try:
+        tuned = method(chip, window, found[window.register])
+        live.write(chip, {window.register: tuned.code})
+    except BaseException:
+        with signals.deferred(), suppress(GammactlError):
+            chip.write(found, latch=True)
+        raise
+    return tuned
+
+
+def by_meter(meter: Meter, *, settle_s: float, max_flicker: float | None) -> Method:
+    def method(chip: Chip, window: Window, _start: int) -> Tuned:
+        readings = []
+
+        def measure(code: int) -> float:
+            live.write(chip, {window.register: code})
+            chip.adapter.clock.sleep(settle_s)
+            readings.append((code, meter(chip, window.register, code)))
+            return readings[-1][1]
+
+        code, flicker = find_minimum(measure, window.low, window.high)
+        if max_flicker is not None and flicker > max_flicker:
+            raise TuneError(
+                f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",
+                hint="Check the panel and the meter, or raise --max-flicker",
+                kind="flicker",
+            )
+        return Tuned(code, flicker, tuple(readings))
+
+    return method
