@@ -1,0 +1,3 @@
+from gammactl.cli.main import main
+
+main()

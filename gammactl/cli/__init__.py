@@ -1,0 +1,1 @@
+"""The command line. Only here does anything print, prompt or exit."""

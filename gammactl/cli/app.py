@@ -1,0 +1,162 @@
+"""What one command has to hand: its settings, its output and the station."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from gammactl.cli import settings
+from gammactl.cli.output import SILENT, Output, Piece, Stream, Styled, marked
+from gammactl.cli.settings import Settings
+from gammactl.errors import InputError, RefusedError
+from gammactl.parts import Part, Supply
+
+if TYPE_CHECKING:
+    from gammactl.chip import Chip
+    from gammactl.production.station import Station
+
+
+class App:
+    def __init__(self, output: Output, batch: App | None = None) -> None:
+        self.output = output
+        self.batch = batch
+        """The `batch` command that this one is a line of."""
+        self.settings: Settings = Settings(batch.settings if batch else None)
+        self.json = False
+        self.result: dict[str, object] | None = {}
+        """The JSON object printed when the command ends; None if it prints its own."""
+        self.exit_code = 0
+        self.has_burned = False
+        self.warnings: list[str] = []
+        self.resources = ExitStack()
+        self._station: Station | None = None
+
+    @property
+    def text(self) -> Stream:
+        """Where results for people go: stdout, or with --json nowhere."""
+        return SILENT if self.json else self.output.stdout
+
+    def report(self, **keys: object) -> None:
+        self.result = (self.result or {}) | keys
+
+    def warn(self, *messages: object) -> None:
+        for message in map(str, messages):
+            self.warnings.append(message)
+            self.output.warning(message)
+
+    def station(self) -> Station:
+        if self.batch:
+            self._station = self.batch.station()
+        elif self._station is None:
+            self._station = self._new_station()
+            self.resources.callback(self._station.close)
+        if self.result is not None:
+            self.report(simulated=self._station.simulated)
+        return self._station
+
+    def _new_station(self) -> Station:
+        from gammactl.production.station import Setup, Station
+
+        get = self.settings.get
+        adapter = get(settings.ADAPTER)
+        if adapter is None:
+            raise InputError(
+                "no adapter is given",
+                hint="Add -a i2c:1, -a ftdi://ftdi:232h/1 or -a mock; gammactl scan lists yours",
+            )
+        speed = self.settings.given(settings.SPEED)
+        if adapter.kind == "linux" and speed and speed.source != "default":
+            self.warn(
+                f"{speed.source}: the speed cannot apply; the kernel sets a Linux bus's clock"
+            )
+        return Station(
+            Setup(
+                adapter,
+                get(settings.PART),
+                get(settings.ADDRESS),
+                get(settings.BKSEL),
+                self.settings.value(settings.SPEED),
+                get(settings.LEDGER),
+                get(settings.STATION),
+                self._trace if get(settings.TRACE) else None,
+            )
+        )
+
+    def _trace(self, line: str) -> None:
+        self.output.stderr.line(line, wrap=False)
+
+    def chip(self, part: Part | None = None) -> Chip:
+        chip = self.station().chip(part)
+        self.report(part=chip.part.name, address=chip.identity.address)
+        return chip
+
+    def supply(self, part: Part) -> Supply:
+        from gammactl.profile.resolve import supply_of
+
+        given = self.settings.given(settings.VS)
+        return supply_of(part, self.settings.get(settings.VS), given.source if given else "")
+
+    def heading(
+        self, chip: Chip, banks: Iterable[int | None], *, real_too: bool = False
+    ) -> Sequence[Piece]:
+        """Which chip, and above all whether it is real."""
+        where = f" at 0x{chip.identity.address:02x} on {chip.adapter.name}"
+        which = f", {banks_text(banks)}" if chip.part.has_otp else ""
+        return [
+            *marked(chip.adapter.simulated, real_too=real_too),
+            Styled(chip.part.name, "bold"),
+            where + which,
+        ]
+
+    def announce(self, chip: Chip, bank: int | None = None) -> None:
+        bank = chip.bank if bank is None else bank
+        self.report(bank=bank)
+        self.text.line(*self.heading(chip, [bank]))
+
+    def warn_if_bank_will_not_stay(self, chip: Chip) -> None:
+        pin = chip.adapter.pin
+        if pin and not pin.lasts and not self.batch:
+            self.warn(
+                "BKSEL may go back to the board's own level when this command ends; to keep it,"
+                " use `bank N --hold` or `batch`"
+            )
+
+    @property
+    def can_ask(self) -> bool:
+        return not self.batch and sys.stdin is not None and sys.stdin.isatty()
+
+    def require_consent_possible(self, *, yes: bool, action: str) -> None:
+        if not yes and not self.can_ask:
+            raise RefusedError(
+                f"{action} needs a confirmation, and there is no terminal to ask on",
+                hint="Add --yes to confirm",
+                kind="no_confirmation",
+            )
+
+    def confirm(self, question: str, *answers: str) -> None:
+        from gammactl.cli.keyboard import discard_typed_ahead
+
+        discard_typed_ahead()  # only an answer to this question counts
+        self.output.stderr.line(Styled(question, "bold"), " ", end="")
+        try:
+            answer = sys.stdin.readline()
+        except (OSError, UnicodeDecodeError):
+            answer = ""
+        if not answer.endswith("\n"):
+            self.output.stderr.line()
+        if answer.strip() not in answers:
+            raise RefusedError(
+                f"declined: the answer was not {answers[0]}, and nothing was changed",
+                kind="declined",
+            )
+
+
+def banks_text(banks: Iterable[int | None]) -> str:
+    known = [str(bank) for bank in banks if bank is not None]
+    return f"bank{'s' * (len(known) > 1)} {' and '.join(known) or 'unknown'}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

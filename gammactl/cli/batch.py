@@ -1,0 +1,79 @@
+"""batch."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+
+import click
+
+from gammactl import signals
+from gammactl.cli import runner, settings
+from gammactl.cli.app import App
+from gammactl.cli.commands import command, options
+from gammactl.cli.keyboard import LONGEST_LINE, arriving_lines, stdin_lines
+from gammactl.errors import InputError, Problems
+from gammactl.reading.text import read_text
+from gammactl.reading.words import split_words
+
+_LARGEST_FILE_BYTES = 16 * 1024 * 1024
+
+
+def _lines(app: App, path: str) -> Iterator[str]:
+    if path == "-":
+        return stdin_lines()
+    if os.path.isfile(path) or not os.path.exists(path):
+        return iter(read_text(path, _LARGEST_FILE_BYTES).content.split("\n"))
+    try:
+        return arriving_lines(app.resources.enter_context(open(path, "rb")))
+    except OSError as error:
+        raise Problems.single(path, f"cannot be read: {error.strerror}. Check the path") from None
+
+
+def _run_line(app: App, text: str, number: int) -> int:
+    step = App(app.output, batch=app)
+    step.json, step.result = app.json, {"line": number}
+    place = f"line {number}: "
+    try:
+        if len(text) > LONGEST_LINE:
+            raise InputError(f"longer than the limit of {LONGEST_LINE} characters")
+        words = split_words(text, comments=True)
+    except InputError as error:
+        return runner.finish(step, error, place=place)
+    if not words:
+        return 0
+    exit_code = runner.execute(step, words[words[0] == "gammactl" :], place=place)
+    app.has_burned |= step.has_burned
+    return exit_code
+
+
+@command("batch")
+@click.argument("file", default="-", metavar="[FILE]")
+@options(settings.VS)
+def batch_command(app: App, file: str) -> None:
+    """Run many commands on one connection.
+
+    One command a line, from FILE or stdin, with # comments. The lock and BKSEL are held
+    throughout, and each line is run as it arrives. It stops at the first failure, with that
+    command's exit code. Nothing is asked, so a burn needs its own --yes.
+
+    \b
+    Example:
+      printf 'write OUT1=900 --no-latch\\nlatch\\n' | gammactl -a mock batch
+    """
+    if app.batch:
+        raise InputError("batch cannot run in a batch", hint="Put its lines here instead")
+    lines = enumerate(_lines(app, file), 1)
+    signals.hold_from_here()
+    while not app.exit_code:
+        try:
+            with signals.allowed():
+                number, text = next(lines, (0, ""))
+        except KeyboardInterrupt:
+            if app.has_burned:
+                app.warn("the burns of earlier lines are complete and recorded")
+            raise
+        if not number:
+            break
+        app.exit_code = _run_line(app, text, number)
+    app.result = None

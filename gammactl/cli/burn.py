@@ -1,0 +1,172 @@
+"""burn-otp."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import click
+
+from gammactl import live, signals
+from gammactl.chip import Chip
+from gammactl.cli import settings, targets
+from gammactl.cli.app import App, count
+from gammactl.cli.commands import bank_option, command, options, target_arguments, yes_option
+from gammactl.cli.output import Stream, Styled, marked
+from gammactl.cli.steps import in_register_order, show_steps
+from gammactl.errors import InputError, located
+from gammactl.otp.burn import plan_burn
+from gammactl.otp.plan import Plan, Status, Step
+from gammactl.otp.result import BurnError, BurnResult, Outcome
+from gammactl.parts import GAIN, Part, code_text
+from gammactl.profile.checks import require_burnable
+from gammactl.profile.model import Profile, entries_from
+from gammactl.reading.names import parse_label
+from gammactl.reading.words import join_words
+
+
+def _current_profile(app: App, words: Sequence[str]) -> Profile:
+    source, _ = targets.split_target(app, words)
+    if source.path:
+        raise InputError("--current and a profile both give the values", hint="Use one of them")
+    chip = app.chip()
+    chip.part.require_otp()
+    overrides = targets.load_target(app, words).banks[None] if words else {}
+    codes = live.read_unclamped(chip, list(chip.part.registers))
+    return Profile(
+        "live values", chip.part, {None: entries_from(codes) | overrides}, app.supply(chip.part)
+    )
+
+
+def _steps_json(steps: Sequence[Step], part: Part) -> list[dict[str, object]]:
+    return [step._asdict() for step in in_register_order(steps, part)]
+
+
+def _show_plan(app: App, stream: Stream, chip: Chip, plan: Plan, serial: str | None) -> None:
+    stream.line(*app.heading(chip, plan.targets, real_too=True))
+    stream.line(
+        "Profile ", Styled(plan.profile.name, "bold"), ", serial ", Styled(serial or "none", "bold")
+    )
+    show_steps(stream, plan.steps, chip.part.name, plan.profile.supply, reserve=plan.reserve)
+    skipped = len(plan.steps) - len(plan.burns)
+    no_volts = "" if plan.profile.supply.vs else " For volts: --vs"
+    stream.line(
+        f"{len(plan.burns)} to burn, {skipped} to skip. Writes left are as after the burn.{no_volts}"
+    )
+
+
+def _finishing_command(
+    app: App, words: Sequence[str], plan: Plan, bank: int | None, serial: str | None, current: bool
+) -> str:
+    if current:  # the live values may not outlast the repair, so spell them out
+        words = [
+            f"{name}={code_text(name, code) if name == GAIN else f'0x{code:03X}'}"
+            for name, code in plan.profile.codes().items()
+        ]
+    arguments = ["gammactl", "burn-otp", *words]
+    given = app.settings.flags | {"bank": bank, "serial": serial}
+    for name, value in given.items():
+        if value is not None and name not in (settings.JSON.name, settings.TRACE.name):
+            arguments += [f"--{name}", str(value)]
+    return join_words(arguments)
+
+
+def _report(app: App, chip: Chip, result: BurnResult) -> None:
+    app.has_burned = result.outcome is not Outcome.UNCHANGED
+    app.report(
+        outcome=result.outcome,
+        record_id=result.record_id,
+        registers=_steps_json(result.steps, chip.part),
+    )
+    app.warn(*result.warnings)
+
+
+def _show_failure(app: App, chip: Chip, plan: Plan, error: BurnError, finish: str) -> None:
+    steps = error.result.steps
+    tally = ", ".join(
+        f"{sum(step.status is status for step in steps)} {status.replace('_', ' ')}"
+        for status in (Status.BURNED, Status.NOT_BURNED, Status.UNKNOWN)
+    )
+    app.report(finish_command=finish)
+    app.text.line()
+    app.text.line(*marked(chip.adapter.simulated), Styled("FAILED", "bold red"), f": {tally}.")
+    show_steps(app.text, steps, chip.part.name, plan.profile.supply)
+    error.hint = (
+        f"{error.hint or 'Find the cause'}.\n"
+        f"Then finish the job; what is already burned is skipped:\n{finish}"
+    )
+
+
+@command("burn-otp")
+@target_arguments
+@click.option("--current", is_flag=True, help="Burn the values that are live now.")
+@bank_option
+@click.option("--serial", metavar="SERIAL", help="The panel's serial, for the ledger.")
+@options(settings.RESERVE, settings.VS)
+@click.option("--dry-run", is_flag=True, help="Show the plan and stop.")
+@yes_option
+def burn_otp_command(
+    app: App,
+    words: tuple[str, ...],
+    current: bool,
+    bank: int | None,
+    serial: str | None,
+    dry_run: bool,
+    yes: bool,
+) -> None:
+    """Burn values into OTP: plan, ask, burn, prove and record.
+
+    A register takes 16 writes, ever. Only registers that differ are burned, so running the same
+    burn again spends nothing, and finishes one that was cut short.
+
+    \b
+    Examples:
+      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --dry-run
+      gammactl -a i2c:1 burn-otp panel.yaml VCOM=380 --serial TV000123
+    """
+    app.report(outcome=Outcome.REFUSED, registers=[])
+    with located("--serial"):
+        serial = None if serial is None else parse_label(serial)
+    reserve = app.settings.value(settings.RESERVE)
+    profile = (
+        _current_profile(app, words) if current else targets.load_target(app, words, burn=True)
+    )
+    require_burnable(profile)
+    station = app.station()
+    app.require_consent_possible(yes=yes or dry_run, action="a burn")
+    chip = app.chip(profile.part)
+    plan = plan_burn(chip, profile, bank=bank, reserve=reserve)
+    app.report(
+        serial=serial,
+        profile=profile.name,
+        profile_sha256=profile.sha256,
+        registers=_steps_json([s if dry_run else s.not_begun() for s in plan.steps], chip.part),
+    )
+    asks = bool(plan.burns) and plan.allowed and not (yes or dry_run)
+    out_of_sight = asks and not app.text.is_terminal
+    _show_plan(app, app.output.stderr if out_of_sight else app.text, chip, plan, serial)
+    plan.require_allowed()
+    station.ledger()
+    if dry_run:
+        app.report(outcome="planned")
+        app.text.line("Dry run: this burn would be allowed. Nothing was changed.")
+        return
+    if asks:
+        app.confirm("This cannot be undone. Type BURN to go on:", "BURN")
+
+    from gammactl.production.recorder import Recorder
+
+    signals.hold_from_here()  # from now on the exit code must tell how the burn went
+    try:
+        result = Recorder(station, "burn-otp", profile, serial=serial).burn(chip, plan)
+    except BurnError as error:
+        _report(app, chip, error.result)
+        finish = _finishing_command(app, words, plan, bank, serial, current)
+        _show_failure(app, chip, plan, error, finish)
+        raise
+    _report(app, chip, result)
+    what = f"{count(len(plan.burns), 'register')} proven" if plan.burns else "no write was spent"
+    app.text.line(
+        *marked(chip.adapter.simulated),
+        Styled(result.outcome.upper(), "bold green"),
+        f": {what}. Ledger record {result.record_id[:8]}.",
+    )

@@ -1,0 +1,127 @@
+"""How commands are declared: the common options on each, and help laid out the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from gammactl.cli import settings
+from gammactl.cli.app import App
+from gammactl.cli.settings import Setting
+from gammactl.errors import InputError, quoted, suggestion
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+class SettingOption(click.Option):
+    """An option whose value goes to the settings, which know its other sources."""
+
+    def __init__(self, _declarations: object = None, *, setting: Setting[Any]) -> None:
+        self.setting = setting
+        name = f"--{setting.name}" if setting.metavar else f"--{setting.name}/--no-{setting.name}"
+        default = f" Default: {setting.default}." if setting.metavar and setting.default else ""
+        super().__init__(
+            [setting.short, name] if setting.short else [name],
+            metavar=setting.metavar or None,
+            default=None,
+            expose_value=False,
+            callback=self._keep,
+            help=setting.help + default,
+        )
+
+    def _keep(self, context: click.Context, _: click.Parameter, value: str | bool | None) -> None:
+        app = context.find_object(App)
+        if value is None or app is None:
+            return
+        text = value if isinstance(value, str) else str(value).lower()
+        is_fixed = app.batch and self.setting in settings.COMMON
+        if is_fixed and app.settings.get(self.setting) != self.setting.parse(text):
+            raise InputError(
+                f"--{self.setting.name} cannot change within a batch",
+                hint="Give it to the batch command itself",
+            )
+        app.settings.flags[self.setting.name] = text
+
+
+def options(*wanted: Setting[Any]) -> Callable[[_F], _F]:
+    def decorate(function: _F) -> _F:
+        for setting in reversed(wanted):
+            function = click.option(cls=SettingOption, setting=setting)(function)
+        return function
+
+    return decorate
+
+
+def is_common(parameter: click.Parameter) -> bool:
+    return isinstance(parameter, SettingOption) and parameter.setting in settings.COMMON
+
+
+class _WithCommonOptions(click.Command):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params += [SettingOption(setting=setting) for setting in settings.COMMON]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        is_root = ctx.parent is None
+        own = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
+        records = [p.get_help_record(ctx) for p in own if is_root or not is_common(p)]
+        if isinstance(self, click.Group):
+            self.format_commands(ctx, formatter)
+        with formatter.section("Options (before or after the command)" if is_root else "Options"):
+            formatter.write_dl([record for record in records if record], col_max=24)
+        if not is_root:
+            formatter.write_paragraph()
+            formatter.write_text("For -a, -p, --json and the other common options: gammactl --help")
+
+
+class Command(_WithCommonOptions):
+    """Its function takes the App first."""
+
+    def invoke(self, ctx: click.Context) -> None:
+        app: App = ctx.obj
+        try:
+            app.settings.check_common()
+        finally:
+            app.json = bool(app.settings.get(settings.JSON))
+        if self.callback:
+            ctx.invoke(self.callback, app, **ctx.params)
+
+
+class Group(_WithCommonOptions, click.Group):
+    command_class = Command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if self.get_command(ctx, args[0]) is None:
+            raise InputError(
+                f"{quoted(args[0])} is not a command",
+                hint=suggestion(args[0], self.list_commands(ctx))
+                or f"List them with: {ctx.command_path} --help",
+                kind="usage",
+            )
+        return super().resolve_command(ctx, args)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+def command(name: str, **context_settings: Any) -> Callable[[Callable[..., Any]], Command]:
+    return click.command(name, cls=Command, context_settings=context_settings)
+
+
+bank_option = click.option(
+    "--bank",
+    type=click.IntRange(0, 1),
+    metavar="BANK",
+    help="The bank, 0 or 1. It needs --bksel, except on the mock.",
+)
+yes_option = click.option("--yes", "-y", is_flag=True, help="Confirm without being asked.")
+force_option = click.option("--force", is_flag=True, help="Replace the file if it exists.")
+output_option = click.option(
+    "--output", "-o", metavar="FILE", help="Write to this file instead of stdout."
+)
+target_arguments = click.argument("words", nargs=-1, metavar="[PROFILE] [REG=VALUE]...")
+register_arguments = click.argument("registers", nargs=-1, metavar="[REG]...")

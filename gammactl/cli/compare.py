@@ -1,0 +1,129 @@
+"""verify and dump."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl import limits, live
+from gammactl.chip import Chip
+from gammactl.cli import settings, targets
+from gammactl.cli.app import App, count
+from gammactl.cli.commands import (
+    bank_option,
+    command,
+    force_option,
+    options,
+    output_option,
+    target_arguments,
+)
+from gammactl.cli.output import Styled
+from gammactl.errors import MismatchError
+from gammactl.files import refuse_existing
+from gammactl.otp import stored
+from gammactl.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
+from gammactl.profile.checks import usable_range_faults
+from gammactl.profile.model import Profile, entries_from
+from gammactl.profile.writer import to_yaml
+
+
+@command("verify")
+@target_arguments
+@click.option("--otp", is_flag=True, help="Compare the stored values, not the live ones.")
+@bank_option
+@options(settings.VS)
+def verify_command(app: App, words: tuple[str, ...], otp: bool, bank: int | None) -> None:
+    """Compare the chip with a profile; exit 1 if they differ.
+
+    \b
+    Example:
+      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --yes
+      gammactl -a mock verify profiles/buf08630-tv32.yaml --otp
+    """
+    profile = targets.load_target(app, words)
+    chip = app.chip(profile.part)
+    differences = stored.compare(chip, profile, bank, otp=otp)
+    banks = (
+        profile.targets(bank, chip.bank) if otp else dict([profile.live_target(bank, chip.bank)])
+    )
+    total = count(sum(map(len, banks.values())), f"{'stored' if otp else 'live'} register")
+    app.report(
+        banks=list(banks),
+        matches=not differences,
+        differences=[difference._asdict() for difference in differences],
+    )
+    app.text.line(*app.heading(chip, banks))
+    if differences:
+        app.text.table(
+            [">Bank", "Register", ">Expected", ">Actual"],
+            [
+                ["" if b is None else str(b), name, code_text(name, want), code_text(name, got)]
+                for b, name, want, got in differences
+            ],
+        )
+        raise MismatchError(
+            f"the chip differs from {profile.name} in {len(differences)} of {total}"
+        )
+    app.text.line(Styled("MATCH", "bold green"), f": the chip holds {profile.name} in {total}.")
+
+
+def _loadable(app: App, codes: Codes) -> Codes:
+    """The codes less what no profile may hold, so that the dump gives the same outputs."""
+    codes = dict(codes)
+    if GAIN in codes and codes[GAIN] not in GAIN_LABELS:
+        app.warn(f"GAIN is {code_text(GAIN, codes.pop(GAIN))} and is left out")
+    if limits.is_inverted(codes):
+        app.warn("the limits are inverted, and so off; they are left out")
+        return {name: code for name, code in codes.items() if name not in limits.LIMITS}
+    if limits.is_clamped(codes):
+        app.warn(f"VCOM holds {codes[VCOM]}, outside its limits; the clamped code is given")
+        codes[VCOM] = limits.clamped_vcom(codes)
+    return codes
+
+
+def _stored_banks(chip: Chip, bank: int | None) -> dict[int | None, Codes]:
+    """The bank asked for or selected, and the other too if it can be reached and was burned."""
+    pin, selected = chip.adapter.pin, chip.bank
+    cells = {selected if bank is None else bank: stored.read_otp(chip, chip.part.registers, bank)}
+    if bank is None and pin and pin.movable and selected is not None:
+        other = stored.read_otp(chip, chip.part.registers, 1 - selected)
+        if any(cell.writes_used for cell in other.values()):
+            cells[1 - selected] = other
+    return {b: {name: cell.code for name, cell in cells[b].items()} for b in sorted(cells, key=str)}
+
+
+@command("dump")
+@click.option(
+    "--otp", is_flag=True, help="Take the stored values: of both banks, if both are used."
+)
+@bank_option
+@output_option
+@force_option
+@options(settings.VS)
+def dump_command(app: App, otp: bool, bank: int | None, output: str | None, force: bool) -> None:
+    """Save the chip as a profile that write and burn-otp accept.
+
+    \b
+    Example:
+      gammactl -a mock dump --otp -o golden.yaml
+    """
+    if output:
+        refuse_existing(output, force=force)
+    chip = app.chip()
+    supply = app.supply(chip.part)
+    if otp:
+        banks = _stored_banks(chip, bank)
+    else:
+        with live.visiting(chip, bank):
+            banks = {chip.bank: live.read_unclamped(chip, list(chip.part.registers))}
+    entries = {
+        number if len(banks) > 1 else None: entries_from(_loadable(app, codes))
+        for number, codes in banks.items()
+    }
+    profile = Profile(f"{chip.part.name.lower()}-dump", chip.part, entries, supply)
+    app.warn(*(f"a burn would be refused: {fault}" for fault in usable_range_faults(profile)))
+    origin = "".join(p if isinstance(p, str) else p.text for p in app.heading(chip, banks))
+    app.report(banks=list(banks))
+    content = to_yaml(profile, [f"{'Stored' if otp else 'Live'} values of a {origin}"])
+    if output:
+        app.text.line(*app.heading(chip, banks))
+    targets.deliver(app, content, output, force=force)

@@ -1,0 +1,55 @@
+"""A yield report for the terminal."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from gammactl.cli.app import count
+from gammactl.cli.output import Piece, Stream
+from gammactl.production.report import Report
+
+_MOST_BINS = 16
+_BAR_WIDTH = 40
+
+
+def _histogram(stream: Stream, panels_by_code: dict[int, int]) -> None:
+    lowest, highest = min(panels_by_code), max(panels_by_code)
+    step = (highest - lowest) // _MOST_BINS + 1
+    bins: Counter[int] = Counter()
+    for code, panels in panels_by_code.items():
+        bins[code - (code - lowest) % step] += panels
+    stream.table(
+        [">VCOM", ">Panels", ""],
+        [
+            [
+                str(start) if step == 1 else f"{start}-{start + step - 1}",
+                str(bins[start]),
+                stream.bar(bins[start] / max(bins.values()), _BAR_WIDTH),
+            ]
+            for start in range(lowest, highest + 1, step)
+        ],
+    )
+
+
+def show_report(stream: Stream, title: Piece, report: Report) -> None:
+    stream.line(title, f": {count(report.panels, 'panel')}, {count(report.records, 'record')}")
+    facts = [
+        [name, f"{good / report.panels:.2%} ({good} of {report.panels})"]
+        for name, good in (
+            ("First-pass yield", report.first_pass),
+            ("Final yield", report.final_pass),
+        )
+        if report.panels
+    ]
+    if report.cycle_time_s:
+        times = "median {:.3f} s, 95% within {:.3f} s, longest {:.3f} s"
+        facts.append(["Cycle time", times.format(*report.cycle_time_s)])
+    stream.table(["", ""], facts)
+    if report.failures:
+        stream.line()
+        stream.table(
+            ["Failure reason", ">Count"], [[r, str(n)] for r, n in report.failures.items()]
+        )
+    if report.vcom:
+        stream.line()
+        _histogram(stream, report.vcom)

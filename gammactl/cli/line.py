@@ -1,0 +1,170 @@
+"""line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import click
+
+from gammactl import signals
+from gammactl.cli import settings, targets
+from gammactl.cli.app import App, banks_text, count
+from gammactl.cli.commands import command, options, yes_option
+from gammactl.cli.keyboard import Keyboard, keyboard
+from gammactl.cli.line_screen import Screen, next_step
+from gammactl.cli.output import Styled, marked
+from gammactl.cli.scanner import PipedSerials, ScannedSerials
+from gammactl.cli.tune import asked_bounds, chosen_method, tuning_options
+from gammactl.errors import InputError
+from gammactl.parts import VCOM, code_text
+from gammactl.production.line import Line, PanelResult, Shift, Tuning
+from gammactl.production.per_panel import read_per_panel
+from gammactl.profile.checks import require_burnable, shape_warnings
+
+
+def _make_shift(app: App, path: str, keys: Callable[[], Keyboard]) -> Shift:
+    get = app.settings.get
+    profile = targets.read_source(app, path).resolve(get(settings.PART), burn=True)
+    require_burnable(profile)
+    app.warn(*profile.notes, *shape_warnings(profile))
+    table = get(settings.PER_PANEL)
+    per_panel = read_per_panel(table, profile.part, profile.supply) if table else None
+    tuning = None
+    if get(settings.TUNE):
+        bounds = asked_bounds(app, profile.part, VCOM, profile.supply)
+        tuning = Tuning(chosen_method(app, keys, profile.supply), *bounds)
+    elif settings.METER.name in app.settings.flags:
+        raise InputError("--meter does nothing without --tune", hint="Add --tune")
+    return Shift(
+        profile,
+        get(settings.OPERATOR),
+        get(settings.LOT),
+        get(settings.SERIAL_PATTERN),
+        per_panel,
+        tuning,
+        app.settings.value(settings.REWORK),
+        app.settings.value(settings.RESERVE),
+    )
+
+
+def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
+    stream, profile, station = app.output.stderr, shift.profile, app.station()
+    part, banks = profile.part, profile.targets(None, selected)
+    stream.line(
+        *marked(station.simulated, real_too=True),
+        f"Each {part.name} on {station.setup.adapter}, {banks_text(banks)}, gets ",
+        Styled(profile.name, "bold"),
+        f" (SHA-256 {profile.sha256[:12]})",
+    )
+    rows = []
+    for name in part.in_order(
+        [*(n for c in banks.values() for n in c), *[VCOM] * bool(shift.tuning)]
+    ):
+        row = [name]
+        for codes in banks.values():
+            if name == VCOM and shift.tuning:
+                row += ["tuned", ""]
+            elif name in codes:
+                volts = targets.volts_text(part, name, codes[name], profile.supply)
+                row += [code_text(name, codes[name]), volts]
+            else:
+                row += ["", ""]
+        rows.append(row)
+    headings = [h for b in banks for h in (">Code" if len(banks) == 1 else f">Bank {b}", ">")]
+    stream.table(["Register", *headings], rows)
+    facts = [
+        f"Operator {shift.operator or 'not given'}",
+        f"lot {shift.lot or 'not given'}",
+        *([f"own values for {count(len(shift.per_panel), 'panel')}"] if shift.per_panel else []),
+    ]
+    stream.line(", ".join(facts), Styled(", REWORK allowed" * shift.rework, "bold yellow"))
+
+
+def _as_json(result: PanelResult, passed: int, failed: int) -> dict[str, object]:
+    record, failure = result.record, result.failure
+    return {
+        "serial": record.serial,
+        "result": "fail" if failure else "pass",
+        "reason": failure.kind if failure else None,
+        "next_step": next_step(result),
+        "simulated": record.simulated,
+        "record_id": record.id,
+        "outcome": record.outcome,
+        "vcom": record.vcom,
+        "flicker": record.flicker,
+        "passed": passed,
+        "failed": failed,
+    } | ({"error": failure.details()} if failure else {})
+
+
+def _run_shift(
+    app: App, line: Line, serials: PipedSerials | ScannedSerials, screen: Screen
+) -> None:
+    passed = failed = 0
+    cut_short = False
+    while True:
+        try:
+            with signals.allowed():
+                serial = serials.next_serial()
+        except KeyboardInterrupt:
+            if not passed + failed:
+                raise
+            app.output.stderr.line()
+            cut_short = isinstance(serials, PipedSerials)  # its other serials have not passed
+            break
+        if serial is None:
+            break
+        if cut_short := bool(app.output.stdout.error):
+            app.output.error(
+                f"stdout is closed, so {serial} and later serials were not taken", None
+            )
+            break
+        screen.working(serial)
+        result = line.run_panel(serial)
+        app.has_burned = True
+        passed, failed = passed + (not result.failure), failed + bool(result.failure)
+        dropped = serials.panel_done()
+        if app.json:
+            app.output.json(_as_json(result, passed, failed))
+        screen.verdict(result, f"{passed} passed, {failed} failed")
+        for warning in result.warnings:
+            app.output.warning(warning)
+        if dropped:
+            app.output.warning("a scan that came while this panel was under way was ignored")
+    app.result = None
+    app.exit_code = 1 if failed or cut_short else 0
+    app.output.stderr.line(f"Shift over: {passed} passed, {failed} failed.")
+
+
+@command("line")
+@click.argument("profile", metavar="PROFILE")
+@options(settings.OPERATOR, settings.LOT, settings.SERIAL_PATTERN, settings.PER_PANEL)
+@options(settings.REWORK, settings.RESERVE, settings.VS, settings.TUNE)
+@tuning_options
+@yes_option
+def line_command(app: App, profile: str, yes: bool) -> None:
+    """Run an operator's station: one serial on stdin, one panel.
+
+    It asks once, at the start of the shift. Each scan is then burned under every guard, recorded,
+    and shown as PASS or FAIL. Exit 0 if every panel passed, else 1.
+
+    \b
+    Examples:
+      gammactl -a i2c:1 line panel.yaml --lot L42 --serial-pattern 'TV[0-9]{6}'
+      echo TV000001 | gammactl -a mock line profiles/buf08630-tv32.yaml --yes
+    """
+    if app.batch:
+        raise InputError("line cannot run in a batch", hint="Run it as a command of its own")
+    keys = cache(lambda: app.resources.enter_context(keyboard()))
+    shift = _make_shift(app, profile, keys)
+    station = app.station()
+    app.require_consent_possible(yes=yes, action="a shift")
+    line = Line(station, shift)
+    _show_shift(app, shift, line.check_station())
+    if not yes:
+        app.confirm("Every panel scanned will be burned. Type BURN to start:", "BURN")
+    serials = ScannedSerials(keys(), app.output.stderr) if app.can_ask else PipedSerials()
+    title = f"{shift.profile.name}" + (f", lot {shift.lot}" if shift.lot else "")
+    signals.hold_from_here()
+    _run_shift(app, line, serials, Screen(app.text, title, simulated=station.simulated))

@@ -1,0 +1,81 @@
+"""What the operator sees."""
+
+from __future__ import annotations
+
+from gammactl.cli.output import Piece, Stream, Styled, marked
+from gammactl.production.line import PanelResult
+
+_LETTERS = {
+    "P": ("####.", "#...#", "#...#", "####.", "#....", "#....", "#...."),
+    "A": (".###.", "#...#", "#...#", "#####", "#...#", "#...#", "#...#"),
+    "S": (".####", "#....", "#....", ".###.", "....#", "....#", "####."),
+    "F": ("#####", "#....", "#....", "####.", "#....", "#....", "#...."),
+    "I": ("#####", "..#..", "..#..", "..#..", "..#..", "..#..", "#####"),
+    "L": ("#....", "#....", "#....", "#....", "#....", "#....", "#####"),
+}
+_WORD_CELLS = 4 * 6
+
+_AFTER_PASS = "Take the panel out, put the next one in, and scan it."
+_SET_ASIDE = "Set the panel aside for an engineer, and go on with the next."
+_RESEAT = "Seat the panel again, check its cable and power, and scan it again."
+_CALL = "Stop and call an engineer: the station needs attention."
+_NEXT_STEPS = {
+    "bad_serial": "Scan the panel's serial label again.",
+    "already_passed": "This serial is done. Check the label; rework needs an engineer.",
+    "panel_not_changed": "The last panel may still be in the fixture. Change it and scan again.",
+    "not_in_table": "Send the panel to be measured, and go on with the next.",
+    "no_chip": "Put the panel in the fixture, check its cable, and scan it again.",
+    "wrong_part": "This is another kind of panel. Set it aside.",
+    "not_stored": "Check the analog supply (VS), then scan the same panel again.",
+    "tune_flat": "Check that the meter faces the lit panel, and scan it again.",
+    **dict.fromkeys(("cancelled", "interrupted"), "Nothing was burned. Scan the panel again."),
+    **dict.fromkeys(("unplugged", "no_adapter"), "Plug the adapter in, and scan the panel again."),
+    **dict.fromkeys(("bus", "noise", "stuck_bus", "chip_changed", "mismatch"), _RESEAT),
+    **dict.fromkeys(("ledger", "meter", "bank_pin", "busy", "permission", "internal"), _CALL),
+}
+
+
+def next_step(result: PanelResult) -> str:
+    return _NEXT_STEPS.get(result.failure.kind, _SET_ASIDE) if result.failure else _AFTER_PASS
+
+
+def _banner(stream: Stream, word: str, style: str) -> None:
+    width = stream.width - 1
+    scale = max(1, min(4, width // _WORD_CELLS))
+    ink = stream.bar(1, 1).text
+    rows = [".".join(_LETTERS[letter][row] for letter in word) for row in range(7)]
+    for row in ["", *rows, ""]:
+        cells = "".join((ink if cell == "#" else " ") * scale for cell in row)
+        stream.line(Styled(cells.center(width), style), wrap=False)
+
+
+class Screen:
+    def __init__(self, stream: Stream, title: str, *, simulated: bool) -> None:
+        self._stream = stream
+        self._tag = marked(simulated)
+        self._title = title
+
+    def working(self, serial: str) -> None:
+        if self._stream.is_terminal:
+            self._stream.clear()  # the last panel's PASS must not stand over this one
+            self._stream.line(*self._tag, self._title)
+            self._stream.line(Styled(f"WORKING on {serial[:60]}. Do not touch the panel.", "bold"))
+
+    def verdict(self, result: PanelResult, counts: str) -> None:
+        stream, record, failure = self._stream, result.record, result.failure
+        word, colour = ("FAIL", "red") if failure else ("PASS", "green")
+        tuned = "" if record.flicker is None else f", flicker {record.flicker:g}"
+        vcom = "" if record.vcom is None else f", VCOM {record.vcom}{tuned}"
+        detail = failure.message.replace("\n", "; ") if failure else f"{record.outcome}{vcom}"
+        said: list[Piece] = [Styled(word, f"bold {colour}"), f" {record.serial}: {detail}"]
+        if not stream.is_terminal:
+            stream.line(*self._tag, *said, f". {next_step(result)} [{counts}]")
+            return
+        stream.clear()
+        stream.line(*self._tag, self._title)
+        _banner(stream, word, f"bright_white on {colour}")
+        stream.line()
+        stream.line(*said)
+        stream.line(Styled(next_step(result), "bold"))
+        stream.line()
+        stream.line(f"This shift: {counts}")

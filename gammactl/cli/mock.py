@@ -1,0 +1,195 @@
+"""mock new, show, power-cycle and fault."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.adapters.mock import MockAdapter, MockFile
+from gammactl.adapters.spec import AdapterSpec
+from gammactl.cli import settings
+from gammactl.cli.app import App
+from gammactl.cli.commands import Group
+from gammactl.cli.output import SIMULATED, Piece, Styled
+from gammactl.errors import AdapterError, InputError
+from gammactl.parts import code_text
+from gammactl.simulator.board import Board
+from gammactl.simulator.faults import Fault
+from gammactl.simulator.memory import OTP_WRITES, through_limits
+
+
+@click.group("mock", cls=Group)
+def mock_command() -> None:
+    """Make, inspect and break the simulated chip.
+
+    These act on `mock`, or on the file given with -a mock:FILE.
+
+    \b
+    Example:
+      gammactl mock new --part BUF08630 --used 3
+    """
+
+
+def _mock_file(app: App, *, lock: bool = True, replace_damaged: bool = False) -> MockFile:
+    spec = app.settings.get(settings.ADAPTER) or AdapterSpec("mock", "")
+    if spec.kind != "mock":
+        raise InputError(f"the adapter is {spec}, not a mock", hint="Add -a mock or -a mock:FILE")
+    app.report(simulated=True)
+    if app.batch and isinstance(adapter := app.station().adapter(), MockAdapter):
+        app.station().forget_chip()
+        return adapter.file
+    file = MockFile(spec)
+    if lock:
+        file.lock(app.resources)
+    try:
+        file.load_or_new(app.settings.get(settings.PART), app.settings.get(settings.ADDRESS))
+    except AdapterError:
+        if not replace_damaged:
+            raise
+    return file
+
+
+def _announce(app: App, file: MockFile, what: str) -> None:
+    chip = file.board.chip
+    app.report(part=chip.model.name, address=chip.address, file=file.path)
+    app.text.line(SIMULATED, f" {chip.model.name} at 0x{chip.address:02x} on {file.spec}{what}")
+
+
+@mock_command.command("new")
+@click.option(
+    "--used",
+    type=click.IntRange(0, OTP_WRITES),
+    default=0,
+    metavar="N",
+    help="Writes already spent in every register.",
+)
+@click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
+def new_mock(app: App, used: int, force: bool) -> None:
+    """Start again with a new chip: a BUF08630, or the one in --part.
+
+    \b
+    Example:
+      gammactl -a mock:worn.json mock new --part BUF08832 --used 14
+    """
+    part = app.settings.get(settings.PART)
+    if part and used:
+        part.require_otp()
+    file = _mock_file(app, replace_damaged=force)
+    file.new(part, app.settings.get(settings.ADDRESS), used)
+    file.save()
+    _announce(app, file, f": new, with {used} of {OTP_WRITES} writes used." if used else ": new.")
+
+
+def _probe(board: Board) -> tuple[dict[str, object], list[list[Piece]]]:
+    memory = board.chip.memory
+    registers: dict[str, object] = {}
+    rows: list[list[Piece]] = []
+    for pointer, name in board.chip.model.names.items():
+        staged, output = memory.staged[pointer], through_limits(memory.outputs, pointer)
+        cells = [bank[pointer] for bank in memory.otp]
+        stored = [memory.loads(bank, pointer) for bank in range(len(cells))]
+        registers[name] = {
+            "staged": staged,
+            "output": output,
+            "otp": [
+                {"code": code, "writes_used": cell.writes, "spoiled": cell.spoiled}
+                for code, cell in zip(stored, cells, strict=True)
+            ],
+        }
+        row: list[Piece] = [name, code_text(name, staged)]
+        row.append(Styled(code_text(name, output), "" if output == staged else "bold yellow"))
+        for code, cell in zip(stored, cells, strict=True):
+            shown = Styled("SPOILED", "bold red") if cell.spoiled else code_text(name, code)
+            row += [shown, str(cell.writes)]
+        rows.append(row)
+    return registers, rows
+
+
+def _fault_text(board: Board) -> str:
+    return f"{board.fault or 'none'}" + (
+        f", at transaction {board.fault_in}" if board.fault_in else ""
+    )
+
+
+@mock_command.command("show")
+def show_mock(app: App) -> None:
+    """Show what only a probe could see: outputs, wear and violations.
+
+    It takes no lock, so it also works while another command has the mock.
+
+    \b
+    Example:
+      gammactl mock show
+    """
+    file = _mock_file(app, lock=False)
+    board, chip = file.board, file.board.chip
+    bank = chip.memory.bank if chip.model.has_otp else None
+    registers, rows = _probe(board)
+    _announce(app, file, "" if bank is None else f", bank {bank}")
+    app.report(
+        bank=bank,
+        registers=registers,
+        violations=chip.violations,
+        fault=board.fault,
+        powered=board.powered,
+        best_vcom=board.best_vcom,
+    )
+    otp = [
+        heading for n in range(len(chip.memory.otp)) for heading in (f">OTP {n}", ">Writes used")
+    ]
+    app.text.table(["Register", ">Staged", ">Output", *otp], rows)
+    app.text.line(f"Fault: {_fault_text(board)}" + ("" if board.powered else "; the power is off"))
+    app.text.line(f"Violations of the datasheet: {len(chip.violations) or 'none'}")
+    for violation in chip.violations:
+        app.text.line("  ", Styled(violation, "red"))
+
+
+@mock_command.command("power-cycle")
+def power_cycle_mock(app: App) -> None:
+    """Switch the chip off and on: the live values are lost, OTP is loaded.
+
+    \b
+    Example:
+      gammactl mock power-cycle
+    """
+    file = _mock_file(app)
+    file.board.power_cycle()
+    file.save()
+    _announce(app, file, ": power-cycled.")
+
+
+@mock_command.command("fault")
+@click.argument(
+    "kind", type=click.Choice([*map(str, Fault), "none"], case_sensitive=False), metavar="KIND"
+)
+@click.option(
+    "--at",
+    type=click.IntRange(1, 10**9),
+    metavar="N",
+    help="Strike at the Nth transaction from now, as --trace counts, or the next that it can.",
+)
+def fault_mock(app: App, kind: str, at: int | None) -> None:
+    """Give the mock a fault, or with `none` take it away.
+
+    \b
+    KIND strikes once:
+      nack        the address is not acknowledged
+      lost-ack    a write lands, but its ACK does not
+      bit-flip    a read has one wrong bit
+      bad-cell    a burn spends its write and spoils the cell
+      power-loss  the same, and the chip stays off until power-cycled
+      panel-left  in `line`, the operator forgets to change the panel
+    or lasts until `mock fault none`:
+      unplugged   the adapter is gone
+      sda-stuck   SDA is stuck low
+      vs-off      the analog supply is off, so a burn stores nothing
+
+    \b
+    Example:
+      gammactl mock fault lost-ack
+      gammactl -a mock burn-otp OUT1=900 --yes
+    """
+    file = _mock_file(app)
+    file.board.arm(None if kind == "none" else Fault(kind), None if kind == "none" else at)
+    file.save()
+    app.report(fault=file.board.fault, at=file.board.fault_in)
+    _announce(app, file, f": fault {_fault_text(file.board)}.")

@@ -1,0 +1,194 @@
+"""Everything that is printed. Users' text stays text, and a closed pipe never raises."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TextIO
+
+from gammactl.reading.text import printable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_NEVER_WRAP = 100_000
+_FULL_BLOCK = "\u2588"
+
+
+class Styled(NamedTuple):
+    text: str
+    style: str = ""
+
+
+Piece = str | Styled
+SIMULATED = Styled("SIMULATED", "bold black on yellow")
+REAL = Styled("REAL CHIP", "bold white on red")
+
+
+def marked(simulated: bool, *, real_too: bool = False) -> list[Piece]:
+    """How a line starts if it comes from the mock; with `real_too`, also if it does not."""
+    return [SIMULATED, " "] if simulated else [REAL, " "] if real_too else []
+
+
+def _styled(piece: Piece) -> Styled:
+    text, style = Styled(piece) if isinstance(piece, str) else piece
+    return Styled(printable(text), style)
+
+
+class Stream:
+    def __init__(self, file: TextIO | None) -> None:
+        self._file = file or io.StringIO()
+        self.is_terminal = self._file.isatty()
+        self.error: OSError | None = None
+        """Why it stopped taking output, if it has."""
+        self._console: Console | None = None
+        if isinstance(file, io.TextIOWrapper):
+            file.reconfigure(errors="backslashreplace")
+
+    def _can_show(self, text: str) -> bool:
+        encoding = getattr(self._file, "encoding", None) or "utf-8"
+        return text.encode(encoding, errors="replace").decode(encoding) == text
+
+    def write(self, text: str, *, flush: bool = True) -> None:
+        if self.error:
+            return
+        try:
+            self._file.write(text)
+            if flush:
+                self._file.flush()
+        except OSError as error:
+            self.error = error
+
+    def write_file(self, chunks: Iterable[str]) -> None:
+        """A file's content: UTF-8 wherever it is not being looked at."""
+        if isinstance(self._file, io.TextIOWrapper) and not self.is_terminal and not self.error:
+            self._file.reconfigure(encoding="utf-8", errors="backslashreplace")
+        for chunk in chunks:
+            if self.error:
+                break
+            self.write(chunk, flush=False)
+        self.write("")
+
+    @property
+    def console(self) -> Console:
+        if self._console is None:
+            from rich.console import Console
+
+            coloured = self.is_terminal and not os.environ.get("NO_COLOR")
+            self._console = Console(
+                file=self._file,
+                force_terminal=self.is_terminal,
+                color_system="auto" if coloured else None,
+                width=None if self.is_terminal else _NEVER_WRAP,
+                markup=False,
+                emoji=False,
+                highlight=False,
+            )
+        return self._console
+
+    @property
+    def width(self) -> int:
+        return self.console.width if self.is_terminal else 80
+
+    def _print(self, renderable: object, *, soft_wrap: bool, end: str = "\n") -> None:
+        try:
+            if not self.error:
+                self.console.print(renderable, soft_wrap=soft_wrap, end=end)
+        except OSError as error:
+            self.error = error
+
+    def line(self, *pieces: Piece, end: str = "\n", wrap: bool = True) -> None:
+        """One line. A terminal breaks it between words, unless it is meant to be copied."""
+        parts = [_styled(piece) for piece in pieces]
+        if not self.is_terminal:
+            self.write("".join(part.text for part in parts) + end)
+            return
+        from rich.text import Text
+
+        self._print(Text.assemble(*parts), soft_wrap=not wrap or end != "\n", end=end)
+
+    def clear(self) -> None:
+        try:
+            if self.is_terminal and not self.error:
+                self.console.clear()
+        except OSError as error:
+            self.error = error
+
+    def table(self, headings: Sequence[str], rows: Sequence[Sequence[Piece]]) -> None:
+        """A heading that starts with `>` is right-aligned. Columns with no content are left out."""
+        from rich.table import Table
+        from rich.text import Text
+
+        cells = [[_styled(piece) for piece in row] for row in rows]
+        kept = [index for index in range(len(headings)) if any(row[index].text for row in cells)]
+        if not kept:
+            return
+        show_header = any(headings)
+        table = Table(box=None, pad_edge=False, header_style="bold", show_header=show_header)
+        for index in kept:
+            heading = headings[index]
+            table.add_column(
+                Text(printable(heading.lstrip(">"))),
+                justify="right" if heading.startswith(">") else "left",
+                overflow="fold",
+            )
+        for row in cells:
+            table.add_row(*(Text.assemble(row[index]) for index in kept))
+        if self.is_terminal:
+            self._print(table, soft_wrap=False)
+            return
+        for segments in self.console.render_lines(table, pad=False):
+            self.write("".join(segment.text for segment in segments).rstrip() + "\n", flush=False)
+        self.write("")
+
+    def long_table(
+        self, headings: Sequence[str], rows: Iterable[Sequence[Piece]], widths: Sequence[int]
+    ) -> None:
+        """A table too long to hold and measure: streamed, plain, and never cut."""
+
+        def laid_out(row: Sequence[Piece]) -> str:
+            cells = (_styled(c).text.ljust(width) for c, width in zip(row, widths, strict=True))
+            return "  ".join(cells).rstrip() + "\n"
+
+        self.write(laid_out(headings))
+        self.write_file(map(laid_out, rows))
+
+    def bar(self, share: float, width: int) -> Styled:
+        ink = _FULL_BLOCK if self._can_show(_FULL_BLOCK) else "#"
+        return Styled(ink * max(round(share * width), share > 0), "cyan")
+
+
+class _Silent(Stream):
+    def __init__(self) -> None:
+        super().__init__(None)
+
+    def write(self, text: str, *, flush: bool = True) -> None:
+        pass
+
+    def table(self, headings: Sequence[str], rows: Sequence[Sequence[Piece]]) -> None:
+        pass
+
+
+SILENT = _Silent()
+
+
+class Output:
+    def __init__(self) -> None:
+        self.stdout = Stream(sys.stdout)
+        self.stderr = Stream(sys.stderr)
+
+    def json(self, payload: Mapping[str, object]) -> None:
+        self.stdout.write(json.dumps(payload) + "\n")
+
+    def warning(self, message: str) -> None:
+        self.stderr.line(Styled("warning: ", "yellow"), message)
+
+    def error(self, message: str, hint: str | None) -> None:
+        for line in message.split("\n"):
+            self.stderr.line(Styled("error: ", "bold red"), line)
+        for number, line in enumerate(hint.split("\n") if hint else []):
+            lead = "      " if number else Styled("hint: ", "cyan")
+            self.stderr.line(lead, line, wrap="gammactl " not in line)

@@ -1,0 +1,305 @@
+"""profile new, check, show, plot, import, export and fit."""
+
+from __future__ import annotations
+
+import os
+
+import click
+
+from gammactl.cli import settings, targets
+from gammactl.cli.app import App, count
+from gammactl.cli.commands import Group, force_option, options, output_option
+from gammactl.cli.output import Piece, Styled
+from gammactl.errors import InputError, Problem, Problems, located
+from gammactl.files import refuse_existing, save_output
+from gammactl.parts import ADDRESSES, GAIN, MAX_CODE, Part
+from gammactl.profile.checks import shape_warnings, usable_range_faults
+from gammactl.profile.model import Profile
+from gammactl.profile.writer import starter, to_yaml
+from gammactl.reading.names import parse_part
+from gammactl.reading.values import parse_number, parse_volts
+
+_BAR_WIDTH = 32
+
+
+@click.group("profile", cls=Group)
+def profile_command() -> None:
+    """Make, check, view and convert profiles, with no chip attached.
+
+    \b
+    Example:
+      gammactl profile show profiles/buf08630-tv32.yaml
+    """
+
+
+def _load(app: App, path: str, *, burn: bool = False) -> Profile:
+    """With no chip in play, --part serves only a profile that names none."""
+    source = targets.read_source(app, path)
+    return source.resolve(source.part or app.settings.get(settings.PART), burn=burn)
+
+
+def _required_part(app: App) -> Part:
+    part = app.settings.get(settings.PART)
+    if part is None:
+        raise InputError("no part is given", hint="Add --part, such as --part BUF08630")
+    return part
+
+
+def _deliver(
+    app: App, profile: Profile, comments: list[str], path: str | None, force: bool
+) -> None:
+    app.warn(*profile.notes, *usable_range_faults(profile), *shape_warnings(profile))
+    app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
+    targets.deliver(app, to_yaml(profile, comments), path, force=force)
+
+
+@profile_command.command("new")
+@click.argument("part_name", required=False, metavar="PART")
+@output_option
+@force_option
+def new_profile(app: App, part_name: str | None, output: str | None, force: bool) -> None:
+    """Write a valid, commented profile to start from.
+
+    \b
+    Example:
+      gammactl profile new BUF08630 -o panel.yaml
+    """
+    profile, comments = starter(parse_part(part_name) if part_name else _required_part(app))
+    _deliver(app, profile, comments, output, force)
+
+
+@profile_command.command("check")
+@click.argument("paths", nargs=-1, required=True, metavar="PROFILE...")
+@click.option("--strict", is_flag=True, help="Fail on warnings too.")
+@options(settings.VS)
+def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> None:
+    """Find what would refuse a burn, and warn of an odd curve.
+
+    The warnings are for order, symmetry of the pairs, and headroom. Exit 2 if a file fails.
+
+    \b
+    Example:
+      gammactl profile check profiles/*.yaml --strict
+    """
+    files, failures = [], Problems()
+    for path in paths:
+        errors, warnings = Problems(), []
+        with errors.at(path):
+            profile = _load(app, path, burn=True)
+            warnings = [*(Problem("", note) for note in profile.notes), *shape_warnings(profile)]
+        if not strict:
+            app.warn(*warnings)
+        failing = errors.found + (warnings if strict else [])
+        failures.found += failing
+        files.append(
+            {
+                "file": path,
+                "ok": not failing,
+                "errors": [problem._asdict() for problem in errors.found],
+                "warnings": [problem._asdict() for problem in warnings],
+            }
+        )
+        tally = [count(len(f), n) for f, n in ((errors.found, "error"), (warnings, "warning")) if f]
+        mark = Styled("FAIL", "bold red") if failing else Styled("ok  ", "green")
+        app.text.line(mark, f" {path}", f": {', '.join(tally)}" if tally else "")
+    app.report(files=files)
+    failures.raise_any()
+
+
+def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, object]]:
+    part, supply = profile.part, profile.supply
+    as_json: list[dict[str, object]] = []
+    rows: list[list[Piece]] = []
+    for name, code in profile.codes(bank).items():
+        volts, asked = part.volts(name, code, supply), profile.banks[bank][name].asked_volts
+        error_mv = None if volts is None or asked is None else round((volts - asked) * 1000, 3)
+        shown = targets.code_json(part, name, code, supply)
+        as_json.append({"bank": bank, "name": name, **shown, "rounding_error_mv": error_mv})
+        rows.append(
+            [
+                *targets.code_cells(part, name, code, supply),
+                "" if error_mv is None else f"{error_mv:+.1f} mV",
+                "" if name == GAIN else app.text.bar(code / MAX_CODE, _BAR_WIDTH),
+            ]
+        )
+    app.text.line()
+    if bank is not None:
+        app.text.line(Styled(f"Bank {bank}", "bold"))
+    app.text.table([*targets.CODE_HEADINGS, ">Rounding", ""], rows)
+    return as_json
+
+
+@profile_command.command("show")
+@click.argument("path", metavar="PROFILE")
+@options(settings.VS)
+def show_profile(app: App, path: str) -> None:
+    """Show a profile's codes, volts, rounding errors, hash and curve.
+
+    \b
+    Example:
+      gammactl profile show profiles/buf08630-tv32.yaml
+    """
+    profile = _load(app, path)
+    app.warn(*profile.notes, *usable_range_faults(profile))
+    supplies = [f", {key.upper()} {v:g} V" for key, v in profile.supply._asdict().items() if v]
+    app.text.line(Styled(profile.name, "bold"), f" for the {profile.part.name}", *supplies)
+    if profile.description:
+        app.text.line(" ".join(profile.description.split()))
+    app.text.line(f"SHA-256 {profile.sha256}", wrap=False)
+    app.report(
+        profile=profile.name,
+        profile_sha256=profile.sha256,
+        part=profile.part.name,
+        supply=profile.supply._asdict(),
+        registers=[row for bank in profile.banks for row in _show_bank(app, profile, bank)],
+    )
+
+
+@profile_command.command("plot")
+@click.argument("paths", nargs=-1, required=True, metavar="PROFILE...")
+@click.option("--output", "-o", required=True, metavar="FILE", help="The .png or .svg to write.")
+@force_option
+@options(settings.VS)
+def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) -> None:
+    """Draw curves, banks, VCOM and its limits in one picture.
+
+    \b
+    Example:
+      gammactl profile plot profiles/buf08630-two-banks.yaml -o curves.png
+    """
+    from gammactl.profile.plot import FORMATS, plot
+
+    image_format = os.path.splitext(output)[1].lower().lstrip(".")
+    if image_format not in FORMATS:
+        raise InputError(f"{output} does not say the format", hint="End it in .png or .svg")
+    refuse_existing(output, force=force)
+    problems, profiles = Problems(), []
+    for path in paths:
+        with problems.at(path):
+            profiles.append(_load(app, path))
+    problems.raise_any()
+    save_output(output, [plot(profiles, image_format)], force=force)
+    app.report(file=output)
+    app.text.line(f"Wrote {output}")
+
+
+@profile_command.command("import")
+@click.argument("table", metavar="TABLE")
+@options(settings.VS)
+@click.option("--hex", "bare_is_hex", is_flag=True, help="Codes with no 0x or h are hex.")
+@output_option
+@force_option
+def import_profile(
+    app: App, table: str, bare_is_hex: bool, output: str | None, force: bool
+) -> None:
+    """Turn a CSV or TSV table into a profile. It needs --part.
+
+    Registers may run down a column or along a row. The unit comes from the heading: Code, Hex,
+    Voltage (V) or mV, with Bank 0 or Bank 1 for a column of one bank.
+
+    \b
+    Example:
+      gammactl profile import examples/gamma-table.csv --part BUF08630 --vs 16V
+    """
+    from gammactl.profile.importer import import_table
+
+    part = _required_part(app)
+    profile = import_table(table, part, app.supply(part), bare_is_hex=bare_is_hex)
+    _deliver(app, profile, [f"Imported from {os.path.basename(table)}"], output, force)
+
+
+@profile_command.command("export")
+@click.argument("path", metavar="PROFILE")
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["csv", "c", "i2ctransfer"], case_sensitive=False),
+    required=True,
+    help="A table, a C header or a shell script.",
+)
+@click.option("--bank", type=click.IntRange(0, 1), metavar="BANK", help="Take this bank only.")
+@options(settings.VS)
+@output_option
+@force_option
+def export_profile(
+    app: App, path: str, file_format: str, bank: int | None, output: str | None, force: bool
+) -> None:
+    """Write a profile as a table, or as the volatile bytes that load it.
+
+    The bytes never burn. They are for address 0x74 unless --address says otherwise.
+
+    \b
+    Example:
+      gammactl profile export profiles/buf18830-18-channel.yaml --format c
+    """
+    from gammactl import export
+
+    profile = _load(app, path)
+    app.warn(*profile.notes, *usable_range_faults(profile))
+    banks = profile.targets(bank if None not in profile.banks else None, None)
+    if file_format == "csv":
+        content = export.to_csv(profile, banks)
+    elif len(banks) > 1:
+        raise InputError(
+            f"{path} has two banks, and only one can be live", hint="Add --bank 0 or 1"
+        )
+    else:
+        ((bank, codes),) = banks.items()
+        address = app.settings.get(settings.ADDRESS) or ADDRESSES[0]
+        write = export.to_c if file_format == "c" else export.to_i2ctransfer
+        content = write(profile, bank, codes, address)
+    targets.deliver(app, content, output, force=force)
+
+
+@profile_command.command("fit")
+@click.argument("table", metavar="TABLE")
+@options(settings.VS)
+@click.option("--gamma", default="2.2", metavar="NUMBER", help="The exponent. Default: 2.2.")
+@click.option("--taps", required=True, metavar="GREYS", help="The grey level of each pair.")
+@click.option(
+    "--max-grey",
+    type=click.IntRange(1, 65535),
+    metavar="N",
+    help="The grey level of white. Default: the last tap.",
+)
+@click.option("--center", metavar="VOLTS", help="The centre of the pairs. Default: VS / 2.")
+@output_option
+@force_option
+def fit_profile(
+    app: App,
+    table: str,
+    gamma: str,
+    taps: str,
+    max_grey: int | None,
+    center: str | None,
+    output: str | None,
+    force: bool,
+) -> None:
+    """Compute a curve from a measured V-T table. It needs --part and --vs.
+
+    TABLE has the columns voltage (the swing from the centre) and luminance. VCOM is not set:
+    it is tuned on each panel.
+
+    \b
+    Example:
+      gammactl profile fit examples/vt.csv -p BUF08630 --vs 16V --taps 0,96,192,255
+    """
+    from gammactl.profile import fit
+
+    part = _required_part(app)
+    supply = app.supply(part)
+    if supply.vs is None:
+        raise InputError("no supply is given", hint="Add --vs, such as --vs 16V")
+    with located("--gamma"):
+        exponent = parse_number(gamma)
+        if not 0.2 <= exponent <= 5:
+            raise InputError(f"{exponent:g} is not 0.2 to 5", hint="Most panels use 2.2")
+    with located("--taps"):
+        greys = fit.parse_taps(taps, part)
+    with located("--center"):
+        centre_v = None if center is None else parse_volts(center)
+    profile = fit.fit_profile(
+        table, part, supply, gamma=exponent, taps=greys, max_grey=max_grey, centre_v=centre_v
+    )
+    comment = f"Fitted to {os.path.basename(table)}. It sets no VCOM: tune that on each panel."
+    _deliver(app, profile, [comment], output, force)

@@ -1,0 +1,91 @@
+"""Runs one command line. The one place where errors become messages and exit codes."""
+
+from __future__ import annotations
+
+import errno
+from collections.abc import Sequence
+from contextlib import suppress
+
+import click
+
+from gammactl import signals
+from gammactl.cli import settings
+from gammactl.cli.app import App
+from gammactl.cli.output import Output
+from gammactl.cli.root import root
+from gammactl.errors import EXIT_INTERRUPTED, GammactlError, InputError
+
+
+class _Interrupted(GammactlError):
+    exit_code = EXIT_INTERRUPTED
+    kind = "interrupted"
+
+
+def interruption() -> GammactlError:
+    return _Interrupted("interrupted; this command burned nothing")
+
+
+def _invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
+    try:
+        with signals.allowed(), root.make_context("gammactl", list(arguments), obj=app) as context:
+            root.invoke(context)
+    except GammactlError as error:
+        return error
+    except click.exceptions.Exit as done:  # --help or --version
+        app.result, app.exit_code = None, done.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        app.output.stderr.write(error.format_message() + "\n")
+        app.result, app.exit_code = None, InputError.exit_code
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "gammactl"
+        return InputError(error.format_message(), hint=f"See: {path} --help", kind="usage")
+    except BrokenPipeError:  # click's own help, cut short by a pager
+        app.result = None
+    except KeyboardInterrupt:
+        if app.output.stderr.is_terminal:
+            app.output.stderr.line()
+        return interruption()
+    return None
+
+
+def _wants_json(app: App, arguments: Sequence[str]) -> bool:
+    """Also for a command line that failed before its options were read."""
+    switches = [word for word in arguments if word in ("--json", "--no-json")]
+    if switches and not app.batch:
+        return switches[-1] == "--json"
+    with suppress(InputError):
+        return bool(app.settings.get(settings.JSON))
+    return False
+
+
+def finish(app: App, error: GammactlError | None, *, place: str = "") -> int:
+    """Print how a command ended, and return its exit code."""
+    if error:
+        lines = error.message.split("\n")
+        app.output.error("\n".join(place + line for line in lines), error.hint)
+        if app.result is not None:
+            app.report(error=error.details())
+    if app.json and app.result is not None:
+        app.output.json(app.result | ({"warnings": app.warnings} if app.warnings else {}))
+    return error.exit_code if error else app.exit_code
+
+
+def execute(app: App, arguments: Sequence[str], *, place: str = "") -> int:
+    with app.resources:
+        error = _invoke(app, arguments)
+    app.json = app.json or (error is not None and _wants_json(app, arguments))
+    return finish(app, error, place=place)
+
+
+def run(arguments: Sequence[str]) -> int:
+    output = Output()
+    app = App(output)
+    with signals.deferred() as held:
+        exit_code = execute(app, arguments)
+        held.take()
+    lost = output.stdout.error
+    if lost and lost.errno not in (errno.EPIPE, errno.EINVAL):  # EINVAL is Windows's closed pipe
+        output.error(f"cannot write the result: {lost.strerror}", None)
+        if not app.has_burned:  # else the exit code must go on telling how the burn went
+            return exit_code or InputError.exit_code
+    return exit_code

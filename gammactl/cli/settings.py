@@ -1,0 +1,248 @@
+"""Options that can also come from the environment or the station file, in that order."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from gammactl.adapters import spec
+from gammactl.errors import InputError, Problems, located, quoted
+from gammactl.files import config_file
+from gammactl.reading.names import parse_label, parse_part
+from gammactl.reading.values import parse_number, parse_volts
+
+STATION_FILE = "gammactl.yaml"
+STATION_FILE_VERSION = 1
+
+_T = TypeVar("_T")
+ALL: dict[str, Setting[Any]] = {}
+
+
+class Setting(Generic[_T]):
+    """`metavar` is empty for an on/off switch."""
+
+    def __init__(
+        self,
+        name: str,
+        metavar: str,
+        parse: Callable[[str], _T],
+        help_text: str,
+        *,
+        default: str | None = None,
+        short: str | None = None,
+    ) -> None:
+        self.name, self.metavar, self.parse, self.help = name, metavar, parse, help_text
+        self.default, self.short = default, short
+        self.variable = "GAMMACTL_" + name.upper().replace("-", "_")
+        ALL[name] = self
+
+
+def _switch(text: str) -> bool:
+    word = text.strip().lower()
+    if word not in ("1", "true", "yes", "on", "0", "false", "no", "off"):
+        raise InputError(f"{quoted(text)} is neither on nor off", hint="Write true or false")
+    return word in ("1", "true", "yes", "on")
+
+
+def _path(text: str) -> str:
+    if not text.strip() or "\0" in text:
+        raise InputError(f"{quoted(text)} is not a file name", hint="Give a path")
+    return os.path.expanduser(text)
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(
+            f"{quoted(text)} is not a regular expression: {error}", hint="An example: 'TV[0-9]{6}'"
+        ) from None
+
+
+def _reserve(text: str) -> int:
+    if not re.fullmatch(r"[0-9]|1[0-5]", text.strip()):
+        raise InputError(f"{quoted(text)} is not a number of writes", hint="Write 0 to 15")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    seconds = parse_number(re.sub(r"\s?s$", "", text.strip()))
+    if not 0 <= seconds <= 600:
+        raise InputError(f"{quoted(text)} is not 0 to 600 seconds", hint="Write it as 0.5")
+    return seconds
+
+
+ADAPTER = Setting(
+    "adapter",
+    "ADAPTER",
+    spec.parse_adapter,
+    "i2c:1, /dev/i2c-1, an FTDI URL such as ftdi://ftdi:232h/1, ftdi:SERIAL, mock or mock:FILE."
+    " There is no default.",
+    short="-a",
+)
+PART = Setting(
+    "part", "PART", parse_part, "The part that the chip must be. Default: detected.", short="-p"
+)
+ADDRESS = Setting(
+    "address", "ADDRESS", spec.parse_address, "0x74 or 0x75. Default: the one that answers."
+)
+BKSEL = Setting(
+    "bksel",
+    "PIN",
+    spec.parse_bksel,
+    "How BKSEL is wired: ftdi:AD5, ftdi:AC0, gpio:gpiochip0:17, tied:0 or tied:1. Without it the"
+    " bank is unknown.",
+)
+SPEED = Setting(
+    "speed",
+    "SPEED",
+    spec.parse_speed,
+    "The bus clock: 100k, 400k or 3.4M.",
+    default=spec.DEFAULT_SPEED,
+)
+LEDGER = Setting("ledger", "FILE", _path, "The SQLite ledger. Default: in your data folder.")
+STATION = Setting(
+    "station", "NAME", parse_label, "This station's name in the ledger. Default: the host name."
+)
+CONFIG = Setting(
+    "config",
+    "FILE",
+    _path,
+    f"The station file. Default: {STATION_FILE} here, then in your config folder.",
+)
+JSON = Setting("json", "", _switch, "Print the result as JSON.", default="false")
+TRACE = Setting("trace", "", _switch, "Print each bus transaction on stderr.", default="false")
+COMMON: tuple[Setting[Any], ...] = tuple(ALL.values())
+
+VS = Setting("vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")
+RESERVE = Setting(
+    "reserve", "N", _reserve, "Writes that each burned register must have left.", default="1"
+)
+OPERATOR = Setting("operator", "NAME", parse_label, "The operator's name, for the ledger.")
+LOT = Setting("lot", "LOT", parse_label, "The lot, for the ledger.")
+SERIAL_PATTERN = Setting(
+    "serial-pattern", "REGEX", _pattern, "A regular expression that a whole serial must match."
+)
+PER_PANEL = Setting("per-panel", "TABLE", _path, "A CSV table of values by serial.")
+TUNE = Setting("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
+REWORK = Setting(
+    "rework", "", _switch, "Take panels that have passed or hold the curve.", default="false"
+)
+LOW = Setting("low", "VALUE", str, "The bottom of the tuning window. Default: the low limit.")
+HIGH = Setting("high", "VALUE", str, "The top of the tuning window. Default: the high limit.")
+METER = Setting(
+    "meter",
+    "COMMAND",
+    str,
+    "A program that prints one flicker reading; mock for the simulated panel; eye for the keys.",
+    default="eye",
+)
+METER_TIMEOUT = Setting(
+    "meter-timeout", "SECONDS", _seconds, "How long one reading may take.", default="10"
+)
+SETTLE = Setting(
+    "settle", "SECONDS", _seconds, "The wait between setting VCOM and reading.", default="0.2"
+)
+MAX_FLICKER = Setting(
+    "max-flicker", "READING", parse_number, "Fail if the least flicker is above this."
+)
+
+
+class Given(NamedTuple):
+    text: str
+    source: str
+    """`--name`, a variable's name, `file:line` or `default`."""
+
+
+def _beside(path: str, setting: Setting[Any], text: str) -> str:
+    """A path in a station file is relative to that file, wherever the command is run."""
+    folder = os.path.dirname(path)
+    if setting in (LEDGER, PER_PANEL):
+        return os.path.join(folder, _path(text))
+    if setting is ADAPTER and (named := spec.parse_adapter(text)).kind == "mock" and named.target:
+        return f"mock:{os.path.join(folder, named.target)}"
+    return text
+
+
+def _read_station_file(path: str) -> dict[str, Given]:
+    from gammactl.reading import yaml_tree
+    from gammactl.reading.text import read_text, tidy
+
+    root = yaml_tree.parse_yaml(read_text(path, yaml_tree.LARGEST_FILE_BYTES).content, path)
+    yaml_tree.require_version(root, "station file", STATION_FILE_VERSION)
+    problems = Problems()
+    keys = [*(name for name in ALL if name != CONFIG.name), "version"]
+    for key, _ in root.pairs or ():
+        if tidy(key.text or "").lower() == "yes":
+            problems.add(key.place, "a file can never consent to a burn. Put --yes on the command")
+            keys.append("yes")
+    found = {}
+    for name, node in yaml_tree.fields_of(root, "a station file", keys, problems).items():
+        if name in ALL and (text := yaml_tree.text_of(node, name, problems)) is not None:
+            with problems.at(node.place):
+                if node.is_empty:
+                    raise InputError(f"{name} has no value", hint="Give one, or remove the line")
+                ALL[name].parse(text)
+                found[name] = Given(_beside(path, ALL[name], text), node.place)
+    problems.raise_any()
+    return found
+
+
+class Settings:
+    def __init__(self, inherited: Settings | None = None) -> None:
+        self.flags: dict[str, str] = dict(inherited.flags) if inherited else {}
+        self._file: dict[str, Given] | None = inherited._file if inherited else None
+
+    def station_file(self) -> Given | None:
+        if named := self._outside_file(CONFIG):
+            return named
+        if os.path.exists(STATION_FILE):
+            return Given(STATION_FILE, "default")
+        in_config_folder = config_file(STATION_FILE)
+        return Given(in_config_folder, "default") if os.path.exists(in_config_folder) else None
+
+    def _outside_file(self, setting: Setting[Any]) -> Given | None:
+        if setting.name in self.flags:
+            return Given(self.flags[setting.name], f"--{setting.name}")
+        text = os.environ.get(setting.variable)
+        return Given(text, setting.variable) if text else None
+
+    def _from_file(self) -> dict[str, Given]:
+        if self._file is None:
+            self._file = {}  # so that a faulty file is reported once
+            if named := self.station_file():
+                with located(named.source):
+                    path = _path(named.text)
+                self._file = _read_station_file(path)
+        return self._file
+
+    def given(self, setting: Setting[Any]) -> Given | None:
+        if setting is CONFIG:
+            return self.station_file()
+        default = None if setting.default is None else Given(setting.default, "default")
+        return self._outside_file(setting) or self._from_file().get(setting.name) or default
+
+    def get(self, setting: Setting[_T]) -> _T | None:
+        given = self.given(setting)
+        if given is None:
+            return None
+        with located(given.source):
+            return setting.parse(given.text)
+
+    def value(self, setting: Setting[_T]) -> _T:
+        """A setting that has a default."""
+        found = self.get(setting)
+        if found is None:
+            raise LookupError(f"{setting.name} has no default")
+        return found
+
+    def check_common(self) -> None:
+        problems = Problems()
+        with problems.at(""):
+            self._from_file()
+        for setting in COMMON:
+            with problems.at(""):
+                self.get(setting)
+        problems.raise_any()

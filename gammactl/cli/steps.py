@@ -1,0 +1,72 @@
+"""A burn's steps as a table: the plan beforehand, the account afterwards."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from gammactl.cli.output import Piece, Stream, Styled
+from gammactl.cli.targets import volts_text
+from gammactl.otp.plan import Status, Step
+from gammactl.parts import PARTS, Part, Supply, code_text
+
+_WORDS = {
+    Status.PLANNED: Styled("BURN", "bold yellow"),
+    Status.UNCHANGED: Styled("skip", "dim"),
+    Status.BURNED: Styled("burned", "green"),
+    Status.NOT_BURNED: Styled("NOT BURNED", "bold red"),
+    Status.UNKNOWN: Styled("UNKNOWN", "bold magenta"),
+}
+_LOW_ON_WRITES = 2
+
+
+def in_register_order(steps: Sequence[Step], part: Part | None) -> list[Step]:
+    names = list(part.registers) if part else []
+    return sorted(steps, key=lambda s: (s.bank or 0, names.index(s.name) if s.name in names else 0))
+
+
+def _writes_left(step: Step, reserve: int) -> Piece:
+    left = step.writes_left
+    if left is None:
+        return "?"
+    if step.status is Status.PLANNED and left < reserve:
+        return Styled("NONE TO SPEND" if left < 0 else f"TOO FEW {left}", "bold red")
+    return Styled(str(left), "yellow" if left <= _LOW_ON_WRITES else "")
+
+
+def show_steps(
+    stream: Stream,
+    steps: Sequence[Step],
+    part_name: str | None,
+    supply: Supply,
+    *,
+    reserve: int | None = None,
+) -> None:
+    """With `reserve`, as a plan."""
+    part = PARTS.get(part_name or "")
+
+    def volts(step: Step, code: int) -> str:
+        return volts_text(part, step.name, code, supply) if part else ""
+
+    is_plan = reserve is not None
+    stream.table(
+        [
+            *(">Bank", "Register", ">Stored" if is_plan else ">Before", ">", "", ">Target", ">"),
+            *("Action" if is_plan else "Result", ">Writes left"),
+        ],
+        [
+            [
+                "" if step.bank is None else str(step.bank),
+                step.name,
+                code_text(step.name, step.before),
+                volts(step, step.before),
+                "->",
+                code_text(step.name, step.target),
+                volts(step, step.target),
+                _WORDS[step.status]
+                if is_plan or step.status is not Status.UNCHANGED
+                else "unchanged",
+                _writes_left(step, reserve or 0),
+            ]
+            for step in in_register_order(steps, part)
+        ],
+    )

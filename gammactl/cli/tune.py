@@ -1,0 +1,143 @@
+"""tune, and the tuning options that `line` shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import click
+
+from gammactl import live
+from gammactl.chip import Chip
+from gammactl.cli import settings, targets
+from gammactl.cli.app import App, count
+from gammactl.cli.commands import command, options
+from gammactl.cli.keyboard import Keyboard, keyboard
+from gammactl.cli.output import Styled
+from gammactl.errors import InputError, TuneError, located
+from gammactl.parts import Kind, Part, Supply
+from gammactl.production import tuning
+from gammactl.production.meter import make_meter
+from gammactl.production.tuning import Method, Tuned, Window
+from gammactl.reading.names import parse_register
+from gammactl.reading.values import parse_lone_value
+
+tuning_options = options(
+    settings.LOW,
+    settings.HIGH,
+    settings.METER,
+    settings.METER_TIMEOUT,
+    settings.SETTLE,
+    settings.MAX_FLICKER,
+)
+
+_STEPS = {"up": 1, "right": 1, "down": -1, "left": -1, "page-up": 10, "page-down": -10}
+_SLIDER_WIDTH = 31
+_SCANNER_PAUSE_S = 0.1
+
+
+def asked_bounds(app: App, part: Part, register: str, supply: Supply) -> list[int | None]:
+    """--low and --high as codes."""
+    bounds: list[int | None] = []
+    for setting in (settings.LOW, settings.HIGH):
+        given = app.settings.given(setting)
+        with located(given.source if given else ""):
+            bounds.append(parse_lone_value(given.text, register, part, supply) if given else None)
+    return bounds
+
+
+def _slider(window: Window, code: int) -> str:
+    position = round((code - window.low) / (window.high - window.low) * (_SLIDER_WIDTH - 1))
+    track = "-" * position + "|" + "-" * (_SLIDER_WIDTH - 1 - position)
+    return f"{window.low} [{track}] {window.high}"
+
+
+def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply) -> Method:
+    screen = app.output.stderr
+
+    def method(chip: Chip, window: Window, start: int) -> Tuned:
+        board, code = keys(), window.nearest(start)
+        screen.line("Arrows: 1 code. Page Up/Down: 10. Enter keeps it, Esc puts it back.")
+        key: str | None = "up"
+        try:
+            while key != "enter":
+                if key in ("escape", "end"):
+                    raise TuneError("tuning was cancelled; VCOM is as it was", kind="cancelled")
+                if key in _STEPS:
+                    live.write(chip, {window.register: code})
+                    volts = targets.volts_text(chip.part, window.register, code, supply)
+                    screen.write("\r")
+                    shown = Styled(f"{window.register} {code:4}", "bold")
+                    screen.line(shown, f" {volts:>8}  {_slider(window, code)} ", end="")
+                key = board.key()
+                code = window.nearest(code + _STEPS.get(key or "", 0))
+                if key and len(key) == 1:  # a barcode scan, whose Enter is not the operator's
+                    while board.key(_SCANNER_PAUSE_S) not in (None, "end"):
+                        pass
+        finally:
+            screen.line()
+        return Tuned(code)
+
+    return method
+
+
+def chosen_method(app: App, keys: Callable[[], Keyboard], supply: Supply) -> Method:
+    meter, max_flicker = app.settings.value(settings.METER), app.settings.get(settings.MAX_FLICKER)
+    if meter.strip() != "eye":
+        return tuning.by_meter(
+            make_meter(
+                meter,
+                timeout_s=app.settings.value(settings.METER_TIMEOUT),
+                simulated=app.station().simulated,
+            ),
+            settle_s=app.settings.value(settings.SETTLE),
+            max_flicker=max_flicker,
+        )
+    if not app.can_ask:
+        raise InputError("tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND")
+    if max_flicker is not None:
+        app.warn("--max-flicker needs a meter, and is not checked when tuning by eye")
+    return _by_eye(app, keys, supply)
+
+
+@command("tune")
+@click.argument("register", required=False, metavar="[REG]")
+@tuning_options
+@options(settings.VS)
+def tune_command(app: App, register: str | None) -> None:
+    """Find the VCOM of least flicker, and leave it live.
+
+    By eye with the arrow keys, or by meter. Nothing is burned, and on any failure VCOM is put
+    back. REG picks VCOM1 (the default) or VCOM2 on a part that has two.
+
+    \b
+    Examples:
+      gammactl -a mock tune --low 320 --high 440 --meter mock
+      gammactl -a i2c:1 tune --meter "read-flicker --port /dev/ttyUSB0"
+    """
+    chip = app.chip()
+    part, supply = chip.part, app.supply(chip.part)
+    tunable = part.names(Kind.VCOM)
+    name = parse_register(register, part) if register else tunable[0]
+    if name not in tunable:
+        raise InputError(f"{name} cannot be tuned", hint=f"Name {' or '.join(tunable)}")
+    method = chosen_method(app, lambda: app.resources.enter_context(keyboard()), supply)
+    window = tuning.live_window(chip, name, *asked_bounds(app, part, name, supply))
+    app.announce(chip)
+    readings: list[dict[str, float]] = []
+    app.report(register=name, code=None, readings=readings)
+    tuned = tuning.tune(chip, window, method)
+    readings += [{"code": code, "flicker": flicker} for code, flicker in tuned.readings]
+    app.report(**targets.code_json(part, name, tuned.code, supply), flicker=tuned.flicker)
+    app.text.table(
+        [f">{name}", ">Flicker"],
+        [[str(code), f"{flicker:g}"] for code, flicker in sorted(tuned.readings)],
+    )
+    volts = targets.volts_text(part, name, tuned.code, supply)
+    measured = (
+        f", flicker {tuned.flicker:g} after {count(len(readings), 'reading')}" if readings else ""
+    )
+    app.text.line(
+        Styled(f"{name} {tuned.code}", "bold green"),
+        f" ({volts})" * bool(volts),
+        f"{measured}. It is live, not burned.",
+    )
