@@ -118,10 +118,19 @@ class Chip:
                 vcom = self.read([VCOM])[VCOM]
             return vcom
         finally:
-            self.write({name: reading[name] for name in touched}, latch=may_latch)
+            found = {name: reading[name] for name in touched}
+            self.write(found, latch=may_latch)
+            if self.read(touched) != found:
+                raise BusError(
+                    "a VCOM limit, widened to read VCOM, did not go back",
+                    hint="Check the limits with: gammactl limits",
+                )
 
     def differing(self, expected: Mapping[str, int], *, may_latch: bool) -> Codes:
-        """The registers that do not hold these codes, with what they do hold."""
+        """The registers that do not hold codes just written, with what they do hold.
+
+        One read that agrees is enough here: a bad read cannot match unless the write failed too.
+        """
         reading = self.read_once(self.with_limits(expected))
         doubtful = self._link.ended_in_zeros or limits.limits_touched(reading)
         if doubtful or any(reading[name] != code for name, code in expected.items()):
@@ -135,9 +144,10 @@ class Chip:
 
     def write(self, codes: Mapping[str, int], *, latch: bool) -> None:
         """Stage codes in the order given, and with `latch` move all staged codes to the outputs."""
-        by_pointer = {self._checked(name, code): code for name, code in codes.items()}
+        for name, code in codes.items():
+            self._checked(name, code)
         max_words = self.adapter.bus.max_words
-        for frame in protocol.write_frames(by_pointer, latch=latch, max_words=max_words):
+        for frame in protocol.write_frames(self.part, codes, latch=latch, max_words=max_words):
             self._link.send(frame)
 
     def latch(self) -> None:

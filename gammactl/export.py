@@ -30,11 +30,10 @@ def to_csv(profile: Profile, banks: dict[int | None, Codes]) -> str:
 
 
 def load_frames(part: Part, codes: Codes) -> list[bytes]:
-    """Writes that load these codes from any earlier state, and latch them all with the last."""
+    """Writes that load these codes, and latch them all with the last."""
 
     def frames(ordered: Codes, *, latch: bool) -> list[bytes]:
-        by_pointer = {part.registers[name].pointer: code for name, code in ordered.items()}
-        return protocol.write_frames(by_pointer, latch=latch, max_words=UNLIMITED_WORDS)
+        return protocol.write_frames(part, ordered, latch=latch, max_words=UNLIMITED_WORDS)
 
     # Firmware does not know the limits in force, and no window inverts under an open top.
     if all(name in codes for name in limits.LIMITS):

@@ -50,8 +50,7 @@ def window_fault(codes: Mapping[str, int]) -> str | None:
 def safe_order(part: Part, changes: Mapping[str, int], present: Mapping[str, int]) -> Codes:
     """Order changes so that the window never inverts, and holds the new VCOM when it arrives.
 
-    Limits that widen go first and limits that narrow go after VCOM. Gain goes last, so that in
-    a volatile write it carries D15, as in SBOS515A Table 7.
+    Limits that widen go first and limits that narrow go after VCOM.
     """
     low, high = window(present)
 

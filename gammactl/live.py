@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from gammactl import limits, signals
 from gammactl.chip import Chip
@@ -52,7 +52,7 @@ class LiveKeeper:
 
     def __init__(self, chip: Chip) -> None:
         self._chip = chip
-        self._home = chip.bank
+        self.home = chip.bank
         self._found: dict[int | None, Codes] = {}
 
     def _remember(self, bank: int | None) -> None:
@@ -64,7 +64,7 @@ class LiveKeeper:
 
     def enter(self, bank: int | None) -> bool:
         """Select a bank, having saved what that and an acquire would lose. True if BKSEL moved."""
-        self._remember(self._home)
+        self._remember(self.home)
         moved = self._select(bank)
         self._remember(bank)
         return moved
@@ -78,22 +78,42 @@ class LiveKeeper:
         self._found[bank] = wanted
 
     def restore(self) -> None:
-        away = [bank for bank in self._found if bank != self._home]
+        try:
+            self._restore()
+        except GammactlError as error:
+            self._note_loss(error)
+            raise
+
+    def restore_after(self, cause: BaseException) -> None:
+        """Restore on the way out of an error, which stays the one that explains."""
+        try:
+            self._restore()
+        except GammactlError:
+            if isinstance(cause, GammactlError):
+                self._note_loss(cause)
+
+    def _note_loss(self, error: GammactlError) -> None:
+        words = [f"{n}={code_text(n, c)}" for n, c in self._found.get(self.home, {}).items()]
+        lost = f"The live values could not be put back. They were: {' '.join(words)}"
+        error.hint = f"{error.hint}.\n{lost}" if error.hint else lost
+
+    def _restore(self) -> None:
+        away = [bank for bank in self._found if bank != self.home]
         try:
             for bank in away:
                 self._select(bank)
                 self._put_back(self._found[bank])
         finally:
-            if self._home in self._found:
-                self._select(self._home)
-                self._put_back(self._found[self._home])
+            if self.home in self._found:
+                self._select(self.home)
+                self._put_back(self._found[self.home])
 
     def _put_back(self, codes: Codes) -> None:
         chip = self._chip
         wanted = {n: code for n, code in codes.items() if n != GAIN or code in GAIN_LABELS}
-        if present := chip.differing(wanted, may_latch=True):
-            changes = {name: wanted[name] for name in present}
-            chip.write(limits.safe_order(chip.part, changes, wanted | present), latch=True)
+        present = chip.read_unclamped(codes, may_latch=True)
+        if changes := {name: code for name, code in wanted.items() if present[name] != code}:
+            chip.write(limits.safe_order(chip.part, changes, present), latch=True)
             _require_held(chip, changes, may_latch=True)
 
     def leaves_vcom_clamped(self) -> bool:
@@ -107,9 +127,8 @@ def kept(chip: Chip) -> Iterator[LiveKeeper]:
         keeper = LiveKeeper(chip)
         try:
             yield keeper
-        except BaseException:
-            with suppress(GammactlError):  # the first error is the one that explains
-                keeper.restore()
+        except BaseException as error:
+            keeper.restore_after(error)
             raise
         keeper.restore()
 
@@ -141,6 +160,6 @@ def write_to_bank(
         keeper.enter(bank)
         try:
             write(chip, codes, latch=latch, verify=verify)
-        except RefusedError:
-            keeper.restore()
+        except RefusedError as error:
+            keeper.restore_after(error)
             raise

@@ -28,7 +28,10 @@ class Kind(Enum):
 
 
 class Gain(IntEnum):
-    """VCOM gain codes, one bit a switch (SBOS515A Tables 6, 9 and 11; Table 7's rows slipped)."""
+    """VCOM gain codes, one bit a switch.
+
+    The rows of SBOS515A Table 7 have slipped, so -4 to -6 are inferred from Tables 6, 9 and 11.
+    """
 
     PLUS_1 = 0x01
     MINUS_1 = 0x02

@@ -1,13 +1,13 @@
 """Frames as pure functions: values in, the bytes after the address out.
 
-Section names are those of SBOS515A; SBOS476C and SBOS524A use the same framing.
+Section names are those of SBOS515A. SBOS476C is the same; SBOS524A has only reads and writes.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from gammactl.parts import MAX_CODE
+from gammactl.parts import MAX_CODE, Kind, Part
 
 DIE_REV, DIE_ID, MAX_BANK = 0x3C, 0x3D, 0x3F  # Table 4
 MAX_BANK_HIGHEST = 15  # Table 3
@@ -42,14 +42,28 @@ def runs(pointers: Iterable[int], max_words: int) -> list[range]:
     return found
 
 
-def write_frames(codes: dict[int, int], *, latch: bool, max_words: int) -> list[bytes]:
-    """Volatile writes of pointer to code. Only the very last word latches: outputs move as one."""
+def _frames(part: Part, named: Mapping[str, int], *, latch: bool, max_words: int) -> list[bytes]:
+    codes = {part.registers[name].pointer: code for name, code in named.items()}
     last = next(reversed(codes), None) if latch else None
     return [
         bytes([run.start])
         + b"".join(_word(codes[pointer], _LATCH if pointer == last else 0) for pointer in run)
         for run in runs(codes, max_words)
     ]
+
+
+def write_frames(
+    part: Part, codes: Mapping[str, int], *, latch: bool, max_words: int
+) -> list[bytes]:
+    """Volatile writes in the order given. Only the very last word latches: outputs move as one."""
+    outputs = [name for name in codes if part.registers[name].kind in (Kind.GAMMA, Kind.VCOM)]
+    if not (latch and outputs) or outputs[-1] == list(codes)[-1]:
+        return _frames(part, codes, latch=latch, max_words=max_words)
+    # "Dynamic Gamma Control" promises the common latch only for a DAC or VCOM word, so after a
+    # limit or the gain, one is written a second time.
+    again = {outputs[-1]: codes[outputs[-1]]}
+    staging = _frames(part, codes, latch=False, max_words=max_words)
+    return staging + _frames(part, again, latch=True, max_words=max_words)
 
 
 def burn_frame(pointer: int, code: int) -> bytes:

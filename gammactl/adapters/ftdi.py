@@ -124,7 +124,10 @@ class FtdiBus:
             lines = self._lines_after(waveform)
         waveform = self._waveform()
         waveform.use_base_clock()
-        waveform.abort()
+        if lines & mpsse.SCL:
+            waveform.abort()
+        else:  # our own transaction was left open, and a burn frame must end in a plain STOP
+            waveform.stop()
         self._require_idle(self._lines_after(waveform))
         self.clock.sleep(protocol.BURN_SILENCE_S)  # that STOP may have ended a burn frame
         self._in_step = True

@@ -94,7 +94,7 @@ class MockFile:
             self.save()
 
 
-def transact(board: Board, transaction: Transaction) -> bytes:
+def transact(board: Board, transaction: Transaction, speed_hz: int) -> bytes:
     """Play one transaction to a board, byte by byte, as a bus master would."""
     address, data, read_length = transaction
     try:
@@ -108,6 +108,7 @@ def transact(board: Board, transaction: Transaction) -> bytes:
                 raise nack_error(address)
         return bytes(board.read_byte() for _ in range(read_length))
     finally:
+        board.clock.sleep((1 + len(data) + read_length) * 9 / speed_hz)  # waits count from STOP
         board.stop()
 
 
@@ -117,15 +118,13 @@ class MockBus:
 
     def __init__(self, file: MockFile, speed_hz: int) -> None:
         self._file = file
-        self._byte_s = 9 / speed_hz
+        self._speed_hz = speed_hz
 
     def _transact(self, transaction: Transaction) -> bytes:
         board = self._file.board
         try:
-            return transact(board, transaction)
+            return transact(board, transaction, self._speed_hz)
         finally:
-            length = len(transaction.data) + transaction.read_length + 1
-            board.clock.sleep(length * self._byte_s)
             if len(transaction.data) > 1:
                 self._file.save()  # as on a real chip, a write outlives a killed process
             if board.unplugged:

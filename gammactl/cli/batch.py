@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 
 import click
 
@@ -17,17 +18,29 @@ from gammactl.reading.text import read_text
 from gammactl.reading.words import split_words
 
 _LARGEST_FILE_BYTES = 16 * 1024 * 1024
+_EARLIER_BURNS = "earlier lines have burned; those burns are complete and recorded"
 
 
-def _lines(app: App, path: str) -> Iterator[str]:
+def _lines(app: App, path: str) -> Iterable[str]:
     if path == "-":
         return stdin_lines()
     if os.path.isfile(path) or not os.path.exists(path):
-        return iter(read_text(path, _LARGEST_FILE_BYTES).content.split("\n"))
+        return read_text(path, _LARGEST_FILE_BYTES).content.rstrip().split("\n")
     try:
         return arriving_lines(app.resources.enter_context(open(path, "rb")))
     except OSError as error:
         raise Problems.single(path, f"cannot be read: {error.strerror}. Check the path") from None
+
+
+def _interruptible(lines: Iterable[str]) -> Iterator[str]:
+    """Lines, with a stop signal let through while one is awaited; a file's are all at hand."""
+    remaining = iter(lines)
+    while True:
+        with nullcontext() if isinstance(lines, list) else signals.allowed():
+            text = next(remaining, None)
+        if text is None:
+            return
+        yield text
 
 
 def _run_line(app: App, text: str, number: int) -> int:
@@ -63,17 +76,16 @@ def batch_command(app: App, file: str) -> None:
     """
     if app.batch:
         raise InputError("batch cannot run in a batch", hint="Put its lines here instead")
-    lines = enumerate(_lines(app, file), 1)
+    lines = _lines(app, file)
     signals.hold_from_here()
-    while not app.exit_code:
-        try:
-            with signals.allowed():
-                number, text = next(lines, (0, ""))
-        except KeyboardInterrupt:
-            if app.has_burned:
-                app.warn("the burns of earlier lines are complete and recorded")
-            raise
-        if not number:
-            break
-        app.exit_code = _run_line(app, text, number)
+    try:
+        for number, text in enumerate(_interruptible(lines), 1):
+            burned_earlier = app.has_burned
+            if exit_code := _run_line(app, text, number):
+                app.exit_code = exit_code
+                app.warn(*[_EARLIER_BURNS] * burned_earlier)
+                break
+    except KeyboardInterrupt:
+        app.warn(*[_EARLIER_BURNS] * app.has_burned)
+        raise
     app.result = None

@@ -13,7 +13,7 @@ from gammactl.cli.app import App, count
 from gammactl.cli.commands import bank_option, command, options, target_arguments, yes_option
 from gammactl.cli.output import Stream, Styled, marked
 from gammactl.cli.steps import in_register_order, show_steps
-from gammactl.errors import InputError, located
+from gammactl.errors import InputError, RefusedError, located
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import BurnError, BurnResult, Outcome
@@ -32,9 +32,8 @@ def _current_profile(app: App, words: Sequence[str]) -> Profile:
     chip.part.require_otp()
     overrides = targets.load_target(app, words).banks[None] if words else {}
     codes = live.read_unclamped(chip, list(chip.part.registers))
-    return Profile(
-        "live values", chip.part, {None: entries_from(codes) | overrides}, app.supply(chip.part)
-    )
+    name = "live values" + ("" if chip.bank is None else f" of bank {chip.bank}")
+    return Profile(name, chip.part, {None: entries_from(codes) | overrides}, app.supply(chip.part))
 
 
 def _steps_json(steps: Sequence[Step], part: Part) -> list[dict[str, object]]:
@@ -49,9 +48,8 @@ def _show_plan(app: App, stream: Stream, chip: Chip, plan: Plan, serial: str | N
     show_steps(stream, plan.steps, chip.part.name, plan.profile.supply, reserve=plan.reserve)
     skipped = len(plan.steps) - len(plan.burns)
     no_volts = "" if plan.profile.supply.vs else " For volts: --vs"
-    stream.line(
-        f"{len(plan.burns)} to burn, {skipped} to skip. Writes left are as after the burn.{no_volts}"
-    )
+    tally = f"{len(plan.burns)} to burn, {skipped} to skip."
+    stream.line(f"{tally} Writes left are as after the burn.{no_volts}")
 
 
 def _finishing_command(
@@ -148,10 +146,17 @@ def burn_otp_command(
     station.ledger()
     if dry_run:
         app.report(outcome="planned")
-        app.text.line("Dry run: this burn would be allowed. Nothing was changed.")
+        app.text.line("Dry run: this burn would be allowed. Nothing was burned.")
         return
     if asks:
         app.confirm("This cannot be undone. Type BURN to go on:", "BURN")
+        # Two blank panels differ only in their live values.
+        if current and _current_profile(app, words).banks != profile.banks:
+            raise RefusedError(
+                "the live values have changed since the plan; the panel may have been swapped",
+                hint="Nothing was burned. Run the command again for a new plan",
+                kind="chip_changed",
+            )
 
     from gammactl.production.recorder import Recorder
 

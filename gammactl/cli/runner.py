@@ -21,10 +21,6 @@ class _Interrupted(GammactlError):
     kind = "interrupted"
 
 
-def interruption() -> GammactlError:
-    return _Interrupted("interrupted; this command burned nothing")
-
-
 def _invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
     try:
         with signals.allowed(), root.make_context("gammactl", list(arguments), obj=app) as context:
@@ -44,7 +40,9 @@ def _invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
     except KeyboardInterrupt:
         if app.output.stderr.is_terminal:
             app.output.stderr.line()
-        return interruption()
+        return _Interrupted(
+            "interrupted" + ("" if app.has_burned else "; this command burned nothing")
+        )
     return None
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+import time
 from typing import Protocol
 
 from gammactl import live, signals
@@ -12,9 +12,12 @@ from gammactl.identify import require_part
 from gammactl.otp import stored
 from gammactl.otp.plan import DEFAULT_RESERVE, Plan, Status, Step, make_plan, needed_names
 from gammactl.otp.result import BurnError, BurnResult, Outcome, why_it_did_not_take
-from gammactl.parts import Codes, code_text
+from gammactl.parts import BANKS, Codes, code_text
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile
+
+# A ledger that keeps us waiting this long gives time to change the panel, or one's mind.
+_SLOW_LEDGER_S = 0.25
 
 
 class Journal(Protocol):
@@ -97,7 +100,11 @@ class _Burn:
         if self._keeper.enter(bank):
             self._chip.acquire_all()  # the order of the steps needs live limits equal to stored
 
-    def run(self) -> None:
+    def run(self, held: signals.Held, *, check_again: bool) -> None:
+        if check_again:
+            _require_same_chip(self._chip, self._keeper, self._plan)
+            if held.number is not None:
+                raise RefusedError("stopped before the burn", kind="interrupted")
         for number, step in enumerate(self._plan.burns):
             witness = self._other_bank_cell(step) if number == 0 else None
             self._enter(step.bank)
@@ -113,10 +120,9 @@ class _Burn:
 
     def _other_bank_cell(self, step: Step) -> stored.Cell | None:
         """With a broken BKSEL wire both banks are one; this finds out at the cost of one write."""
-        others = [bank for bank in self._plan.targets if bank != step.bank]
-        if not others:
-            return None
-        self._enter(others[0])
+        if list(self._plan.targets) == [self._keeper.home]:
+            return None  # the pin never has to move
+        self._enter(next(bank for bank in BANKS if bank != step.bank))
         return stored.acquire_cell(self._chip, step.name)
 
     def _burn_register(self, step: Step) -> None:
@@ -147,7 +153,8 @@ class _Burn:
             # MaxBank cannot show a first write that left the blank code.
             left = cell.writes_left if cell.writes_used else None
             self._set(step, Status.NOT_BURNED, left, cell.code)
-        raise why_it_did_not_take(step, cell, spent, bus_error)
+        others_took = any(other.status is Status.BURNED for other in self.steps.values())
+        raise why_it_did_not_take(step, cell, spent, bus_error, others_took=others_took)
 
     def _prove_all(self) -> None:
         """Rule 10: one more acquire of everything, as the chip will load it at power-up."""
@@ -181,9 +188,9 @@ class _Burn:
                 self.warnings.append("the live limits, left as found, clamp VCOM until power-up")
 
 
-def _attempt(burn: _Burn) -> GammactlError | None:
+def _attempt(burn: _Burn, held: signals.Held, *, check_again: bool) -> GammactlError | None:
     try:
-        burn.run()
+        burn.run(held, check_again=check_again)
     except GammactlError as error:
         return error
     except Exception as error:  # even a bug must end in a true record and exit code 5
@@ -197,6 +204,7 @@ def carry_out(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
     """Burn a plan. Returns only if the chip is proven to hold it and that is on record.
 
     Raises BurnError once a burn frame has been sent, and any other error only before that.
+    A stop signal that came meanwhile is delivered once the outcome is on record.
     """
     plan.require_allowed()
     with signals.deferred() as held:  # rule 8
@@ -204,13 +212,13 @@ def carry_out(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
         try:
             _require_same_chip(chip, keeper, plan)
             held.check()
+            checked_at = time.monotonic()
             record_id = journal.begin(plan)  # rule 5
-        except BaseException:
-            with suppress(GammactlError):
-                keeper.restore()
+        except BaseException as error:
+            keeper.restore_after(error)
             raise
         burn = _Burn(chip, keeper, plan)
-        failure = _attempt(burn)
+        failure = _attempt(burn, held, check_again=time.monotonic() - checked_at > _SLOW_LEDGER_S)
         if failure:
             outcome = Outcome.FAILED if burn.frames_sent else Outcome.REFUSED
         else:

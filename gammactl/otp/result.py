@@ -41,7 +41,7 @@ class BurnError(GammactlError):
 
 
 def why_it_did_not_take(
-    step: Step, cell: Cell, spent: int, bus_error: BusError | None
+    step: Step, cell: Cell, spent: int, bus_error: BusError | None, *, others_took: bool
 ) -> GammactlError:
     if cell.code == step.target:
         return GammactlError(
@@ -62,6 +62,12 @@ def why_it_did_not_take(
         return GammactlError(message, hint=hint + ". The write is spent", kind="bad_cell")
     if bus_error:
         return GammactlError(f"{message} ({bus_error.message})", hint=bus_error.hint, kind="bus")
+    if others_took:
+        hint = (
+            "Other registers took, so VS was on. The supply dipped, the cell spoiled, or noise sent"
+            " the write to another register; look with: gammactl read --otp"
+        )
+        return GammactlError(message, hint=hint, kind="bad_cell")
     hint = "Most likely the analog supply (VS) is off; a burn needs 9 to 20 V"
     if cell.writes_used == 0:
         hint += ". If VS is on, the cell spoiled on its first write"

@@ -30,7 +30,8 @@ def acquire_cell(chip: Chip, name: str) -> Cell:
 
 
 def _acquire_and_read(chip: Chip, names: Collection[str]) -> Codes:
-    # The datasheets list only OUT and VCOM under the general acquire, so the rest go singly.
+    # The general acquire is said to load "all registers", but is described for OUT and VCOM only.
+    # So that no proof rests on that, the rest are acquired singly too.
     for name in chip.part.names(Kind.LIMIT, Kind.GAIN):
         if name in names:
             chip.acquire(name)
@@ -59,13 +60,18 @@ def acquire_bank(
     return codes, cells
 
 
+def _enter_for_reading(chip: Chip, keeper: live.LiveKeeper, bank: int | None) -> None:
+    keeper.enter(bank)
+    chip.acquire_all()  # and again later: one that noise garbled would pass live codes as stored
+
+
 def read_otp(chip: Chip, names: Collection[str], bank: int | None) -> dict[str, Cell]:
     """One bank's cells (None: the selected bank), with the live state left as found."""
     chip.part.require_otp()
     if bank is not None:
         chip.require_bank(bank)
     with live.kept(chip) as keeper:
-        keeper.enter(chip.bank if bank is None else bank)
+        _enter_for_reading(chip, keeper, chip.bank if bank is None else bank)
         return acquire_bank(chip, names, names)[1]
 
 
@@ -89,7 +95,7 @@ def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> lis
     found: list[Difference] = []
     with live.kept(chip) as keeper:
         for bank, codes in targets.items():
-            keeper.enter(bank)
+            _enter_for_reading(chip, keeper, bank)
             found += differences(bank, codes, acquire_codes(chip, codes))
     return found
 

@@ -249,6 +249,15 @@ class Ledger:
             record = record._replace(simulated=bool(record.simulated))
             yield self.with_registers(record) if with_registers else record
 
+    def last_burn(self, like: Record) -> Record | None:
+        """The newest record of that station and adapter in which a write may have been spent."""
+        rows = self.query(
+            f"SELECT {', '.join(COLUMNS)} FROM records WHERE station = ? AND adapter = ?"
+            " AND outcome IN ('burned', 'failed', 'interrupted') ORDER BY seq DESC LIMIT 1",
+            [like.station, like.adapter],
+        )
+        return next((self.with_registers(Record(*row)) for row in list(rows)), None)
+
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._db.close()

@@ -11,10 +11,11 @@ from gammactl.chip import Chip
 from gammactl.errors import AdapterError, GammactlError, LedgerError, RefusedError, quoted
 from gammactl.limits import LIMITS
 from gammactl.otp.burn import plan_burn
-from gammactl.otp.plan import DEFAULT_RESERVE, Plan, Status
-from gammactl.parts import BANKS, VCOM, Codes, Kind
+from gammactl.otp.plan import DEFAULT_RESERVE, Plan
+from gammactl.parts import BANKS, VCOM, Codes
 from gammactl.production import tuning
 from gammactl.production.ledger import Filter
+from gammactl.production.left_panel import require_own_panel
 from gammactl.production.record import PASSED, Record
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Station
@@ -49,6 +50,12 @@ class PanelResult(NamedTuple):
     failure: GammactlError | None
     """None for a pass, which is on record by then."""
     warnings: tuple[str, ...] = ()
+
+
+class _Scan(NamedTuple):
+    history: list[Record]
+    """This serial's earlier records."""
+    last_burn: Record | None
 
 
 class Line:
@@ -114,14 +121,15 @@ class Line:
         profile = self._profile_for(serial)
         chip = self._identify(serial)
         recorder.note_chip(chip)
+        scan = _Scan(history, self._station.ledger().last_burn(recorder.record))
         if not shift.tuning:
-            return chip, self._checked_plan(chip, profile, history)
+            return chip, self._checked_plan(chip, profile, scan)
         # Tuning takes seconds, so first fail whatever can fail without it.
         bank = chip.bank if chip.bank in profile.banks else next(iter(profile.banks))
         window = self._window(shift.tuning, chip.read(LIMITS) | profile.codes(bank))
         start = window.nearest(profile.codes(bank).get(VCOM, (window.low + window.high) // 2))
         profile = profile.overridden({VCOM: Entry(start)})
-        self._checked_plan(chip, profile, history)
+        self._checked_plan(chip, profile, scan)
         with live.kept(chip) as keeper:
             keeper.enter(bank)
             live.write(chip, profile.codes(bank))
@@ -129,7 +137,7 @@ class Line:
                 tuned = tuning.tune(chip, window, shift.tuning.method)
         recorder.note_tuning(tuned.code, tuned.flicker)
         profile = profile.overridden({VCOM: Entry(tuned.code)})
-        return chip, self._checked_plan(chip, profile, history)
+        return chip, self._checked_plan(chip, profile, scan)
 
     def _checked_history(self, serial: str) -> list[Record]:
         pattern = self._shift.serial_pattern
@@ -171,27 +179,9 @@ class Line:
         self._station.disconnect()
         return attempt()
 
-    def _checked_plan(self, chip: Chip, profile: Profile, history: list[Record]) -> Plan:
+    def _checked_plan(self, chip: Chip, profile: Profile, scan: _Scan) -> Plan:
         plan = plan_burn(chip, profile, reserve=self._shift.reserve)
-        if not self._shift.rework and self._is_another_panel(plan, history):
-            raise RefusedError(
-                "the chip already holds this gamma curve, but this serial was never burned",
-                kind="panel_not_changed",
-            )
+        if not self._shift.rework:
+            require_own_panel(plan, self._shift.profile, scan.history, scan.last_burn)
         plan.require_allowed()
         return plan
-
-    def _is_another_panel(self, plan: Plan, history: list[Record]) -> bool:
-        """Chips have no serial number, so a panel left in the fixture shows only by its curve."""
-        shared = {name for entries in self._shift.profile.banks.values() for name in entries}
-        curve_names = set(self._part.names(Kind.GAMMA)) & shared or shared
-        curve = [step for step in plan.steps if step.name in curve_names]
-        holds_curve = all(step.status is Status.UNCHANGED for step in curve)
-        is_blank = all(step.writes_left == self._part.otp_writes for step in curve)
-        wanted = {(step.name, step.target) for step in curve}
-        could_have_left_it = any(
-            wanted
-            <= {(s.name, s.target) for s in record.registers if s.status is not Status.NOT_BURNED}
-            for record in history
-        )
-        return holds_curve and not is_blank and not could_have_left_it

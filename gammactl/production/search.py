@@ -7,8 +7,8 @@ goes astray. The readings are placed on the V's flanks instead, and a V is fitte
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from operator import mul
 
 from gammactl.errors import TuneError
 
@@ -16,95 +16,109 @@ _WIDEST_FITTED = 128
 _FLANKS = (0.12, 0.06, 0.035)
 """Where each pair of readings goes: this share of the window either side of the estimate."""
 _LEAST_CONTRAST = 0.05
-_LEAST_DEPTH_IN_NOISE = 8.0
+_MOST_UNEXPLAINED = 0.08
+"""The share of the readings' variance that the V may leave; pure noise leaves more."""
+_EDGE_PENALTY = 4.0
+"""How much better than a V centred on the window's edge one inside it must fit."""
+
+# How flicker may grow with distance: straight, with a rounded bottom, or flattening as in decibels.
+# A shape with more freedom must fit better to be believed, by the factor beside it.
+_SHAPES: tuple[tuple[float, Callable[[float], float]], ...] = (
+    (1.0, lambda distance: distance),
+    (2.0, lambda distance: math.hypot(distance, 5)),
+    (2.0, lambda distance: math.hypot(distance, 20)),
+    (2.0, lambda distance: distance * distance),
+    (2.0, lambda distance: math.log(distance + 3)),
+    (2.0, lambda distance: math.log(distance + 15)),
+    (2.0, lambda distance: math.log(distance + 60)),
+)
+_UNEVEN_PENALTY = 6.0
 
 Readings = dict[int, float]
-
-
-class _Fit(NamedTuple):
-    cost: float
-    centre: float
 
 
 def _grid(low: int, high: int) -> list[int]:
     return sorted({low + round((high - low) * step / 4) for step in range(5)})
 
 
-def _residual(
-    columns: Sequence[Sequence[float]], values: Sequence[float], weights: Sequence[float]
-) -> float:
-    """The weighted least-squares error of a constant plus the columns; infinite unless V-shaped."""
+def _dot(a: Iterable[float], b: Iterable[float]) -> float:
+    return float(sum(map(mul, a, b)))
 
-    def dot(a: Sequence[float], b: Sequence[float]) -> float:
-        return sum(w * x * y for w, x, y in zip(weights, a, b, strict=True))
 
-    ones = [1.0] * len(values)
+class _Valley:
+    """Weighted least squares of a V through readings, trusting those near the lowest most."""
 
-    def centred(column: Sequence[float]) -> list[float]:
-        mean = dot(column, ones) / dot(ones, ones)
-        return [x - mean for x in column]
+    def __init__(self, readings: Readings, low: int, high: int) -> None:
+        self._codes = [code for code in readings if low <= code <= high]
+        lowest, reach = min(self._codes, key=readings.__getitem__), (high - low) / 4
+        self._span = max(low, math.floor(lowest - reach)), min(high, math.ceil(lowest + reach))
+        self._weights = [1 / (1 + ((code - lowest) / reach) ** 2) for code in self._codes]
+        self._total = sum(self._weights)
+        values = [readings[code] for code in self._codes]
+        mean = _dot(self._weights, values) / self._total
+        centred = [value - mean for value in values]
+        self._weighted = list(map(mul, self._weights, centred))
+        self.variance = _dot(self._weighted, centred)
 
-    y, a, b = centred(values), centred(columns[0]), centred(columns[-1])
-    if len(columns) == 1:
-        slopes = (dot(a, y) / (dot(a, a) or math.inf), 0.0)
-    else:
-        determinant = dot(a, a) * dot(b, b) - dot(a, b) ** 2
-        if determinant < 1e-9:
+    def _covariance(self, a: Sequence[float], b: Sequence[float]) -> float:
+        weighted = list(map(mul, self._weights, a))
+        return _dot(weighted, b) - sum(weighted) * _dot(self._weights, b) / self._total
+
+    def _even_error(self, heights: Sequence[float]) -> float:
+        slope = _dot(self._weighted, heights)
+        spread = self._covariance(heights, heights)
+        return self.variance - slope * slope / spread if slope > 0 < spread else math.inf
+
+    def _uneven_error(self, left: Sequence[float], right: Sequence[float]) -> float:
+        ll, rr = self._covariance(left, left), self._covariance(right, right)
+        lr = self._covariance(left, right)
+        ly, ry = _dot(self._weighted, left), _dot(self._weighted, right)
+        determinant = ll * rr - lr * lr
+        if len(left) <= 5 or determinant < 1e-9:
             return math.inf
-        slopes = (
-            (dot(a, y) * dot(b, b) - dot(b, y) * dot(a, b)) / determinant,
-            (dot(b, y) * dot(a, a) - dot(a, y) * dot(a, b)) / determinant,
-        )
-    if min(slopes[: len(columns)]) <= 0:
-        return math.inf
-    return max(dot(y, y) - slopes[0] * dot(a, y) - slopes[1] * dot(b, y), 0.0)
+        slopes = (ly * rr - ry * lr) / determinant, (ry * ll - ly * lr) / determinant
+        return self.variance - _dot(slopes, (ly, ry)) if min(slopes) > 0 else math.inf
+
+    def cost(self, centre: float) -> float:
+        """The error of the best V with its bottom here; infinite if none opens upwards."""
+        offsets = [code - centre for code in self._codes]
+        distances = list(map(abs, offsets))
+        errors = [(f, self._even_error(list(map(shape, distances)))) for f, shape in _SHAPES]
+        flanks = [max(-x, 0) for x in offsets], [max(x, 0) for x in offsets]
+        errors.append((_UNEVEN_PENALTY, self._uneven_error(*flanks)))
+        return min(factor * max(error, 1e-9 * self.variance) for factor, error in errors)
+
+    def centre(self) -> float:
+        first, last = self._span
+        coarse = min(range(first, last + 1, 2), key=self.cost)
+        near = (coarse + half / 2 for half in range(-4, 5))
+        return min((centre for centre in near if first <= centre <= last), key=self.cost)
 
 
-# How flicker may grow with distance: straight, with a rounded bottom, or flattening as in decibels.
-_BENDS: tuple[Callable[[float], float], ...] = (
-    lambda distance: math.hypot(distance, 5),
-    lambda distance: math.hypot(distance, 20),
-    lambda distance: distance * distance,
-    lambda distance: math.log(distance + 3),
-    lambda distance: math.log(distance + 15),
-    lambda distance: math.log(distance + 60),
-)
+def _flat_error(readings: Readings) -> TuneError:
+    return TuneError(
+        f"the flicker shows no minimum: it reads {min(readings.values()):g} to"
+        f" {max(readings.values()):g} across the window",
+        hint="Check that the meter faces the panel, the flicker pattern is shown, and VS is on",
+        kind="tune_flat",
+    )
 
 
-def _fit(readings: Readings, low: int, high: int) -> _Fit:
-    codes = [code for code in readings if low <= code <= high]
-    values = [readings[code] for code in codes]
-    lowest = min(codes, key=readings.__getitem__)
-    reach = (high - low) / 4
-    weights = [1 / (1 + (abs(code - lowest) / reach) ** 2) for code in codes]
-    # A shape with more freedom must fit this much better to be believed.
-    bent_penalty, uneven_penalty = 2.0, (6.0 if len(codes) > 5 else math.inf)
-    best = _Fit(math.inf, lowest)
-    first, last = max(low, lowest - reach), min(high, lowest + reach)
-    for half_code in range(math.floor(2 * first), math.ceil(2 * last) + 1):
-        centre = half_code / 2
-        offsets = [code - centre for code in codes]
-        shapes = [(1.0, [[abs(x) for x in offsets]])]
-        shapes += [(bent_penalty, [[bend(abs(x)) for x in offsets]]) for bend in _BENDS]
-        shapes += [(uneven_penalty, [[max(x, 0) for x in offsets], [max(-x, 0) for x in offsets]])]
-        for penalty, columns in shapes:
-            best = min(best, _Fit(penalty * (_residual(columns, values, weights) + 1e-12), centre))
+def _best_code(readings: Readings, valley: _Valley, low: int, high: int) -> int:
+    centre = valley.centre()
+    cost, least, most = valley.cost(centre), min(readings.values()), max(readings.values())
+    has_contrast = most - least > _LEAST_CONTRAST * max(abs(least), abs(most))
+    if not (has_contrast and cost <= _MOST_UNEXPLAINED * valley.variance):
+        raise _flat_error(readings)
+    best = min({math.floor(centre), math.ceil(centre)}, key=lambda c: readings.get(c, math.inf))
+    for edge in (low, high):
+        if best == edge or valley.cost(edge) <= _EDGE_PENALTY * cost:
+            raise TuneError(
+                f"the flicker is least at {edge}, the edge of the window {low} to {high}",
+                hint="The true minimum may lie outside. Widen --low and --high, or the limits",
+                kind="tune_edge",
+            )
     return best
-
-
-def _require_a_valley(readings: Readings, fit: _Fit) -> None:
-    least, most = min(readings.values()), max(readings.values())
-    noise = math.sqrt(fit.cost / len(readings))
-    depth = most - least
-    if (
-        depth <= _LEAST_CONTRAST * max(abs(least), abs(most))
-        or depth < _LEAST_DEPTH_IN_NOISE * noise
-    ):
-        raise TuneError(
-            f"the flicker shows no minimum: it reads {least:g} to {most:g} across the window",
-            hint="Check that the meter faces the panel, the flicker pattern is shown, and VS is on",
-            kind="tune_flat",
-        )
 
 
 def find_minimum(measure: Callable[[int], float], low: int, high: int) -> tuple[int, float]:
@@ -124,21 +138,14 @@ def find_minimum(measure: Callable[[int], float], low: int, high: int) -> tuple[
         grid = [start, (start + grid[middle]) // 2, grid[middle], (grid[middle] + stop) // 2, stop]
         read(grid)
     for share in _FLANKS:
-        centre = round(_fit(readings, start, stop).centre)
+        centre = round(_Valley(readings, start, stop).centre())
         distance = max(1, round(share * (stop - start)))
         for side in (-1, 1):
             spot = min(max(centre + side * distance, start), stop)
             unread = [code for code in range(start, stop + 1) if code not in readings]
             read(sorted(unread, key=lambda code: abs(code - spot))[:1])
-    fit = _fit(readings, start, stop)
-    _require_a_valley(readings, fit)
-    best = min(
-        {math.floor(fit.centre), math.ceil(fit.centre)}, key=lambda c: readings.get(c, math.inf)
-    )
-    if best in (low, high):
-        raise TuneError(
-            f"the flicker is least at {best}, the edge of the window {low} to {high}",
-            hint="The true minimum may lie outside. Widen --low and --high, or the limits",
-            kind="tune_edge",
-        )
-    return best, measure(best)
+    best = _best_code(readings, _Valley(readings, start, stop), low, high)
+    flicker = measure(best)
+    if 2 * flicker > min(readings.values()) + max(readings.values()):
+        raise _flat_error(readings)  # the valley was chance: its bottom does not read low
+    return best, flicker

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from enum import Enum, auto
 
@@ -68,9 +69,10 @@ class SimulatedChip:
         self._pending, self._pending_until = load, self._clock.now() + delay_s
 
     def _require_silence(self, what: str) -> None:
-        if self.burned and self._before(self._silent_until):
+        if self._before(self._silent_until):
             self._violate(f"{what} while OTP was being programmed")
-            self.memory.spoil(*self.burned)
+            if self.burned:
+                self.memory.spoil(*self.burned)
 
     def _require_stable_bksel(self, what: str) -> None:
         if self._before(self._bksel_stable_at):
@@ -90,6 +92,7 @@ class SimulatedChip:
 
     def power_cycle(self) -> None:
         self._pending = self._at_stop = self.burned = None
+        self._silent_until = -1.0
         self._expecting = _Expecting.NOTHING
         self.memory.power_up()
 
@@ -100,10 +103,11 @@ class SimulatedChip:
         if self._at_stop:
             self._violate("an acquire or a reset ended without a STOP")
         self._at_stop = self.burned = self._high_byte = None
+        self._silent_until = -1.0
         self._expecting = _Expecting.ADDRESS
 
     def stop(self) -> None:
-        if self.burned and self._expecting is not _Expecting.NOTHING:
+        if self._silent_until == math.inf:
             self._silent_until = self._clock.now() + _PROGRAM_S
         if self._at_stop:
             self._schedule(*self._at_stop)
@@ -156,6 +160,8 @@ class SimulatedChip:
             self._violate(f"pointer byte 0x{byte:02x} has control bits that are not allowed")
         elif control and pointer not in self.model.names:
             self._violate(f"an acquire with the invalid pointer 0x{pointer:02x}")
+            if pointer in self.model.acknowledged:
+                self._expecting = _Expecting.STOP
         elif control:
             self._require_stable_bksel("an acquire")
             self._at_stop = (
@@ -200,6 +206,7 @@ class SimulatedChip:
     def _program(self, pointer: int, code: int) -> None:
         self.burn_frames += 1
         self._expecting = _Expecting.STOP
+        self._silent_until = math.inf  # counted from the STOP
         self._require_stable_bksel("a burn")
         bank = self.memory.bank
         cell = self.memory.otp[bank][pointer]
@@ -210,7 +217,6 @@ class SimulatedChip:
         elif self.analog_supply_on:
             self.memory.otp[bank][pointer] = OtpCell(code, cell.writes + 1)
             self.burned = (bank, pointer)
-            self._silent_until = float("inf")  # counted from the STOP
 
     def read_byte(self) -> int:
         """Give the master a byte; all ones, the idle level, if this chip is not the one asked."""
