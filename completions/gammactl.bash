@@ -1,0 +1,112 @@
+# Generated from the command line by: python -m scripts.generate
+_gammactl_offer() {
+    case "$command $option" in
+        " ") offered='scan id doctor read write latch acquire bank limits gain reset tune burn-otp verify dump line ledger profile batch mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
+        *" -a"|*" --adapter") offered='mock ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1' files=buses ;;
+        *" -p"|*" --part") offered='BUF08630 BUF08832 BUF18830' files= ;;
+        *" --address") offered='0x74 0x75' files= ;;
+        *" --bksel") offered='ftdi:AD5 ftdi:AD6 ftdi:AC0 gpio:gpiochip0: tied:0 tied:1' files= ;;
+        *" --speed") offered='100k 400k 3.4M' files= ;;
+        *" --ledger") offered='' files=any ;;
+        *" --config") offered='' files=any ;;
+        "scan ") offered='' files= flags='--list' ;;
+        "id ") offered='' files= flags='' ;;
+        "doctor ") offered='' files= flags='' ;;
+        "read ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT0 OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 OUT17 VCOM1 VCOM2' files= flags='--otp --bank --vs' ;;
+        "read --bank") offered='0 1' files= ;;
+        "write ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT0= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= OUT17= VCOM1= VCOM2= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--no-latch --no-verify --bank --vs' ;;
+        "write --bank") offered='0 1' files= ;;
+        "latch ") offered='' files= flags='' ;;
+        "acquire ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT0 OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 OUT17 VCOM1 VCOM2' files= flags='--bank --vs' ;;
+        "acquire --bank") offered='0 1' files= ;;
+        "bank ") offered='0 1' files= flags='--hold' ;;
+        "limits ") offered='' files= flags='--low --high --vs' ;;
+        "gain ") offered='+1 -1 -2 -3 -4 -5 -6 external' files= flags='' ;;
+        "reset ") offered='' files= flags='--yes -y' ;;
+        "tune ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT0 OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 OUT17 VCOM1 VCOM2' files= flags='--low --high --meter --meter-timeout --settle --max-flicker --vs' ;;
+        "tune --meter") offered='eye mock' files=any ;;
+        "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT0= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= OUT17= VCOM1= VCOM2= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --reserve --vs --dry-run --yes -y' ;;
+        "burn-otp --bank") offered='0 1' files= ;;
+        "verify ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT0= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= OUT17= VCOM1= VCOM2= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--otp --bank --vs' ;;
+        "verify --bank") offered='0 1' files= ;;
+        "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
+        "dump --bank") offered='0 1' files= ;;
+        "dump --output"|"dump -o") offered='' files=any ;;
+        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --meter --meter-timeout --settle --max-flicker --yes -y' ;;
+        "line --per-panel") offered='' files=any ;;
+        "line --meter") offered='eye mock' files=any ;;
+        "ledger ") offered='list show report export push' files= flags='' ;;
+        "ledger/list ") offered='' files= flags='--serial --lot --since --until --outcome --limit' ;;
+        "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;
+        "ledger/show ") offered='' files= flags='' ;;
+        "ledger/report ") offered='' files= flags='--serial --lot --since --until' ;;
+        "ledger/export ") offered='' files= flags='--format --serial --lot --since --until --outcome --output -o --force' ;;
+        "ledger/export --format") offered='csv jsonl' files= ;;
+        "ledger/export --outcome") offered='burned unchanged refused failed interrupted' files= ;;
+        "ledger/export --output"|"ledger/export -o") offered='' files=any ;;
+        "ledger/push ") offered='' files= flags='' ;;
+        "profile ") offered='new check show plot import export fit' files= flags='' ;;
+        "profile/new ") offered='BUF08630 BUF08832 BUF18830' files= flags='--output -o --force' ;;
+        "profile/new --output"|"profile/new -o") offered='' files=any ;;
+        "profile/check ") offered='' files=yaml flags='--strict --vs' ;;
+        "profile/show ") offered='' files=yaml flags='--vs' ;;
+        "profile/plot ") offered='' files=yaml flags='--output -o --force --vs' ;;
+        "profile/plot --output"|"profile/plot -o") offered='' files=any ;;
+        "profile/import ") offered='' files=any flags='--vs --hex --output -o --force' ;;
+        "profile/import --output"|"profile/import -o") offered='' files=any ;;
+        "profile/export ") offered='' files=yaml flags='--format --bank --vs --output -o --force' ;;
+        "profile/export --format") offered='csv c i2ctransfer' files= ;;
+        "profile/export --bank") offered='0 1' files= ;;
+        "profile/export --output"|"profile/export -o") offered='' files=any ;;
+        "profile/fit ") offered='' files=any flags='--vs --gamma --taps --max-grey --center --output -o --force' ;;
+        "profile/fit --output"|"profile/fit -o") offered='' files=any ;;
+        "batch ") offered='' files=any flags='--vs' ;;
+        "mock ") offered='new show power-cycle fault' files= flags='' ;;
+        "mock/new ") offered='' files= flags='--used --force' ;;
+        "mock/show ") offered='' files= flags='' ;;
+        "mock/power-cycle ") offered='' files= flags='' ;;
+        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss panel-left none' files= flags='--at' ;;
+    esac
+}
+
+_gammactl_walk() {
+    local word
+    for word in "$@"; do
+        if [[ -n $option ]]; then option=; continue; fi
+        case $word in --adapter|--address|--at|--bank|--bksel|--center|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-grey|--meter|--meter-timeout|--operator|--outcome|--output|--part|--per-panel|--reserve|--serial|--serial-pattern|--settle|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case ${command:+/$command}/$word in
+            /scan|/id|/doctor|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+        esac
+    done
+    _gammactl_offer
+    if [[ -z $option && $current == -* ]]; then
+        offered="$offered $flags --help ${command:+-a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace}" files=
+    fi
+}
+
+_gammactl() {
+    local line=${COMP_LINE:0:COMP_POINT} command= option= offered= files= flags= typed
+    # COMP_WORDS is split at : and =, which adapters and values hold.
+    read -a typed <<<"${line}x"
+    local current=${typed[${#typed[@]} - 1]%x} word
+    _gammactl_walk "${typed[@]:1:${#typed[@]} - 2}"
+    if [[ $files == buses ]]; then
+        for word in /dev/i2c-*; do [[ -e $word ]] && offered="$offered i2c:${word#*-}"; done
+    fi
+    COMPREPLY=()
+    for word in $offered; do
+        [[ $word == "$current"* ]] && COMPREPLY+=("${word#"${current%"$2"}"}")
+    done
+    [[ ${COMPREPLY[0]-} == *[=:] ]] && compopt -o nospace 2>/dev/null
+    [[ $files == any || $files == yaml ]] && [[ $current != *=* ]] || return 0
+    compopt -o filenames 2>/dev/null
+    while IFS= read -r word; do
+        if [[ $files == any || -d $word || $word == *.yaml || $word == *.yml ]]; then
+            COMPREPLY+=("$word")
+            unset typed
+        fi
+    done < <(compgen -f -- "$current")
+    [[ -n ${typed-} ]] && compopt +o filenames 2>/dev/null
+    return 0
+}
+complete -F _gammactl gammactl

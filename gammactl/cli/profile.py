@@ -282,7 +282,8 @@ def fit_profile(
 
     \b
     Example:
-      gammactl profile fit examples/vt.csv -p BUF08630 --vs 16V --taps 0,96,192,255
+      gammactl profile fit examples/vt.csv -p BUF08630 --vs 16V \\
+        --taps 0,96,192,255
     """
     from gammactl.profile import fit
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gammactl import limits, live, protocol
 from gammactl.chip import Chip
 from gammactl.errors import Difference, RefusedError
-from gammactl.parts import Codes, Kind
+from gammactl.parts import VCOM, Codes, Kind
 from gammactl.profile.model import Profile
 
 
@@ -88,7 +88,10 @@ def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> lis
     if not otp:
         bank, codes = profile.live_target(bank, chip.bank)
         with live.visiting(chip, bank):
-            return differences(bank, codes, live.read_unclamped(chip, list(codes)))
+            actual = live.read_unclamped(chip, chip.with_limits(codes))
+        if limits.is_clamped(actual) and actual[VCOM] == codes[VCOM]:
+            actual[VCOM] = limits.clamped_vcom(actual)  # the right code, but not on the output
+        return differences(bank, codes, actual)
     chip.part.require_otp()
     targets = profile.targets(bank, chip.bank)
     require_banks(chip, targets)

@@ -22,6 +22,7 @@ from gammactl.production.station import Station
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.reading.names import LONGEST_LABEL
+from gammactl.reading.text import printable
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
 
@@ -91,7 +92,7 @@ class Line:
             self._station,
             "line",
             shift.profile,
-            serial=serial[:LONGEST_LABEL],
+            serial=printable(serial[:LONGEST_LABEL]),
             operator=shift.operator,
             lot=shift.lot,
         )

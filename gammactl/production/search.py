@@ -18,8 +18,8 @@ _FLANKS = (0.12, 0.06, 0.035)
 _LEAST_CONTRAST = 0.05
 _MOST_UNEXPLAINED = 0.08
 """The share of the readings' variance that the V may leave; pure noise leaves more."""
-_EDGE_PENALTY = 4.0
-"""How much better than a V centred on the window's edge one inside it must fit."""
+_EDGE_PENALTIES = {1: 25.0, 2: 4.0, 3: 2.0}
+"""How much better than a V centred on the window's edge one so many codes inside must fit."""
 
 # How flicker may grow with distance: straight, with a rounded bottom, or flattening as in decibels.
 # A shape with more freedom must fit better to be believed, by the factor beside it.
@@ -112,7 +112,8 @@ def _best_code(readings: Readings, valley: _Valley, low: int, high: int) -> int:
         raise _flat_error(readings)
     best = min({math.floor(centre), math.ceil(centre)}, key=lambda c: readings.get(c, math.inf))
     for edge in (low, high):
-        if best == edge or valley.cost(edge) <= _EDGE_PENALTY * cost:
+        penalty = _EDGE_PENALTIES.get(abs(best - edge), 1.0)
+        if best == edge or valley.cost(edge) <= penalty * cost:
             raise TuneError(
                 f"the flicker is least at {edge}, the edge of the window {low} to {high}",
                 hint="The true minimum may lie outside. Widen --low and --high, or the limits",

@@ -34,7 +34,7 @@ _OTHER_COLUMNS = {
     *("supply", "vs", "avdd", "default", "reset"),
 }
 _LEFT_ALONE = "-"
-_VALUE_LIKE = re.compile(r"(?i)[+-]?(0x)?[0-9][0-9a-f.,]* ?(h|m?v)?")
+_VALUE_LIKE = re.compile(r"(?i)[+-]?(0x)?[0-9][0-9a-f.,]*([+-][0-9]+)? ?(h|m?v)?")
 
 
 class _Column(NamedTuple):

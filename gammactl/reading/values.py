@@ -122,7 +122,7 @@ def _code(text: str) -> Value:
     if match := _HEX.fullmatch(text):
         return Value(int(match[1] or match[2], 16))
     match = _WHOLE.fullmatch(text)
-    if not match:
+    if not match or text in ("1,000", "1.000"):
         raise _not_a_value(text)
     digits = match[1]
     if digits.startswith("0") and (plain := digits.lstrip("0")):

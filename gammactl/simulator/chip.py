@@ -44,6 +44,7 @@ class SimulatedChip:
         self._clock = clock
         self._expecting = _Expecting.NOTHING
         self._pointer = 0
+        self._pointer_is_fresh = False
         self._high_byte: int | None = None
         self._words = 0
         self._unsent: list[int] = []
@@ -113,7 +114,7 @@ class SimulatedChip:
             self._schedule(*self._at_stop)
         self._at_stop = None
         self._expecting = _Expecting.NOTHING
-        self.high_speed = False
+        self.high_speed = self._pointer_is_fresh = False
 
     @property
     def has_command(self) -> bool:
@@ -171,7 +172,7 @@ class SimulatedChip:
             )
             self._expecting = _Expecting.STOP
         elif pointer in self.model.acknowledged:
-            self._pointer = pointer
+            self._pointer, self._pointer_is_fresh = pointer, True
             self._expecting = _Expecting.DATA
 
     def _take_data(self, byte: int) -> None:
@@ -231,7 +232,9 @@ class SimulatedChip:
         self._pointer += 1
         self._words += 1
         if self._words > 1 and pointer >= models.DIE_REV:
-            self._violate("Die_Rev, Die_ID or MaxBank was read in a burst")
+            # A master that queues its bytes reads on after a refused address, and drops the reply.
+            if self._pointer_is_fresh:
+                self._violate("Die_Rev, Die_ID or MaxBank was read in a burst")
             return 0xFFFF
         if pointer in self.model.names:
             self._reads += 1

@@ -1,0 +1,132 @@
+import errno
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+from gammactl.simulator.faults import Fault
+from tests.rigs import EIGHTEEN, TWO_BANKS, run
+
+
+@pytest.fixture
+def rig(make_rig):
+    return make_rig("i2c")
+
+
+def error_text(result, code=3):
+    assert result.code == code
+    return result.err
+
+
+def test_a_device_file_names_the_same_adapter(rig):
+    rig.adapter = "/dev/i2c-1"
+    assert "on i2c:1" in rig.run("id").out
+
+
+def test_a_missing_bus_lists_those_that_exist(rig):
+    text = error_text(run("-a", "i2c:7", "id"))
+    assert "buses here: i2c:1" in text
+    assert "dtparam=i2c_arm=on" in text
+
+
+def test_no_permission_names_the_group(rig, monkeypatch):
+    def denied(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr("smbus2.SMBus.open", denied)
+    assert "usermod -aG i2c" in error_text(rig.run("id"))
+
+
+def test_a_file_that_is_no_bus_is_refused(rig, monkeypatch):
+    monkeypatch.setattr("smbus2.smbus2.ioctl", pytest.importorskip("fcntl").ioctl)
+    assert "not a usable I2C bus" in error_text(rig.run("id"))
+
+
+@pytest.mark.parametrize("kind", ["i2c", "smbus"])
+def test_a_bound_kernel_driver_is_respected_and_named(make_rig, wiretap, kind):
+    rig = make_rig(kind)
+    rig.kernel.bound_addresses = {0x74}
+    Path("sys/bus/i2c/devices/1-0074").mkdir(parents=True)
+    Path("sys/pca953x").mkdir()
+    os.symlink(Path("sys/pca953x").resolve(), "sys/bus/i2c/devices/1-0074/driver")
+    assert "kernel driver pca953x owns 0x74" in error_text(rig.run("write", "OUT1=900"))
+    assert not [sent for sent in wiretap.transactions if sent[0] >> 1 == 0x74]
+
+
+def test_a_driver_on_the_other_address_is_no_obstacle(rig):
+    rig.kernel.bound_addresses = {0x75}
+    assert rig.json("id")["address"] == 0x74
+
+
+@pytest.mark.parametrize("number", [errno.ENXIO, 121, errno.EIO, errno.ETIMEDOUT])
+def test_whichever_errno_a_nack_becomes_a_burn_is_read_back(rig, number):
+    rig.kernel.nack_errno = number
+    rig.arm(Fault.LOST_ACK)
+    rig.json("burn-otp", "OUT1=900", "--yes")
+    assert rig.writes_spent() == 1
+
+
+def test_smbus_blocks_hold_32_bytes_and_only_the_last_latches(make_rig, wiretap):
+    make_rig("smbus", "BUF18830").json("write", EIGHTEEN)
+    first, second = wiretap.data_writes()
+    assert len(first.split()) == 2 + 32
+    assert second == "e8 10 00 43 00 03 01 87 81 7d"
+
+
+def test_a_controller_without_word_transfers_is_refused(rig):
+    rig.kernel.functions = 0x60000
+    assert "neither I2C nor SMBus" in error_text(rig.run("id"))
+
+
+def test_speed_cannot_apply_and_says_so(rig):
+    assert "kernel sets" in rig.run("id", "--speed", "400k").err
+    assert rig.run("id").err == ""
+
+
+def test_scan_lists_buses_by_name_without_touching_them(rig, wiretap):
+    Path("sys/class/i2c-dev/i2c-1").mkdir(parents=True)
+    Path("sys/class/i2c-dev/i2c-1/name").write_text("bcm2835 (i2c@7e804000)\n")
+    listed = run("--json", "scan").json["adapters"]
+    assert listed[0] == {"adapter": "i2c:1", "description": "bcm2835 (i2c@7e804000)"}
+    assert wiretap.transactions == []
+
+
+def test_an_ftdi_pin_on_a_linux_bus_is_a_usage_error(rig):
+    rig.bksel = "ftdi:AD5"
+    assert "needs an FTDI adapter" in error_text(rig.run("id"), 2)
+
+
+def test_a_gpio_line_pulled_high_is_taken_over_without_a_glitch(rig):
+    rig.gpio.pull, rig.gpio.levels = 1, []
+    assert rig.json("burn-otp", "OUT1=900", "--yes")["registers"][0]["bank"] == 1
+    assert rig.gpio.levels == [1]
+    assert rig.stored(1)["OUT1"] == 900
+
+
+def test_bank_warns_that_a_gpio_level_may_not_last(rig):
+    assert "--hold" in rig.run("bank", "1").err
+
+
+def test_a_strapped_gpio_line_burns_nothing(rig):
+    rig.gpio.strapped = True
+    assert rig.json("burn-otp", TWO_BANKS, "--yes", code=3)["error"]["kind"] == "bank_pin"
+    assert rig.writes_spent() == 0
+
+
+@pytest.mark.parametrize(
+    ("number", "hint"), [(errno.EACCES, "gpio group"), (errno.EBUSY, "gpioinfo names it")]
+)
+def test_a_gpio_line_that_cannot_be_had_says_why(rig, number, hint):
+    rig.gpio.open_errno = number
+    assert hint in error_text(rig.run("id"))
+
+
+def test_a_gpio_line_that_does_not_exist_is_refused(rig):
+    rig.bksel = "gpio:gpiochip0:99"
+    assert "cannot use gpio:gpiochip0:99" in error_text(rig.run("id"))
+
+
+def test_without_gpiod_the_extra_is_named(rig, monkeypatch):
+    monkeypatch.setitem(sys.modules, "gpiod", None)
+    assert '".[gpio]"' in error_text(rig.run("id"), 2)

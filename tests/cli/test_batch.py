@@ -1,0 +1,66 @@
+import json
+import signal
+import subprocess
+
+import pytest
+
+from tests.rigs import PROGRAM, TV32, TV32_CODES, save
+
+
+def test_commands_run_in_order_with_comments_on_one_connection(mock, wiretap):
+    script = (
+        "# a curve\r\n\r\nwrite OUT1=900 --no-latch # staged\r\ngammactl latch\r\nread OUT1\r\n"
+    )
+    result = mock.run("--json", "batch", save("b.txt", script.encode("utf-8-sig")))
+    assert [line["line"] for line in result.json_lines] == [3, 4, 5]
+    assert (result.code, mock.outputs()["OUT1"]) == (0, 900)
+    assert wiretap.hex().count("e8 3c e9") == 2, "identified once, read twice"
+
+
+@pytest.mark.parametrize(
+    ("line", "code"),
+    [
+        ("verify OUT1=901", 1),
+        ("write OUT9=1", 2),
+        ("wrte OUT1=1", 2),
+        ("write 'OUT1=1", 2),
+        ("read -a mock:other.json", 2),
+        ("batch", 2),
+        (f"line {TV32} --yes", 2),
+        ("bank 1 --hold", 2),
+        ("read " + "x" * 70_000, 2),
+        ("burn-otp OUT1=900", 4),
+    ],
+    ids=lambda value: str(value)[:16],
+)
+def test_it_stops_at_the_first_failure_with_its_code_and_line(mock, line, code):
+    result = mock.run("--json", "batch", stdin=f"write OUT1=900\n{line}\nwrite OUT2=800\n")
+    assert (result.code, "error: line 2: " in result.err) == (code, True)
+    assert ["error" in output for output in result.json_lines] == [False, True]
+    assert (mock.outputs()["OUT1"], mock.outputs()["OUT2"], mock.writes_spent()) == (900, 512, 0)
+
+
+def test_a_burn_in_it_is_guarded_and_recorded_and_a_later_failure_says_so(mock):
+    result = mock.run("batch", stdin=f"burn-otp '{TV32}' --serial A#1 --yes\nwrite OUT9=1\n")
+    assert (result.code, "earlier lines have burned" in result.err) == (2, True)
+    assert (mock.stored(), mock.records()[0].serial) == (TV32_CODES, "A#1")
+
+
+@pytest.mark.parametrize(("rest", "code"), [("", 0), ("write OUT2=800\n", 130)])
+def test_ctrl_c_in_a_burn_finishes_it_and_runs_no_further_line(mock, wiretap, rest, code):
+    wiretap.before_each = lambda _: wiretap.burns() and signal.raise_signal(signal.SIGINT)
+    result = mock.run("batch", save("b.txt", "burn-otp OUT1=900 --yes\n" + rest))
+    assert (result.code, mock.stored()["OUT1"], mock.outputs()["OUT2"]) == (code, 900, 512)
+    assert ("earlier lines have burned" in result.err) == bool(code)
+
+
+def test_from_a_pipe_each_line_is_run_as_it_comes(mock):
+    command = [*PROGRAM, *mock.options(), "--json", "batch"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as batch:
+        for code in (900, 901):
+            batch.stdin.write(f"write OUT1={code}\n".encode())
+            batch.stdin.flush()
+            assert json.loads(batch.stdout.readline())["registers"]["OUT1"]["code"] == code
+            assert mock.outputs()["OUT1"] == code
+        batch.stdin.close()
+    assert batch.returncode == 0

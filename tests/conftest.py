@@ -1,0 +1,91 @@
+import json
+import os
+import sys
+from contextlib import suppress
+
+import hypothesis
+import pytest
+
+from gammactl.simulator.chip import SimulatedChip
+from tests import rigs
+from tests.wiretap import Wiretap
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--full-sweep",
+        action="store_true",
+        help="Inject each fault at every transaction on the Linux and FTDI adapters too.",
+    )
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "violates: breaks a datasheet's rule on purpose")
+
+
+@pytest.fixture(autouse=True)
+def _own_world(tmp_path, monkeypatch, request):
+    """No test sees the user's settings, files or adapters, unless it asks for real hardware."""
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith("GAMMACTL_")]:
+        monkeypatch.delenv(name)
+    for name in ("NO_COLOR", "COLUMNS", "LINES"):
+        monkeypatch.delenv(name, raising=False)
+    for name, folder in (("XDG_DATA_HOME", "data"), ("XDG_CONFIG_HOME", "config")):
+        monkeypatch.setenv(name, str(tmp_path / folder))
+    monkeypatch.setenv("PYTHONPATH", str(rigs.ROOT))
+    if "hardware" in getattr(getattr(request.node, "callspec", None), "params", {}).values():
+        return
+    monkeypatch.setattr("gammactl.adapters.linux.DEV", str(tmp_path / "dev"))
+    monkeypatch.setattr("gammactl.adapters.linux.SYSFS", str(tmp_path / "sys"))
+    monkeypatch.setattr("pyftdi.usbtools.UsbTools.BACKENDS", ("tests.models.usb_bus",))
+    monkeypatch.setattr(
+        "gammactl.adapters.lock.shared_lock_path", lambda key: str(tmp_path / f"{key}.lock")
+    )
+
+
+@pytest.fixture(autouse=True)
+def violations(tmp_path, monkeypatch, request):
+    """Any violation fails the test: in this process, or in a mock file that another one left."""
+    seen = []
+    violate = SimulatedChip._violate
+
+    def noted(chip, what):
+        seen.append(what)
+        violate(chip, what)
+
+    monkeypatch.setattr(SimulatedChip, "_violate", noted)
+    yield seen
+    for path in tmp_path.rglob("*.json"):
+        with suppress(ValueError, OSError, KeyError, TypeError, RecursionError):
+            seen += json.loads(path.read_bytes())["violations"]
+    assert not seen or request.node.get_closest_marker("violates")
+
+
+@pytest.fixture
+def make_rig(monkeypatch):
+    def make(kind="mock", part="BUF08630", **board_options):
+        if kind in rigs.LINUX_KINDS and sys.platform != "linux":
+            pytest.skip("smbus2 and gpiod need Linux")
+        return rigs.new_rig(kind, part, monkeypatch, **board_options)
+
+    return make
+
+
+@pytest.fixture
+def mock(make_rig):
+    return make_rig()
+
+
+@pytest.fixture
+def wiretap(monkeypatch):
+    return Wiretap(monkeypatch)

@@ -1,0 +1,84 @@
+"""The kernel's i2c-dev as a stand-in for ioctl, for the real smbus2 to run on."""
+
+import ctypes
+import errno
+import os
+
+from gammactl.adapters.base import Transaction
+from gammactl.adapters.mock import transact
+from gammactl.errors import NackError
+
+# From <linux/i2c-dev.h> and <linux/i2c.h>.
+_SLAVE, _FUNCS, _RDWR, _SMBUS = 0x0703, 0x0705, 0x0707, 0x0720
+_BYTE, _WORD_DATA, _I2C_BLOCK_DATA = 1, 3, 8
+_FUNC_I2C, _FUNC_BYTE, _FUNC_WORD, _FUNC_I2C_BLOCK = 0x1, 0x60000, 0x600000, 0xC000000
+CONTROLLERS = {
+    "i2c": _FUNC_I2C | _FUNC_BYTE | _FUNC_WORD | _FUNC_I2C_BLOCK,
+    "smbus": _FUNC_BYTE | _FUNC_WORD | _FUNC_I2C_BLOCK,
+    "smbus-words": _FUNC_BYTE | _FUNC_WORD,
+}
+
+
+def _error(number):
+    return OSError(number, os.strerror(number))
+
+
+class I2cDev:
+    def __init__(self, board, controller="i2c"):
+        self.board = board
+        self.functions = CONTROLLERS[controller]
+        self.nack_errno = errno.ENXIO
+        self.bound_addresses = set()
+        self._address = None
+
+    def __call__(self, _descriptor, request, argument):
+        if request == _FUNCS:
+            argument.value = self.functions
+        elif request == _SLAVE:
+            if argument in self.bound_addresses:
+                raise _error(errno.EBUSY)
+            self._address = argument
+        elif request == _RDWR:
+            self._messages(argument.msgs[: argument.nmsgs])
+        else:
+            assert request == _SMBUS
+            self._smbus(argument)
+
+    def _require(self, function):
+        if not self.functions & function:
+            raise _error(errno.EOPNOTSUPP)
+
+    def _transfer(self, address, data, read_length=0):
+        try:
+            return transact(self.board, Transaction(address, bytes(data), read_length), 400_000)
+        except NackError:
+            raise _error(errno.ENODEV if self.board.unplugged else self.nack_errno) from None
+
+    def _messages(self, messages):
+        self._require(_FUNC_I2C)
+        directions = [message.flags & 1 for message in messages]
+        if directions not in ([0], [1], [0, 1]):  # all that a USB bridge's driver takes
+            raise _error(errno.EOPNOTSUPP)
+        first, last = messages[0], messages[-1]
+        data = b"" if directions[0] else ctypes.string_at(first.buf, first.len)
+        reply = self._transfer(first.addr, data, last.len * directions[-1])
+        ctypes.memmove(last.buf, reply, len(reply))
+
+    def _smbus(self, call):
+        data, command, address = call.data.contents, call.command, self._address
+        needs = {_BYTE: _FUNC_BYTE, _WORD_DATA: _FUNC_WORD, _I2C_BLOCK_DATA: _FUNC_I2C_BLOCK}
+        self._require(needs[call.size])
+        if call.size == _BYTE and call.read_write:
+            (data.byte,) = self._transfer(address, b"", 1)
+        elif call.size == _BYTE:
+            self._transfer(address, [command])
+        elif call.size == _WORD_DATA and call.read_write:
+            low, high = self._transfer(address, [command], 2)
+            data.word = high << 8 | low
+        elif call.size == _WORD_DATA:
+            self._transfer(address, [command, data.word & 0xFF, data.word >> 8])
+        elif call.read_write:
+            length = data.block[0]
+            data.block[1 : length + 1] = list(self._transfer(address, [command], length))
+        else:
+            self._transfer(address, [command, *data.block[1 : data.block[0] + 1]])

@@ -1,0 +1,298 @@
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import gammactl
+from gammactl.production.ledger import Ledger
+from gammactl.production.record import new_record
+from tests.rigs import PROGRAM, ROOT, TV32, TV32_CODES, ledger_records, run, save
+
+
+def ledger_command(*words):
+    return run("--ledger", "ledger.db", "ledger", *words)
+
+
+def add_records(*all_fields):
+    with closing(Ledger("ledger.db", writable=True)) as ledger:
+        for fields in all_fields:
+            blank = new_record(station="s1", command="line", adapter="i2c:1", simulated=False)
+            ledger.store(blank._replace(**{"outcome": "burned", **fields}))
+
+
+def test_a_record_holds_all_that_a_factory_needs(mock):
+    burn = mock.json("burn-otp", TV32, "--yes", "--serial", "TV1", "--station", "north")
+    record = mock.json("ledger", "show", "TV1")
+    lines = ["BUF08630", *(f"* {name} {code}" for name, code in TV32_CODES.items())]
+    expected = {
+        "id": burn["record_id"],
+        "serial": "TV1",
+        "station": "north",
+        "tool_version": gammactl.__version__,
+        "adapter": "mock:chip.json",
+        "simulated": True,
+        "part": "BUF08630",
+        "die_id": 0x21B6,
+        "profile": "tv32-gamma22",
+        "profile_sha256": hashlib.sha256("\n".join([*lines, ""]).encode()).hexdigest(),
+        "outcome": "burned",
+    }
+    assert {key: record[key] for key in expected} == expected
+    assert re.fullmatch(r"[0-9a-f-]{36}", record["id"])
+    assert re.fullmatch(r"20\d\d-\d\d-\d\dT[\d:.]{12}Z", record["started_at"])
+    assert record["started_at"] <= record["ended_at"]
+    assert record["registers"][0] == {
+        "bank": 0, "name": "OUT1", "before": 512, "target": 829,
+        "status": "burned", "writes_left": 15, "after": 829,
+    }
+    assert "SIMULATED" in mock.run("ledger", "show", record["id"][:8]).out
+
+
+def _database(*statements):
+    with closing(sqlite3.connect("ledger.db")) as database:
+        database.executescript(";".join(statements))
+
+
+def _newer():
+    add_records({})
+    _database("PRAGMA user_version = 2")
+
+
+def _torn():
+    add_records(*[{}] * 50)
+    content = Path("ledger.db").read_bytes()
+    save("ledger.db", content[:4096] + b"\xa5" * (len(content) - 4096))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said"),
+    [
+        (lambda: save("ledger.db", "serial,outcome\n" * 100), "damaged or is no ledger"),
+        (_torn, "damaged"),
+        (lambda: _database("CREATE TABLE parts (name)"), "another program's database"),
+        (_newer, "Upgrade gammactl"),
+    ],
+)
+def test_a_ledger_that_cannot_be_used_refuses_the_burn_and_is_left_alone(mock, spoil, said):
+    spoil()
+    before = Path("ledger.db").read_bytes()
+    for command in (["burn-otp", TV32, "--yes"], ["line", TV32, "--yes"], ["ledger", "list"]):
+        result = mock.run(*command, stdin="A1\n")
+        assert (result.code, said in result.err) == (4, True)
+    assert (mock.writes_spent(), Path("ledger.db").read_bytes()) == (0, before)
+
+
+@pytest.mark.parametrize("path", ["missing/ledger.db", "."])
+def test_a_ledger_that_cannot_be_made_refuses_even_a_dry_run(mock, path):
+    mock.ledger = path
+    assert mock.json("burn-otp", TV32, "--dry-run", code=4)["error"]["kind"] == "ledger"
+
+
+def test_a_locked_ledger_refuses_the_burn(mock, monkeypatch):
+    add_records({})
+    monkeypatch.setattr("gammactl.production.ledger.BUSY_WAIT_S", 0)
+    with closing(sqlite3.connect("ledger.db", isolation_level=None)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert "keeps it locked" in mock.json("burn-otp", TV32, "--yes", code=4)["error"]["hint"]
+    assert mock.writes_spent() == 0
+
+
+def test_a_read_only_ledger_refuses_the_burn(mock, monkeypatch):
+    """Opened as SQLite opens a file that it may not write; root would ignore a chmod."""
+    add_records({})
+    connect = Ledger._connect
+    monkeypatch.setattr(Ledger, "_connect", lambda ledger, _options: connect(ledger, "mode=ro"))
+    assert "writable" in mock.json("burn-otp", TV32, "--yes", code=4)["error"]["hint"]
+    assert (mock.writes_spent(), ledger_command("list").code) == (0, 0)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+def test_a_disk_that_fills_at_any_point_refuses_the_burn_or_fails_it(make_rig):
+    import resource
+
+    codes = set()
+    for room in range(8, 200, 8):
+        rig = make_rig()
+        for path in Path().glob("ledger.db*"):
+            path.unlink()
+        done = subprocess.run(
+            [*PROGRAM, *rig.options(), "burn-otp", TV32, "--yes"],
+            preexec_fn=lambda room=room: resource.setrlimit(
+                resource.RLIMIT_FSIZE, (room * 1024,) * 2
+            ),
+            capture_output=True,
+            text=True,
+        )
+        outcomes = [record.outcome for record in ledger_records()]
+        expected = {4: (0, []), 5: (12, ["interrupted"]), 0: (12, ["burned"])}[done.returncode]
+        assert (rig.writes_spent(), outcomes) == expected
+        codes.add(done.returncode)
+        if done.returncode == 0:
+            break
+    assert codes == {0, 4, 5}
+
+
+def test_a_ledger_deleted_while_in_use_refuses_the_next_burn(mock):
+    with mock.connect() as chip:
+        chip.burn(chip.plan({"OUT1": 900}))
+        os.remove("ledger.db")
+        with pytest.raises(gammactl.LedgerError, match="moved or deleted"):
+            chip.burn(chip.plan({"OUT1": 901}))
+    assert mock.writes_spent() == 1
+
+
+def test_eight_processes_on_one_new_ledger_lose_nothing():
+    serials = [[f"S{station}-{n}" for n in range(5)] for station in range(8)]
+    stations = [
+        subprocess.Popen(
+            [*PROGRAM, "-a", f"mock:{n}.json", "--ledger", "ledger.db", "line", TV32, "--yes"],
+            stdin=os.open(save(f"{n}.txt", "\n".join(own)), os.O_RDONLY),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        for n, own in enumerate(serials)
+    ]
+    assert [station.wait() for station in stations] == [0] * 8
+    found = [(record.serial, record.outcome, len(record.registers)) for record in ledger_records()]
+    assert sorted(found) == [(serial, "burned", 12) for own in serials for serial in own]
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_closed_pipe_does_not_break_off_a_burn(mock, stream):
+    reading, writing = os.pipe()
+    os.close(reading)
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, stream: writing}
+    done = subprocess.run(
+        [*PROGRAM, *mock.options(), "--trace", "burn-otp", TV32, "--yes"], **streams
+    )
+    os.close(writing)
+    assert (done.returncode, mock.stored(), mock.records()[0].outcome) == (0, TV32_CODES, "burned")
+
+
+def test_the_format_1_ledger_opens_whole_and_takes_new_records(mock):
+    shutil.copy(ROOT / "tests/fixtures/ledger-format-1.db", "ledger.db")
+    expected = (ROOT / "tests/fixtures/ledger-format-1.jsonl").read_text().splitlines()
+    mock.json("burn-otp", TV32, "--yes")
+    *old, new = ledger_command("export", "--format", "jsonl").json_lines
+    assert len(old) == len(expected)
+    assert all(json.loads(e).items() <= o.items() for e, o in zip(expected, old, strict=True))
+    assert {record["outcome"] for record in old} == {
+        *("burned", "unchanged", "refused", "failed", "interrupted")
+    }
+    assert new["outcome"] == "burned"
+
+
+def test_the_format_1_mock_opens_whole(mock):
+    shutil.copy(ROOT / "tests/fixtures/mock-format-1.json", mock.path)
+    shown = mock.json("mock", "show")
+    assert (shown["part"], shown["bank"], shown["fault"]) == ("BUF08630", 1, "lost-ack")
+    assert shown["registers"]["OUT2"] == {
+        "staged": 700,
+        "output": 805,
+        "otp": [
+            {"code": 791, "writes_used": 3, "spoiled": False},
+            {"code": 805, "writes_used": 3, "spoiled": False},
+        ],
+    }
+    assert mock.json("verify", str(ROOT / "profiles/buf08630-two-banks.yaml"), "--otp")["matches"]
+
+
+@pytest.mark.parametrize(
+    ("filters", "serials"),
+    [
+        ([], "CBA"),
+        (["--serial", "B"], "B"),
+        (["--lot", "L1"], "BA"),
+        (["--outcome", "FAILED"], "B"),
+        (["--since", "2026-03-02"], "CB"),
+        (["--until", "2026-03-02"], "BA"),
+        (["--since", "2026-03-03T08:00+08:00"], "C"),
+        (["--limit", "1"], "C"),
+        (["--serial", "' OR 1=1 --"], ""),
+    ],
+)
+def test_list_is_newest_first_and_filters(filters, serials):
+    add_records(
+        {"serial": "A", "lot": "L1", "started_at": "2026-03-01T10:00:00.000Z"},
+        {"serial": "B", "lot": "L1", "started_at": "2026-03-02T23:59:59.999Z", "outcome": "failed"},
+        {"serial": "C", "lot": "L2", "started_at": "2026-03-03T00:00:00.000Z"},
+    )
+    records = ledger_command("list", "--json", *filters).json["records"]
+    assert "".join(record["serial"] for record in records) == serials
+
+
+def test_a_bad_date_is_a_usage_error():
+    assert "--since: '03/02/26' is not a date" in ledger_command("list", "--since", "03/02/26").err
+
+
+@pytest.mark.parametrize("count", [30, 520])
+def test_piped_output_is_never_cut_short(count):
+    serials = [f"{n}-{'x' * 150}" for n in range(count)]
+    add_records(*({"serial": serial} for serial in serials))
+    rows = ledger_command("list").out.splitlines()[1:]
+    assert [row.split()[3] for row in rows] == serials[::-1]
+
+
+def test_reading_makes_no_ledger():
+    assert ledger_command("list", "--json").json == {"records": []}
+    assert (ledger_command("show").code, ledger_command("report").code) == (2, 0)
+    assert not os.path.exists("ledger.db")
+
+
+def test_the_report_counts_panels_and_keeps_simulated_runs_apart():
+    def scan(serial, seconds, outcome="burned", **fields):
+        times = {"started_at": "2026-03-01T10:00:00.000Z"}
+        times["ended_at"] = f"2026-03-01T10:00:{seconds:06.3f}Z"
+        return {"serial": serial, "outcome": outcome, **times, **fields}
+
+    add_records(
+        scan("A", 1, vcom=380),
+        scan("B", 9, "refused", reason="no_chip"),
+        scan("B", 2, vcom=380),
+        scan("C", 9, "failed", reason="bad_cell"),
+        scan("D", 3, vcom=390),
+        scan("A", 9, "refused", reason="already_passed"),
+        scan("?", 9, "refused", reason="bad_serial"),
+        scan("E", 9, "refused", reason="no_chip"),
+        scan("C", 4, vcom=111, simulated=True),
+    )
+    report = ledger_command("report", "--json").json
+    real = report["real"]
+    assert (real["panels"], real["first_pass_yield"], real["final_yield"]) == (5, 0.4, 0.6)
+    assert real["failures"] == {"no_chip": 2, "bad_cell": 1, "already_passed": 1, "bad_serial": 1}
+    assert real["cycle_time_s"] == {"median": 2, "p95": 3, "max": 3}
+    assert (real["vcom"], report["simulated"]["vcom"]) == ({"380": 2, "390": 1}, {"111": 1})
+    real_text, simulated_text = ledger_command("report").out.split("SIMULATED")
+    assert "40.00% (2 of 5)" in real_text
+    assert re.search(r"380 +2 +\S{40}\n", real_text)
+    assert "100.00% (1 of 1)" in simulated_text
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "a;=cmd|x", '"=1'])
+def test_csv_export_gives_a_spreadsheet_no_formula(text):
+    add_records({"serial": text, "operator": 'Zo\u00eb, "Z"', "flicker": -1.5})
+    assert ledger_command("export", "-o", "out.csv").code == 0
+    content = Path("out.csv").read_text(encoding="utf-8-sig")
+    (row,) = csv.DictReader(io.StringIO(content))
+    assert row["serial"].replace("'", "") == text
+    assert not re.search(r"(^|;)[ \"]*[-=+@]", row["serial"])
+    assert (row["operator"], row["flicker"]) == ('Zo\u00eb, "Z"', "-1.5")
+    assert ledger_command("export", "--format", "jsonl").json["serial"] == text
+
+
+def test_export_never_replaces_the_ledger_or_another_file_unasked():
+    add_records({})
+    save("out.csv", "mine")
+    assert ledger_command("export", "-o", "out.csv").code == 2
+    assert ledger_command("export", "-o", "ledger.db", "--force").code == 2
+    assert (Path("out.csv").read_text(), len(ledger_records())) == ("mine", 1)

@@ -1,0 +1,261 @@
+import signal
+import sqlite3
+from unittest.mock import patch
+
+import pytest
+
+from gammactl.production.ledger import Ledger
+from gammactl.simulator.faults import Fault
+from tests.rigs import TV32, TV32_CODES, TWO_BANKS, save
+
+
+def shift(rig, serials, *options, profile=TV32):
+    """Each panel's reason (None for a pass), checked against the exit code and the ledger."""
+    before = len(rig.records())
+    result = rig.run("--json", "line", profile, "--yes", *options, stdin=serials)
+    panels = result.json_lines
+    reasons = [panel["reason"] for panel in panels]
+    assert result.code == any(reasons), result.err
+    assert [panel["result"] for panel in panels] == ["fail" if r else "pass" for r in reasons]
+    assert [(record.serial, record.reason) for record in rig.records()[before:]] == [
+        (panel["serial"], panel["reason"]) for panel in panels
+    ]
+    return reasons
+
+
+def operated(rig, moves, *options, profile=TV32):
+    """A shift on a real adapter: each serial is scanned after its move has been made."""
+
+    def scans():
+        for serial, move in moves:
+            move(rig.board)
+            yield serial
+
+    with patch("gammactl.cli.scanner.stdin_lines", scans):
+        return shift(rig, "", *options, profile=profile)
+
+
+def new_panel(board):
+    board.chip.memory.__init__(board.chip.model)
+    board.powered = True
+
+
+def nothing(_board):
+    pass
+
+
+@pytest.mark.parametrize(
+    "serials",
+    ["A1\nB2\nC3\n", "A1\r\nB2\r\n\r\n C3", "A1\rB2\rC3\r", "A1\nB2\nC3".encode("utf-16")],
+)
+def test_each_serial_from_a_pipe_is_a_fresh_panel_on_the_mock(mock, serials):
+    assert shift(mock, serials, "--operator", "op-7", "--lot", "L42") == [None] * 3
+    records = [(r.serial, r.outcome, r.operator, r.lot, r.vcom) for r in mock.records()]
+    assert records == [(serial, "burned", "op-7", "L42", 371) for serial in ("A1", "B2", "C3")]
+    assert (mock.stored(), mock.writes_spent()) == (TV32_CODES, 12)
+
+
+def test_plain_output_says_the_verdict_the_next_step_and_the_counts(mock):
+    passed, failed = mock.run("line", TV32, "--yes", stdin="A1\nA1\n").out.splitlines()
+    assert passed.startswith("SIMULATED PASS A1")
+    assert failed.startswith("SIMULATED FAIL A1: this serial passed before")
+    assert failed.endswith("rework needs an engineer. [1 passed, 1 failed]")
+
+
+def test_without_yes_a_pipe_cannot_consent(mock):
+    assert mock.run("line", TV32, stdin="BURN\nA1\n").code == 4
+    assert mock.records() == []
+
+
+def test_a_serial_must_match_the_whole_pattern(mock):
+    serials = "TV001\nTV0012\nxTV001\n\x1b[2J\n" + "T" * 100_000 + "\nTV002\n"
+    assert shift(mock, serials, "--serial-pattern", r"TV\d{3}") == [None, *["bad_serial"] * 4, None]
+
+
+def test_a_passed_serial_needs_rework_and_a_failed_one_may_try_again(mock):
+    mock.arm(Fault.VS_OFF)
+    assert shift(mock, "A1") == ["not_stored"]
+    mock.arm(None)
+    assert shift(mock, "A1\nA1") == [None, "already_passed"]
+    assert shift(mock, "A1", "--rework") == [None]
+    assert (mock.records()[-1].outcome, mock.writes_spent()) == ("unchanged", 12)
+
+
+def test_a_simulated_pass_never_counts_for_real_hardware(mock, make_rig):
+    assert shift(mock, "A1") == shift(make_rig("i2c"), "A1") == [None]
+
+
+def test_a_worn_panel_fails_with_nothing_burned(make_rig):
+    rig = make_rig(used=15)
+    assert shift(rig, "A1\nB2") == ["too_few_writes"] * 2
+    assert set(rig.wear().values()) == {15}
+
+
+def test_an_empty_fixture_or_another_part_fails_and_the_station_carries_on(make_rig, wiretap):
+    rig = make_rig("232h")
+    model = rig.board.chip.model
+
+    def other_part(board):
+        board.powered, board.chip.model = True, model._replace(die_id=0x2280)
+
+    moves = [
+        ("A1", lambda board: setattr(board, "powered", False)),
+        ("A1", other_part),
+        ("A1", lambda board: setattr(board.chip, "model", model)),
+    ]
+    assert operated(rig, moves) == ["no_chip", "wrong_part", None]
+    assert len(wiretap.burns()) == 12
+
+
+@pytest.mark.parametrize("kind", ["232h", "i2c"])
+def test_it_reconnects_by_itself_after_a_usb_drop(make_rig, kind):
+    rig = make_rig(kind)
+
+    def replug(board):
+        new_panel(board)
+        board.arm(None)
+        if kind == "232h":
+            rig.bridge.address += 1
+
+    moves = [("A1", nothing), ("B2", lambda board: board.arm(Fault.UNPLUGGED)), ("B2", replug)]
+    first, dropped, *rest = operated(rig, [*moves, ("C3", replug)])
+    assert (first, dropped in ("unplugged", "no_adapter"), rest) == (None, True, [None, None])
+
+
+def test_a_panel_left_in_fails_unless_it_is_rework(make_rig):
+    rig = make_rig("i2c")
+    moves = [("A1", nothing), ("B2", nothing), ("B2", nothing), ("B2", new_panel)]
+    assert operated(rig, moves) == [None, "panel_not_changed", "panel_not_changed", None]
+    assert shift(rig, "C3", "--rework") == [None]
+
+
+@pytest.mark.parametrize(
+    ("registers", "table"),
+    [
+        ("OUT1: 829, OUT2: 791", "serial,OUT1\nA1,830\nB2,831"),
+        ("VCOM: 371", "sn,VCOM\nA1,380\nB2,390"),
+    ],
+)
+def test_a_panel_left_in_is_caught_though_the_next_has_its_own_values(make_rig, registers, table):
+    rig = make_rig("i2c")
+    profile = save("p.yaml", f"part: BUF08630\nregisters: {{{registers}}}")
+    moves = [("A1", nothing), ("B2", nothing), ("B2", new_panel)]
+    reasons = operated(rig, moves, "--per-panel", save("t.csv", table), profile=profile)
+    assert reasons == [None, "panel_not_changed", None]
+
+
+def test_a_half_burned_panel_is_finished_under_its_own_serial_only(make_rig, wiretap):
+    rig = make_rig("i2c")
+    wiretap.before_each = lambda board: len(wiretap.burns()) == 3 and board.arm(Fault.SDA_STUCK)
+
+    def mend(board):
+        wiretap.before_each = None
+        board.arm(None)
+
+    moves = [("A1", nothing), ("B2", mend), ("A1", nothing)]
+    assert operated(rig, moves) == ["stuck_bus", "panel_not_changed", None]
+    assert rig.writes_spent() == 12
+
+
+def test_a_panel_whose_burn_was_never_recorded_as_ended_passes_on_its_rescan(mock):
+    assert shift(mock, "A1") == [None]
+    with sqlite3.connect("ledger.db") as database:
+        database.execute("UPDATE records SET outcome = 'interrupted', ended_at = NULL")
+        database.execute("UPDATE registers SET status = 'unknown', code_after = NULL")
+    database.close()
+    assert shift(mock, "A1") == [None]
+    assert mock.writes_spent() == 12
+
+
+def test_pass_is_not_shown_unless_its_record_is_stored(mock, monkeypatch):
+    def store(ledger, record):
+        if record.ended_at and record.serial == "A1":
+            with ledger._errors("write"):
+                raise sqlite3.OperationalError("disk I/O error")
+        real_store(ledger, record)
+
+    real_store = Ledger.store
+    monkeypatch.setattr(Ledger, "store", store)
+    result = mock.run("--json", "line", TV32, "--yes", stdin="A1\nB2")
+    assert [panel["reason"] for panel in result.json_lines] == ["ledger", None]
+    assert [record.outcome for record in mock.records()] == ["interrupted", "burned"]
+
+
+def test_ctrl_c_in_a_burn_finishes_that_panel_and_takes_no_more(mock, wiretap):
+    wiretap.before_each = lambda _: len(wiretap.burns()) == 2 and signal.raise_signal(signal.SIGINT)
+    result = mock.run("--json", "line", TV32, "--yes", stdin="A1\nB2\n")
+    assert (result.code, [panel["result"] for panel in result.json_lines]) == (1, ["pass"])
+    assert mock.stored() == TV32_CODES
+
+
+def test_the_profile_is_fixed_once_the_shift_has_begun(make_rig):
+    rig = make_rig("i2c")
+    profile = save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}")
+    edit = lambda _: save("p.yaml", "part: BUF08630\nregisters: {OUT1: 600}")  # noqa: E731
+    assert operated(rig, [("A1", edit)], profile=profile) == [None]
+    assert rig.stored()["OUT1"] == 900
+
+
+def test_the_bank_pin_is_checked_at_the_start(make_rig):
+    rig = make_rig("232h")
+    rig.mpsse.bksel_strapped = True
+    assert rig.run("line", TWO_BANKS, "--yes", stdin="A1").code == 3
+    rig.bksel = None
+    assert rig.run("line", TWO_BANKS, "--yes", stdin="A1").code == 2
+    assert rig.records() == []
+
+
+def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
+    table = save("t.csv", "Measured;;\nS/N;VCOM (V);Remark\n007;6,0;ok\nC3;7,5;\nD4;;later\n")
+    reasons = shift(mock, "7\nC3\nD4\n007", "--per-panel", table)
+    assert reasons == ["not_in_table", "limits", "not_in_table", None]
+    assert (mock.stored()["VCOM"], mock.records()[-1].vcom) == (384, 384)
+
+
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        ("serial,VCOM\nA1,380\nA1,381", "t.csv:3: the serial 'A1' is given twice"),
+        ("serial,VCOM\nA1,6", "t.csv:2: VCOM 6 could be volts"),
+        ("serial,VCOM (V)\nA1,6,2", "decimal comma"),
+        ("A1,380", "no row has the headings"),
+    ],
+)
+def test_a_faulty_per_panel_table_stops_the_shift_before_it_starts(mock, table, said):
+    result = mock.run("line", TV32, "--yes", "--per-panel", save("t.csv", table), stdin="A1")
+    assert (result.code, said in result.err, mock.records()) == (2, True, [])
+
+
+def test_a_per_panel_code_that_the_part_cannot_use_fails_that_panel_only(mock):
+    table = save("t.csv", "serial,OUT1\nA1,100\nB2,900")
+    assert shift(mock, "A1\nB2", "--per-panel", table) == ["input", None]
+
+
+@pytest.mark.parametrize("profile", [TV32, TWO_BANKS])
+def test_tuning_applies_the_curve_burns_once_and_records_the_reading(mock, wiretap, profile):
+    curves_seen = set()
+    flicker = type(mock.board).flicker
+
+    def watched(board, register):
+        curves_seen.add(board.chip.memory.outputs[0])
+        return flicker(board, register)
+
+    with patch.object(type(mock.board), "flicker", watched):
+        assert shift(mock, "A1\nB2", "--tune", "--meter", "mock", profile=profile) == [None] * 2
+    first, last = mock.records()
+    assert (curves_seen, first.vcom != last.vcom) == ({829}, True)
+    assert abs(last.vcom - mock.board.best_vcom) <= 1
+    assert (mock.stored()["VCOM"], mock.wear()["VCOM"]) == (last.vcom, 1)
+    assert 0 < last.flicker < 1
+
+
+def test_a_failed_tuning_burns_nothing(mock):
+    reasons = shift(mock, "A1", "--tune", "--meter", "mock", "--max-flicker", "0.1")
+    assert (reasons, mock.writes_spent(), mock.outputs()["OUT1"]) == (["flicker"], 0, 512)
+
+
+def test_a_left_panel_is_not_tuned_and_burned_again(mock):
+    assert shift(mock, "A1", "--tune", "--meter", "mock") == [None]
+    mock.arm(Fault.PANEL_LEFT)
+    assert shift(mock, "B2", "--tune", "--meter", "mock") == ["panel_not_changed"]
+    assert mock.writes_spent() == 12

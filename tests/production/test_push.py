@@ -1,0 +1,146 @@
+"""Against a real PostgreSQL server, started here on a socket in a temporary folder."""
+
+import glob
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import uuid
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from gammactl.production import push
+from gammactl.production.ledger import Ledger
+from gammactl.production.record import utc_now
+from tests.rigs import ROOT, TV32, ledger_records, run
+
+psycopg = pytest.importorskip("psycopg")
+
+
+@pytest.fixture(scope="session")
+def server():
+    found = shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default="")
+    if not found:
+        pytest.skip("PostgreSQL is not installed")
+    programs = Path(found).resolve().parent
+    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        if user:
+            shutil.chown(folder, user)
+
+        def call(program, *words):
+            command = [programs / program, "-D", f"{folder}/data", *words]
+            subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        call("initdb", "-U", "station", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+        call("pg_ctl", "start", "-l", f"{folder}/log", "-o", f"-h '' -k {folder} -F")
+        yield f"postgresql://station@/{{}}?host={folder}"
+        call("pg_ctl", "stop", "-m", "immediate")
+
+
+@pytest.fixture
+def url(server):
+    name = f"t{uuid.uuid4().hex}"
+    query(server.format("postgres"), f"CREATE DATABASE {name}")
+    return server.format(name)
+
+
+def query(url, sql):
+    with psycopg.connect(url, autocommit=True) as database:
+        cursor = database.execute(sql)
+        return cursor.fetchall() if cursor.description else None
+
+
+def pushed(url, ledger="ledger.db"):
+    result = run("--json", "--ledger", ledger, "ledger", "push", url)
+    assert result.code == 0, result.err
+    return result.json["sent"], result.json["already_there"]
+
+
+def rewrite_last(path, **changes):
+    record = ledger_records(path)[-1]._replace(**changes)
+    with closing(Ledger(path, writable=True)) as ledger:
+        ledger.store(record)
+
+
+def test_two_stations_push_only_what_is_new(mock, url):
+    mock.run("line", TV32, "--yes", "--station", "one", stdin="A1\n'; DROP TABLE x; --\\\tz")
+    assert (pushed(url), pushed(url)) == ((2, 0), (0, 2))
+    mock.run("line", TV32, "--yes", "--station", "one", stdin="B2")
+    mock.run("line", TV32, "--yes", "--station", "two", "--ledger", "two.db", stdin="C3")
+    assert (pushed(url), pushed(url, "two.db")) == ((1, 2), (1, 0))
+    assert query(url, "SELECT station, serial FROM gammactl_records ORDER BY started_at") == [
+        *[("one", record.serial) for record in mock.records()],
+        ("two", "C3"),
+    ]
+    assert query(url, "SELECT count(*), min(writes_left) FROM gammactl_registers") == [(36, 15)]
+
+
+def test_a_burn_that_ends_later_is_updated_and_a_stale_copy_cannot_undo_that(mock, url):
+    mock.json("burn-otp", TV32, "--yes")
+    rewrite_last("ledger.db", outcome="interrupted", ended_at=None)
+    shutil.copy("ledger.db", "stale.db")
+    assert pushed(url) == (1, 0)
+    rewrite_last("ledger.db", outcome="burned", ended_at=utc_now())
+    assert (pushed(url), pushed(url, "stale.db")) == ((1, 0), (0, 1))
+    assert query(url, "SELECT outcome FROM gammactl_records") == [("burned",)]
+    assert query(url, "SELECT count(*) FROM gammactl_registers") == [(12,)]
+
+
+def test_an_interrupted_push_leaves_whole_records_and_the_next_finishes(mock, url, monkeypatch):
+    def copy_or_stop(cursor, *arguments):
+        copies.append(arguments)
+        if len(copies) == 2:
+            raise KeyboardInterrupt
+        return real_copy(cursor, *arguments)
+
+    mock.run("line", TV32, "--yes", stdin="A\nB\nC\nD\nE")
+    copies, real_copy = [], psycopg.Cursor.copy
+    monkeypatch.setattr(push, "_BATCH", 2)
+    monkeypatch.setattr(psycopg.Cursor, "copy", copy_or_stop)
+    assert mock.run("ledger", "push", url).code == 130
+    assert pushed(url) == (3, 2)
+    assert query(url, "SELECT count(*) FROM gammactl_registers") == [(60,)]
+
+
+def test_newer_tables_are_refused(mock, url):
+    pushed(url)
+    query(url, "UPDATE gammactl_schema SET version = 2")
+    assert "Upgrade" in mock.json("ledger", "push", url, code=4)["error"]["hint"]
+
+
+def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):
+    rig = make_rig("i2c")
+    rig.run("line", TV32, "--yes", "--lot", "L1", stdin="A1\nB2\nA1\nC3")
+    rig.run("line", TV32, "--yes", "--lot", "L1", "--rework", stdin="B2")
+    make_rig().run("line", TV32, "--yes", "--lot", "L1", stdin="D4")
+    pushed(url)
+    (sql,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/ledger.md").read_text(), re.DOTALL)
+    real = rig.json("ledger", "report")["real"]
+    assert query(url, sql) == [("L1", real["panels"], real["first_pass"], real["final_pass"])]
+    assert query(url, sql) == [("L1", 3, 1, 2)]
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://me:s3cret@/db?host=/nonexistent",
+        "postgresql://me:s3cret%zz@/db?host=/nonexistent",
+        "postgresql://me:x@/db?host=/nonexistent&password=s3cret=1",
+        "postgresql://me:s3cret@[bad/db",
+        "postgres:me:s3cret@/db",
+    ],
+)
+def test_a_failure_prints_no_password(url):
+    for flags in ([], ["--json"]):
+        result = run(*flags, "ledger", "push", url)
+        assert (result.code in (2, 4), "s3cret" in result.out + result.err) == (True, False)
+
+
+def test_without_psycopg_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    assert '".[postgres]"' in run("ledger", "push", "postgresql:///db").err

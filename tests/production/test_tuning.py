@@ -1,0 +1,91 @@
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.rigs import save
+
+WINDOW = ("--low", "320", "--high", "440")
+
+
+def meter(source):
+    script = save(
+        "my meter.py", "import os, sys, time\ncode = int(os.environ['GAMMACTL_VCOM'])\n" + source
+    )
+    return "--meter", shlex.join([sys.executable, "-IS", script])
+
+
+def test_the_mocks_hidden_best_is_found_and_left_live(mock):
+    result = mock.json("tune", *WINDOW, "--meter", "mock")
+    assert abs(result["code"] - mock.board.best_vcom) <= 1
+    assert len(result["readings"]) <= 12
+    assert (mock.outputs()["VCOM"], mock.writes_spent()) == (result["code"], 0)
+
+
+def test_the_window_is_the_live_limits_unless_given(mock):
+    mock.json("write", "VCOM=400", "VCOM_LOW=350", "VCOM_HIGH=410")
+    codes = [reading["code"] for reading in mock.json("tune", "--meter", "mock")["readings"]]
+    assert (min(codes), max(codes)) == (350, 410)
+    assert (
+        "reaches outside"
+        in mock.json("tune", *WINDOW, "--meter", "mock", code=2)["error"]["message"]
+    )
+
+
+def test_a_buf18830_has_two_to_choose_from(make_rig):
+    rig = make_rig("mock", "BUF18830")
+    code = rig.json("tune", "vcom2", "--meter", "mock")["code"]
+    assert (rig.outputs()["VCOM1"], rig.outputs()["VCOM2"]) == (834, code)
+    rig.json("tune", "OUT1", "--meter", "mock", code=2)
+
+
+def test_a_program_is_run_for_each_reading_after_the_settling_time(make_rig):
+    rig = make_rig("i2c")
+    result = rig.json("tune", *WINDOW, *meter("print(1 + abs(code - 401) / 4)"), "--settle", "3")
+    assert (result["code"], result["flicker"], len(result["readings"])) == (401, 1, 12)
+    assert 36 <= rig.board.clock.now() < 37
+
+
+def test_the_meter_gets_no_shell(mock):
+    option, command = meter("print(abs(code - 401))")
+    mock.json("tune", *WINDOW, option, command + " ; touch pwned")
+    assert not Path("pwned").exists()
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "kind"),
+    [
+        ("print(code)", [], "tune_edge"),
+        ("print(3.5)", [], "tune_flat"),
+        ("print(9 + abs(code - 400))", ["--max-flicker", "8"], "flicker"),
+        ("print('OVERLOAD')", [], "meter"),
+        ("print('nan')", [], "meter"),
+        ("print(1, 2)", [], "meter"),
+        ("print(1); sys.exit(3)", [], "meter"),
+        ("time.sleep(60)", ["--meter-timeout", "0.05"], "meter"),
+    ],
+)
+def test_a_failed_tuning_is_exit_1_with_vcom_put_back(mock, source, options, kind):
+    mock.json("write", "VCOM=333")
+    assert mock.json("tune", *WINDOW, *meter(source), *options, code=1)["error"]["kind"] == kind
+    assert mock.outputs()["VCOM"] == 333
+
+
+def test_ctrl_c_puts_vcom_back(mock):
+    result = mock.run("tune", *WINDOW, *meter("os.kill(os.getppid(), 2); time.sleep(60)"))
+    assert (result.code, mock.outputs()["VCOM"]) == (130, 512)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ([], "needs a terminal"),
+        (["--meter", "mock"], "only with the mock"),
+        (["--meter", "no-such-meter"], "not found"),
+        (["--meter", "true", "--low", "440", "--high", "320"], "inverted"),
+    ],
+)
+def test_a_tuning_that_cannot_start_changes_nothing(make_rig, wiretap, words, said):
+    result = make_rig("i2c").run("tune", *words)
+    assert (result.code, said in result.err, wiretap.data_writes()) == (2, True, [])

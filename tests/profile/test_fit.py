@@ -1,0 +1,87 @@
+import math
+import random
+
+import pytest
+
+import gammactl
+from tests.rigs import run, save
+
+VOLTS = [0.5 + 0.25 * step for step in range(23)]
+
+
+def s_curve(volts, *, white=False):
+    return 1 + 400 / (1 + math.exp((volts - 3.3) * (1.5 if white else -1.5)))
+
+
+def inverse(luminance, *, white):
+    return 3.3 + math.log(400 / (luminance - 1) - 1) / (1.5 if white else -1.5)
+
+
+def table(points):
+    return "voltage,luminance\n" + "".join(f"{v},{light:.4f}\n" for v, light in points)
+
+
+def run_fit(content, *options, part="BUF08832", taps="0,96,192,255"):
+    command = ["profile", "fit", save("vt.csv", content), "-p", part, "--vs", "16V"]
+    return run(*command, "--taps", taps, "-o", "p.yaml", "--force", *options)
+
+
+def fitted(content, *options, **named):
+    result = run_fit(content, *options, **named)
+    assert result.code == 0, result.err
+    return gammactl.load_profile("p.yaml").codes()
+
+
+def analytic(taps, *, white, gamma=2.2, centre=8.0):
+    darkest, brightest = sorted(s_curve(volts, white=white) for volts in (VOLTS[0], VOLTS[-1]))
+    targets = [darkest + (brightest - darkest) * (tap / 255) ** gamma for tap in taps]
+    swings = sorted((inverse(target, white=white) for target in targets), reverse=True)
+    return [64 * (centre + s) for s in swings] + [64 * (centre - s) for s in reversed(swings)]
+
+
+@pytest.mark.parametrize("white", [False, True], ids=["normally-black", "normally-white"])
+@pytest.mark.parametrize(("gamma", "centre"), [(2.2, 8.0), (1.8, 7.5)])
+@pytest.mark.parametrize(
+    ("part", "taps"),
+    [("BUF08832", [0, 96, 192, 255]), ("BUF18830", [0, 8, 32, 64, 128, 192, 224, 250, 255])],
+)
+def test_it_is_within_one_code_of_the_analytic_answer(white, gamma, centre, part, taps):
+    content = table((volts, s_curve(volts, white=white)) for volts in VOLTS)
+    options = ["--gamma", gamma, "--center", f"{centre}V"]
+    codes = fitted(content, *options, part=part, taps=",".join(map(str, taps)))
+    expected = analytic(taps, white=white, gamma=gamma, centre=centre)
+    assert list(codes.values()) == pytest.approx(expected, abs=1)
+    assert not [name for name in codes if "VCOM" in name]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_small_noise_and_any_row_order_are_tolerated(seed):
+    chance = random.Random(seed)
+    points = [(volts, s_curve(volts) + chance.uniform(-2, 2)) for volts in VOLTS]
+    chance.shuffle(points)
+    expected = analytic([0, 96, 192, 255], white=False)
+    assert list(fitted(table(points)).values()) == pytest.approx(expected, abs=4)
+
+
+def test_a_european_sheet_in_millivolts_gives_the_same_codes():
+    points = [(volts, s_curve(volts)) for volts in VOLTS]
+    rows = "".join(f"{n};{light:.4f};{v * 1000:.0f}\r\n" for n, (v, light) in enumerate(points))
+    sheet = "Messung\r\nNr;Lv (cd/m\u00b2);Swing (mV)\r\n" + rows.replace(".", ",")
+    assert fitted(sheet.encode("cp1252")) == fitted(table(points))
+
+
+@pytest.mark.parametrize(
+    ("points", "options", "said"),
+    [
+        ([(v, s_curve(v) - 150 * (v == 4)) for v in VOLTS], [], "vt.csv:16: luminance does not"),
+        ([(v, 400 * math.sin(v / 2.5)) for v in VOLTS], [], "does not rise or fall steadily"),
+        ([(v, 7) for v in VOLTS], [], "does not rise or fall steadily"),
+        ([(1, 1), (2, 50)], [], "too few"),
+        ([(v + 8, s_curve(v)) for v in VOLTS], [], "swing from the centre"),
+        ([(v, s_curve(v)) for v in VOLTS], ["--taps", "0,128,255"], "has 4 pairs"),
+        ([(v, s_curve(v)) for v in VOLTS], ["--gamma", "22"], "--gamma"),
+    ],
+)
+def test_a_table_or_option_that_cannot_work_is_refused(points, options, said):
+    result = run_fit(table(points), *options)
+    assert (result.code, said in result.err) == (2, True), result.err

@@ -1,0 +1,112 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gammactl
+from tests.rigs import ROOT, TV32_CODES, run, save
+
+CODES = {"OUT1": 832, "OUT2": 800, "VCOM": 368}
+
+
+def run_import(content, *options):
+    table = save("t.csv", content)
+    return run("profile", "import", table, "-p", "BUF08630", "-o", "p.yaml", "--force", *options)
+
+
+def imported(content, *options):
+    result = run_import(content, *options)
+    assert result.code == 0, result.err
+    profile = gammactl.load_profile("p.yaml")
+    return {bank: profile.codes(bank) for bank in profile.banks}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "OUT1,832\nOUT2,800\nVCOM,368\n",
+        "Register,Code\r\nOUT1,832\r\nOUT2,800\r\nVCOM,368\r\n",
+        "OUT1,OUT2,VCOM\n832,800,368\n",
+        "Panel X\n\n,OUT1,OUT2,VCOM\nHex,340,320,170\n",
+        "Gamma table;;\n;;\nName;Voltage (V);Remark\nOut 1;13,0;white\nOut 2;12,5;\nVcom;5,75;\n",
+        "sep=;\nName;mV\nOUT1;13000\nOUT2;12500\nVCOM;5750\n",
+        "No.\tPin\tChannel\tHex\tMin (V)\n1\t3\tOUT1\t340\t1\n2\t4\tOUT2\t320\t1\n3\t9\tVCOM\t170\t1",
+        'Register,Voltage (V),Code\nOUT1,"13,0",832\nOUT2,"12,5",800\n\nVCOM,"5,75",368\n',
+        "Register,Value\n,(V)\nOUT1,13\nOUT2,12.5\nVCOM,5.75\n",
+        "OUT1 (V),OUT2 (mV),VCOM (hex)\n13,12500,170\n",
+        "Register,Code\nOUT1,832\nOUT2,800\nOUT3,-\nVCOM,368\nTotal,2000\n",
+        "Register\tCode\nOUT1\t832\nOUT2\t800\nVCOM\t368\n".encode("utf-16"),
+        "\u901a\u9053\u540d\u79f0,Code\nOUT1,832\nOUT2,800\nVCOM,368\n".encode("gbk"),
+    ],
+    ids=lambda table: ascii(table)[:30],
+)
+def test_a_table_as_a_spreadsheet_saves_it(table):
+    assert imported(table, "--vs", "16V") == {None: CODES}
+
+
+def test_hex_says_that_bare_numbers_are_hex():
+    assert imported("OUT1,340\nOUT2,320\nVCOM,170\n", "--hex") == {None: CODES}
+    assert "--hex" in run_import("OUT1,840\nOUT2,820\n").err
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Register,Bank 0,Bank 1\nOUT1,832,840\nVCOM,368,368\n",
+        ",Bank 0,,Bank 1,\nRegister,Code,Hex,Code,Hex\nOUT1,832,340,840,348\nVCOM,368,170,368,170\n",
+        "Bank,OUT1,VCOM\n0,832,368\n1,840,368\n",
+        "Bank,Register,Code\n0,OUT1,832\n0,VCOM,368\n1,OUT1,840\n1,VCOM,368\n",
+    ],
+)
+def test_a_column_for_each_bank(table):
+    assert imported(table) == {0: {"OUT1": 832, "VCOM": 368}, 1: {"OUT1": 840, "VCOM": 368}}
+
+
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        ("Register,Code,Hex\nOUT1,832,340\nOUT2,800,321\n", "t.csv:3: OUT2: the columns disagree"),
+        ("Register,Code,Volts\nOUT1,832,12.9\n", "check --vs"),
+        ("Register,Old,New\nOUT1,832,840\n", "unclear which of the columns 'Old', 'New'"),
+        ("Register,Value\nOUT1,13.1\nOUT2,12.5\n", "t.csv:2: OUT1: '13.1' has no unit"),
+        ("OUT1,13\nOUT2,12\nOUT3,10\n", "volts without their unit"),
+        ("Register,Voltage (V)\nOUT1,12,95\nOUT2,12,36\n", "split at its decimal comma"),
+        ("Register,Code\nOUT1,832\nOUT2,\n", "t.csv:3: OUT2: the value is empty"),
+        ("Register,Code\nOUT1,832\nout1,833\n", "given twice"),
+        ("Register,Code\n0UT1,832\nOUT2,800\n", "t.csv:2: '0UT1' is not a register"),
+        ("Register,Hex\nOUT1,1.00E+02\n", "t.csv:2"),
+        ("Register,Bank 1,Bank 2\nOUT1,832,840\n", "number the banks 0 and 1"),
+        ("Grey,Code\n0,832\n", "no row or column names a register"),
+        ("", "empty"),
+        ("OUT1," + "1," * 300, "limit of 256 columns"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_what_is_unclear_is_said(table, said):
+    result = run_import(table, "--vs", "16V")
+    assert (result.code, said in result.err) == (2, True), result.err
+
+
+def test_the_example_table_is_the_example_curve():
+    codes = imported((ROOT / "examples/gamma-table.csv").read_text(), "--vs", "16V")[None]
+    assert len(codes) == 9
+    assert codes.items() <= TV32_CODES.items()
+
+
+CELLS = st.sampled_from(
+    [
+        *("OUT1", "OUT2", "VCOM", "GAIN", "Code", "Hex", "mV", "Bank", "Bank 1", "serial", "-", ""),
+        *("0", "1", "600", "-3", "6.5", '"', "voltage", "luminance", "1e99", "VCOM (V)"),
+    ]
+)
+
+
+@settings(max_examples=150)
+@given(st.lists(st.lists(CELLS, max_size=4), max_size=6), st.sampled_from(",;\t"))
+def test_any_table_gives_a_result_or_our_own_error(rows, delimiter):
+    table = "\n".join(delimiter.join(row) for row in rows)
+    if run_import(table, "--vs", "16").code != 2:
+        assert gammactl.load_profile("p.yaml").banks
+    fit = ["profile", "fit", "t.csv", "-p", "BUF08630", "--vs", "16", "--taps", "0,1,2,3"]
+    line = ["-a", "mock", "line", ROOT / "profiles/buf08630-tv32.yaml", "--per-panel", "t.csv"]
+    assert run(*fit).code in (0, 2)
+    assert run(*line).code in (2, 4)

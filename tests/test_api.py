@@ -1,0 +1,90 @@
+import threading
+
+import pytest
+
+import gammactl
+from gammactl.simulator.faults import Fault
+from tests.rigs import TV32, TV32_CODES, TV42, TWO_BANKS
+
+
+def test_every_public_name_resolves():
+    assert [name for name in gammactl.__all__ if not hasattr(gammactl, name)] == []
+    assert not hasattr(gammactl, "nothing")
+
+
+def test_write_read_stage_and_latch(mock):
+    with mock.connect(vs=16) as chip:
+        assert (chip.part, chip.address, chip.simulated) == ("BUF08630", 0x74, True)
+        chip.write({"OUT1": 901, "out8": 3, "VCOM": "6.5 V", "GAIN": -3})
+        assert chip.read("OUT1", "OUT8", "vcom", "GAIN") == {
+            "OUT1": 901, "OUT8": 3, "VCOM": 416, "GAIN": gammactl.Gain.MINUS_3
+        }
+        chip.stage({"OUT1": 902})
+        assert mock.outputs()["OUT1"] == 901
+        chip.latch()
+        assert mock.outputs()["OUT1"] == 902
+        chip.acquire()
+        assert chip.read("OUT1") == {"OUT1": 512}
+
+
+def test_what_was_read_can_be_written_back(mock):
+    with mock.connect() as chip:
+        chip.write(gammactl.load_profile(TV32))
+        chip.write(chip.read())
+    assert mock.outputs() == TV32_CODES
+
+
+def test_a_burn_goes_through_the_same_guards_and_ledger(mock):
+    profile = gammactl.load_profile(TWO_BANKS)
+    with mock.connect(station="bench") as chip:
+        plan = chip.plan(profile)
+        assert (plan.allowed, len(plan.burns), mock.writes_spent()) == (True, 24, 0)
+        result = chip.burn(plan, serial="TV9")
+        assert chip.verify(profile, otp=True) == []
+        assert chip.read_otp("OUT2", bank=1) == {"OUT2": gammactl.Cell(805, 1, 15)}
+        with pytest.raises(gammactl.RefusedError, match="no longer matches"):
+            chip.burn(plan)
+    (record,) = mock.records()
+    assert (record.id, record.serial, record.station) == (result.record_id, "TV9", "bench")
+    assert result.outcome == record.outcome == "burned"
+
+
+def test_a_failed_burn_carries_its_account(mock):
+    mock.arm(Fault.VS_OFF)
+    with mock.connect() as chip, pytest.raises(gammactl.BurnError) as failure:
+        chip.burn(chip.plan({"OUT1": 900}))
+    assert (failure.value.exit_code, failure.value.result.steps[0].status) == (5, "not_burned")
+
+
+def test_a_burn_works_off_the_main_thread(mock):
+    def burn():
+        with mock.connect() as chip:
+            chip.burn(chip.plan({"OUT1": 900}))
+
+    thread = threading.Thread(target=burn)
+    thread.start()
+    thread.join()
+    assert mock.stored()["OUT1"] == 900
+
+
+@pytest.mark.parametrize(
+    "values", [{"OUT1": 6.5}, {"OUT1": True}, {"OUT1": None}, {"OUT9": 1}, {"GAIN": 8}, {}, TV32]
+)
+def test_a_bad_value_is_an_input_error(mock, values):
+    with mock.connect() as chip, pytest.raises(gammactl.InputError):
+        chip.write(values)
+
+
+def test_another_parts_profile_is_refused(mock):
+    with mock.connect() as chip, pytest.raises(gammactl.RefusedError, match="not a BUF08832"):
+        chip.write(gammactl.load_profile(TV42))
+
+
+def test_a_failed_connect_and_a_close_both_free_the_lock(mock):
+    with pytest.raises(gammactl.RefusedError):
+        mock.connect(part="BUF08832")
+    with mock.connect() as chip:
+        pass
+    with pytest.raises(gammactl.AdapterError, match="closed"):
+        chip.read()
+    assert mock.run("id").code == 0

@@ -1,0 +1,120 @@
+"""The bytes on the wire, against literals worked out by hand from the datasheets.
+
+E8 and E9 are address 0x74 writing and reading; EA and EB are 0x75.
+"""
+
+import pytest
+
+from gammactl import protocol
+from gammactl.errors import InputError
+from tests.rigs import EIGHTEEN, KINDS, TV32, TV42
+
+PLAIN_KINDS = ("mock", "i2c", "232h")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_buf08630_burn_is_one_d14_word_a_transaction(make_rig, wiretap, kind):
+    make_rig(kind).json("burn-otp", TV32, "--yes")
+    assert wiretap.burns() == [
+        "e8 00 43 3d",  # 829 = 11 0011 1101
+        "e8 01 43 17",
+        "e8 02 42 dc",
+        "e8 03 42 6e",
+        "e8 04 41 65",
+        "e8 05 40 ef",
+        "e8 06 40 ac",
+        "e8 07 40 81",
+        "e8 12 41 73",
+        "e8 1f 41 33",
+        "e8 1e 41 ab",
+        "e8 1c 40 08",
+    ]
+    assert wiretap.data_writes() == wiretap.burns()
+
+
+@pytest.mark.parametrize("kind", PLAIN_KINDS)
+def test_a_buf08832_burn_at_the_other_address(make_rig, wiretap, kind):
+    make_rig(kind, "BUF08832", address=0x75).json("burn-otp", TV42, "--yes")
+    assert wiretap.burns() == [
+        *("ea 00 43 73", "ea 01 43 47", "ea 02 43 04", "ea 03 42 8b", "ea 04 41 7f"),
+        *("ea 05 41 06", "ea 06 40 c3", "ea 07 40 97", "ea 12 41 b3"),
+    ]
+
+
+@pytest.mark.parametrize("kind", PLAIN_KINDS)
+def test_a_buf08832_write_latches_on_its_last_word_only(make_rig, wiretap, kind):
+    make_rig(kind, "BUF08832").json("write", TV42)
+    assert wiretap.data_writes() == [
+        "e8 00 03 73 03 47 03 04 02 8b 01 7f 01 06 00 c3 00 97",
+        "e8 12 81 b3",
+    ]
+
+
+@pytest.mark.parametrize("kind", PLAIN_KINDS)
+def test_a_buf08630_write_latches_on_vcom_after_its_limits_and_gain(make_rig, wiretap, kind):
+    make_rig(kind).json("write", TV32)
+    assert wiretap.data_writes() == [
+        "e8 00 03 3d 03 17 02 dc 02 6e 01 65 00 ef 00 ac 00 81",
+        *("e8 12 01 73", "e8 1f 01 33", "e8 1e 01 ab", "e8 1c 00 08", "e8 12 81 73"),
+    ]
+
+
+@pytest.mark.parametrize("kind", PLAIN_KINDS)
+def test_a_buf18830_write_is_one_transaction_of_twenty_words(make_rig, wiretap, kind):
+    make_rig(kind, "BUF18830").json("write", EIGHTEEN)
+    assert wiretap.data_writes() == [
+        "e8 00 03 c3 03 b3 00 00 03 48 02 e8 02 bd 00 00 02 5a 02 0c 01 ad 01 5c 00 00 01 04"
+        " 00 c5 00 74 00 00 00 43 00 03 01 87 81 7d"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("gain", "low_byte"),
+    {"+1": 1, "-1": 2, "-2": 4, "-3": 8, "-4": 16, "-5": 32, "-6": 64, "external": 128}.items(),
+)
+def test_each_gain_is_one_bit(mock, wiretap, gain, low_byte):
+    assert mock.json("gain", gain)["gain"] == gain
+    assert wiretap.data_writes() == [f"e8 1c 80 {low_byte:02x}"]
+
+
+@pytest.mark.parametrize(
+    ("command", "sent"),
+    [
+        (["acquire"], "e8 80"),
+        (["acquire", "OUT3"], "e8 42"),
+        (["acquire", "VCOM"], "e8 52"),
+        (["reset", "--yes"], "00 06"),
+        (["id"], "e8 3d e9"),
+        (["id"], "e8 3c e9"),
+        (["read", "--otp"], "e8 3f e9"),
+        (["read", "OUT8"], "e8 07 e9"),
+        (["write", "OUT1=1023", "--no-latch"], "e8 00 03 ff"),
+        (["latch"], "e8 00 82 00"),
+    ],
+)
+def test_each_operation_sends_its_frame(mock, wiretap, command, sent):
+    mock.json(*command)
+    assert sent in wiretap.hex()
+
+
+@pytest.mark.parametrize(("part", "die_id"), [("BUF08630", 0x21B6), ("BUF08832", 0x2280)])
+def test_the_die_id_is_the_datasheets(make_rig, part, die_id):
+    found = make_rig("smbus", part).json("id")
+    assert (found["part"], found["die_id"], found["address"]) == (part, die_id, 0x74)
+
+
+@pytest.mark.parametrize("frame", ["00 40 00", "00 03 ff 41 00", "12 c0 00", "00 7f ff"])
+def test_the_ordinary_write_path_refuses_bytes_that_would_burn(mock, wiretap, frame):
+    with mock.connect() as connection:
+        wiretap.clear()
+        with pytest.raises(ValueError, match="would burn"):
+            connection._chip()._link.send(bytes.fromhex(frame))
+    assert wiretap.transactions == []
+
+
+@pytest.mark.parametrize("code", [-1, 1024, 0x4200])
+def test_a_code_cannot_spill_into_the_control_bits(mock, code):
+    with pytest.raises(ValueError, match="ten bits"):
+        protocol.burn_frame(0, code)
+    with mock.connect() as chip, pytest.raises(InputError):
+        chip.write({"OUT1": code})
