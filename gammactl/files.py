@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Literal
 
 from gammactl.errors import InputError
 
 
-def data_file(name: str) -> str:
+def _user_folder(kind: Literal["data", "config"], linux_default: str) -> str:
+    if sys.platform == "linux":  # importing platformdirs would add a tenth to every command
+        base = os.environ.get(f"XDG_{kind.upper()}_HOME", "")
+        base = base if os.path.isabs(base) else os.path.expanduser(linux_default)
+        return os.path.join(base, "gammactl")
     import platformdirs
 
-    return os.path.join(platformdirs.user_data_dir("gammactl", appauthor=False), name)
+    folder_of = platformdirs.user_data_dir if kind == "data" else platformdirs.user_config_dir
+    return folder_of("gammactl", appauthor=False)
+
+
+def data_file(name: str) -> str:
+    return os.path.join(_user_folder("data", "~/.local/share"), name)
 
 
 def config_file(name: str) -> str:
-    import platformdirs
-
-    return os.path.join(platformdirs.user_config_dir("gammactl", appauthor=False), name)
+    return os.path.join(_user_folder("config", "~/.config"), name)
 
 
 def replace_atomically(path: str, content: Iterable[bytes]) -> None:

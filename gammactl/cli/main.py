@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -22,4 +23,5 @@ def main() -> None:
         except OSError:  # Python would try again as it exits, and change the exit code
             with suppress(OSError):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # everything is closed by now, so spare the exit a last collection
     sys.exit(exit_code)

@@ -29,7 +29,8 @@ def imported(content, *options):
         "Panel X\n\n,OUT1,OUT2,VCOM\nHex,340,320,170\n",
         "Gamma table;;\n;;\nName;Voltage (V);Remark\nOut 1;13,0;white\nOut 2;12,5;\nVcom;5,75;\n",
         "sep=;\nName;mV\nOUT1;13000\nOUT2;12500\nVCOM;5750\n",
-        "No.\tPin\tChannel\tHex\tMin (V)\n1\t3\tOUT1\t340\t1\n2\t4\tOUT2\t320\t1\n3\t9\tVCOM\t170\t1",
+        "No.\tPin\tChannel\tHex\tMin (V)\n"
+        "1\t3\tOUT1\t340\t1\n2\t4\tOUT2\t320\t1\n3\t9\tVCOM\t170\t1",
         'Register,Voltage (V),Code\nOUT1,"13,0",832\nOUT2,"12,5",800\n\nVCOM,"5,75",368\n',
         "Register,Value\n,(V)\nOUT1,13\nOUT2,12.5\nVCOM,5.75\n",
         "OUT1 (V),OUT2 (mV),VCOM (hex)\n13,12500,170\n",
@@ -52,7 +53,8 @@ def test_hex_says_that_bare_numbers_are_hex():
     "table",
     [
         "Register,Bank 0,Bank 1\nOUT1,832,840\nVCOM,368,368\n",
-        ",Bank 0,,Bank 1,\nRegister,Code,Hex,Code,Hex\nOUT1,832,340,840,348\nVCOM,368,170,368,170\n",
+        ",Bank 0,,Bank 1,\nRegister,Code,Hex,Code,Hex\n"
+        "OUT1,832,340,840,348\nVCOM,368,170,368,170\n",
         "Bank,OUT1,VCOM\n0,832,368\n1,840,368\n",
         "Bank,Register,Code\n0,OUT1,832\n0,VCOM,368\n1,OUT1,840\n1,VCOM,368\n",
     ],
