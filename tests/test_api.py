@@ -17,7 +17,10 @@ def test_write_read_stage_and_latch(mock):
         assert (chip.part, chip.address, chip.simulated) == ("BUF08630", 0x74, True)
         chip.write({"OUT1": 901, "out8": 3, "VCOM": "6.5 V", "GAIN": -3})
         assert chip.read("OUT1", "OUT8", "vcom", "GAIN") == {
-            "OUT1": 901, "OUT8": 3, "VCOM": 416, "GAIN": gammactl.Gain.MINUS_3
+            "OUT1": 901,
+            "OUT8": 3,
+            "VCOM": 416,
+            "GAIN": gammactl.Gain.MINUS_3,
         }
         chip.stage({"OUT1": 902})
         assert mock.outputs()["OUT1"] == 901

@@ -24,7 +24,7 @@ class Styled(NamedTuple):
 
 
 Piece = str | Styled
-SIMULATED = Styled("SIMULATED", "bold black on yellow")
+SIMULATED = Styled("SIMULATED", "black on yellow")
 REAL = Styled("REAL CHIP", "bold white on red")
 
 

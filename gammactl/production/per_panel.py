@@ -11,6 +11,7 @@ from gammactl.reading.table import (
     Row,
     Table,
     is_split_decimal,
+    is_summary,
     read_table,
     unit_of,
     with_unit,
@@ -71,8 +72,9 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> dict[str, Entries]:
     panels: dict[str, Entries] = {}
     for row in table.rows[number + 1 :]:
         place, serial = row[serial_at]
-        if not any(row[index].text for index in columns):
-            continue  # a footer, or a panel not measured yet, which fails as missing
+        is_footer = is_summary(row) and not any(map(str.isdecimal, serial))
+        if is_footer or not any(row[index].text for index in columns):
+            continue  # a panel not measured yet fails as missing
         with problems.at(place):
             if not serial or serial in panels:
                 raise InputError(
@@ -97,5 +99,7 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> dict[str, Entries]:
                     f"{name} {entry.code} could be volts or a code. Head the column"
                     f" `{name} (V)` or `{name} (code)`",
                 )
+    if not (panels or problems.found):
+        problems.add(path, "no row gives a panel's values. Check that it is the right file")
     problems.raise_any()
     return panels

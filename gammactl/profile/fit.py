@@ -13,7 +13,7 @@ from typing import NamedTuple
 from gammactl.errors import InputError, Problems, quoted
 from gammactl.parts import Kind, Part, Supply
 from gammactl.profile.model import Entry, Profile
-from gammactl.reading.table import Row, Table, read_table, unit_of, words_of
+from gammactl.reading.table import Row, Table, is_summary, read_table, unit_of, words_of
 from gammactl.reading.text import tidy
 from gammactl.reading.values import nearest_code, parse_number
 
@@ -65,8 +65,7 @@ def read_points(path: str) -> list[Point]:
     points = []
     for row in rows:
         volts, light = row[volts_at], row[light_at]
-        is_summary = words_of(row[0].text) & {"total", "sum", "average"}
-        if is_summary or not (_is_number(volts.text) or _is_number(light.text)):
+        if is_summary(row) or not (_is_number(volts.text) or _is_number(light.text)):
             continue  # a footer, a remark or a row of units
         with problems.at(volts.place):
             if table.delimiter == "," and any(row[index].text.isdecimal() for index in unheaded):

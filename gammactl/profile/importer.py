@@ -18,6 +18,7 @@ from gammactl.reading.table import (
     Table,
     Unit,
     is_split_decimal,
+    is_summary,
     read_table,
     unit_of,
     with_unit,
@@ -120,18 +121,21 @@ class _Importer:
         rows, self._names_at = _one_register_a_row(table)
         first = next(n for n, row in enumerate(rows) if _is_register(row[self._names_at]))
         # A misspelt first register must be reported, not taken for the heading.
-        while first and self._is_stray_data(rows[first - 1]):
+        while first and self._is_stray_data(rows[first - 1], rows[: first - 1]):
             first -= 1
         self._rows = rows[first:]
         self._headings = _headings(rows[:first], self._names_at, len(rows[0]), table.path)
         named = [row for row in self._rows if _is_register(row[self._names_at])]
         self._columns = _value_columns(self._headings, named, self._names_at, self.problems)
 
-    def _is_stray_data(self, row: Row) -> bool:
+    def _is_stray_data(self, row: Row, above: list[Row]) -> bool:
         name = tidy(row[self._names_at].text)
-        after = row[self._names_at + 1 :]
-        has_value = any(_VALUE_LIKE.fullmatch(tidy(cell.text)) for cell in after)
-        return has_value and bool(re.fullmatch(r"[\w ]{2,5}[0-9]{1,2}", name))
+        after = range(self._names_at + 1, len(row))
+        valued = [index for index in after if _VALUE_LIKE.fullmatch(tidy(row[index].text))]
+        under_a_unit = any(unit_of(over[index].text) for over in above[-1:] for index in valued)
+        if under_a_unit and name and words_of(name) != {"bank"}:
+            return True
+        return bool(valued and re.fullmatch(r"[\w ]{2,5}[0-9]{1,2}", name))
 
     def _unit(self, column: _Column, name: Cell) -> Unit | None:
         own = unit_of(name.text) if without_unit(name.text) != name.text else None
@@ -208,9 +212,6 @@ class _Importer:
     def _data_rows(self) -> list[Row]:
         def has_value(row: Row) -> bool:
             return any(_VALUE_LIKE.fullmatch(tidy(row[c.position].text)) for c in self._columns)
-
-        def is_summary(row: Row) -> bool:
-            return bool(words_of(" ".join(c.text for c in row)) & {"total", "sum", "average"})
 
         return [
             row

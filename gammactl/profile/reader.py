@@ -79,6 +79,8 @@ def _without_stray_registers(root: Node, problems: Problems) -> Node:
 def parse_profile(text: Text, path: str) -> ProfileSource:
     _refuse_table(path, text.content)
     root = parse_yaml(text.content, path)
+    if root.is_empty:
+        raise Problems.single(path, "is empty. Start one with: gammactl profile new PART")
     require_version(root, "profile", FORMAT_VERSION)
     problems = Problems()
     fields = fields_of(_without_stray_registers(root, problems), "a profile", _KEYS, problems)

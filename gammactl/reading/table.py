@@ -16,6 +16,7 @@ MOST_COLUMNS = 256
 Unit = Literal["code", "hex", "V", "mV"]
 
 _DELIMITERS = "\t;|,"  # a comma last, as it may be a decimal mark in any of the others
+_SUMMARY_LABELS = ({"total"}, {"grand", "total"}, {"sum"}, {"average"})
 _UNIT_WORDS: tuple[tuple[Unit, set[str]], ...] = (
     ("mV", {"mv", "millivolt", "millivolts"}),
     ("hex", {"hex", "hexadecimal"}),
@@ -81,6 +82,10 @@ def words_of(heading: str) -> set[str]:
     return set(re.findall(r"[a-z]+", tidy(heading).lower()))
 
 
+def is_summary(row: Row) -> bool:
+    return any(words_of(cell.text) in _SUMMARY_LABELS for cell in row)
+
+
 def unit_of(heading: str) -> Unit | None:
     words = words_of(heading)
     return next((unit for unit, spellings in _UNIT_WORDS if words & spellings), None)
@@ -95,7 +100,7 @@ def without_unit(heading: str) -> str:
 def with_unit(text: str, unit: Unit | None) -> str:
     """A cell as a value: with its heading's unit, unless it has one of its own."""
     value = tidy(text).lstrip("'")
-    if unit in ("V", "mV") and re.fullmatch(r"[+-]?[0-9.,]+", value):
+    if unit in ("V", "mV") and re.fullmatch(r"[+-]?[0-9.,]+([eE][+-][0-9]+)?", value):
         return f"{value} {unit}"
     if unit == "hex" and re.fullmatch(r"(?i)[0-9a-f]+", value):
         return f"0x{value}"

@@ -13,7 +13,9 @@ from gammactl.reading.text import tidy
 HIGHEST_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
 _LONGEST_VALUE = 40
 _NUMBER = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
-_VOLTS = re.compile(rf"\+?({_NUMBER}) ?(m?v|volts?)", re.IGNORECASE | re.ASCII)
+_VOLTS = re.compile(
+    rf"\+?({_NUMBER}(?:e[+-][0-9]{{1,2}})?) ?(m?v|volts?)", re.IGNORECASE | re.ASCII
+)
 _HEX = re.compile(r"0x([0-9a-f]+)|([0-9a-f]+) ?h", re.IGNORECASE | re.ASCII)
 _WHOLE = re.compile(r"\+?([0-9]+)([.,]0*)?")
 _FORMS = "Write a code (512, 0x200, 200h) or volts with their unit (7.4 V, 7400 mV)"

@@ -6,11 +6,29 @@ from gammactl.cli import settings
 from tests.rigs import TV32, ledger_records, run, save
 
 EXAMPLES = {
-    "adapter": "mock", "part": "buf08630", "address": "0x74", "bksel": "tied:0",
-    "speed": "400k", "ledger": "l.db", "station": "north", "json": "true", "trace": "false",
-    "vs": "16 V", "reserve": "2", "operator": "op-1", "lot": "007", "serial-pattern": "TV.*",
-    "per-panel": "t.csv", "tune": "on", "rework": "no", "low": "320", "high": "6.5 V",
-    "meter": "mock", "meter-timeout": "5", "settle": "0,1", "max-flicker": "3",
+    "adapter": "mock",
+    "part": "buf08630",
+    "address": "0x74",
+    "bksel": "tied:0",
+    "speed": "400k",
+    "ledger": "l.db",
+    "station": "north",
+    "json": "true",
+    "trace": "false",
+    "vs": "16 V",
+    "reserve": "2",
+    "operator": "op-1",
+    "lot": "007",
+    "serial-pattern": "TV.*",
+    "per-panel": "t.csv",
+    "tune": "on",
+    "rework": "no",
+    "low": "320",
+    "high": "6.5 V",
+    "meter": "mock",
+    "meter-timeout": "5",
+    "settle": "0,1",
+    "max-flicker": "3",
 }
 
 

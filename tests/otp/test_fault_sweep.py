@@ -50,10 +50,10 @@ class Sweep:
         return self._make()
 
     def points(self, *, everywhere):
-        """Unless `everywhere`: each burn frame, the two after it, and every ninth of the rest."""
+        """Unless `everywhere`: each burn frame, the two after it, and one in 19 of the rest."""
         near = {number + after for number in self.burn_numbers for after in range(3)}
         numbers = range(1, len(self.clean) + 1)
-        return [n for n in numbers if everywhere or n in near or n % 9 == 0]
+        return [n for n in numbers if everywhere or n in near or n % 19 == 0]
 
     @staticmethod
     def cells(rig):

@@ -52,8 +52,13 @@ def test_a_record_holds_all_that_a_factory_needs(mock):
     assert re.fullmatch(r"20\d\d-\d\d-\d\dT[\d:.]{12}Z", record["started_at"])
     assert record["started_at"] <= record["ended_at"]
     assert record["registers"][0] == {
-        "bank": 0, "name": "OUT1", "before": 512, "target": 829,
-        "status": "burned", "writes_left": 15, "after": 829,
+        "bank": 0,
+        "name": "OUT1",
+        "before": 512,
+        "target": 829,
+        "status": "burned",
+        "writes_left": 15,
+        "after": 829,
     }
     assert "SIMULATED" in mock.run("ledger", "show", record["id"][:8]).out
 

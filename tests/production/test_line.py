@@ -206,7 +206,9 @@ def test_the_bank_pin_is_checked_at_the_start(make_rig):
 
 
 def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
-    table = save("t.csv", "Measured;;\nS/N;VCOM (V);Remark\n007;6,0;ok\nC3;7,5;\nD4;;later\n")
+    table = save(
+        "t.csv", "Measured;;\nS/N;VCOM (V);Remark\n007;6,0;ok\nC3;7,5;\nD4;;later\nTotal;19,5;"
+    )
     reasons = shift(mock, "7\nC3\nD4\n007", "--per-panel", table)
     assert reasons == ["not_in_table", "limits", "not_in_table", None]
     assert (mock.stored()["VCOM"], mock.records()[-1].vcom) == (384, 384)
@@ -218,6 +220,7 @@ def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
         ("serial,VCOM\nA1,380\nA1,381", "t.csv:3: the serial 'A1' is given twice"),
         ("serial,VCOM\nA1,6", "t.csv:2: VCOM 6 could be volts"),
         ("serial,VCOM (V)\nA1,6,2", "decimal comma"),
+        ("serial,VCOM", "no row gives"),
         ("A1,380", "no row has the headings"),
     ],
 )

@@ -32,6 +32,7 @@ def imported(content, *options):
         "No.\tPin\tChannel\tHex\tMin (V)\n"
         "1\t3\tOUT1\t340\t1\n2\t4\tOUT2\t320\t1\n3\t9\tVCOM\t170\t1",
         'Register,Voltage (V),Code\nOUT1,"13,0",832\nOUT2,"12,5",800\n\nVCOM,"5,75",368\n',
+        "Register,Voltage (V)\nOUT1,1.30E+01\nOUT2,1.25E+01\nVCOM,5.75E+00\n",
         "Register,Value\n,(V)\nOUT1,13\nOUT2,12.5\nVCOM,5.75\n",
         "OUT1 (V),OUT2 (mV),VCOM (hex)\n13,12500,170\n",
         "Register,Code\nOUT1,832\nOUT2,800\nOUT3,-\nVCOM,368\nTotal,2000\n",
@@ -75,6 +76,7 @@ def test_a_column_for_each_bank(table):
         ("Register,Code\nOUT1,832\nOUT2,\n", "t.csv:3: OUT2: the value is empty"),
         ("Register,Code\nOUT1,832\nout1,833\n", "given twice"),
         ("Register,Code\n0UT1,832\nOUT2,800\n", "t.csv:2: '0UT1' is not a register"),
+        ("Register,Code\nwhite level,832\nOUT2,800\n", "t.csv:2: 'white level' is not a register"),
         ("Register,Hex\nOUT1,1.00E+02\n", "t.csv:2"),
         ("Register,Bank 1,Bank 2\nOUT1,832,840\n", "number the banks 0 and 1"),
         ("Grey,Code\n0,832\n", "no row or column names a register"),

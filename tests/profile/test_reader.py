@@ -79,9 +79,18 @@ def test_every_fault_is_reported_in_one_go_with_its_line_and_text():
     )
     found = dict(re.findall(r"error: p\.yaml:(\d+): (.*)", text))
     expected = {
-        "2": "Did you mean registers?", "5": "has no OUT0", "6": "'0700'", "7": "6.5 V",
-        "8": "'1E2'", "9": "'6:30'", "10": "'on'", "11": "empty", "12": "first at p.yaml:6",
-        "13": "'1024'", "14": "'17 V'", "15": "VCOM 961",
+        "2": "Did you mean registers?",
+        "5": "has no OUT0",
+        "6": "'0700'",
+        "7": "6.5 V",
+        "8": "'1E2'",
+        "9": "'6:30'",
+        "10": "'on'",
+        "11": "empty",
+        "12": "first at p.yaml:6",
+        "13": "'1024'",
+        "14": "'17 V'",
+        "15": "VCOM 961",
     }
     assert list(found) == list(expected)
     assert [line for line, said in expected.items() if said not in found[line]] == []
@@ -104,6 +113,7 @@ def test_every_fault_is_reported_in_one_go_with_its_line_and_text():
         (PLAIN.replace("960", "!!python/object/apply:os.system [id]"), "must be a single value"),
         ("part: BUF08832\nregisters: {OUT1: 15, OUT2: 12, OUT3: 9}", "volts without their unit"),
         ("part: BUF18830\nbanks: {0: {OUT0: 900}}", "Parts that have it"),
+        ("# nothing yet\n", "p.yaml: is empty"),
         ("part: BUF08832\n", "sets no register"),
         ("registers: {OUT1: 900}", "names no part"),
         (b"PK\x03\x04 a spreadsheet", "Save it as CSV"),

@@ -1,0 +1,96 @@
+"""What the README, the manual, the help and the examples say to run is run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gammactl.reading.words import split_words
+from scripts.cli_tree import all_commands
+from tests.rigs import ROOT, TWO_BANKS, run, save
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS_MORE_THAN_THE_MOCK = re.compile(r"i2c:|ftdi:|postgresql:|\|")
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def _a_clone(monkeypatch):
+    for folder in ("profiles", "examples"):
+        shutil.copytree(ROOT / folder, folder)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+
+def assert_runs(*command):
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if {"sh", "python"} & {language for language, _ in blocks(page)}],
+    ids=lambda page: page.name,
+)
+def test_a_pages_blocks_run_in_order(page):
+    """A `yaml` or `csv` block is the file that its first line names. `bash` is not run."""
+    for language, text in blocks(page):
+        if language in ("yaml", "csv"):
+            save(text.split()[1], text)
+        elif language in ("sh", "python"):
+            assert_runs(*(["sh", "-e"] if language == "sh" else [sys.executable]), "-c", text)
+
+
+def test_the_readmes_burn_can_be_run_twice():
+    (command,) = re.findall(r"\.venv/bin/gammactl (.*)", PAGES[0].read_text())
+    assert ["BURNED" in run(*command.split()).out for _ in range(2)] == [True, False]
+    assert run(*command.split()).code == 0
+
+
+def help_examples(entry):
+    lines = entry.paragraphs[-1].replace("\\\n", "").splitlines()
+    usable = [line for line in lines if not NEEDS_MORE_THAN_THE_MOCK.search(line)]
+    return [split_words(line)[1:] for line in usable if line.startswith("  gammactl ")]
+
+
+@pytest.mark.parametrize(
+    "entry", [e for e in all_commands()[1:] if help_examples(e)], ids=lambda entry: entry.name
+)
+def test_the_examples_in_the_help_run(entry):
+    for words in help_examples(entry):
+        globbed = [path for w in words for path in ("*" in w and sorted(Path().glob(w))) or [w]]
+        result = run(*globbed)
+        assert result.code == 0, (words, result.err)
+
+
+def test_the_shell_smoke_test_passes_a_good_profile_and_fails_a_bad_one():
+    assert_runs("sh", "examples/smoke_test.sh", TWO_BANKS)
+    bad = save("bad.yaml", "part: BUF08832\nregisters: {VCOM: 1000}")
+    assert (
+        subprocess.run(["sh", "examples/smoke_test.sh", bad], capture_output=True).returncode == 2
+    )
+
+
+def test_the_pytest_smoke_test_passes():
+    assert_runs(sys.executable, "-m", "pytest", "-p", "no:hypothesispytest", "examples")
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page, file)
+            assert not anchor or anchor in anchors(target), (page, file, anchor)
+    assert [page for page in PAGES[1:] if f"](docs/{page.name})" not in PAGES[0].read_text()] == []
