@@ -25,7 +25,6 @@ TARGET = {(bank, name): code for bank in (0, 1) for name, code in SHARED.items()
 BURN = ("--json", "burn-otp", "panel.yaml", "--yes")
 # A blank chip and a worn one take different paths: only the worn one's cells are counted singly.
 BENCHES = [("mock", 0), ("i2c", 2), ("smbus", 0), ("232h", 0)]
-EVERY_TRANSACTION = ("mock", "i2c")
 SHARES = 2
 
 
@@ -115,7 +114,7 @@ class Sweep:
 def sweep(request, make_rig, wiretap):
     kind, used = request.param
     sweep = Sweep(kind, used, make_rig, wiretap)
-    everywhere = kind in EVERY_TRANSACTION or request.config.getoption("--full-sweep")
+    everywhere = kind == "mock" or request.config.getoption("--full-sweep")
     sweep.numbers = sweep.points(everywhere=everywhere)
     return sweep
 
