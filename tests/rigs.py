@@ -61,6 +61,11 @@ def run(*arguments, stdin=b""):
     return Result(code, out.getvalue(), err.getvalue())
 
 
+def error_text(result, code=3):
+    assert result.code == code
+    return result.err
+
+
 def save(name, content):
     Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
     return name

@@ -7,17 +7,12 @@ from pyftdi.i2c import I2cController
 from gammactl.adapters.ftdi_devices import find_device
 from gammactl.simulator.faults import Fault
 from tests.models import usb_bus
-from tests.rigs import TV32, TWO_BANKS, run
+from tests.rigs import TV32, TWO_BANKS, error_text, run
 
 
 @pytest.fixture
 def rig(make_rig):
     return make_rig("232h")
-
-
-def error_text(result, code=3):
-    assert result.code == code
-    return result.err
 
 
 @pytest.mark.violates

@@ -6,17 +6,12 @@ from pathlib import Path
 import pytest
 
 from gammactl.simulator.faults import Fault
-from tests.rigs import EIGHTEEN, TWO_BANKS, run
+from tests.rigs import EIGHTEEN, TWO_BANKS, error_text, run
 
 
 @pytest.fixture
 def rig(make_rig):
     return make_rig("i2c")
-
-
-def error_text(result, code=3):
-    assert result.code == code
-    return result.err
 
 
 def test_a_device_file_names_the_same_adapter(rig):

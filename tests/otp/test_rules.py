@@ -57,6 +57,16 @@ def test_1_an_unusable_code_refuses_a_burn_and_only_warns_on_a_write(rig, value)
     assert value.replace("=", " ") in rig.json("write", value)["warnings"][0]
 
 
+def test_1_the_api_has_the_same_checks_even_for_a_plan_made_on_another_chip(make_rig, wiretap):
+    with make_rig("i2c", "BUF08832").connect() as chip:
+        with pytest.raises(gammactl.InputError, match="usable codes"):
+            chip.plan({"VCOM": 961})
+        plan = chip.plan({"OUT1": 900})
+    with make_rig("i2c").connect() as chip, pytest.raises(gammactl.RefusedError, match="not a"):
+        chip.burn(plan)
+    assert wiretap.burns() == []
+
+
 def test_1_vcom_is_checked_against_the_stored_limits_not_the_live_ones(rig):
     store(rig, 0x1E, 400, 1)
     assert rig.json("burn-otp", "VCOM=450", "--yes", code=4)["error"]["kind"] == "limits"
