@@ -25,7 +25,7 @@ _gammactl_offer() {
         "reset ") offered='' files= flags='--yes -y' ;;
         "tune ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT0 OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 OUT17 VCOM1 VCOM2' files= flags='--low --high --meter --meter-timeout --settle --max-flicker --vs' ;;
         "tune --meter") offered='eye mock' files=any ;;
-        "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT0= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= OUT17= VCOM1= VCOM2= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --reserve --vs --dry-run --yes -y' ;;
+        "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT0= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= OUT17= VCOM1= VCOM2= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --vs --dry-run --yes -y' ;;
         "burn-otp --bank") offered='0 1' files= ;;
         "verify ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT0= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= OUT17= VCOM1= VCOM2= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--otp --bank --vs' ;;
         "verify --bank") offered='0 1' files= ;;
@@ -58,7 +58,7 @@ _gammactl_offer() {
         "profile/export --format") offered='csv c i2ctransfer' files= ;;
         "profile/export --bank") offered='0 1' files= ;;
         "profile/export --output"|"profile/export -o") offered='' files=any ;;
-        "profile/fit ") offered='' files=any flags='--vs --gamma --taps --max-grey --center --output -o --force' ;;
+        "profile/fit ") offered='' files=any flags='--vs --gamma --taps --max-grey --max-gray --center --output -o --force' ;;
         "profile/fit --output"|"profile/fit -o") offered='' files=any ;;
         "batch ") offered='' files=any flags='--vs' ;;
         "mock ") offered='new show power-cycle fault' files= flags='' ;;
@@ -73,7 +73,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--center|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-grey|--meter|--meter-timeout|--operator|--outcome|--output|--part|--per-panel|--reserve|--serial|--serial-pattern|--settle|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--at|--bank|--bksel|--center|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--operator|--outcome|--output|--part|--per-panel|--reserve|--serial|--serial-pattern|--settle|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

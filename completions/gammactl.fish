@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --center --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-grey --meter --meter-timeout --operator --outcome --output --part --per-panel --reserve --serial --serial-pattern --settle --since --speed --station --taps --until --used --vs -a -o -p
+        else if contains -- $word --adapter --address --at --bank --bksel --center --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --operator --outcome --output --part --per-panel --reserve --serial --serial-pattern --settle --since --speed --station --taps --until --used --vs -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -89,6 +89,8 @@ complete -c gammactl -n '__gammactl_at /burn-otp' -a 'OUT1= OUT2= OUT3= OUT4= OU
 complete -c gammactl -n '__gammactl_at /burn-otp' -l current -d 'Burn the values that are live now'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l bank -x -a '0 1' -d 'The bank, 0 or 1'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l serial -x -d 'The panel\'s serial, for the ledger'
+complete -c gammactl -n '__gammactl_at /burn-otp' -l operator -x -d 'The operator\'s name, for the ledger'
+complete -c gammactl -n '__gammactl_at /burn-otp' -l lot -x -d 'The lot, for the ledger'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l reserve -x -d 'Writes that each burned register must have left'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l dry-run -d 'Show the plan and stop'
@@ -175,7 +177,7 @@ complete -c gammactl -n '__gammactl_at /profile/fit' -a '(__fish_complete_path (
 complete -c gammactl -n '__gammactl_at /profile/fit' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l gamma -x -d 'The exponent'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l taps -x -d 'The grey level of each pair'
-complete -c gammactl -n '__gammactl_at /profile/fit' -l max-grey -x -d 'The grey level of white'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l max-grey -l max-gray -x -d 'The grey level of white'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l center -x -d 'The centre of the pairs'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l force -d 'Replace the file if it exists'

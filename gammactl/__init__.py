@@ -16,14 +16,15 @@ from gammactl.errors import (
     InputError,
     LedgerError,
     MismatchError,
+    Problem,
     RefusedError,
 )
 from gammactl.version import __version__
 
 if TYPE_CHECKING:
     from gammactl.api import Connection, connect, load_profile
-    from gammactl.otp.plan import Plan, Step
-    from gammactl.otp.result import BurnError, BurnResult
+    from gammactl.otp.plan import Plan, Refusal, Status, Step
+    from gammactl.otp.result import BurnError, BurnResult, Outcome
     from gammactl.otp.stored import Cell
     from gammactl.parts import Gain
     from gammactl.profile.model import Profile
@@ -40,9 +41,13 @@ __all__ = [
     "InputError",
     "LedgerError",
     "MismatchError",
+    "Outcome",
     "Plan",
+    "Problem",
     "Profile",
+    "Refusal",
     "RefusedError",
+    "Status",
     "Step",
     "__version__",
     "connect",
@@ -52,8 +57,8 @@ __all__ = [
 # Imported on first use, so that each command pays only for what it needs.
 _LAZY = {
     "api": ("Connection", "connect", "load_profile"),
-    "otp.plan": ("Plan", "Step"),
-    "otp.result": ("BurnError", "BurnResult"),
+    "otp.plan": ("Plan", "Refusal", "Status", "Step"),
+    "otp.result": ("BurnError", "BurnResult", "Outcome"),
     "otp.stored": ("Cell",),
     "parts": ("Gain",),
     "profile.model": ("Profile",),

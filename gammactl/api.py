@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Self
+from typing import Self, TypeVar
 
 from gammactl import live
 from gammactl.adapters import spec
@@ -12,19 +13,26 @@ from gammactl.chip import Chip
 from gammactl.errors import AdapterError, Difference, InputError
 from gammactl.otp import stored
 from gammactl.otp.burn import plan_burn
-from gammactl.otp.plan import DEFAULT_RESERVE, Plan
+from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnResult
 from gammactl.otp.stored import Cell
-from gammactl.parts import GAIN, GAIN_LABELS, MAX_CODE, Gain, Part
+from gammactl.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Setup, Station
 from gammactl.profile.model import Profile
 from gammactl.profile.resolve import Assignment, supply_of
 from gammactl.profile.source import ProfileSource
 from gammactl.reading.names import parse_label, parse_part, parse_register
+from gammactl.reading.values import parse_volts
+
+_T = TypeVar("_T")
 
 Values = Mapping[str, int | str]
 """Register name to a code, a `Gain`, or any text that a profile takes, such as "6.5 V"."""
+
+
+def _parsed(parse: Callable[[str], _T], given: object) -> _T | None:
+    return None if given is None else parse(str(given))
 
 
 def _assignments(values: Values) -> list[Assignment]:
@@ -43,14 +51,14 @@ def load_profile(
     overrides: Values | None = None,
     *,
     part: str | None = None,
-    vs: float | None = None,
+    vs: float | str | None = None,
 ) -> Profile:
     """Read a profile. `overrides` win over its values, and `part` serves where it names none."""
     from gammactl.profile.reader import read_profile
 
     source = read_profile(os.fspath(path))
-    source.set_vs(vs, override=True)
-    return source.resolve(parse_part(part) if part else None, _assignments(overrides or {}))
+    source.set_vs(_parsed(parse_volts, vs), "vs", override=True)
+    return source.resolve(_parsed(parse_part, part), _assignments(overrides or {}))
 
 
 class Connection:
@@ -85,7 +93,7 @@ class Connection:
         return self._open_station().chip(part)
 
     def _names(self, names: tuple[str, ...]) -> list[str]:
-        return [parse_register(name, self._chip().part) for name in names]
+        return [parse_register(str(name), self._chip().part) for name in names]
 
     def _profile(self, target: Profile | Values) -> Profile:
         if isinstance(target, Profile):
@@ -96,8 +104,8 @@ class Connection:
                 f"{target!r:.60} is not a profile or a mapping of registers to values",
                 hint='Pass gammactl.load_profile(path), or values such as {"OUT1": 901}',
             )
-        source = ProfileSource(name="python")
-        source.set_vs(self._vs, override=True)
+        source = ProfileSource(name="(python)")
+        source.set_vs(self._vs, "vs", override=True)
         return source.resolve(self._chip().part, _assignments(target))
 
     @property
@@ -113,25 +121,28 @@ class Connection:
         """Live codes, of all registers if none is named. GAIN comes as a `Gain`."""
         chip = self._chip()
         codes = chip.read(self._names(names) or chip.part.registers)
-        if codes.get(GAIN) in GAIN_LABELS:
-            codes[GAIN] = Gain(codes[GAIN])
-        return codes
+        return {name: typed(name, code) for name, code in codes.items()}
 
     def read_otp(self, *names: str, bank: int | None = None) -> dict[str, Cell]:
         """Stored codes with their wear. The live state is left as found."""
         chip = self._chip()
-        return stored.read_otp(chip, self._names(names) or chip.part.registers, bank)
+        cells = stored.read_otp(chip, self._names(names) or chip.part.registers, bank)
+        return {name: cell._replace(code=typed(name, cell.code)) for name, cell in cells.items()}
 
     def write(self, target: Profile | Values, *, verify: bool = True) -> None:
         """Set live registers; all outputs move at one instant. `verify` reads them back."""
-        chip = self._chip()
-        live.write(chip, self._profile(target).live_target(None, chip.bank)[1], verify=verify)
+        self._write(target, latch=True, verify=verify)
 
     def stage(self, target: Profile | Values, *, verify: bool = True) -> None:
         """As `write`, but the outputs stay as they are until `latch`."""
+        self._write(target, latch=False, verify=verify)
+
+    def _write(self, target: Profile | Values, *, latch: bool, verify: bool) -> None:
         chip = self._chip()
-        codes = self._profile(target).live_target(None, chip.bank)[1]
-        live.write(chip, codes, latch=False, verify=verify)
+        _, codes = self._profile(target).live_target(None, chip.bank)
+        live.write(chip, codes, latch=latch, verify=verify)
+        if warning := live.clamp_warning(chip, codes):
+            warnings.warn(warning, stacklevel=3)
 
     def latch(self) -> None:
         """Move the staged codes to the outputs."""
@@ -157,7 +168,7 @@ class Connection:
         """Spend OTP writes, for good. Returns only once the result is proven and recorded."""
         if not isinstance(plan, Plan):
             raise InputError("burn takes a plan", hint="Call chip.burn(chip.plan(profile))")
-        serial = None if serial is None else parse_label(str(serial))
+        serial = _parsed(parse_label, serial)
         recorder = Recorder(self._open_station(), "python", plan.profile, serial=serial)
         return recorder.burn(self._chip(), plan)
 
@@ -168,8 +179,8 @@ def connect(
     part: str | None = None,
     address: int | None = None,
     bksel: str | None = None,
-    speed: str = spec.DEFAULT_SPEED,
-    vs: float | None = None,
+    speed: str | int = spec.DEFAULT_SPEED,
+    vs: float | str | None = None,
     ledger: str | os.PathLike[str] | None = None,
     station: str | None = None,
     trace: Callable[[str], None] | None = None,
@@ -178,20 +189,21 @@ def connect(
 
     The environment and the station file are not read.
     """
+    supply_v = _parsed(parse_volts, vs)
     opened = Station(
         Setup(
             spec.parse_adapter(adapter),
-            parse_part(part) if part else None,
-            None if address is None else spec.parse_address(str(address)),
-            spec.parse_bksel(bksel) if bksel else None,
-            spec.parse_speed(speed),
+            _parsed(parse_part, part),
+            _parsed(spec.parse_address, address),
+            _parsed(spec.parse_bksel, bksel),
+            spec.parse_speed(str(speed)),
             os.fspath(ledger) if ledger else None,
-            parse_label(station) if station else None,
+            _parsed(parse_label, station),
             trace,
         )
     )
     try:
-        return Connection(opened, vs)
+        return Connection(opened, supply_v)
     except BaseException:
         opened.close()
         raise

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-EXIT_INTERRUPTED = 130
-
 
 class GammactlError(Exception):
     """The base of every error that gammactl raises on purpose."""
@@ -52,9 +50,29 @@ class MismatchError(GammactlError):
 
 
 class TuneError(GammactlError):
-    """No good VCOM was found."""
+    """No good VCOM was found. Its kind says why."""
 
-    kind = "tune"
+    readings: tuple[tuple[int, float], ...] = ()
+
+
+class StoppedError(GammactlError):
+    """A stop signal ended the work before anything was burned."""
+
+    exit_code = 130
+    kind = "interrupted"
+
+
+class InternalError(GammactlError):
+    """A bug, wrapped so that it still ends in a true record and exit code."""
+
+    exit_code = 3
+    kind = "internal"
+
+    def __init__(self, cause: Exception) -> None:
+        super().__init__(
+            f"unexpected {cause!r}", hint="This is a bug in gammactl; --trace shows where it is"
+        )
+        self.__cause__ = cause
 
 
 class Problem(NamedTuple):
@@ -85,6 +103,7 @@ class Problems:
 
     def __init__(self, found: Iterable[Problem] = ()) -> None:
         self.found = list(found)
+        self._kinds: dict[Problem, str] = {}
 
     def add(self, place: str, message: str) -> None:
         self.found.append(Problem(place, message))
@@ -95,7 +114,9 @@ class Problems:
         try:
             yield
         except InputError as error:
-            self.found.extend(error.problems or [Problem(place, str(error))])
+            found = error.problems or [Problem(place, str(error))]
+            self.found.extend(found)
+            self._kinds |= dict.fromkeys(found, error.kind)
 
     @staticmethod
     def single(place: str, message: str) -> InputError:
@@ -110,7 +131,8 @@ class Problems:
         lines = [str(problem) for problem in unique[: self.MOST_SHOWN]]
         if len(unique) > self.MOST_SHOWN:
             lines.append(f"and {len(unique) - self.MOST_SHOWN} more")
-        error = InputError("\n".join(lines))
+        kinds = {self._kinds.get(problem) for problem in unique}
+        error = InputError("\n".join(lines), kind=kinds.pop() if len(kinds) == 1 else None)
         error.problems = tuple(unique[: self.MOST_SHOWN])
         return error
 
@@ -164,12 +186,12 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str | None:
+def suggestion(word: str, choices: Iterable[str], *, likeness: float = 0.6) -> str | None:
     """`Did you mean X?` for the choice nearest to a misspelt word."""
     from difflib import get_close_matches
 
     by_folded = {choice.casefold(): choice for choice in choices}
-    nearest = get_close_matches(word.casefold()[:60], by_folded, n=1)
+    nearest = get_close_matches(word.casefold()[:60], by_folded, n=1, cutoff=likeness)
     return f"Did you mean {by_folded[nearest[0]]}?" if nearest else None
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Literal
@@ -30,6 +31,14 @@ def config_file(name: str) -> str:
     return os.path.join(_user_folder("config", "~/.config"), name)
 
 
+def _replace(source: str, target: str) -> None:
+    for _ in range(20 if sys.platform == "win32" else 0):  # there, a reader blocks it for a moment
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(0.01)
+    return os.replace(source, target)
+
+
 def replace_atomically(path: str, content: Iterable[bytes]) -> None:
     target = os.path.realpath(path)
     scratch = f"{target}.{os.getpid()}.tmp"
@@ -38,7 +47,7 @@ def replace_atomically(path: str, content: Iterable[bytes]) -> None:
             file.writelines(content)
         with suppress(FileNotFoundError):
             os.chmod(scratch, os.stat(target).st_mode & 0o777)
-        os.replace(scratch, target)
+        _replace(scratch, target)
     except BaseException:
         with suppress(OSError):
             os.unlink(scratch)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from gammactl import limits, signals
 from gammactl.chip import Chip
 from gammactl.errors import Difference, GammactlError, MismatchError, RefusedError
-from gammactl.parts import GAIN, GAIN_LABELS, Codes, code_text
+from gammactl.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 
 
 def _require_held(chip: Chip, codes: Mapping[str, int], *, may_latch: bool) -> None:
@@ -39,6 +39,16 @@ def write(chip: Chip, codes: Codes, *, latch: bool = True, verify: bool = True) 
         chip.write(limits.safe_order(chip.part, codes, present), latch=latch)
         if verify:
             _require_held(chip, codes, may_latch=latch)
+
+
+def clamp_warning(chip: Chip, written: Codes) -> str | None:
+    """What to say if limits, written without VCOM, now clamp it."""
+    if VCOM in written or not any(name in written for name in limits.LIMITS):
+        return None
+    held = read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
+    if not limits.is_clamped(held):
+        return None
+    return f"these limits clamp VCOM from {held[VCOM]} to {limits.clamped_vcom(held)}"
 
 
 def read_unclamped(chip: Chip, names: list[str]) -> Codes:

@@ -13,6 +13,8 @@ CODE_STEPS = 1024  # Equation 1
 MAX_CODE = CODE_STEPS - 1
 MID_CODE = CODE_STEPS // 2
 BANKS = (0, 1)
+DEFAULT_RESERVE = 1
+"""OTP writes that a burn leaves in each register, unless told otherwise."""
 
 VCOM, VCOM_LOW, VCOM_HIGH, GAIN = "VCOM", "VCOM_LOW", "VCOM_HIGH", "GAIN"
 
@@ -48,6 +50,11 @@ class Gain(IntEnum):
 
 
 GAIN_LABELS = {gain.value: gain.label for gain in Gain}
+
+
+def typed(name: str, code: int) -> int:
+    """A gain code as a `Gain`, which cannot be mistaken for the gain itself."""
+    return Gain(code) if name == GAIN and code in GAIN_LABELS else code
 
 
 def code_text(name: str, code: int) -> str:
@@ -95,6 +102,9 @@ class Part(NamedTuple):
     rejects: tuple[int, ...] = ()
     group_size: int | None = None
     """Channels in each curve, where the part can carry several side by side."""
+
+    def __str__(self) -> str:
+        return self.name
 
     def names(self, *kinds: Kind) -> list[str]:
         return [name for name, register in self.registers.items() if register.kind in kinds]

@@ -18,6 +18,11 @@ _EXIT_CODES = {
     5: "A burn began, and is not proven complete and recorded",
     130: "Interrupted before anything was burned",
 }
+_FILES = [
+    ("./gammactl.yaml, ~/.config/gammactl/gammactl.yaml", "The station file."),
+    ("~/.local/share/gammactl/ledger.db", "The ledger."),
+    ("~/.local/share/gammactl/mock.json", "The state of the mock."),
+]
 _SOURCES = (
     "An option of the form --serial-pattern can also be set as GAMMACTL_SERIAL_PATTERN, or as"
     " serial-pattern in the station file, if gammactl doctor lists it as a setting. A flag beats"
@@ -46,6 +51,10 @@ def markdown(entries: list[Entry]) -> str:
     lines += [f"| {job} | {', '.join(map(_link, names))} |" for job, names in JOBS.items()]
     lines += ["", "| Exit code | Meaning |", "|---|---|"]
     lines += [f"| {code} | {meaning} |" for code, meaning in _EXIT_CODES.items()]
+    lines += [
+        "",
+        "The exit code of `batch` is that of its failing line, and speaks for that line alone.",
+    ]
     for entry in entries:
         lines += ["", f"{'#' * max(len(entry.path) + 1, 2)} {entry.name}", "", f"`{entry.usage}`"]
         for text, literal in _blocks(entry):
@@ -63,12 +72,12 @@ def _roff(text: str) -> str:
     return re.sub(r"^\.", r"\\&.", text)
 
 
-def _man_body(entry: Entry) -> list[str]:
+def _man_text(entry: Entry) -> list[str]:
     lines = []
     for text, literal in _blocks(entry):
         lines += [".PP", _roff(text)]
         lines += [".PP", ".RS 2", ".nf", *map(_roff, literal), ".fi", ".RE"] if literal else []
-    return lines + _man_list(entry.option_help())
+    return lines
 
 
 def _man_list(records: list[tuple[str, str]]) -> list[str]:
@@ -81,10 +90,13 @@ def man_page(entries: list[Entry]) -> str:
     root, *commands = entries
     lines = [f'.\\" {NOTICE}', f'.TH GAMMACTL 1 "" "gammactl {__version__}"', ".nh", ".ad l"]
     lines += [".SH NAME", "gammactl \\- program and safely burn TI gamma and VCOM buffers"]
-    lines += [".SH SYNOPSIS", _roff(root.usage), ".SH DESCRIPTION", *_man_body(root)]
+    lines += [".SH SYNOPSIS", _roff(root.usage), ".SH DESCRIPTION", *_man_text(root)]
+    lines += [".SH OPTIONS", *_man_list(root.option_help())]
     lines += [".SH COMMANDS"]
     for entry in commands:
-        lines += [f".SS {_roff(entry.usage.replace(' [OPTIONS]', ''))}", *_man_body(entry)]
-    lines += [".SH ENVIRONMENT", _roff(_SOURCES), ".SH EXIT STATUS"]
+        lines += [f".SS {_roff(entry.usage.replace(' [OPTIONS]', ''))}", *_man_text(entry)]
+        lines += _man_list(entry.option_help())
+    lines += [".SH ENVIRONMENT", _roff(_SOURCES), ".SH FILES", *_man_list(_FILES)]
+    lines += [".SH EXIT STATUS"]
     lines += _man_list([(str(code), meaning) for code, meaning in _EXIT_CODES.items()])
     return "\n".join(line for line in lines if line) + "\n"

@@ -52,12 +52,13 @@ class Result(NamedTuple):
         return self.json["error"]["kind"]
 
 
-def run(*arguments, stdin=b""):
+def run(*arguments, stdin=b"", expects_bug=False):
     """Run the command line as if its three streams were pipes."""
     out, err = io.StringIO(), io.StringIO()
     source = io.TextIOWrapper(io.BytesIO(stdin.encode() if isinstance(stdin, str) else stdin))
     with redirect_stdout(out), redirect_stderr(err), patch("sys.stdin", source):
         code = run_command_line([str(argument) for argument in arguments])
+    assert expects_bug or "a bug in gammactl" not in out.getvalue() + err.getvalue(), arguments
     return Result(code, out.getvalue(), err.getvalue())
 
 

@@ -34,6 +34,8 @@ def test_what_was_read_can_be_written_back(mock):
     with mock.connect() as chip:
         chip.write(gammactl.load_profile(TV32))
         chip.write(chip.read())
+        chip.write({name: cell.code for name, cell in chip.read_otp().items()})
+        chip.write(gammactl.load_profile(TV32).codes(0))
     assert mock.outputs() == TV32_CODES
 
 
@@ -60,13 +62,11 @@ def test_a_failed_burn_carries_its_account(mock):
 
 
 def test_a_burn_works_off_the_main_thread(mock):
-    def burn():
-        with mock.connect() as chip:
-            chip.burn(chip.plan({"OUT1": 900}))
-
-    thread = threading.Thread(target=burn)
-    thread.start()
-    thread.join()
+    with mock.connect() as chip:
+        chip.burn(chip.plan({"OUT1": 899}))
+        thread = threading.Thread(target=lambda: chip.burn(chip.plan({"OUT1": 900})))
+        thread.start()
+        thread.join()
     assert mock.stored()["OUT1"] == 900
 
 
@@ -76,6 +76,21 @@ def test_a_burn_works_off_the_main_thread(mock):
 def test_a_bad_value_is_an_input_error(mock, values):
     with mock.connect() as chip, pytest.raises(gammactl.InputError):
         chip.write(values)
+
+
+def test_arguments_are_taken_as_the_options_are(mock):
+    profile = gammactl.load_profile(TWO_BANKS, vs="16V")
+    with mock.connect(part=profile.part, vs="16 V", speed=400_000, address=0x74) as chip:
+        chip.write({"OUT1": "15 V"})
+        for mistake in (profile.codes, lambda: chip.read(["OUT1"])):
+            with pytest.raises(gammactl.InputError):
+                mistake()
+    assert mock.outputs()["OUT1"] == 960
+
+
+def test_limits_that_clamp_vcom_give_a_warning(mock):
+    with mock.connect() as chip, pytest.warns(UserWarning, match="from 512 to 300"):
+        chip.write({"VCOM_HIGH": 300})
 
 
 def test_another_parts_profile_is_refused(mock):

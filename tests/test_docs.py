@@ -9,12 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from gammactl.reading.words import split_words
 from scripts.cli_tree import all_commands
 from tests.rigs import ROOT, TWO_BANKS, run, save
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_MORE_THAN_THE_MOCK = re.compile(r"i2c:|ftdi:|postgresql:|\|")
+NEEDS_MORE_THAN_THE_MOCK = re.compile(r"i2c:|ftdi:|postgresql:")
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 
@@ -58,17 +57,14 @@ def test_the_readmes_burn_can_be_run_twice():
 def help_examples(entry):
     lines = entry.paragraphs[-1].replace("\\\n", "").splitlines()
     usable = [line for line in lines if not NEEDS_MORE_THAN_THE_MOCK.search(line)]
-    return [split_words(line)[1:] for line in usable if line.startswith("  gammactl ")]
+    return [line for line in usable if line.startswith("  ") and "gammactl " in line]
 
 
 @pytest.mark.parametrize(
     "entry", [e for e in all_commands()[1:] if help_examples(e)], ids=lambda entry: entry.name
 )
 def test_the_examples_in_the_help_run(entry):
-    for words in help_examples(entry):
-        globbed = [path for w in words for path in ("*" in w and sorted(Path().glob(w))) or [w]]
-        result = run(*globbed)
-        assert result.code == 0, (words, result.err)
+    assert_runs("sh", "-ec", "\n".join(help_examples(entry)))
 
 
 def test_the_shell_smoke_test_passes_a_good_profile_and_fails_a_bad_one():

@@ -1,4 +1,4 @@
-"""The bytes on the wire, against literals worked out by hand from the datasheets.
+"""The bytes on the wire, against literals worked out from the datasheets.
 
 E8 and E9 are address 0x74 writing and reading; EA and EB are 0x75.
 """

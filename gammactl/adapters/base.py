@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from typing import NamedTuple, Protocol
 
 from gammactl.clock import Clock
-from gammactl.errors import BusError, InputError, NackError
+from gammactl.errors import AdapterError, BusError, InputError, NackError
 from gammactl.parts import BANKS
 from gammactl.protocol import BANK_SETTLE_S
 
@@ -94,7 +94,7 @@ class Adapter:
         if not pin.movable and pin.level() != bank:
             raise InputError(
                 f"bank {bank} cannot be selected: BKSEL is tied to bank {pin.level()}",
-                hint=f"Use --bank {pin.level()}, or drive the pin and say so with --bksel",
+                hint=f"Keep to bank {pin.level()}, or drive the pin and say so with --bksel",
             )
         return pin
 
@@ -124,6 +124,14 @@ def nack_error(address: int, detail: str = "") -> NackError:
     return NackError(
         f"the chip at 0x{address:02x} did not acknowledge{detail}",
         hint="Check the panel's contacts and supplies; power-cycle a chip that has gone silent",
+    )
+
+
+def stuck_pin_error(pin: str, level: int) -> AdapterError:
+    return AdapterError(
+        f"BKSEL on {pin} does not go to {level}",
+        hint="It is shorted or strapped; use a pull resistor, or --bksel tied:N",
+        kind="bank_pin",
     )
 
 

@@ -18,6 +18,7 @@ from gammactl.adapters.base import (
     Transaction,
     nack_error,
     stuck_bus_error,
+    stuck_pin_error,
     unplugged_error,
 )
 from gammactl.adapters.ftdi_devices import Device, find_device, permission_error
@@ -204,11 +205,7 @@ class FtdiPin:
         self._driven = None
         self._bus.drive_pin(self._spec.number, level)
         if self.level() != level:
-            raise AdapterError(
-                f"BKSEL on {self._spec} does not go to {level}",
-                hint="It is shorted or strapped; use a pull resistor, or --bksel tied:N",
-                kind="bank_pin",
-            )
+            raise stuck_pin_error(str(self._spec), level)
         self._driven = level
 
 

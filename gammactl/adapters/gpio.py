@@ -7,6 +7,7 @@ import os
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from gammactl.adapters.base import stuck_pin_error
 from gammactl.adapters.spec import PinSpec
 from gammactl.errors import AdapterError, missing_extra
 
@@ -52,11 +53,7 @@ class GpioPin:
         except OSError as error:
             raise _line_error(self._spec, error) from None
         if self.level() != level:
-            raise AdapterError(
-                f"BKSEL on {self._spec} does not go to {level}",
-                hint="It is shorted or strapped; use a pull resistor, or --bksel tied:N",
-                kind="bank_pin",
-            )
+            raise stuck_pin_error(str(self._spec), level)
 
 
 def open_gpio(spec: PinSpec, resources: ExitStack) -> GpioPin:

@@ -53,6 +53,13 @@ class MockFile:
         name = (part or BUF08630).name
         self.board = Board(name, self.clock, address=address or ADDRESSES[0], used=used)
 
+    def strap(self, bksel: PinSpec | None) -> None:
+        """Wire the board as the user says that it is tied."""
+        if bksel and bksel.kind == "tied":
+            self.board.chip.set_bksel(bksel.number)
+            self.clock.sleep(BANK_SETTLE_S)
+            self.board.chip.settle()
+
     def load_or_new(self, part: Part | None, address: int | None) -> None:
         self._require_plain_file()
         try:
@@ -175,7 +182,5 @@ def open_mock(
     file.lock(resources)
     file.load_or_new(part, address)
     resources.callback(file.close)
-    if bksel and bksel.kind == "tied":
-        file.board.chip.set_bksel(bksel.number)
-        file.clock.sleep(BANK_SETTLE_S)
+    file.strap(bksel)
     return MockAdapter(file, speed_hz, resources)

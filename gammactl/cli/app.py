@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from gammactl.cli import settings
-from gammactl.cli.output import SILENT, Output, Piece, Stream, Styled, marked
+from gammactl.cli.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.cli.settings import Settings
 from gammactl.errors import InputError, RefusedError
 from gammactl.parts import Part, Supply
@@ -40,6 +40,9 @@ class App:
 
     def report(self, **keys: object) -> None:
         self.result = (self.result or {}) | keys
+
+    def json_result(self) -> dict[str, object]:
+        return (self.result or {}) | ({"warnings": self.warnings} if self.warnings else {})
 
     def warn(self, *messages: object) -> None:
         for message in map(str, messages):
@@ -84,6 +87,10 @@ class App:
             )
         )
 
+    @property
+    def has_station(self) -> bool:
+        return self._station is not None
+
     def _trace(self, line: str) -> None:
         self.output.stderr.line(line, wrap=False)
 
@@ -125,7 +132,9 @@ class App:
 
     @property
     def can_ask(self) -> bool:
-        return not self.batch and sys.stdin is not None and sys.stdin.isatty()
+        from gammactl.cli.keyboard import has_keyboard
+
+        return not self.batch and has_keyboard()
 
     def require_consent_possible(self, *, yes: bool, action: str) -> None:
         if not yes and not self.can_ask:
@@ -149,14 +158,6 @@ class App:
         if answer.strip() not in answers:
             raise RefusedError(
                 f"declined: the answer was not {answers[0]}, and nothing was changed",
+                hint="To go on, run it again and answer exactly that",
                 kind="declined",
             )
-
-
-def banks_text(banks: Iterable[int | None]) -> str:
-    known = [str(bank) for bank in banks if bank is not None]
-    return f"bank{'s' * (len(known) > 1)} {' and '.join(known) or 'unknown'}"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

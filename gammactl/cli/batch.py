@@ -12,7 +12,7 @@ from gammactl import signals
 from gammactl.cli import runner, settings
 from gammactl.cli.app import App
 from gammactl.cli.commands import command, options
-from gammactl.cli.keyboard import LONGEST_LINE, arriving_lines, stdin_lines
+from gammactl.cli.pipes import LONGEST_LINE, arriving_lines, stdin_lines
 from gammactl.errors import InputError, Problems
 from gammactl.reading.text import read_text
 from gammactl.reading.words import split_words
@@ -45,7 +45,7 @@ def _interruptible(lines: Iterable[str]) -> Iterator[str]:
 
 def _run_line(app: App, text: str, number: int) -> int:
     step = App(app.output, batch=app)
-    step.json, step.result = app.json, {"line": number}
+    step.json, step.result = app.json, {"line": number, "burned_earlier": app.has_burned}
     place = f"line {number}: "
     try:
         if len(text) > LONGEST_LINE:
@@ -55,7 +55,7 @@ def _run_line(app: App, text: str, number: int) -> int:
         return runner.finish(step, error, place=place)
     if not words:
         return 0
-    exit_code = runner.execute(step, words[words[0] == "gammactl" :], place=place)
+    exit_code = runner.execute(step, words[1:] if words[0] == "gammactl" else words, place=place)
     app.has_burned |= step.has_burned
     return exit_code
 
@@ -83,9 +83,11 @@ def batch_command(app: App, file: str) -> None:
             burned_earlier = app.has_burned
             if exit_code := _run_line(app, text, number):
                 app.exit_code = exit_code
-                app.warn(*[_EARLIER_BURNS] * burned_earlier)
+                if burned_earlier:
+                    app.warn(_EARLIER_BURNS)
                 break
     except KeyboardInterrupt:
-        app.warn(*[_EARLIER_BURNS] * app.has_burned)
+        if app.has_burned:
+            app.warn(_EARLIER_BURNS)
         raise
     app.result = None

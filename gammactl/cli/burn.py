@@ -9,9 +9,9 @@ import click
 from gammactl import live, signals
 from gammactl.chip import Chip
 from gammactl.cli import settings, targets
-from gammactl.cli.app import App, count
+from gammactl.cli.app import App
 from gammactl.cli.commands import bank_option, command, options, target_arguments, yes_option
-from gammactl.cli.output import Stream, Styled, marked
+from gammactl.cli.output import Stream, Styled, count, marked
 from gammactl.cli.steps import in_register_order, show_steps
 from gammactl.errors import InputError, RefusedError, located
 from gammactl.otp.burn import plan_burn
@@ -32,7 +32,7 @@ def _current_profile(app: App, words: Sequence[str]) -> Profile:
     chip.part.require_otp()
     overrides = targets.load_target(app, words).banks[None] if words else {}
     codes = live.read_unclamped(chip, list(chip.part.registers))
-    name = "live values" + ("" if chip.bank is None else f" of bank {chip.bank}")
+    name = "(live values)" if chip.bank is None else f"(live values of bank {chip.bank})"
     return Profile(name, chip.part, {None: entries_from(codes) | overrides}, app.supply(chip.part))
 
 
@@ -43,10 +43,13 @@ def _steps_json(steps: Sequence[Step], part: Part) -> list[dict[str, object]]:
 def _show_plan(app: App, stream: Stream, chip: Chip, plan: Plan, serial: str | None) -> None:
     stream.line(*app.heading(chip, plan.targets, real_too=True))
     stream.line(
-        "Profile ", Styled(plan.profile.name, "bold"), ", serial ", Styled(serial or "none", "bold")
+        "Profile ",
+        Styled(plan.profile.name, "bold"),
+        ", serial ",
+        Styled(serial or "not given", "bold"),
     )
     show_steps(stream, plan.steps, chip.part.name, plan.profile.supply, reserve=plan.reserve)
-    skipped = len(plan.steps) - len(plan.burns)
+    skipped = sum(step.status is Status.UNCHANGED for step in plan.steps)
     no_volts = "" if plan.profile.supply.vs else " For volts: --vs"
     tally = f"{len(plan.burns)} to burn, {skipped} to skip."
     stream.line(f"{tally} Writes left are as after the burn.{no_volts}")
@@ -99,7 +102,7 @@ def _show_failure(app: App, chip: Chip, plan: Plan, error: BurnError, finish: st
 @click.option("--current", is_flag=True, help="Burn the values that are live now.")
 @bank_option
 @click.option("--serial", metavar="SERIAL", help="The panel's serial, for the ledger.")
-@options(settings.RESERVE, settings.VS)
+@options(settings.OPERATOR, settings.LOT, settings.RESERVE, settings.VS)
 @click.option("--dry-run", is_flag=True, help="Show the plan and stop.")
 @yes_option
 def burn_otp_command(
@@ -125,6 +128,7 @@ def burn_otp_command(
     with located("--serial"):
         serial = None if serial is None else parse_label(serial)
     reserve = app.settings.value(settings.RESERVE)
+    operator, lot = app.settings.get(settings.OPERATOR), app.settings.get(settings.LOT)
     profile = (
         _current_profile(app, words) if current else targets.load_target(app, words, burn=True)
     )
@@ -137,7 +141,7 @@ def burn_otp_command(
         serial=serial,
         profile=profile.name,
         profile_sha256=profile.sha256,
-        registers=_steps_json([s if dry_run else s.not_begun() for s in plan.steps], chip.part),
+        registers=_steps_json([step.not_begun() for step in plan.steps], chip.part),
     )
     asks = bool(plan.burns) and plan.allowed and not (yes or dry_run)
     out_of_sight = asks and not app.text.is_terminal
@@ -145,7 +149,7 @@ def burn_otp_command(
     plan.require_allowed()
     station.ledger()
     if dry_run:
-        app.report(outcome="planned")
+        app.report(outcome=Outcome.PLANNED, registers=_steps_json(plan.steps, chip.part))
         app.text.line("Dry run: this burn would be allowed. Nothing was burned.")
         return
     if asks:
@@ -162,7 +166,8 @@ def burn_otp_command(
 
     signals.hold_from_here()  # from now on the exit code must tell how the burn went
     try:
-        result = Recorder(station, "burn-otp", profile, serial=serial).burn(chip, plan)
+        recorder = Recorder(station, "burn-otp", profile, serial=serial, operator=operator, lot=lot)
+        result = recorder.burn(chip, plan)
     except BurnError as error:
         _report(app, chip, error.result)
         finish = _finishing_command(app, words, plan, bank, serial, current)

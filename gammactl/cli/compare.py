@@ -6,8 +6,8 @@ import click
 
 from gammactl import limits, live
 from gammactl.chip import Chip
-from gammactl.cli import settings, targets
-from gammactl.cli.app import App, count
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
 from gammactl.cli.commands import (
     bank_option,
     command,
@@ -16,7 +16,7 @@ from gammactl.cli.commands import (
     output_option,
     target_arguments,
 )
-from gammactl.cli.output import Styled
+from gammactl.cli.output import Styled, count
 from gammactl.errors import MismatchError
 from gammactl.files import refuse_existing
 from gammactl.otp import stored
@@ -48,6 +48,8 @@ def verify_command(app: App, words: tuple[str, ...], otp: bool, bank: int | None
     total = count(sum(map(len, banks.values())), f"{'stored' if otp else 'live'} register")
     app.report(
         banks=list(banks),
+        profile=profile.name,
+        profile_sha256=profile.sha256,
         matches=not differences,
         differences=[difference._asdict() for difference in differences],
     )
@@ -126,4 +128,4 @@ def dump_command(app: App, otp: bool, bank: int | None, output: str | None, forc
     content = to_yaml(profile, [f"{'Stored' if otp else 'Live'} values of a {origin}"])
     if output:
         app.text.line(*app.heading(chip, banks))
-    targets.deliver(app, content, output, force=force)
+    results.deliver(app, content, output, force=force)

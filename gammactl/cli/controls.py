@@ -7,7 +7,7 @@ import time
 import click
 
 from gammactl import limits, live
-from gammactl.cli import settings, targets
+from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import command, options, yes_option
 from gammactl.cli.output import Styled
@@ -81,7 +81,7 @@ def limits_command(app: App, low: str | None, high: str | None) -> None:
         live.write(chip, targets.read_source(app, None).resolve(chip.part, wanted).codes())
     codes = live.read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
     app.announce(chip)
-    targets.show_codes(app, chip.part, codes, supply)
+    results.show_codes(app, chip.part, codes, supply)
     app.report(clamped=limits.is_clamped(codes), vcom_output=limits.clamped_vcom(codes))
     if limits.is_inverted(codes):
         verdict = Styled("The high limit is below the low one, so both are off.", "yellow")

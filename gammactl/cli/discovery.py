@@ -88,7 +88,7 @@ def id_command(app: App) -> None:
         **_identity_json(chip.identity),
         register_names=list(part.registers),
         otp_writes=part.otp_writes,
-        banks=list(BANKS) if part.has_otp else [],
+        otp_banks=len(BANKS) if part.has_otp else 0,
     )
     otp = f"{len(BANKS)} banks, {part.otp_writes} writes a register in each"
     app.text.table(

@@ -7,7 +7,7 @@ from gammactl.cli.app import App
 from gammactl.cli.commands import command
 from gammactl.cli.output import SIMULATED, Piece, Styled
 from gammactl.errors import GammactlError, Problems
-from gammactl.production.doctor import run_checks
+from gammactl.production.doctor import Check, run_checks
 
 _MARKS = {
     "ok": Styled("ok", "green"),
@@ -28,7 +28,8 @@ def _show_settings(app: App) -> None:
     app.text.table(
         ["Setting", "Value", "From"], [[n, *found] for n, found in given.items() if found]
     )
-    app.text.line("Not set: " + ", ".join(name for name, found in given.items() if not found))
+    unset = [name for name, found in given.items() if not found]
+    app.text.table(["", ""], [["Not set", ", ".join(unset)]], wrap_piped=True)
     app.text.line()
     problems = Problems()
     for setting in settings.ALL.values():
@@ -37,32 +38,39 @@ def _show_settings(app: App) -> None:
     problems.raise_any()
 
 
+def _as_json(check: Check) -> dict[str, object]:
+    name, status, detail, error = check
+    why = {"kind": error and error.kind, "fix": error and error.hint}
+    return {"name": name, "status": status, "detail": detail, **why}
+
+
 @command("doctor")
 def doctor_command(app: App) -> None:
     """Check the station's set-up, and say how to mend it.
 
     Shows each setting and where it came from, then checks libusb, the adapter, the idle bus,
-    the chip, noise, the bank pin and the ledger. It changes nothing on the chip.
+    the chip, noise, the bank pin, the ledger, and any meter and per-panel table. It
+    changes nothing on the chip.
 
     \b
     Example:
       gammactl -a mock doctor
     """
     _show_settings(app)
-    checks = list(run_checks(app.station, app.settings.get(settings.LEDGER)))
-    app.report(
-        checks=[
-            {"name": c.name, "status": c.status, "detail": c.detail, "fix": c.fix} for c in checks
-        ]
-    )
+    get = app.settings.get
+    meter = None if get(settings.METER) == "eye" else get(settings.METER)
+    checks = list(run_checks(app.station, get(settings.LEDGER), meter, get(settings.PER_PANEL)))
+    app.report(checks=[_as_json(check) for check in checks])
     if (app.result or {}).get("simulated"):
         app.text.line(SIMULATED, " These checks are of the mock, not of hardware.")
     rows: list[list[Piece]] = []
     for check in checks:
         rows.append([check.name, _MARKS[check.status], check.detail])
-        rows += [["", "fix", check.fix]] if check.fix else []
-    app.text.table(["Check", "Result", ""], rows)
-    if failed := [check for check in checks if check.status == "fail"]:
-        error = GammactlError(f"failed: {', '.join(check.name for check in failed)}", kind="doctor")
-        error.exit_code = failed[0].exit_code
+        if check.error and check.error.hint:
+            rows.append(["", "fix", check.error.hint])
+    app.text.table(["Check", "Result", ""], rows, wrap_piped=True)
+    if failed := {check.name: check.error for check in checks if check.error}:
+        first = next(iter(failed.values()))
+        error = GammactlError(f"these checks failed: {', '.join(failed)}", kind=first.kind)
+        error.exit_code = first.exit_code
         raise error

@@ -1,4 +1,4 @@
-"""Input as it arrives: single keys from a terminal, and lines from a pipe.
+"""Single keys from a terminal, as they are typed.
 
 click.getchar() is no use here: it drops the keys typed between calls, and cannot wait briefly.
 """
@@ -6,14 +6,12 @@ click.getchar() is no use here: it drops the keys typed between calls, and canno
 from __future__ import annotations
 
 import codecs
-import io
 import os
 import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-LONGEST_LINE = 65536
 _ESCAPE_WAIT_S = 0.05
 _SEQUENCE = re.compile(r"\x1b(?:\[[0-9;]*|O)([A-Za-z~])|.", re.DOTALL)
 _NAMED = {
@@ -27,10 +25,17 @@ _NAMED = {
 _ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
     import time
 
     _SCAN_CODES = {"H": "[A", "P": "[B", "M": "[C", "K": "[D", "I": "[5~", "Q": "[6~"}
+
+    def has_keyboard() -> bool:
+        if sys.stdin is None or not sys.stdin.isatty():
+            return False
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))  # NUL is a tty too
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
 
     @contextmanager
     def _key_by_key() -> Iterator[None]:
@@ -55,6 +60,9 @@ else:
     import select
     import termios
     import tty
+
+    def has_keyboard() -> bool:
+        return sys.stdin is not None and sys.stdin.isatty()
 
     @contextmanager
     def _key_by_key() -> Iterator[None]:
@@ -103,25 +111,3 @@ class Keyboard:
 def keyboard() -> Iterator[Keyboard]:
     with _key_by_key():
         yield Keyboard()
-
-
-def arriving_lines(stream: io.BufferedIOBase) -> Iterator[str]:
-    """Each line as soon as it ends, with CR, LF or both. One over the limit is cut just past it."""
-    chunk = stream.read1(LONGEST_LINE)
-    is_utf16 = chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    decoder = codecs.getincrementaldecoder("utf-16" if is_utf16 else "utf-8-sig")("replace")
-    pending, after_cr = "", False
-    while chunk:
-        text = decoder.decode(chunk)
-        *lines, pending = re.split(r"\r\n?|\n", pending + text.removeprefix("\n" * after_cr))
-        after_cr = text.endswith("\r") if text else after_cr
-        pending = pending[: LONGEST_LINE + 1]
-        yield from lines
-        chunk = stream.read1(LONGEST_LINE)
-    if pending := pending + decoder.decode(b"", final=True):
-        yield pending
-
-
-def stdin_lines() -> Iterator[str]:
-    stream = getattr(sys.stdin, "buffer", None)
-    return arriving_lines(stream) if isinstance(stream, io.BufferedIOBase) else iter(())

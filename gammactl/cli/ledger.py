@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
 from itertools import chain
@@ -12,10 +12,10 @@ from typing import Any
 import click
 
 from gammactl.cli import settings
-from gammactl.cli.app import App, count
+from gammactl.cli.app import App
 from gammactl.cli.commands import Group, force_option, output_option
 from gammactl.cli.ledger_report import show_report
-from gammactl.cli.output import SIMULATED, Piece, Styled, marked
+from gammactl.cli.output import SIMULATED, Piece, Styled, count, marked
 from gammactl.cli.steps import show_steps
 from gammactl.errors import InputError, located, quoted
 from gammactl.files import save_output
@@ -26,6 +26,7 @@ from gammactl.production.ledger import Filter, Ledger
 from gammactl.production.record import PASSED, Record
 from gammactl.production.report import make_reports
 from gammactl.production.station import ledger_path
+from gammactl.reading.words import join_words
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500
@@ -65,10 +66,11 @@ def _moment(flag: str, text: str | None, *, end: bool) -> str | None:
         )
 
 
-def _filter(since: str | None, until: str | None, **exact: str | None) -> Filter:
+def _filter(app: App, since: str | None, until: str | None, **exact: str | None) -> Filter:
     return Filter(
         since=_moment("--since", since, end=False),
         before=_moment("--until", until, end=True),
+        station=app.settings.flags.get(settings.STATION.name),
         **exact,
     )
 
@@ -81,13 +83,13 @@ def _filters(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callable[...
         click.option("--until", metavar="DATE", help="Up to and including this day or time."),
     ]
     if by_outcome:
-        outcomes = click.Choice([outcome.value for outcome in Outcome], case_sensitive=False)
+        outcomes = [outcome.value for outcome in Outcome if outcome is not Outcome.PLANNED]
         wanted.append(
             click.option(
                 "--outcome",
-                type=outcomes,
+                type=click.Choice(outcomes, case_sensitive=False),
                 metavar="OUTCOME",
-                help=f"Only this outcome: {', '.join(Outcome)}.",
+                help=f"Only this outcome: {', '.join(outcomes)}.",
             )
         )
 
@@ -97,6 +99,11 @@ def _filters(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callable[...
         return function
 
     return decorate
+
+
+def _stream_json(app: App, records: Iterable[Record]) -> None:
+    others, app.result = app.json_result(), None
+    app.output.stdout.write_file(ledger_export.json_object(records, others))
 
 
 def _outcome(record: Record) -> Styled:
@@ -120,16 +127,15 @@ def _row(record: Record) -> list[Piece]:
 def list_records(app: App, limit: int | None, **filters: str | None) -> None:
     """List records, newest first.
 
+    The flag --station is a filter too, here and in report and export.
+
     \b
     Example:
       gammactl ledger list --lot L42 --outcome refused
     """
-    wanted, ledger = _filter(**filters), _open(app)
+    wanted, ledger = _filter(app, **filters), _open(app)
     if app.json:
-        app.result = None
-        app.output.stdout.write_file(
-            ledger_export.json_object(ledger.records(wanted, limit=limit or None))
-        )
+        _stream_json(app, ledger.records(wanted, limit=limit or None))
         return
     limit = (_SHOWN_ON_A_TERMINAL if limit is None and app.text.is_terminal else limit) or None
     total = ledger.count(wanted)
@@ -200,6 +206,10 @@ def show_record(app: App, key: str | None) -> None:
     if record.registers:
         app.text.line()
         show_steps(app.text, record.registers, record.part, Supply())
+    if record.serial and (total := ledger.count(Filter(serial=record.serial))) > 1:
+        listing = join_words(["gammactl", "ledger", "list", "--serial", record.serial])
+        app.text.line()
+        app.text.line(f"This serial has {total} records: {listing}", wrap=False)
 
 
 @ledger_command.command("report")
@@ -213,13 +223,15 @@ def report_records(app: App, **filters: str | None) -> None:
     Example:
       gammactl ledger report --lot L42
     """
-    wanted = _filter(**filters)
-    reports = make_reports(_open(app), wanted)
-    app.report(**{name: report.to_json() for name, report in reports.items()})
-    show_report(app.text, Styled("Real panels", "bold"), reports["real"])
-    if reports["simulated"].records:
+    wanted = _filter(app, **filters)
+    real, simulated = make_reports(_open(app), wanted)
+    app.report(reports=[report.to_json() for report in (real, simulated)])
+    if real.records or not simulated.records:
+        show_report(app.text, Styled("Real panels", "bold"), real)
+    if real.records and simulated.records:
         app.text.line()
-        show_report(app.text, SIMULATED, reports["simulated"])
+    if simulated.records:
+        show_report(app.text, SIMULATED, simulated)
 
 
 @ledger_command.command("export")
@@ -227,14 +239,13 @@ def report_records(app: App, **filters: str | None) -> None:
     "--format",
     "file_format",
     type=click.Choice(["csv", "jsonl"], case_sensitive=False),
-    default="csv",
-    help="The format. Default: csv.",
+    help="The format. Default: jsonl for a FILE that ends so, else csv.",
 )
 @_filters(by_outcome=True)
 @output_option
 @force_option
 def export_records(
-    app: App, file_format: str, output: str | None, force: bool, **filters: str | None
+    app: App, file_format: str | None, output: str | None, force: bool, **filters: str | None
 ) -> None:
     """Write records as CSV or JSON lines, oldest first.
 
@@ -244,12 +255,14 @@ def export_records(
     Example:
       gammactl ledger export --format csv --lot L42 -o lot42.csv
     """
-    wanted, ledger = _filter(**filters), _open(app)
+    wanted, ledger = _filter(app, **filters), _open(app)
+    file_format = file_format or ("jsonl" if (output or "").endswith(".jsonl") else "csv")
     records = ledger.records(wanted, newest_first=False)
     lines = (ledger_export.csv_lines if file_format == "csv" else ledger_export.json_lines)(records)
-    if output in (None, "-"):
-        app.result = None
-        app.output.stdout.write_file(ledger_export.json_object(records) if app.json else lines)
+    if output in (None, "-") and app.json:
+        _stream_json(app, records)
+    elif output in (None, "-"):
+        app.output.stdout.write_file(lines)
     elif output is not None:
         mark = [b"\xef\xbb\xbf"] if file_format == "csv" else []  # Excel needs it to see UTF-8
         save_output(output, chain(mark, map(str.encode, lines)), force=force)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from gammactl.cli.app import count
-from gammactl.cli.output import Piece, Stream
+from gammactl.cli.output import Piece, Stream, count
 from gammactl.production.report import Report
 
 _MOST_BINS = 16

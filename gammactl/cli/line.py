@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import click
 
 from gammactl import signals
-from gammactl.cli import settings, targets
-from gammactl.cli.app import App, banks_text, count
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
 from gammactl.cli.commands import command, options, yes_option
 from gammactl.cli.keyboard import Keyboard, keyboard
 from gammactl.cli.line_screen import Screen, next_step
-from gammactl.cli.output import Styled, marked
+from gammactl.cli.output import Styled, banks_text, count, marked
 from gammactl.cli.scanner import PipedSerials, ScannedSerials
-from gammactl.cli.tune import asked_bounds, chosen_method, tuning_options
-from gammactl.errors import InputError
+from gammactl.cli.tune import TUNING_SETTINGS, asked_bounds, chosen_method, tuning_options
+from gammactl.errors import InputError, quoted
+from gammactl.otp.result import Outcome
 from gammactl.parts import VCOM, code_text
 from gammactl.production.line import Line, PanelResult, Shift, Tuning
 from gammactl.production.per_panel import read_per_panel
 from gammactl.profile.checks import require_burnable, shape_warnings
+from gammactl.profile.model import Entries
+
+
+def _own_registers(per_panel: Mapping[str, Entries] | None) -> set[str]:
+    return {name for entries in (per_panel or {}).values() for name in entries}
 
 
 def _make_shift(app: App, path: str, keys: Callable[[], Keyboard]) -> Shift:
@@ -29,13 +35,18 @@ def _make_shift(app: App, path: str, keys: Callable[[], Keyboard]) -> Shift:
     require_burnable(profile)
     app.warn(*profile.notes, *shape_warnings(profile))
     table = get(settings.PER_PANEL)
-    per_panel = read_per_panel(table, profile.part, profile.supply) if table else None
+    per_panel = None
+    if table:
+        per_panel, unused = read_per_panel(table, profile.part, profile.supply)
+        app.warn(*(f"{table}: the column {quoted(heading)} is not used" for heading in unused))
     tuning = None
     if get(settings.TUNE):
+        if VCOM in _own_registers(per_panel):
+            raise InputError(f"{table} and --tune both give VCOM", hint="Use one of them")
         bounds = asked_bounds(app, profile.part, VCOM, profile.supply)
-        tuning = Tuning(chosen_method(app, keys, profile.supply), *bounds)
-    elif settings.METER.name in app.settings.flags:
-        raise InputError("--meter does nothing without --tune", hint="Add --tune")
+        tuning = Tuning(chosen_method(app, keys, profile.supply, "burns the panel"), *bounds)
+    elif idle := [s.name for s in TUNING_SETTINGS if s.name in app.settings.flags]:
+        raise InputError(f"--{idle[0]} does nothing without --tune", hint="Add --tune")
     return Shift(
         profile,
         get(settings.OPERATOR),
@@ -58,15 +69,16 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
         f" (SHA-256 {profile.sha256[:12]})",
     )
     rows = []
-    for name in part.in_order(
-        [*(n for c in banks.values() for n in c), *[VCOM] * bool(shift.tuning)]
-    ):
+    names = [name for codes in banks.values() for name in codes]
+    varying = dict.fromkeys(_own_registers(shift.per_panel), "per panel")
+    varying |= {VCOM: "tuned"} if shift.tuning else {}
+    for name in part.in_order([*names, *varying]):
         row = [name]
         for codes in banks.values():
-            if name == VCOM and shift.tuning:
-                row += ["tuned", ""]
+            if name in varying:
+                row += [varying[name], ""]
             elif name in codes:
-                volts = targets.volts_text(part, name, codes[name], profile.supply)
+                volts = results.volts_text(part, name, codes[name], profile.supply)
                 row += [code_text(name, codes[name]), volts]
             else:
                 row += ["", ""]
@@ -78,7 +90,7 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
         f"lot {shift.lot or 'not given'}",
         *([f"own values for {count(len(shift.per_panel), 'panel')}"] if shift.per_panel else []),
     ]
-    stream.line(", ".join(facts), Styled(", REWORK allowed" * shift.rework, "bold yellow"))
+    stream.line(", ".join(facts), Styled(", REWORK allowed" if shift.rework else "", "bold yellow"))
 
 
 def _as_json(result: PanelResult, passed: int, failed: int) -> dict[str, object]:
@@ -89,13 +101,17 @@ def _as_json(result: PanelResult, passed: int, failed: int) -> dict[str, object]
         "reason": failure.kind if failure else None,
         "next_step": next_step(result),
         "simulated": record.simulated,
-        "record_id": record.id,
+        "part": record.part,
+        "address": record.address,
+        "record_id": record.id if result.on_record else None,
         "outcome": record.outcome,
         "vcom": record.vcom,
         "flicker": record.flicker,
         "passed": passed,
         "failed": failed,
-    } | ({"error": failure.details()} if failure else {})
+        **({"warnings": list(result.warnings)} if result.warnings else {}),
+        **({"error": failure.details()} if failure else {}),
+    }
 
 
 def _run_shift(
@@ -122,7 +138,7 @@ def _run_shift(
             break
         screen.working(serial)
         result = line.run_panel(serial)
-        app.has_burned = True
+        app.has_burned |= result.record.outcome != Outcome.REFUSED
         passed, failed = passed + (not result.failure), failed + bool(result.failure)
         dropped = serials.panel_done()
         if app.json:

@@ -26,12 +26,13 @@ _NEXT_STEPS = {
     "not_in_table": "Send the panel to be measured, and go on with the next.",
     "no_chip": "Put the panel in the fixture, check its cable, and scan it again.",
     "wrong_part": "This is another kind of panel. Set it aside.",
-    "not_stored": "Check the analog supply (VS), then scan the same panel again.",
+    "not_stored": "Check the supply (VS) and scan again. If it fails again, call an engineer.",
     "tune_flat": "Check that the meter faces the lit panel, and scan it again.",
-    **dict.fromkeys(("cancelled", "interrupted"), "Nothing was burned. Scan the panel again."),
+    **dict.fromkeys(("tune_cancelled", "interrupted"), "Nothing was burned. Scan the panel again."),
     **dict.fromkeys(("unplugged", "no_adapter"), "Plug the adapter in, and scan the panel again."),
     **dict.fromkeys(("bus", "noise", "stuck_bus", "chip_changed", "mismatch"), _RESEAT),
-    **dict.fromkeys(("ledger", "meter", "bank_pin", "busy", "permission", "internal"), _CALL),
+    **dict.fromkeys(("ledger", "tune_meter", "bank_pin", "busy", "internal"), _CALL),
+    **dict.fromkeys(("adapter", "permission", "no_libusb", "driver_bound", "two_chips"), _CALL),
 }
 
 

@@ -75,6 +75,7 @@ def new_mock(app: App, used: int, force: bool) -> None:
         part.require_otp()
     file = _mock_file(app, replace_damaged=force)
     file.new(part, app.settings.get(settings.ADDRESS), used)
+    file.strap(app.settings.get(settings.BKSEL))
     file.save()
     _announce(app, file, f": new, with {used} of {OTP_WRITES} writes used." if used else ": new.")
 

@@ -33,6 +33,15 @@ def marked(simulated: bool, *, real_too: bool = False) -> list[Piece]:
     return [SIMULATED, " "] if simulated else [REAL, " "] if real_too else []
 
 
+def banks_text(banks: Iterable[int | None]) -> str:
+    known = [str(bank) for bank in banks if bank is not None]
+    return f"{'banks' if len(known) > 1 else 'bank'} {' and '.join(known) or 'unknown'}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def _styled(piece: Piece) -> Styled:
     text, style = Styled(piece) if isinstance(piece, str) else piece
     return Styled(printable(text), style)
@@ -117,8 +126,13 @@ class Stream:
         except OSError as error:
             self.error = error
 
-    def table(self, headings: Sequence[str], rows: Sequence[Sequence[Piece]]) -> None:
-        """A heading that starts with `>` is right-aligned. Columns with no content are left out."""
+    def table(
+        self, headings: Sequence[str], rows: Sequence[Sequence[Piece]], *, wrap_piped: bool = False
+    ) -> None:
+        """A heading that starts with `>` is right-aligned. Columns with no content are left out.
+
+        In a pipe each row stays one line, unless it is prose and `wrap_piped` says so.
+        """
         from rich.table import Table
         from rich.text import Text
 
@@ -140,7 +154,8 @@ class Stream:
         if self.is_terminal:
             self._print(table, soft_wrap=False)
             return
-        for segments in self.console.render_lines(table, pad=False):
+        options = self.console.options.update_width(self.width) if wrap_piped else None
+        for segments in self.console.render_lines(table, options, pad=False):
             self.write("".join(segment.text for segment in segments).rstrip() + "\n", flush=False)
         self.write("")
 
@@ -168,7 +183,7 @@ class _Silent(Stream):
     def write(self, text: str, *, flush: bool = True) -> None:
         pass
 
-    def table(self, headings: Sequence[str], rows: Sequence[Sequence[Piece]]) -> None:
+    def table(self, *_: object, **__: object) -> None:
         pass
 
 

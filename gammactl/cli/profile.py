@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import glob
 import os
+import sys
 
 import click
 
-from gammactl.cli import settings, targets
-from gammactl.cli.app import App, count
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
 from gammactl.cli.commands import Group, force_option, options, output_option
-from gammactl.cli.output import Piece, Styled
+from gammactl.cli.output import Piece, Styled, count
 from gammactl.errors import InputError, Problem, Problems, located
 from gammactl.files import refuse_existing, save_output
 from gammactl.parts import ADDRESSES, GAIN, MAX_CODE, Part
@@ -38,6 +40,12 @@ def _load(app: App, path: str, *, burn: bool = False) -> Profile:
     return source.resolve(source.part or app.settings.get(settings.PART), burn=burn)
 
 
+def _expanded(paths: tuple[str, ...]) -> list[str]:
+    if sys.platform != "win32":  # the shell has done it
+        return list(paths)
+    return [match for path in paths for match in sorted(glob.glob(path)) or [path]]
+
+
 def _required_part(app: App) -> Part:
     part = app.settings.get(settings.PART)
     if part is None:
@@ -50,7 +58,7 @@ def _deliver(
 ) -> None:
     app.warn(*profile.notes, *usable_range_faults(profile), *shape_warnings(profile))
     app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
-    targets.deliver(app, to_yaml(profile, comments), path, force=force)
+    results.deliver(app, to_yaml(profile, comments), path, force=force)
 
 
 @profile_command.command("new")
@@ -82,7 +90,7 @@ def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> None:
       gammactl profile check profiles/*.yaml --strict
     """
     files, failures = [], Problems()
-    for path in paths:
+    for path in _expanded(paths):
         errors, warnings = Problems(), []
         with errors.at(path):
             profile = _load(app, path, burn=True)
@@ -113,11 +121,11 @@ def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, o
     for name, code in profile.codes(bank).items():
         volts, asked = part.volts(name, code, supply), profile.banks[bank][name].asked_volts
         error_mv = None if volts is None or asked is None else round((volts - asked) * 1000, 3)
-        shown = targets.code_json(part, name, code, supply)
+        shown = results.code_json(part, name, code, supply)
         as_json.append({"bank": bank, "name": name, **shown, "rounding_error_mv": error_mv})
         rows.append(
             [
-                *targets.code_cells(part, name, code, supply),
+                *results.code_cells(part, name, code, supply),
                 "" if error_mv is None else f"{error_mv:+.1f} mV",
                 "" if name == GAIN else app.text.bar(code / MAX_CODE, _BAR_WIDTH),
             ]
@@ -125,7 +133,7 @@ def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, o
     app.text.line()
     if bank is not None:
         app.text.line(Styled(f"Bank {bank}", "bold"))
-    app.text.table([*targets.CODE_HEADINGS, ">Rounding", ""], rows)
+    app.text.table([*results.CODE_HEADINGS, ">Rounding", ""], rows)
     return as_json
 
 
@@ -174,7 +182,7 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
         raise InputError(f"{output} does not say the format", hint="End it in .png or .svg")
     refuse_existing(output, force=force)
     problems, profiles = Problems(), []
-    for path in paths:
+    for path in _expanded(paths):
         with problems.at(path):
             profiles.append(_load(app, path))
     problems.raise_any()
@@ -236,6 +244,7 @@ def export_profile(
 
     profile = _load(app, path)
     app.warn(*profile.notes, *usable_range_faults(profile))
+    app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
     banks = profile.targets(bank if None not in profile.banks else None, None)
     if file_format == "csv":
         content = export.to_csv(profile, banks)
@@ -248,7 +257,7 @@ def export_profile(
         address = app.settings.get(settings.ADDRESS) or ADDRESSES[0]
         write = export.to_c if file_format == "c" else export.to_i2ctransfer
         content = write(profile, bank, codes, address)
-    targets.deliver(app, content, output, force=force)
+    results.deliver(app, content, output, force=force)
 
 
 @profile_command.command("fit")
@@ -258,6 +267,7 @@ def export_profile(
 @click.option("--taps", required=True, metavar="GREYS", help="The grey level of each pair.")
 @click.option(
     "--max-grey",
+    "--max-gray",
     type=click.IntRange(1, 65535),
     metavar="N",
     help="The grey level of white. Default: the last tap.",

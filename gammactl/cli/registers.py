@@ -6,8 +6,8 @@ import click
 
 from gammactl import limits, live
 from gammactl.chip import Chip
-from gammactl.cli import settings, targets
-from gammactl.cli.app import App, count
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
 from gammactl.cli.commands import (
     bank_option,
     command,
@@ -15,7 +15,7 @@ from gammactl.cli.commands import (
     register_arguments,
     target_arguments,
 )
-from gammactl.cli.output import Piece, Styled
+from gammactl.cli.output import Piece, Styled, count
 from gammactl.parts import VCOM, Supply
 
 
@@ -26,7 +26,7 @@ def _show_live(app: App, chip: Chip, names: list[str], supply: Supply, bank: int
     if limits.limits_touched(reading):
         notes[VCOM] = Styled("at a limit; see `gammactl limits`", "yellow")
     app.announce(chip, bank)
-    targets.show_codes(app, chip.part, {name: reading[name] for name in names}, supply, notes)
+    results.show_codes(app, chip.part, {name: reading[name] for name in names}, supply, notes)
 
 
 def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int | None) -> None:
@@ -36,14 +36,14 @@ def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int 
     app.announce(chip, bank)
     app.report(
         registers={
-            name: targets.code_json(part, name, cell.code, supply) | cell._asdict()
+            name: results.code_json(part, name, cell.code, supply) | cell._asdict()
             for name, cell in cells.items()
         }
     )
     app.text.table(
         ["Register", ">Stored", ">Hex", ">Volts", ">Writes used", ">Writes left"],
         [
-            [*targets.code_cells(part, name, code, supply), str(used), str(left)]
+            [*results.code_cells(part, name, code, supply), str(used), str(left)]
             for name, (code, used, left) in cells.items()
         ],
     )
@@ -97,15 +97,13 @@ def write_command(
     own = {bank: profile.banks[bank if bank in profile.banks else None]}
     app.warn(*usable_range_faults(profile._replace(banks=own)))
     live.write_to_bank(chip, codes, bank, latch=not no_latch, verify=not no_verify)
-    if VCOM not in codes and any(name in codes for name in limits.LIMITS):
-        held = live.read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
-        if limits.is_clamped(held):
-            app.warn(f"these limits clamp VCOM from {held[VCOM]} to {limits.clamped_vcom(held)}")
+    if warning := live.clamp_warning(chip, codes):
+        app.warn(warning)
     if bank != selected:
         app.warn_if_bank_will_not_stay(chip)
     app.announce(chip, bank)
     app.report(latched=not no_latch, verified=not no_verify)
-    targets.show_codes(app, chip.part, codes, profile.supply)
+    results.show_codes(app, chip.part, codes, profile.supply)
     done = f"{'Staged' if no_latch else 'Wrote'} {count(len(codes), 'live register')}"
     app.text.line(
         done,

@@ -13,12 +13,18 @@ from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.output import Output
 from gammactl.cli.root import root
-from gammactl.errors import EXIT_INTERRUPTED, GammactlError, InputError
+from gammactl.errors import GammactlError, InputError, InternalError, StoppedError
 
 
-class _Interrupted(GammactlError):
-    exit_code = EXIT_INTERRUPTED
-    kind = "interrupted"
+def _internal(app: App, cause: Exception) -> InternalError:
+    if app.settings.flags.get(settings.TRACE.name) == "true":
+        import traceback
+
+        app.output.stderr.write("".join(traceback.format_exception(cause)))
+    error = InternalError(cause)
+    if app.has_burned:
+        error.exit_code = 5  # every other code of an error says that nothing was burned
+    return error
 
 
 def _invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
@@ -34,15 +40,19 @@ def _invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
         app.result, app.exit_code = None, InputError.exit_code
     except click.UsageError as error:
         path = error.ctx.command_path if error.ctx else "gammactl"
-        return InputError(error.format_message(), hint=f"See: {path} --help", kind="usage")
+        return InputError(
+            " ".join(error.format_message().split()), hint=f"See: {path} --help", kind="usage"
+        )
     except BrokenPipeError:  # click's own help, cut short by a pager
         app.result = None
     except KeyboardInterrupt:
         if app.output.stderr.is_terminal:
             app.output.stderr.line()
-        return _Interrupted(
+        return StoppedError(
             "interrupted" + ("" if app.has_burned else "; this command burned nothing")
         )
+    except Exception as error:
+        return _internal(app, error)
     return None
 
 
@@ -64,7 +74,7 @@ def finish(app: App, error: GammactlError | None, *, place: str = "") -> int:
         if app.result is not None:
             app.report(error=error.details())
     if app.json and app.result is not None:
-        app.output.json(app.result | ({"warnings": app.warnings} if app.warnings else {}))
+        app.output.json(app.json_result())
     return error.exit_code if error else app.exit_code
 
 
@@ -85,5 +95,5 @@ def run(arguments: Sequence[str]) -> int:
     if lost and lost.errno not in (errno.EPIPE, errno.EINVAL):  # EINVAL is Windows's closed pipe
         output.error(f"cannot write the result: {lost.strerror}", None)
         if not app.has_burned:  # else the exit code must go on telling how the burn went
-            return exit_code or InputError.exit_code
+            return exit_code or (1 if app.has_station else InputError.exit_code)
     return exit_code

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import time
 
-from gammactl.cli.keyboard import Keyboard, stdin_lines
+from gammactl.cli.keyboard import Keyboard
 from gammactl.cli.output import Stream, Styled
+from gammactl.cli.pipes import stdin_lines
 from gammactl.reading.names import LONGEST_LABEL
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
@@ -56,13 +57,14 @@ class ScannedSerials:
             if serial != self._last or time.monotonic() - self._done_at > DOUBLE_SCAN_S:
                 self._last = serial
                 break
-            self._prompts.line(Styled("Ignored: the same serial came twice.", "yellow"))
+            ignored = "Ignored: the same serial came twice. If you mean it, wait and scan again."
+            self._prompts.line(Styled(ignored, "yellow"))
         return serial
 
     def panel_done(self) -> bool:
         """Drop what was scanned during the panel, a scan half sent too. True if there was any."""
         dropped = False
-        while not self._ended and (key := self._keyboard.key(_STILL_ARRIVING_S * dropped)):
+        while not self._ended and (key := self._keyboard.key(_STILL_ARRIVING_S if dropped else 0)):
             self._ended = key == "end"
             dropped = dropped or len(key) == 1
         self._done_at = time.monotonic()

@@ -10,11 +10,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from gammactl.adapters import spec
 from gammactl.errors import InputError, Problems, located, quoted
 from gammactl.files import config_file
+from gammactl.parts import DEFAULT_RESERVE, PARTS
 from gammactl.reading.names import parse_label, parse_part
 from gammactl.reading.values import parse_number, parse_volts
 
 STATION_FILE = "gammactl.yaml"
 STATION_FILE_VERSION = 1
+_MOST_WRITES = max(part.otp_writes for part in PARTS.values())
 
 _T = TypeVar("_T")
 ALL: dict[str, Setting[Any]] = {}
@@ -62,8 +64,10 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 def _reserve(text: str) -> int:
-    if not re.fullmatch(r"[0-9]|1[0-5]", text.strip()):
-        raise InputError(f"{quoted(text)} is not a number of writes", hint="Write 0 to 15")
+    if not re.fullmatch(r"[0-9]{1,2}", text.strip()) or int(text) >= _MOST_WRITES:
+        raise InputError(
+            f"{quoted(text)} is not a number of writes", hint=f"Write 0 to {_MOST_WRITES - 1}"
+        )
     return int(text)
 
 
@@ -118,7 +122,11 @@ COMMON: tuple[Setting[Any], ...] = tuple(ALL.values())
 
 VS = Setting("vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")
 RESERVE = Setting(
-    "reserve", "N", _reserve, "Writes that each burned register must have left.", default="1"
+    "reserve",
+    "N",
+    _reserve,
+    "Writes that each burned register must have left.",
+    default=str(DEFAULT_RESERVE),
 )
 OPERATOR = Setting("operator", "NAME", parse_label, "The operator's name, for the ledger.")
 LOT = Setting("lot", "LOT", parse_label, "The lot, for the ledger.")
@@ -163,6 +171,12 @@ def _beside(path: str, setting: Setting[Any], text: str) -> str:
         return os.path.join(folder, _path(text))
     if setting is ADAPTER and (named := spec.parse_adapter(text)).kind == "mock" and named.target:
         return f"mock:{os.path.join(folder, named.target)}"
+    if setting is METER and folder:
+        from gammactl.reading.words import join_words, split_words
+
+        program, *arguments = split_words(text) or [""]
+        if os.path.dirname(program):  # a bare name is looked up on PATH
+            return join_words([os.path.join(folder, program), *arguments])
     return text
 
 
@@ -174,10 +188,10 @@ def _read_station_file(path: str) -> dict[str, Given]:
     yaml_tree.require_version(root, "station file", STATION_FILE_VERSION)
     problems = Problems()
     keys = [*(name for name in ALL if name != CONFIG.name), "version"]
-    for key, _ in root.pairs or ():
-        if tidy(key.text or "").lower() == "yes":
-            problems.add(key.place, "a file can never consent to a burn. Put --yes on the command")
-            keys.append("yes")
+    if consents := [pair for pair in root.pairs or () if tidy(pair[0].text or "").lower() == "yes"]:
+        place = consents[0][0].place
+        problems.add(place, "a file can never consent to a burn. Put --yes on the command")
+        root = root._replace(pairs=tuple(p for p in root.pairs or () if p is not consents[0]))
     found = {}
     for name, node in yaml_tree.fields_of(root, "a station file", keys, problems).items():
         if name in ALL and (text := yaml_tree.text_of(node, name, problems)) is not None:

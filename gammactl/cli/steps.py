@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gammactl.cli.output import Piece, Stream, Styled
-from gammactl.cli.targets import volts_text
+from gammactl.cli.results import volts_text
 from gammactl.otp.plan import Status, Step
 from gammactl.parts import PARTS, Part, Supply, code_text
 
@@ -29,7 +29,7 @@ def _writes_left(step: Step, reserve: int) -> Piece:
     if left is None:
         return "?"
     if step.status is Status.PLANNED and left < reserve:
-        return Styled("NONE TO SPEND" if left < 0 else f"TOO FEW {left}", "bold red")
+        return Styled(f"{left}: TOO FEW", "bold red")
     return Styled(str(left), "yellow" if left <= _LOW_ON_WRITES else "")
 
 

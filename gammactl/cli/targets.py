@@ -1,17 +1,15 @@
-"""`[PROFILE] [REG=VALUE]...` and `[REG]...` from the command line, and codes back onto it."""
+"""`[PROFILE] [REG=VALUE]...` and `[REG]...` from the command line."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.output import Piece
 from gammactl.errors import InputError, Problems
-from gammactl.files import save_output
-from gammactl.parts import GAIN, GAIN_LABELS, Part, Supply, code_text
+from gammactl.parts import Part
 from gammactl.reading.names import looks_like_register, parse_register
 
 if TYPE_CHECKING:
@@ -40,7 +38,9 @@ def read_source(app: App, path: str | None) -> ProfileSource:
 
         source = read_profile(path)
     # A station's usual supply must not change what a profile's own volts mean; a flag may.
-    source.set_vs(app.settings.get(settings.VS), override=settings.VS.name in app.settings.flags)
+    if given := app.settings.given(settings.VS):
+        is_flag = settings.VS.name in app.settings.flags
+        source.set_vs(app.settings.get(settings.VS), given.source, override=is_flag)
     return source
 
 
@@ -53,7 +53,7 @@ def split_target(app: App, words: Sequence[str]) -> tuple[ProfileSource, list[As
     source = read_source(app, words[0] if has_path else None)
     problems = Problems()
     overrides = []
-    for word in words[has_path:]:
+    for word in words[1:] if has_path else words:
         with problems.at(""):
             overrides.append(split_assignment(word))
     problems.raise_any()
@@ -74,46 +74,3 @@ def load_target(app: App, words: Sequence[str], *, burn: bool = False) -> Profil
     profile = source.resolve(part, overrides, burn=burn)
     app.warn(*profile.notes)
     return profile
-
-
-def volts_text(part: Part, name: str, code: int, supply: Supply) -> str:
-    volts = part.volts(name, code, supply)
-    return "" if volts is None else f"{volts:.3f} V"
-
-
-def code_json(part: Part, name: str, code: int, supply: Supply) -> dict[str, object]:
-    gain = {"gain": GAIN_LABELS.get(code)} if name == GAIN else {}
-    return {"code": code, "volts": part.volts(name, code, supply), **gain}
-
-
-CODE_HEADINGS = ("Register", ">Code", ">Hex", ">Volts")
-
-
-def code_cells(part: Part, name: str, code: int, supply: Supply) -> list[Piece]:
-    return [name, code_text(name, code), f"0x{code:03X}", volts_text(part, name, code, supply)]
-
-
-def show_codes(
-    app: App,
-    part: Part,
-    codes: Mapping[str, int],
-    supply: Supply,
-    notes: Mapping[str, Piece] | None = None,
-) -> None:
-    ordered = {name: codes[name] for name in part.in_order(codes)}
-    app.report(registers={n: code_json(part, n, code, supply) for n, code in ordered.items()})
-    app.text.table(
-        [*CODE_HEADINGS, ""],
-        [[*code_cells(part, n, c, supply), (notes or {}).get(n, "")] for n, c in ordered.items()],
-    )
-
-
-def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:
-    """A file that a command made: to `path`, else to stdout, or with --json under `content`."""
-    if path in (None, "-"):
-        app.report(content=content)
-        app.text.write_file([content])
-    elif path is not None:
-        save_output(path, [content.encode()], force=force)
-        app.report(file=path)
-        app.text.line(f"Wrote {path}")

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import click
 
 from gammactl import live
 from gammactl.chip import Chip
-from gammactl.cli import settings, targets
-from gammactl.cli.app import App, count
+from gammactl.cli import results, settings
+from gammactl.cli.app import App
 from gammactl.cli.commands import command, options
 from gammactl.cli.keyboard import Keyboard, keyboard
-from gammactl.cli.output import Styled
+from gammactl.cli.output import Styled, count
 from gammactl.errors import InputError, TuneError, located
 from gammactl.parts import Kind, Part, Supply
 from gammactl.production import tuning
@@ -21,7 +21,7 @@ from gammactl.production.tuning import Method, Tuned, Window
 from gammactl.reading.names import parse_register
 from gammactl.reading.values import parse_lone_value
 
-tuning_options = options(
+TUNING_SETTINGS = (
     settings.LOW,
     settings.HIGH,
     settings.METER,
@@ -29,6 +29,7 @@ tuning_options = options(
     settings.SETTLE,
     settings.MAX_FLICKER,
 )
+tuning_options = options(*TUNING_SETTINGS)
 
 _STEPS = {"up": 1, "right": 1, "down": -1, "left": -1, "page-up": 10, "page-down": -10}
 _SLIDER_WIDTH = 31
@@ -51,20 +52,23 @@ def _slider(window: Window, code: int) -> str:
     return f"{window.low} [{track}] {window.high}"
 
 
-def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply) -> Method:
+def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply, on_enter: str) -> Method:
     screen = app.output.stderr
 
     def method(chip: Chip, window: Window, start: int) -> Tuned:
         board, code = keys(), window.nearest(start)
-        screen.line("Arrows: 1 code. Page Up/Down: 10. Enter keeps it, Esc puts it back.")
+        screen.line("Find the least flicker. Arrows: 1 code. Page Up/Down: 10.")
+        screen.line(f"Enter {on_enter}. Esc puts it back.")
         key: str | None = "up"
         try:
             while key != "enter":
                 if key in ("escape", "end"):
-                    raise TuneError("tuning was cancelled; VCOM is as it was", kind="cancelled")
+                    raise TuneError(
+                        "tuning was cancelled; VCOM is as it was", kind="tune_cancelled"
+                    )
                 if key in _STEPS:
                     live.write(chip, {window.register: code})
-                    volts = targets.volts_text(chip.part, window.register, code, supply)
+                    volts = results.volts_text(chip.part, window.register, code, supply)
                     screen.write("\r")
                     shown = Styled(f"{window.register} {code:4}", "bold")
                     screen.line(shown, f" {volts:>8}  {_slider(window, code)} ", end="")
@@ -80,7 +84,9 @@ def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply) -> Method:
     return method
 
 
-def chosen_method(app: App, keys: Callable[[], Keyboard], supply: Supply) -> Method:
+def chosen_method(
+    app: App, keys: Callable[[], Keyboard], supply: Supply, on_enter: str = "keeps it"
+) -> Method:
     meter, max_flicker = app.settings.value(settings.METER), app.settings.get(settings.MAX_FLICKER)
     if meter.strip() != "eye":
         return tuning.by_meter(
@@ -96,7 +102,13 @@ def chosen_method(app: App, keys: Callable[[], Keyboard], supply: Supply) -> Met
         raise InputError("tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND")
     if max_flicker is not None:
         app.warn("--max-flicker needs a meter, and is not checked when tuning by eye")
-    return _by_eye(app, keys, supply)
+    return _by_eye(app, keys, supply, on_enter)
+
+
+def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -> None:
+    app.report(readings=[{"code": code, "flicker": flicker} for code, flicker in readings])
+    rows = [[str(code), f"{flicker:g}"] for code, flicker in sorted(readings)]
+    app.text.table([f">{name}", ">Flicker"], rows)
 
 
 @command("tune")
@@ -123,21 +135,21 @@ def tune_command(app: App, register: str | None) -> None:
     method = chosen_method(app, lambda: app.resources.enter_context(keyboard()), supply)
     window = tuning.live_window(chip, name, *asked_bounds(app, part, name, supply))
     app.announce(chip)
-    readings: list[dict[str, float]] = []
-    app.report(register=name, code=None, readings=readings)
-    tuned = tuning.tune(chip, window, method)
-    readings += [{"code": code, "flicker": flicker} for code, flicker in tuned.readings]
-    app.report(**targets.code_json(part, name, tuned.code, supply), flicker=tuned.flicker)
-    app.text.table(
-        [f">{name}", ">Flicker"],
-        [[str(code), f"{flicker:g}"] for code, flicker in sorted(tuned.readings)],
-    )
-    volts = targets.volts_text(part, name, tuned.code, supply)
+    app.report(register=name, code=None, readings=[])
+    try:
+        tuned = tuning.tune(chip, window, method)
+    except TuneError as error:
+        _show_readings(app, name, error.readings)
+        raise
+    readings = tuned.readings
+    _show_readings(app, name, readings)
+    app.report(**results.code_json(part, name, tuned.code, supply), flicker=tuned.flicker)
+    volts = results.volts_text(part, name, tuned.code, supply)
     measured = (
         f", flicker {tuned.flicker:g} after {count(len(readings), 'reading')}" if readings else ""
     )
     app.text.line(
         Styled(f"{name} {tuned.code}", "bold green"),
-        f" ({volts})" * bool(volts),
+        f" ({volts})" if volts else "",
         f"{measured}. It is live, not burned.",
     )

@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from typing import Protocol
 
 from gammactl import live, signals
 from gammactl.chip import Chip
-from gammactl.errors import BusError, GammactlError, InputError, LedgerError, RefusedError
+from gammactl.errors import (
+    BusError,
+    GammactlError,
+    InputError,
+    InternalError,
+    LedgerError,
+    RefusedError,
+    StoppedError,
+)
 from gammactl.identify import require_part
 from gammactl.otp import stored
-from gammactl.otp.plan import DEFAULT_RESERVE, Plan, Status, Step, make_plan, needed_names
+from gammactl.otp.plan import Plan, Status, Step, make_plan, needed_names
 from gammactl.otp.result import BurnError, BurnResult, Outcome, why_it_did_not_take
-from gammactl.parts import BANKS, Codes, code_text
+from gammactl.parts import BANKS, DEFAULT_RESERVE, Codes, code_text
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile
 
@@ -56,7 +65,7 @@ def plan_burn(
     """Read the OTP and work out what a burn would do (rules 1 to 3 and 9)."""
     _check_request(chip, profile, reserve)
     targets = profile.targets(bank, chip.bank)
-    stored.require_banks(chip, targets)
+    stored.require_selectable(chip, targets)
     with live.kept(chip) as keeper:
         return _survey(chip, keeper, profile, targets, reserve)
 
@@ -104,7 +113,7 @@ class _Burn:
         if check_again:
             _require_same_chip(self._chip, self._keeper, self._plan)
             if held.number is not None:
-                raise RefusedError("stopped before the burn", kind="interrupted")
+                raise StoppedError("interrupted before the burn")
         for number, step in enumerate(self._plan.burns):
             witness = self._other_bank_cell(step) if number == 0 else None
             self._enter(step.bank)
@@ -179,24 +188,19 @@ class _Burn:
         for bank in self._plan.targets:
             done = [s for s in self.steps.values() if s.bank == bank and s.status in staying]
             self._keeper.leave_as(bank, {step.name: step.target for step in done})
-        try:
-            self._keeper.restore()
-        except GammactlError as error:
+        if error := _attempt(self._keeper.restore):
             self.warnings.append(f"the live values could not be put back: {error.message}")
-        else:
-            if complete and self._keeper.leaves_vcom_clamped():
-                self.warnings.append("the live limits, left as found, clamp VCOM until power-up")
+        elif complete and self._keeper.leaves_vcom_clamped():
+            self.warnings.append("the live limits, left as found, clamp VCOM until power-up")
 
 
-def _attempt(burn: _Burn, held: signals.Held, *, check_again: bool) -> GammactlError | None:
+def _attempt(job: Callable[[], None]) -> GammactlError | None:
     try:
-        burn.run(held, check_again=check_again)
+        job()
     except GammactlError as error:
         return error
     except Exception as error:  # even a bug must end in a true record and exit code 5
-        failure = GammactlError(f"unexpected {error!r}", kind="internal")
-        failure.__cause__ = error
-        return failure
+        return InternalError(error)
     return None
 
 
@@ -218,18 +222,17 @@ def carry_out(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
             keeper.restore_after(error)
             raise
         burn = _Burn(chip, keeper, plan)
-        failure = _attempt(burn, held, check_again=time.monotonic() - checked_at > _SLOW_LEDGER_S)
+        was_slow = time.monotonic() - checked_at > _SLOW_LEDGER_S
+        failure = _attempt(lambda: burn.run(held, check_again=was_slow))
         if failure:
             outcome = Outcome.FAILED if burn.frames_sent else Outcome.REFUSED
         else:
             outcome = Outcome.BURNED if burn.frames_sent else Outcome.UNCHANGED
         result = BurnResult(outcome, tuple(burn.steps.values()), record_id, failure)
-        try:
-            journal.end(result)
-        except LedgerError as error:
+        if unrecorded := _attempt(lambda: journal.end(result)):
             failure = failure or LedgerError(
-                f"the chip holds the target, but that is not on record: {error.message}",
-                hint=error.hint,
+                f"the chip holds the target, but that is not on record: {unrecorded.message}",
+                hint=unrecorded.hint,
             )
         burn.restore_live(complete=result.cause is None)
         result = result._replace(warnings=tuple(burn.warnings))

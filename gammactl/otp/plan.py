@@ -12,8 +12,6 @@ from gammactl.otp.stored import Cell
 from gammactl.parts import Codes, Part
 from gammactl.profile.model import Profile
 
-DEFAULT_RESERVE = 1
-
 
 class Status(StrEnum):
     PLANNED = "planned"
@@ -91,11 +89,13 @@ def needed_names(part: Part, target: Codes) -> list[str]:
 def _step(bank: int | None, name: str, target: int, cell: Cell) -> Step:
     if cell.code == target:
         return Step(bank, name, cell.code, target, Status.UNCHANGED, cell.writes_left, cell.code)
+    if not cell.writes_left:
+        return Step(bank, name, cell.code, target, Status.NOT_BURNED, 0, cell.code)
     return Step(bank, name, cell.code, target, Status.PLANNED, cell.writes_left - 1)
 
 
 def _wear_refusals(steps: list[Step], reserve: int) -> list[Refusal]:
-    left = {s: s.not_begun().writes_left or 0 for s in steps if s.status is Status.PLANNED}
+    left = {s: s.not_begun().writes_left or 0 for s in steps if s.status is not Status.UNCHANGED}
     short = {step: count for step, count in left.items() if count - 1 < reserve}
     if not short:
         return []

@@ -14,6 +14,8 @@ from gammactl.parts import MID_CODE, code_text
 class Outcome(StrEnum):
     BURNED = "burned"
     UNCHANGED = "unchanged"
+    PLANNED = "planned"
+    """A dry run, which is never in the ledger."""
     REFUSED = "refused"
     """It stopped before any burn frame was sent."""
     FAILED = "failed"
@@ -68,7 +70,7 @@ def why_it_did_not_take(
             " the write to another register; look with: gammactl read --otp"
         )
         return GammactlError(message, hint=hint, kind="bad_cell")
-    hint = "Most likely the analog supply (VS) is off; a burn needs 9 to 20 V"
+    hint = "Most likely the analog supply (VS) is off or too low"
     if cell.writes_used == 0:
         hint += ". If VS is on, the cell spoiled on its first write"
     return GammactlError(message, hint=hint, kind="not_stored")

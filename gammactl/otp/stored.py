@@ -94,7 +94,7 @@ def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> lis
         return differences(bank, codes, actual)
     chip.part.require_otp()
     targets = profile.targets(bank, chip.bank)
-    require_banks(chip, targets)
+    require_selectable(chip, targets)
     found: list[Difference] = []
     with live.kept(chip) as keeper:
         for bank, codes in targets.items():
@@ -103,7 +103,7 @@ def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> lis
     return found
 
 
-def require_banks(chip: Chip, banks: Iterable[int | None]) -> None:
+def require_selectable(chip: Chip, banks: Iterable[int | None]) -> None:
     for bank in banks:
         if bank is not None:
             chip.require_bank(bank)

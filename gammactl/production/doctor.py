@@ -10,29 +10,30 @@ from typing import Literal, NamedTuple
 from gammactl.adapters.base import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, LedgerError
 from gammactl.production.ledger import Ledger
+from gammactl.production.meter import make_meter
+from gammactl.production.per_panel import require_headings
 from gammactl.production.station import Station, ledger_path
 
 NOISE_READS = 50
 
-Status = Literal["ok", "warn", "fail", "skip"]
+Verdict = Literal["ok", "warn", "fail", "skip"]
 
 
 class Check(NamedTuple):
     name: str
-    status: Status
+    status: Verdict
     detail: str
-    fix: str | None = None
-    exit_code: int = 0
+    error: GammactlError | None = None
 
 
-_Finding = tuple[Status, str]
+_Finding = tuple[Verdict, str]
 
 
 def _check(name: str, probe: Callable[[], _Finding]) -> Check:
     try:
         return Check(name, *probe())
     except GammactlError as error:
-        return Check(name, "fail", error.message, error.hint, error.exit_code)
+        return Check(name, "fail", error.message, error)
 
 
 def _libusb(station: Station) -> _Finding:
@@ -114,14 +115,26 @@ def _ledger(given: str | None) -> _Finding:
     return "ok", f"{path} is sound and writable, with {count} records"
 
 
-def run_checks(station: Callable[[], Station], ledger: str | None) -> Iterator[Check]:
+def _meter(command: str, *, simulated: bool) -> _Finding:
+    make_meter(command, timeout_s=0, simulated=simulated)
+    return "ok", f"{command} is found; it was not run"
+
+
+def _per_panel(path: str) -> _Finding:
+    require_headings(path)
+    return "ok", f"{path} has its headings; line checks its values"
+
+
+def run_checks(
+    station: Callable[[], Station], ledger: str | None, meter: str | None, per_panel: str | None
+) -> Iterator[Check]:
     chain = {
         "libusb": _libusb,
         "adapter": _adapter,
-        "idle bus": _idle,
+        "idle_bus": _idle,
         "chip": _chip,
         "noise": _noise,
-        "bank pin": _bank_pin,
+        "bank_pin": _bank_pin,
     }
     broken = None
     try:
@@ -129,7 +142,7 @@ def run_checks(station: Callable[[], Station], ledger: str | None) -> Iterator[C
     except GammactlError as error:
         broken = "adapter"
         del chain["libusb"], chain["adapter"]
-        yield Check("adapter", "fail", error.message, error.hint, error.exit_code)
+        yield Check("adapter", "fail", error.message, error)
     for name, probe in chain.items():
         if broken:
             yield Check(name, "skip", f"the {broken} check failed")
@@ -139,3 +152,8 @@ def run_checks(station: Callable[[], Station], ledger: str | None) -> Iterator[C
             broken = name
         yield check
     yield _check("ledger", lambda: _ledger(ledger))
+    if meter:
+        simulated = broken == "adapter" or opened.simulated
+        yield _check("meter", lambda: _meter(meter, simulated=simulated))
+    if per_panel:
+        yield _check("per_panel", lambda: _per_panel(per_panel))

@@ -59,11 +59,12 @@ class Filter(NamedTuple):
     since: str | None = None
     before: str | None = None
     id_prefix: str | None = None
+    station: str | None = None
 
     def sql(self) -> tuple[str, list[str]]:
         tests = (
             *("serial = ?", "lot = ?", "outcome = ?", "started_at >= ?", "started_at < ?"),
-            "instr(id, ?) = 1",
+            *("instr(id, ?) = 1", "station = ?"),
         )
         given = [
             (test, value) for test, value in zip(tests, self, strict=True) if value is not None
@@ -113,7 +114,9 @@ class Ledger:
             location = location.replace(character, f"%{ord(character):02x}")
         uri = f"file://{'' if location.startswith('/') else '/'}{location}?{options}"
         self._db.close()
-        self._db = sqlite3.connect(uri, uri=True, timeout=BUSY_WAIT_S, isolation_level=None)
+        self._db = sqlite3.connect(
+            uri, uri=True, timeout=BUSY_WAIT_S, isolation_level=None, check_same_thread=False
+        )
 
     def _is_blank(self) -> bool:
         """Whether the file is still empty. Raises if it is anything but that or a known ledger."""

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from gammactl.errors import LedgerError
 from gammactl.production.record import COLUMNS, Record
@@ -45,9 +45,9 @@ def json_lines(records: Iterable[Record]) -> Iterator[str]:
     return (json.dumps(record.to_json()) + "\n" for record in records)
 
 
-def json_object(records: Iterable[Record]) -> Iterator[str]:
+def json_object(records: Iterable[Record], others: Mapping[str, object]) -> Iterator[str]:
     """`{"records": [...]}` in pieces. It is closed properly even if the ledger fails part-way."""
-    yield '{"records": ['
+    yield json.dumps({**others, "records": []}).removesuffix("]}")
     try:
         for number, record in enumerate(records):
             yield (", " if number else "") + json.dumps(record.to_json())

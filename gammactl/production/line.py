@@ -8,18 +8,26 @@ from typing import NamedTuple
 
 from gammactl import live, signals
 from gammactl.chip import Chip
-from gammactl.errors import AdapterError, GammactlError, LedgerError, RefusedError, quoted
+from gammactl.errors import (
+    AdapterError,
+    GammactlError,
+    InternalError,
+    LedgerError,
+    RefusedError,
+    StoppedError,
+    quoted,
+)
 from gammactl.limits import LIMITS
 from gammactl.otp.burn import plan_burn
-from gammactl.otp.plan import DEFAULT_RESERVE, Plan
-from gammactl.parts import BANKS, VCOM, Codes
+from gammactl.otp.plan import Plan
+from gammactl.otp.result import BurnError, Outcome
+from gammactl.parts import BANKS, DEFAULT_RESERVE, VCOM, Codes
 from gammactl.production import tuning
 from gammactl.production.ledger import Filter
 from gammactl.production.left_panel import require_own_panel
 from gammactl.production.record import PASSED, Record
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Station
-from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.reading.names import LONGEST_LABEL
 from gammactl.reading.text import printable
@@ -51,6 +59,7 @@ class PanelResult(NamedTuple):
     failure: GammactlError | None
     """None for a pass, which is on record by then."""
     warnings: tuple[str, ...] = ()
+    on_record: bool = True
 
 
 class _Scan(NamedTuple):
@@ -67,7 +76,6 @@ class Line:
     def check_station(self) -> int | None:
         """Raise now for what would fail every panel. Returns the selected bank, if known."""
         shift = self._shift
-        require_burnable(shift.profile)
         if shift.tuning:
             for bank in shift.profile.banks:
                 self._window(shift.tuning, shift.profile.codes(bank))
@@ -102,18 +110,20 @@ class Line:
         except GammactlError as error:
             return self._failed(recorder, error)
         except KeyboardInterrupt:
-            return self._failed(
-                recorder, RefusedError("stopped before the burn", kind="interrupted")
-            )
+            return self._failed(recorder, StoppedError("interrupted before the burn"))
+        except Exception as error:  # a bug fails this panel, on record, and not the shift
+            return self._failed(recorder, InternalError(error))
         return PanelResult(recorder.record, None, result.warnings)
 
     def _failed(self, recorder: Recorder, error: GammactlError) -> PanelResult:
-        warnings: tuple[str, ...] = ()
         if not recorder.begun:
             try:
                 recorder.refuse(error)
             except LedgerError as unrecorded:
-                warnings = (f"this scan is not on record: {unrecorded}",)
+                record = recorder.record._replace(outcome=Outcome.REFUSED)
+                warning = f"this scan is not on record: {unrecorded}"
+                return PanelResult(record, error, (warning,), on_record=False)
+        warnings = error.result.warnings if isinstance(error, BurnError) else ()
         return PanelResult(recorder.record, error, warnings)
 
     def _prepare(self, serial: str, recorder: Recorder) -> tuple[Chip, Plan]:
@@ -152,9 +162,8 @@ class Line:
         history = [record for record in records if record.simulated == self._station.simulated]
         passed = next((record for record in history if record.outcome in PASSED), None)
         if passed and not self._shift.rework:
-            raise RefusedError(
-                f"this serial passed before, at {passed.started_at}", kind="already_passed"
-            )
+            when = passed.started_at[:16].replace("T", " ")
+            raise RefusedError(f"this serial passed before, at {when} UTC", kind="already_passed")
         return history
 
     def _profile_for(self, serial: str) -> Profile:

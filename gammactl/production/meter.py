@@ -29,10 +29,8 @@ def _simulated_meter(chip: Chip, register: str, _code: int) -> float:
     return chip.adapter.file.board.flicker(register)
 
 
-def _failure(message: str) -> TuneError:
-    return TuneError(
-        message, hint="Run the meter's command by hand: it must print one number", kind="meter"
-    )
+def _failure(message: str, hint: str = "it must print one number") -> TuneError:
+    return TuneError(message, hint=f"Run the meter's command yourself: {hint}", kind="tune_meter")
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
@@ -61,15 +59,19 @@ def _run(words: list[str], timeout_s: float, code: int) -> float:
         try:
             status = process.wait(timeout_s)
         except subprocess.TimeoutExpired:
-            raise _failure(f"the meter gave no reading within {timeout_s:g} s") from None
+            raise _failure(
+                f"the meter gave no reading within {timeout_s:g} s",
+                "if it is just slow, raise --meter-timeout",
+            ) from None
         finally:
             if process.returncode is None:
                 _stop(process)
         stream = stderr if status else stdout
-        stream.seek(0)
+        stream.seek(max(stream.seek(0, os.SEEK_END) - _LONGEST_OUTPUT, 0))
         output = stream.read(_LONGEST_OUTPUT).decode(errors="replace").strip()
     if status:
-        raise _failure(f"the meter exited with status {status}: {quoted(output)}")
+        last_line = output.rpartition("\n")[2]
+        raise _failure(f"the meter exited with status {status}: {last_line[:200]}")
     try:
         return parse_number(output)
     except InputError:
@@ -84,9 +86,10 @@ def make_meter(command: str, *, timeout_s: float, simulated: bool) -> Meter:
             )
         return _simulated_meter
     words = split_words(command)
-    if not words or "\0" in command or not shutil.which(words[0]):
+    program = shutil.which(words[0]) if words and "\0" not in command else None
+    if not program:
         raise InputError(
             f"the meter's program in {quoted(command)} is not found or not executable",
-            hint="Give its path. It is run directly, with no shell",
+            hint="Give its path, and make it executable (chmod +x). It is run with no shell",
         )
-    return lambda _chip, _register, code: _run(words, timeout_s, code)
+    return lambda _chip, _register, code: _run([program, *words[1:]], timeout_s, code)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from typing import NamedTuple
+
 from gammactl.errors import InputError, Problems, quoted
 from gammactl.parts import GAIN, Part, Supply
 from gammactl.profile.model import Entries
@@ -13,14 +16,19 @@ from gammactl.reading.table import (
     is_split_decimal,
     is_summary,
     read_table,
+    split_decimal_error,
     unit_of,
     with_unit,
     without_unit,
     words_of,
 )
-from gammactl.reading.values import HIGHEST_SUPPLY_V
 
-LARGEST_TABLE_BYTES = 16 * 1024 * 1024
+_LARGEST_BYTES = 16 * 1024 * 1024
+
+
+class PerPanel(NamedTuple):
+    panels: dict[str, Entries]
+    unused_columns: list[str]
 
 
 def _heading_row(table: Table) -> tuple[int, int, list[int]]:
@@ -51,23 +59,32 @@ def _assignments(table: Table, headings: Row, row: Row, columns: list[int]) -> l
         following = index + 1
         unheaded = following < len(row) and not headings[following].text
         if unheaded and is_split_decimal(table, cell.text, row[following].text):
-            raise InputError(
-                f"'{cell.text},{row[following].text}' may be one number split at its decimal comma",
-                hint="Put it in quotes, or use semicolons between columns",
-            )
+            raise split_decimal_error(cell, row[following])
         unit = unit_of(heading) if name != heading and name.upper() != GAIN else None
-        found.append(Assignment(cell.place, name, with_unit(cell.text, unit)))
+        found.append(Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code"))
     return found
 
 
-def read_per_panel(path: str, part: Part, supply: Supply) -> dict[str, Entries]:
-    table = read_table(path, LARGEST_TABLE_BYTES)
+def require_headings(path: str) -> None:
+    _heading_row(read_table(path, _LARGEST_BYTES))
+
+
+def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
+    table = read_table(path, _LARGEST_BYTES)
     number, serial_at, columns = _heading_row(table)
     headings = table.rows[number]
     problems = Problems()
     for index in columns:
         with problems.at(headings[index].place):
             parse_register(without_unit(headings[index].text), part)
+    unused = [c for i, c in enumerate(headings) if c.text and i not in (serial_at, *columns)]
+    for place, heading in unused:
+        if re.search(r"(?i)v.?com|out.?[0-9]|gain", heading):
+            problems.add(
+                place,
+                f"the column {quoted(heading)} looks like a register's, but names none. Head it as"
+                " in `VCOM (V)` to burn it, or take the register's name out to leave it unused",
+            )
     problems.raise_any()
     panels: dict[str, Entries] = {}
     for row in table.rows[number + 1 :]:
@@ -81,25 +98,10 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> dict[str, Entries]:
                     f"the serial {quoted(serial)} is {'given twice' if serial else 'empty'}",
                     hint="Keep one row for each panel",
                 )
-            panels[serial] = resolve(
-                _assignments(table, headings, row, columns), part, supply, problems
-            )
-    # A row has no curve around it to show that a small number is a code.
-    for entries in panels.values():
-        for name, entry in entries.items():
-            headed = any(unit_of(headings[i].text) for i in columns)
-            if (
-                name != GAIN
-                and not headed
-                and entry.asked_volts is None
-                and 0 < entry.code <= HIGHEST_SUPPLY_V
-            ):
-                problems.add(
-                    entry.place,
-                    f"{name} {entry.code} could be volts or a code. Head the column"
-                    f" `{name} (V)` or `{name} (code)`",
-                )
+            # A row has no curve around it to show that a small number is a code.
+            given = _assignments(table, headings, row, columns)
+            panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
     if not (panels or problems.found):
         problems.add(path, "no row gives a panel's values. Check that it is the right file")
     problems.raise_any()
-    return panels
+    return PerPanel(panels, [cell.text for cell in unused])

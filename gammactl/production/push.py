@@ -90,7 +90,9 @@ def _send(server: Connection[Any], records: list[Record]) -> None:
         with cursor.copy("COPY gammactl_registers FROM STDIN") as copy:
             for record in records:
                 for position, step in enumerate(record.registers if record.id in written else ()):
-                    copy.write_row((record.id, position, *step[:4], step.status.value, *step[5:]))
+                    planned = (step.bank, step.name, step.before, step.target)
+                    result = (step.status.value, step.writes_left, step.after)
+                    copy.write_row((record.id, position, *planned, *result))
 
 
 def _push(ledger: Ledger, server: Connection[Any]) -> Pushed:

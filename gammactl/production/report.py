@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gammactl.production.ledger import Filter, Ledger
 from gammactl.production.record import PASSED
 
-# Scans that never reached a panel, and so say nothing of one.
+# A scan of no panel, or of one that is done. Any other failure costs a retest, and so counts.
 _NOT_AN_ATTEMPT = ("bad_serial", "already_passed")
 
 
@@ -21,6 +21,7 @@ class CycleTime(NamedTuple):
 
 
 class Report(NamedTuple):
+    simulated: bool
     records: int
     panels: int
     first_pass: int
@@ -82,9 +83,10 @@ class _Tally:
             for code in self._counted_as:
                 self.good_panels[code] += 1
 
-    def report(self) -> Report:
+    def report(self, *, simulated: bool) -> Report:
         codes = {code: count for code, count in self.good_panels.items() if code is not None}
         return Report(
+            simulated,
             self.records,
             self.panels,
             self.first_pass,
@@ -95,8 +97,8 @@ class _Tally:
         )
 
 
-def make_reports(ledger: Ledger, wanted: Filter) -> dict[str, Report]:
-    """A report under `real` and one under `simulated`."""
+def make_reports(ledger: Ledger, wanted: Filter) -> tuple[Report, Report]:
+    """One of real panels, and one of simulated ones."""
     where, parameters = wanted.sql()
     tallies = (_Tally(), _Tally())
     # The index on serial gives this order with no sorting, so time grows in step with size.
@@ -107,4 +109,4 @@ def make_reports(ledger: Ledger, wanted: Filter) -> dict[str, Report]:
         parameters,
     ):
         tallies[bool(simulated)].add(*row)
-    return {"real": tallies[False].report(), "simulated": tallies[True].report()}
+    return tallies[False].report(simulated=False), tallies[True].report(simulated=True)

@@ -67,7 +67,7 @@ class _Valley:
     def _even_error(self, heights: Sequence[float]) -> float:
         slope = _dot(self._weighted, heights)
         spread = self._covariance(heights, heights)
-        return self.variance - slope * slope / spread if slope > 0 < spread else math.inf
+        return self.variance - slope * slope / spread if min(slope, spread) > 0 else math.inf
 
     def _uneven_error(self, left: Sequence[float], right: Sequence[float]) -> float:
         ll, rr = self._covariance(left, left), self._covariance(right, right)

@@ -38,22 +38,22 @@ class Station:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.simulated = setup.adapter.kind == "mock"
-        self.open_adapter: Adapter | None = None
+        self._adapter: Adapter | None = None
         self._chip: Chip | None = None
         self._ledger: Ledger | None = None
 
     def adapter(self, part: Part | None = None) -> Adapter:
         """The open adapter. `part` is what a mock becomes if it has yet to be made."""
-        if self.open_adapter is None:
+        if self._adapter is None:
             setup = self.setup
-            self.open_adapter = open_adapter(
+            self._adapter = open_adapter(
                 setup.adapter,
                 bksel=setup.bksel,
                 speed=setup.speed,
                 new_mock=(setup.part or part, setup.address),
                 trace=setup.trace,
             )
-        return self.open_adapter
+        return self._adapter
 
     def chip(self, part: Part | None = None) -> Chip:
         """The identified chip, which must be the station's part and `part`, where given."""
@@ -81,7 +81,7 @@ class Station:
         return self._ledger
 
     def disconnect(self) -> None:
-        adapter, self.open_adapter, self._chip = self.open_adapter, None, None
+        adapter, self._adapter, self._chip = self._adapter, None, None
         if adapter:
             adapter.close()
 

@@ -84,13 +84,17 @@ def by_meter(meter: Meter, *, settle_s: float, max_flicker: float | None) -> Met
             readings.append((code, meter(chip, window.register, code)))
             return readings[-1][1]
 
-        code, flicker = find_minimum(measure, window.low, window.high)
-        if max_flicker is not None and flicker > max_flicker:
-            raise TuneError(
-                f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",
-                hint="Check the panel and the meter, or raise --max-flicker",
-                kind="flicker",
-            )
+        try:
+            code, flicker = find_minimum(measure, window.low, window.high)
+            if max_flicker is not None and flicker > max_flicker:
+                raise TuneError(
+                    f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",
+                    hint="Check the panel and the meter, or raise --max-flicker",
+                    kind="tune_flicker",
+                )
+        except TuneError as error:
+            error.readings = tuple(readings)
+            raise
         return Tuned(code, flicker, tuple(readings))
 
     return method

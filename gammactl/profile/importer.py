@@ -20,6 +20,7 @@ from gammactl.reading.table import (
     is_split_decimal,
     is_summary,
     read_table,
+    split_decimal_error,
     unit_of,
     with_unit,
     without_unit,
@@ -65,6 +66,30 @@ def _one_register_a_row(table: Table) -> tuple[list[Row], int]:
     return rows, 0
 
 
+def _first_data_row(rows: list[Row], names_at: int) -> int:
+    """A supply's row or a misspelt register above the first good one is data, not the heading."""
+
+    def valued(row: Row) -> list[int]:
+        after = [] if words_of(row[names_at].text) == {"bank"} else range(names_at + 1, len(row))
+        return [index for index in after if _VALUE_LIKE.fullmatch(tidy(row[index].text))]
+
+    first = top = next(n for n, row in enumerate(rows) if _is_register(row[names_at]))
+    while top and valued(rows[top - 1]):
+        top -= 1
+    if top and any(rows[top - 1][index].text for index in valued(rows[top])):
+        return top  # a heading stands over those values
+    while first > top and (
+        _is_supply(name := rows[first - 1][names_at])
+        or re.fullmatch(r"[\w ]{2,5}[0-9]{1,2}", tidy(name.text))
+    ):
+        first -= 1
+    return first
+
+
+def _is_supply(name: Cell) -> bool:
+    return bool(words_of(name.text) & {"vs", "vsh", "avdd", "vdd", "vdda", "havdd", "supply"})
+
+
 def _bank_in(text: str) -> str | None:
     match = re.search(r"(?i)(?<![a-z])(?:bank|bk)[ _#-]*([0-9]{1,3})", tidy(text))
     return match[1] if match else None
@@ -104,7 +129,7 @@ def _value_columns(
             continue
         if not any(_VALUE_LIKE.fullmatch(with_unit(row[index].text, unit)) for row in rows):
             continue
-        if bank not in (None, "0", "1"):
+        if bank not in (None, "0", "1") or (bank is None and "bank" in words):
             problems.add(heading.place, f"{quoted(heading.text)}: number the banks 0 and 1")
             problems.raise_any()
         columns.append(_Column(index, heading, unit, None if bank is None else int(bank)))
@@ -119,27 +144,22 @@ class _Importer:
         self.problems = Problems()
         self.notes: list[str] = []
         rows, self._names_at = _one_register_a_row(table)
-        first = next(n for n, row in enumerate(rows) if _is_register(row[self._names_at]))
-        # A misspelt first register must be reported, not taken for the heading.
-        while first and self._is_stray_data(rows[first - 1], rows[: first - 1]):
-            first -= 1
+        first = _first_data_row(rows, self._names_at)
+        self._titles = rows[:first]
         self._rows = rows[first:]
         self._headings = _headings(rows[:first], self._names_at, len(rows[0]), table.path)
         named = [row for row in self._rows if _is_register(row[self._names_at])]
         self._columns = _value_columns(self._headings, named, self._names_at, self.problems)
 
-    def _is_stray_data(self, row: Row, above: list[Row]) -> bool:
-        name = tidy(row[self._names_at].text)
-        after = range(self._names_at + 1, len(row))
-        valued = [index for index in after if _VALUE_LIKE.fullmatch(tidy(row[index].text))]
-        under_a_unit = any(unit_of(over[index].text) for over in above[-1:] for index in valued)
-        if under_a_unit and name and words_of(name) != {"bank"}:
-            return True
-        return bool(valued and re.fullmatch(r"[\w ]{2,5}[0-9]{1,2}", name))
-
-    def _unit(self, column: _Column, name: Cell) -> Unit | None:
+    def _unit(self, column: _Column, row: Row) -> Unit | None:
+        name = row[self._names_at]
         own = unit_of(name.text) if without_unit(name.text) != name.text else None
-        unit = own or column.unit
+        in_unit_column = (
+            unit_of(cell.text)
+            for cell, heading in zip(row, self._headings, strict=True)
+            if words_of(heading.text) in ({"unit"}, {"units"})
+        )
+        unit = own or column.unit or next(in_unit_column, None)
         return "hex" if self._bare_is_hex and unit in (None, "code") else unit
 
     def _assignment(self, row: Row, column: _Column) -> Assignment:
@@ -147,7 +167,7 @@ class _Importer:
         register = without_unit(name.text)
         if tidy(register).upper() == GAIN:
             return Assignment(cell.place, register, cell.text)
-        unit, following = self._unit(column, name), column.position + 1
+        unit, following = self._unit(column, row), column.position + 1
         if (
             unit == "V"
             and following < len(row)
@@ -155,12 +175,8 @@ class _Importer:
         ):
             takes_numbers = words_of(self._headings[following].text) - {"note", "notes", "comment"}
             if is_split_decimal(self._table, cell.text, row[following].text) and not takes_numbers:
-                self.problems.add(
-                    cell.place,
-                    f"'{cell.text},{row[following].text}' may be one number split at its decimal"
-                    " comma. Put it in quotes, or use semicolons between columns",
-                )
-        return Assignment(cell.place, register, with_unit(cell.text, unit))
+                self.problems.add(cell.place, str(split_decimal_error(cell, row[following])))
+        return Assignment(cell.place, register, with_unit(cell.text, unit), unit == "code")
 
     def _usable(self, columns: list[_Column]) -> list[_Column]:
         in_codes = [column for column in columns if column.unit in ("code", "hex")]
@@ -192,7 +208,7 @@ class _Importer:
                 )
             ]
             entries = resolve(given, self._part, self._supply, self.problems)
-            if any(re.fullmatch(r"[0-9]+", a.value) for a in given) and not column.unit:
+            if any(re.fullmatch(r"[0-9]+", a.value) and not a.is_code for a in given):
                 self.notes.append(
                     "no heading gives a unit, so bare numbers were read as decimal codes;"
                     " add --hex if they are hex"
@@ -200,7 +216,7 @@ class _Importer:
             for name, entry in entries.items():
                 first, source = merged.setdefault(name, (entry, column))
                 rounded = entry.asked_volts is not None or first.asked_volts is not None
-                if abs(entry.code - first.code) > rounded:
+                if abs(entry.code - first.code) > (1 if rounded else 0):
                     self.problems.add(
                         entry.place,
                         f"{name}: the columns disagree; {quoted(source.heading.text)} gives code"
@@ -213,11 +229,14 @@ class _Importer:
         def has_value(row: Row) -> bool:
             return any(_VALUE_LIKE.fullmatch(tidy(row[c.position].text)) for c in self._columns)
 
-        return [
-            row
-            for row in self._rows
-            if _is_register(row[self._names_at]) or (has_value(row) and not is_summary(row))
-        ]
+        rows = []
+        for row in self._rows:
+            name = row[self._names_at]
+            if _is_supply(name):
+                self.notes.append(f"{name.place}: {quoted(name.text)} is not read; --vs gives VS")
+            elif _is_register(name) or (has_value(row) and not is_summary(row)):
+                rows.append(row)
+        return rows
 
     def _rows_by_bank(self, rows: list[Row], index: int) -> dict[int | None, Entries]:
         groups: dict[int, list[Row]] = {}
@@ -241,6 +260,12 @@ class _Importer:
         listed = sorted({column.bank for column in self._columns if column.bank is not None})
         common = [column for column in self._columns if column.bank is None]
         if not listed:
+            self.notes += [
+                f"{cell.place}: {quoted(cell.text)} heads no column, so the profile has no banks"
+                for row in self._titles
+                for cell in row
+                if _bank_in(cell.text)
+            ]
             return {None: self._merge(rows, common, complete=True)}
         shared = self._merge(rows, common, complete=False) if common else {}
         return {

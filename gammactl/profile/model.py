@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gammactl.errors import InputError
-from gammactl.parts import Codes, Part, Supply
+from gammactl.parts import Codes, Part, Supply, typed
 
 FORMAT_VERSION = 1
 
@@ -36,8 +36,12 @@ class Profile(NamedTuple):
     """What the reader had to assume."""
 
     def codes(self, bank: int | None = None) -> Codes:
-        entries = self.banks[bank]
-        return {name: entries[name].code for name in self.part.in_order(entries)}
+        """One bank's codes. A profile without `banks` gives the same for any."""
+        entries = self.banks.get(bank, self.banks.get(None))
+        if entries is None:
+            listed = " or ".join(map(str, self.banks))
+            raise InputError(f"profile {self.name} has no bank {bank}", hint=f"Name bank {listed}")
+        return {name: typed(name, entries[name].code) for name in self.part.in_order(entries)}
 
     def overridden(self, entries: Entries) -> Profile:
         return self._replace(banks={bank: own | entries for bank, own in self.banks.items()})

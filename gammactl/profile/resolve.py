@@ -9,7 +9,7 @@ from gammactl.errors import InputError, Problems, quoted
 from gammactl.parts import Kind, Part, Supply
 from gammactl.profile.model import Entries, Entry
 from gammactl.reading.names import parse_register
-from gammactl.reading.values import HIGHEST_SUPPLY_V, Value, parse_value, unit_doubt
+from gammactl.reading.values import HIGHEST_SUPPLY_V, Value, expects_volts, parse_value, unit_doubt
 
 _SHORTEST_CURVE = 3
 _VSH_MARGIN_V = 4.0  # SBOS515A, Absolute Maximum Ratings
@@ -19,6 +19,8 @@ class Assignment(NamedTuple):
     place: str
     name: str
     value: str
+    is_code: bool = False
+    """A heading says that it is a code."""
 
 
 def split_assignment(word: str) -> Assignment:
@@ -64,7 +66,11 @@ def supply_of(part: Part, vs: float | None, place: str = "vs") -> Supply:
 
 
 def _check_units(
-    part: Part, found: dict[str, tuple[Assignment, Value]], problems: Problems
+    part: Part,
+    supply: Supply,
+    found: dict[str, tuple[Assignment, Value]],
+    problems: Problems,
+    volts_nearby: bool,
 ) -> None:
     curve = [found[name] for name in part.names(Kind.GAMMA) if name in found]
     all_small = all(value.bare and value.code <= HIGHEST_SUPPLY_V for _, value in curve)
@@ -77,17 +83,24 @@ def _check_units(
         )
         return
     # A spreadsheet writes 3.0 for the code 3, but then it writes 416.0 for 416 too.
-    if any(value.has_point and value.code > HIGHEST_SUPPLY_V for _, value in found.values()):
-        return
-    in_volts = any(value.volts is not None for _, value in found.values())
-    for written, value in found.values():
-        if value.could_be_volts and (value.has_point or in_volts):
+    codes_have_points = any(v.has_point and v.code > HIGHEST_SUPPLY_V for _, v in found.values())
+    volts_nearby = volts_nearby or any(value.volts is not None for _, value in found.values())
+    for name, (written, value) in found.items():
+        odd_point = value.has_point and not codes_have_points
+        doubtful = odd_point or volts_nearby or expects_volts(name, part, supply)
+        if value.could_be_volts and doubtful and not written.is_code:
             problems.add(written.place, str(unit_doubt(written.value, value)))
 
 
 def resolve(
-    assignments: Iterable[Assignment], part: Part, supply: Supply, problems: Problems
+    assignments: Iterable[Assignment],
+    part: Part,
+    supply: Supply,
+    problems: Problems,
+    *,
+    volts_nearby: bool = False,
 ) -> Entries:
+    """With `volts_nearby`, a small bare number is in doubt though none of these is in volts."""
     found: dict[str, tuple[Assignment, Value]] = {}
     places: dict[str, str] = {}
     for written in assignments:
@@ -101,8 +114,10 @@ def resolve(
             try:
                 found[name] = written, parse_value(written.value, name, part, supply)
             except InputError as error:
-                raise InputError(f"{name}: {error.message}", hint=error.hint) from None
-    _check_units(part, found, problems)
+                raise InputError(
+                    f"{name}: {error.message}", hint=error.hint, kind=error.kind
+                ) from None
+    _check_units(part, supply, found, problems, volts_nearby)
     return {
         name: Entry(value.code, written.place, value.volts)
         for name, (written, value) in found.items()

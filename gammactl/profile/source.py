@@ -17,7 +17,7 @@ class ProfileSource:
     """With its defaults, the empty profile that REG=VALUE arguments alone are laid over."""
 
     path: str = ""
-    name: str = "command line"
+    name: str = "(command line)"
     description: str = ""
     part: Part | None = None
     supply: dict[str, tuple[str, float]] = field(default_factory=dict)
@@ -27,14 +27,14 @@ class ProfileSource:
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def set_vs(self, vs: float | None, *, override: bool) -> None:
+    def set_vs(self, vs: float | None, source: str, *, override: bool) -> None:
         if vs is None:
             return
         place, written = self.supply.get("vs", ("", None))
         if written is None or override:
-            self.supply["vs"] = ("--vs", vs)
+            self.supply["vs"] = (source, vs)
         if written not in (None, vs) and override:
-            self.notes.append(f"{place}: --vs {vs:g} V is used in place of {written:g} V")
+            self.notes.append(f"{place}: {source} {vs:g} V is used in place of {written:g} V")
 
     def _part(self, given: Part | None, problems: Problems) -> Part:
         part = self.part or given
@@ -44,8 +44,11 @@ class ProfileSource:
                 f"{self.path} names no part",
                 hint="Add a line such as part: BUF08630, or use --part",
             )
-        if given not in (None, part):
-            problems.add(self.path, f"is for a {part.name}, and --part says otherwise. Change one")
+        if given and given is not part:
+            problems.add(
+                self.path,
+                f"is for a {part.name}, but the part is set to a {given.name}. Change one",
+            )
         return part
 
     def resolve(
@@ -62,9 +65,10 @@ class ProfileSource:
             with problems.at(self.path):
                 part.require_banks()
         shared = resolve(self.shared, part, supply, problems)
-        on_top = resolve(overrides, part, supply, problems)
+        in_volts = any(entry.asked_volts is not None for entry in shared.values())
+        on_top = resolve(overrides, part, supply, problems, volts_nearby=in_volts)
         banks: dict[int | None, Entries] = {
-            bank: shared | resolve(own, part, supply, problems) | on_top
+            bank: shared | resolve(own, part, supply, problems, volts_nearby=in_volts) | on_top
             for bank, own in sorted(self.banks.items())
         } or {None: shared | on_top}
         if not problems.found and not all(banks.values()):

@@ -41,9 +41,13 @@ def parse_register(text: str, part: Part) -> str:
     gamma = part.names(Kind.GAMMA)
     own = ", ".join([f"{gamma[0]} to {gamma[-1]}", *list(part.registers)[len(gamma) :]])
     if name is None:
-        guess = None if looks_like_register(text) else suggestion(text, part.registers)
+        # Only for a slip of the finger: VCOM_MAX must not be steered to VCOM.
+        guess = (
+            None if looks_like_register(text) else suggestion(text, part.registers, likeness=0.8)
+        )
         raise InputError(
-            f"{quoted(text)} is not a register", hint=guess or f"The {part.name} has {own}"
+            f"{quoted(text)} is not a register",
+            hint=guess or f"Name one of the {part.name}'s: {own}",
         )
     others = " and ".join(other.name for other in PARTS.values() if name in other.registers)
     raise InputError(

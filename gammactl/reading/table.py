@@ -7,7 +7,7 @@ import io
 import re
 from typing import Literal, NamedTuple
 
-from gammactl.errors import Problems
+from gammactl.errors import InputError, Problems
 from gammactl.reading.text import read_text, tidy
 
 LARGEST_TABLE_BYTES = 1024 * 1024
@@ -113,4 +113,11 @@ def is_split_decimal(table: Table, text: str, next_text: str) -> bool:
         table.delimiter == ","
         and bool(re.fullmatch(r"[0-9]{1,2}", text))
         and bool(re.fullmatch(r"[0-9]+( ?[vV])?", next_text))
+    )
+
+
+def split_decimal_error(whole: Cell, fraction: Cell) -> InputError:
+    return InputError(
+        f"'{whole.text},{fraction.text}' may be one number split at its decimal comma",
+        hint="Put it in quotes, or use semicolons between columns",
     )

@@ -170,9 +170,14 @@ def unit_doubt(text: str, value: Value) -> InputError:
     )
 
 
+def expects_volts(name: str, part: Part, supply: Supply) -> bool:
+    """Gamma curves do reach codes near 0, but a VCOM of 6 beside a supply is almost surely 6 V."""
+    return part.registers[name].kind is not Kind.GAMMA and bool(part.full_scale_v(name, supply))
+
+
 def parse_lone_value(text: str, name: str, part: Part, supply: Supply) -> int:
     """A value with no neighbours to show what `6.0` means."""
     value = parse_value(text, name, part, supply)
-    if value.could_be_volts and value.has_point:
+    if value.could_be_volts and (value.has_point or expects_volts(name, part, supply)):
         raise unit_doubt(text, value)
     return value.code

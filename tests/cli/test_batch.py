@@ -54,6 +54,16 @@ def test_ctrl_c_in_a_burn_finishes_it_and_runs_no_further_line(mock, wiretap, re
     assert ("earlier lines have burned" in result.err) == bool(code)
 
 
+def test_each_lines_json_says_whether_earlier_ones_burned(mock):
+    result = mock.run("--json", "batch", stdin="burn-otp OUT1=900 --yes\nledger list\nnope")
+    assert [line["burned_earlier"] for line in result.json_lines] == [False, True, True]
+
+
+def test_a_new_mock_keeps_its_tied_bank(mock):
+    mock.run("--bksel", "tied:1", "batch", stdin="mock new\nburn-otp OUT1=900 --yes")
+    assert (mock.stored(0)["OUT1"], mock.stored(1)["OUT1"]) == (512, 900)
+
+
 def test_from_a_pipe_each_line_is_run_as_it_comes(mock):
     command = [*PROGRAM, *mock.options(), "--json", "batch"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as batch:

@@ -48,7 +48,7 @@ def test_a_mistyped_command_gets_a_suggestion(words, meant):
 def test_everything_from_the_mock_says_so_within_80_columns_and_without_colour(mock, command):
     result = mock.run(*command)
     assert (result.code, "SIMULATED" in result.out, "\x1b" in result.out) == (0, True, False)
-    assert command == ["doctor"] or max(map(len, result.out.splitlines())) <= 80
+    assert max(map(len, result.out.splitlines())) <= 80
     assert mock.json(*command)["simulated"] is True
 
 
@@ -79,6 +79,7 @@ def test_a_usage_error_is_json_too(mock, words):
 def test_asking_a_part_for_what_it_lacks_names_those_that_have_it(make_rig, part, words, owners):
     result = make_rig("mock", part).run(*words)
     assert (result.code, f"Parts that have it: {owners}" in result.err) == (2, True)
+    assert make_rig("mock", part).run("--json", *words).kind == "unsupported"
 
 
 def test_read_gives_codes_and_with_a_supply_volts(mock):
@@ -92,6 +93,20 @@ def test_a_write_that_does_not_read_back_is_exit_1(make_rig, monkeypatch):
     rig = make_rig("i2c")
     monkeypatch.setattr(rig.board.chip, "_take_data", lambda _byte: None)
     assert "OUT1 reads 512, not 900" in rig.json("write", "OUT1=900", code=1)["error"]["message"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["burn-otp", TV32, "VCOM=6", "--yes"],
+        ["burn-otp", TV32, "OUT8=2", "--yes"],
+        ["limits", "--low", "5", "--high", "8", "--vs", "16"],
+        ["tune", "--low", "5", "--high", "440", "--vs", "16", "--meter", "mock"],
+    ],
+)
+def test_a_small_number_among_volts_is_not_taken_for_a_code(mock, wiretap, words):
+    result = mock.run(*words)
+    assert (result.code, "volts or a code" in result.err, wiretap.data_writes()) == (2, True, [])
 
 
 def test_one_bad_value_writes_none(mock, wiretap):

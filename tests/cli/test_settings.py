@@ -75,7 +75,9 @@ def test_every_setting_can_come_from_the_file_or_the_environment(monkeypatch, so
 
 def test_paths_in_a_station_file_are_relative_to_it():
     Path("station").mkdir()
-    save("station/s.yaml", "adapter: mock:chip.json\nledger: l.db")
+    save("station/s.yaml", "adapter: mock:chip.json\nledger: l.db\nmeter: ./m.py 'a b'")
+    meter = run("--json", "--config", "station/s.yaml", "doctor").json["settings"]["meter"]
+    assert meter["value"] == "station/./m.py 'a b'"
     assert run("--config", "station/s.yaml", "burn-otp", "OUT1=900", "--yes").code == 0
     assert Path("station/chip.json").exists()
     assert len(ledger_records("station/l.db")) == 1

@@ -14,7 +14,7 @@ from gammactl.production.ledger import Ledger
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import OtpCell
-from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TV42, TWO_BANKS, ledger_records
+from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TV42, TWO_BANKS, ledger_records, run
 
 
 @pytest.fixture
@@ -88,6 +88,11 @@ def test_1_a_max_bank_above_15_is_a_bad_read(rig, monkeypatch):
     assert "MaxBank reads 16" in rig.json("burn-otp", TV32, "--yes", code=3)["error"]["message"]
 
 
+def test_1_a_register_with_no_write_left_is_never_planned(make_rig):
+    (register,) = make_rig(used=16).json("burn-otp", "OUT1=900", "--dry-run", code=4)["registers"]
+    assert (register["status"], register["writes_left"]) == ("not_burned", 0)
+
+
 def test_2_only_what_differs_is_burned(rig):
     rig.json("burn-otp", TV32, "--yes")
     result = rig.json("burn-otp", TV32, "VCOM=380", "--yes")
@@ -139,19 +144,19 @@ def test_4_a_tuned_vcom_is_not_burned_into_another_blank_panel(rig, monkeypatch,
 
 
 @pytest.mark.parametrize(
-    ("meanwhile", "kind"),
+    ("meanwhile", "kind", "code"),
     [
-        (lambda rig: rig.board.chip.memory.wear(15), "chip_changed"),
-        (lambda _: signal.raise_signal(signal.SIGINT), "interrupted"),
+        (lambda rig: rig.board.chip.memory.wear(15), "chip_changed", 4),
+        (lambda _: signal.raise_signal(signal.SIGINT), "interrupted", 130),
     ],
 )
 def test_4_after_a_wait_for_the_ledger_everything_is_checked_again(
-    rig, monkeypatch, wiretap, meanwhile, kind
+    rig, monkeypatch, wiretap, meanwhile, kind, code
 ):
     real_store = Ledger.store
     monkeypatch.setattr("gammactl.otp.burn._SLOW_LEDGER_S", -1)
     monkeypatch.setattr(Ledger, "store", lambda *given: (meanwhile(rig), real_store(*given)))
-    assert rig.json("burn-otp", TV32, "--yes", code=4)["error"]["kind"] == kind
+    assert rig.json("burn-otp", TV32, "--yes", code=code)["error"]["kind"] == kind
     assert ([record.outcome for record in rig.records()], wiretap.burns()) == (["refused"], [])
 
 
@@ -178,6 +183,7 @@ def test_5_the_intent_is_on_disk_before_the_first_burn_frame(rig, wiretap):
 def test_5_the_ledger_is_fully_synchronous():
     with closing(Ledger("ledger.db", writable=True)) as ledger:
         assert list(ledger.query("PRAGMA synchronous")) == [(2,)]
+        assert list(ledger.query("PRAGMA fullfsync")) == [(1,)]
 
 
 def fail_store(monkeypatch, *, when_ended):
@@ -332,3 +338,18 @@ def test_10_a_failed_burn_shows_each_register_and_the_command_that_finishes(rig,
     assert rig.run(*shlex.split(command)[1:], "--yes").code == 0
     assert (rig.stored(), rig.writes_spent()) == (TV32_CODES | {"VCOM": 380}, 12)
     assert rig.records()[-1].serial == "it's 7"
+
+
+@pytest.mark.parametrize(
+    ("broken", "code", "writes"),
+    [
+        ("gammactl.otp.burn.make_plan", 3, 0),
+        ("gammactl.otp.burn._Burn._prove_all", 5, 1),
+        ("gammactl.production.recorder.Recorder.end", 5, 1),
+        ("gammactl.cli.burn.count", 5, 1),
+    ],
+)
+def test_10_even_a_bug_ends_in_a_true_exit_code(rig, monkeypatch, broken, code, writes):
+    monkeypatch.setattr(broken, None)
+    result = run(*rig.options(), "burn-otp", "OUT1=900", "--yes", expects_bug=True)
+    assert (result.code, rig.writes_spent(), "Traceback" in result.err) == (code, writes, False)

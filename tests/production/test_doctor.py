@@ -14,7 +14,7 @@ def checks_of(result):
 def test_a_sound_station_passes_with_nothing_changed(make_rig, wiretap):
     rig = make_rig("232h")
     checks = checks_of(rig.json("doctor"))
-    assert list(checks) == ["libusb", "adapter", "idle bus", "chip", "noise", "bank pin", "ledger"]
+    assert list(checks) == ["libusb", "adapter", "idle_bus", "chip", "noise", "bank_pin", "ledger"]
     assert {check["status"] for check in checks.values()} == {"ok"}
     assert all(sent[-1] & 1 for sent in wiretap.transactions), "each ends in a read"
     assert (rig.mpsse.bksel_levels, os.path.exists("ledger.db")) == ([0], False)
@@ -30,11 +30,11 @@ def _floating(rig):
     ("spoil", "failing", "fix"),
     [
         (lambda rig: setattr(rig.bridge, "permitted", False), "adapter", "udev"),
-        (lambda rig: rig.arm(Fault.SDA_STUCK), "idle bus", "pull-ups"),
+        (lambda rig: rig.arm(Fault.SDA_STUCK), "idle_bus", "pull-ups"),
         (lambda rig: setattr(rig.board, "powered", False), "chip", "digital supply"),
         (lambda rig: rig.arm(Fault.BIT_FLIP, 40), "noise", "Shorten the wires"),
         (lambda rig: rig.arm(Fault.NACK, 40), "noise", "Shorten the wires"),
-        (_floating, "bank pin", "resistor"),
+        (_floating, "bank_pin", "resistor"),
         (lambda _: save("ledger.db", "x" * 5000), "ledger", "Restore"),
     ],
 )
@@ -56,6 +56,13 @@ def test_it_shows_each_setting_and_where_it_came_from(monkeypatch):
         ("3.4M", "--speed"),
         ("1", "default"),
     ]
+
+
+def test_a_missing_meter_or_table_is_found_before_the_shift():
+    save("gammactl.yaml", "adapter: mock\nmeter: ./nope.py\nper-panel: none.csv\n")
+    result = run("--json", "doctor")
+    failed = [name for name, check in checks_of(result.json).items() if check["kind"]]
+    assert (result.code, failed) == (2, ["meter", "per_panel"])
 
 
 def test_without_an_adapter_it_still_checks_the_ledger():

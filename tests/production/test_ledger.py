@@ -31,13 +31,16 @@ def add_records(*all_fields):
 
 
 def test_a_record_holds_all_that_a_factory_needs(mock):
-    burn = mock.json("burn-otp", TV32, "--yes", "--serial", "TV1", "--station", "north")
+    burn = mock.json(
+        "burn-otp", TV32, "--yes", "--serial", "TV1", "--station", "north", "--lot", "L7"
+    )
     record = mock.json("ledger", "show", "TV1")
     lines = ["BUF08630", *(f"* {name} {code}" for name, code in TV32_CODES.items())]
     expected = {
         "id": burn["record_id"],
         "serial": "TV1",
         "station": "north",
+        "lot": "L7",
         "tool_version": gammactl.__version__,
         "adapter": "mock:chip.json",
         "simulated": True,
@@ -223,6 +226,8 @@ def test_the_format_1_mock_opens_whole(mock):
         (["--until", "2026-03-02"], "BA"),
         (["--since", "2026-03-03T08:00+08:00"], "C"),
         (["--limit", "1"], "C"),
+        (["--station", "s1"], "CBA"),
+        (["--station", "s2"], ""),
         (["--serial", "' OR 1=1 --"], ""),
     ],
 )
@@ -249,7 +254,7 @@ def test_piped_output_is_never_cut_short(count):
 
 
 def test_reading_makes_no_ledger():
-    assert ledger_command("list", "--json").json == {"records": []}
+    assert ledger_command("list", "--json").json["records"] == []
     assert (ledger_command("show").code, ledger_command("report").code) == (2, 0)
     assert not os.path.exists("ledger.db")
 
@@ -271,12 +276,12 @@ def test_the_report_counts_panels_and_keeps_simulated_runs_apart():
         scan("E", 9, "refused", reason="no_chip"),
         scan("C", 4, vcom=111, simulated=True),
     )
-    report = ledger_command("report", "--json").json
-    real = report["real"]
+    real, simulated = ledger_command("report", "--json").json["reports"]
+    assert (real["simulated"], simulated["simulated"]) == (False, True)
     assert (real["panels"], real["first_pass_yield"], real["final_yield"]) == (5, 0.4, 0.6)
     assert real["failures"] == {"no_chip": 2, "bad_cell": 1, "already_passed": 1, "bad_serial": 1}
     assert real["cycle_time_s"] == {"median": 2, "p95": 3, "max": 3}
-    assert (real["vcom"], report["simulated"]["vcom"]) == ({"380": 2, "390": 1}, {"111": 1})
+    assert (real["vcom"], simulated["vcom"]) == ({"380": 2, "390": 1}, {"111": 1})
     real_text, simulated_text = ledger_command("report").out.split("SIMULATED")
     assert "40.00% (2 of 5)" in real_text
     assert re.search(r"380 +2 +\S{40}\n", real_text)

@@ -6,7 +6,7 @@ import pytest
 
 from gammactl.production.ledger import Ledger
 from gammactl.simulator.faults import Fault
-from tests.rigs import TV32, TV32_CODES, TWO_BANKS, save
+from tests.rigs import TV32, TV32_CODES, TWO_BANKS, run, save
 
 
 def shift(rig, serials, *options, profile=TV32):
@@ -218,8 +218,10 @@ def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
     ("table", "said"),
     [
         ("serial,VCOM\nA1,380\nA1,381", "t.csv:3: the serial 'A1' is given twice"),
-        ("serial,VCOM\nA1,6", "t.csv:2: VCOM 6 could be volts"),
+        ("serial,VCOM\nA1,6", "t.csv:2: '6' could be volts"),
         ("serial,VCOM (V)\nA1,6,2", "decimal comma"),
+        ("serial,VCOM,OUT1 (code)\nA1,6,900", "t.csv:2: '6' could be volts"),
+        ("serial,OUT1,Best VCOM\nA1,900,390", "'Best VCOM' looks like a register's"),
         ("serial,VCOM", "no row gives"),
         ("A1,380", "no row has the headings"),
     ],
@@ -227,6 +229,40 @@ def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
 def test_a_faulty_per_panel_table_stops_the_shift_before_it_starts(mock, table, said):
     result = mock.run("line", TV32, "--yes", "--per-panel", save("t.csv", table), stdin="A1")
     assert (result.code, said in result.err, mock.records()) == (2, True, [])
+
+
+def test_the_start_screen_marks_per_panel_values_and_names_unused_columns(mock):
+    table = save("t.csv", "serial,OUT8 (code),OUT7,Optimum\nA1,3,0x00C,390")
+    result = mock.run("line", TV32, "--yes", "--per-panel", table, stdin="A1")
+    assert "'Optimum' is not used" in result.err
+    assert result.err.count("per panel") == 2
+    assert (mock.stored()["OUT7"], mock.stored()["OUT8"]) == (12, 3)
+
+
+@pytest.mark.parametrize(
+    "options", [["--tune", "--meter", "mock", "--per-panel", "t.csv"], ["--max-flicker", "2"]]
+)
+def test_an_option_that_would_be_ignored_is_refused(mock, options):
+    save("t.csv", "serial,VCOM\nA1,390")
+    assert (mock.run("line", TV32, "--yes", *options, stdin="A1").code, mock.records()) == (2, [])
+
+
+def test_a_scan_that_could_not_be_recorded_names_no_record(mock, monkeypatch):
+    def store(ledger, _record):
+        with ledger._errors("write"):
+            raise sqlite3.OperationalError("disk I/O error")
+
+    monkeypatch.setattr(Ledger, "store", store)
+    panel = mock.run("--json", "line", TV32, "--yes", stdin="A1").json
+    assert (panel["record_id"], panel["outcome"], mock.writes_spent()) == (None, "refused", 0)
+    assert "not on record" in panel["warnings"][0]
+
+
+def test_a_bug_fails_its_panel_and_not_the_shift(mock, monkeypatch):
+    monkeypatch.setattr("gammactl.production.line.require_own_panel", None)
+    result = run(*mock.options(), "--json", "line", TV32, "-y", stdin="A1\nB2", expects_bug=True)
+    assert [panel["reason"] for panel in result.json_lines] == ["internal"] * 2
+    assert [record.outcome for record in mock.records()] == ["refused"] * 2
 
 
 def test_a_per_panel_code_that_the_part_cannot_use_fails_that_panel_only(mock):
@@ -254,7 +290,7 @@ def test_tuning_applies_the_curve_burns_once_and_records_the_reading(mock, wiret
 
 def test_a_failed_tuning_burns_nothing(mock):
     reasons = shift(mock, "A1", "--tune", "--meter", "mock", "--max-flicker", "0.1")
-    assert (reasons, mock.writes_spent(), mock.outputs()["OUT1"]) == (["flicker"], 0, 512)
+    assert (reasons, mock.writes_spent(), mock.outputs()["OUT1"]) == (["tune_flicker"], 0, 512)
 
 
 def test_a_left_panel_is_not_tuned_and_burned_again(mock):

@@ -120,7 +120,7 @@ def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):
     make_rig().run("line", TV32, "--yes", "--lot", "L1", stdin="D4")
     pushed(url)
     (sql,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/ledger.md").read_text(), re.DOTALL)
-    real = rig.json("ledger", "report")["real"]
+    real = rig.json("ledger", "report")["reports"][0]
     assert query(url, sql) == [("L1", real["panels"], real["first_pass"], real["final_pass"])]
     assert query(url, sql) == [("L1", 3, 1, 2)]
 

@@ -58,18 +58,23 @@ def test_the_meter_gets_no_shell(mock):
     [
         ("print(code)", [], "tune_edge"),
         ("print(3.5)", [], "tune_flat"),
-        ("print(9 + abs(code - 400))", ["--max-flicker", "8"], "flicker"),
-        ("print('OVERLOAD')", [], "meter"),
-        ("print('nan')", [], "meter"),
-        ("print(1, 2)", [], "meter"),
-        ("print(1); sys.exit(3)", [], "meter"),
-        ("time.sleep(60)", ["--meter-timeout", "0.05"], "meter"),
+        ("print(9 + abs(code - 400))", ["--max-flicker", "8"], "tune_flicker"),
+        ("print('OVERLOAD')", [], "tune_meter"),
+        ("print('nan')", [], "tune_meter"),
+        ("print(1, 2)", [], "tune_meter"),
+        ("print(1); sys.exit(3)", [], "tune_meter"),
+        ("time.sleep(60)", ["--meter-timeout", "0.05"], "tune_meter"),
     ],
 )
 def test_a_failed_tuning_is_exit_1_with_vcom_put_back(mock, source, options, kind):
     mock.json("write", "VCOM=333")
-    assert mock.json("tune", *WINDOW, *meter(source), *options, code=1)["error"]["kind"] == kind
+    result = mock.json("tune", *WINDOW, *meter(source), *options, code=1)
+    assert (result["error"]["kind"], bool(result["readings"])) == (kind, kind != "tune_meter")
     assert mock.outputs()["VCOM"] == 333
+
+
+def test_a_crashed_meter_is_quoted_by_its_last_line(mock):
+    assert "No module named 'serialx'" in mock.run("tune", *meter("import serialx")).err
 
 
 def test_ctrl_c_puts_vcom_back(mock):

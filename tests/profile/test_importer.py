@@ -33,6 +33,8 @@ def imported(content, *options):
         "1\t3\tOUT1\t340\t1\n2\t4\tOUT2\t320\t1\n3\t9\tVCOM\t170\t1",
         'Register,Voltage (V),Code\nOUT1,"13,0",832\nOUT2,"12,5",800\n\nVCOM,"5,75",368\n',
         "Register,Voltage (V)\nOUT1,1.30E+01\nOUT2,1.25E+01\nVCOM,5.75E+00\n",
+        "Register,Hex\nVS,16.0\nAVDD,16.0\nOUT1,340\nOUT2,320\nVCOM,170\n",
+        "Symbol,Min,Typ,Max,Unit\nOUT1,12,13,14,V\nOUT2,1,12500,2,mV\nVCOM,5,5.75,6,V\n",
         "Register,Value\n,(V)\nOUT1,13\nOUT2,12.5\nVCOM,5.75\n",
         "OUT1 (V),OUT2 (mV),VCOM (hex)\n13,12500,170\n",
         "Register,Code\nOUT1,832\nOUT2,800\nOUT3,-\nVCOM,368\nTotal,2000\n",
@@ -79,6 +81,9 @@ def test_a_column_for_each_bank(table):
         ("Register,Code\nwhite level,832\nOUT2,800\n", "t.csv:2: 'white level' is not a register"),
         ("Register,Hex\nOUT1,1.00E+02\n", "t.csv:2"),
         ("Register,Bank 1,Bank 2\nOUT1,832,840\n", "number the banks 0 and 1"),
+        ("Register,Bank A,Bank B\nOUT1,832,840\n", "number the banks 0 and 1"),
+        ("Register,Hex\nG1,340\nG2,330\nOUT3,320\n", "t.csv:2: 'G1' is not a register"),
+        ("Register,Code\nVCOM_MAX,400\nOUT1,832\n", "VCOM_LOW, VCOM_HIGH"),
         ("Grey,Code\n0,832\n", "no row or column names a register"),
         ("", "empty"),
         ("OUT1," + "1," * 300, "limit of 256 columns"),
@@ -88,6 +93,11 @@ def test_a_column_for_each_bank(table):
 def test_what_is_unclear_is_said(table, said):
     result = run_import(table, "--vs", "16V")
     assert (result.code, said in result.err) == (2, True), result.err
+
+
+def test_a_bank_is_never_dropped_in_silence():
+    assert imported("Register,Bank 1\nAVDD,16\nOUT1,900\n") == {1: {"OUT1": 900}}
+    assert "has no banks" in run_import("Bank 1\nRegister,Code\nOUT1,900\n").err
 
 
 def test_the_example_table_is_the_example_curve():

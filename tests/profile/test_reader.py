@@ -106,6 +106,7 @@ def test_every_fault_is_reported_in_one_go_with_its_line_and_text():
         (PLAIN + "version: 2\nfuture: 1\n", "p.yaml:8: this profile has version 2"),
         (PLAIN + "OUT3: 700\n", "p.yaml:8: OUT3 is at the top level"),
         (PLAIN + "banks: {2: {}}\n", "'2' is not a bank"),
+        (PLAIN + "banks: {1: {OUT8: 2}}\n", "p.yaml:8: '2' could be volts or a code"),
         (PLAIN + "---\n" + PLAIN, "second document"),
         (PLAIN + "  VCOM_HIGH: 300\n", "p.yaml:7: VCOM 371 is outside the limits"),
         (PLAIN.replace("OUT2: ", "OUT2:"), "p.yaml:6: not valid YAML"),
