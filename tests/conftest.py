@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import sys
 from contextlib import suppress
@@ -38,11 +39,13 @@ def _own_world(tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith("GAMMACTL_")]:
         monkeypatch.delenv(name)
-    for name in ("NO_COLOR", "COLUMNS", "LINES"):
+    for name in ("NO_COLOR", "COLUMNS", "LINES", "PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED"):
         monkeypatch.delenv(name, raising=False)
     for name, folder in (("XDG_DATA_HOME", "data"), ("XDG_CONFIG_HOME", "config")):
         monkeypatch.setenv(name, str(tmp_path / folder))
     monkeypatch.setenv("PYTHONPATH", str(rigs.ROOT))
+    # A slow disk must not add transactions to a burn whose transactions a test has counted.
+    monkeypatch.setattr("gammactl.otp.burn._SLOW_LEDGER_S", math.inf)
     if "hardware" in getattr(getattr(request.node, "callspec", None), "params", {}).values():
         return
     monkeypatch.setattr("gammactl.adapters.linux.DEV", str(tmp_path / "dev"))

@@ -154,6 +154,11 @@ class Ledger:
         self._create_tables()
 
     def _open_for_writing(self) -> None:
+        # SQLite would find out too, but leave files of ours beside it that lock its owner out.
+        if os.path.exists(self.path) and not os.access(self.path, os.W_OK):
+            raise LedgerError(
+                f"the ledger {self.path} is read-only", hint=_HINTS["SQLITE_READONLY"]
+            )
         self._connect("mode=rwc")
         self._is_blank()
         # With WAL, a long report never holds up the line. Changing to it ignores the busy timeout.

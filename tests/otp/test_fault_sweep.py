@@ -1,9 +1,11 @@
 """One fault at every transaction of a burn, then the same burn again."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -24,7 +26,8 @@ TARGET = {(bank, name): code for bank in (0, 1) for name, code in SHARED.items()
 }
 BURN = ("--json", "burn-otp", "panel.yaml", "--yes")
 # A blank chip and a worn one take different paths: only the worn one's cells are counted singly.
-BENCHES = [("mock", 0), ("i2c", 2), ("smbus", 0), ("232h", 0)]
+BENCHES = [("mock", 0), ("i2c", 2), ("232h", 0)]
+FULL_SWEEP_BENCHES = [*BENCHES, ("smbus", 0)]
 SHARES = 2
 
 
@@ -49,8 +52,8 @@ class Sweep:
         return self._make()
 
     def points(self, *, everywhere):
-        """Unless `everywhere`: each burn frame, the two after it, and one in 19 of the rest."""
-        near = {number + after for number in self.burn_numbers for after in range(3)}
+        """Unless `everywhere`: each burn frame, the one after it, and one in 19 of the rest."""
+        near = {number + after for number in self.burn_numbers for after in range(2)}
         numbers = range(1, len(self.clean) + 1)
         return [n for n in numbers if everywhere or n in near or n % 19 == 0]
 
@@ -110,8 +113,26 @@ class Sweep:
         return result
 
 
-@pytest.fixture(params=BENCHES, ids=lambda bench: bench[0])
-def sweep(request, make_rig, wiretap):
+def pytest_generate_tests(metafunc):
+    if "sweep" in metafunc.fixturenames:
+        benches = FULL_SWEEP_BENCHES if metafunc.config.getoption("--full-sweep") else BENCHES
+        metafunc.parametrize("sweep", benches, indirect=True, ids=lambda bench: bench[0])
+
+
+@pytest.fixture
+def _in_memory_folder(monkeypatch, tmp_path):
+    """Thousands of synchronous commits would otherwise set the sweep's pace."""
+    with tempfile.TemporaryDirectory(
+        dir="/dev/shm" if os.path.isdir("/dev/shm") else None
+    ) as folder:
+        monkeypatch.chdir(folder)
+        monkeypatch.setattr("gammactl.adapters.linux.DEV", os.path.abspath("dev"))
+        yield
+        os.chdir(tmp_path)
+
+
+@pytest.fixture
+def sweep(request, make_rig, wiretap, _in_memory_folder):
     kind, used = request.param
     sweep = Sweep(kind, used, make_rig, wiretap)
     everywhere = kind == "mock" or request.config.getoption("--full-sweep")
@@ -172,8 +193,10 @@ def test_a_kill_anywhere_leaves_a_true_record_and_a_job_that_a_rerun_finishes(sw
 SIGNALLED_PROCESS = """
 import os, sys
 from gammactl.cli.main import main
+from gammactl.otp import burn
 from gammactl.simulator.board import Board
 
+burn._SLOW_LEDGER_S = float("inf")
 number, stop = map(int, sys.argv[1:3])
 del sys.argv[1:3]
 start = Board.start

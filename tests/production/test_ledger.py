@@ -124,6 +124,13 @@ def test_a_read_only_ledger_refuses_the_burn(mock, monkeypatch):
     assert (mock.writes_spent(), ledger_command("list").code) == (0, 0)
 
 
+def test_another_users_ledger_is_refused_before_sqlite_opens_it(mock, monkeypatch):
+    add_records({})
+    monkeypatch.setattr(os, "access", lambda path, _mode: path != "ledger.db")
+    assert "is read-only" in mock.json("burn-otp", TV32, "--yes", code=4)["error"]["message"]
+    assert len(ledger_command("list", "--json").json["records"]) == 1
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_disk_that_fills_at_any_point_refuses_the_burn_or_fails_it(make_rig):
     import resource
@@ -138,6 +145,7 @@ def test_a_disk_that_fills_at_any_point_refuses_the_burn_or_fails_it(make_rig):
             preexec_fn=lambda room=room: resource.setrlimit(
                 resource.RLIMIT_FSIZE, (room * 1024,) * 2
             ),
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # or the limit would cut that too
             capture_output=True,
             text=True,
         )
