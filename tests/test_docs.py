@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -64,7 +65,12 @@ def help_examples(entry):
     "entry", [e for e in all_commands()[1:] if help_examples(e)], ids=lambda entry: entry.name
 )
 def test_the_examples_in_the_help_run(entry):
-    assert_runs("sh", "-ec", "\n".join(help_examples(entry)))
+    for line in help_examples(entry):
+        if "|" in line or "*" in line:
+            assert_runs("sh", "-c", line)
+        else:
+            result = run(*shlex.split(line)[1:])
+            assert result.code == 0, (line, result.err)
 
 
 def test_the_shell_smoke_test_passes_a_good_profile_and_fails_a_bad_one():

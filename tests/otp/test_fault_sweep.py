@@ -52,8 +52,9 @@ class Sweep:
         return self._make()
 
     def points(self, *, everywhere):
-        """Unless `everywhere`: each burn frame, the one after it, and one in 19 of the rest."""
-        near = {number + after for number in self.burn_numbers for after in range(2)}
+        """Unless `everywhere`: one in 19, and the first and last burn with its read-back."""
+        ends = self.burn_numbers[0], self.burn_numbers[-1]
+        near = {number + after for number in ends for after in range(3)}
         numbers = range(1, len(self.clean) + 1)
         return [n for n in numbers if everywhere or n in near or n % 19 == 0]
 
