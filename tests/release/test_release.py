@@ -1,0 +1,53 @@
+"""A program written against any release keeps working: every recorded fact still holds."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+
+
+def replayed(prelude=""):
+    source = (
+        f"{prelude}\nimport runpy\nrunpy.run_path({str(HERE / 'replay.py')!r}, None, '__main__')"
+    )
+    done = subprocess.run([sys.executable, "-c", source], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def lost(release, today):
+    recorded = json.loads((HERE / release).read_text())
+    missing = {step: set(facts) - set(today.get(step, ())) for step, facts in recorded.items()}
+    return {step: facts for step, facts in missing.items() if facts}
+
+
+@pytest.mark.parametrize("release", [path.name for path in HERE.glob("*.json")])
+def test_nothing_of_a_release_is_gone_or_changed(release):
+    assert lost(release, replayed()) == {}
+
+
+BREAKS = """
+import collections, gammactl
+from gammactl.cli.root import root
+gammactl.__all__.remove("Refusal")
+gammactl.Cell = collections.namedtuple("Cell", "code writes_used writes_left more")
+gammactl.MismatchError.exit_code = 9
+gammactl.InputError.details = gammactl.GammactlError.details
+gammactl.Connection.plan.__kwdefaults__["reserve"] = 2
+root.get_command(None, "dump").params[0].secondary_opts.append("--added")
+root.get_command(None, "bank").params[1].opts = ["--keep"]
+"""
+
+
+def test_each_kind_of_break_is_noticed_and_an_addition_is_not():
+    found = lost("1.0.0.json", replayed(BREAKS))
+    assert found["gammactl bank"] == {"--hold takes nothing"}
+    assert found["gammactl.Cell"] == {"fields ('code', 'writes_used', 'writes_left')"}
+    assert found["gammactl.Connection.plan"] == {"reserve defaults to 1"}
+    assert found["command 11: verify panel.yaml"] == {"exit 1"}
+    assert "[].error.problems[].place" in found["command 7: read OUT9"]
+    assert ("gammactl.Refusal" in found, "gammactl dump" in found) == (True, False)
