@@ -11,8 +11,8 @@ from pyftdi.i2c import I2cController
 from pyftdi.usbtools import UsbTools
 
 import gammactl
-from gammactl import clock
 from gammactl.simulator.board import Board
+from gammactl.system import clock
 from tests.models import usb_bus
 
 URL = "ftdi://ftdi:232h/1"

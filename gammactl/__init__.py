@@ -23,10 +23,10 @@ from gammactl.version import __version__
 
 if TYPE_CHECKING:
     from gammactl.api import Connection, connect, load_profile
+    from gammactl.datasheet.parts import Gain
     from gammactl.otp.plan import Plan, Refusal, Status, Step
     from gammactl.otp.result import BurnError, BurnResult, Outcome
     from gammactl.otp.stored import Cell
-    from gammactl.parts import Gain
     from gammactl.profile.model import Profile
 
 __all__ = [
@@ -60,7 +60,7 @@ _LAZY = {
     "otp.plan": ("Plan", "Refusal", "Status", "Step"),
     "otp.result": ("BurnError", "BurnResult", "Outcome"),
     "otp.stored": ("Cell",),
-    "parts": ("Gain",),
+    "datasheet.parts": ("Gain",),
     "profile.model": ("Profile",),
 }
 

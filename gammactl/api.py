@@ -10,20 +10,20 @@ from typing import Self, TypeVar
 from gammactl import live
 from gammactl.adapters import spec
 from gammactl.chip import Chip
+from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
 from gammactl.errors import AdapterError, Difference, InputError
 from gammactl.otp import stored
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnResult
 from gammactl.otp.stored import Cell
-from gammactl.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
+from gammactl.parsing.names import parse_label, parse_part, parse_register
+from gammactl.parsing.values import parse_volts
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Setup, Station
 from gammactl.profile.model import Profile
 from gammactl.profile.resolve import Assignment, supply_of
 from gammactl.profile.source import ProfileSource
-from gammactl.reading.names import parse_label, parse_part, parse_register
-from gammactl.reading.values import parse_volts
 
 _T = TypeVar("_T")
 

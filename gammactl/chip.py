@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from gammactl import limits, protocol
 from gammactl.adapters.base import Adapter, stuck_bus_error
-from gammactl.errors import BusError, RefusedError
-from gammactl.identify import Identity, looks_stuck
-from gammactl.link import Link
-from gammactl.parts import (
+from gammactl.datasheet import limits, protocol
+from gammactl.datasheet.parts import (
     GAIN,
     GAIN_LABELS,
     MAX_CODE,
@@ -19,6 +16,9 @@ from gammactl.parts import (
     Codes,
     Kind,
 )
+from gammactl.errors import BusError, RefusedError
+from gammactl.identify import Identity, looks_stuck
+from gammactl.link import Link
 
 
 class Chip:

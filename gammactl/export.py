@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 
-from gammactl import limits, protocol
 from gammactl.adapters.base import UNLIMITED_WORDS, Transaction
 from gammactl.adapters.trace import i2ctransfer_syntax
-from gammactl.parts import GAIN, MAX_CODE, VCOM_HIGH, VCOM_LOW, Codes, Part, code_text
+from gammactl.datasheet import limits, protocol
+from gammactl.datasheet.parts import GAIN, MAX_CODE, VCOM_HIGH, VCOM_LOW, Codes, Part, code_text
+from gammactl.parsing.text import printable
 from gammactl.profile.model import Profile
-from gammactl.reading.text import printable
 
 
 def to_csv(profile: Profile, banks: dict[int | None, Codes]) -> str:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gammactl import protocol
 from gammactl.adapters.base import Adapter, stuck_bus_error
+from gammactl.datasheet import protocol
+from gammactl.datasheet.parts import ADDRESSES, PARTS, Part
 from gammactl.errors import AdapterError, RefusedError
 from gammactl.link import WHOLE_WORD, Link
-from gammactl.parts import ADDRESSES, PARTS, Part
 
 # A PCA9548 takes the pointer as its channel mask and reads it back.
 _SWITCH_ECHO = protocol.DIE_ID * 0x0101

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from gammactl import protocol
 from gammactl.adapters.base import Adapter, Transaction
+from gammactl.datasheet import protocol
 from gammactl.errors import BusError, NackError
 
 ATTEMPTS = 3

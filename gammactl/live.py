@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from gammactl import limits, signals
 from gammactl.chip import Chip
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 from gammactl.errors import Difference, GammactlError, MismatchError, RefusedError
-from gammactl.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
+from gammactl.system import signals
 
 
 def _require_held(chip: Chip, codes: Mapping[str, int], *, may_latch: bool) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import click
 
 from gammactl.adapters.spec import SPEEDS_HZ
-from gammactl.parts import ADDRESSES, BANKS, GAIN, GAIN_LABELS, PARTS
+from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, GAIN_LABELS, PARTS
 from scripts.cli_tree import NOTICE, Entry
 
 

@@ -10,11 +10,11 @@ from unittest.mock import patch
 
 import gammactl
 from gammactl.cli.runner import run as run_command_line
-from gammactl.clock import VirtualClock
 from gammactl.production.ledger import Ledger
 from gammactl.simulator import state
 from gammactl.simulator.board import Board
 from gammactl.simulator.memory import through_limits
+from gammactl.system.clock import VirtualClock
 from tests.models import usb_bus
 
 ROOT = Path(__file__).parent.parent
@@ -189,7 +189,7 @@ class FtdiRig(Rig):
 def rig_around(board, kind, monkeypatch):
     if kind == "mock":
         return MockRig(board)
-    monkeypatch.setattr("gammactl.clock.SystemClock", lambda: board.clock)
+    monkeypatch.setattr("gammactl.system.clock.SystemClock", lambda: board.clock)
     return (LinuxRig if kind in LINUX_KINDS else FtdiRig)(board, kind, monkeypatch)
 
 

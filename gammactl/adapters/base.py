@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import NamedTuple, Protocol
 
-from gammactl.clock import Clock
+from gammactl.datasheet.parts import BANKS
+from gammactl.datasheet.protocol import BANK_SETTLE_S
 from gammactl.errors import AdapterError, BusError, InputError, NackError
-from gammactl.parts import BANKS
-from gammactl.protocol import BANK_SETTLE_S
+from gammactl.system.clock import Clock
 
 UNLIMITED_WORDS = 64  # more than there are pointers
 

@@ -9,8 +9,6 @@ import usb.util
 from pyftdi.i2c import I2cController, I2cNackError
 from pyftdi.usbtools import UsbToolsError
 
-from gammactl import clock as clocks
-from gammactl import protocol
 from gammactl.adapters import lock, mpsse
 from gammactl.adapters.base import (
     UNLIMITED_WORDS,
@@ -23,7 +21,9 @@ from gammactl.adapters.base import (
 )
 from gammactl.adapters.ftdi_devices import Device, find_device, permission_error
 from gammactl.adapters.spec import AdapterSpec, PinSpec
+from gammactl.datasheet import protocol
 from gammactl.errors import AdapterError, BusError, InputError
+from gammactl.system import clock as clocks
 
 # pyftdi's FtdiError and I2cIOError and pyusb's USBError are all OSErrors.
 _LIBRARY_ERRORS = (OSError, UsbToolsError, ValueError, NotImplementedError)

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from gammactl import clock as clocks
 from gammactl.adapters import lock
 from gammactl.adapters.base import (
     UNLIMITED_WORDS,
@@ -21,6 +20,7 @@ from gammactl.adapters.base import (
 )
 from gammactl.adapters.spec import AdapterSpec
 from gammactl.errors import AdapterError, BusError
+from gammactl.system import clock as clocks
 
 if TYPE_CHECKING:
     from smbus2 import SMBus

@@ -13,8 +13,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from gammactl import clock as clocks
 from gammactl.errors import AdapterError
+from gammactl.system import clock as clocks
 
 WAIT_S = 5.0
 _POLL_S = 0.02

@@ -16,13 +16,13 @@ from gammactl.adapters.base import (
 )
 from gammactl.adapters.lock import locked
 from gammactl.adapters.spec import AdapterSpec, PinSpec
-from gammactl.clock import VirtualClock
+from gammactl.datasheet.parts import ADDRESSES, BUF08630, Part
+from gammactl.datasheet.protocol import BANK_SETTLE_S
 from gammactl.errors import AdapterError
-from gammactl.files import replace_atomically
-from gammactl.parts import ADDRESSES, BUF08630, Part
-from gammactl.protocol import BANK_SETTLE_S
 from gammactl.simulator import state
 from gammactl.simulator.board import Board
+from gammactl.system.clock import VirtualClock
+from gammactl.system.files import replace_atomically
 
 _LARGEST_FILE = 1 << 20
 

@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 from gammactl.adapters.base import Adapter, TiedPin
 from gammactl.adapters.spec import SPEEDS_HZ, AdapterSpec, PinSpec
+from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError
-from gammactl.parts import Part
 
 
 def open_adapter(

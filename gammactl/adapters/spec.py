@@ -6,9 +6,9 @@ import os
 import re
 from typing import Literal, NamedTuple
 
+from gammactl.datasheet.parts import ADDRESSES
 from gammactl.errors import InputError, quoted
-from gammactl.files import data_file
-from gammactl.parts import ADDRESSES
+from gammactl.system.files import data_file
 
 SPEEDS_HZ = {"100k": 100_000, "400k": 400_000, "3.4M": 3_400_000}
 DEFAULT_SPEED = "100k"

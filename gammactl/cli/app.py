@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from gammactl.cli import settings
 from gammactl.cli.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.cli.settings import Settings
+from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError
-from gammactl.parts import Part, Supply
 
 if TYPE_CHECKING:
     from gammactl.chip import Chip

@@ -8,14 +8,14 @@ from contextlib import nullcontext
 
 import click
 
-from gammactl import signals
 from gammactl.cli import runner, settings
 from gammactl.cli.app import App
 from gammactl.cli.commands import command, options
 from gammactl.cli.pipes import LONGEST_LINE, arriving_lines, stdin_lines
 from gammactl.errors import InputError, Problems
-from gammactl.reading.text import read_text
-from gammactl.reading.words import split_words
+from gammactl.parsing.text import read_text
+from gammactl.parsing.words import split_words
+from gammactl.system import signals
 
 _LARGEST_FILE_BYTES = 16 * 1024 * 1024
 _EARLIER_BURNS = "earlier lines have burned; those burns are complete and recorded"

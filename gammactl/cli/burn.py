@@ -6,22 +6,23 @@ from collections.abc import Sequence
 
 import click
 
-from gammactl import live, signals
+from gammactl import live
 from gammactl.chip import Chip
 from gammactl.cli import settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import bank_option, command, options, target_arguments, yes_option
 from gammactl.cli.output import Stream, Styled, count, marked
 from gammactl.cli.steps import in_register_order, show_steps
+from gammactl.datasheet.parts import GAIN, Part, code_text
 from gammactl.errors import InputError, RefusedError, located
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import BurnError, BurnResult, Outcome
-from gammactl.parts import GAIN, Part, code_text
+from gammactl.parsing.names import parse_label
+from gammactl.parsing.words import join_words
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile, entries_from
-from gammactl.reading.names import parse_label
-from gammactl.reading.words import join_words
+from gammactl.system import signals
 
 
 def _current_profile(app: App, words: Sequence[str]) -> Profile:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl import limits, live
+from gammactl import live
 from gammactl.chip import Chip
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
@@ -17,13 +17,14 @@ from gammactl.cli.commands import (
     target_arguments,
 )
 from gammactl.cli.output import Styled, count
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 from gammactl.errors import MismatchError
-from gammactl.files import refuse_existing
 from gammactl.otp import stored
-from gammactl.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 from gammactl.profile.checks import usable_range_faults
 from gammactl.profile.model import Profile, entries_from
 from gammactl.profile.writer import to_yaml
+from gammactl.system.files import refuse_existing
 
 
 @command("verify")

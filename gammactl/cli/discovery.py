@@ -8,10 +8,10 @@ from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.commands import command
 from gammactl.cli.output import marked
+from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, Kind
 from gammactl.errors import AdapterError
 from gammactl.identify import Identity, identify, no_chip_error
 from gammactl.link import Link
-from gammactl.parts import ADDRESSES, BANKS, GAIN, Kind
 
 
 def _list_adapters(app: App) -> None:

@@ -17,16 +17,16 @@ from gammactl.cli.commands import Group, force_option, output_option
 from gammactl.cli.ledger_report import show_report
 from gammactl.cli.output import SIMULATED, Piece, Styled, count, marked
 from gammactl.cli.steps import show_steps
+from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, located, quoted
-from gammactl.files import save_output
 from gammactl.otp.result import Outcome
-from gammactl.parts import Supply
+from gammactl.parsing.words import join_words
 from gammactl.production import ledger_export
 from gammactl.production.ledger import Filter, Ledger
 from gammactl.production.record import PASSED, Record
 from gammactl.production.report import make_reports
 from gammactl.production.station import ledger_path
-from gammactl.reading.words import join_words
+from gammactl.system.files import save_output
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500

@@ -7,7 +7,6 @@ from functools import cache
 
 import click
 
-from gammactl import signals
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import command, options, yes_option
@@ -16,13 +15,14 @@ from gammactl.cli.line_screen import Screen, next_step
 from gammactl.cli.output import Styled, banks_text, count, marked
 from gammactl.cli.scanner import PipedSerials, ScannedSerials
 from gammactl.cli.tune import TUNING_SETTINGS, asked_bounds, chosen_method, tuning_options
+from gammactl.datasheet.parts import VCOM, code_text
 from gammactl.errors import InputError, quoted
 from gammactl.otp.result import Outcome
-from gammactl.parts import VCOM, code_text
 from gammactl.production.line import Line, PanelResult, Shift, Tuning
 from gammactl.production.per_panel import read_per_panel
 from gammactl.profile.checks import require_burnable, shape_warnings
 from gammactl.profile.model import Entries
+from gammactl.system import signals
 
 
 def _own_registers(per_panel: Mapping[str, Entries] | None) -> set[str]:

@@ -7,7 +7,7 @@ import os
 import sys
 from contextlib import suppress
 
-from gammactl import signals
+from gammactl.system import signals
 
 
 def main() -> None:

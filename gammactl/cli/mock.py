@@ -10,8 +10,8 @@ from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.commands import Group
 from gammactl.cli.output import SIMULATED, Piece, Styled
+from gammactl.datasheet.parts import code_text
 from gammactl.errors import AdapterError, InputError
-from gammactl.parts import code_text
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import OTP_WRITES, through_limits

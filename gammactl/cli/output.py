@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
-from gammactl.reading.text import printable
+from gammactl.parsing.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Console

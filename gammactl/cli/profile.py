@@ -12,14 +12,14 @@ from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import Group, force_option, options, output_option
 from gammactl.cli.output import Piece, Styled, count
+from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE, Part
 from gammactl.errors import InputError, Problem, Problems, located
-from gammactl.files import refuse_existing, save_output
-from gammactl.parts import ADDRESSES, GAIN, MAX_CODE, Part
+from gammactl.parsing.names import parse_part
+from gammactl.parsing.values import parse_number, parse_volts
 from gammactl.profile.checks import shape_warnings, usable_range_faults
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import starter, to_yaml
-from gammactl.reading.names import parse_part
-from gammactl.reading.values import parse_number, parse_volts
+from gammactl.system.files import refuse_existing, save_output
 
 _BAR_WIDTH = 32
 

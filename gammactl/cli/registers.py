@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl import limits, live
+from gammactl import live
 from gammactl.chip import Chip
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
@@ -16,7 +16,8 @@ from gammactl.cli.commands import (
     target_arguments,
 )
 from gammactl.cli.output import Piece, Styled, count
-from gammactl.parts import VCOM, Supply
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import VCOM, Supply
 
 
 def _show_live(app: App, chip: Chip, names: list[str], supply: Supply, bank: int | None) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from gammactl.cli.app import App
 from gammactl.cli.output import Piece
-from gammactl.files import save_output
-from gammactl.parts import GAIN, GAIN_LABELS, Part, Supply, code_text
+from gammactl.datasheet.parts import GAIN, GAIN_LABELS, Part, Supply, code_text
+from gammactl.system.files import save_output
 
 
 def volts_text(part: Part, name: str, code: int, supply: Supply) -> str:

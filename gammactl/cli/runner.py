@@ -8,12 +8,12 @@ from contextlib import suppress
 
 import click
 
-from gammactl import signals
 from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.output import Output
 from gammactl.cli.root import root
 from gammactl.errors import GammactlError, InputError, InternalError, StoppedError
+from gammactl.system import signals
 
 
 def _internal(app: App, cause: Exception) -> InternalError:

@@ -7,7 +7,7 @@ import time
 from gammactl.cli.keyboard import Keyboard
 from gammactl.cli.output import Stream, Styled
 from gammactl.cli.pipes import stdin_lines
-from gammactl.reading.names import LONGEST_LABEL
+from gammactl.parsing.names import LONGEST_LABEL
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
 DOUBLE_SCAN_S = 2.0

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from gammactl.adapters import spec
+from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
 from gammactl.errors import InputError, Problems, located, quoted
-from gammactl.files import config_file
-from gammactl.parts import DEFAULT_RESERVE, PARTS
-from gammactl.reading.names import parse_label, parse_part
-from gammactl.reading.values import parse_number, parse_volts
+from gammactl.parsing.names import parse_label, parse_part
+from gammactl.parsing.values import parse_number, parse_volts
+from gammactl.system.files import config_file
 
 STATION_FILE = "gammactl.yaml"
 STATION_FILE_VERSION = 1
@@ -172,7 +172,7 @@ def _beside(path: str, setting: Setting[Any], text: str) -> str:
     if setting is ADAPTER and (named := spec.parse_adapter(text)).kind == "mock" and named.target:
         return f"mock:{os.path.join(folder, named.target)}"
     if setting is METER and folder:
-        from gammactl.reading.words import join_words, split_words
+        from gammactl.parsing.words import join_words, split_words
 
         program, *arguments = split_words(text) or [""]
         if os.path.dirname(program):  # a bare name is looked up on PATH
@@ -181,8 +181,8 @@ def _beside(path: str, setting: Setting[Any], text: str) -> str:
 
 
 def _read_station_file(path: str) -> dict[str, Given]:
-    from gammactl.reading import yaml_tree
-    from gammactl.reading.text import read_text, tidy
+    from gammactl.parsing import yaml_tree
+    from gammactl.parsing.text import read_text, tidy
 
     root = yaml_tree.parse_yaml(read_text(path, yaml_tree.LARGEST_FILE_BYTES).content, path)
     yaml_tree.require_version(root, "station file", STATION_FILE_VERSION)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from gammactl.cli.output import Piece, Stream, Styled
 from gammactl.cli.results import volts_text
+from gammactl.datasheet.parts import PARTS, Part, Supply, code_text
 from gammactl.otp.plan import Status, Step
-from gammactl.parts import PARTS, Part, Supply, code_text
 
 _WORDS = {
     Status.PLANNED: Styled("BURN", "bold yellow"),

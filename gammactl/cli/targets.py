@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
+from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError, Problems
-from gammactl.parts import Part
-from gammactl.reading.names import looks_like_register, parse_register
+from gammactl.parsing.names import looks_like_register, parse_register
 
 if TYPE_CHECKING:
     from gammactl.profile.model import Profile

@@ -13,13 +13,13 @@ from gammactl.cli.app import App
 from gammactl.cli.commands import command, options
 from gammactl.cli.keyboard import Keyboard, keyboard
 from gammactl.cli.output import Styled, count
+from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.errors import InputError, TuneError, located
-from gammactl.parts import Kind, Part, Supply
+from gammactl.parsing.names import parse_register
+from gammactl.parsing.values import parse_lone_value
 from gammactl.production import tuning
 from gammactl.production.meter import make_meter
 from gammactl.production.tuning import Method, Tuned, Window
-from gammactl.reading.names import parse_register
-from gammactl.reading.values import parse_lone_value
 
 TUNING_SETTINGS = (
     settings.LOW,

@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from gammactl import live, signals
+from gammactl import live
 from gammactl.chip import Chip
+from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, Codes, code_text
 from gammactl.errors import (
     BusError,
     GammactlError,
@@ -21,9 +22,9 @@ from gammactl.identify import require_part
 from gammactl.otp import stored
 from gammactl.otp.plan import Plan, Status, Step, make_plan, needed_names
 from gammactl.otp.result import BurnError, BurnResult, Outcome, why_it_did_not_take
-from gammactl.parts import BANKS, DEFAULT_RESERVE, Codes, code_text
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile
+from gammactl.system import signals
 
 # A ledger that keeps us waiting this long gives time to change the panel, or one's mind.
 _SLOW_LEDGER_S = 0.25

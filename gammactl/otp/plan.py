@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from gammactl import limits
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import Codes, Part
 from gammactl.errors import RefusedError
 from gammactl.otp.stored import Cell
-from gammactl.parts import Codes, Part
 from gammactl.profile.model import Profile
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from enum import StrEnum
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import MID_CODE, code_text
 from gammactl.errors import BusError, GammactlError
 from gammactl.otp.plan import Step
 from gammactl.otp.stored import Cell
-from gammactl.parts import MID_CODE, code_text
 
 
 class Outcome(StrEnum):

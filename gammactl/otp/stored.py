@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from gammactl import limits, live, protocol
+from gammactl import live
 from gammactl.chip import Chip
+from gammactl.datasheet import limits, protocol
+from gammactl.datasheet.parts import VCOM, Codes, Kind
 from gammactl.errors import Difference, RefusedError
-from gammactl.parts import VCOM, Codes, Kind
 from gammactl.profile.model import Profile
 
 

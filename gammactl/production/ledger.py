@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from gammactl.errors import LedgerError
 from gammactl.otp.plan import Status, Step
+from gammactl.parsing.text import printable
 from gammactl.production.record import COLUMNS, Record
-from gammactl.reading.text import printable
 
 FORMAT_VERSION = 1
 BUSY_WAIT_S = 10.0

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from gammactl.datasheet.parts import Kind
 from gammactl.errors import RefusedError
 from gammactl.otp.plan import Plan, Status
-from gammactl.parts import Kind
 from gammactl.production.record import Record
 from gammactl.profile.model import Profile
 

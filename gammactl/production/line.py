@@ -6,8 +6,10 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gammactl import live, signals
+from gammactl import live
 from gammactl.chip import Chip
+from gammactl.datasheet.limits import LIMITS
+from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, VCOM, Codes
 from gammactl.errors import (
     AdapterError,
     GammactlError,
@@ -17,11 +19,11 @@ from gammactl.errors import (
     StoppedError,
     quoted,
 )
-from gammactl.limits import LIMITS
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome
-from gammactl.parts import BANKS, DEFAULT_RESERVE, VCOM, Codes
+from gammactl.parsing.names import LONGEST_LABEL
+from gammactl.parsing.text import printable
 from gammactl.production import tuning
 from gammactl.production.ledger import Filter
 from gammactl.production.left_panel import require_own_panel
@@ -29,8 +31,7 @@ from gammactl.production.record import PASSED, Record
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Station
 from gammactl.profile.model import Entries, Entry, Profile
-from gammactl.reading.names import LONGEST_LABEL
-from gammactl.reading.text import printable
+from gammactl.system import signals
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
 

@@ -14,8 +14,8 @@ from contextlib import suppress
 from gammactl.adapters.mock import MockAdapter
 from gammactl.chip import Chip
 from gammactl.errors import InputError, TuneError, quoted
-from gammactl.reading.values import parse_number
-from gammactl.reading.words import split_words
+from gammactl.parsing.values import parse_number
+from gammactl.parsing.words import split_words
 
 Meter = Callable[[Chip, str, int], float]
 """Takes the chip, the register being tuned and its code, and returns the flicker."""

@@ -5,12 +5,10 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import GAIN, Part, Supply
 from gammactl.errors import InputError, Problems, quoted
-from gammactl.parts import GAIN, Part, Supply
-from gammactl.profile.model import Entries
-from gammactl.profile.resolve import Assignment, resolve
-from gammactl.reading.names import looks_like_register, parse_register
-from gammactl.reading.table import (
+from gammactl.parsing.names import looks_like_register, parse_register
+from gammactl.parsing.table import (
     Row,
     Table,
     is_split_decimal,
@@ -22,6 +20,8 @@ from gammactl.reading.table import (
     without_unit,
     words_of,
 )
+from gammactl.profile.model import Entries
+from gammactl.profile.resolve import Assignment, resolve
 
 _LARGEST_BYTES = 16 * 1024 * 1024
 

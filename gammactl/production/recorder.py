@@ -6,11 +6,11 @@ import platform
 from collections.abc import Iterable
 
 from gammactl.chip import Chip
+from gammactl.datasheet.parts import Kind
 from gammactl.errors import GammactlError
 from gammactl.otp.burn import carry_out
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnResult, Outcome
-from gammactl.parts import Kind
 from gammactl.production.record import as_intent, new_record, utc_now
 from gammactl.production.station import Station
 from gammactl.profile.model import Profile

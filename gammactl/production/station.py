@@ -11,9 +11,9 @@ from gammactl.adapters.base import Adapter
 from gammactl.adapters.opening import open_adapter
 from gammactl.adapters.spec import DEFAULT_SPEED, AdapterSpec, PinSpec
 from gammactl.chip import Chip
-from gammactl.files import data_file
+from gammactl.datasheet.parts import Part
 from gammactl.identify import find_chip, require_part
-from gammactl.parts import Part
+from gammactl.system.files import data_file
 
 if TYPE_CHECKING:
     from gammactl.production.ledger import Ledger

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from gammactl import limits, live, signals
+from gammactl import live
 from gammactl.chip import Chip
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import Codes, Part
 from gammactl.errors import GammactlError, InputError, TuneError
-from gammactl.parts import Codes, Part
 from gammactl.production.meter import Meter
 from gammactl.production.search import find_minimum
+from gammactl.system import signals
 
 _NARROWEST_WINDOW = 4
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import pairwise
 
-from gammactl import limits
-from gammactl.errors import Problem, Problems
-from gammactl.parts import (
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import (
     CODE_STEPS,
     GAIN,
     GAIN_LABELS,
@@ -18,6 +17,7 @@ from gammactl.parts import (
     Kind,
     Supply,
 )
+from gammactl.errors import Problem, Problems
 from gammactl.profile.model import Entries, Profile
 
 # Pairs in shipping curves stray up to 29 codes from their median centre.

@@ -10,12 +10,12 @@ from itertools import groupby, pairwise
 from statistics import fmean
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.errors import InputError, Problems, quoted
-from gammactl.parts import Kind, Part, Supply
+from gammactl.parsing.table import Row, Table, is_summary, read_table, unit_of, words_of
+from gammactl.parsing.text import tidy
+from gammactl.parsing.values import nearest_code, parse_number
 from gammactl.profile.model import Entry, Profile
-from gammactl.reading.table import Row, Table, is_summary, read_table, unit_of, words_of
-from gammactl.reading.text import tidy
-from gammactl.reading.values import nearest_code, parse_number
 
 FEWEST_POINTS = 4
 NOISE_TOLERANCE = 0.03

@@ -6,13 +6,10 @@ import os
 import re
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import GAIN, Part, Supply
 from gammactl.errors import Problems, quoted
-from gammactl.parts import GAIN, Part, Supply
-from gammactl.profile.checks import window_faults
-from gammactl.profile.model import Entries, Entry, Profile
-from gammactl.profile.resolve import Assignment, resolve
-from gammactl.reading.names import looks_like_register
-from gammactl.reading.table import (
+from gammactl.parsing.names import looks_like_register
+from gammactl.parsing.table import (
     Cell,
     Row,
     Table,
@@ -26,7 +23,10 @@ from gammactl.reading.table import (
     without_unit,
     words_of,
 )
-from gammactl.reading.text import tidy
+from gammactl.parsing.text import tidy
+from gammactl.profile.checks import window_faults
+from gammactl.profile.model import Entries, Entry, Profile
+from gammactl.profile.resolve import Assignment, resolve
 
 # Columns that hold numbers, but not the value to program.
 _OTHER_COLUMNS = {

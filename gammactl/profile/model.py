@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import Codes, Part, Supply, typed
 from gammactl.errors import InputError
-from gammactl.parts import Codes, Part, Supply, typed
 
 FORMAT_VERSION = 1
 

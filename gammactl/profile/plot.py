@@ -7,11 +7,11 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from gammactl import limits
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import CODE_STEPS, Kind
 from gammactl.errors import missing_extra
-from gammactl.parts import CODE_STEPS, Kind
+from gammactl.parsing.text import printable
 from gammactl.profile.model import Profile
-from gammactl.reading.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,13 +6,10 @@ import os
 import re
 
 from gammactl.errors import InputError, Problems, quoted
-from gammactl.profile.model import FORMAT_VERSION
-from gammactl.profile.resolve import Assignment
-from gammactl.profile.source import ProfileSource
-from gammactl.reading.names import looks_like_register, parse_part
-from gammactl.reading.text import Text, read_text, tidy
-from gammactl.reading.values import parse_volts
-from gammactl.reading.yaml_tree import (
+from gammactl.parsing.names import looks_like_register, parse_part
+from gammactl.parsing.text import Text, read_text, tidy
+from gammactl.parsing.values import parse_volts
+from gammactl.parsing.yaml_tree import (
     LARGEST_FILE_BYTES,
     Node,
     fields_of,
@@ -21,6 +18,9 @@ from gammactl.reading.yaml_tree import (
     require_version,
     text_of,
 )
+from gammactl.profile.model import FORMAT_VERSION
+from gammactl.profile.resolve import Assignment
+from gammactl.profile.source import ProfileSource
 
 _KEYS = ("version", "name", "description", "part", "supply", "registers", "banks")
 _SUPPLY_KEYS = ("vs", "vsh", "vcom")

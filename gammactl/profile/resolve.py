@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.errors import InputError, Problems, quoted
-from gammactl.parts import Kind, Part, Supply
+from gammactl.parsing.names import parse_register
+from gammactl.parsing.values import HIGHEST_SUPPLY_V, Value, expects_volts, parse_value, unit_doubt
 from gammactl.profile.model import Entries, Entry
-from gammactl.reading.names import parse_register
-from gammactl.reading.values import HIGHEST_SUPPLY_V, Value, expects_volts, parse_value, unit_doubt
 
 _SHORTEST_CURVE = 3
 _VSH_MARGIN_V = 4.0  # SBOS515A, Absolute Maximum Ratings

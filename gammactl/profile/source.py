@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problem, Problems
-from gammactl.parts import Part, Supply
 from gammactl.profile.checks import usable_range_faults, window_faults
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.resolve import Assignment, check_supply, resolve

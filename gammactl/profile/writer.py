@@ -6,10 +6,20 @@ import json
 import re
 from collections.abc import Iterable
 
-from gammactl.parts import GAIN, MAX_CODE, VCOM_HIGH, VCOM_LOW, Gain, Kind, Part, Supply, code_text
+from gammactl.datasheet.parts import (
+    GAIN,
+    MAX_CODE,
+    VCOM_HIGH,
+    VCOM_LOW,
+    Gain,
+    Kind,
+    Part,
+    Supply,
+    code_text,
+)
+from gammactl.parsing.text import printable
+from gammactl.parsing.values import HIGHEST_SUPPLY_V
 from gammactl.profile.model import FORMAT_VERSION, Entries, Profile, entries_from
-from gammactl.reading.text import printable
-from gammactl.reading.values import HIGHEST_SUPPLY_V
 
 
 def _scalar(text: str) -> str:

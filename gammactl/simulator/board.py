@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import zlib
 
-from gammactl.clock import Clock
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import through_limits
 from gammactl.simulator.models import MODELS, VCOM
+from gammactl.system.clock import Clock
 
 _LASTING = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF)
 

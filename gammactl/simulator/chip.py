@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from enum import Enum, auto
 
-from gammactl.clock import Clock
 from gammactl.simulator import models
 from gammactl.simulator.memory import OTP_WRITES, Memory, OtpCell, is_inverted, through_limits
+from gammactl.system.clock import Clock
 
 # The slowest case of each figure in SBOS515A and SBOS476C.
 _ACQUIRE_ALL_S, _ACQUIRE_ONE_S = 830e-6, 40e-6

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Container
 from typing import Any, TypeVar
 
-from gammactl.clock import Clock
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
 from gammactl.simulator.models import MODELS
+from gammactl.system.clock import Clock
 
 FORMAT = "gammactl-mock"
 VERSION = 1

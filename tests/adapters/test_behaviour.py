@@ -8,9 +8,9 @@ import os
 
 import pytest
 
-from gammactl.clock import VirtualClock
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
+from gammactl.system.clock import VirtualClock
 from tests.rigs import EIGHTEEN, KINDS, TV32, TV32_CODES, TWO_BANKS, Rig
 
 HARDWARE = os.environ.get("GAMMACTL_TEST_ADAPTER")

@@ -8,7 +8,7 @@ import pytest
 
 from gammactl.adapters import lock
 from gammactl.adapters.lock import shared_lock_path
-from gammactl.clock import VirtualClock
+from gammactl.system.clock import VirtualClock
 from tests.rigs import PROGRAM, TV32, TV32_CODES
 
 
@@ -23,7 +23,7 @@ def holder(mock):
 
 def test_a_second_command_waits_and_then_names_the_holder(mock, holder, monkeypatch):
     clock = VirtualClock()
-    monkeypatch.setattr("gammactl.clock.SystemClock", lambda: clock)
+    monkeypatch.setattr("gammactl.system.clock.SystemClock", lambda: clock)
     error = mock.json("id", code=3)["error"]
     assert error["kind"] == "busy"
     assert f"process {holder.pid} " in error["message"]
@@ -65,7 +65,7 @@ sys.modules["fcntl"] = None
 from pyftdi.usbtools import UsbTools
 from gammactl.adapters import lock
 from gammactl.cli.runner import run
-from gammactl.clock import SystemClock
+from gammactl.system.clock import SystemClock
 from gammactl.simulator.board import Board
 from tests.models import usb_bus
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from gammactl.clock import VirtualClock
 from gammactl.simulator import state
 from gammactl.simulator.faults import Fault
+from gammactl.system.clock import VirtualClock
 from tests import rigs
 
 PROFILE = """\

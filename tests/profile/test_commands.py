@@ -8,9 +8,9 @@ import pytest
 import gammactl
 from gammactl.adapters.base import Transaction
 from gammactl.adapters.mock import transact
-from gammactl.clock import VirtualClock
-from gammactl.parts import PARTS
+from gammactl.datasheet.parts import PARTS
 from gammactl.simulator.board import Board
+from gammactl.system.clock import VirtualClock
 from tests.rigs import EIGHTEEN, ROOT, TV32, TV42, TWO_BANKS, run, save
 
 HOSTILE_NAME = "[red]x[/] */ $(touch pwned) `id` \\e[2J ??/ $\\\\frac{"

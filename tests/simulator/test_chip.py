@@ -4,9 +4,9 @@ import pytest
 
 from gammactl.adapters.base import Transaction
 from gammactl.adapters.mock import transact
-from gammactl.clock import VirtualClock
 from gammactl.errors import NackError
 from gammactl.simulator.board import Board
+from gammactl.system.clock import VirtualClock
 
 
 class Probe:
@@ -141,7 +141,7 @@ def test_a_seventeenth_burn_and_a_burn_right_after_bksel_are_noted():
 def test_the_mock_notices_each_wait_of_the_driver_being_left_out(
     mock, monkeypatch, violations, wait
 ):
-    module = "gammactl.adapters.base" if wait == "BANK_SETTLE_S" else "gammactl.protocol"
+    module = "gammactl.adapters.base" if wait == "BANK_SETTLE_S" else "gammactl.datasheet.protocol"
     monkeypatch.setattr(f"{module}.{wait}", 0.0)
     mock.run("burn-otp", "OUT1=900", "--bank", "1", "--yes")
     mock.run("reset", "--yes")

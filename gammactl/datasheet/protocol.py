@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from gammactl.parts import MAX_CODE, Kind, Part
+from gammactl.datasheet.parts import MAX_CODE, Kind, Part
 
 DIE_REV, DIE_ID, MAX_BANK = 0x3C, 0x3D, 0x3F  # Table 4
 MAX_BANK_HIGHEST = 15  # Table 3

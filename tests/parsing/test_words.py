@@ -1,6 +1,6 @@
 import pytest
 
-from gammactl.reading.words import join_words, split_words
+from gammactl.parsing.words import join_words, split_words
 
 
 @pytest.mark.parametrize(

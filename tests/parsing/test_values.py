@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gammactl.datasheet.parts import BUF08630, BUF08832, BUF18830, Supply
 from gammactl.errors import InputError
-from gammactl.parts import BUF08630, BUF08832, BUF18830, Supply
-from gammactl.reading.names import parse_part, parse_register
-from gammactl.reading.values import parse_gain, parse_lone_value, parse_number, parse_volts
+from gammactl.parsing.names import parse_part, parse_register
+from gammactl.parsing.values import parse_gain, parse_lone_value, parse_number, parse_volts
 
 AT_16_V = Supply(16.0)
 

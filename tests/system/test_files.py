@@ -3,7 +3,7 @@ import sys
 import platformdirs
 import pytest
 
-from gammactl import files
+from gammactl.system import files
 
 
 @pytest.mark.parametrize("xdg_is_set", [True, False])

@@ -8,7 +8,7 @@ import re
 from typing import Literal, NamedTuple
 
 from gammactl.errors import InputError, Problems
-from gammactl.reading.text import read_text, tidy
+from gammactl.parsing.text import read_text, tidy
 
 LARGEST_TABLE_BYTES = 1024 * 1024
 MOST_COLUMNS = 256

@@ -5,7 +5,7 @@ E8 and E9 are address 0x74 writing and reading; EA and EB are 0x75.
 
 import pytest
 
-from gammactl import protocol
+from gammactl.datasheet import protocol
 from gammactl.errors import InputError
 from tests.rigs import EIGHTEEN, KINDS, TV32, TV42
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
+from gammactl.datasheet.parts import PARTS, Kind, Part
 from gammactl.errors import InputError, quoted, suggestion
-from gammactl.parts import PARTS, Kind, Part
-from gammactl.reading.text import tidy
+from gammactl.parsing.text import tidy
 
 LONGEST_LABEL = 200
 

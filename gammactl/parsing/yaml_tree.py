@@ -13,7 +13,7 @@ from typing import NamedTuple, NoReturn
 import yaml
 
 from gammactl.errors import Problems, quoted, suggestion
-from gammactl.reading.text import tidy
+from gammactl.parsing.text import tidy
 
 LARGEST_FILE_BYTES = 256 * 1024
 DEEPEST_NESTING = 16

@@ -6,9 +6,9 @@ import math
 import re
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import CODE_STEPS, GAIN_LABELS, MAX_CODE, Gain, Kind, Part, Supply
 from gammactl.errors import InputError, quoted
-from gammactl.parts import CODE_STEPS, GAIN_LABELS, MAX_CODE, Gain, Kind, Part, Supply
-from gammactl.reading.text import tidy
+from gammactl.parsing.text import tidy
 
 HIGHEST_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
 _LONGEST_VALUE = 40

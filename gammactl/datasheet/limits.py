@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from gammactl.parts import GAIN, MAX_CODE, VCOM, VCOM_HIGH, VCOM_LOW, Codes, Part
+from gammactl.datasheet.parts import GAIN, MAX_CODE, VCOM, VCOM_HIGH, VCOM_LOW, Codes, Part
 
 LIMITS = (VCOM_LOW, VCOM_HIGH)
 VCOM_AND_LIMITS = (VCOM, *LIMITS)

@@ -1,0 +1,1 @@
+"""The operating system: time, files and signals."""
