@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Self, TypeVar
 
-from gammactl import live
 from gammactl.adapters import spec
-from gammactl.chip import Chip
 from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
+from gammactl.device import live
+from gammactl.device.chip import Chip
 from gammactl.errors import AdapterError, Difference, InputError
 from gammactl.otp import stored
 from gammactl.otp.burn import plan_burn

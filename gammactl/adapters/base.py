@@ -4,22 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from gammactl.datasheet.parts import BANKS
-from gammactl.datasheet.protocol import BANK_SETTLE_S
+from gammactl.datasheet.protocol import BANK_SETTLE_S, Transaction
 from gammactl.errors import AdapterError, BusError, InputError, NackError
 from gammactl.system.clock import Clock
-
-UNLIMITED_WORDS = 64  # more than there are pointers
-
-
-class Transaction(NamedTuple):
-    """START, a write and then a read (either may be empty) joined by a repeated START, STOP."""
-
-    address: int
-    data: bytes
-    read_length: int = 0
 
 
 class Bus(Protocol):

@@ -11,14 +11,9 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from gammactl.adapters import lock
-from gammactl.adapters.base import (
-    UNLIMITED_WORDS,
-    Adapter,
-    Transaction,
-    nack_error,
-    unplugged_error,
-)
+from gammactl.adapters.base import Adapter, nack_error, unplugged_error
 from gammactl.adapters.spec import AdapterSpec
+from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError, BusError
 from gammactl.system import clock as clocks
 

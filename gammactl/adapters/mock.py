@@ -7,17 +7,11 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
-from gammactl.adapters.base import (
-    UNLIMITED_WORDS,
-    Adapter,
-    Transaction,
-    nack_error,
-    unplugged_error,
-)
+from gammactl.adapters.base import Adapter, nack_error, unplugged_error
 from gammactl.adapters.lock import locked
 from gammactl.adapters.spec import AdapterSpec, PinSpec
 from gammactl.datasheet.parts import ADDRESSES, BUF08630, Part
-from gammactl.datasheet.protocol import BANK_SETTLE_S
+from gammactl.datasheet.protocol import BANK_SETTLE_S, UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError
 from gammactl.simulator import state
 from gammactl.simulator.board import Board

@@ -37,7 +37,7 @@ def open_adapter(
 
             adapter = open_linux(spec, resources)
         else:
-            from gammactl.adapters.ftdi import open_ftdi
+            from gammactl.adapters.ftdi.bus import open_ftdi
 
             adapter = open_ftdi(spec, resources, bksel, SPEEDS_HZ[speed])
         if bksel and bksel.kind == "tied":

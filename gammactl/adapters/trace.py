@@ -4,20 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from gammactl.adapters.base import Adapter, BankPin, Bus, Transaction
+from gammactl.adapters.base import Adapter, BankPin, Bus
+from gammactl.datasheet.protocol import Transaction, hex_bytes, i2ctransfer_syntax
 from gammactl.errors import AdapterError
-
-
-def _hex(data: bytes) -> str:
-    return " ".join(f"0x{byte:02x}" for byte in data)
-
-
-def i2ctransfer_syntax(transaction: Transaction) -> str:
-    address, data, read_length = transaction
-    write = f"w{len(data)}@0x{address:02x} {_hex(data)}"
-    if not read_length:
-        return write
-    return f"{write} r{read_length}" if data else f"r{read_length}@0x{address:02x}"
 
 
 class _TracedBus:
@@ -40,7 +29,7 @@ class _TracedBus:
         except AdapterError as error:
             self._sink(f"{line} -> {error.message}")
             raise
-        self._sink(f"{line} -> {_hex(reply) or 'ok'}")
+        self._sink(f"{line} -> {hex_bytes(reply) or 'ok'}")
         return reply
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:

@@ -14,7 +14,7 @@ from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError
 
 if TYPE_CHECKING:
-    from gammactl.chip import Chip
+    from gammactl.device.chip import Chip
     from gammactl.production.station import Station
 
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import click
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.cli import settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import bank_option, command, options, target_arguments, yes_option
 from gammactl.cli.output import Stream, Styled, count, marked
 from gammactl.cli.steps import in_register_order, show_steps
 from gammactl.datasheet.parts import GAIN, Part, code_text
+from gammactl.device import live
+from gammactl.device.chip import Chip
 from gammactl.errors import InputError, RefusedError, located
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Status, Step

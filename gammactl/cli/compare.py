@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import click
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import (
@@ -19,6 +17,8 @@ from gammactl.cli.commands import (
 from gammactl.cli.output import Styled, count
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
+from gammactl.device import live
+from gammactl.device.chip import Chip
 from gammactl.errors import MismatchError
 from gammactl.otp import stored
 from gammactl.profile.checks import usable_range_faults

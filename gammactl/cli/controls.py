@@ -6,13 +6,13 @@ import time
 
 import click
 
-from gammactl import live
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import command, options, yes_option
 from gammactl.cli.output import Styled
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, VCOM_HIGH, VCOM_LOW, code_text
+from gammactl.device import live
 from gammactl.errors import InputError
 from gammactl.parsing.values import parse_gain
 from gammactl.profile.resolve import Assignment

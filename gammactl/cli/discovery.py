@@ -9,23 +9,24 @@ from gammactl.cli.app import App
 from gammactl.cli.commands import command
 from gammactl.cli.output import marked
 from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, Kind
+from gammactl.device.identify import Identity, identify, no_chip_error
+from gammactl.device.link import Link
 from gammactl.errors import AdapterError
-from gammactl.identify import Identity, identify, no_chip_error
-from gammactl.link import Link
 
 
 def _list_adapters(app: App) -> None:
-    from gammactl.adapters import ftdi_devices, linux
+    from gammactl.adapters import linux
+    from gammactl.adapters.ftdi import devices
 
     found = linux.list_buses()
     try:
-        devices = ftdi_devices.list_urls(ftdi_devices.list_devices())
+        bridges = devices.list_urls(devices.list_devices())
     except AdapterError as error:
         app.warn(f"FTDI devices are not listed: {error}")
-        devices = {}
-    if any(device.serial is None for device in devices.values()):
-        app.warn(ftdi_devices.permission_error())
-    found |= {url: device.description for url, device in devices.items()}
+        bridges = {}
+    if any(device.serial is None for device in bridges.values()):
+        app.warn(devices.permission_error())
+    found |= {url: device.description for url, device in bridges.items()}
     found["mock"] = "SIMULATED chip; needs no hardware"
     app.report(adapters=[{"adapter": name, "description": text} for name, text in found.items()])
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))

@@ -240,7 +240,7 @@ def export_profile(
     Example:
       gammactl profile export profiles/buf18830-18-channel.yaml --format c
     """
-    from gammactl import export
+    from gammactl.profile import export
 
     profile = _load(app, path)
     app.warn(*profile.notes, *usable_range_faults(profile))

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import click
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands import (
@@ -18,6 +16,8 @@ from gammactl.cli.commands import (
 from gammactl.cli.output import Piece, Styled, count
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import VCOM, Supply
+from gammactl.device import live
+from gammactl.device.chip import Chip
 
 
 def _show_live(app: App, chip: Chip, names: list[str], supply: Supply, bank: int | None) -> None:

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 
 import click
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.cli import results, settings
 from gammactl.cli.app import App
 from gammactl.cli.commands import command, options
 from gammactl.cli.keyboard import Keyboard, keyboard
 from gammactl.cli.output import Styled, count
 from gammactl.datasheet.parts import Kind, Part, Supply
+from gammactl.device import live
+from gammactl.device.chip import Chip
 from gammactl.errors import InputError, TuneError, located
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_lone_value

@@ -6,6 +6,7 @@ Section names are those of SBOS515A. SBOS476C is the same; SBOS524A has only rea
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from gammactl.datasheet.parts import MAX_CODE, Kind, Part
 
@@ -23,6 +24,28 @@ ACQUIRE_ONE_S = 40e-6  # "Single-Channel Acquire Command": 36 us +/- 4
 BANK_SETTLE_S = 1e-3  # step 1 of both
 RESET_S = 1.2e-3  # Table 6, note 1
 BURN_SILENCE_S = 1e-3  # "Write: Nonvolatile Memory" asks for 250 us; this is four times that
+
+UNLIMITED_WORDS = 64  # more than there are pointers
+
+
+class Transaction(NamedTuple):
+    """START, a write and then a read (either may be empty) joined by a repeated START, STOP."""
+
+    address: int
+    data: bytes
+    read_length: int = 0
+
+
+def hex_bytes(data: bytes) -> str:
+    return " ".join(f"0x{byte:02x}" for byte in data)
+
+
+def i2ctransfer_syntax(transaction: Transaction) -> str:
+    address, data, read_length = transaction
+    write = f"w{len(data)}@0x{address:02x} {hex_bytes(data)}"
+    if not read_length:
+        return write
+    return f"{write} r{read_length}" if data else f"r{read_length}@0x{address:02x}"
 
 
 def _word(code: int, flags: int = 0) -> bytes:

@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, Codes, code_text
+from gammactl.device import live
+from gammactl.device.chip import Chip
+from gammactl.device.identify import require_part
 from gammactl.errors import (
     BusError,
     GammactlError,
@@ -18,7 +19,6 @@ from gammactl.errors import (
     RefusedError,
     StoppedError,
 )
-from gammactl.identify import require_part
 from gammactl.otp import stored
 from gammactl.otp.plan import Plan, Status, Step, make_plan, needed_names
 from gammactl.otp.result import BurnError, BurnResult, Outcome, why_it_did_not_take

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.datasheet import limits, protocol
 from gammactl.datasheet.parts import VCOM, Codes, Kind
+from gammactl.device import live
+from gammactl.device.chip import Chip
 from gammactl.errors import Difference, RefusedError
 from gammactl.profile.model import Profile
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
-from gammactl.adapters.base import UNLIMITED_WORDS
+from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, LedgerError
 from gammactl.production.ledger import Ledger
 from gammactl.production.meter import make_meter
@@ -39,7 +39,7 @@ def _check(name: str, probe: Callable[[], _Finding]) -> Check:
 def _libusb(station: Station) -> _Finding:
     if station.setup.adapter.kind != "ftdi":
         return "skip", "only FTDI adapters need it"
-    from gammactl.adapters.ftdi_devices import usb_backend
+    from gammactl.adapters.ftdi.devices import usb_backend
 
     usb_backend()
     return "ok", "found"

@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.datasheet.limits import LIMITS
 from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, VCOM, Codes
+from gammactl.device import live
+from gammactl.device.chip import Chip
 from gammactl.errors import (
     AdapterError,
     GammactlError,

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from gammactl.adapters.mock import MockAdapter
-from gammactl.chip import Chip
+from gammactl.device.chip import Chip
 from gammactl.errors import InputError, TuneError, quoted
 from gammactl.parsing.values import parse_number
 from gammactl.parsing.words import split_words

@@ -5,8 +5,8 @@ from __future__ import annotations
 import platform
 from collections.abc import Iterable
 
-from gammactl.chip import Chip
 from gammactl.datasheet.parts import Kind
+from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError
 from gammactl.otp.burn import carry_out
 from gammactl.otp.plan import Plan, Step

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from gammactl.adapters.base import Adapter
 from gammactl.adapters.opening import open_adapter
 from gammactl.adapters.spec import DEFAULT_SPEED, AdapterSpec, PinSpec
-from gammactl.chip import Chip
 from gammactl.datasheet.parts import Part
-from gammactl.identify import find_chip, require_part
+from gammactl.device.chip import Chip
+from gammactl.device.identify import find_chip, require_part
 from gammactl.system.files import data_file
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from gammactl import live
-from gammactl.chip import Chip
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes, Part
+from gammactl.device import live
+from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
 from gammactl.production.meter import Meter
 from gammactl.production.search import find_minimum

@@ -28,7 +28,9 @@ def any_rig(request, make_rig, monkeypatch):
         return make_rig(request.param)
     if not HARDWARE:
         pytest.skip("GAMMACTL_TEST_ADAPTER names no real adapter")
-    monkeypatch.setattr("gammactl.link.Link.burn", lambda *_: pytest.exit("a test tried to burn"))
+    monkeypatch.setattr(
+        "gammactl.device.link.Link.burn", lambda *_: pytest.exit("a test tried to burn")
+    )
     rig = Rig(Board("BUF08630", VirtualClock()))  # the board is not used
     rig.adapter, rig.bksel = HARDWARE, HARDWARE_BKSEL
     return rig

@@ -4,8 +4,8 @@ import ctypes
 import errno
 import os
 
-from gammactl.adapters.base import Transaction
 from gammactl.adapters.mock import transact
+from gammactl.datasheet.protocol import Transaction
 from gammactl.errors import NackError
 
 # From <linux/i2c-dev.h> and <linux/i2c.h>.

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import gammactl
-from gammactl.adapters.base import Transaction
 from gammactl.adapters.mock import transact
 from gammactl.datasheet.parts import PARTS
+from gammactl.datasheet.protocol import Transaction
 from gammactl.simulator.board import Board
 from gammactl.system.clock import VirtualClock
 from tests.rigs import EIGHTEEN, ROOT, TV32, TV42, TWO_BANKS, run, save

@@ -2,8 +2,8 @@
 
 import pytest
 
-from gammactl.adapters.base import Transaction
 from gammactl.adapters.mock import transact
+from gammactl.datasheet.protocol import Transaction
 from gammactl.errors import NackError
 from gammactl.simulator.board import Board
 from gammactl.system.clock import VirtualClock

@@ -16,9 +16,9 @@ from gammactl.datasheet.parts import (
     Codes,
     Kind,
 )
+from gammactl.device.identify import Identity, looks_stuck
+from gammactl.device.link import Link
 from gammactl.errors import BusError, RefusedError
-from gammactl.identify import Identity, looks_stuck
-from gammactl.link import Link
 
 
 class Chip:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import re
 
-from gammactl.adapters.base import UNLIMITED_WORDS, Transaction
-from gammactl.adapters.trace import i2ctransfer_syntax
 from gammactl.datasheet import limits, protocol
 from gammactl.datasheet.parts import GAIN, MAX_CODE, VCOM_HIGH, VCOM_LOW, Codes, Part, code_text
+from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction, i2ctransfer_syntax
 from gammactl.parsing.text import printable
 from gammactl.profile.model import Profile
 

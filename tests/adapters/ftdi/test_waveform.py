@@ -9,8 +9,8 @@ import pytest
 from pyftdi.i2c import I2cController
 
 import gammactl
-from gammactl.adapters.base import Transaction
-from gammactl.adapters.ftdi_devices import find_device
+from gammactl.adapters.ftdi.devices import find_device
+from gammactl.datasheet.protocol import Transaction
 from tests.models.usb_bus import BRIDGES
 from tests.rigs import EIGHTEEN, TWO_BANKS
 

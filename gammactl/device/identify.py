@@ -7,8 +7,8 @@ from typing import NamedTuple
 from gammactl.adapters.base import Adapter, stuck_bus_error
 from gammactl.datasheet import protocol
 from gammactl.datasheet.parts import ADDRESSES, PARTS, Part
+from gammactl.device.link import WHOLE_WORD, Link
 from gammactl.errors import AdapterError, RefusedError
-from gammactl.link import WHOLE_WORD, Link
 
 # A PCA9548 takes the pointer as its channel mask and reads it back.
 _SWITCH_ECHO = protocol.DIE_ID * 0x0101

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from gammactl.adapters.base import Adapter, Transaction
+from gammactl.adapters.base import Adapter
 from gammactl.datasheet import protocol
+from gammactl.datasheet.protocol import Transaction
 from gammactl.errors import BusError, NackError
 
 ATTEMPTS = 3

@@ -5,7 +5,7 @@ The edges are those that pyftdi makes byte by byte; the tests hold the two equal
 
 from __future__ import annotations
 
-from gammactl.adapters.base import Transaction
+from gammactl.datasheet.protocol import Transaction
 
 SCL, SDA_OUT, SDA_IN = 0x01, 0x02, 0x04
 FAST_MODE_HZ = 400_000

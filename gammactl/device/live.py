@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from gammactl.chip import Chip
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
+from gammactl.device.chip import Chip
 from gammactl.errors import Difference, GammactlError, MismatchError, RefusedError
 from gammactl.system import signals
 

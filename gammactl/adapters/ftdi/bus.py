@@ -9,19 +9,19 @@ import usb.util
 from pyftdi.i2c import I2cController, I2cNackError
 from pyftdi.usbtools import UsbToolsError
 
-from gammactl.adapters import lock, mpsse
+from gammactl.adapters import lock
 from gammactl.adapters.base import (
-    UNLIMITED_WORDS,
     Adapter,
-    Transaction,
     nack_error,
     stuck_bus_error,
     stuck_pin_error,
     unplugged_error,
 )
-from gammactl.adapters.ftdi_devices import Device, find_device, permission_error
+from gammactl.adapters.ftdi import mpsse
+from gammactl.adapters.ftdi.devices import Device, find_device, permission_error
 from gammactl.adapters.spec import AdapterSpec, PinSpec
 from gammactl.datasheet import protocol
+from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError, BusError, InputError
 from gammactl.system import clock as clocks
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 from pyftdi.i2c import I2cController
 
-from gammactl.adapters.ftdi_devices import find_device
+from gammactl.adapters.ftdi.devices import find_device
 from gammactl.simulator.faults import Fault
 from tests.models import usb_bus
 from tests.rigs import TV32, TWO_BANKS, error_text, run

@@ -1,0 +1,1 @@
+"""FTDI bridges: finding them on USB, their waveform, and the bus on top."""

@@ -1,0 +1,1 @@
+"""One chip on a bus: finding it, its operations, and its live state."""
