@@ -19,12 +19,12 @@ from gammactl.cli.output import SIMULATED, Piece, Styled, count, marked
 from gammactl.cli.steps import show_steps
 from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, located, quoted
+from gammactl.ledger import export
+from gammactl.ledger.record import PASSED, Record
+from gammactl.ledger.report import make_reports
+from gammactl.ledger.store import Filter, Ledger
 from gammactl.otp.result import Outcome
 from gammactl.parsing.words import join_words
-from gammactl.production import ledger_export
-from gammactl.production.ledger import Filter, Ledger
-from gammactl.production.record import PASSED, Record
-from gammactl.production.report import make_reports
 from gammactl.production.station import ledger_path
 from gammactl.system.files import save_output
 
@@ -103,7 +103,7 @@ def _filters(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callable[...
 
 def _stream_json(app: App, records: Iterable[Record]) -> None:
     others, app.result = app.json_result(), None
-    app.output.stdout.write_file(ledger_export.json_object(records, others))
+    app.output.stdout.write_file(export.json_object(records, others))
 
 
 def _outcome(record: Record) -> Styled:
@@ -258,7 +258,7 @@ def export_records(
     wanted, ledger = _filter(app, **filters), _open(app)
     file_format = file_format or ("jsonl" if (output or "").endswith(".jsonl") else "csv")
     records = ledger.records(wanted, newest_first=False)
-    lines = (ledger_export.csv_lines if file_format == "csv" else ledger_export.json_lines)(records)
+    lines = (export.csv_lines if file_format == "csv" else export.json_lines)(records)
     if output in (None, "-") and app.json:
         _stream_json(app, records)
     elif output in (None, "-"):
@@ -281,7 +281,7 @@ def push_records(app: App, url: str) -> None:
     Example:
       gammactl ledger push postgresql://station@db.example.com/panels
     """
-    from gammactl.production.push import push
+    from gammactl.ledger.push import push
 
     pushed = push(_open(app), url)
     app.report(**pushed._asdict())

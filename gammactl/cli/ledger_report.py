@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from gammactl.cli.output import Piece, Stream, count
-from gammactl.production.report import Report
+from gammactl.ledger.report import Report
 
 _MOST_BINS = 16
 _BAR_WIDTH = 40

@@ -15,11 +15,11 @@ from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import InputError, TuneError, located
+from gammactl.light import tuning
+from gammactl.light.meter import make_meter
+from gammactl.light.tuning import Method, Tuned, Window
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_lone_value
-from gammactl.production import tuning
-from gammactl.production.meter import make_meter
-from gammactl.production.tuning import Method, Tuned, Window
 
 TUNING_SETTINGS = (
     settings.LOW,

@@ -1,1 +1,1 @@
-"""The factory's side: stations, the ledger, the line and VCOM tuning."""
+"""The factory's side: the station, the line and its guards."""

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, LedgerError
-from gammactl.production.ledger import Ledger
-from gammactl.production.meter import make_meter
+from gammactl.ledger.store import Ledger
+from gammactl.light.meter import make_meter
 from gammactl.production.per_panel import require_headings
 from gammactl.production.station import Station, ledger_path
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from gammactl.datasheet.parts import Kind
 from gammactl.errors import RefusedError
+from gammactl.ledger.record import Record
 from gammactl.otp.plan import Plan, Status
-from gammactl.production.record import Record
 from gammactl.profile.model import Profile
 
 

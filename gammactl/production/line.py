@@ -19,15 +19,15 @@ from gammactl.errors import (
     StoppedError,
     quoted,
 )
+from gammactl.ledger.record import PASSED, Record
+from gammactl.ledger.store import Filter
+from gammactl.light import tuning
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
-from gammactl.production import tuning
-from gammactl.production.ledger import Filter
 from gammactl.production.left_panel import require_own_panel
-from gammactl.production.record import PASSED, Record
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Station
 from gammactl.profile.model import Entries, Entry, Profile

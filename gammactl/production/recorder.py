@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from gammactl.datasheet.parts import Kind
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError
+from gammactl.ledger.record import as_intent, new_record, utc_now
 from gammactl.otp.burn import carry_out
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnResult, Outcome
-from gammactl.production.record import as_intent, new_record, utc_now
 from gammactl.production.station import Station
 from gammactl.profile.model import Profile
 

@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import pytest
 
-from gammactl.production.ledger import Ledger
+from gammactl.ledger.store import Ledger
 from gammactl.simulator.faults import Fault
 from tests.rigs import TV32, TV32_CODES, TWO_BANKS, run, save
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from gammactl.errors import LedgerError
-from gammactl.production.record import COLUMNS, Record
+from gammactl.ledger.record import COLUMNS, Record
 
 
 def _cell(value: object) -> object:

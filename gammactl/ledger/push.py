@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import unquote
 
 from gammactl.errors import InputError, LedgerError, missing_extra
-from gammactl.production.ledger import Ledger
-from gammactl.production.record import COLUMNS, Record
+from gammactl.ledger.record import COLUMNS, Record
+from gammactl.ledger.store import Ledger
 
 if TYPE_CHECKING:
     from psycopg import Connection

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple
 
-from gammactl.production.ledger import Filter, Ledger
-from gammactl.production.record import PASSED
+from gammactl.ledger.record import PASSED
+from gammactl.ledger.store import Filter, Ledger
 
 # A scan of no panel, or of one that is done. Any other failure costs a retest, and so counts.
 _NOT_AN_ATTEMPT = ("bad_serial", "already_passed")

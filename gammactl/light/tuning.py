@@ -11,8 +11,8 @@ from gammactl.datasheet.parts import Codes, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
-from gammactl.production.meter import Meter
-from gammactl.production.search import find_minimum
+from gammactl.light.meter import Meter
+from gammactl.light.search import find_minimum
 from gammactl.system import signals
 
 _NARROWEST_WINDOW = 4

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from gammactl.production import push
-from gammactl.production.ledger import Ledger
-from gammactl.production.record import utc_now
+from gammactl.ledger import push
+from gammactl.ledger.record import utc_now
+from gammactl.ledger.store import Ledger
 from tests.rigs import ROOT, TV32, ledger_records, run
 
 psycopg = pytest.importorskip("psycopg")

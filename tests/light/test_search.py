@@ -4,7 +4,7 @@ import random
 import pytest
 
 from gammactl.errors import TuneError
-from gammactl.production.search import find_minimum
+from gammactl.light.search import find_minimum
 
 LOW, HIGH = 320, 440
 SHAPES = {

@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 
 import gammactl
-from gammactl.production.ledger import Ledger
-from gammactl.production.record import new_record
+from gammactl.ledger.record import new_record
+from gammactl.ledger.store import Ledger
 from tests.rigs import PROGRAM, ROOT, TV32, TV32_CODES, ledger_records, run, save
 
 
@@ -108,7 +108,7 @@ def test_a_ledger_that_cannot_be_made_refuses_even_a_dry_run(mock, path):
 
 def test_a_locked_ledger_refuses_the_burn(mock, monkeypatch):
     add_records({})
-    monkeypatch.setattr("gammactl.production.ledger.BUSY_WAIT_S", 0)
+    monkeypatch.setattr("gammactl.ledger.store.BUSY_WAIT_S", 0)
     with closing(sqlite3.connect("ledger.db", isolation_level=None)) as other:
         other.execute("BEGIN EXCLUSIVE")
         assert "keeps it locked" in mock.json("burn-otp", TV32, "--yes", code=4)["error"]["hint"]

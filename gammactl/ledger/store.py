@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from gammactl.errors import LedgerError
+from gammactl.ledger.record import COLUMNS, Record
 from gammactl.otp.plan import Status, Step
 from gammactl.parsing.text import printable
-from gammactl.production.record import COLUMNS, Record
 
 FORMAT_VERSION = 1
 BUSY_WAIT_S = 10.0

@@ -1,0 +1,1 @@
+"""The record of every burn: its SQLite file, reports, exports and PostgreSQL."""

@@ -1,0 +1,1 @@
+"""What the panel shows: meters, and the search for the best VCOM."""
