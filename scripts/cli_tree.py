@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import click
 
-from gammactl.cli.commands import is_common
+from gammactl.cli.declare import is_common
 from gammactl.cli.root import root
 
 NOTICE = "Generated from the command line by: python -m scripts.generate"

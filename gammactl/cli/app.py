@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from gammactl.cli import settings
-from gammactl.cli.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.cli.settings import Settings
+from gammactl.cli.terminal.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError
 
@@ -132,7 +132,7 @@ class App:
 
     @property
     def can_ask(self) -> bool:
-        from gammactl.cli.keyboard import has_keyboard
+        from gammactl.cli.terminal.keyboard import has_keyboard
 
         return not self.batch and has_keyboard()
 
@@ -145,7 +145,7 @@ class App:
             )
 
     def confirm(self, question: str, *answers: str) -> None:
-        from gammactl.cli.keyboard import discard_typed_ahead
+        from gammactl.cli.terminal.keyboard import discard_typed_ahead
 
         discard_typed_ahead()  # only an answer to this question counts
         self.output.stderr.line(Styled(question, "bold"), " ", end="")

@@ -5,26 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from gammactl.cli.app import App
-from gammactl.cli.output import Piece
-from gammactl.datasheet.parts import GAIN, GAIN_LABELS, Part, Supply, code_text
+from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
+from gammactl.cli.terminal.output import Piece
+from gammactl.datasheet.parts import GAIN, GAIN_LABELS, Part, Supply
 from gammactl.system.files import save_output
-
-
-def volts_text(part: Part, name: str, code: int, supply: Supply) -> str:
-    volts = part.volts(name, code, supply)
-    return "" if volts is None else f"{volts:.3f} V"
 
 
 def code_json(part: Part, name: str, code: int, supply: Supply) -> dict[str, object]:
     gain = {"gain": GAIN_LABELS.get(code)} if name == GAIN else {}
     return {"code": code, "volts": part.volts(name, code, supply), **gain}
-
-
-CODE_HEADINGS = ("Register", ">Code", ">Hex", ">Volts")
-
-
-def code_cells(part: Part, name: str, code: int, supply: Supply) -> list[Piece]:
-    return [name, code_text(name, code), f"0x{code:03X}", volts_text(part, name, code, supply)]
 
 
 def show_codes(

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import click
 
-from gammactl.cli.commands import Group
+from gammactl.cli.declare import Group
 from gammactl.version import __version__
 
 JOBS = {
@@ -16,7 +16,7 @@ JOBS = {
         **dict.fromkeys(("bank", "limits", "gain", "reset"), "controls"),
         "tune": "tune",
     },
-    "OTP memory": {"burn-otp": "burn", "verify": "compare", "dump": "compare"},
+    "OTP memory": {"burn-otp": "burn_otp", "verify": "compare", "dump": "compare"},
     "Production": {"line": "line", "ledger": "ledger"},
     "Design and scripting": {"profile": "profile", "batch": "batch", "mock": "mock"},
 }
@@ -30,7 +30,7 @@ class _Root(Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        module = import_module(f"gammactl.cli.{_MODULES[cmd_name]}")
+        module = import_module(f"gammactl.cli.commands.{_MODULES[cmd_name]}")
         found: click.Command = getattr(module, f"{cmd_name.replace('-', '_')}_command")
         return found
 

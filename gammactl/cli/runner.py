@@ -10,8 +10,8 @@ import click
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.output import Output
 from gammactl.cli.root import root
+from gammactl.cli.terminal.output import Output
 from gammactl.errors import GammactlError, InputError, InternalError, StoppedError
 from gammactl.system import signals
 

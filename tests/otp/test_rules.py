@@ -346,7 +346,7 @@ def test_10_a_failed_burn_shows_each_register_and_the_command_that_finishes(rig,
         ("gammactl.otp.burn.make_plan", 3, 0),
         ("gammactl.otp.burn._Burn._prove_all", 5, 1),
         ("gammactl.production.recorder.Recorder.end", 5, 1),
-        ("gammactl.cli.burn.count", 5, 1),
+        ("gammactl.cli.commands.burn_otp.count", 5, 1),
     ],
 )
 def test_10_even_a_bug_ends_in_a_true_exit_code(rig, monkeypatch, broken, code, writes):

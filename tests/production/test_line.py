@@ -31,7 +31,7 @@ def operated(rig, moves, *options, profile=TV32):
             move(rig.board)
             yield serial
 
-    with patch("gammactl.cli.scanner.stdin_lines", scans):
+    with patch("gammactl.cli.terminal.scanner.stdin_lines", scans):
         return shift(rig, "", *options, profile=profile)
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.commands import command
-from gammactl.cli.output import SIMULATED, Piece, Styled
+from gammactl.cli.declare import command
+from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.errors import GammactlError, Problems
 from gammactl.production.doctor import Check, run_checks
 

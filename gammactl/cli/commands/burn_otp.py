@@ -8,9 +8,9 @@ import click
 
 from gammactl.cli import settings, targets
 from gammactl.cli.app import App
-from gammactl.cli.commands import bank_option, command, options, target_arguments, yes_option
-from gammactl.cli.output import Stream, Styled, count, marked
-from gammactl.cli.steps import in_register_order, show_steps
+from gammactl.cli.declare import bank_option, command, options, target_arguments, yes_option
+from gammactl.cli.terminal.output import Stream, Styled, count, marked
+from gammactl.cli.terminal.steps import in_register_order, show_steps
 from gammactl.datasheet.parts import GAIN, Part, code_text
 from gammactl.device import live
 from gammactl.device.chip import Chip

@@ -10,8 +10,9 @@ import click
 
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
-from gammactl.cli.commands import Group, force_option, options, output_option
-from gammactl.cli.output import Piece, Styled, count
+from gammactl.cli.declare import Group, force_option, options, output_option
+from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
+from gammactl.cli.terminal.output import Piece, Styled, count
 from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE, Part
 from gammactl.errors import InputError, Problem, Problems, located
 from gammactl.parsing.names import parse_part
@@ -125,7 +126,7 @@ def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, o
         as_json.append({"bank": bank, "name": name, **shown, "rounding_error_mv": error_mv})
         rows.append(
             [
-                *results.code_cells(part, name, code, supply),
+                *code_cells(part, name, code, supply),
                 "" if error_mv is None else f"{error_mv:+.1f} mV",
                 "" if name == GAIN else app.text.bar(code / MAX_CODE, _BAR_WIDTH),
             ]
@@ -133,7 +134,7 @@ def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, o
     app.text.line()
     if bank is not None:
         app.text.line(Styled(f"Bank {bank}", "bold"))
-    app.text.table([*results.CODE_HEADINGS, ">Rounding", ""], rows)
+    app.text.table([*CODE_HEADINGS, ">Rounding", ""], rows)
     return as_json
 
 

@@ -8,8 +8,8 @@ from gammactl.adapters.mock import MockAdapter, MockFile
 from gammactl.adapters.spec import AdapterSpec
 from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.commands import Group
-from gammactl.cli.output import SIMULATED, Piece, Styled
+from gammactl.cli.declare import Group
+from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.datasheet.parts import code_text
 from gammactl.errors import AdapterError, InputError
 from gammactl.simulator.board import Board

@@ -6,7 +6,7 @@ import click
 
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
-from gammactl.cli.commands import (
+from gammactl.cli.declare import (
     bank_option,
     command,
     force_option,
@@ -14,7 +14,7 @@ from gammactl.cli.commands import (
     output_option,
     target_arguments,
 )
-from gammactl.cli.output import Styled, count
+from gammactl.cli.terminal.output import Styled, count
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 from gammactl.device import live

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gammactl.cli.output import Piece, Stream, Styled
-from gammactl.cli.results import volts_text
+from gammactl.cli.terminal.codes import volts_text
+from gammactl.cli.terminal.output import Piece, Stream, Styled
 from gammactl.datasheet.parts import PARTS, Part, Supply, code_text
 from gammactl.otp.plan import Status, Step
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.cli.output import Piece, Stream, Styled, marked
+from gammactl.cli.terminal.output import Piece, Stream, Styled, marked
 from gammactl.production.line import PanelResult
 
 _LETTERS = {

@@ -8,9 +8,10 @@ import click
 
 from gammactl.cli import results, settings
 from gammactl.cli.app import App
-from gammactl.cli.commands import command, options
-from gammactl.cli.keyboard import Keyboard, keyboard
-from gammactl.cli.output import Styled, count
+from gammactl.cli.declare import command, options
+from gammactl.cli.terminal.codes import volts_text
+from gammactl.cli.terminal.keyboard import Keyboard, keyboard
+from gammactl.cli.terminal.output import Styled, count
 from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.device import live
 from gammactl.device.chip import Chip
@@ -68,7 +69,7 @@ def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply, on_enter: st
                     )
                 if key in _STEPS:
                     live.write(chip, {window.register: code})
-                    volts = results.volts_text(chip.part, window.register, code, supply)
+                    volts = volts_text(chip.part, window.register, code, supply)
                     screen.write("\r")
                     shown = Styled(f"{window.register} {code:4}", "bold")
                     screen.line(shown, f" {volts:>8}  {_slider(window, code)} ", end="")
@@ -144,7 +145,7 @@ def tune_command(app: App, register: str | None) -> None:
     readings = tuned.readings
     _show_readings(app, name, readings)
     app.report(**results.code_json(part, name, tuned.code, supply), flicker=tuned.flicker)
-    volts = results.volts_text(part, name, tuned.code, supply)
+    volts = volts_text(part, name, tuned.code, supply)
     measured = (
         f", flicker {tuned.flicker:g} after {count(len(readings), 'reading')}" if readings else ""
     )

@@ -6,14 +6,15 @@ import click
 
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
-from gammactl.cli.commands import (
+from gammactl.cli.declare import (
     bank_option,
     command,
     options,
     register_arguments,
     target_arguments,
 )
-from gammactl.cli.output import Piece, Styled, count
+from gammactl.cli.terminal.codes import code_cells
+from gammactl.cli.terminal.output import Piece, Styled, count
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import VCOM, Supply
 from gammactl.device import live
@@ -44,7 +45,7 @@ def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int 
     app.text.table(
         ["Register", ">Stored", ">Hex", ">Volts", ">Writes used", ">Writes left"],
         [
-            [*results.code_cells(part, name, code, supply), str(used), str(left)]
+            [*code_cells(part, name, code, supply), str(used), str(left)]
             for name, (code, used, left) in cells.items()
         ],
     )

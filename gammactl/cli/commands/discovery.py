@@ -6,8 +6,8 @@ import click
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.commands import command
-from gammactl.cli.output import marked
+from gammactl.cli.declare import command
+from gammactl.cli.terminal.output import marked
 from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, Kind
 from gammactl.device.identify import Identity, identify, no_chip_error
 from gammactl.device.link import Link

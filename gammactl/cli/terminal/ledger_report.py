@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from gammactl.cli.output import Piece, Stream, count
+from gammactl.cli.terminal.output import Piece, Stream, count
 from gammactl.ledger.report import Report
 
 _MOST_BINS = 16

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 
-from gammactl.cli.keyboard import Keyboard
-from gammactl.cli.output import Stream, Styled
-from gammactl.cli.pipes import stdin_lines
+from gammactl.cli.terminal.keyboard import Keyboard
+from gammactl.cli.terminal.output import Stream, Styled
+from gammactl.cli.terminal.pipes import stdin_lines
 from gammactl.parsing.names import LONGEST_LABEL
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.

@@ -13,10 +13,10 @@ import click
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.commands import Group, force_option, output_option
-from gammactl.cli.ledger_report import show_report
-from gammactl.cli.output import SIMULATED, Piece, Styled, count, marked
-from gammactl.cli.steps import show_steps
+from gammactl.cli.declare import Group, force_option, output_option
+from gammactl.cli.terminal.ledger_report import show_report
+from gammactl.cli.terminal.output import SIMULATED, Piece, Styled, count, marked
+from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, located, quoted
 from gammactl.ledger import export

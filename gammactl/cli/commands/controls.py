@@ -8,8 +8,8 @@ import click
 
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
-from gammactl.cli.commands import command, options, yes_option
-from gammactl.cli.output import Styled
+from gammactl.cli.declare import command, options, yes_option
+from gammactl.cli.terminal.output import Styled
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, VCOM_HIGH, VCOM_LOW, code_text
 from gammactl.device import live

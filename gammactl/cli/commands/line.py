@@ -7,14 +7,15 @@ from functools import cache
 
 import click
 
-from gammactl.cli import results, settings, targets
+from gammactl.cli import settings, targets
 from gammactl.cli.app import App
-from gammactl.cli.commands import command, options, yes_option
-from gammactl.cli.keyboard import Keyboard, keyboard
-from gammactl.cli.line_screen import Screen, next_step
-from gammactl.cli.output import Styled, banks_text, count, marked
-from gammactl.cli.scanner import PipedSerials, ScannedSerials
-from gammactl.cli.tune import TUNING_SETTINGS, asked_bounds, chosen_method, tuning_options
+from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_method, tuning_options
+from gammactl.cli.declare import command, options, yes_option
+from gammactl.cli.terminal.codes import volts_text
+from gammactl.cli.terminal.keyboard import Keyboard, keyboard
+from gammactl.cli.terminal.line_screen import Screen, next_step
+from gammactl.cli.terminal.output import Styled, banks_text, count, marked
+from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import VCOM, code_text
 from gammactl.errors import InputError, quoted
 from gammactl.otp.result import Outcome
@@ -78,7 +79,7 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
             if name in varying:
                 row += [varying[name], ""]
             elif name in codes:
-                volts = results.volts_text(part, name, codes[name], profile.supply)
+                volts = volts_text(part, name, codes[name], profile.supply)
                 row += [code_text(name, codes[name]), volts]
             else:
                 row += ["", ""]

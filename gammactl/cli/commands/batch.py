@@ -10,8 +10,8 @@ import click
 
 from gammactl.cli import runner, settings
 from gammactl.cli.app import App
-from gammactl.cli.commands import command, options
-from gammactl.cli.pipes import LONGEST_LINE, arriving_lines, stdin_lines
+from gammactl.cli.declare import command, options
+from gammactl.cli.terminal.pipes import LONGEST_LINE, arriving_lines, stdin_lines
 from gammactl.errors import InputError, Problems
 from gammactl.parsing.text import read_text
 from gammactl.parsing.words import split_words
