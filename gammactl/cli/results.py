@@ -6,8 +6,12 @@ from collections.abc import Mapping
 
 from gammactl.cli.app import App
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
-from gammactl.cli.terminal.output import Piece
-from gammactl.datasheet.parts import GAIN, GAIN_LABELS, Part, Supply
+from gammactl.cli.terminal.output import Piece, Styled
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Part, Supply
+from gammactl.device import live
+from gammactl.device.chip import Chip
+from gammactl.device.identify import Identity
 from gammactl.system.files import save_output
 
 
@@ -29,6 +33,20 @@ def show_codes(
         [*CODE_HEADINGS, ""],
         [[*code_cells(part, n, c, supply), (notes or {}).get(n, "")] for n, c in ordered.items()],
     )
+
+
+def show_live(app: App, chip: Chip, names: list[str], supply: Supply, bank: int | None) -> None:
+    with live.visiting(chip, bank):
+        reading = chip.read(chip.with_limits(names))
+    notes: dict[str, Piece] = {}
+    if limits.limits_touched(reading):
+        notes[VCOM] = Styled("at a limit; see `gammactl limits`", "yellow")
+    app.announce(chip, bank)
+    show_codes(app, chip.part, {name: reading[name] for name in names}, supply, notes)
+
+
+def identity_json(identity: Identity) -> dict[str, object]:
+    return identity._asdict() | {"part": identity.part.name}
 
 
 def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:

@@ -10,28 +10,27 @@ from gammactl.cli.declare import Group
 from gammactl.version import __version__
 
 JOBS = {
-    "Find and check": {"scan": "discovery", "id": "discovery", "doctor": "doctor"},
-    "Live values (lost at power-off)": {
-        **dict.fromkeys(("read", "write", "latch", "acquire"), "registers"),
-        **dict.fromkeys(("bank", "limits", "gain", "reset"), "controls"),
-        "tune": "tune",
-    },
-    "OTP memory": {"burn-otp": "burn_otp", "verify": "compare", "dump": "compare"},
-    "Production": {"line": "line", "ledger": "ledger"},
-    "Design and scripting": {"profile": "profile", "batch": "batch", "mock": "mock"},
+    "Find and check": ("scan", "id", "doctor"),
+    "Live values (lost at power-off)": (
+        *("read", "write", "latch", "acquire", "bank", "limits", "gain", "reset", "tune"),
+    ),
+    "OTP memory": ("burn-otp", "verify", "dump"),
+    "Production": ("line", "ledger"),
+    "Design and scripting": ("profile", "batch", "mock"),
 }
-_MODULES = {name: module for commands in JOBS.values() for name, module in commands.items()}
+_COMMANDS = [name for names in JOBS.values() for name in names]
 
 
 class _Root(Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULES)
+        return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _MODULES:
+        if cmd_name not in _COMMANDS:
             return None
-        module = import_module(f"gammactl.cli.commands.{_MODULES[cmd_name]}")
-        found: click.Command = getattr(module, f"{cmd_name.replace('-', '_')}_command")
+        name = cmd_name.replace("-", "_")
+        module = import_module(f"gammactl.cli.commands.{name}")
+        found: click.Command = getattr(module, f"{name}_command")
         return found
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

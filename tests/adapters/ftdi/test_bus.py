@@ -95,7 +95,7 @@ def test_bank_hold_keeps_the_pin_until_ctrl_c(rig, monkeypatch):
         raise KeyboardInterrupt
 
     held = []
-    monkeypatch.setattr("gammactl.cli.commands.controls.time.sleep", wait)
+    monkeypatch.setattr("gammactl.cli.commands.bank.time.sleep", wait)
     assert rig.json("bank", "1", "--hold")["bank"] == 1
     assert (held, rig.board.chip.memory.bank) == ([1], 0)
     assert "--hold" in rig.run("bank", "1").err

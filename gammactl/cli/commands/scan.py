@@ -1,15 +1,15 @@
-"""scan and id."""
+"""scan."""
 
 from __future__ import annotations
 
 import click
 
-from gammactl.cli import settings
+from gammactl.cli import results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
 from gammactl.cli.terminal.output import marked
-from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, Kind
-from gammactl.device.identify import Identity, identify, no_chip_error
+from gammactl.datasheet.parts import ADDRESSES
+from gammactl.device.identify import identify, no_chip_error
 from gammactl.device.link import Link
 from gammactl.errors import AdapterError
 
@@ -30,10 +30,6 @@ def _list_adapters(app: App) -> None:
     found["mock"] = "SIMULATED chip; needs no hardware"
     app.report(adapters=[{"adapter": name, "description": text} for name, text in found.items()])
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))
-
-
-def _identity_json(identity: Identity) -> dict[str, object]:
-    return identity._asdict() | {"part": identity.part.name}
 
 
 @command("scan")
@@ -64,7 +60,7 @@ def scan_command(app: App, list_only: bool) -> None:
             errors += [error] if error.kind != "no_chip" else []
             found = "no answer" if error.kind == "no_chip" else error.message
         else:
-            chips.append(_identity_json(identity))
+            chips.append(results.identity_json(identity))
             found = f"{identity.part.name}, die 0x{identity.die_id:04X} revision {identity.die_rev}"
         rows.append([f"0x{address:02x}", found])
     app.report(chips=chips)
@@ -72,36 +68,3 @@ def scan_command(app: App, list_only: bool) -> None:
     app.text.table(["Address", "Found"], rows)
     if not chips:
         raise errors[0] if errors else no_chip_error(adapter, addresses)
-
-
-@command("id")
-def id_command(app: App) -> None:
-    """Show the part, its die, and what it can do.
-
-    \b
-    Example:
-      gammactl -a mock id
-    """
-    chip = app.chip()
-    part, gamma = chip.part, chip.part.names(Kind.GAMMA)
-    app.announce(chip)
-    app.report(
-        **_identity_json(chip.identity),
-        register_names=list(part.registers),
-        otp_writes=part.otp_writes,
-        otp_banks=len(BANKS) if part.has_otp else 0,
-    )
-    otp = f"{len(BANKS)} banks, {part.otp_writes} writes a register in each"
-    app.text.table(
-        ["", ""],
-        [
-            ["Die", f"0x{chip.identity.die_id:04X}, revision {chip.identity.die_rev}"],
-            ["Gamma", f"{len(gamma)} channels, {gamma[0]} to {gamma[-1]}"],
-            ["VCOM", ", ".join(part.names(Kind.VCOM))],
-            ["VCOM limits", "yes" if part.has_limits else "no"],
-            ["VCOM gain", "yes" if GAIN in part.registers else "no"],
-            ["OTP", otp if part.has_otp else "none; firmware loads it at each power-up"],
-            ["Supply", "{:g} to {:g} V".format(*part.vs_range_v)],
-            ["Datasheet", f"TI {part.datasheet}"],
-        ],
-    )

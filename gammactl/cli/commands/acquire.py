@@ -1,0 +1,37 @@
+"""acquire."""
+
+from __future__ import annotations
+
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
+from gammactl.cli.declare import (
+    bank_option,
+    command,
+    options,
+    register_arguments,
+)
+
+
+@command("acquire")
+@register_arguments
+@bank_option
+@options(settings.VS)
+def acquire_command(app: App, registers: tuple[str, ...], bank: int | None) -> None:
+    """Load the stored values into the registers and outputs.
+
+    The live values are lost.
+
+    \b
+    Examples:
+      gammactl -a mock acquire
+      gammactl -a mock acquire VCOM
+    """
+    from gammactl.otp.stored import load
+
+    chip = app.chip()
+    names, supply = targets.register_names(registers, chip.part), app.supply(chip.part)
+    selected = chip.bank
+    load(chip, names, bank)
+    if bank not in (None, selected):
+        app.warn_if_bank_will_not_stay(chip)
+    results.show_live(app, chip, names or list(chip.part.registers), supply, None)

@@ -1,0 +1,55 @@
+"""bank."""
+
+from __future__ import annotations
+
+import time
+
+import click
+
+from gammactl.cli.app import App
+from gammactl.cli.declare import command
+from gammactl.errors import InputError
+
+
+def _hold(app: App, bank: int) -> None:
+    if app.json and app.result is not None:
+        app.output.json(app.result)  # a script waits for this before it goes on
+    app.result = None
+    try:
+        app.output.stderr.line(f"Holding bank {bank}. Press Ctrl-C to let go.")
+        while True:
+            time.sleep(3600)
+    except KeyboardInterrupt:
+        app.output.stderr.line()
+
+
+@command("bank")
+@click.argument("bank", required=False, type=click.IntRange(0, 1), metavar="[BANK]")
+@click.option("--hold", is_flag=True, help="Keep driving the pin until Ctrl-C.")
+def bank_command(app: App, bank: int | None, hold: bool) -> None:
+    """Show or select the bank.
+
+    BKSEL is a pin, so --bksel must say how it is wired. A change of bank replaces the live
+    values.
+
+    \b
+    Examples:
+      gammactl -a mock bank 0
+      gammactl -a ftdi://ftdi:232h/1 --bksel ftdi:AD5 bank 1 --hold
+    """
+    if hold and (bank is None or app.batch):
+        raise InputError(
+            "--hold needs a bank, and is not for a batch, which holds the pin anyway",
+            hint="Write: gammactl bank 1 --hold",
+        )
+    chip = app.chip()
+    chip.part.require_banks()
+    if bank is not None:
+        chip.select_bank(bank)
+    app.announce(chip)
+    if bank is not None and hold:
+        _hold(app, bank)
+    elif bank is not None:
+        app.warn_if_bank_will_not_stay(chip)
+    elif chip.bank is None:
+        app.text.line("I2C cannot read the BKSEL pin. Say how it is wired with --bksel.")

@@ -1,0 +1,41 @@
+"""id."""
+
+from __future__ import annotations
+
+from gammactl.cli import results
+from gammactl.cli.app import App
+from gammactl.cli.declare import command
+from gammactl.datasheet.parts import BANKS, GAIN, Kind
+
+
+@command("id")
+def id_command(app: App) -> None:
+    """Show the part, its die, and what it can do.
+
+    \b
+    Example:
+      gammactl -a mock id
+    """
+    chip = app.chip()
+    part, gamma = chip.part, chip.part.names(Kind.GAMMA)
+    app.announce(chip)
+    app.report(
+        **results.identity_json(chip.identity),
+        register_names=list(part.registers),
+        otp_writes=part.otp_writes,
+        otp_banks=len(BANKS) if part.has_otp else 0,
+    )
+    otp = f"{len(BANKS)} banks, {part.otp_writes} writes a register in each"
+    app.text.table(
+        ["", ""],
+        [
+            ["Die", f"0x{chip.identity.die_id:04X}, revision {chip.identity.die_rev}"],
+            ["Gamma", f"{len(gamma)} channels, {gamma[0]} to {gamma[-1]}"],
+            ["VCOM", ", ".join(part.names(Kind.VCOM))],
+            ["VCOM limits", "yes" if part.has_limits else "no"],
+            ["VCOM gain", "yes" if GAIN in part.registers else "no"],
+            ["OTP", otp if part.has_otp else "none; firmware loads it at each power-up"],
+            ["Supply", "{:g} to {:g} V".format(*part.vs_range_v)],
+            ["Datasheet", f"TI {part.datasheet}"],
+        ],
+    )

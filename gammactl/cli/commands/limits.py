@@ -1,0 +1,46 @@
+"""limits."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
+from gammactl.cli.declare import command, options
+from gammactl.cli.terminal.output import Styled
+from gammactl.datasheet import limits
+from gammactl.datasheet.parts import VCOM, VCOM_HIGH, VCOM_LOW
+from gammactl.device import live
+from gammactl.profile.resolve import Assignment
+
+
+@command("limits")
+@click.option("--low", metavar="VALUE", help="Set the low limit.")
+@click.option("--high", metavar="VALUE", help="Set the high limit.")
+@options(settings.VS)
+def limits_command(app: App, low: str | None, high: str | None) -> None:
+    """Show or set the live VCOM limits, and say if VCOM is clamped.
+
+    \b
+    Examples:
+      gammactl -a mock limits
+      gammactl -a mock limits --low 307 --high 8V --vs 16V
+    """
+    chip = app.chip()
+    chip.part.require("VCOM limits", lambda part: part.has_limits)
+    supply = app.supply(chip.part)
+    given = [("--low", VCOM_LOW, low), ("--high", VCOM_HIGH, high)]
+    if wanted := [Assignment(flag, name, text) for flag, name, text in given if text is not None]:
+        live.write(chip, targets.read_source(app, None).resolve(chip.part, wanted).codes())
+    codes = live.read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
+    app.announce(chip)
+    results.show_codes(app, chip.part, codes, supply)
+    app.report(clamped=limits.is_clamped(codes), vcom_output=limits.clamped_vcom(codes))
+    if limits.is_inverted(codes):
+        verdict = Styled("The high limit is below the low one, so both are off.", "yellow")
+    elif limits.is_clamped(codes):
+        moved = f"from {codes[VCOM]} to {limits.clamped_vcom(codes)}"
+        verdict = Styled(f"VCOM is CLAMPED {moved}.", "bold yellow")
+    else:
+        verdict = Styled("VCOM is within the limits.")
+    app.text.line(verdict)

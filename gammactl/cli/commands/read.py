@@ -1,0 +1,58 @@
+"""read."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
+from gammactl.cli.declare import (
+    bank_option,
+    command,
+    options,
+    register_arguments,
+)
+from gammactl.cli.terminal.codes import code_cells
+from gammactl.datasheet.parts import Supply
+from gammactl.device.chip import Chip
+
+
+def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int | None) -> None:
+    from gammactl.otp.stored import read_otp
+
+    part, cells = chip.part, read_otp(chip, names, bank)
+    app.announce(chip, bank)
+    app.report(
+        registers={
+            name: results.code_json(part, name, cell.code, supply) | cell._asdict()
+            for name, cell in cells.items()
+        }
+    )
+    app.text.table(
+        ["Register", ">Stored", ">Hex", ">Volts", ">Writes used", ">Writes left"],
+        [
+            [*code_cells(part, name, code, supply), str(used), str(left)]
+            for name, (code, used, left) in cells.items()
+        ],
+    )
+
+
+@command("read")
+@register_arguments
+@click.option("--otp", is_flag=True, help="Read the stored values and their wear.")
+@bank_option
+@options(settings.VS)
+def read_command(app: App, registers: tuple[str, ...], otp: bool, bank: int | None) -> None:
+    """Read live or stored values.
+
+    Reading OTP or another bank moves the outputs for a few milliseconds; the live values and
+    the bank are then put back.
+
+    \b
+    Examples:
+      gammactl -a mock read --vs 16V
+      gammactl -a mock read OUT1 VCOM --otp --bank 1
+    """
+    chip = app.chip()
+    names = targets.register_names(registers, chip.part) or list(chip.part.registers)
+    (_show_otp if otp else results.show_live)(app, chip, names, app.supply(chip.part), bank)

@@ -1,0 +1,27 @@
+"""reset."""
+
+from __future__ import annotations
+
+from gammactl.cli.app import App
+from gammactl.cli.declare import command, yes_option
+
+
+@command("reset")
+@yes_option
+def reset_command(app: App, yes: bool) -> None:
+    """Reset the chip, as a power cycle would.
+
+    This is a general call: every chip on the bus that honours it resets too.
+
+    \b
+    Example:
+      gammactl -a mock reset --yes
+    """
+    app.require_consent_possible(yes=yes, action="a reset")
+    chip = app.chip()
+    if not yes:
+        question = f"Other chips on {chip.adapter.name} may reset too. Go on? [y/N]"
+        app.confirm(question, "y", "Y", "yes", "Yes", "YES")
+    chip.reset()
+    app.announce(chip)
+    app.text.line("Reset. The registers hold their power-up values.")

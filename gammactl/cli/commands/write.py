@@ -1,0 +1,58 @@
+"""write."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli import results, settings, targets
+from gammactl.cli.app import App
+from gammactl.cli.declare import (
+    bank_option,
+    command,
+    options,
+    target_arguments,
+)
+from gammactl.cli.terminal.output import count
+from gammactl.device import live
+
+
+@command("write")
+@target_arguments
+@click.option("--no-latch", is_flag=True, help="Stage only; the outputs move at `latch`.")
+@click.option("--no-verify", is_flag=True, help="Skip the read-back, for speed.")
+@bank_option
+@options(settings.VS)
+def write_command(
+    app: App, words: tuple[str, ...], no_latch: bool, no_verify: bool, bank: int | None
+) -> None:
+    """Set live values, all at one instant, and read them back.
+
+    Nothing is burned. A value is a code (512, 0x200, 200h) or volts (7.4V, 7400mV).
+
+    \b
+    Examples:
+      gammactl -a mock write OUT1=901 VCOM=6.2V --vs 16V
+      gammactl -a mock write profiles/buf08630-tv32.yaml VCOM=380
+    """
+    from gammactl.profile.checks import usable_range_faults
+
+    profile = targets.load_target(app, words)
+    chip = app.chip(profile.part)
+    selected = chip.bank
+    bank, codes = profile.live_target(bank, selected)
+    own = {bank: profile.banks[bank if bank in profile.banks else None]}
+    app.warn(*usable_range_faults(profile._replace(banks=own)))
+    live.write_to_bank(chip, codes, bank, latch=not no_latch, verify=not no_verify)
+    if warning := live.clamp_warning(chip, codes):
+        app.warn(warning)
+    if bank != selected:
+        app.warn_if_bank_will_not_stay(chip)
+    app.announce(chip, bank)
+    app.report(latched=not no_latch, verified=not no_verify)
+    results.show_codes(app, chip.part, codes, profile.supply)
+    done = f"{'Staged' if no_latch else 'Wrote'} {count(len(codes), 'live register')}"
+    app.text.line(
+        done,
+        "" if no_verify else " and read back the same",
+        ". `latch` moves the outputs." if no_latch else ".",
+    )
