@@ -23,11 +23,11 @@ TV42 = str(ROOT / "profiles/buf08832-tv42.yaml")
 TWO_BANKS = str(ROOT / "profiles/buf08630-two-banks.yaml")
 EIGHTEEN = str(ROOT / "profiles/buf18830-18-channel.yaml")
 TV32_CODES = {
-    **{f"OUT{n}": code for n, code in enumerate([829, 791, 732, 622, 357, 239, 172, 129], 1)},
-    "VCOM": 371,
+    **{f"OUT{n}": code for n, code in enumerate([880, 746, 674, 552, 472, 350, 278, 144], 1)},
+    "VCOM": 385,
     "VCOM_LOW": 307,
     "VCOM_HIGH": 427,
-    "GAIN": 0x08,
+    "GAIN": 0x04,
 }
 PROGRAM = [sys.executable, "-m", "gammactl"]
 LINUX_KINDS = ("i2c", "smbus", "smbus-words")

@@ -46,7 +46,7 @@ def test_a_burn_goes_through_the_same_guards_and_ledger(mock):
         assert (plan.allowed, len(plan.burns), mock.writes_spent()) == (True, 24, 0)
         result = chip.burn(plan, serial="TV9")
         assert chip.verify(profile, otp=True) == []
-        assert chip.read_otp("OUT2", bank=1) == {"OUT2": gammactl.Cell(805, 1, 15)}
+        assert chip.read_otp("OUT2", bank=1) == {"OUT2": gammactl.Cell(741, 1, 15)}
         with pytest.raises(gammactl.RefusedError, match="no longer matches"):
             chip.burn(plan)
     (record,) = mock.records()

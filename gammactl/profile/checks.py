@@ -20,7 +20,7 @@ from gammactl.datasheet.parts import (
 from gammactl.errors import Problem, Problems
 from gammactl.profile.model import Entries, Profile
 
-# Pairs in shipping curves stray up to 29 codes from their median centre.
+# Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
 SYMMETRY_TOLERANCE = 40
 _UNUSED = 0
 

@@ -79,5 +79,5 @@ def starter(part: Part) -> tuple[Profile, list[str]]:
     if GAIN in part.registers:
         comments.append(f"GAIN is one of {', '.join(gain.label for gain in Gain)}.")
     if part.has_otp:
-        comments.append("For two banks, add for example  banks: {0: {}, 1: {OUT2: 805}}")
+        comments.append("For two banks, add for example  banks: {0: {}, 1: {OUT2: 790}}")
     return profile, [*comments, "", "Check it with: gammactl profile check FILE"]

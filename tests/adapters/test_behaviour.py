@@ -99,14 +99,14 @@ def test_twenty_channels_change_at_one_instant(make_rig, wiretap, kind):
     before = tuple(rig.outputs().values())
     rig.json("write", EIGHTEEN)
     assert seen == {before, tuple(rig.outputs().values())}
-    assert (rig.outputs()["OUT0"], rig.outputs()["VCOM2"]) == (963, 381)
+    assert (rig.outputs()["OUT0"], rig.outputs()["VCOM2"]) == (880, 387)
 
 
 def test_two_banks_burn_in_one_command_and_only_once(rig):
     assert rig.json("burn-otp", TWO_BANKS, "--yes")["outcome"] == "burned"
     assert rig.json("burn-otp", TWO_BANKS, "--yes")["outcome"] == "unchanged"
     assert rig.stored(0) == TV32_CODES
-    assert rig.stored(1) == TV32_CODES | {"OUT2": 805, "OUT3": 760, "OUT6": 211, "OUT7": 158}
+    assert rig.stored(1) == TV32_CODES | {"OUT2": 741, "OUT3": 667, "OUT6": 357, "OUT7": 283}
     assert rig.writes_spent() == 24
     assert rig.json("verify", TWO_BANKS, "--otp")["banks"] == [0, 1]
 

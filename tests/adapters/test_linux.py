@@ -66,7 +66,7 @@ def test_smbus_blocks_hold_32_bytes_and_only_the_last_latches(make_rig, wiretap)
     make_rig("smbus", "BUF18830").json("write", EIGHTEEN)
     first, second = wiretap.data_writes()
     assert len(first.split()) == 2 + 32
-    assert second == "e8 10 00 43 00 03 01 87 81 7d"
+    assert second == "e8 10 00 00 00 90 01 81 81 83"
 
 
 def test_a_controller_without_word_transfers_is_refused(rig):

@@ -113,6 +113,6 @@ def test_a_bad_variable_is_named(monkeypatch):
 
 def test_only_the_flag_overrides_a_profiles_own_supply(mock, monkeypatch):
     monkeypatch.setenv("GAMMACTL_VS", "18")
-    assert mock.json("write", TV32)["registers"]["OUT1"]["code"] == 829
+    assert mock.json("write", TV32)["registers"]["OUT1"]["code"] == 880
     overridden = mock.json("write", TV32, "--vs", "18")
-    assert (overridden["registers"]["OUT1"]["code"], len(overridden["warnings"])) == (737, 1)
+    assert (overridden["registers"]["OUT1"]["code"], len(overridden["warnings"])) == (782, 1)

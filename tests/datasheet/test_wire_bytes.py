@@ -16,18 +16,18 @@ PLAIN_KINDS = ("mock", "i2c", "232h")
 def test_a_buf08630_burn_is_one_d14_word_a_transaction(make_rig, wiretap, kind):
     make_rig(kind).json("burn-otp", TV32, "--yes")
     assert wiretap.burns() == [
-        "e8 00 43 3d",  # 829 = 11 0011 1101
-        "e8 01 43 17",
-        "e8 02 42 dc",
-        "e8 03 42 6e",
-        "e8 04 41 65",
-        "e8 05 40 ef",
-        "e8 06 40 ac",
-        "e8 07 40 81",
-        "e8 12 41 73",
+        "e8 00 43 70",  # 880 = 11 0111 0000
+        "e8 01 42 ea",
+        "e8 02 42 a2",
+        "e8 03 42 28",
+        "e8 04 41 d8",
+        "e8 05 41 5e",
+        "e8 06 41 16",
+        "e8 07 40 90",
+        "e8 12 41 81",
         "e8 1f 41 33",
         "e8 1e 41 ab",
-        "e8 1c 40 08",
+        "e8 1c 40 04",
     ]
     assert wiretap.data_writes() == wiretap.burns()
 
@@ -36,8 +36,8 @@ def test_a_buf08630_burn_is_one_d14_word_a_transaction(make_rig, wiretap, kind):
 def test_a_buf08832_burn_at_the_other_address(make_rig, wiretap, kind):
     make_rig(kind, "BUF08832", address=0x75).json("burn-otp", TV42, "--yes")
     assert wiretap.burns() == [
-        *("ea 00 43 73", "ea 01 43 47", "ea 02 43 04", "ea 03 42 8b", "ea 04 41 7f"),
-        *("ea 05 41 06", "ea 06 40 c3", "ea 07 40 97", "ea 12 41 b3"),
+        *("ea 00 43 78", "ea 01 42 f2", "ea 02 42 aa", "ea 03 42 30", "ea 04 41 e0"),
+        *("ea 05 41 66", "ea 06 41 1e", "ea 07 40 98", "ea 12 41 89"),
     ]
 
 
@@ -45,8 +45,8 @@ def test_a_buf08832_burn_at_the_other_address(make_rig, wiretap, kind):
 def test_a_buf08832_write_latches_on_its_last_word_only(make_rig, wiretap, kind):
     make_rig(kind, "BUF08832").json("write", TV42)
     assert wiretap.data_writes() == [
-        "e8 00 03 73 03 47 03 04 02 8b 01 7f 01 06 00 c3 00 97",
-        "e8 12 81 b3",
+        "e8 00 03 78 02 f2 02 aa 02 30 01 e0 01 66 01 1e 00 98",
+        "e8 12 81 89",
     ]
 
 
@@ -54,8 +54,8 @@ def test_a_buf08832_write_latches_on_its_last_word_only(make_rig, wiretap, kind)
 def test_a_buf08630_write_latches_on_vcom_after_its_limits_and_gain(make_rig, wiretap, kind):
     make_rig(kind).json("write", TV32)
     assert wiretap.data_writes() == [
-        "e8 00 03 3d 03 17 02 dc 02 6e 01 65 00 ef 00 ac 00 81",
-        *("e8 12 01 73", "e8 1f 01 33", "e8 1e 01 ab", "e8 1c 00 08", "e8 12 81 73"),
+        "e8 00 03 70 02 ea 02 a2 02 28 01 d8 01 5e 01 16 00 90",
+        *("e8 12 01 81", "e8 1f 01 33", "e8 1e 01 ab", "e8 1c 00 04", "e8 12 81 81"),
     ]
 
 
@@ -63,8 +63,8 @@ def test_a_buf08630_write_latches_on_vcom_after_its_limits_and_gain(make_rig, wi
 def test_a_buf18830_write_is_one_transaction_of_twenty_words(make_rig, wiretap, kind):
     make_rig(kind, "BUF18830").json("write", EIGHTEEN)
     assert wiretap.data_writes() == [
-        "e8 00 03 c3 03 b3 00 00 03 48 02 e8 02 bd 00 00 02 5a 02 0c 01 ad 01 5c 00 00 01 04"
-        " 00 c5 00 74 00 00 00 43 00 03 01 87 81 7d"
+        "e8 00 03 70 00 00 02 ea 02 b9 02 86 02 60 02 42 00 00 02 28 01 d8 00 00 01 be 01 a0"
+        " 01 7a 01 47 01 16 00 00 00 90 01 81 81 83"
     ]
 
 

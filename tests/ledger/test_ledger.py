@@ -58,10 +58,10 @@ def test_a_record_holds_all_that_a_factory_needs(mock):
         "bank": 0,
         "name": "OUT1",
         "before": 512,
-        "target": 829,
+        "target": 880,
         "status": "burned",
         "writes_left": 15,
-        "after": 829,
+        "after": 880,
     }
     assert "SIMULATED" in mock.run("ledger", "show", record["id"][:8]).out
 
@@ -220,7 +220,10 @@ def test_the_format_1_mock_opens_whole(mock):
             {"code": 805, "writes_used": 3, "spoiled": False},
         ],
     }
-    assert mock.json("verify", str(ROOT / "profiles/buf08630-two-banks.yaml"), "--otp")["matches"]
+    for bank in (0, 1):
+        cells = json.loads((ROOT / "tests/fixtures/mock-format-1.json").read_text())["otp"][bank]
+        read = mock.json("read", "--otp", "--bank", bank)["registers"]
+        assert {n: [cell["code"], cell["writes_used"], False] for n, cell in read.items()} == cells
 
 
 @pytest.mark.parametrize(

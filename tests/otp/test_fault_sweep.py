@@ -17,12 +17,12 @@ from tests import rigs
 
 PROFILE = """\
 part: BUF08630
-registers: {VCOM: 371, VCOM_LOW: 307, VCOM_HIGH: 427, GAIN: -3}
-banks: {0: {}, 1: {OUT2: 805}}
+registers: {VCOM: 385, VCOM_LOW: 307, VCOM_HIGH: 427, GAIN: -3}
+banks: {0: {}, 1: {OUT2: 741}}
 """
-SHARED = {"VCOM": 371, "VCOM_LOW": 307, "VCOM_HIGH": 427, "GAIN": 0x08}
+SHARED = {"VCOM": 385, "VCOM_LOW": 307, "VCOM_HIGH": 427, "GAIN": 0x08}
 TARGET = {(bank, name): code for bank in (0, 1) for name, code in SHARED.items()} | {
-    (1, "OUT2"): 805
+    (1, "OUT2"): 741
 }
 BURN = ("--json", "burn-otp", "panel.yaml", "--yes")
 # A blank chip and a worn one take different paths: only the worn one's cells are counted singly.

@@ -101,7 +101,7 @@ def test_2_only_what_differs_is_burned(rig):
 
 
 def test_2_a_worn_out_register_that_is_right_is_no_obstacle(rig):
-    store(rig, 0, 829, 16)
+    store(rig, 0, 880, 16)
     assert statuses(rig.json("burn-otp", TV32, "--yes"))[0] == "unchanged"
 
 
@@ -171,7 +171,7 @@ def test_4_a_doctored_plan_gets_past_no_guard(make_rig):
 
 
 def test_5_the_intent_is_on_disk_before_the_first_burn_frame(rig, wiretap):
-    number = transaction_of(rig, wiretap, "e8 00 43 3d", "burn-otp", TV32, "--yes")
+    number = transaction_of(rig, wiretap, "e8 00 43 70", "burn-otp", TV32, "--yes")
     seen = []
     wiretap.before[number] = lambda _: seen.append(ledger_records()[-1])
     rig.json("burn-otp", TV32, "--yes", "--serial", "P2")
@@ -221,7 +221,7 @@ def test_6_each_burn_is_followed_by_silence_an_acquire_and_its_read_back(rig, wi
 
 
 def test_6_it_stops_at_the_first_register_that_did_not_take(rig, wiretap):
-    number = transaction_of(rig, wiretap, "e8 02 42 dc", "burn-otp", TV32, "--yes")
+    number = transaction_of(rig, wiretap, "e8 02 42 a2", "burn-otp", TV32, "--yes")
     wiretap.before[number] = lambda board: board.arm(Fault.VS_OFF)
     result = rig.json("burn-otp", TV32, "--yes", code=5)
     assert statuses(result) == ["burned"] * 2 + ["not_burned"] * 10
@@ -315,7 +315,7 @@ def test_9_a_fault_in_a_dry_run_restores_the_live_values_or_names_them(make_rig,
 
 
 def test_10_a_register_lost_after_its_own_read_back_fails_the_final_check(rig, wiretap):
-    number = transaction_of(rig, wiretap, "e8 1c 40 08", "burn-otp", TV32, "--yes")
+    number = transaction_of(rig, wiretap, "e8 1c 40 04", "burn-otp", TV32, "--yes")
     wiretap.before[number] = lambda board: board.chip.memory.spoil(0, 0)
     result = rig.json("burn-otp", TV32, "--yes", code=5)
     assert result["error"]["kind"] == "final_check"

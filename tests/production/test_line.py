@@ -51,7 +51,7 @@ def nothing(_board):
 def test_each_serial_from_a_pipe_is_a_fresh_panel_on_the_mock(mock, serials):
     assert shift(mock, serials, "--operator", "op-7", "--lot", "L42") == [None] * 3
     records = [(r.serial, r.outcome, r.operator, r.lot, r.vcom) for r in mock.records()]
-    assert records == [(serial, "burned", "op-7", "L42", 371) for serial in ("A1", "B2", "C3")]
+    assert records == [(serial, "burned", "op-7", "L42", 385) for serial in ("A1", "B2", "C3")]
     assert (mock.stored(), mock.writes_spent()) == (TV32_CODES, 12)
 
 
@@ -132,8 +132,8 @@ def test_a_panel_left_in_fails_unless_it_is_rework(make_rig):
 @pytest.mark.parametrize(
     ("registers", "table"),
     [
-        ("OUT1: 829, OUT2: 791", "serial,OUT1\nA1,830\nB2,831"),
-        ("VCOM: 371", "sn,VCOM\nA1,380\nB2,390"),
+        ("OUT1: 880, OUT2: 746", "serial,OUT1\nA1,830\nB2,831"),
+        ("VCOM: 385", "sn,VCOM\nA1,380\nB2,390"),
     ],
 )
 def test_a_panel_left_in_is_caught_though_the_next_has_its_own_values(make_rig, registers, table):
@@ -282,7 +282,7 @@ def test_tuning_applies_the_curve_burns_once_and_records_the_reading(mock, wiret
     with patch.object(type(mock.board), "flicker", watched):
         assert shift(mock, "A1\nB2", "--tune", "--meter", "mock", profile=profile) == [None] * 2
     first, last = mock.records()
-    assert (curves_seen, first.vcom != last.vcom) == ({829}, True)
+    assert (curves_seen, first.vcom != last.vcom) == ({880}, True)
     assert abs(last.vcom - mock.board.best_vcom) <= 1
     assert (mock.stored()["VCOM"], mock.wear()["VCOM"]) == (last.vcom, 1)
     assert 0 < last.flicker < 1

@@ -16,9 +16,9 @@ supply: {{vs: 16 V}}
 registers:
   OUT1: 960  # {comment}
   OUT2: 6.5 V
-  VCOM: 0x173
+  VCOM: 0x181
 """
-CODES = {"OUT1": 960, "OUT2": 416, "VCOM": 371}
+CODES = {"OUT1": 960, "OUT2": 416, "VCOM": 385}
 PLAIN = CLEAN.format(comment="plain")
 CHINESE = CLEAN.format(comment="\u4f3d\u9a6c\u7535\u538b\u8868")
 
@@ -47,7 +47,7 @@ def refusal(content):
         PLAIN.replace(" ", "\u00a0"),
         PLAIN.upper(),
         PLAIN.lower(),
-        PLAIN.replace("960", '"960"').replace("OUT2", "Out 2").replace("0x173", "173h"),
+        PLAIN.replace("960", '"960"').replace("OUT2", "Out 2").replace("0x181", "181h"),
         PLAIN.replace("960", "960.0").replace("6.5 V", "6,5 V").replace("8832", "8832AIPWPR"),
         PLAIN.replace("16 V", "16,0 V").replace("6.5 V", "6500 mV"),
         "---\nversion: 1\n" + PLAIN + "...\n\x1a",
@@ -108,7 +108,7 @@ def test_every_fault_is_reported_in_one_go_with_its_line_and_text():
         (PLAIN + "banks: {2: {}}\n", "'2' is not a bank"),
         (PLAIN + "banks: {1: {OUT8: 2}}\n", "p.yaml:8: '2' could be volts or a code"),
         (PLAIN + "---\n" + PLAIN, "second document"),
-        (PLAIN + "  VCOM_HIGH: 300\n", "p.yaml:7: VCOM 371 is outside the limits"),
+        (PLAIN + "  VCOM_HIGH: 300\n", "p.yaml:7: VCOM 385 is outside the limits"),
         (PLAIN.replace("OUT2: ", "OUT2:"), "p.yaml:6: not valid YAML"),
         (PLAIN.replace("960", "12"), "p.yaml:5: '12' could be volts or a code"),
         (PLAIN.replace("960", "!!python/object/apply:os.system [id]"), "must be a single value"),

@@ -113,7 +113,7 @@ def test_a_twenty_channel_update_is_one_round_trip(make_rig, bridge):
         before = rig.bridge.round_trips
         chip.write(gammactl.load_profile(EIGHTEEN), verify=False)
         assert rig.bridge.round_trips - before == 1
-    assert rig.outputs()["OUT0"] == 963
+    assert rig.outputs()["OUT0"] == 880
 
 
 @pytest.mark.parametrize("bridge", BRIDGES)

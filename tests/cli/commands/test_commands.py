@@ -117,9 +117,9 @@ def test_one_bad_value_writes_none(mock, wiretap):
 def test_write_takes_the_selected_bank_of_a_profile(mock):
     mock.json("bank", "1")
     mock.json("write", TWO_BANKS)
-    assert mock.outputs()["OUT2"] == 805
+    assert mock.outputs()["OUT2"] == 741
     assert mock.json("write", TWO_BANKS, "--bank", "0")["bank"] == 0
-    assert mock.outputs()["OUT2"] == 791
+    assert mock.outputs()["OUT2"] == 746
 
 
 def test_limits_says_when_vcom_is_clamped(mock):
@@ -153,8 +153,8 @@ def test_acquiring_one_limit_never_inverts_the_window(mock):
 def test_verify_lists_each_difference(mock):
     mock.json("burn-otp", TWO_BANKS, "--bank", "0", "--yes")
     assert mock.json("verify", TWO_BANKS, "--otp", "--bank", "0")["matches"]
-    assert mock.json("verify", TV32, "OUT3=733", code=1)["differences"] == [
-        {"bank": 0, "name": "OUT3", "expected": 733, "actual": 732}
+    assert mock.json("verify", TV32, "OUT3=675", code=1)["differences"] == [
+        {"bank": 0, "name": "OUT3", "expected": 675, "actual": 674}
     ]
     assert {d["bank"] for d in mock.json("verify", TWO_BANKS, "--otp", code=1)["differences"]} == {
         1

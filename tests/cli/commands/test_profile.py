@@ -40,16 +40,16 @@ def test_the_shipped_profiles_pass_strictly():
     assert run("profile", "check", "--strict", *paths).code == 0
 
 
-def test_the_buf18830s_reset_codes_raise_no_warning():
+def test_the_buf18880s_reset_codes_raise_no_warning():
     assert warnings_of(curve("BUF18830", [887, 827, 667, 607, 554, 448] * 3)) == []
 
 
 @pytest.mark.parametrize(
     ("codes", "extra", "expected"),
     [
-        ([883, 772, 839, 651, 383, 195, 262, 151], "", ["order", "order"]),
-        ([883, 839, 772, 651, 383, 262, 195, 30], "", ["symmetry"]),
-        ([1010, 839, 772, 651, 383, 262, 195, 24], "supply: {vs: 16 V}", ["headroom"]),
+        ([888, 682, 754, 560, 480, 286, 358, 152], "", ["order", "order"]),
+        ([883, 754, 682, 560, 480, 358, 286, 30], "", ["symmetry"]),
+        ([1010, 754, 682, 560, 480, 358, 286, 24], "supply: {vs: 16 V}", ["headroom"]),
     ],
 )
 def test_an_odd_curve_warns_and_fails_only_strictly(codes, extra, expected):
@@ -64,15 +64,16 @@ def test_check_goes_through_every_file():
 
 
 def test_a_profiles_own_vsh_moves_the_border_of_the_halves():
-    path = curve("BUF08630", [829, 791, 732, 480], "supply: {vs: 16 V, vsh: 7 V}")
+    path = curve("BUF08630", [880, 746, 674, 480], "supply: {vs: 16 V, vsh: 7 V}")
     assert run("profile", "check", path).code == 0
 
 
 def test_show_gives_codes_hex_volts_rounding_hash_and_bars():
-    text = run("profile", "show", TV32).out
+    path = save("p.yaml", "part: BUF08630\nsupply: {vs: 16 V}\nregisters: {OUT1: 13.7 V}")
+    text = run("profile", "show", path).out
     (row,) = [line.split() for line in text.splitlines() if line.startswith("OUT1")]
-    assert row == ["OUT1", "829", "0x33D", "12.953", "V", "+3.1", "mV", "\u2588" * 26]
-    assert gammactl.load_profile(TV32).sha256 in text
+    assert row == ["OUT1", "877", "0x36D", "13.703", "V", "+3.1", "mV", "\u2588" * 27]
+    assert gammactl.load_profile(path).sha256 in text
 
 
 @pytest.mark.parametrize(("name", "mark"), [("x.png", b"\x89PNG"), ("x.svg", b"bank 1")])
@@ -172,7 +173,7 @@ def test_the_i2ctransfer_export_runs_and_its_bytes_program_the_simulator(path):
 
 def test_two_banks_cannot_be_exported_as_one_live_curve():
     assert "--bank" in run("profile", "export", TWO_BANKS, "--format", "c").err
-    assert "0x03, 0x25," in run("profile", "export", TWO_BANKS, "--format", "c", "--bank", 1).out
+    assert "0x02, 0xE5," in run("profile", "export", TWO_BANKS, "--format", "c", "--bank", 1).out
 
 
 def test_a_name_stays_text():

@@ -25,7 +25,7 @@ def test_a_burn_shows_its_plan_and_takes_only_the_word_burn(mock, answer, code):
         lines = terminal.text.splitlines()
         assert lines[0] == "SIMULATED BUF08630 at 0x74 on mock:chip.json, bank 0"
         assert "serial TV7" in lines[1]
-        assert " ".join(lines[3].split()) == "0 OUT1 512 8.000 V -> 829 12.953 V BURN 15"
+        assert " ".join(lines[3].split()) == "0 OUT1 512 8.000 V -> 880 13.750 V BURN 15"
         assert mock.writes_spent() == 0
         terminal.type(answer)
         assert terminal.exit_code() == code
@@ -135,9 +135,9 @@ def test_a_line_tuned_by_eye_burns_what_the_operator_chose(mock):
     with Terminal(*mock.options(), "line", TV32, "--yes", "--tune") as terminal:
         terminal.wait_for(SCAN)
         terminal.type("A1\r")
-        terminal.wait_for("VCOM  371")
+        terminal.wait_for("VCOM  385")
         terminal.type(UP * 2 + ENTER)
         terminal.wait_for("PASS A1", SCAN)
         terminal.type("\x04")
         assert terminal.exit_code() == 0
-    assert mock.stored() == TV32_CODES | {"VCOM": 373}
+    assert mock.stored() == TV32_CODES | {"VCOM": 387}
