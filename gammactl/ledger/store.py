@@ -143,10 +143,13 @@ class Ledger:
     def _open_for_reading(self) -> None:
         if self.exists:
             # SQLite wants to make files beside a WAL database, which an archive's folder forbids.
-            folder = os.path.dirname(os.path.abspath(self.path))
-            at_rest = not os.path.exists(self.path + "-wal")
-            frozen = at_rest and not (os.access(folder, os.W_OK) and os.access(self.path, os.W_OK))
-            self._connect("immutable=1" if frozen else "mode=rw")
+            file = os.path.realpath(self.path)  # they are beside the file, not beside a link to it
+            if os.path.exists(file + "-wal"):
+                self._connect("mode=ro")  # which leaves a killed station's log as it is
+            elif os.access(os.path.dirname(file), os.W_OK) and os.access(file, os.W_OK):
+                self._connect("mode=rw")  # which clears its own files away again
+            else:
+                self._connect("immutable=1")
             if not self._is_blank():
                 return
             self._db.close()

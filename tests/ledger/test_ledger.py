@@ -167,6 +167,17 @@ def test_a_ledger_deleted_while_in_use_refuses_the_next_burn(mock):
     assert mock.writes_spent() == 1
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a symbolic link")
+def test_a_live_ledger_is_read_whole_through_a_link_in_a_read_only_folder(mock, monkeypatch):
+    os.symlink("ledger.db", "link.db")
+    with mock.connect() as chip, closing(sqlite3.connect("ledger.db")) as long_report:
+        chip.burn(chip.plan({"OUT1": 900}))
+        long_report.executescript("BEGIN; SELECT * FROM records")  # keeps the next in the log
+        chip.burn(chip.plan({"OUT1": 901}))
+        monkeypatch.setattr(os, "access", lambda _path, _mode: False)
+        assert len(ledger_records("link.db")) == 2
+
+
 def test_eight_processes_on_one_new_ledger_lose_nothing():
     serials = [[f"S{station}-{n}" for n in range(5)] for station in range(8)]
     stations = [
