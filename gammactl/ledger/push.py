@@ -117,11 +117,14 @@ def _push(ledger: Ledger, server: Connection[Any]) -> Pushed:
     return Pushed(sent, seen - sent)
 
 
-def push(ledger: Ledger, url: str) -> Pushed:
+def require_url(url: str) -> None:
     if not re.match(r"postgres(ql)?://", url):
         raise InputError(
             "that is not a PostgreSQL URL", hint="Write postgresql://USER@HOST/DATABASE"
         )
+
+
+def push(ledger: Ledger, url: str) -> Pushed:
     try:
         import psycopg
     except ImportError:

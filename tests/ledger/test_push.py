@@ -107,7 +107,13 @@ def test_an_interrupted_push_leaves_whole_records_and_the_next_finishes(mock, ur
     assert query(url, "SELECT count(*) FROM gammactl_registers") == [(60,)]
 
 
+def test_a_ledger_that_does_not_exist_is_refused(url):
+    result = run("--json", "--ledger", "typo.db", "ledger", "push", url)
+    assert (result.code, result.json["error"]["message"]) == (4, "there is no ledger at typo.db")
+
+
 def test_newer_tables_are_refused(mock, url):
+    mock.json("burn-otp", TV32, "--yes")
     pushed(url)
     query(url, "UPDATE gammactl_schema SET version = 2")
     assert "Upgrade" in mock.json("ledger", "push", url, code=4)["error"]["hint"]
@@ -135,12 +141,14 @@ def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):
         "postgres:me:s3cret@/db",
     ],
 )
-def test_a_failure_prints_no_password(url):
+def test_a_failure_prints_no_password(mock, url):
+    mock.json("burn-otp", TV32, "--yes")
     for flags in ([], ["--json"]):
-        result = run(*flags, "ledger", "push", url)
+        result = mock.run(*flags, "ledger", "push", url)
         assert (result.code in (2, 4), "s3cret" in result.out + result.err) == (True, False)
 
 
-def test_without_psycopg_the_extra_is_named(monkeypatch):
+def test_without_psycopg_the_extra_is_named(mock, monkeypatch):
+    mock.json("burn-otp", TV32, "--yes")
     monkeypatch.setitem(sys.modules, "psycopg", None)
-    assert '".[postgres]"' in run("ledger", "push", "postgresql:///db").err
+    assert '".[postgres]"' in mock.run("ledger", "push", "postgresql:///db").err

@@ -18,7 +18,7 @@ from gammactl.cli.terminal.ledger_report import show_report
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled, count, marked
 from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
-from gammactl.errors import InputError, located, quoted
+from gammactl.errors import InputError, LedgerError, located, quoted
 from gammactl.ledger import export
 from gammactl.ledger.record import PASSED, Record
 from gammactl.ledger.report import make_reports
@@ -42,9 +42,11 @@ def ledger_command() -> None:
     """
 
 
-def _open(app: App) -> Ledger:
+def _open(app: App, *, must_exist: bool = False) -> Ledger:
     path = ledger_path(app.settings.get(settings.LEDGER))
     ledger = app.resources.enter_context(closing(Ledger(path, writable=False)))
+    if must_exist and not ledger.exists:
+        raise LedgerError(f"there is no ledger at {path}", hint="Name the station's with --ledger")
     if not ledger.exists:
         app.warn(f"there is no ledger at {path} yet")
     return ledger
@@ -281,8 +283,9 @@ def push_records(app: App, url: str) -> None:
     Example:
       gammactl ledger push postgresql://station@db.example.com/panels
     """
-    from gammactl.ledger.push import push
+    from gammactl.ledger.push import push, require_url
 
-    pushed = push(_open(app), url)
+    require_url(url)
+    pushed = push(_open(app, must_exist=True), url)
     app.report(**pushed._asdict())
     app.text.line(f"Sent {count(pushed.sent, 'record')}; {pushed.already_there} already there.")
