@@ -85,6 +85,7 @@ class Ledger:
         """Open a ledger. One that does not exist is made, or for reading counts as empty."""
         self.path = path
         self.exists = writable or os.path.exists(path)
+        self._file_id: tuple[int, int] | None = None
         self._db = sqlite3.connect(":memory:", isolation_level=None)
         try:
             with self._errors("open"):
@@ -200,12 +201,29 @@ class Ledger:
             if self._db.in_transaction:
                 self._db.execute("ROLLBACK")
 
+    def _empty_log(self, wait_s: float) -> None:
+        """Copy SQLite's log into the file. The log goes by the file's name, and a move strands it.
+
+        A reader that is under way holds this back; the next write or `close` then catches up.
+        """
+        with suppress(sqlite3.Error):  # the records are safe in the log meanwhile
+            self._db.execute(f"PRAGMA busy_timeout = {wait_s * 1000:.0f}")
+            try:
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            finally:
+                self._db.execute(f"PRAGMA busy_timeout = {BUSY_WAIT_S * 1000:.0f}")
+
+    def _was_moved(self) -> bool:
+        return self._file_id is not None and self._identity() != self._file_id
+
     def store(self, record: Record) -> None:
         """Add a record, or replace the one with its ID."""
-        if self._identity() != self._file_id:  # SQLite would go on writing to the unlinked file
+        if self._was_moved():  # SQLite would go on writing to the unlinked file
+            self._empty_log(BUSY_WAIT_S)
             raise LedgerError(
                 f"the ledger {self.path} was moved or deleted while in use",
-                hint="Put it back, or start gammactl again",
+                hint="A moved file has all its records. Put it back, or start gammactl again with"
+                " --ledger naming it; a new ledger would not know which serials have passed",
             )
         with self._errors("write"), self._transaction():
             self._db.execute(_UPSERT, [_storable(value) for value in record[:-1]])
@@ -216,6 +234,7 @@ class Ledger:
                 "INSERT OR REPLACE INTO registers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 [(seq, position, *step) for position, step in enumerate(record.registers)],
             )
+        self._empty_log(0)
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         with self._errors("read"):
@@ -270,5 +289,7 @@ class Ledger:
         return next((self.with_registers(Record(*row)) for row in list(rows)), None)
 
     def close(self) -> None:
+        if self._file_id:
+            self._empty_log(BUSY_WAIT_S if self._was_moved() else 0)
         with suppress(sqlite3.Error):
             self._db.close()

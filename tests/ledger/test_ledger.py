@@ -140,6 +140,9 @@ def test_a_disk_that_fills_at_any_point_refuses_the_burn_or_fails_it(make_rig):
         rig = make_rig()
         for path in Path().glob("ledger.db*"):
             path.unlink()
+        add_records()
+        long_report = sqlite3.connect("ledger.db")  # so that the log grows with each write
+        long_report.executescript("BEGIN; SELECT * FROM records")
         done = subprocess.run(
             [*PROGRAM, *rig.options(), "burn-otp", TV32, "--yes"],
             preexec_fn=lambda room=room: resource.setrlimit(
@@ -149,6 +152,7 @@ def test_a_disk_that_fills_at_any_point_refuses_the_burn_or_fails_it(make_rig):
             capture_output=True,
             text=True,
         )
+        long_report.close()
         outcomes = [record.outcome for record in ledger_records()]
         expected = {4: (0, []), 5: (12, ["interrupted"]), 0: (12, ["burned"])}[done.returncode]
         assert (rig.writes_spent(), outcomes) == expected
@@ -176,6 +180,39 @@ def test_a_live_ledger_is_read_whole_through_a_link_in_a_read_only_folder(mock, 
         chip.burn(chip.plan({"OUT1": 901}))
         monkeypatch.setattr(os, "access", lambda _path, _mode: False)
         assert len(ledger_records("link.db")) == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be moved there")
+@pytest.mark.parametrize("ending", ["end of the shift", "kill"])
+@pytest.mark.parametrize("move", [os.rename, lambda a, b: (shutil.copy(a, b), os.remove(a))])
+def test_a_ledger_moved_during_a_shift_has_every_record(mock, move, ending):
+    command = [*PROGRAM, *mock.options(), "--json", "line", TV32, "--yes"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as station:
+        for serial in (b"A1\n", b"B2\n"):
+            os.write(station.stdin.fileno(), serial)
+            assert json.loads(station.stdout.readline())["result"] == "pass"
+        move("ledger.db", "moved.db")
+        if ending == "kill":
+            station.kill()
+        else:
+            assert json.loads(station.communicate(b"C3\n")[0])["reason"] == "ledger"
+    assert mock.run("line", TV32, "--yes", stdin="C3").code == 0
+    assert [(r.serial, r.outcome) for r in ledger_records("moved.db")] == [
+        ("A1", "burned"),
+        ("B2", "burned"),
+    ]
+    assert [record.serial for record in ledger_records()] == ["C3"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be moved there")
+def test_records_that_a_reader_kept_in_the_log_follow_a_moved_ledger(mock):
+    with mock.connect() as chip:
+        chip.burn(chip.plan({"OUT1": 900}))
+        with closing(sqlite3.connect("ledger.db")) as long_report:
+            long_report.executescript("BEGIN; SELECT * FROM records")
+            chip.burn(chip.plan({"OUT1": 901}))
+        os.rename("ledger.db", "moved.db")
+    assert len(ledger_records("moved.db")) == 2
 
 
 def test_eight_processes_on_one_new_ledger_lose_nothing():
