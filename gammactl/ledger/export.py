@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from gammactl.errors import LedgerError
-from gammactl.ledger.record import COLUMNS, Record
+from gammactl.ledger.record import Record
 
 
 def _cell(value: object) -> object:
@@ -30,12 +30,20 @@ def _registers(record: Record) -> str:
     )
 
 
+def _measurements(record: Record) -> str:
+    return " ".join(
+        f"{taken.name}{'' if taken.at is None else f'/{taken.at}'}:{taken.value:g}"
+        for taken in record.measurements
+    )
+
+
 def csv_lines(records: Iterable[Record]) -> Iterator[str]:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    yield ",".join([*COLUMNS, "registers"]) + "\n"
+    yield ",".join(Record._fields) + "\n"
     for record in records:
-        writer.writerow([*map(_cell, record[:-1]), _registers(record)])
+        lists = {"registers": _registers(record), "measurements": _measurements(record)}
+        writer.writerow(map(_cell, (record._asdict() | lists).values()))
         yield buffer.getvalue()
         buffer.seek(0)
         buffer.truncate()

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import unquote
 
 from gammactl.errors import InputError, LedgerError, missing_extra
-from gammactl.ledger.record import COLUMNS, Record
+from gammactl.ledger.record import FORMAT_1_COLUMNS, Record
 from gammactl.ledger.store import Ledger
 
 if TYPE_CHECKING:
@@ -44,10 +44,11 @@ CREATE TABLE gammactl_registers (
 """
 # The WHERE clause keeps a stale copy of a ledger from undoing an end that is already there.
 _UPSERT = (
-    f"INSERT INTO gammactl_records ({', '.join(COLUMNS)})"
-    f" VALUES ({', '.join(['%s'] * len(COLUMNS))})"
-    f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in COLUMNS[1:])}"
-    " WHERE gammactl_records.ended_at IS NULL RETURNING id"
+    f"INSERT INTO gammactl_records ({', '.join(FORMAT_1_COLUMNS)})"
+    f" VALUES ({', '.join(['%s'] * len(FORMAT_1_COLUMNS))})"
+    " ON CONFLICT (id) DO UPDATE SET "
+    + ", ".join(f"{name} = excluded.{name}" for name in FORMAT_1_COLUMNS[1:])
+    + " WHERE gammactl_records.ended_at IS NULL RETURNING id"
 )
 
 
@@ -82,7 +83,9 @@ def _prepare(server: Connection[Any]) -> None:
 
 def _send(server: Connection[Any], records: list[Record]) -> None:
     with server.transaction(), server.cursor() as cursor:
-        cursor.executemany(_UPSERT, [record[:-1] for record in records], returning=True)
+        cursor.executemany(
+            _UPSERT, [record[: len(FORMAT_1_COLUMNS)] for record in records], returning=True
+        )
         written = {row[0] for row in cursor.fetchall()}
         while cursor.nextset():
             written |= {row[0] for row in cursor.fetchall()}
@@ -98,7 +101,7 @@ def _send(server: Connection[Any], records: list[Record]) -> None:
 def _push(ledger: Ledger, server: Connection[Any]) -> Pushed:
     _prepare(server)
     sent = seen = 0
-    records = ledger.records(newest_first=False, with_registers=False)
+    records = ledger.records(newest_first=False, in_full=False)
     while batch := list(islice(records, _BATCH)):
         ended_there = dict(
             server.execute(
@@ -107,7 +110,7 @@ def _push(ledger: Ledger, server: Connection[Any]) -> Pushed:
             ).fetchall()
         )
         due = [
-            ledger.with_registers(record)
+            ledger.in_full(record)
             for record in batch
             if record.id not in ended_there or (record.ended_at and not ended_there[record.id])
         ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -16,6 +16,16 @@ PASSED = (Outcome.BURNED, Outcome.UNCHANGED)
 
 def utc_now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Measurement(NamedTuple):
+    name: str
+    value: float
+    at: int | None = None
+    """The VCOM code or the grey that it was taken at."""
+    low: float | None = None
+    high: float | None = None
+    meter: str | None = None
 
 
 class Record(NamedTuple):
@@ -42,12 +52,28 @@ class Record(NamedTuple):
     vcom: int | None = None
     flicker: float | None = None
     registers: tuple[Step, ...] = ()
+    duration_s: float | None = None
+    """By a clock that is never set, unlike the two times. None in a record of format 1."""
+    rework: bool | None = None
+    vcom_source: str | None = None
+    measurements: tuple[Measurement, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
-        return self._asdict() | {"registers": [step._asdict() for step in self.registers]}
+        return self._asdict() | {
+            "registers": [step._asdict() for step in self.registers],
+            "measurements": [measurement._asdict() for measurement in self.measurements],
+        }
 
 
-COLUMNS = Record._fields[:-1]
+COLUMNS = tuple(name for name in Record._fields if name not in ("registers", "measurements"))
+FORMAT_1_COLUMNS = Record._fields[: Record._fields.index("registers")]
+
+
+def from_columns(row: Sequence[Any]) -> Record:
+    fields = dict(zip(COLUMNS, row, strict=True))
+    for name in ("simulated", "rework"):  # SQLite has only 0 and 1
+        fields[name] = None if fields[name] is None else bool(fields[name])
+    return Record(**fields)
 
 
 def new_record(*, station: str, command: str, adapter: str, simulated: bool) -> Record:

@@ -19,7 +19,7 @@ from gammactl.errors import (
     StoppedError,
     quoted,
 )
-from gammactl.ledger.record import PASSED, Record
+from gammactl.ledger.record import PASSED, Measurement, Record
 from gammactl.ledger.store import Filter
 from gammactl.light import tuning
 from gammactl.otp.burn import plan_burn
@@ -38,6 +38,9 @@ _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
 
 class Tuning(NamedTuple):
     method: tuning.Method
+    meter: str | None
+    """What reads the flicker; None is the operator's eye."""
+    max_flicker: float | None = None
     low: int | None = None
     high: int | None = None
 
@@ -104,6 +107,7 @@ class Line:
             serial=printable(serial[:LONGEST_LABEL]),
             operator=shift.operator,
             lot=shift.lot,
+            rework=shift.rework,
         )
         try:
             chip, plan = self._prepare(serial, recorder)
@@ -131,6 +135,8 @@ class Line:
         shift = self._shift
         history = self._checked_history(serial)
         profile = self._profile_for(serial)
+        if VCOM in (shift.per_panel or {}).get(serial, ()):
+            recorder.note(vcom_source="table")
         chip = self._identify(serial)
         recorder.note_chip(chip)
         scan = _Scan(history, self._station.ledger().last_burn(recorder.record))
@@ -147,7 +153,15 @@ class Line:
             live.write(chip, profile.codes(bank))
             with signals.allowed():
                 tuned = tuning.tune(chip, window, shift.tuning.method)
-        recorder.note_tuning(tuned.code, tuned.flicker)
+        meter = shift.tuning.meter
+        recorder.note(
+            vcom=tuned.code, flicker=tuned.flicker, vcom_source="meter" if meter else "eye"
+        )
+        taken = [Measurement("vcom", tuned.code, None, window.low, window.high, meter)]
+        if tuned.flicker is not None:
+            limit = shift.tuning.max_flicker
+            taken.append(Measurement("flicker", tuned.flicker, tuned.code, None, limit, meter))
+        recorder.note_measurements(taken)
         profile = profile.overridden({VCOM: Entry(tuned.code)})
         return chip, self._checked_plan(chip, profile, scan)
 

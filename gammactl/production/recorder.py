@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import platform
+import time
 from collections.abc import Iterable
+from typing import Any
 
 from gammactl.datasheet.parts import Kind
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError
-from gammactl.ledger.record import as_intent, new_record, utc_now
+from gammactl.ledger.record import Measurement, Record, as_intent, new_record, utc_now
 from gammactl.otp.burn import carry_out
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnResult, Outcome
 from gammactl.production.station import Station
 from gammactl.profile.model import Profile
+from gammactl.profile.writer import to_yaml
 
 
 class Recorder:
@@ -26,8 +29,10 @@ class Recorder:
         serial: str | None = None,
         operator: str | None = None,
         lot: str | None = None,
+        rework: bool = False,
     ) -> None:
-        self._station = station
+        self._station, self._profile = station, profile
+        self._started = time.monotonic()
         self.begun = False
         self.record = new_record(
             station=station.setup.name or platform.node() or "unknown",
@@ -38,6 +43,7 @@ class Recorder:
             serial=serial,
             operator=operator,
             lot=lot,
+            rework=rework,
             profile=profile.name,
             profile_sha256=profile.sha256,
         )
@@ -52,8 +58,16 @@ class Recorder:
             die_rev=die_rev,
         )
 
-    def note_tuning(self, vcom: int, flicker: float | None) -> None:
-        self.record = self.record._replace(vcom=vcom, flicker=flicker)
+    def note(self, **fields: Any) -> None:
+        self.record = self.record._replace(**fields)
+
+    def note_measurements(self, measurements: Iterable[Measurement]) -> None:
+        self.note(measurements=(*self.record.measurements, *measurements))
+
+    def _store(self, record: Record) -> None:
+        ledger = self._station.ledger()
+        ledger.keep_profile(self._profile.sha256, to_yaml(self._profile))
+        ledger.store(record)
 
     def burn(self, chip: Chip, plan: Plan) -> BurnResult:
         self.note_chip(chip)
@@ -62,8 +76,9 @@ class Recorder:
     def begin(self, plan: Plan) -> str:
         vcom_names = plan.profile.part.names(Kind.VCOM)
         vcom = next((step.target for step in plan.steps if step.name in vcom_names), None)
-        self.record = self.record._replace(vcom=vcom, registers=as_intent(plan.steps))
-        self._station.ledger().store(self.record)
+        source = None if vcom is None else self.record.vcom_source or "profile"
+        self.note(vcom=vcom, vcom_source=source, registers=as_intent(plan.steps))
+        self._store(self.record)
         self.begun = True
         return self.record.id
 
@@ -78,9 +93,10 @@ class Recorder:
         ended = self.record._replace(
             outcome=outcome,
             ended_at=utc_now(),
+            duration_s=round(time.monotonic() - self._started, 3),
             registers=tuple(steps),
             reason=cause.kind if cause else None,
             message=cause.message if cause else None,
         )
-        self._station.ledger().store(ended)
+        self._store(ended)
         self.record = ended

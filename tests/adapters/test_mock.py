@@ -1,10 +1,11 @@
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.rigs import TV32, TV42, run, save
+from tests.rigs import ROOT, TV32, TV42, run, save
 
 
 def test_state_lasts_between_commands_in_the_data_folder():
@@ -109,3 +110,21 @@ def test_a_failed_save_leaves_the_old_file_whole(mock, monkeypatch):
 
 def test_mock_commands_refuse_a_real_adapter():
     assert run("-a", "i2c:1", "mock", "new").code == 2
+
+
+def test_the_format_1_mock_opens_whole(mock):
+    shutil.copy(ROOT / "tests/fixtures/mock-format-1.json", mock.path)
+    shown = mock.json("mock", "show")
+    assert (shown["part"], shown["bank"], shown["fault"]) == ("BUF08630", 1, "lost-ack")
+    assert shown["registers"]["OUT2"] == {
+        "staged": 700,
+        "output": 805,
+        "otp": [
+            {"code": 791, "writes_used": 3, "spoiled": False},
+            {"code": 805, "writes_used": 3, "spoiled": False},
+        ],
+    }
+    for bank in (0, 1):
+        cells = json.loads((ROOT / "tests/fixtures/mock-format-1.json").read_text())["otp"][bank]
+        read = mock.json("read", "--otp", "--bank", bank)["registers"]
+        assert {n: [cell["code"], cell["writes_used"], False] for n, cell in read.items()} == cells

@@ -16,7 +16,7 @@ import pytest
 import gammactl
 from gammactl.ledger.record import new_record
 from gammactl.ledger.store import Ledger
-from tests.rigs import PROGRAM, ROOT, TV32, TV32_CODES, ledger_records, run, save
+from tests.rigs import PROGRAM, TV32, TV32_CODES, ledger_records, run, save
 
 
 def ledger_command(*words):
@@ -73,7 +73,7 @@ def _database(*statements):
 
 def _newer():
     add_records({})
-    _database("PRAGMA user_version = 2")
+    _database("PRAGMA user_version = 3")
 
 
 def _torn():
@@ -108,7 +108,7 @@ def test_a_ledger_that_cannot_be_made_refuses_even_a_dry_run(mock, path):
 
 def test_a_locked_ledger_refuses_the_burn(mock, monkeypatch):
     add_records({})
-    monkeypatch.setattr("gammactl.ledger.store.BUSY_WAIT_S", 0)
+    monkeypatch.setattr("gammactl.ledger.file.BUSY_WAIT_S", 0)
     with closing(sqlite3.connect("ledger.db", isolation_level=None)) as other:
         other.execute("BEGIN EXCLUSIVE")
         assert "keeps it locked" in mock.json("burn-otp", TV32, "--yes", code=4)["error"]["hint"]
@@ -241,37 +241,6 @@ def test_a_closed_pipe_does_not_break_off_a_burn(mock, stream):
     )
     os.close(writing)
     assert (done.returncode, mock.stored(), mock.records()[0].outcome) == (0, TV32_CODES, "burned")
-
-
-def test_the_format_1_ledger_opens_whole_and_takes_new_records(mock):
-    shutil.copy(ROOT / "tests/fixtures/ledger-format-1.db", "ledger.db")
-    expected = (ROOT / "tests/fixtures/ledger-format-1.jsonl").read_text().splitlines()
-    mock.json("burn-otp", TV32, "--yes")
-    *old, new = ledger_command("export", "--format", "jsonl").json_lines
-    assert len(old) == len(expected)
-    assert all(json.loads(e).items() <= o.items() for e, o in zip(expected, old, strict=True))
-    assert {record["outcome"] for record in old} == {
-        *("burned", "unchanged", "refused", "failed", "interrupted")
-    }
-    assert new["outcome"] == "burned"
-
-
-def test_the_format_1_mock_opens_whole(mock):
-    shutil.copy(ROOT / "tests/fixtures/mock-format-1.json", mock.path)
-    shown = mock.json("mock", "show")
-    assert (shown["part"], shown["bank"], shown["fault"]) == ("BUF08630", 1, "lost-ack")
-    assert shown["registers"]["OUT2"] == {
-        "staged": 700,
-        "output": 805,
-        "otp": [
-            {"code": 791, "writes_used": 3, "spoiled": False},
-            {"code": 805, "writes_used": 3, "spoiled": False},
-        ],
-    }
-    for bank in (0, 1):
-        cells = json.loads((ROOT / "tests/fixtures/mock-format-1.json").read_text())["otp"][bank]
-        read = mock.json("read", "--otp", "--bank", bank)["registers"]
-        assert {n: [cell["code"], cell["writes_used"], False] for n, cell in read.items()} == cells
 
 
 @pytest.mark.parametrize(

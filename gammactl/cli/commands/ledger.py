@@ -30,6 +30,12 @@ from gammactl.system.files import save_output
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500
+_VCOM_SOURCES = {
+    "profile": "from the profile",
+    "table": "from the per-panel table",
+    "eye": "tuned by eye",
+    "meter": "tuned by meter",
+}
 
 
 @click.group("ledger", cls=Group)
@@ -142,7 +148,7 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> None:
     limit = (_SHOWN_ON_A_TERMINAL if limit is None and app.text.is_terminal else limit) or None
     total = ledger.count(wanted)
     shown = min(total, limit or total)
-    rows = map(_row, ledger.records(wanted, limit=limit, with_registers=False))
+    rows = map(_row, ledger.records(wanted, limit=limit, in_full=False))
     headings = ["ID", "Started (UTC)", "Serial", "Outcome", "Note"]
     if shown <= _LARGEST_LAID_OUT:
         app.text.table(headings, list(rows))
@@ -197,17 +203,29 @@ def show_record(app: App, key: str | None) -> None:
         "Operator": record.operator,
         "Started": record.started_at,
         "Ended": record.ended_at or "never; run the same burn again to finish it",
+        "Took": None if record.duration_s is None else f"{record.duration_s:.3f} s",
         "Station": f"{record.station}, {record.adapter}",
-        "Tool": f"gammactl {record.tool_version}, {record.command}",
+        "Tool": f"gammactl {record.tool_version}, {record.command}"
+        + (" --rework" if record.rework else ""),
         "Chip": chip,
         "Profile": record.profile,
         "SHA-256": record.profile_sha256,
+        "VCOM": record.vcom_source and f"{record.vcom}, {_VCOM_SOURCES.get(record.vcom_source)}",
         "Flicker": None if record.flicker is None else f"{record.flicker:g} at VCOM {record.vcom}",
     }
     app.text.table(["", ""], [[name, fact] for name, fact in facts.items() if fact])
     if record.registers:
         app.text.line()
         show_steps(app.text, record.registers, record.part, Supply())
+    if record.measurements:
+        app.text.line()
+        app.text.table(
+            ["Measured", ">Value", ">At", ">Low limit", ">High limit", "Meter"],
+            [
+                [m.name, *("" if n is None else f"{n:g}" for n in m[1:5]), m.meter or ""]
+                for m in record.measurements
+            ],
+        )
     if record.serial and (total := ledger.count(Filter(serial=record.serial))) > 1:
         listing = join_words(["gammactl", "ledger", "list", "--serial", record.serial])
         app.text.line()

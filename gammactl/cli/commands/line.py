@@ -45,7 +45,11 @@ def _make_shift(app: App, path: str, keys: Callable[[], Keyboard]) -> Shift:
         if VCOM in _own_registers(per_panel):
             raise InputError(f"{table} and --tune both give VCOM", hint="Use one of them")
         bounds = asked_bounds(app, profile.part, VCOM, profile.supply)
-        tuning = Tuning(chosen_method(app, keys, profile.supply, "burns the panel"), *bounds)
+        method = chosen_method(app, keys, profile.supply, "burns the panel")
+        meter = app.settings.value(settings.METER).strip()
+        tuning = Tuning(
+            method, None if meter == "eye" else meter, get(settings.MAX_FLICKER), *bounds
+        )
     elif idle := [s.name for s in TUNING_SETTINGS if s.name in app.settings.flags]:
         raise InputError(f"--{idle[0]} does nothing without --tune", hint="Add --tune")
     return Shift(

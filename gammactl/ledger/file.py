@@ -1,0 +1,193 @@
+"""The ledger's SQLite file: opening, upgrading and durable writes."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from gammactl.errors import LedgerError
+from gammactl.ledger import schema
+from gammactl.parsing.text import printable
+
+BUSY_WAIT_S = 10.0
+_HINTS = {
+    "SQLITE_FULL": "Free some disk space",
+    "SQLITE_IOERR": "Check the disk, and that it is not full",
+    "SQLITE_BUSY": "Close the program that keeps it locked",
+    "SQLITE_READONLY": "Make the file and its folder writable, or name another with --ledger",
+    "SQLITE_CANTOPEN": "Check that its folder exists and is writable, or change --ledger",
+}
+
+
+def storable(value: object) -> object:
+    # A path or a name can hold bytes that are no Unicode, and PostgreSQL takes no NUL.
+    return "\n".join(map(printable, value.split("\n"))) if isinstance(value, str) else value
+
+
+class LedgerFile:
+    def __init__(self, path: str, *, writable: bool) -> None:
+        """Open a ledger. One that does not exist is made, or for reading counts as empty."""
+        self.path = path
+        self.exists = writable or os.path.exists(path)
+        self._file_id: tuple[int, int] | None = None
+        self._db = sqlite3.connect(":memory:", isolation_level=None)
+        try:
+            with self._errors("open"):
+                if writable:
+                    self._open_for_writing()
+                else:
+                    self._open_for_reading()
+                self._disguised = self._version() < schema.FORMAT_VERSION
+                if self._disguised:
+                    schema.disguise(self._db)
+        except BaseException:
+            self.close()
+            raise
+
+    @contextmanager
+    def _errors(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, ValueError) as error:
+            family = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+            damaged = "It is damaged or is no ledger. Restore it, or name another with --ledger"
+            raise LedgerError(
+                f"cannot {verb} the ledger {self.path}: {error}", hint=_HINTS.get(family, damaged)
+            ) from None
+
+    def _connect(self, options: str) -> None:
+        # As a URI, so that names such as ":memory:" mean a file.
+        location = os.path.abspath(self.path).replace(os.sep, "/")
+        for character in "%?#":
+            location = location.replace(character, f"%{ord(character):02x}")
+        uri = f"file://{'' if location.startswith('/') else '/'}{location}?{options}"
+        self._db.close()
+        self._db = sqlite3.connect(
+            uri, uri=True, timeout=BUSY_WAIT_S, isolation_level=None, check_same_thread=False
+        )
+
+    def _version(self) -> int:
+        """The format, or 0 for an empty file. Raises for anything but that or a known ledger."""
+        owner, version, tables = self._db.execute(
+            "SELECT (SELECT * FROM pragma_application_id), (SELECT * FROM pragma_user_version),"
+            " (SELECT count(*) FROM sqlite_master)"
+        ).fetchone()
+        if (owner, version, tables) == (0, 0, 0):
+            return 0
+        if owner != schema.APPLICATION_ID:
+            raise sqlite3.DatabaseError("it is another program's database")
+        if version > schema.FORMAT_VERSION:
+            raise LedgerError(
+                f"the ledger {self.path} has format {version}, and this gammactl reads up to"
+                f" {schema.FORMAT_VERSION}",
+                hint="Upgrade gammactl",
+            )
+        return int(version)
+
+    def _open_for_reading(self) -> None:
+        if self.exists:
+            # SQLite wants to make files beside a WAL database, which an archive's folder forbids.
+            file = os.path.realpath(self.path)  # they are beside the file, not beside a link to it
+            if os.path.exists(file + "-wal"):
+                self._connect("mode=ro")  # which leaves a killed station's log as it is
+            elif os.access(os.path.dirname(file), os.W_OK) and os.access(file, os.W_OK):
+                self._connect("mode=rw")  # which clears its own files away again
+            else:
+                self._connect("immutable=1")
+            if self._version():
+                return
+            self._db.close()
+            self._db = sqlite3.connect(":memory:", isolation_level=None)
+        schema.upgrade(self._db, 0)
+
+    def _open_for_writing(self) -> None:
+        # SQLite would find out too, but leave files of ours beside it that lock its owner out.
+        if os.path.exists(self.path) and not os.access(self.path, os.W_OK):
+            raise LedgerError(
+                f"the ledger {self.path} is read-only", hint=_HINTS["SQLITE_READONLY"]
+            )
+        self._connect("mode=rwc")
+        self._version()
+        # With WAL, a long report never holds up the line. Changing to it ignores the busy timeout.
+        deadline = time.monotonic() + BUSY_WAIT_S
+        while True:
+            try:
+                self._db.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorname != "SQLITE_BUSY" or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.01)
+        self._db.execute("PRAGMA synchronous = FULL")
+        self._db.execute("PRAGMA fullfsync = ON")  # on macOS a plain fsync does not reach the disk
+        with self._transaction():
+            if version := self._version():  # a write that changes nothing, to see that writes work
+                self._db.execute(f"PRAGMA user_version = {version}")
+                self._db.execute("SELECT max(seq) FROM records").fetchone()
+            else:
+                schema.upgrade(self._db, 0)
+        self._file_id = self._identity()
+
+    def _identity(self) -> tuple[int, int] | None:
+        with suppress(OSError):
+            status = os.stat(self.path)
+            return status.st_dev, status.st_ino
+        return None
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._db.execute("BEGIN IMMEDIATE")
+        try:
+            yield
+            self._db.execute("COMMIT")
+        finally:
+            if self._db.in_transaction:
+                self._db.execute("ROLLBACK")
+
+    def _empty_log(self, wait_s: float) -> None:
+        """Copy SQLite's log into the file. The log goes by the file's name, and a move strands it.
+
+        A reader that is under way holds this back; the next write or `close` then catches up.
+        """
+        with suppress(sqlite3.Error):  # the records are safe in the log meanwhile
+            self._db.execute(f"PRAGMA busy_timeout = {wait_s * 1000:.0f}")
+            try:
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            finally:
+                self._db.execute(f"PRAGMA busy_timeout = {BUSY_WAIT_S * 1000:.0f}")
+
+    def _was_moved(self) -> bool:
+        return self._file_id is not None and self._identity() != self._file_id
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """One transaction, on disk when the block ends. The first upgrades an older ledger."""
+        if self._was_moved():  # SQLite would go on writing to the unlinked file
+            self._empty_log(BUSY_WAIT_S)
+            raise LedgerError(
+                f"the ledger {self.path} was moved or deleted while in use",
+                hint="A moved file has all its records. Put it back, or start gammactl again with"
+                " --ledger naming it; a new ledger would not know which serials have passed",
+            )
+        with self._errors("write"), self._transaction():
+            if (version := self._version()) < schema.FORMAT_VERSION or self._disguised:
+                schema.undisguise(self._db)
+                schema.upgrade(self._db, version)
+            yield self._db
+        self._disguised = False
+        self._empty_log(0)
+
+    def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
+        with self._errors("read"):
+            cursor = self._db.execute(sql, [storable(value) for value in parameters])
+            yield from iter(cursor.fetchone, None)
+
+    def close(self) -> None:
+        if self._file_id:
+            self._empty_log(BUSY_WAIT_S if self._was_moved() else 0)
+        with suppress(sqlite3.Error):
+            self._db.close()

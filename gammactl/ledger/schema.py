@@ -1,0 +1,71 @@
+"""The ledger's tables, format by format."""
+
+from __future__ import annotations
+
+import sqlite3
+
+from gammactl.ledger.record import COLUMNS, FORMAT_1_COLUMNS
+
+APPLICATION_ID = 0x47414D4D  # "GAMM"
+
+_FORMAT_1 = (
+    """CREATE TABLE records (
+        seq INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, started_at TEXT NOT NULL,
+        station TEXT NOT NULL, tool_version TEXT NOT NULL, command TEXT NOT NULL,
+        adapter TEXT NOT NULL, simulated INTEGER NOT NULL, outcome TEXT NOT NULL, ended_at TEXT,
+        serial TEXT, operator TEXT, lot TEXT, part TEXT, address INTEGER, die_id INTEGER,
+        die_rev INTEGER, profile TEXT, profile_sha256 TEXT, reason TEXT, message TEXT,
+        vcom INTEGER, flicker REAL
+    )""",
+    "CREATE INDEX records_by_serial ON records (serial)",
+    """CREATE TABLE registers (
+        record_seq INTEGER NOT NULL REFERENCES records, position INTEGER NOT NULL, bank INTEGER,
+        name TEXT NOT NULL, code_before INTEGER NOT NULL, target INTEGER NOT NULL,
+        status TEXT NOT NULL, writes_left INTEGER, code_after INTEGER,
+        PRIMARY KEY (record_seq, position)
+    ) WITHOUT ROWID""",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+)
+_FORMAT_2_TABLES = (
+    """measurements (
+        record_seq INTEGER NOT NULL, position INTEGER NOT NULL, name TEXT NOT NULL,
+        value REAL NOT NULL, at INTEGER, low REAL, high REAL, meter TEXT,
+        PRIMARY KEY (record_seq, position)
+    ) WITHOUT ROWID""",
+    "profiles (sha256 TEXT PRIMARY KEY, content TEXT NOT NULL)",
+)
+_FORMAT_2 = (
+    "ALTER TABLE records ADD COLUMN duration_s REAL",
+    "ALTER TABLE records ADD COLUMN rework INTEGER",
+    "ALTER TABLE records ADD COLUMN vcom_source TEXT",
+    *(f"CREATE TABLE {table}" for table in _FORMAT_2_TABLES),
+)
+# A new ledger takes every step, so that it cannot differ from an upgraded one.
+_STEPS = (_FORMAT_1, _FORMAT_2)
+FORMAT_VERSION = len(_STEPS)
+
+
+def upgrade(database: sqlite3.Connection, version: int) -> None:
+    """Bring a ledger of this format, or with 0 an empty file, to the newest. Use a transaction."""
+    for step in _STEPS[version:]:
+        for statement in step:
+            database.execute(statement)
+    database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def disguise(database: sqlite3.Connection) -> None:
+    """Make a format 1 ledger read as the newest, on this connection only. The file is untouched."""
+    columns = [name if name in FORMAT_1_COLUMNS else f"NULL AS {name}" for name in COLUMNS]
+    database.execute("PRAGMA temp_store = MEMORY")
+    database.execute(
+        f"CREATE TEMP VIEW records AS SELECT seq, {', '.join(columns)} FROM main.records"
+    )
+    for table in _FORMAT_2_TABLES:
+        database.execute(f"CREATE TEMP TABLE {table}")
+
+
+def undisguise(database: sqlite3.Connection) -> None:
+    for kind, name in database.execute(
+        "SELECT type, name FROM temp.sqlite_master WHERE type <> 'index'"
+    ).fetchall():
+        database.execute(f"DROP {kind} temp.{name}")
