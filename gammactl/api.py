@@ -164,12 +164,25 @@ class Connection:
         """What a burn would do. Nothing is changed; see `Plan.allowed` and `Plan.refusals`."""
         return plan_burn(self._chip(), self._profile(target), bank=bank, reserve=reserve)
 
-    def burn(self, plan: Plan, *, serial: str | None = None) -> BurnResult:
+    def burn(
+        self,
+        plan: Plan,
+        *,
+        serial: str | None = None,
+        lot: str | None = None,
+        operator: str | None = None,
+    ) -> BurnResult:
         """Spend OTP writes, for good. Returns only once the result is proven and recorded."""
         if not isinstance(plan, Plan):
             raise InputError("burn takes a plan", hint="Call chip.burn(chip.plan(profile))")
-        serial = _parsed(parse_label, serial)
-        recorder = Recorder(self._open_station(), "python", plan.profile, serial=serial)
+        recorder = Recorder(
+            self._open_station(),
+            "python",
+            plan.profile,
+            serial=_parsed(parse_label, serial),
+            operator=_parsed(parse_label, operator),
+            lot=_parsed(parse_label, lot),
+        )
         return recorder.burn(self._chip(), plan)
 
 

@@ -44,13 +44,14 @@ def test_a_burn_goes_through_the_same_guards_and_ledger(mock):
     with mock.connect(station="bench") as chip:
         plan = chip.plan(profile)
         assert (plan.allowed, len(plan.burns), mock.writes_spent()) == (True, 24, 0)
-        result = chip.burn(plan, serial="TV9")
+        result = chip.burn(plan, serial="TV9", lot="L7", operator="op-1")
         assert chip.verify(profile, otp=True) == []
         assert chip.read_otp("OUT2", bank=1) == {"OUT2": gammactl.Cell(741, 1, 15)}
         with pytest.raises(gammactl.RefusedError, match="no longer matches"):
             chip.burn(plan)
     (record,) = mock.records()
     assert (record.id, record.serial, record.station) == (result.record_id, "TV9", "bench")
+    assert (record.lot, record.operator) == ("L7", "op-1")
     assert result.outcome == record.outcome == "burned"
 
 
