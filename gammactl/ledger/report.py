@@ -8,8 +8,17 @@ from typing import NamedTuple
 from gammactl.ledger.record import PASSED
 from gammactl.ledger.store import Filter, Ledger
 
-# A scan of no panel, or of one that is done. Any other failure costs a retest, and so counts.
-_NOT_AN_ATTEMPT = ("bad_serial", "already_passed")
+# The scanned panel was not in the fixture, or is done. Any other failure costs a retest.
+_NOT_AN_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed")
+_FIRST_OUTCOME_EVER = f"""(
+    SELECT outcome FROM records AS ever
+    WHERE serial = records.serial AND simulated = records.simulated
+        AND coalesce(reason, '') NOT IN {_NOT_AN_ATTEMPT}
+    ORDER BY seq LIMIT 1
+)"""
+_MILLISECONDS = """CAST(round(
+    coalesce(duration_s * 1000, (julianday(ended_at) - julianday(started_at)) * 86400000)
+) AS INTEGER)"""
 
 
 class CycleTime(NamedTuple):
@@ -63,7 +72,13 @@ class _Tally:
         self._counted_as: list[int | None] = []
 
     def add(
-        self, serial: str | None, outcome: str, reason: str | None, vcom: int | None, ms: int | None
+        self,
+        serial: str | None,
+        outcome: str,
+        first_outcome: str | None,
+        reason: str | None,
+        vcom: int | None,
+        ms: int | None,
     ) -> None:
         self.records += 1
         passed = outcome in PASSED
@@ -71,11 +86,11 @@ class _Tally:
             self.failures[reason or outcome] += 1
             if reason in _NOT_AN_ATTEMPT:
                 return
-        elif ms is not None:
+        elif ms is not None and ms >= 0:  # format 1 has only two times, of a clock that may step
             self.milliseconds[ms] += 1
         if serial is None or serial != self._serial:
             self.panels += 1
-            self.first_pass += passed
+            self.first_pass += (first_outcome or outcome) in PASSED
             self._serial, self._counted_as = serial, []
         if outcome != "refused":  # a refusal leaves the panel as good or as bad as it was
             self.good_panels.subtract(self._counted_as)
@@ -103,8 +118,8 @@ def make_reports(ledger: Ledger, wanted: Filter) -> tuple[Report, Report]:
     tallies = (_Tally(), _Tally())
     # The index on serial gives this order with no sorting, so time grows in step with size.
     for simulated, *row in ledger.query(
-        "SELECT simulated, serial, outcome, reason, vcom,"
-        " CAST(round((julianday(ended_at) - julianday(started_at)) * 86400000) AS INTEGER)"
+        f"SELECT simulated, serial, outcome, {_FIRST_OUTCOME_EVER if parameters else 'NULL'},"
+        f" reason, vcom, {_MILLISECONDS}"
         f" FROM records WHERE {where} ORDER BY serial, seq",
         parameters,
     ):

@@ -10,6 +10,7 @@ import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -314,6 +315,42 @@ def test_the_report_counts_panels_and_keeps_simulated_runs_apart():
     assert "40.00% (2 of 5)" in real_text
     assert re.search(r"380 +2 +\S{40}\n", real_text)
     assert "100.00% (1 of 1)" in simulated_text
+
+
+def real_report(*filters):
+    return ledger_command("report", "--json", *filters).json["reports"][0]
+
+
+@pytest.mark.parametrize("filters", [["--lot", "L2"], ["--since", "2026-03-02"], []])
+def test_a_retest_is_no_first_pass_wherever_its_first_attempt_lies(filters):
+    first_day = {"lot": "L1", "started_at": "2026-03-01T10:00:00.000Z"}
+    second_day = {"lot": "L2", "started_at": "2026-03-02T10:00:00.000Z"}
+    add_records(
+        {"serial": "A", "outcome": "failed", "reason": "bad_cell", **first_day},
+        {"serial": "B", "outcome": "failed", "simulated": True, **first_day},
+        {"serial": "B", "outcome": "refused", "reason": "panel_not_changed", **first_day},
+        {"serial": "A", **second_day},
+        {"serial": "B", **second_day},
+        {"serial": "C", "outcome": "refused", "reason": "panel_not_changed", **second_day},
+    )
+    report = real_report(*filters)
+    assert (report["panels"], report["first_pass"], report["final_pass"]) == (2, 1, 2)
+
+
+def test_a_step_of_the_clock_does_not_reach_the_cycle_time(mock, monkeypatch):
+    times = iter(["2026-03-01T10:00:00.000Z", "2026-03-01T09:00:00.000Z"])
+    for module in ("production.recorder", "ledger.record"):
+        monkeypatch.setattr(f"gammactl.{module}.utc_now", lambda: next(times))
+    seconds = iter([100, 102.5])
+    monkeypatch.setattr(
+        "gammactl.production.recorder.time", SimpleNamespace(monotonic=lambda: next(seconds))
+    )
+    mock.json("burn-otp", TV32, "--yes")
+    (stepped,) = mock.records()
+    with closing(Ledger("ledger.db", writable=True)) as ledger:
+        ledger.store(stepped._replace(id="of format 1", duration_s=None))
+    cycle_time = mock.json("ledger", "report")["reports"][1]["cycle_time_s"]
+    assert cycle_time == {"median": 2.5, "p95": 2.5, "max": 2.5}
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "a;=cmd|x", '"=1'])

@@ -16,6 +16,7 @@ import pytest
 from gammactl.ledger import push
 from gammactl.ledger.record import utc_now
 from gammactl.ledger.store import Ledger
+from gammactl.simulator.faults import Fault
 from tests.rigs import ROOT, TV32, ledger_records, run
 
 psycopg = pytest.importorskip("psycopg")
@@ -121,14 +122,20 @@ def test_newer_tables_are_refused(mock, url):
 
 def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):
     rig = make_rig("i2c")
-    rig.run("line", TV32, "--yes", "--lot", "L1", stdin="A1\nB2\nA1\nC3")
-    rig.run("line", TV32, "--yes", "--lot", "L1", "--rework", stdin="B2")
+    rig.arm(Fault.VS_OFF)
+    rig.run("line", TV32, "--yes", "--lot", "L1", stdin="Z9\nA1")
+    rig.arm(None)
+    rig.run("line", TV32, "--yes", "--lot", "L2", stdin="A1\nB2\nA1\nC3")
+    rig.board.present_panel("C3")
+    rig.run("line", TV32, "--yes", "--lot", "L2", stdin="C3")
     make_rig().run("line", TV32, "--yes", "--lot", "L1", stdin="D4")
     pushed(url)
     (sql,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/ledger.md").read_text(), re.DOTALL)
-    real = rig.json("ledger", "report")["reports"][0]
-    assert query(url, sql) == [("L1", real["panels"], real["first_pass"], real["final_pass"])]
-    assert query(url, sql) == [("L1", 3, 1, 2)]
+    reports = {
+        lot: rig.json("ledger", "report", "--lot", lot)["reports"][0] for lot in ("L1", "L2")
+    }
+    counted = [(lot, r["panels"], r["first_pass"], r["final_pass"]) for lot, r in reports.items()]
+    assert query(url, sql) == counted == [("L1", 2, 0, 0), ("L2", 2, 1, 2)]
 
 
 @pytest.mark.parametrize(
