@@ -122,8 +122,18 @@ def _best_code(readings: Readings, valley: _Valley, low: int, high: int) -> int:
     return best
 
 
-def find_minimum(measure: Callable[[int], float], low: int, high: int) -> tuple[int, float]:
-    """The code of least flicker and the reading there: 12 readings for up to 128 codes."""
+def _confirmed(read: Callable[[], float], limit: float | None, tolerance: float) -> float:
+    """The higher of two readings that agree and judge alike; else the middle one of three."""
+    lower, higher = sorted((read(), read()))
+    if higher - lower <= tolerance and not (limit is not None and lower <= limit < higher):
+        return higher
+    return sorted((lower, higher, read()))[1]
+
+
+def find_minimum(
+    measure: Callable[[int], float], low: int, high: int, limit: float | None = None
+) -> tuple[int, float]:
+    """The code of least flicker and the flicker there: 13 readings for up to 128 codes."""
     readings: Readings = {}
 
     def read(codes: Sequence[int]) -> None:
@@ -146,7 +156,8 @@ def find_minimum(measure: Callable[[int], float], low: int, high: int) -> tuple[
             unread = [code for code in range(start, stop + 1) if code not in readings]
             read(sorted(unread, key=lambda code: abs(code - spot))[:1])
     best = _best_code(readings, _Valley(readings, start, stop), low, high)
-    flicker = measure(best)
+    spread = max(readings.values()) - min(readings.values())
+    flicker = _confirmed(lambda: measure(best), limit, _LEAST_CONTRAST * spread)
     if 2 * flicker > min(readings.values()) + max(readings.values()):
         raise _flat_error(readings)  # the valley was chance: its bottom does not read low
     return best, flicker

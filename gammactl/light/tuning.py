@@ -87,7 +87,7 @@ def by_meter(meter: Meter, *, settle_s: float, max_flicker: float | None) -> Met
             return readings[-1][1]
 
         try:
-            code, flicker = find_minimum(measure, window.low, window.high)
+            code, flicker = find_minimum(measure, window.low, window.high, max_flicker)
             if max_flicker is not None and flicker > max_flicker:
                 raise TuneError(
                     f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",

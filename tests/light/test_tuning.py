@@ -1,3 +1,4 @@
+import itertools
 import shlex
 import sys
 from pathlib import Path
@@ -19,7 +20,7 @@ def meter(source):
 def test_the_mocks_hidden_best_is_found_and_left_live(mock):
     result = mock.json("tune", *WINDOW, "--meter", "mock")
     assert abs(result["code"] - mock.board.best_vcom) <= 1
-    assert len(result["readings"]) <= 12
+    assert len(result["readings"]) <= 13
     assert (mock.outputs()["VCOM"], mock.writes_spent()) == (result["code"], 0)
 
 
@@ -43,8 +44,8 @@ def test_a_buf18830_has_two_to_choose_from(make_rig):
 def test_a_program_is_run_for_each_reading_after_the_settling_time(make_rig):
     rig = make_rig("i2c")
     result = rig.json("tune", *WINDOW, *meter("print(1 + abs(code - 401) / 4)"), "--settle", "3")
-    assert (result["code"], result["flicker"], len(result["readings"])) == (401, 1, 12)
-    assert 36 <= rig.board.clock.now() < 37
+    assert (result["code"], result["flicker"], len(result["readings"])) == (401, 1, 13)
+    assert 39 <= rig.board.clock.now() < 40
 
 
 def test_the_meter_gets_no_shell(mock):
@@ -71,6 +72,23 @@ def test_a_failed_tuning_is_exit_1_with_vcom_put_back(mock, source, options, kin
     result = mock.json("tune", *WINDOW, *meter(source), *options, code=1)
     assert (result["error"]["kind"], bool(result["readings"])) == (kind, kind != "tune_meter")
     assert mock.outputs()["VCOM"] == 333
+
+
+@pytest.mark.parametrize("number", [12, 13])
+@pytest.mark.parametrize(
+    ("floor", "bad", "code"), [(9, 0, 1), (9, -9.9e37, 1), (9, 7.9, 1), (7, 8.1, 0), (7, 9.9e37, 0)]
+)
+def test_one_bad_reading_at_the_best_code_does_not_decide(
+    mock, monkeypatch, number, floor, bad, code
+):
+    taken = itertools.count(1)
+
+    def flicker(board, _register):
+        return bad if next(taken) == number else floor + abs(board.chip.memory.outputs[0x12] - 400)
+
+    monkeypatch.setattr(type(mock.board), "flicker", flicker)
+    result = mock.run("--json", "tune", *WINDOW, "--meter", "mock", "--max-flicker", 8)
+    assert (result.code, result.json.get("flicker", floor)) == (code, floor)
 
 
 def test_a_crashed_meter_is_quoted_by_its_last_line(mock):
