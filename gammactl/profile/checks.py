@@ -110,8 +110,6 @@ def _order(profile: Profile, entries: Entries) -> Iterator[Problem]:
 
 
 def _symmetry(profile: Profile, entries: Entries) -> Iterator[Problem]:
-    from statistics import median
-
     names, used = profile.part.names(Kind.GAMMA), _used(profile, entries)
     centres = {
         (high, low): (entries[high].code + entries[low].code) / 2
@@ -120,7 +118,8 @@ def _symmetry(profile: Profile, entries: Entries) -> Iterator[Problem]:
     }
     if _is_grouped(profile, entries) or not centres:
         return
-    usual = median(centres.values())
+    ordered = sorted(centres.values())  # the statistics module takes longer to load than a write
+    usual = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
     for (high, low), centre in centres.items():
         if abs(centre - usual) > SYMMETRY_TOLERANCE:
             yield Problem(

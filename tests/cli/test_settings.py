@@ -115,4 +115,5 @@ def test_only_the_flag_overrides_a_profiles_own_supply(mock, monkeypatch):
     monkeypatch.setenv("GAMMACTL_VS", "18")
     assert mock.json("write", TV32)["registers"]["OUT1"]["code"] == 880
     overridden = mock.json("write", TV32, "--vs", "18")
-    assert (overridden["registers"]["OUT1"]["code"], len(overridden["warnings"])) == (782, 1)
+    assert overridden["registers"]["OUT1"]["code"] == 782
+    assert "--vs 18 V is used in place of 16 V" in overridden["warnings"][0]

@@ -298,3 +298,15 @@ def test_a_left_panel_is_not_tuned_and_burned_again(mock):
     mock.arm(Fault.PANEL_LEFT)
     assert shift(mock, "B2", "--tune", "--meter", "mock") == ["panel_not_changed"]
     assert mock.writes_spent() == 12
+
+
+@pytest.mark.parametrize(
+    ("options", "warns"),
+    [([], True), (["--tune", "--meter", "mock"], False), (["--per-panel", "t.csv"], False)],
+)
+def test_a_shift_in_which_nothing_sets_vcom_says_so(mock, options, warns):
+    save("t.csv", "serial,VCOM\nA1,390")
+    result = mock.run(
+        "line", save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}"), "-y", *options
+    )
+    assert ("nothing sets VCOM" in result.err) == warns

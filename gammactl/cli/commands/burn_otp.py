@@ -20,7 +20,7 @@ from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import BurnError, BurnResult, Outcome
 from gammactl.parsing.names import parse_label
 from gammactl.parsing.words import join_words
-from gammactl.profile.checks import require_burnable
+from gammactl.profile.checks import require_burnable, shape_warnings
 from gammactl.profile.model import Profile, entries_from
 from gammactl.system import signals
 
@@ -147,6 +147,7 @@ def burn_otp_command(
     asks = bool(plan.burns) and plan.allowed and not (yes or dry_run)
     out_of_sight = asks and not app.text.is_terminal
     _show_plan(app, app.output.stderr if out_of_sight else app.text, chip, plan, serial)
+    app.warn(*shape_warnings(profile))  # under the plan, where the question will stand
     plan.require_allowed()
     station.ledger()
     if dry_run:

@@ -16,7 +16,7 @@ from gammactl.cli.terminal.keyboard import Keyboard, keyboard
 from gammactl.cli.terminal.line_screen import Screen, next_step
 from gammactl.cli.terminal.output import Styled, banks_text, count, marked
 from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
-from gammactl.datasheet.parts import VCOM, code_text
+from gammactl.datasheet.parts import VCOM, Kind, code_text
 from gammactl.errors import InputError, quoted
 from gammactl.otp.result import Outcome
 from gammactl.production.line import Line, PanelResult, Shift, Tuning
@@ -52,6 +52,12 @@ def _make_shift(app: App, path: str, keys: Callable[[], Keyboard]) -> Shift:
         )
     elif idle := [s.name for s in TUNING_SETTINGS if s.name in app.settings.flags]:
         raise InputError(f"--{idle[0]} does nothing without --tune", hint="Add --tune")
+    given = {name for entries in profile.banks.values() for name in entries}
+    if not tuning and not (given | _own_registers(per_panel)) & set(profile.part.names(Kind.VCOM)):
+        app.warn(
+            "nothing sets VCOM, so each panel keeps the one it has and may flicker. Give it in"
+            " the profile or with --per-panel, or add --tune"
+        )
     return Shift(
         profile,
         get(settings.OPERATOR),

@@ -34,14 +34,14 @@ def write_command(
       gammactl -a mock write OUT1=901 VCOM=6.2V --vs 16V
       gammactl -a mock write profiles/buf08630-tv32.yaml VCOM=380
     """
-    from gammactl.profile.checks import usable_range_faults
+    from gammactl.profile.checks import shape_warnings, usable_range_faults
 
     profile = targets.load_target(app, words)
     chip = app.chip(profile.part)
     selected = chip.bank
     bank, codes = profile.live_target(bank, selected)
-    own = {bank: profile.banks[bank if bank in profile.banks else None]}
-    app.warn(*usable_range_faults(profile._replace(banks=own)))
+    own = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
+    app.warn(*usable_range_faults(own), *shape_warnings(own))
     live.write_to_bank(chip, codes, bank, latch=not no_latch, verify=not no_verify)
     if warning := live.clamp_warning(chip, codes):
         app.warn(warning)

@@ -6,7 +6,7 @@ import pytest
 import gammactl
 from gammactl.simulator.memory import OtpCell
 from scripts.cli_tree import all_commands
-from tests.rigs import EIGHTEEN, PROGRAM, TV32, TV32_CODES, TWO_BANKS, run
+from tests.rigs import EIGHTEEN, PROGRAM, TV32, TV32_CODES, TWO_BANKS, run, save
 
 CHIP_COMMANDS = [
     *(["scan"], ["id"], ["doctor"], ["read"], ["read", "--otp"], ["write", TV32], ["latch"]),
@@ -230,3 +230,10 @@ print(*sorted(heavy & set(sys.modules)), file=sys.stderr)
 def test_libraries_are_loaded_only_where_they_are_used(command, libraries):
     words = [sys.executable, "-c", IMPORTED, "-a", "mock", "--json", *command]
     assert subprocess.run(words, capture_output=True, text=True).stderr.strip() == libraries
+
+
+@pytest.mark.parametrize("command", [["write"], ["burn-otp", "--dry-run"], ["burn-otp", "--yes"]])
+def test_an_odd_curve_draws_the_warnings_of_profile_check(mock, command):
+    path = save("p.yaml", "part: BUF08630\nsupply: {vs: 16 V}\nregisters: {OUT1: 700, OUT2: 1020}")
+    expected = run("--json", "profile", "check", path).json["warnings"]
+    assert (mock.json(*command, path)["warnings"], len(expected)) == (expected, 2)
