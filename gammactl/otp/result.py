@@ -10,6 +10,8 @@ from gammactl.errors import BusError, GammactlError
 from gammactl.otp.plan import Step
 from gammactl.otp.stored import Cell
 
+_READ_AGAIN = "Switch the panel off and on, and read it again with `read --otp`."
+
 
 class Outcome(StrEnum):
     BURNED = "burned"
@@ -56,21 +58,22 @@ def why_it_did_not_take(
         f" not {code_text(step.name, step.target)}"
     )
     if spent > 0 or cell.code != step.before:
-        hint = (
-            "The cell is spoiled, most likely by a dip in the supply or by traffic during the burn"
+        cause = (
+            "the cell is spoiled, most likely by a dip in the supply or by traffic during the burn"
             if cell.code in (MID_CODE, 0)
-            else "Another code was stored, most likely through noise on the bus"
+            else "another code was stored, most likely through noise on the bus"
         )
-        return GammactlError(message, hint=hint + ". The write is spent", kind="bad_cell")
+        hint = f"{_READ_AGAIN} If it is still wrong, {cause}, and the write is spent"
+        return GammactlError(message, hint=hint, kind="bad_cell")
     if bus_error:
         return GammactlError(f"{message} ({bus_error.message})", hint=bus_error.hint, kind="bus")
     if others_took:
         hint = (
-            "Other registers took, so VS was on. The supply dipped, the cell spoiled, or noise sent"
-            " the write to another register; look with: gammactl read --otp"
+            f"{_READ_AGAIN} Other registers took, so VS was on. If it is still wrong, the supply"
+            " dipped, the cell spoiled, or noise sent the write to another register"
         )
         return GammactlError(message, hint=hint, kind="bad_cell")
     hint = "Most likely the analog supply (VS) is off or too low"
     if cell.writes_used == 0:
-        hint += ". If VS is on, the cell spoiled on its first write"
+        hint += f". If VS is on: {_READ_AGAIN} If it is still wrong, the cell is spoiled"
     return GammactlError(message, hint=hint, kind="not_stored")

@@ -353,3 +353,11 @@ def test_10_even_a_bug_ends_in_a_true_exit_code(rig, monkeypatch, broken, code, 
     monkeypatch.setattr(broken, None)
     result = run(*rig.options(), "burn-otp", "OUT1=900", "--yes", expects_bug=True)
     assert (result.code, rig.writes_spent(), "Traceback" in result.err) == (code, writes, False)
+
+
+@pytest.mark.parametrize("used", [0, 3])
+def test_a_failed_read_back_offers_a_power_cycle_before_it_blames_the_cell(make_rig, used):
+    rig = make_rig(used=used)
+    rig.arm(Fault.BAD_CELL)
+    hint = rig.json("burn-otp", "OUT1=900", "--yes", code=5)["error"]["hint"]
+    assert hint.index("off and on") < hint.index("read --otp") < hint.index("spoiled")

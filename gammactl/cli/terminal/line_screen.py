@@ -27,6 +27,7 @@ _NEXT_STEPS = {
     "no_chip": "Put the panel in the fixture, check its cable, and scan it again.",
     "wrong_part": "This is another kind of panel. Set it aside.",
     "not_stored": "Check the supply (VS) and scan again. If it fails again, call an engineer.",
+    "bad_cell": "Switch the panel off and on, and scan it again. If it fails again, set it aside.",
     "tune_flat": "Check that the meter faces the lit panel, and scan it again.",
     **dict.fromkeys(("tune_cancelled", "interrupted"), "Nothing was burned. Scan the panel again."),
     **dict.fromkeys(("unplugged", "no_adapter"), "Plug the adapter in, and scan the panel again."),
