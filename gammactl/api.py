@@ -92,6 +92,10 @@ class Connection:
     def _chip(self, part: Part | None = None) -> Chip:
         return self._open_station().chip(part)
 
+    def _warn_if_latched(self) -> None:
+        if warning := live.latch_warning(self._chip()):
+            warnings.warn(warning, stacklevel=3)
+
     def _names(self, names: tuple[str, ...]) -> list[str]:
         return [parse_register(str(name), self._chip().part) for name in names]
 
@@ -127,6 +131,7 @@ class Connection:
         """Stored codes with their wear. The live state is left as found."""
         chip = self._chip()
         cells = stored.read_otp(chip, self._names(names) or chip.part.registers, bank)
+        self._warn_if_latched()
         return {name: cell._replace(code=typed(name, cell.code)) for name, cell in cells.items()}
 
     def write(self, target: Profile | Values, *, verify: bool = True) -> None:
@@ -156,13 +161,17 @@ class Connection:
         self, target: Profile | Values, *, otp: bool = False, bank: int | None = None
     ) -> list[Difference]:
         """Where the live codes, or with `otp` the stored ones, differ from the target."""
-        return stored.compare(self._chip(), self._profile(target), bank, otp=otp)
+        differences = stored.compare(self._chip(), self._profile(target), bank, otp=otp)
+        self._warn_if_latched()
+        return differences
 
     def plan(
         self, target: Profile | Values, *, bank: int | None = None, reserve: int = DEFAULT_RESERVE
     ) -> Plan:
         """What a burn would do. Nothing is changed; see `Plan.allowed` and `Plan.refusals`."""
-        return plan_burn(self._chip(), self._profile(target), bank=bank, reserve=reserve)
+        plan = plan_burn(self._chip(), self._profile(target), bank=bank, reserve=reserve)
+        self._warn_if_latched()
+        return plan
 
     def burn(
         self,

@@ -96,8 +96,15 @@ class App:
 
     def chip(self, part: Part | None = None) -> Chip:
         chip = self.station().chip(part)
+        self.resources.callback(self._warn_if_latched, chip)
         self.report(part=chip.part.name, address=chip.identity.address)
         return chip
+
+    def _warn_if_latched(self, chip: Chip) -> None:
+        from gammactl.device.live import latch_warning
+
+        if (warning := latch_warning(chip)) and not self.has_burned:  # a burn moves outputs anyway
+            self.warn(warning)
 
     def supply(self, part: Part) -> Supply:
         from gammactl.profile.resolve import supply_of

@@ -27,6 +27,10 @@ class Chip:
         self.identity = identity
         self.part = identity.part
         self._link = Link(adapter, identity.address)
+        self.has_staged: bool | None = None
+        """Whether codes wait for a latch. No read shows the outputs, so at first it is unknown."""
+        self.latched_unasked = False
+        """Putting the live codes back may have moved staged ones to the outputs."""
 
     @property
     def retries(self) -> int:
@@ -154,6 +158,7 @@ class Chip:
         # There is no latch command, so a register is rewritten with D15 set. Not VCOM: it reads
         # back clamped, and would lose its own code.
         self.write(self.read(self.part.names(Kind.GAMMA)[:1]), latch=True)
+        self.has_staged = False
 
     def acquire_all(self) -> None:
         self._link.send(protocol.acquire_all_frame(), wait_s=protocol.ACQUIRE_ALL_S)

@@ -38,6 +38,7 @@ def write(chip: Chip, codes: Codes, *, latch: bool = True, verify: bool = True) 
             )
     with signals.deferred():
         chip.write(limits.safe_order(chip.part, codes, present), latch=latch)
+        chip.has_staged = not latch
         if verify:
             _require_held(chip, codes, may_latch=latch)
 
@@ -50,6 +51,17 @@ def clamp_warning(chip: Chip, written: Codes) -> str | None:
     if not limits.is_clamped(held):
         return None
     return f"these limits clamp VCOM from {held[VCOM]} to {limits.clamped_vcom(held)}"
+
+
+def latch_warning(chip: Chip) -> str | None:
+    """What to say, once, if a look at OTP or at the other bank may have latched staged codes."""
+    latched, chip.latched_unasked = chip.latched_unasked, False
+    if not latched:
+        return None
+    return (
+        "the live values had to be written back, which latches them: any that were only staged"
+        " are on the outputs now"
+    )
 
 
 def read_unclamped(chip: Chip, names: list[str]) -> Codes:
@@ -123,7 +135,10 @@ class LiveKeeper:
         chip = self._chip
         wanted = {n: code for n, code in codes.items() if n != GAIN or code in GAIN_LABELS}
         present = chip.read_unclamped(codes, may_latch=True)
-        if changes := {name: code for name, code in wanted.items() if present[name] != code}:
+        changes = {name: code for name, code in wanted.items() if present[name] != code}
+        if chip.has_staged or (changes and chip.has_staged is None):
+            chip.latched_unasked, chip.has_staged = True, False
+        if changes:
             chip.write(limits.safe_order(chip.part, changes, present), latch=True)
             _require_held(chip, changes, may_latch=True)
 

@@ -211,3 +211,24 @@ def test_12_a_stuck_bus_is_no_buf18830(make_rig):
     rig.arm(Fault.SDA_STUCK)
     result = rig.json("id", "--part", "BUF18830", "--address", "0x74", code=3)
     assert result["error"]["kind"] == "stuck_bus"
+
+
+@pytest.mark.parametrize(
+    "look", ["read --otp", "verify OUT2=512 --otp", "dump --otp", "burn-otp OUT2=700 --dry-run"]
+)
+def test_4_a_look_at_otp_says_when_it_may_have_latched_staged_values(mock, look):
+    def warns(script):
+        return mock.run("batch", stdin=script).err.count("only staged")
+
+    assert warns(look) == 0
+    mock.json("write", "OUT1=900", "--no-latch")
+    assert (warns(look), mock.outputs()["OUT1"]) == (1, 900)
+    assert warns(f"write OUT1=901\n{look}") == 0
+    assert warns(f"write OUT1=512 --no-latch\n{look}\n{look}") == 1
+
+
+def test_4_the_api_warns_of_it_too(mock):
+    with mock.connect() as chip:
+        chip.stage({"OUT1": 900})
+        with pytest.warns(UserWarning, match="only staged"):
+            chip.plan({"OUT2": 700})

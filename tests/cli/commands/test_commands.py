@@ -173,6 +173,7 @@ def test_a_dump_of_otp_copies_both_banks_to_another_chip(mock):
 def test_a_dump_of_a_chip_in_a_bad_state_is_still_a_profile(mock):
     cells = {0x1C: OtpCell(3, 1), 0x1E: OtpCell(400, 1)}
     mock.change(lambda board: board.chip.memory.otp[0].update(cells))
+    mock.json("mock", "power-cycle")
     assert len(mock.json("dump", "--otp", "-o", "p.yaml")["warnings"]) == 2
     assert gammactl.load_profile("p.yaml").codes()["VCOM"] == 400
 
