@@ -194,4 +194,4 @@ def line_command(app: App, profile: str, yes: bool) -> None:
     serials = ScannedSerials(keys(), app.output.stderr) if app.can_ask else PipedSerials()
     title = f"{shift.profile.name}" + (f", lot {shift.lot}" if shift.lot else "")
     signals.hold_from_here()
-    _run_shift(app, line, serials, Screen(app.text, title, simulated=station.simulated))
+    _run_shift(app, line, serials, Screen(app.output, app.text, title, simulated=station.simulated))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.cli.terminal.output import Piece, Stream, Styled, marked
+from gammactl.cli.terminal.output import Output, Piece, Stream, Styled, marked
 from gammactl.production.line import PanelResult
 
 _LETTERS = {
@@ -52,8 +52,11 @@ def _banner(stream: Stream, word: str, style: str) -> None:
 
 
 class Screen:
-    def __init__(self, stream: Stream, title: str, *, simulated: bool) -> None:
-        self._stream = stream
+    """The large verdict goes to whichever stream is a terminal; a log gets one line a panel."""
+
+    def __init__(self, output: Output, log: Stream, title: str, *, simulated: bool) -> None:
+        self._stream = log if output.stdout.is_terminal else output.stderr
+        self._log = log
         self._tag = marked(simulated)
         self._title = title
 
@@ -70,8 +73,9 @@ class Screen:
         vcom = "" if record.vcom is None else f", VCOM {record.vcom}{tuned}"
         detail = failure.message.replace("\n", "; ") if failure else f"{record.outcome}{vcom}"
         said: list[Piece] = [Styled(word, f"bold {colour}"), f" {record.serial}: {detail}"]
+        if not self._log.is_terminal:
+            self._log.line(*self._tag, *said, f". {next_step(result)} [{counts}]")
         if not stream.is_terminal:
-            stream.line(*self._tag, *said, f". {next_step(result)} [{counts}]")
             return
         stream.clear()
         stream.line(*self._tag, self._title)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.rigs import TV32, TV32_CODES, TWO_BANKS, save
+from tests.rigs import PROGRAM, TV32, TV32_CODES, TWO_BANKS, save
 
 if sys.platform == "win32":
     pytest.skip("needs a pseudo-terminal", allow_module_level=True)
@@ -141,3 +141,14 @@ def test_a_line_tuned_by_eye_burns_what_the_operator_chose(mock):
         terminal.type("\x04")
         assert terminal.exit_code() == 0
     assert mock.stored() == TV32_CODES | {"VCOM": 387}
+
+
+@pytest.mark.parametrize(("flag", "logged"), [("--no-json", "PASS A1"), ("--json", '"pass"')])
+def test_the_operator_sees_the_verdict_though_stdout_goes_to_a_log(mock, flag, logged):
+    command = shlex.join([*PROGRAM, *mock.options(), flag, "line", TV32, "--yes"])
+    with Terminal("-c", f"exec {command} >log", program=["sh"]) as terminal:
+        terminal.wait_for(SCAN)
+        terminal.type("A1\r")
+        terminal.wait_for("PASS A1", "1 passed", SCAN)
+        assert "green" in terminal.backgrounds()
+    assert logged in Path("log").read_text()
