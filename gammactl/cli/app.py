@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -14,6 +13,7 @@ from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError
 
 if TYPE_CHECKING:
+    from gammactl.cli.terminal.keyboard import Keyboard
     from gammactl.device.chip import Chip
     from gammactl.production.station import Station
 
@@ -32,6 +32,7 @@ class App:
         self.warnings: list[str] = []
         self.resources = ExitStack()
         self._station: Station | None = None
+        self._keyboard: Keyboard | None = None
 
     @property
     def text(self) -> Stream:
@@ -139,7 +140,7 @@ class App:
 
     @property
     def can_ask(self) -> bool:
-        from gammactl.cli.terminal.keyboard import has_keyboard
+        from gammactl.cli.terminal.tty import has_keyboard
 
         return not self.batch and has_keyboard()
 
@@ -151,18 +152,18 @@ class App:
                 kind="no_confirmation",
             )
 
-    def confirm(self, question: str, *answers: str) -> None:
-        from gammactl.cli.terminal.keyboard import discard_typed_ahead
+    def keyboard(self) -> Keyboard:
+        """The terminal's keys, from now until the command ends."""
+        from gammactl.cli.terminal.keyboard import keyboard
 
-        discard_typed_ahead()  # only an answer to this question counts
-        self.output.stderr.line(Styled(question, "bold"), " ", end="")
-        try:
-            answer = sys.stdin.readline()
-        except (OSError, UnicodeDecodeError):
-            answer = ""
-        if not answer.endswith("\n"):
-            self.output.stderr.line()
-        if answer.strip() not in answers:
+        if self._keyboard is None:
+            self._keyboard = self.resources.enter_context(keyboard())
+        return self._keyboard
+
+    def confirm(self, question: str, *answers: str) -> None:
+        from gammactl.cli.terminal.prompt import ask
+
+        if ask(self.keyboard(), self.output.stderr, question) not in answers:
             raise RefusedError(
                 f"declined: the answer was not {answers[0]}, and nothing was changed",
                 hint="To go on, run it again and answer exactly that",

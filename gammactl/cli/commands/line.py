@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Mapping
 
 import click
 
@@ -12,7 +11,6 @@ from gammactl.cli.app import App
 from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_method, tuning_options
 from gammactl.cli.declare import command, options, yes_option
 from gammactl.cli.terminal.codes import volts_text
-from gammactl.cli.terminal.keyboard import Keyboard, keyboard
 from gammactl.cli.terminal.line_screen import Screen, next_step
 from gammactl.cli.terminal.output import Styled, banks_text, count, marked
 from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
@@ -30,7 +28,7 @@ def _own_registers(per_panel: Mapping[str, Entries] | None) -> set[str]:
     return {name for entries in (per_panel or {}).values() for name in entries}
 
 
-def _make_shift(app: App, path: str, keys: Callable[[], Keyboard]) -> Shift:
+def _make_shift(app: App, path: str) -> Shift:
     get = app.settings.get
     profile = targets.read_source(app, path).resolve(get(settings.PART), burn=True)
     require_burnable(profile)
@@ -45,7 +43,7 @@ def _make_shift(app: App, path: str, keys: Callable[[], Keyboard]) -> Shift:
         if VCOM in _own_registers(per_panel):
             raise InputError(f"{table} and --tune both give VCOM", hint="Use one of them")
         bounds = asked_bounds(app, profile.part, VCOM, profile.supply)
-        method = chosen_method(app, keys, profile.supply, "burns the panel")
+        method = chosen_method(app, profile.supply, "burns the panel")
         meter = app.settings.value(settings.METER).strip()
         tuning = Tuning(
             method, None if meter == "eye" else meter, get(settings.MAX_FLICKER), *bounds
@@ -183,15 +181,18 @@ def line_command(app: App, profile: str, yes: bool) -> None:
     """
     if app.batch:
         raise InputError("line cannot run in a batch", hint="Run it as a command of its own")
-    keys = cache(lambda: app.resources.enter_context(keyboard()))
-    shift = _make_shift(app, profile, keys)
+    shift = _make_shift(app, profile)
     station = app.station()
     app.require_consent_possible(yes=yes, action="a shift")
     line = Line(station, shift)
     _show_shift(app, shift, line.check_station())
     if not yes:
         app.confirm("Every panel scanned will be burned. Type BURN to start:", "BURN")
-    serials = ScannedSerials(keys(), app.output.stderr) if app.can_ask else PipedSerials()
+    serials = (
+        ScannedSerials(app.keyboard(), app.output.stderr, shift.serial_pattern)
+        if app.can_ask
+        else PipedSerials()
+    )
     title = f"{shift.profile.name}" + (f", lot {shift.lot}" if shift.lot else "")
     signals.hold_from_here()
     _run_shift(app, line, serials, Screen(app.output, app.text, title, simulated=station.simulated))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import click
 
@@ -10,7 +10,7 @@ from gammactl.cli import results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
 from gammactl.cli.terminal.codes import volts_text
-from gammactl.cli.terminal.keyboard import Keyboard, keyboard
+from gammactl.cli.terminal.keyboard import Key
 from gammactl.cli.terminal.output import Styled, count
 from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.device import live
@@ -32,9 +32,15 @@ TUNING_SETTINGS = (
 )
 tuning_options = options(*TUNING_SETTINGS)
 
-_STEPS = {"up": 1, "right": 1, "down": -1, "left": -1, "page-up": 10, "page-down": -10}
+_STEPS: dict[Key | None, int] = {
+    "up": 1,
+    "right": 1,
+    "down": -1,
+    "left": -1,
+    "page-up": 10,
+    "page-down": -10,
+}
 _SLIDER_WIDTH = 31
-_SCANNER_PAUSE_S = 0.1
 
 
 def asked_bounds(app: App, part: Part, register: str, supply: Supply) -> list[int | None]:
@@ -53,14 +59,15 @@ def _slider(window: Window, code: int) -> str:
     return f"{window.low} [{track}] {window.high}"
 
 
-def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply, on_enter: str) -> Method:
+def _by_eye(app: App, supply: Supply, on_enter: str) -> Method:
     screen = app.output.stderr
 
     def method(chip: Chip, window: Window, start: int) -> Tuned:
-        board, code = keys(), window.nearest(start)
+        board, code = app.keyboard(), window.nearest(start)
+        board.discard_typed_ahead()
         screen.line("Find the least flicker. Arrows: 1 code. Page Up/Down: 10.")
         screen.line(f"Enter {on_enter}. Esc puts it back.")
-        key: str | None = "up"
+        key: Key | None = "up"
         try:
             while key != "enter":
                 if key in ("escape", "end"):
@@ -74,10 +81,7 @@ def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply, on_enter: st
                     shown = Styled(f"{window.register} {code:4}", "bold")
                     screen.line(shown, f" {volts:>8}  {_slider(window, code)} ", end="")
                 key = board.key()
-                code = window.nearest(code + _STEPS.get(key or "", 0))
-                if key and len(key) == 1:  # a barcode scan, whose Enter is not the operator's
-                    while board.key(_SCANNER_PAUSE_S) not in (None, "end"):
-                        pass
+                code = window.nearest(code + _STEPS.get(key, 0))
         finally:
             screen.line()
         return Tuned(code)
@@ -85,9 +89,7 @@ def _by_eye(app: App, keys: Callable[[], Keyboard], supply: Supply, on_enter: st
     return method
 
 
-def chosen_method(
-    app: App, keys: Callable[[], Keyboard], supply: Supply, on_enter: str = "keeps it"
-) -> Method:
+def chosen_method(app: App, supply: Supply, on_enter: str = "keeps it") -> Method:
     meter, max_flicker = app.settings.value(settings.METER), app.settings.get(settings.MAX_FLICKER)
     if meter.strip() != "eye":
         return tuning.by_meter(
@@ -103,7 +105,7 @@ def chosen_method(
         raise InputError("tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND")
     if max_flicker is not None:
         app.warn("--max-flicker needs a meter, and is not checked when tuning by eye")
-    return _by_eye(app, keys, supply, on_enter)
+    return _by_eye(app, supply, on_enter)
 
 
 def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -> None:
@@ -133,7 +135,7 @@ def tune_command(app: App, register: str | None) -> None:
     name = parse_register(register, part) if register else tunable[0]
     if name not in tunable:
         raise InputError(f"{name} cannot be tuned", hint=f"Name {' or '.join(tunable)}")
-    method = chosen_method(app, lambda: app.resources.enter_context(keyboard()), supply)
+    method = chosen_method(app, supply)
     window = tuning.live_window(chip, name, *asked_bounds(app, part, name, supply))
     app.announce(chip)
     app.report(register=name, code=None, readings=[])

@@ -1,113 +1,122 @@
-"""Single keys from a terminal, as they are typed.
+"""Tells the operator's keys from a barcode scanner's, which types on the same terminal.
 
-click.getchar() is no use here: it drops the keys typed between calls, and cannot wait briefly.
+Input comes in bursts with a pause between them. A burst that holds any text is a scan, or typing,
+and is handed on whole. So no Enter, Esc, Ctrl-C or Ctrl-D that a scanner sent ever acts as a key.
 """
 
 from __future__ import annotations
 
 import codecs
-import os
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
-_ESCAPE_WAIT_S = 0.05
-_SEQUENCE = re.compile(r"\x1b(?:\[[0-9;]*|O)([A-Za-z~])|.", re.DOTALL)
-_NAMED = {
-    **dict.fromkeys(("\r", "\n"), "enter"),
-    **dict.fromkeys(("\x7f", "\b"), "backspace"),
-    **dict.fromkeys(("\x04", "\x1a"), "end"),
-    "\x1b": "escape",
+from gammactl.cli.terminal import tty
+from gammactl.system.threads import repeating
+
+PAUSE_S = 0.2  # four times the gap between the characters of a slow scanner
+_IDLE_S = 0.05
+_LONGEST_BURST = 65536
+_ESCAPED = r"\x1b(?:\[[0-9;]*|O)[A-Za-z~]"
+_ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
+_MOVES = {
+    **{f"\x1b{lead}{letter}": name for lead in "[O" for letter, name in _ARROWS.items()},
     "\x1b[5~": "page-up",
     "\x1b[6~": "page-down",
 }
-_ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
+_COMMANDS = {
+    **dict.fromkeys(("\r", "\n"), "enter"),
+    **dict.fromkeys(("\x7f", "\b"), "backspace"),
+    **dict.fromkeys(("\x03", "\x1c"), "interrupt"),
+    **dict.fromkeys("\x04\x1a" if sys.platform == "win32" else "\x04", "end"),
+    "\t": "tab",
+    "\x1b": "escape",
+}
 
-if sys.platform == "win32":
-    import ctypes
-    import msvcrt
-    import time
 
-    _SCAN_CODES = {"H": "[A", "P": "[B", "M": "[C", "K": "[D", "I": "[5~", "Q": "[6~"}
+class Typed(NamedTuple):
+    """A burst that holds text, with its control characters."""
 
-    def has_keyboard() -> bool:
-        if sys.stdin is None or not sys.stdin.isatty():
-            return False
-        handle = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))  # NUL is a tty too
-        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    text: str
 
-    @contextmanager
-    def _key_by_key() -> Iterator[None]:
-        yield
 
-    def _typed(timeout_s: float | None) -> bytes:
-        deadline = None if timeout_s is None else time.monotonic() + timeout_s
-        while not msvcrt.kbhit():
-            if deadline is not None and time.monotonic() >= deadline:
-                return b""
-            time.sleep(0.005)
-        char = msvcrt.getwch()
-        if char in "\x00\xe0":
-            char = "\x1b" + _SCAN_CODES.get(msvcrt.getwch(), "[~")
-        return char.encode(errors="replace")
-
-    def discard_typed_ahead() -> None:
-        while msvcrt.kbhit():
-            msvcrt.getwch()
-
-else:
-    import select
-    import termios
-    import tty
-
-    def has_keyboard() -> bool:
-        return sys.stdin is not None and sys.stdin.isatty()
-
-    @contextmanager
-    def _key_by_key() -> Iterator[None]:
-        before = termios.tcgetattr(sys.stdin)
-        tty.setcbreak(sys.stdin, termios.TCSANOW)
-        try:
-            yield
-        finally:
-            with suppress(termios.error):  # the terminal may be gone
-                termios.tcsetattr(sys.stdin, termios.TCSANOW, before)
-
-    def _typed(timeout_s: float | None) -> bytes:
-        try:
-            if not select.select([sys.stdin], [], [], timeout_s)[0]:
-                return b""
-            return os.read(sys.stdin.fileno(), 4096) or b"\x04"
-        except OSError:
-            return b"\x04"
-
-    def discard_typed_ahead() -> None:
-        with suppress(termios.error, OSError):
-            termios.tcflush(sys.stdin, termios.TCIFLUSH)
+Key = str | Typed
+"""A string is the name of a key that the operator pressed, such as `up`, `enter` or `end`."""
 
 
 class Keyboard:
     def __init__(self) -> None:
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
-        self._pending = ""
+        self._changed = threading.Condition()
+        self._keys: deque[Key] = deque()
+        self._burst = ""
+        self._closed = False
 
-    def key(self, timeout_s: float | None = None) -> str | None:
-        """One character, or a name such as `up` or `enter`. None if the time runs out."""
-        while not self._pending:
-            typed = _typed(timeout_s)
-            if not typed:
-                return None
-            self._pending = self._decoder.decode(typed)
-        if re.fullmatch(r"\x1b(\[[0-9;]*|O)?", self._pending):  # Esc, or the start of an arrow
-            self._pending += self._decoder.decode(_typed(_ESCAPE_WAIT_S))
-        match = _SEQUENCE.match(self._pending)
-        text = match[0] if match else self._pending
-        self._pending = self._pending[len(text) :]
-        return _NAMED.get(text) or (_ARROWS.get(text[-1], "other") if len(text) > 1 else text)
+    def listen(self) -> None:
+        """Take what comes next. It runs all the time, since only timing tells a scan."""
+        if self._closed:
+            time.sleep(_IDLE_S)
+            return
+        came = tty.has_input(PAUSE_S if self._burst else _IDLE_S)
+        with self._changed:
+            if came and (typed := tty.read()):
+                self._extend_burst(self._decoder.decode(typed))
+            else:
+                self._end_burst()
+                self._closed = came
+            self._changed.notify_all()
+
+    def _extend_burst(self, text: str) -> None:
+        self._burst = (self._burst + text)[:_LONGEST_BURST]
+        # An arrow decides nothing, and a held one must move the slider with no pause to wait for.
+        while (match := re.match(_ESCAPED, self._burst)) and match[0] in _MOVES:
+            self._keys.append(_MOVES[match[0]])
+            self._burst = self._burst[match.end() :]
+
+    def _end_burst(self) -> None:
+        burst, self._burst = self._burst, ""
+        keys = re.findall(f"{_ESCAPED}|.", burst, re.DOTALL)
+        if any(key.isprintable() for key in keys):
+            self._keys.append(Typed(burst))
+            return
+        for name in filter(None, map((_MOVES | _COMMANDS).get, keys)):
+            if name == "interrupt":
+                tty.interrupt()
+            else:
+                self._keys.append(name)
+
+    def _wait(self, ready: Callable[[], object], timeout_s: float | None) -> None:
+        if timeout_s is not None:
+            self._changed.wait_for(ready, timeout_s)
+        while timeout_s is None and not ready():
+            self._changed.wait(PAUSE_S)  # on Windows, no signal breaks a wait without an end
+
+    def key(self, timeout_s: float | None = None) -> Key | None:
+        """The next key or burst of text. None if the time runs out."""
+        with self._changed:
+            self._wait(lambda: self._keys or self._closed, timeout_s)
+            return self._keys.popleft() if self._keys else "end" if self._closed else None
+
+    def put_back(self, typed: Typed) -> None:
+        with self._changed:
+            self._keys.appendleft(typed)
+
+    def discard_typed_ahead(self) -> bool:
+        """Drop all but a Ctrl-D, and the rest of a scan under way too. True if there was text."""
+        with self._changed:
+            self._wait(lambda: self._closed or not (self._burst or tty.has_input(0)), None)
+            had_text = any(isinstance(key, Typed) for key in self._keys)
+            self._keys = deque(key for key in self._keys if key == "end")
+            return had_text
 
 
 @contextmanager
 def keyboard() -> Iterator[Keyboard]:
-    with _key_by_key():
-        yield Keyboard()
+    board = Keyboard()
+    with tty.key_by_key(), repeating(board.listen, 0):
+        yield board

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import re
 import time
 
-from gammactl.cli.terminal.keyboard import Keyboard
+from gammactl.cli.terminal.keyboard import Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.pipes import stdin_lines
-from gammactl.parsing.names import LONGEST_LABEL
+from gammactl.cli.terminal.prompt import Echoed
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
 DOUBLE_SCAN_S = 2.0
-_STILL_ARRIVING_S = 0.15
+_ENDS_A_CODE = "[\r\n\t\x03]"
+
+
+def _bare(code: str) -> str:
+    """Without a byte-order mark, or the STX and ETX that some scanners put around a code."""
+    return code.strip().strip("\ufeff\x02\x03").strip()
 
 
 class PipedSerials:
@@ -21,7 +27,7 @@ class PipedSerials:
         self._lines = stdin_lines()
 
     def next_serial(self) -> str | None:
-        return next((line.strip() for line in self._lines if line.strip()), None)
+        return next(filter(None, map(_bare, self._lines)), None)
 
     def panel_done(self) -> bool:
         return False
@@ -30,27 +36,36 @@ class PipedSerials:
 class ScannedSerials:
     """A scan counts only if it was made while the station was waiting for one."""
 
-    def __init__(self, keyboard: Keyboard, prompts: Stream) -> None:
-        self._keyboard, self._prompts = keyboard, prompts
+    def __init__(
+        self, keyboard: Keyboard, prompts: Stream, pattern: re.Pattern[str] | None
+    ) -> None:
+        self._keyboard, self._prompts, self._pattern = keyboard, prompts, pattern
         self._last: str | None = None
         self._done_at = 0.0
-        self._ended = False
+        self._passed_over = False
+
+    def _serial_among(self, codes: list[str]) -> str:
+        """A label may carry several barcodes, which one pull of the trigger reads together."""
+        fitting = [code for code in codes if not self._pattern or self._pattern.fullmatch(code)]
+        self._passed_over = len(set(fitting)) > 1
+        return (fitting or codes)[0]
 
     def _read_line(self) -> str | None:
-        typed = ""
         self._prompts.line(Styled("Scan a serial", "bold"), " (Ctrl-D ends the shift): ", end="")
-        while not self._ended and (key := self._keyboard.key() or "end") != "end":
-            if key in ("enter", "\t") and typed.strip():
-                self._prompts.line()
-                return typed.strip()
-            if key == "backspace" and typed:
-                typed = typed[:-1]
-                self._prompts.write("\b \b")
-            elif len(key) == 1 and key != "\t" and len(typed) <= LONGEST_LABEL:
-                typed += key
-                self._prompts.line(key, end="")
+        line = Echoed(self._prompts)
+        codes: list[str] = []
+        while not codes and (key := self._keyboard.key() or "end") != "end":
+            if key in ("enter", "tab"):
+                key = Typed("\r")
+            if isinstance(key, str):
+                line.add(key)
+                continue
+            first, *others = re.split(_ENDS_A_CODE, key.text)
+            line.add(Typed(first))
+            if others and not (codes := list(filter(None, map(_bare, [line.text, *others[:-1]])))):
+                line.add(Typed(others[-1]))
         self._prompts.line()
-        return None
+        return self._serial_among(codes) if codes else None
 
     def next_serial(self) -> str | None:
         while (serial := self._read_line()) is not None:
@@ -63,9 +78,6 @@ class ScannedSerials:
 
     def panel_done(self) -> bool:
         """Drop what was scanned during the panel, a scan half sent too. True if there was any."""
-        dropped = False
-        while not self._ended and (key := self._keyboard.key(_STILL_ARRIVING_S if dropped else 0)):
-            self._ended = key == "end"
-            dropped = dropped or len(key) == 1
+        dropped = self._keyboard.discard_typed_ahead() or self._passed_over
         self._done_at = time.monotonic()
         return dropped

@@ -1,20 +1,80 @@
+import re
 from types import SimpleNamespace
 
 import pytest
 
 from gammactl.cli.terminal.output import SILENT
+from gammactl.cli.terminal.prompt import ask
 from gammactl.cli.terminal.scanner import ScannedSerials
+from tests.models.typist import IdleError, Typist
+
+GAPS = pytest.mark.parametrize("gap_s", [0, 0.05, 0.15])
+ISO_15434 = "[)>\x1e06\x1dSTV1\x1e\x04"
+
+
+@pytest.fixture
+def typist(monkeypatch):
+    typist = Typist(monkeypatch)
+    clock = SimpleNamespace(monotonic=lambda: typist.now)
+    monkeypatch.setattr("gammactl.cli.terminal.scanner.time", clock)
+    return typist
+
+
+@GAPS
+@pytest.mark.parametrize(
+    ("sent", "serial"),
+    [
+        *((f"TV1{end}", "TV1") for end in ("\r", "\n", "\t", "\r\n", "\t\r", "\r\r", "\r\x1b[B")),
+        *((text, "TV1") for text in ("\x02TV1\x03\r", "\x02TV1\x03", "\rTV1\r", "\ufeffTV1\r")),
+        ("MODEL-32A\rTV1\r", "TV1"),
+        ("TV1\r\nMODEL-32A\r\n", "TV1"),
+        (f"{ISO_15434}\r", ISO_15434),
+        ("TV\x1a\x13\x1b1\r", "TV\x1a\x13\x1b1"),
+    ],
+)
+def test_a_scan_is_one_serial_and_leaves_no_key_behind(typist, sent, serial, gap_s):
+    typist.send(sent, gap_s=gap_s)
+    serials = ScannedSerials(typist, SILENT, re.compile("TV.*"))
+    assert (serials.next_serial(), typist.interrupts) == (serial, 0)
+    with pytest.raises(IdleError):
+        typist.key()
+
+
+def test_a_serial_can_be_typed_and_corrected_by_hand(typist):
+    typist.send("B3\x7f2\r\x04", gap_s=0.4)
+    serials = ScannedSerials(typist, SILENT, None)
+    assert (serials.next_serial(), serials.next_serial()) == ("B2", None)
+
+
+@pytest.mark.parametrize(("sent", "times"), [("\x03", 1), ("\x03\x03", 2), ("A\x03", 0)])
+def test_only_the_operators_own_ctrl_c_interrupts(typist, sent, times):
+    typist.send(sent, gap_s=0.05)
+    typist.send("\x04")
+    while typist.key() != "end":
+        pass
+    assert typist.interrupts == times
+
+
+def test_a_second_serial_in_one_burst_is_reported_as_ignored(typist):
+    typist.send("A1\rB2\r")
+    serials = ScannedSerials(typist, SILENT, None)
+    assert (serials.next_serial(), serials.panel_done()) == ("A1", True)
 
 
 @pytest.mark.parametrize(("pause_s", "second"), [(0.5, "B2"), (5, "A1")])
-def test_the_same_serial_just_after_its_panel_is_a_second_trigger_pull(
-    monkeypatch, pause_s, second
-):
-    keys = iter([*"A1", "enter", None, *"A1", "enter", *"B3", "backspace", "2", "\t"])
-    times = iter([0, pause_s, pause_s])
-    monkeypatch.setattr(
-        "gammactl.cli.terminal.scanner.time", SimpleNamespace(monotonic=lambda: next(times))
-    )
-    serials = ScannedSerials(SimpleNamespace(key=lambda _timeout_s=None: next(keys)), SILENT)
+def test_the_same_serial_just_after_its_panel_is_a_second_trigger_pull(typist, pause_s, second):
+    typist.send("A1\r")
+    serials = ScannedSerials(typist, SILENT, None)
     assert (serials.next_serial(), serials.panel_done()) == ("A1", False)
+    typist.send("A1\r", after_s=pause_s)
+    typist.send("B2\t")
     assert serials.next_serial() == second
+
+
+@GAPS
+@pytest.mark.parametrize("scan", ["TV1\r", "BURN\r\n", "\x02BURN\x03\r", "\rTV1\t", "TV\x041\r"])
+def test_a_scan_does_not_answer_a_question(typist, scan, gap_s):
+    typist.send("BU", gap_s=0.3)
+    typist.send(scan, gap_s=gap_s)
+    typist.send("RP\x7fN\r", gap_s=0.3)
+    assert ask(typist, SILENT, "Go on?") == "BURN"

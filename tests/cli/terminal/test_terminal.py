@@ -2,10 +2,12 @@ import json
 import re
 import shlex
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
+from gammactl.cli.terminal.keyboard import PAUSE_S
 from tests.rigs import PROGRAM, TV32, TV32_CODES, TWO_BANKS, save
 
 if sys.platform == "win32":
@@ -152,3 +154,33 @@ def test_the_operator_sees_the_verdict_though_stdout_goes_to_a_log(mock, flag, l
         terminal.wait_for("PASS A1", "1 passed", SCAN)
         assert "green" in terminal.backgrounds()
     assert logged in Path("log").read_text()
+
+
+@pytest.mark.parametrize("suffix", ["\r\n", "\t\r"])
+def test_no_key_of_a_scan_accepts_the_slider(mock, suffix):
+    with Terminal(*mock.options(), "line", TV32, "--yes", "--tune") as terminal:
+        terminal.wait_for(SCAN)
+        terminal.type("A1" + suffix)
+        terminal.wait_for("VCOM  385")
+        terminal.type(UP + suffix + "B2" + suffix)
+        terminal.wait_for("VCOM  386")
+        time.sleep(3 * PAUSE_S)
+        terminal.type(UP + ENTER)
+        terminal.wait_for("PASS A1")
+    assert mock.stored()["VCOM"] == 387
+
+
+def test_control_characters_in_a_scan_neither_end_nor_stop_the_shift(mock):
+    with Terminal(*mock.options(), "line", TV32, "--yes") as terminal:
+        for scan, verdict in (
+            ("\x02TV1\x03\r", "1 passed, 0 failed"),
+            ("[)>\x1e06\x1dSTV2\x1e\x04\r", "1 passed, 1 failed"),
+            ("T\x1aV\x13\x1c3\r", "1 passed, 2 failed"),
+        ):
+            terminal.wait_for(SCAN)
+            terminal.type(scan)
+            terminal.wait_for(verdict)
+        terminal.wait_for(SCAN)
+        terminal.type("\x03")
+        assert terminal.exit_code() == 1
+    assert [record.reason for record in mock.records()] == [None, "bad_serial", "bad_serial"]

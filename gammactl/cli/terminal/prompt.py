@@ -1,0 +1,52 @@
+"""A line that is typed at a prompt, and questions that no scan can answer."""
+
+from __future__ import annotations
+
+import re
+
+from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
+from gammactl.cli.terminal.output import Stream, Styled
+from gammactl.parsing.names import LONGEST_LABEL
+from gammactl.parsing.text import printable
+
+# Letters, and at most one Enter that more typing may follow. A scan has digits or more of a suffix.
+_WORDS = re.compile(r"([A-Za-z \x7f\x08]+)(?:([\r\n])(\w.*)?)?", re.DOTALL)
+
+
+class Echoed:
+    """The text so far, shown as it is typed."""
+
+    def __init__(self, screen: Stream) -> None:
+        self._screen = screen
+        self.text = ""
+
+    def add(self, key: Key) -> None:
+        for char in key.text if isinstance(key, Typed) else "\b" * (key == "backspace"):
+            if char in "\b\x7f":
+                self._screen.write("\b \b" * len(printable(self.text[-1:])))
+                self.text = self.text[:-1]
+            elif len(self.text) <= LONGEST_LABEL:
+                self._screen.write(printable(char))
+                self.text += char
+
+
+def ask(keyboard: Keyboard, screen: Stream, question: str) -> str | None:
+    """The operator's answer to this question, in letters. None for Ctrl-D or Esc."""
+    keyboard.discard_typed_ahead()
+    screen.line(Styled(question, "bold"), " ", end="")
+    answer = Echoed(screen)
+    while (key := keyboard.key() or "end") not in ("enter", "end", "escape"):
+        if isinstance(key, str):
+            answer.add(key)
+        elif words := _WORDS.fullmatch(key.text):
+            answer.add(Typed(words[1]))
+            if words[3]:
+                keyboard.put_back(Typed(words[3]))
+            if words[2]:
+                break
+        else:
+            screen.line()
+            screen.line(Styled("That looks like a scan, and was ignored.", "yellow"))
+            screen.line(Styled(question, "bold"), " ", answer.text, end="")
+    screen.line()
+    return None if key in ("end", "escape") else answer.text.strip()
