@@ -17,7 +17,6 @@ from gammactl.errors import (
     LedgerError,
     RefusedError,
     StoppedError,
-    quoted,
 )
 from gammactl.ledger.record import PASSED, Measurement, Record
 from gammactl.ledger.store import Filter
@@ -29,6 +28,7 @@ from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
 from gammactl.production.left_panel import require_own_panel
 from gammactl.production.recorder import Recorder
+from gammactl.production.serials import CAPS_LOCK, require_serial
 from gammactl.production.station import Station
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.system import signals
@@ -76,6 +76,7 @@ class Line:
     def __init__(self, station: Station, shift: Shift) -> None:
         self._station, self._shift = station, shift
         self._part = shift.profile.part
+        self._warnings: list[str] = []
 
     def check_station(self) -> int | None:
         """Raise now for what would fail every panel. Returns the selected bank, if known."""
@@ -99,6 +100,11 @@ class Line:
 
     def run_panel(self, serial: str) -> PanelResult:
         """Take one scan to its end. Call it with signals deferred, so that none cuts it short."""
+        self._warnings = []
+        result = self._run_panel(serial)
+        return result._replace(warnings=(*self._warnings, *result.warnings))
+
+    def _run_panel(self, serial: str) -> PanelResult:
         shift = self._shift
         recorder = Recorder(
             self._station,
@@ -165,16 +171,15 @@ class Line:
         profile = profile.overridden({VCOM: Entry(tuned.code)})
         return chip, self._checked_plan(chip, profile, scan)
 
-    def _checked_history(self, serial: str) -> list[Record]:
-        pattern = self._shift.serial_pattern
-        if len(serial) > LONGEST_LABEL or not serial.isprintable() or "\ufffd" in serial:
-            raise RefusedError(f"{quoted(serial)} is not a readable serial", kind="bad_serial")
-        if pattern and not pattern.fullmatch(serial):
-            raise RefusedError(
-                f"{quoted(serial)} does not match the pattern {pattern.pattern}", kind="bad_serial"
-            )
+    def _history(self, serial: str) -> list[Record]:
         records = self._station.ledger().records(Filter(serial=serial))
-        history = [record for record in records if record.simulated == self._station.simulated]
+        return [record for record in records if record.simulated == self._station.simulated]
+
+    def _checked_history(self, serial: str) -> list[Record]:
+        require_serial(serial, self._shift.serial_pattern)
+        history = self._history(serial)
+        if not history and serial != serial.swapcase() and self._history(serial.swapcase()):
+            self._warnings.append(f"{serial.swapcase()} was scanned here before. {CAPS_LOCK}")
         passed = next((record for record in history if record.outcome in PASSED), None)
         if passed and not self._shift.rework:
             when = passed.started_at[:16].replace("T", " ")

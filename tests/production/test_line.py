@@ -310,3 +310,21 @@ def test_a_shift_in_which_nothing_sets_vcom_says_so(mock, options, warns):
         "line", save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}"), "-y", *options
     )
     assert ("nothing sets VCOM" in result.err) == warns
+
+
+def test_a_gs1_code_names_the_gs_character_and_the_scanners_setting(mock):
+    panel = mock.run("--json", "line", TV32, "-y", stdin="0109501234567891\x1d21TV1\r").json
+    assert (panel["reason"], "(GS)" in panel["error"]["message"]) == ("bad_serial", True)
+    assert "set the scanner" in panel["next_step"]
+
+
+def test_swapped_capitals_name_caps_lock(mock):
+    first, again = mock.run("--json", "line", TV32, "-y", stdin="TV1\ntv1").json_lines
+    assert ("warnings" in first, "Caps Lock" in again["warnings"][0]) == (False, True)
+    result = mock.run("--json", "line", TV32, "-y", "--serial-pattern", "TV.", stdin="tv2\nxx2")
+    assert ["Caps Lock" in panel["next_step"] for panel in result.json_lines] == [True, False]
+
+
+def test_marks_around_piped_serials_are_no_part_of_them(mock):
+    assert shift(mock, "\ufeff\ufeffA1\n\ufeffB2\n\x02C3\x03\r") == [None] * 3
+    assert [record.serial for record in mock.records()] == ["A1", "B2", "C3"]

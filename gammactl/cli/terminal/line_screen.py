@@ -19,6 +19,7 @@ _AFTER_PASS = "Take the panel out, put the next one in, and scan it."
 _SET_ASIDE = "Set the panel aside for an engineer, and go on with the next."
 _RESEAT = "Seat the panel again, check its cable and power, and scan it again."
 _CALL = "Stop and call an engineer: the station needs attention."
+_HINT_IS_FOR_THE_OPERATOR = ("bad_serial", "panel_not_changed")
 _NEXT_STEPS = {
     "bad_serial": "Scan the panel's serial label again.",
     "already_passed": "This serial is done. Check the label; rework needs an engineer.",
@@ -38,7 +39,10 @@ _NEXT_STEPS = {
 
 
 def next_step(result: PanelResult) -> str:
-    return _NEXT_STEPS.get(result.failure.kind, _SET_ASIDE) if result.failure else _AFTER_PASS
+    failure = result.failure
+    if failure and failure.hint and failure.kind in _HINT_IS_FOR_THE_OPERATOR:
+        return f"{failure.hint}."
+    return _NEXT_STEPS.get(failure.kind, _SET_ASIDE) if failure else _AFTER_PASS
 
 
 def _banner(stream: Stream, word: str, style: str) -> None:
