@@ -18,7 +18,7 @@ from gammactl.errors import (
     RefusedError,
     StoppedError,
 )
-from gammactl.ledger.record import PASSED, Measurement, Record
+from gammactl.ledger.record import Measurement, Record
 from gammactl.ledger.store import Filter
 from gammactl.light import tuning
 from gammactl.otp.burn import plan_burn
@@ -26,6 +26,7 @@ from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
+from gammactl.production.history import History
 from gammactl.production.left_panel import require_own_panel
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import CAPS_LOCK, require_serial
@@ -76,6 +77,7 @@ class Line:
     def __init__(self, station: Station, shift: Shift) -> None:
         self._station, self._shift = station, shift
         self._part = shift.profile.part
+        self._selected: int | None = None
         self._warnings: list[str] = []
 
     def check_station(self) -> int | None:
@@ -86,7 +88,7 @@ class Line:
                 self._window(shift.tuning, shift.profile.codes(bank))
         self._station.ledger()
         adapter = self._station.adapter(self._part)
-        selected = adapter.pin.level() if adapter.pin else None
+        selected = self._selected = adapter.pin.level() if adapter.pin else None
         banks = [bank for bank in shift.profile.targets(None, selected) if bank is not None]
         for bank in banks:
             adapter.require_bank(bank)
@@ -180,11 +182,18 @@ class Line:
         history = self._history(serial)
         if not history and serial != serial.swapcase() and self._history(serial.swapcase()):
             self._warnings.append(f"{serial.swapcase()} was scanned here before. {CAPS_LOCK}")
-        passed = next((record for record in history if record.outcome in PASSED), None)
-        if passed and not self._shift.rework:
-            when = passed.started_at[:16].replace("T", " ")
+        known = History(history)
+        if known.last_pass and known.is_done(self._registers(serial)) and not self._shift.rework:
+            when = known.last_pass.started_at[:16].replace("T", " ")
             raise RefusedError(f"this serial passed before, at {when} UTC", kind="already_passed")
         return history
+
+    def _registers(self, serial: str) -> dict[int | None, list[str]]:
+        """What this shift sets in that panel, by bank."""
+        shift = self._shift
+        own = [*(shift.per_panel or {}).get(serial, ()), *([VCOM] if shift.tuning else [])]
+        targets = shift.profile.targets(None, self._selected)
+        return {bank: [*codes, *own] for bank, codes in targets.items()}
 
     def _profile_for(self, serial: str) -> Profile:
         profile, per_panel = self._shift.profile, self._shift.per_panel

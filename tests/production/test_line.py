@@ -328,3 +328,21 @@ def test_swapped_capitals_name_caps_lock(mock):
 def test_marks_around_piped_serials_are_no_part_of_them(mock):
     assert shift(mock, "\ufeff\ufeffA1\n\ufeffB2\n\x02C3\x03\r") == [None] * 3
     assert [record.serial for record in mock.records()] == ["A1", "B2", "C3"]
+
+
+def test_a_panel_spoiled_in_rework_is_not_done(mock):
+    assert shift(mock, "A1") == [None]
+    mock.arm(Fault.BAD_CELL)
+    other = save("p.yaml", "part: BUF08630\nregisters: {OUT2: 750}")
+    assert shift(mock, "A1", "--rework", profile=other) == ["bad_cell"]
+    mock.json("burn-otp", "VCOM=385", "--serial", "A1", "--yes")
+    assert (shift(mock, "A1\nA1"), mock.stored()) == ([None, "already_passed"], TV32_CODES)
+
+
+def test_a_panel_is_done_once_all_the_shifts_registers_are_burned(make_rig):
+    rig = make_rig("i2c")
+    rig.json("burn-otp", "VCOM=385", "--serial", "A1", "--yes")
+    assert (shift(rig, "A1"), rig.stored()) == ([None], TV32_CODES)
+    rig.json("burn-otp", "VCOM=390", "--serial", "A1", "--yes")
+    assert shift(rig, "A1") == ["already_passed"]
+    assert shift(rig, "A1\nA1", profile=TWO_BANKS) == [None, "already_passed"]

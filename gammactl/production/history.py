@@ -1,0 +1,60 @@
+"""What the ledger knows of one panel's OTP, register by register."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+
+from gammactl.datasheet.parts import MID_CODE
+from gammactl.ledger.record import PASSED, Record
+from gammactl.otp.plan import Plan, Status, Step
+from gammactl.otp.result import Outcome
+
+
+def _may_hold(step: Step, code: int, mask: int) -> bool:
+    if step.after is None:  # it was cut short: not yet burned, burned, or spoiled
+        return code in (step.before, step.target, MID_CODE & mask)
+    was_tried = step.writes_left is None or step.after != step.before
+    return code == step.after or (was_tried and code == step.target)  # a read-back can be wrong
+
+
+class History:
+    def __init__(self, newest_first: Iterable[Record]) -> None:
+        self.records = list(newest_first)
+        self._burns = [record for record in self.records if record.outcome != Outcome.REFUSED]
+        self.last_pass = next((r for r in self._burns[:1] if r.outcome in PASSED), None)
+        """The latest burn, if it passed."""
+
+    def _steps(self, bank: int | None, name: str, banks: int) -> list[Step]:
+        """Newest first. An unknown bank is taken for the only one, but never for both."""
+        return [
+            step
+            for record in self._burns
+            for step in record.registers
+            if step.name == name
+            and (step.bank == bank or (banks == 1 and None in (step.bank, bank)))
+        ]
+
+    def is_done(self, wanted: Mapping[int | None, Collection[str]]) -> bool:
+        """Whether the latest burn passed, and each of these registers was proven at its last."""
+        found = [self._steps(b, name, len(wanted)) for b, names in wanted.items() for name in names]
+        proven = (Status.BURNED, Status.UNCHANGED)
+        return bool(self.last_pass) and all(steps and steps[0].status in proven for steps in found)
+
+    def _beside(self, plan: Plan) -> list[tuple[Step, list[Step]]]:
+        pairs = [(now, self._steps(now.bank, now.name, len(plan.targets))) for now in plan.steps]
+        return [(now, earlier) for now, earlier in pairs if earlier]
+
+    def known_names(self, plan: Plan) -> set[str]:
+        return {now.name for now, _ in self._beside(plan)}
+
+    def fits(self, plan: Plan) -> bool:
+        """Whether the chip that was read for this plan stores what these burns left behind."""
+        registers, known = plan.profile.part.registers, self._beside(plan)
+        return bool(known) and all(
+            _may_hold(earlier[0], now.before, registers[now.name].mask) for now, earlier in known
+        )
+
+    def left_its_mark_on(self, plan: Plan) -> bool:
+        """As `fits`, unless every burn failed with nothing changed, which any new chip fits."""
+        changed = any(now.before != earlier[-1].before for now, earlier in self._beside(plan))
+        return self.fits(plan) and (changed or any(r.outcome in PASSED for r in self._burns))
