@@ -109,7 +109,7 @@ complete -c gammactl -n '__gammactl_at /line' -l operator -x -d 'The operator\'s
 complete -c gammactl -n '__gammactl_at /line' -l lot -x -d 'The lot, for the ledger'
 complete -c gammactl -n '__gammactl_at /line' -l serial-pattern -x -d 'A regular expression that a whole serial must match'
 complete -c gammactl -n '__gammactl_at /line' -l per-panel -x -a '(__fish_complete_path (commandline -ct))' -d 'A CSV table of values by serial'
-complete -c gammactl -n '__gammactl_at /line' -l rework -l no-rework -d 'Take panels that have passed or hold the curve'
+complete -c gammactl -n '__gammactl_at /line' -l rework -l no-rework -d 'Take panels that have passed, or were burned elsewhere'
 complete -c gammactl -n '__gammactl_at /line' -l reserve -x -d 'Writes that each burned register must have left'
 complete -c gammactl -n '__gammactl_at /line' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /line' -l tune -l no-tune -d 'Tune each panel\'s VCOM before its burn'

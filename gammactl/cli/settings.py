@@ -136,7 +136,11 @@ SERIAL_PATTERN = Setting(
 PER_PANEL = Setting("per-panel", "TABLE", _path, "A CSV table of values by serial.")
 TUNE = Setting("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
 REWORK = Setting(
-    "rework", "", _switch, "Take panels that have passed or hold the curve.", default="false"
+    "rework",
+    "",
+    _switch,
+    "Take panels that have passed, or were burned elsewhere.",
+    default="false",
 )
 LOW = Setting("low", "VALUE", str, "The bottom of the tuning window. Default: the low limit.")
 HIGH = Setting("high", "VALUE", str, "The top of the tuning window. Default: the high limit.")

@@ -25,11 +25,12 @@ class Filter(NamedTuple):
     before: str | None = None
     id_prefix: str | None = None
     station: str | None = None
+    id: str | None = None
 
     def sql(self) -> tuple[str, list[str]]:
         tests = (
             *("serial = ?", "lot = ?", "outcome = ?", "started_at >= ?", "started_at < ?"),
-            *("instr(id, ?) = 1", "station = ?"),
+            *("instr(id, ?) = 1", "station = ?", "id = ?"),
         )
         given = [
             (test, value) for test, value in zip(tests, self, strict=True) if value is not None
@@ -38,6 +39,16 @@ class Filter(NamedTuple):
 
 
 EVERYTHING = Filter()
+
+
+class Trace(NamedTuple):
+    """Enough of a record to follow what went through a fixture."""
+
+    id: str
+    serial: str | None
+    adapter: str
+    outcome: str
+    reason: str | None
 
 
 class Ledger(LedgerFile):
@@ -107,11 +118,11 @@ class Ledger(LedgerFile):
             record = from_columns(row)
             yield self.in_full(record) if in_full else record
 
-    def last_burn(self, like: Record) -> Record | None:
-        """The newest record of that station and adapter in which a write may have been spent."""
+    def traces(self, station: str, simulated: bool, limit: int) -> list[Trace]:
+        """A station's newest records, newest first."""
         rows = self.query(
-            f"SELECT {', '.join(COLUMNS)} FROM records WHERE station = ? AND adapter = ?"
-            " AND outcome IN ('burned', 'failed', 'interrupted') ORDER BY seq DESC LIMIT 1",
-            [like.station, like.adapter],
+            f"SELECT {', '.join(Trace._fields)} FROM records WHERE station = ? AND simulated = ?"
+            " ORDER BY seq DESC LIMIT ?",
+            [station, simulated, limit],
         )
-        return next((self.in_full(from_columns(row)) for row in list(rows)), None)
+        return [Trace(*row) for row in rows]

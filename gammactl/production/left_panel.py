@@ -1,55 +1,132 @@
-"""Chips have no serial number, so a panel left in the fixture shows only by what it stores."""
+"""Chips have no serial number. A panel left in the fixture shows only by what it stores, and a
+change of panel only by the fixture being empty in between.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 
 from gammactl.datasheet.parts import Kind
-from gammactl.errors import RefusedError
-from gammactl.ledger.record import Record
-from gammactl.otp.plan import Plan, Status
+from gammactl.device.link import Link
+from gammactl.errors import GammactlError, RefusedError
+from gammactl.ledger.record import PASSED, Record
+from gammactl.ledger.store import Filter, Trace
+from gammactl.otp.plan import Plan, Status, Step
+from gammactl.otp.result import Outcome
+from gammactl.production.history import History
+from gammactl.production.station import Station
 from gammactl.profile.model import Profile
 
-
-def _holds_curve_unexplained(plan: Plan, shared: Profile, history: Sequence[Record]) -> bool:
-    names = {name for entries in shared.banks.values() for name in entries}
-    curve_names = set(shared.part.names(Kind.GAMMA)) & names or names
-    curve = [step for step in plan.steps if step.name in curve_names]
-    holds_curve = all(step.status is Status.UNCHANGED for step in curve)
-    is_blank = all(step.writes_left == shared.part.otp_writes for step in curve)
-    wanted = {(step.name, step.target) for step in curve}
-    explained = any(
-        wanted
-        <= {(s.name, s.target) for s in record.registers if s.status is not Status.NOT_BURNED}
-        for record in history
-    )
-    return holds_curve and not is_blank and not explained
+_RECORDS_COMPARED = 500
+_EMPTY_LOOKS = 2  # in a row, as no decision rests on one read
 
 
-def _is_as_left_by(record: Record, plan: Plan) -> bool:
-    """Whether the chip stores what that burn left behind, including something that it changed."""
-    stored = {(step.bank, step.name): step.before for step in plan.steps}
-    known = [(s, stored[s.bank, s.name]) for s in record.registers if (s.bank, s.name) in stored]
-    fits = all(
-        code in (step.before, step.target) if step.after is None else code == step.after
-        for step, code in known
-    )
-    return fits and any(code == step.target != step.before for step, code in known)
+def _since_last_burn(newest_first: list[Trace]) -> list[Trace]:
+    burns = (n for n, trace in enumerate(newest_first) if trace.outcome != Outcome.REFUSED)
+    return newest_first[: next(burns, len(newest_first)) + 1]
 
 
-def require_own_panel(
-    plan: Plan, shared: Profile, history: Sequence[Record], last_burn: Record | None
-) -> None:
-    """`shared` is the profile of every panel, and `history` the scanned serial's records."""
-    if _holds_curve_unexplained(plan, shared, history):
-        raise RefusedError(
-            "the chip already holds this gamma curve, but this serial was never burned",
-            kind="panel_not_changed",
+class LeftPanelGuard:
+    def __init__(self, station: Station, shared: Profile, *, rework: bool) -> None:
+        """`shared` is the profile of every panel."""
+        self._station, self._shared, self._rework = station, shared, rework
+        self._doubted: Record | None = None
+        """The scan that was refused for want of proof that the panel changed."""
+        self._empty_looks = 0
+
+    def scanned(self, serial: str) -> None:
+        """Proof counts only for the serial that it was asked for."""
+        if self._doubted and self._doubted.serial != serial:
+            self.forget()
+
+    def forget(self) -> None:
+        self._doubted, self._empty_looks = None, 0
+
+    def found_empty(self) -> None:
+        if self._doubted:
+            self._empty_looks = _EMPTY_LOOKS
+
+    @property
+    def is_watching(self) -> bool:
+        return self._doubted is not None and self._empty_looks < _EMPTY_LOOKS
+
+    def look(self) -> bool:
+        """While watching, read the fixture once, writing nothing. True once it is proven empty."""
+        if not (self.is_watching and self._doubted and self._doubted.address):
+            return False
+        looks, self._empty_looks = self._empty_looks, 0
+        with suppress(GammactlError):  # a lost adapter or a stuck bus says nothing of the panel
+            if not Link(self._station.adapter(), self._doubted.address).answers():
+                self._empty_looks = looks + 1
+        return not self.is_watching
+
+    def _curve(self, plan: Plan, unsettled: Collection[str]) -> list[Step]:
+        """The steps by which one of this shift's panels is best known."""
+        settled = [step for step in plan.steps if step.name not in unsettled]
+        names = {name for entries in self._shared.banks.values() for name in entries}
+        shared = [step for step in settled if step.name in names]
+        gamma = self._shared.part.names(Kind.GAMMA)
+        return [step for step in shared if step.name in gamma] or shared
+
+    def _others(self, scan: Record, *, earlier: Collection[str]) -> Iterator[tuple[Trace, bool]]:
+        """Other panels, each with whether it may still be in the fixture.
+
+        Those are the last one burned here and all scanned since. Burns with an outcome in
+        `earlier` follow, for a panel that was put in under the wrong label.
+        """
+        traces = self._station.ledger().traces(scan.station, scan.simulated, _RECORDS_COMPARED)
+        here = [t for t in traces if t.adapter in (scan.adapter, str(self._station.setup.adapter))]
+        # A replugged bridge may have another name, so an adapter with no burns proves nothing.
+        has_burned = any(trace.outcome != Outcome.REFUSED for trace in here)
+        last = _since_last_burn(here if has_burned else traces)
+        if any(trace.reason == "bad_serial" for trace in last):  # which could be any panel's label
+            earlier = list(Outcome)
+        seen = {scan.serial}
+        for trace in [*last, *(t for t in traces if t.outcome in earlier)]:
+            if trace.serial is None or trace.serial not in seen:
+                seen.add(trace.serial)
+                yield trace, trace in last
+
+    def _history(self, trace: Trace, simulated: bool) -> History:
+        wanted = Filter(serial=trace.serial) if trace.serial else Filter(id=trace.id)
+        return History(
+            r for r in self._station.ledger().records(wanted) if r.simulated == simulated
         )
-    # With values of its own for each panel, or after a failure, the curve does not tell.
-    is_own = any(_is_as_left_by(record, plan) for record in history)
-    if last_burn and not is_own and _is_as_left_by(last_burn, plan):
-        raise RefusedError(
-            f"the chip is just as the burn of {last_burn.serial or 'the last panel'} left it",
-            kind="panel_not_changed",
-        )
+
+    def check(self, plan: Plan, scan: Record, own: History, unsettled: Collection[str]) -> None:
+        """Raise if the chip may be another panel's. `unsettled` registers have yet to be tuned."""
+        part = self._shared.part
+
+        def is_burned(step: Step) -> bool:
+            return step.not_begun().writes_left != part.otp_writes
+
+        if not any(map(is_burned, plan.steps)):
+            return
+        curve = self._curve(plan, unsettled)
+        held = [step for step in curve if step.status is Status.UNCHANGED]
+        holds_curve, is_own = held == curve and any(map(is_burned, curve)), own.fits(plan)
+        explained = is_own and {step.name for step in curve} <= own.known_names(plan)
+        if holds_curve and not (explained or self._rework):
+            raise RefusedError(
+                "the chip already holds this gamma curve, but not from a burn under this serial",
+                hint="The last panel may still be in the fixture: change it and scan again. A"
+                " panel that was programmed elsewhere needs an engineer",
+                kind="panel_not_changed",
+            )
+        is_proven = is_own and own.is_done(plan.targets)
+        if (is_proven and not (plan.burns or unsettled)) or self._empty_looks >= _EMPTY_LOOKS:
+            return
+        earlier = [Outcome.FAILED, Outcome.INTERRUPTED, *(PASSED if holds_curve else ())]
+        for trace, may_be_in in self._others(scan, earlier=() if is_proven else earlier):
+            other = self._history(trace, scan.simulated)
+            is_unknown = may_be_in and not other.known_names(plan)
+            if other.left_its_mark_on(plan) or (is_unknown and holds_curve):
+                self._doubted, self._empty_looks = scan, 0
+                raise RefusedError(
+                    f"the panel in the fixture may be {trace.serial or 'an earlier one'}, and not"
+                    f" {scan.serial}, judging by what its chip stores",
+                    hint=f"Take the panel out. Then put in the one labelled {scan.serial}, even if"
+                    " it is the same one, and scan it again",
+                    kind="panel_not_changed",
+                )

@@ -27,7 +27,7 @@ from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
 from gammactl.production.history import History
-from gammactl.production.left_panel import require_own_panel
+from gammactl.production.left_panel import LeftPanelGuard
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import CAPS_LOCK, require_serial
 from gammactl.production.station import Station
@@ -67,16 +67,11 @@ class PanelResult(NamedTuple):
     on_record: bool = True
 
 
-class _Scan(NamedTuple):
-    history: list[Record]
-    """This serial's earlier records."""
-    last_burn: Record | None
-
-
 class Line:
     def __init__(self, station: Station, shift: Shift) -> None:
         self._station, self._shift = station, shift
         self._part = shift.profile.part
+        self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
         self._selected: int | None = None
         self._warnings: list[str] = []
 
@@ -103,7 +98,12 @@ class Line:
     def run_panel(self, serial: str) -> PanelResult:
         """Take one scan to its end. Call it with signals deferred, so that none cuts it short."""
         self._warnings = []
+        self.guard.scanned(serial)
         result = self._run_panel(serial)
+        if result.failure is None:
+            self.guard.forget()
+        elif result.failure.kind == "no_chip":
+            self.guard.found_empty()
         return result._replace(warnings=(*self._warnings, *result.warnings))
 
     def _run_panel(self, serial: str) -> PanelResult:
@@ -147,15 +147,22 @@ class Line:
             recorder.note(vcom_source="table")
         chip = self._identify(serial)
         recorder.note_chip(chip)
-        scan = _Scan(history, self._station.ledger().last_burn(recorder.record))
+
+        def checked_plan(profile: Profile) -> Plan:
+            plan = plan_burn(chip, profile, reserve=shift.reserve)
+            self.guard.check(plan, recorder.record, history, [VCOM] if shift.tuning else [])
+            plan.require_allowed()
+            return plan
+
         if not shift.tuning:
-            return chip, self._checked_plan(chip, profile, scan)
+            return chip, checked_plan(profile)
         # Tuning takes seconds, so first fail whatever can fail without it.
         bank = chip.bank if chip.bank in profile.banks else next(iter(profile.banks))
         window = self._window(shift.tuning, chip.read(LIMITS) | profile.codes(bank))
         start = window.nearest(profile.codes(bank).get(VCOM, (window.low + window.high) // 2))
         profile = profile.overridden({VCOM: Entry(start)})
-        self._checked_plan(chip, profile, scan)
+        checked_plan(profile)
+        recorder.store_scan()
         with live.kept(chip) as keeper:
             keeper.enter(bank)
             live.write(chip, profile.codes(bank))
@@ -171,22 +178,21 @@ class Line:
             taken.append(Measurement("flicker", tuned.flicker, tuned.code, None, limit, meter))
         recorder.note_measurements(taken)
         profile = profile.overridden({VCOM: Entry(tuned.code)})
-        return chip, self._checked_plan(chip, profile, scan)
+        return chip, checked_plan(profile)
 
-    def _history(self, serial: str) -> list[Record]:
+    def _history(self, serial: str) -> History:
         records = self._station.ledger().records(Filter(serial=serial))
-        return [record for record in records if record.simulated == self._station.simulated]
+        return History(record for record in records if record.simulated == self._station.simulated)
 
-    def _checked_history(self, serial: str) -> list[Record]:
+    def _checked_history(self, serial: str) -> History:
         require_serial(serial, self._shift.serial_pattern)
-        history = self._history(serial)
-        if not history and serial != serial.swapcase() and self._history(serial.swapcase()):
-            self._warnings.append(f"{serial.swapcase()} was scanned here before. {CAPS_LOCK}")
-        known = History(history)
+        known, swapped = self._history(serial), serial.swapcase()
+        if not known.records and serial != swapped and self._history(swapped).records:
+            self._warnings.append(f"{swapped} was scanned here before. {CAPS_LOCK}")
         if known.last_pass and known.is_done(self._registers(serial)) and not self._shift.rework:
             when = known.last_pass.started_at[:16].replace("T", " ")
             raise RefusedError(f"this serial passed before, at {when} UTC", kind="already_passed")
-        return history
+        return known
 
     def _registers(self, serial: str) -> dict[int | None, list[str]]:
         """What this shift sets in that panel, by bank."""
@@ -217,10 +223,3 @@ class Line:
         # A USB plug may have been shaken loose. On Linux that can look like an empty fixture.
         self._station.disconnect()
         return attempt()
-
-    def _checked_plan(self, chip: Chip, profile: Profile, scan: _Scan) -> Plan:
-        plan = plan_burn(chip, profile, reserve=self._shift.reserve)
-        if not self._shift.rework:
-            require_own_panel(plan, self._shift.profile, scan.history, scan.last_burn)
-        plan.require_allowed()
-        return plan

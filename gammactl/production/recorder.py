@@ -69,6 +69,14 @@ class Recorder:
         ledger.keep_profile(self._profile.sha256, to_yaml(self._profile))
         ledger.store(record)
 
+    def store_scan(self) -> None:
+        """Before slow work, so that after a crash it is known which panel is in the fixture."""
+        self._store(
+            self.record._replace(
+                outcome=Outcome.REFUSED, reason="interrupted", message="it never came to the burn"
+            )
+        )
+
     def burn(self, chip: Chip, plan: Plan) -> BurnResult:
         self.note_chip(chip)
         return carry_out(chip, plan, self)

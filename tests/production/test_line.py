@@ -6,42 +6,8 @@ import pytest
 
 from gammactl.ledger.store import Ledger
 from gammactl.simulator.faults import Fault
+from tests.production.shifts import new_panel, nothing, operated, shift
 from tests.rigs import TV32, TV32_CODES, TWO_BANKS, run, save
-
-
-def shift(rig, serials, *options, profile=TV32):
-    """Each panel's reason (None for a pass), checked against the exit code and the ledger."""
-    before = len(rig.records())
-    result = rig.run("--json", "line", profile, "--yes", *options, stdin=serials)
-    panels = result.json_lines
-    reasons = [panel["reason"] for panel in panels]
-    assert result.code == any(reasons), result.err
-    assert [panel["result"] for panel in panels] == ["fail" if r else "pass" for r in reasons]
-    assert [(record.serial, record.reason) for record in rig.records()[before:]] == [
-        (panel["serial"], panel["reason"]) for panel in panels
-    ]
-    return reasons
-
-
-def operated(rig, moves, *options, profile=TV32):
-    """A shift on a real adapter: each serial is scanned after its move has been made."""
-
-    def scans():
-        for serial, move in moves:
-            move(rig.board)
-            yield serial
-
-    with patch("gammactl.cli.terminal.scanner.stdin_lines", scans):
-        return shift(rig, "", *options, profile=profile)
-
-
-def new_panel(board):
-    board.chip.memory.__init__(board.chip.model)
-    board.powered = True
-
-
-def nothing(_board):
-    pass
 
 
 @pytest.mark.parametrize(
@@ -120,51 +86,6 @@ def test_it_reconnects_by_itself_after_a_usb_drop(make_rig, kind):
     moves = [("A1", nothing), ("B2", lambda board: board.arm(Fault.UNPLUGGED)), ("B2", replug)]
     first, dropped, *rest = operated(rig, [*moves, ("C3", replug)])
     assert (first, dropped in ("unplugged", "no_adapter"), rest) == (None, True, [None, None])
-
-
-def test_a_panel_left_in_fails_unless_it_is_rework(make_rig):
-    rig = make_rig("i2c")
-    moves = [("A1", nothing), ("B2", nothing), ("B2", nothing), ("B2", new_panel)]
-    assert operated(rig, moves) == [None, "panel_not_changed", "panel_not_changed", None]
-    assert shift(rig, "C3", "--rework") == [None]
-
-
-@pytest.mark.parametrize(
-    ("registers", "table"),
-    [
-        ("OUT1: 880, OUT2: 746", "serial,OUT1\nA1,830\nB2,831"),
-        ("VCOM: 385", "sn,VCOM\nA1,380\nB2,390"),
-    ],
-)
-def test_a_panel_left_in_is_caught_though_the_next_has_its_own_values(make_rig, registers, table):
-    rig = make_rig("i2c")
-    profile = save("p.yaml", f"part: BUF08630\nregisters: {{{registers}}}")
-    moves = [("A1", nothing), ("B2", nothing), ("B2", new_panel)]
-    reasons = operated(rig, moves, "--per-panel", save("t.csv", table), profile=profile)
-    assert reasons == [None, "panel_not_changed", None]
-
-
-def test_a_half_burned_panel_is_finished_under_its_own_serial_only(make_rig, wiretap):
-    rig = make_rig("i2c")
-    wiretap.before_each = lambda board: len(wiretap.burns()) == 3 and board.arm(Fault.SDA_STUCK)
-
-    def mend(board):
-        wiretap.before_each = None
-        board.arm(None)
-
-    moves = [("A1", nothing), ("B2", mend), ("A1", nothing)]
-    assert operated(rig, moves) == ["stuck_bus", "panel_not_changed", None]
-    assert rig.writes_spent() == 12
-
-
-def test_a_panel_whose_burn_was_never_recorded_as_ended_passes_on_its_rescan(mock):
-    assert shift(mock, "A1") == [None]
-    with sqlite3.connect("ledger.db") as database:
-        database.execute("UPDATE records SET outcome = 'interrupted', ended_at = NULL")
-        database.execute("UPDATE registers SET status = 'unknown', code_after = NULL")
-    database.close()
-    assert shift(mock, "A1") == [None]
-    assert mock.writes_spent() == 12
 
 
 def test_pass_is_not_shown_unless_its_record_is_stored(mock, monkeypatch):
@@ -259,7 +180,7 @@ def test_a_scan_that_could_not_be_recorded_names_no_record(mock, monkeypatch):
 
 
 def test_a_bug_fails_its_panel_and_not_the_shift(mock, monkeypatch):
-    monkeypatch.setattr("gammactl.production.line.require_own_panel", None)
+    monkeypatch.setattr("gammactl.production.line.require_serial", None)
     result = run(*mock.options(), "--json", "line", TV32, "-y", stdin="A1\nB2", expects_bug=True)
     assert [panel["reason"] for panel in result.json_lines] == ["internal"] * 2
     assert [record.outcome for record in mock.records()] == ["refused"] * 2
@@ -291,13 +212,6 @@ def test_tuning_applies_the_curve_burns_once_and_records_the_reading(mock, wiret
 def test_a_failed_tuning_burns_nothing(mock):
     reasons = shift(mock, "A1", "--tune", "--meter", "mock", "--max-flicker", "0.1")
     assert (reasons, mock.writes_spent(), mock.outputs()["OUT1"]) == (["tune_flicker"], 0, 512)
-
-
-def test_a_left_panel_is_not_tuned_and_burned_again(mock):
-    assert shift(mock, "A1", "--tune", "--meter", "mock") == [None]
-    mock.arm(Fault.PANEL_LEFT)
-    assert shift(mock, "B2", "--tune", "--meter", "mock") == ["panel_not_changed"]
-    assert mock.writes_spent() == 12
 
 
 @pytest.mark.parametrize(

@@ -126,12 +126,16 @@ def _as_json(result: PanelResult, passed: int, failed: int) -> dict[str, object]
 def _run_shift(
     app: App, line: Line, serials: PipedSerials | ScannedSerials, screen: Screen
 ) -> None:
+    def watch_fixture() -> None:
+        if line.guard.look():
+            screen.fixture_was_emptied()
+
     passed = failed = 0
     cut_short = False
     while True:
         try:
             with signals.allowed():
-                serial = serials.next_serial()
+                serial = serials.next_serial(watch_fixture if line.guard.is_watching else None)
         except KeyboardInterrupt:
             if not passed + failed:
                 raise

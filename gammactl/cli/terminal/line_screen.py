@@ -23,7 +23,6 @@ _HINT_IS_FOR_THE_OPERATOR = ("bad_serial", "panel_not_changed")
 _NEXT_STEPS = {
     "bad_serial": "Scan the panel's serial label again.",
     "already_passed": "This serial is done. Check the label; rework needs an engineer.",
-    "panel_not_changed": "The last panel may still be in the fixture. Change it and scan again.",
     "not_in_table": "Send the panel to be measured, and go on with the next.",
     "no_chip": "Put the panel in the fixture, check its cable, and scan it again.",
     "wrong_part": "This is another kind of panel. Set it aside.",
@@ -69,6 +68,13 @@ class Screen:
             self._stream.clear()  # the last panel's PASS must not stand over this one
             self._stream.line(*self._tag, self._title)
             self._stream.line(Styled(f"WORKING on {serial[:60]}. Do not touch the panel.", "bold"))
+
+    def fixture_was_emptied(self) -> None:
+        if self._stream.is_terminal:
+            self._stream.line()
+            self._stream.line(
+                Styled("The panel is out. Put in the right one and scan it: ", "bold"), end=""
+            )
 
     def verdict(self, result: PanelResult, counts: str) -> None:
         stream, record, failure = self._stream, result.record, result.failure

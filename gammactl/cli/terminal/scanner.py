@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import re
 import time
+from collections.abc import Callable
+from contextlib import nullcontext
 
-from gammactl.cli.terminal.keyboard import Keyboard, Typed
+from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.pipes import stdin_lines
 from gammactl.cli.terminal.prompt import Echoed
+from gammactl.system.threads import repeating
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
 DOUBLE_SCAN_S = 2.0
+_LOOK_EVERY_S = 0.05
 _ENDS_A_CODE = "[\r\n\t\x03]"
+
+Meanwhile = Callable[[], None] | None
+"""A short job to repeat while no scan comes."""
 
 
 def _bare(code: str) -> str:
@@ -26,8 +33,9 @@ class PipedSerials:
     def __init__(self) -> None:
         self._lines = stdin_lines()
 
-    def next_serial(self) -> str | None:
-        return next(filter(None, map(_bare, self._lines)), None)
+    def next_serial(self, meanwhile: Meanwhile = None) -> str | None:
+        with repeating(meanwhile, _LOOK_EVERY_S) if meanwhile else nullcontext():
+            return next(filter(None, map(_bare, self._lines)), None)
 
     def panel_done(self) -> bool:
         return False
@@ -50,11 +58,17 @@ class ScannedSerials:
         self._passed_over = len(set(fitting)) > 1
         return (fitting or codes)[0]
 
-    def _read_line(self) -> str | None:
+    def _key(self, meanwhile: Meanwhile) -> Key:
+        while (key := self._keyboard.key(_LOOK_EVERY_S if meanwhile else None)) is None:
+            if meanwhile:
+                meanwhile()
+        return key
+
+    def _read_line(self, meanwhile: Meanwhile) -> str | None:
         self._prompts.line(Styled("Scan a serial", "bold"), " (Ctrl-D ends the shift): ", end="")
         line = Echoed(self._prompts)
         codes: list[str] = []
-        while not codes and (key := self._keyboard.key() or "end") != "end":
+        while not codes and (key := self._key(meanwhile)) != "end":
             if key in ("enter", "tab"):
                 key = Typed("\r")
             if isinstance(key, str):
@@ -67,8 +81,8 @@ class ScannedSerials:
         self._prompts.line()
         return self._serial_among(codes) if codes else None
 
-    def next_serial(self) -> str | None:
-        while (serial := self._read_line()) is not None:
+    def next_serial(self, meanwhile: Meanwhile = None) -> str | None:
+        while (serial := self._read_line(meanwhile)) is not None:
             if serial != self._last or time.monotonic() - self._done_at > DOUBLE_SCAN_S:
                 self._last = serial
                 break
