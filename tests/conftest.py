@@ -2,6 +2,7 @@ import json
 import math
 import os
 import sys
+import tempfile
 from contextlib import suppress
 
 import hypothesis
@@ -22,15 +23,17 @@ hypothesis.settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--full-sweep",
-        action="store_true",
-        help="Inject each fault at every transaction on the Linux and FTDI adapters too.",
-    )
+    parser.addoption("--slow", action="store_true", help="Run the slow suites too.")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "violates: breaks a datasheet's rule on purpose")
+    config.addinivalue_line("markers", "slow: runs only with --slow, as in .ci/run")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("a slow suite: .ci/run runs it, and so does pytest --slow")
 
 
 @pytest.fixture(autouse=True)
@@ -92,3 +95,15 @@ def mock(make_rig):
 @pytest.fixture
 def wiretap(monkeypatch):
     return Wiretap(monkeypatch)
+
+
+@pytest.fixture
+def in_memory_folder(monkeypatch, tmp_path):
+    """Thousands of synchronous commits would otherwise set a test's pace."""
+    with tempfile.TemporaryDirectory(
+        dir="/dev/shm" if os.path.isdir("/dev/shm") else None
+    ) as folder:
+        monkeypatch.chdir(folder)
+        monkeypatch.setattr("gammactl.adapters.linux.DEV", os.path.abspath("dev"))
+        yield
+        os.chdir(tmp_path)

@@ -1,11 +1,9 @@
 """One fault at every transaction of a burn, then the same burn again."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -26,8 +24,14 @@ TARGET = {(bank, name): code for bank in (0, 1) for name, code in SHARED.items()
 }
 BURN = ("--json", "burn-otp", "panel.yaml", "--yes")
 # A blank chip and a worn one take different paths: only the worn one's cells are counted singly.
-BENCHES = [("mock", 0), ("i2c", 2), ("232h", 0)]
-FULL_SWEEP_BENCHES = [*BENCHES, ("smbus", 0)]
+SAMPLED = [("mock", 0), ("i2c", 2), ("232h", 0)]
+BENCHES = [
+    *(pytest.param((*bench, False), id=bench[0]) for bench in SAMPLED),
+    *(
+        pytest.param((*bench, True), id=f"{bench[0]}-everywhere", marks=pytest.mark.slow)
+        for bench in [*SAMPLED, ("smbus", 0)]
+    ),
+]
 SHARES = 2
 
 
@@ -114,29 +118,10 @@ class Sweep:
         return result
 
 
-def pytest_generate_tests(metafunc):
-    if "sweep" in metafunc.fixturenames:
-        benches = FULL_SWEEP_BENCHES if metafunc.config.getoption("--full-sweep") else BENCHES
-        metafunc.parametrize("sweep", benches, indirect=True, ids=lambda bench: bench[0])
-
-
-@pytest.fixture
-def _in_memory_folder(monkeypatch, tmp_path):
-    """Thousands of synchronous commits would otherwise set the sweep's pace."""
-    with tempfile.TemporaryDirectory(
-        dir="/dev/shm" if os.path.isdir("/dev/shm") else None
-    ) as folder:
-        monkeypatch.chdir(folder)
-        monkeypatch.setattr("gammactl.adapters.linux.DEV", os.path.abspath("dev"))
-        yield
-        os.chdir(tmp_path)
-
-
-@pytest.fixture
-def sweep(request, make_rig, wiretap, _in_memory_folder):
-    kind, used = request.param
+@pytest.fixture(params=BENCHES)
+def sweep(request, make_rig, wiretap, in_memory_folder):
+    kind, used, everywhere = request.param
     sweep = Sweep(kind, used, make_rig, wiretap)
-    everywhere = kind == "mock" or request.config.getoption("--full-sweep")
     sweep.numbers = sweep.points(everywhere=everywhere)
     return sweep
 

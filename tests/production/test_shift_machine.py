@@ -1,0 +1,238 @@
+"""Whole shifts in any order of events, judged by the panels and never by the ledger."""
+
+import itertools
+from pathlib import Path
+
+import pytest
+from hypothesis import Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from gammactl.cli.terminal.keyboard import Keyboard
+from gammactl.simulator.faults import Fault
+from tests.production.bench import KilledError, Panel, RunningLine
+from tests.rigs import save
+
+CURVES = {"old": {"OUT1": 880, "OUT2": 746}, "new": {"OUT1": 880, "OUT2": 741}}
+PROFILE_VCOM, MOST_FLICKER = 385, 8
+PANELS = {"A1": (381, 1), "B2": (381, 2), "C3": (390, 9)}  # best VCOM, and the flicker there
+NO_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed")
+
+LABELS = st.sampled_from(list(PANELS))
+SHIFTS = st.fixed_dictionaries(
+    {
+        "curve": st.sampled_from(list(CURVES)),
+        "tuning": st.sampled_from([None, "eye", "meter"]),
+        "rework": st.booleans(),
+    }
+)
+SCANS = st.sampled_from(["{}\r", "{}\n", "{}\t", "{}\r\n", "{}\t\r", "\x02{}\x03\r", "{0}\r{0}\r"])
+MISHAPS = st.one_of(
+    st.none(),
+    st.tuples(st.just("kill"), st.integers(0, 3)),
+    st.tuples(st.just("meter"), st.sampled_from([12, 13]), st.sampled_from([0, -9.9e37, 7.5])),
+    st.tuples(st.just("fault"), st.sampled_from([f for f in Fault if f is not Fault.PANEL_LEFT])),
+)
+
+
+def machine_for(make_rig, wiretap, monkeypatch):
+    class Shifts(RuleBasedStateMachine):
+        line = None
+
+        @initialize(shift=SHIFTS)
+        def first_shift(self, shift):
+            for path in Path().glob("ledger.db*"):
+                path.unlink()
+            self.rig = make_rig("i2c")
+            self.board = self.rig.board
+            self.panels = {n: Panel(n, self.board, *facts) for n, facts in PANELS.items()}
+            self.inside, self.board.powered = None, False
+            self.scanned_since_put_in = False
+            monkeypatch.setattr("gammactl.cli.commands.tune.make_meter", lambda *_, **__: self.read)
+            self.restart(shift)
+
+        def read(self, *_):
+            if next(self.readings) == self.bad_reading[0]:
+                return self.bad_reading[1]
+            return self.inside.floor + abs(
+                self.board.chip.memory.outputs[0x12] - self.inside.best_vcom
+            )
+
+        def teardown(self):
+            if self.line:
+                self.line.go_on(order="kill")
+
+        @rule(shift=SHIFTS)
+        def restart(self, shift):
+            self.teardown()
+            self.shift, codes = shift, CURVES[shift["curve"]] | {"VCOM": PROFILE_VCOM}
+            words = ["line", save("p.yaml", f"part: BUF08630\nregisters: {codes}"), "--yes"]
+            words += ["--rework"] * shift["rework"]
+            if shift["tuning"]:
+                words += ["--tune", "--low", 330, "--high", 440, "--meter", shift["tuning"]]
+                words += ["--max-flicker", MOST_FLICKER]
+            self.line = RunningLine(monkeypatch, [*self.rig.options(), *words])
+
+        @rule()
+        def empty(self):
+            self.inside, self.board.powered = None, False
+            assert self.line.go_on(for_s=0.4) == []
+
+        def swap(self, label):
+            self.empty()
+            self.inside, self.scanned_since_put_in = self.panels[label], False
+            self.board.chip = self.inside.chip
+            self.board.power_cycle()
+
+        @rule(label=LABELS, form=SCANS, mishap=MISHAPS)
+        def swap_and_scan(self, label, form, mishap):
+            self.swap(label)
+            self.scan(label, form, mishap)
+
+        # A blank panel under the wrong label cannot be seen; docs/otp-safety.md lists that.
+        @precondition(
+            lambda self: (
+                not self.inside or (self.scanned_since_put_in and not self.inside.looks_blank())
+            )
+        )
+        @rule(label=LABELS, form=SCANS, mishap=MISHAPS)
+        def leave_in_and_scan(self, label, form, mishap):
+            self.scan(label, form, mishap)
+
+        @precondition(lambda self: self.inside)
+        @rule(form=SCANS, mishap=MISHAPS)
+        def scan_again(self, form, mishap):
+            self.scan(self.inside.label, form, mishap)
+
+        @rule(label=LABELS, junk=st.sampled_from(["[)>\x1e06\x1dS\x1e\x04\r", "01\x1d21\x1a\r"]))
+        def swap_and_scan_another_barcode(self, label, junk):
+            self.swap(label)
+            self.line.send(junk, after_s=3, gap_s=0.05)
+            assert [verdict["reason"] for verdict in self.line.go_on()] == ["bad_serial"]
+            self.scanned_since_put_in = True
+
+        @rule(label=LABELS)
+        def an_engineer_burns_vcom_alone(self, label):
+            self.swap(label)
+            self.teardown()
+            self.rig.json("burn-otp", "VCOM=400", "--serial", label, "--yes")
+            self.inside.attempts.append(True)
+            self.inside.good, self.scanned_since_put_in = self.inside.stored(), True
+            self.restart(self.shift)
+
+        def arrange(self, kind=None, *details):
+            def die_at_a_burn(_board):
+                if len(wiretap.burns()) > details[0]:
+                    raise KilledError
+
+            wiretap.clear()
+            self.readings = itertools.count(1)
+            self.bad_reading = details if kind == "meter" else (None, None)
+            wiretap.before_each = die_at_a_burn if kind == "kill" else None
+            self.board.fault = details[0] if kind == "fault" else None
+
+        def scan(self, label, form, mishap):
+            panel, others = (
+                self.panels[label],
+                [p for p in self.panels.values() if p.label != label],
+            )
+            untouched = [other.stored() for other in others]
+            self.arrange(*mishap or ())
+            self.line.send(form.format(label), after_s=3, gap_s=0.05)
+            verdicts = self.line.go_on()
+            if (shown := self.line.shown_vcom()) is not None:
+                steps = self.inside.best_vcom - shown
+                self.line.send("\x1b[A" * steps + "\x1b[B" * -steps + "\r")
+                verdicts += self.line.go_on()
+            if wiretap.burns():
+                panel.good = None
+            self.arrange()
+            assert [other.stored() for other in others] == untouched, "another panel was burned"
+            assert self.line.interrupts == 0
+            self.scanned_since_put_in |= panel is self.inside
+            if self.line.is_running:
+                (verdict,) = verdicts
+                self.judge(panel, verdict)
+            else:
+                assert mishap[0] == "kill"
+                panel.attempts.append(False)
+                self.restart(self.shift)
+
+        def judge(self, panel, verdict):
+            stored, tuning = panel.stored(), self.shift["tuning"]
+            assert verdict["serial"] == panel.label
+            if verdict["reason"] not in NO_ATTEMPT:
+                panel.attempts.append(verdict["result"] == "pass")
+            if verdict["reason"] == "already_passed":
+                assert stored == panel.good, "called done"
+                assert any(codes.items() <= stored.items() for codes in CURVES.values()), (
+                    "called done"
+                )
+            if verdict["result"] == "pass":
+                assert CURVES[self.shift["curve"]].items() <= stored.items(), "false PASS"
+                wanted = panel.best_vcom if tuning else PROFILE_VCOM
+                assert abs(stored["VCOM"] - wanted) <= (tuning == "meter"), "false PASS"
+                assert tuning != "meter" or panel.floor <= MOST_FLICKER, "false PASS"
+                panel.good = stored
+
+        @invariant()
+        def the_report_is_what_happened(self):
+            report = self.rig.json("ledger", "report")["reports"][0]
+            tried = [panel for panel in self.panels.values() if panel.attempts]
+            assert (report["panels"], report["first_pass"], report["final_pass"]) == (
+                len(tried),
+                sum(panel.attempts[0] for panel in tried),
+                sum(panel.good is not None for panel in tried),
+            )
+
+    return Shifts
+
+
+@pytest.fixture
+def run_shifts(make_rig, wiretap, monkeypatch, in_memory_folder):
+    def run(examples):
+        limits = settings(max_examples=examples, stateful_step_count=25, phases=[Phase.generate])
+        machine = machine_for(make_rig, wiretap, monkeypatch)
+        run_state_machine_as_test(machine, settings=settings(limits, report_multiple_bugs=False))
+
+    return run
+
+
+@pytest.mark.parametrize("examples", [15, pytest.param(150, marks=pytest.mark.slow)])
+def test_a_pass_names_a_good_panel_and_the_report_is_true(run_shifts, examples):
+    run_shifts(examples)
+
+
+def key_by_key(keyboard, end_burst=Keyboard._end_burst):
+    """A scan's second Enter acts as a key of its own, a moment later."""
+    if keyboard._burst.endswith(("\r\n", "\t\r")):
+        keyboard.send("\r", after_s=0.01)
+    end_burst(keyboard)
+
+
+def ever_passed(history, _registers):
+    return bool(history.last_pass)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fix", "without_it", "found"),
+    [
+        ("cli.terminal.keyboard.Keyboard._end_burst", key_by_key, "false PASS"),
+        ("production.left_panel.LeftPanelGuard._others", lambda *_, **__: (), "false PASS|another"),
+        ("light.search._confirmed", lambda read, *_: read(), "false PASS"),
+        ("production.history.History.is_done", ever_passed, "called done"),
+    ],
+    ids=["scanner", "left panel", "meter", "done"],
+)
+def test_the_machine_notices_each_fix_taken_out(run_shifts, monkeypatch, fix, without_it, found):
+    monkeypatch.setattr(f"gammactl.{fix}", without_it)
+    with pytest.raises(AssertionError, match=found):
+        run_shifts(500)
