@@ -123,8 +123,9 @@ class LeftPanelGuard:
             is_unknown = may_be_in and not other.known_names(plan)
             if other.left_its_mark_on(plan) or (is_unknown and holds_curve):
                 self._doubted, self._empty_looks = scan, 0
+                name = trace.serial if trace.reason != "bad_serial" else None
                 raise RefusedError(
-                    f"the panel in the fixture may be {trace.serial or 'an earlier one'}, and not"
+                    f"the panel in the fixture may be {name or 'an earlier one'}, and not"
                     f" {scan.serial}, judging by what its chip stores",
                     hint=f"Take the panel out. Then put in the one labelled {scan.serial}, even if"
                     " it is the same one, and scan it again",

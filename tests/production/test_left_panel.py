@@ -155,3 +155,10 @@ def test_rework_to_a_new_curve_needs_no_proof_while_each_panel_is_changed(make_r
     reasons = operated(rig, [*reversed(moves), ("B2", nothing)], "--rework", profile=newer)
     assert reasons == [None] * 4
     assert operated(rig, [("D4", nothing)], "--rework", profile=newer) == [REFUSED]
+
+
+def test_a_misread_scan_may_have_been_any_panels_label(mock):
+    mock.run("line", TV32, "--yes", stdin="A1\n01\x1d21")
+    mock.arm(Fault.PANEL_LEFT)
+    panel = mock.run("--json", "line", TV32, "--yes", "--rework", stdin="B2").json
+    assert "may be an earlier one, and not B2" in panel["error"]["message"]
