@@ -58,7 +58,7 @@ def run(*arguments, stdin=b"", expects_bug=False):
     source = io.TextIOWrapper(io.BytesIO(stdin.encode() if isinstance(stdin, str) else stdin))
     with redirect_stdout(out), redirect_stderr(err), patch("sys.stdin", source):
         code = run_command_line([str(argument) for argument in arguments])
-    assert expects_bug or "a bug in gammactl" not in out.getvalue() + err.getvalue(), arguments
+    assert expects_bug or "a bug in gammactl" not in out.getvalue() + err.getvalue(), err.getvalue()
     return Result(code, out.getvalue(), err.getvalue())
 
 

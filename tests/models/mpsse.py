@@ -2,7 +2,7 @@
 
 from tests.models.wires import Wires
 
-PIN_COMMAND_S = 0.5e-6
+PIN_COMMAND_S = 150e-9
 _SCL, _SDA_OUT, _SDA_IN = 0x01, 0x02, 0x04
 
 

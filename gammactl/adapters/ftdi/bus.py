@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
 import usb.util
-from pyftdi.i2c import I2cController, I2cNackError
+from pyftdi.i2c import I2cController
 from pyftdi.usbtools import UsbToolsError
 
 from gammactl.adapters import lock
@@ -159,18 +159,24 @@ class FtdiBus:
         return bytes(byte for meaning, byte in replies if meaning == "data")
 
     def burn(self, transaction: Transaction) -> None:
-        # pyftdi waits for each ACK, so no data byte follows a refused one. The STOP is ours, as
-        # pyftdi's may still be queued when it returns; reading the lines fences it.
+        # In three pieces, so that no data byte follows a refused one. Reading the lines after the
+        # STOP proves that it is out.
         self._get_in_step()
-        ending = self._waveform()
-        with self._usb():
-            try:
-                self._controller.write(transaction.address, transaction.data, relax=False)
-            except I2cNackError:
-                self._lines_after(ending)  # pyftdi has sent a STOP itself
-                raise nack_error(transaction.address, " a burn frame") from None
+        opening, high_byte, ending = (self._waveform() for _ in range(3))
+        opening.address(transaction.address)
+        opening.data(transaction.data[:1])
+        high_byte.data(transaction.data[1:2])
+        self._in_step = False  # until the STOP
+        refused = any(byte & 1 for piece in (opening, high_byte) for byte in self._play(piece))
+        if not refused:
+            ending.data(transaction.data[2:])
         ending.stop()
-        self._require_idle(self._lines_after(ending))
+        ending.sample_lines()
+        *acknowledgements, lines = self._play(ending)
+        self._in_step = True
+        self._require_idle(lines)
+        if refused or any(byte & 1 for byte in acknowledgements):
+            raise nack_error(transaction.address, " a burn frame")
 
     def read_pin(self, number: int) -> int:
         self._get_in_step()
@@ -243,7 +249,6 @@ def open_ftdi(
     resources.enter_context(lock.locked(lock.shared_lock_path(device.lock_key(port)), name))
     controller = I2cController()
     resources.callback(_close, controller, device)
-    controller.set_retry_count(1)  # by default it resends after a NACK, and so burns twice
     try:
         controller.configure(
             device.usb,

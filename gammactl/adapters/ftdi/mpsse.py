@@ -14,13 +14,20 @@ _SET_LOW_PINS, GET_LOW_PINS, GET_HIGH_PINS, SEND_NOW = 0x80, 0x81, 0x83, 0x87
 _WRITE_BYTE, _WRITE_BIT = (0x11, 0, 0), (0x13, 0)
 _READ_BYTE, _READ_BIT = (0x20, 0, 0), (0x22, 0)
 _UNDIVIDED_CLOCK, _SET_DIVISOR = 0x8A, 0x86
+_NO_LOOPBACK = 0x85  # as it is already, so this fills a gap and does nothing
+_USB_PACKET = 512
 _THREE_PHASE_BASE_HZ = 20_000_000
 _MASTER_CODE = 0b00001_001  # Table 2 of each datasheet
 
-# Each pin command lasts about 0.5 us, and is repeated to fill the I2C times. By highest clock:
-# START hold and STOP set-up; bus free.
-_REPEATS = {100_000: (9, 10), FAST_MODE_HZ: (2, 3)}
-_HIGH_SPEED_REPEATS = (1, 2)
+PIN_COMMAND_NS = 150  # FTDI's own figure. A command is repeated to fill each of the times below
+# By highest clock, in ns: the hold and set-up of START and STOP; SCL low and the free bus. These
+# are the I2C specification's, which are no shorter than those of SBOS524A Table 5.
+_TIMES_NS = {100_000: (4700, 4700), FAST_MODE_HZ: (600, 1300)}
+_HIGH_SPEED_TIMES_NS = (160, 160)
+
+
+def _repeats(hertz: int) -> list[int]:
+    return [-(-ns // PIN_COMMAND_NS) for ns in _TIMES_NS.get(hertz, _HIGH_SPEED_TIMES_NS)]
 
 
 class Waveform:
@@ -34,10 +41,19 @@ class Waveform:
         self._speed_hz = speed_hz
         self._open_drain = open_drain
         self._pins, self._levels = pins, levels
-        self._hold, self._free = _REPEATS[min(speed_hz, FAST_MODE_HZ)]
+        self._is_open = False
+        self._hold, self._free = _repeats(min(speed_hz, FAST_MODE_HZ))
+
+    def _add(self, *command: int, repeat: int = 1) -> None:
+        """No command spans two USB packets: a transfer that fails half-way must not split one."""
+        while repeat:
+            room = _USB_PACKET - len(self.commands) % _USB_PACKET
+            fitting = min(repeat, room // len(command))
+            self.commands += bytes(command) * fitting or bytes([_NO_LOOPBACK]) * room
+            repeat -= fitting
 
     def _set(self, high: int, repeat: int = 1, *, driven: int = SCL | SDA_OUT) -> None:
-        self.commands += bytes([_SET_LOW_PINS, high | self._levels, driven | self._pins]) * repeat
+        self._add(_SET_LOW_PINS, high | self._levels, driven | self._pins, repeat=repeat)
 
     def _release_sda(self) -> None:
         if self._open_drain:
@@ -47,8 +63,9 @@ class Waveform:
 
     def _use_clock(self, hertz: int) -> None:
         divisor = -(-_THREE_PHASE_BASE_HZ // hertz) - 1  # rounded so as never to be faster
-        self.commands += bytes([_UNDIVIDED_CLOCK, _SET_DIVISOR, divisor & 0xFF, divisor >> 8])
-        self._hold, self._free = _REPEATS.get(hertz, _HIGH_SPEED_REPEATS)
+        self._add(_UNDIVIDED_CLOCK)
+        self._add(_SET_DIVISOR, divisor & 0xFF, divisor >> 8)
+        self._hold, self._free = _repeats(hertz)
 
     def use_base_clock(self) -> None:
         self._use_clock(min(self._speed_hz, FAST_MODE_HZ))
@@ -63,30 +80,44 @@ class Waveform:
         self._set(SCL, self._free, driven=SCL)
 
     def _write(self, byte: int, reply: str = "ack") -> None:
-        self.commands += bytes([*_WRITE_BYTE, byte])
+        self._add(*_WRITE_BYTE, byte)
         self._release_sda()
-        self.commands += bytes(_READ_BIT)
+        self._add(*_READ_BIT)
         self.replies.append(reply)
 
     def _start(self, first_byte: int, reply: str = "ack") -> None:
-        self._set(SCL | SDA_OUT, self._free)
+        if self._is_open:  # a repeated START
+            self._set(SDA_OUT, self._free)
+        self._set(SCL | SDA_OUT, self._hold)
         self._set(SCL, self._hold)
-        self._set(0, self._hold)
+        self._set(0, self._free)
+        self._is_open = True
         self._write(first_byte, reply)
+
+    def address(self, address: int) -> None:
+        """START, and the address for a write."""
+        self._start(address << 1)
+
+    def data(self, data: bytes) -> None:
+        for byte in data:
+            if not self._open_drain:
+                self._set(SDA_OUT)
+            self._write(byte)
 
     def _read(self, *, last: bool) -> None:
         if not self._open_drain:
             self._release_sda()
-        self.commands += bytes(_READ_BYTE)
+        self._add(*_READ_BYTE)
         if not self._open_drain:
             self._set(SDA_OUT)
-        self.commands += bytes([*_WRITE_BIT, 0xFF if last else 0x00])
-        self._set(SDA_OUT if last or self._open_drain else 0, self._free)
+        self._add(*_WRITE_BIT, 0xFF if last else 0x00)
+        self._set(SDA_OUT if last or self._open_drain else 0)
         self.replies.append("data")
 
     def stop(self) -> None:
+        self._is_open = False
         self._set(SDA_OUT, self._hold)
-        self._set(0, self._hold)
+        self._set(0, self._free)
         self._set(SCL, self._hold)
         self._set(SCL | SDA_OUT, self._free)
         if not self._open_drain:
@@ -105,11 +136,8 @@ class Waveform:
             self._start(_MASTER_CODE, "ignore")  # no chip acknowledges it
             self._use_clock(self._speed_hz)
         if data:
-            self._start(address << 1)
-        for byte in data:
-            if not self._open_drain:
-                self._set(SDA_OUT)
-            self._write(byte)
+            self.address(address)
+            self.data(data)
         if read_length:
             self._start(address << 1 | 1)
         for remaining in range(read_length, 0, -1):

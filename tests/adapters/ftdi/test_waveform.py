@@ -60,16 +60,50 @@ def test_the_edges_are_pyftdis_own(make_rig, bridge, speed, hertz, transaction):
     assert [levels for _, *levels in ours] == [levels for _, *levels in theirs]
 
 
+def shortest_times_ns(edges):
+    """Each time of SBOS524A Table 5, from the edges that begin and end it."""
+    spans = {
+        ("fall", "rise"): "low",
+        ("rise", "fall"): "high",
+        ("stop", "start"): "free",
+        ("start", "fall"): "start hold",
+        ("rise", "start"): "start set-up",
+        ("rise", "stop"): "stop set-up",
+        ("data", "rise"): "data set-up",
+    }
+    last, shortest, scl_before = {}, {}, True
+    for now, scl, sda in edges:
+        if scl != scl_before:
+            event = "rise" if scl else "fall"
+        else:
+            event = ("stop" if sda else "start") if scl else "data"
+        for (begin, end), name in spans.items():
+            if end == event and begin in last:
+                took = round((now - last[begin]) * 1e9)
+                shortest[name] = min(took, shortest.get(name, took))
+        last[event], scl_before = now, scl
+    return shortest
+
+
+CONDITIONS = ("start hold", "start set-up", "stop set-up")
+FAST = {"low": 1300, "high": 600, "free": 600, "data set-up": 100} | dict.fromkeys(CONDITIONS, 100)
+HIGH_SPEED = FAST | {"low": 160, "high": 60, "free": 160, "data set-up": 10}
+
+
 @pytest.mark.parametrize("bridge", BRIDGES)
-@pytest.mark.parametrize(("speed", "hold_s"), [("100k", 4.0e-6), ("400k", 0.6e-6)])
-def test_start_and_stop_keep_the_i2c_hold_and_set_up_times(make_rig, bridge, speed, hold_s):
-    edges = our_edges(make_rig(bridge), speed, [READ, WRITE])
-    while_clock_high = [
-        later[0] - earlier[0]
-        for earlier, later in pairwise(edges)
-        if earlier[1] and (later[2] != earlier[2] or not earlier[2])
-    ]
-    assert min(while_clock_high) >= hold_s * 0.8  # a bit's high phase is a third of its period
+@pytest.mark.parametrize(
+    ("speed", "minima", "transactions"),
+    [
+        ("100k", FAST | dict.fromkeys(("low", "free", *CONDITIONS), 4700), [READ, BURST, WRITE]),
+        ("400k", FAST | dict.fromkeys(CONDITIONS, 600), [READ, BURST, BARE_READ, WRITE]),
+        ("3.4M", HIGH_SPEED, [READ, BURST, BARE_READ, WRITE]),
+        ("3.4M", {name: FAST[name] for name in ("low", "high", "start hold", "stop set-up")}, []),
+    ],
+)
+def test_every_time_keeps_its_minimum(make_rig, monkeypatch, bridge, speed, minima, transactions):
+    monkeypatch.setattr("tests.models.usb_bus.ROUND_TRIP_S", 0)  # no help from the USB's delays
+    shortest = shortest_times_ns(our_edges(make_rig(bridge), speed, [*transactions, BURN]))
+    assert {name: ns for name, ns in minima.items() if shortest[name] < ns} == {}
 
 
 def _vcd(edges):
