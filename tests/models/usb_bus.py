@@ -15,6 +15,7 @@ from tests.models.mpsse import Mpsse
 
 ROUND_TRIP_S = 125e-6
 BRIDGES = {"232h": (0x6014, 0x0900, 1), "2232h": (0x6010, 0x0700, 2), "4232h": (0x6011, 0x0800, 4)}
+VARIANTS = {"4232ha": (0x6048, 0x3600, 4), "4232hp": (0x6043, 0x3100, 4)}
 _PACKET = 512
 _STATUS = b"\x32\x60"
 _GET_DESCRIPTOR, _RESET, _SET_LATENCY, _SET_BITMODE = 0x06, 0x00, 0x09, 0x0B
@@ -30,7 +31,7 @@ class Bridge:
 
     def __init__(self, board, kind="232h", *, serial="FT000001", address=5):
         self.board, self.kind, self.serial, self.address = board, kind, serial, address
-        self.product, self.release, self.ports = BRIDGES[kind]
+        self.product, self.release, self.ports = (BRIDGES | VARIANTS)[kind]
         self.mpsse = Mpsse(board, open_drain=kind == "232h")
         self.latency_s = 0.016
         self.round_trips = self.resets = self.transfers = 0

@@ -103,7 +103,10 @@ class FtdiBus:
     def _require_idle(self, lines: int) -> None:
         if lines & _IDLE != _IDLE:
             self._in_step = False
-            raise stuck_bus_error("SDA" if lines & mpsse.SCL else "SCL")
+            error = stuck_bus_error("SDA" if lines & mpsse.SCL else "SCL")
+            if lines & mpsse.SCL:  # AD2, which reads SDA, also floats low if it is not wired
+                error.hint = f"Check that AD1 and AD2 are joined. {error.hint}"
+            raise error
 
     def check_idle(self) -> None:
         self._get_in_step()

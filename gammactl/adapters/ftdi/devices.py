@@ -37,6 +37,8 @@ _BRIDGES = (
     Bridge("232h", 0x6014, 0x0900, i2c_ports=1, has_ac_pins=True, open_drain=True),
     Bridge("2232h", 0x6010, 0x0700, i2c_ports=2, has_ac_pins=True, open_drain=False),
     Bridge("4232h", 0x6011, 0x0800, i2c_ports=2, has_ac_pins=False, open_drain=False),
+    Bridge("4232ha", 0x6048, 0x3600, i2c_ports=2, has_ac_pins=False, open_drain=False),
+    Bridge("4232hp", 0x6043, 0x3100, i2c_ports=2, has_ac_pins=False, open_drain=False),
 )
 
 
@@ -130,12 +132,13 @@ def _parse(url: str) -> _Wanted:
         vendor, product, *rest = f"{match[1]}:".split(":")
         locator = [unquote(field) for field in rest if field]
         name = product.lower().removeprefix("ft")
-        bridges = [b for b in _BRIDGES if name in (b.name, b.name[:-1], f"{b.product_id:#x}")]
+        bridges = [b for b in _BRIDGES if name in (b.name, f"{b.product_id:#x}")]
+        bridges = bridges or [b for b in _BRIDGES if b.name == f"{name}h"]
         is_ftdi = vendor.lower() in ("", "ftdi", "0x403", "0x0403")
         if is_ftdi and (bridges or not product) and len(locator) <= 2:
             return _Wanted(bridges[0] if bridges else None, locator, int(match[2] or 1))
     raise InputError(
-        f"{quoted(url)} is not the URL of an FT232H, FT2232H or FT4232H",
+        f"{quoted(url)} is not the URL of an FT232H, FT2232H or FT4232H, HA or HP",
         hint="Write ftdi://ftdi:232h/1 or ftdi:SERIAL; gammactl scan lists URLs to paste",
     )
 

@@ -7,6 +7,7 @@ from pyftdi.i2c import I2cController
 from gammactl.adapters.ftdi.devices import find_device
 from gammactl.simulator.faults import Fault
 from tests.models import usb_bus
+from tests.models.usb_bus import VARIANTS
 from tests.rigs import TV32, TWO_BANKS, error_text, run
 
 
@@ -192,3 +193,22 @@ def test_libusb_package_is_tried_where_libusb_is_missing(rig, monkeypatch):
     monkeypatch.setattr(usb_bus, "installed", None)
     monkeypatch.setitem(sys.modules, "libusb_package", Package)
     assert rig.json("id")["part"] == "BUF08630"
+
+
+@pytest.mark.parametrize("kind", VARIANTS)
+def test_the_later_ft4232s_are_listed_and_burn(make_rig, kind):
+    rig = make_rig(kind)
+    listed = run("--json", "scan").json["adapters"][0]
+    assert listed == {
+        "adapter": f"ftdi://ftdi:{kind}:FT000001/1",
+        "description": f"FT{kind.upper()}",
+    }
+    rig.json("burn-otp", "OUT1=900", "--yes")
+    assert rig.stored()["OUT1"] == 900
+
+
+def test_a_stuck_sda_names_ad1_and_ad2(make_rig):
+    rig = make_rig("232h")
+    rig.arm(Fault.SDA_STUCK)
+    error = rig.json("id", code=3)["error"]
+    assert (error["kind"], "AD1 and AD2 are joined" in error["hint"]) == ("stuck_bus", True)
