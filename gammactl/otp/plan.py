@@ -10,6 +10,7 @@ from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes, Part
 from gammactl.errors import RefusedError
 from gammactl.otp.stored import Cell
+from gammactl.profile.checks import CHECK_VSH, half_fault
 from gammactl.profile.model import Profile
 
 
@@ -128,5 +129,11 @@ def make_plan(
             where = "" if bank is None else f" in bank {bank}"
             hint = "Give VCOM, VCOM_LOW and VCOM_HIGH so that they fit together"
             refusals.append(Refusal("limits", f"as stored{where}, {fault}", hint))
+    refusals += [
+        Refusal("range", fault, CHECK_VSH)
+        for step in steps
+        if step.status is not Status.UNCHANGED
+        and (fault := half_fault(profile, step.name, step.target))
+    ]
     refusals += _wear_refusals(steps, reserve)
     return Plan(profile, targets, reserve, tuple(steps), tuple(refusals))

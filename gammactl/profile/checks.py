@@ -23,15 +23,26 @@ from gammactl.profile.model import Entries, Profile
 # Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
 SYMMETRY_TOLERANCE = 40
 _UNUSED = 0
+CHECK_VSH = "Check the value, or give the board's vsh under supply"
 
 
 def _vsh_code(supply: Supply) -> float:
     return CODE_STEPS * supply.vsh / supply.vs if supply.vsh and supply.vs else MID_CODE
 
 
+def half_fault(profile: Profile, name: str, code: int) -> str | None:
+    """Why a half-supply buffer cannot put this code out, if it cannot."""
+    half, vsh = profile.part.registers[name].half, _vsh_code(profile.supply)
+    if not {"upper": code < vsh, "lower": code > vsh, None: False}[half]:
+        return None
+    return (
+        f"{name} {code} is {'below' if half == 'upper' else 'above'} VSH (code {vsh:.0f}), where"
+        f" this output of the {profile.part.name} cannot go"
+    )
+
+
 def _range_fault(profile: Profile, name: str, code: int) -> str | None:
     register, part = profile.part.registers[name], profile.part.name
-    vsh = _vsh_code(profile.supply)
     if name == GAIN:
         return (
             None if code in GAIN_LABELS else f"0x{code:02X} is not a gain code. Give GAIN a value"
@@ -41,13 +52,9 @@ def _range_fault(profile: Profile, name: str, code: int) -> str | None:
             f"{name} {code} is outside the {part}'s usable codes, 0 to {register.highest_usable}."
             " Check the value"
         )
-    wrong_side = {"upper": code < vsh, "lower": code > vsh, None: False}[register.half]
-    if wrong_side and code != register.blank:
-        side = "below" if register.half == "upper" else "above"
-        return (
-            f"{name} {code} is {side} VSH (code {vsh:.0f}), where this output of the {part} cannot"
-            " go. Check the value, or give the board's vsh under supply"
-        )
+    # A cell may stay blank. Whether it does is for the burn's plan to find out.
+    if code != register.blank and (fault := half_fault(profile, name, code)):
+        return f"{fault}. {CHECK_VSH}"
     return None
 
 
@@ -147,11 +154,19 @@ def _headroom(profile: Profile, entries: Entries) -> Iterator[Problem]:
                 )
 
 
+def _blank_halves(profile: Profile, entries: Entries) -> Iterator[Problem]:
+    for name, (code, place, _) in entries.items():
+        if code == profile.part.registers[name].blank and (
+            fault := half_fault(profile, name, code)
+        ):
+            yield Problem(place, f"half: {fault}; it may stay blank, but will not be burned")
+
+
 def shape_warnings(profile: Profile) -> list[Problem]:
     found = [
         warning
         for entries in profile.banks.values()
-        for check in (_order, _symmetry, _headroom)
+        for check in (_order, _symmetry, _headroom, _blank_halves)
         for warning in check(profile, entries)
     ]
     return list(dict.fromkeys(found))

@@ -14,7 +14,7 @@ from gammactl.ledger.store import Ledger
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import OtpCell
-from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TV42, TWO_BANKS, ledger_records, run
+from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TV42, TWO_BANKS, ledger_records, run, save
 
 
 @pytest.fixture
@@ -361,3 +361,13 @@ def test_a_failed_read_back_offers_a_power_cycle_before_it_blames_the_cell(make_
     rig.arm(Fault.BAD_CELL)
     hint = rig.json("burn-otp", "OUT1=900", "--yes", code=5)["error"]["hint"]
     assert hint.index("off and on") < hint.index("read --otp") < hint.index("spoiled")
+
+
+@pytest.mark.parametrize(("vsh", "name"), [(11, "OUT1"), (5, "OUT8")])
+def test_1_the_blank_code_may_stay_on_the_wrong_side_of_vsh_but_is_not_burned(make_rig, vsh, name):
+    path = save("p.yaml", f"supply: {{vs: 16, vsh: {vsh}}}\nregisters: {{{name}: 512, VCOM: 400}}")
+    assert "may stay blank" in make_rig().json("burn-otp", path, "--yes")["warnings"][0]
+    worn = make_rig(used=1)
+    assert worn.json("burn-otp", path, "--yes", code=4)["error"]["kind"] == "range"
+    assert set(worn.wear().values()) == {1}
+    worn.json("burn-otp", f"{name}=512", "--yes")
