@@ -52,6 +52,12 @@ def _range_fault(profile: Profile, name: str, code: int) -> str | None:
             f"{name} {code} is outside the {part}'s usable codes, 0 to {register.highest_usable}."
             " Check the value"
         )
+    volts, rail = profile.part.volts(name, code, profile.supply), profile.supply.vcom
+    if register.kind is Kind.VCOM and volts and rail and volts > rail:
+        return (
+            f"{name} {code} is {volts:.2f} V, above the {rail:g} V that feed its amplifier."
+            " Check the value, and vcom under supply"
+        )
     # A cell may stay blank. Whether it does is for the burn's plan to find out.
     if code != register.blank and (fault := half_fault(profile, name, code)):
         return f"{fault}. {CHECK_VSH}"

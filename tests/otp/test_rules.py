@@ -371,3 +371,12 @@ def test_1_the_blank_code_may_stay_on_the_wrong_side_of_vsh_but_is_not_burned(ma
     assert worn.json("burn-otp", path, "--yes", code=4)["error"]["kind"] == "range"
     assert set(worn.wear().values()) == {1}
     worn.json("burn-otp", f"{name}=512", "--yes")
+
+
+def test_1_a_vcom_above_its_amplifiers_supply_is_refused(mock):
+    path = save("p.yaml", "supply: {vs: 16, vcom: 10}\nregisters: {VCOM: 641, VCOM_HIGH: 900}")
+    assert (
+        "10.02 V, above the 10 V" in mock.json("burn-otp", path, "-y", code=2)["error"]["message"]
+    )
+    assert mock.writes_spent() == 0
+    mock.json("burn-otp", path, "VCOM=640", "--yes")
