@@ -11,6 +11,7 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import MAX_CODE, Kind, Part
 
 DIE_REV, DIE_ID, MAX_BANK = 0x3C, 0x3D, 0x3F  # Table 4
+_LAST_IN_A_BURST = 0x13  # "Read/Write Operations" promises bursts for the outputs only
 MAX_BANK_HIGHEST = 15  # Table 3
 
 GENERAL_CALL_ADDRESS = 0x00  # Table 2
@@ -58,7 +59,7 @@ def runs(pointers: Iterable[int], max_words: int) -> list[range]:
     """Group pointers, in the order given, into runs that one transaction can step through."""
     found: list[range] = []
     for pointer in pointers:
-        if found and pointer == found[-1].stop and len(found[-1]) < max_words:
+        if found and pointer == found[-1].stop <= _LAST_IN_A_BURST and len(found[-1]) < max_words:
             found[-1] = range(found[-1].start, pointer + 1)
         else:
             found.append(range(pointer, pointer + 1))

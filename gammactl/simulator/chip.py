@@ -231,10 +231,10 @@ class SimulatedChip:
         pointer = self._pointer
         self._pointer += 1
         self._words += 1
-        if self._words > 1 and pointer >= models.DIE_REV:
+        if self._words > 1 and pointer >= models.GAIN:
             # A master that queues its bytes reads on after a refused address, and drops the reply.
             if self._pointer_is_fresh:
-                self._violate("Die_Rev, Die_ID or MaxBank was read in a burst")
+                self._violate("a limit, the gain, Die_Rev, Die_ID or MaxBank was read in a burst")
             return 0xFFFF
         if pointer in self.model.names:
             self._reads += 1

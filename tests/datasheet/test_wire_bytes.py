@@ -118,3 +118,11 @@ def test_a_code_cannot_spill_into_the_control_bits(mock, code):
         protocol.burn_frame(0, code)
     with mock.connect() as chip, pytest.raises(InputError):
         chip.write({"OUT1": code})
+
+
+def test_each_limit_has_a_transaction_of_its_own(mock, wiretap):
+    mock.json("write", "VCOM=150", "VCOM_LOW=100", "VCOM_HIGH=200")
+    wiretap.clear()
+    mock.json("limits", "--low", 120, "--high", 300)
+    assert wiretap.data_writes() == ["e8 1e 01 2c", "e8 1f 80 78"]
+    assert wiretap.hex().count("e8 1e e9") == wiretap.hex().count("e8 1f e9") > 0

@@ -119,7 +119,9 @@ def test_what_a_datasheet_forbids_is_noted(frames, violation):
 def test_the_die_registers_cannot_be_read_in_a_burst():
     probe = Probe()
     assert transact(probe.board, Transaction(0x74, b"\x3c", 4), 100_000)[2:] == b"\xff\xff"
-    assert probe.chip.violations == ["Die_Rev, Die_ID or MaxBank was read in a burst"]
+    assert probe.chip.violations == [
+        "a limit, the gain, Die_Rev, Die_ID or MaxBank was read in a burst"
+    ]
 
 
 @pytest.mark.violates
