@@ -192,7 +192,8 @@ class Connection:
             operator=_parsed(parse_label, operator),
             lot=_parsed(parse_label, lot),
         )
-        return recorder.burn(self._chip(), plan)
+        result = recorder.burn(self._chip(), plan)
+        return result._replace(warnings=(*plan.warnings, *result.warnings))
 
 
 def connect(

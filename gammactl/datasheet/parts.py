@@ -50,6 +50,7 @@ class Gain(IntEnum):
 
 
 GAIN_LABELS = {gain.value: gain.label for gain in Gain}
+INFERRED_GAINS = (Gain.MINUS_4, Gain.MINUS_5, Gain.MINUS_6)
 
 
 def typed(name: str, code: int) -> int:

@@ -10,7 +10,7 @@ from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes, Part
 from gammactl.errors import RefusedError
 from gammactl.otp.stored import Cell
-from gammactl.profile.checks import CHECK_VSH, half_fault
+from gammactl.profile.checks import CHECK_VSH, half_fault, inference_warnings
 from gammactl.profile.model import Profile
 
 
@@ -71,6 +71,11 @@ class Plan(NamedTuple):
     @property
     def allowed(self) -> bool:
         return not self.refusals
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the burn would rest on that no datasheet states."""
+        return inference_warnings(self.profile.part, [(s.name, s.target) for s in self.burns])
 
     def require_allowed(self) -> None:
         if self.refusals:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from gammactl.datasheet import limits
@@ -10,11 +10,13 @@ from gammactl.datasheet.parts import (
     CODE_STEPS,
     GAIN,
     GAIN_LABELS,
+    INFERRED_GAINS,
     MAX_CODE,
     MID_CODE,
     VCOM,
     VCOM_LOW,
     Kind,
+    Part,
     Supply,
 )
 from gammactl.errors import Problem, Problems
@@ -176,3 +178,13 @@ def shape_warnings(profile: Profile) -> list[Problem]:
         for warning in check(profile, entries)
     ]
     return list(dict.fromkeys(found))
+
+
+def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:
+    """What burning these registers' codes would rest on that no datasheet states."""
+    return [
+        f"the datasheet's code for gain {GAIN_LABELS[code]} is misprinted, so it is inferred."
+        " Check it with a voltmeter before you burn it; gammactl selftest tells how"
+        for name, code in dict.fromkeys(to_burn)
+        if name == GAIN and code in INFERRED_GAINS
+    ]

@@ -380,3 +380,13 @@ def test_1_a_vcom_above_its_amplifiers_supply_is_refused(mock):
     )
     assert mock.writes_spent() == 0
     mock.json("burn-otp", path, "VCOM=640", "--yes")
+
+
+@pytest.mark.parametrize(("gain", "warns"), [(-3, False), (-4, True), (-6, True), ("ext", False)])
+def test_burning_an_inferred_gain_warns_on_every_path(mock, gain, warns):
+    path = save("p.yaml", f"part: BUF08630\nregisters: {{GAIN: {gain}}}")
+    said = [mock.run("burn-otp", path, "--dry-run").err, mock.run("line", path, "--yes").err]
+    with mock.connect() as chip:
+        said.append(str(chip.burn(chip.plan({"GAIN": gain})).warnings))
+    assert ["inferred" in text for text in said] == [warns] * 3
+    assert "inferred" not in mock.run("burn-otp", path, "--yes").err

@@ -147,7 +147,9 @@ def burn_otp_command(
     asks = bool(plan.burns) and plan.allowed and not (yes or dry_run)
     out_of_sight = asks and not app.text.is_terminal
     _show_plan(app, app.output.stderr if out_of_sight else app.text, chip, plan, serial)
-    app.warn(*shape_warnings(profile))  # under the plan, where the question will stand
+    app.warn(
+        *shape_warnings(profile), *plan.warnings
+    )  # under the plan, where the question will stand
     plan.require_allowed()
     station.ledger()
     if dry_run:

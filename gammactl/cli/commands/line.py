@@ -19,7 +19,7 @@ from gammactl.errors import InputError, quoted
 from gammactl.otp.result import Outcome
 from gammactl.production.line import Line, PanelResult, Shift, Tuning
 from gammactl.production.per_panel import read_per_panel
-from gammactl.profile.checks import require_burnable, shape_warnings
+from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
 from gammactl.profile.model import Entries
 from gammactl.system import signals
 
@@ -50,6 +50,9 @@ def _make_shift(app: App, path: str) -> Shift:
         )
     elif idle := [s.name for s in TUNING_SETTINGS if s.name in app.settings.flags]:
         raise InputError(f"--{idle[0]} does nothing without --tune", hint="Add --tune")
+    every = [*profile.banks.values(), *(per_panel or {}).values()]
+    codes = ((name, entry.code) for entries in every for name, entry in entries.items())
+    app.warn(*inference_warnings(profile.part, codes))
     given = {name for entries in profile.banks.values() for name in entries}
     if not tuning and not (given | _own_registers(per_panel)) & set(profile.part.names(Kind.VCOM)):
         app.warn(
