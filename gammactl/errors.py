@@ -186,6 +186,12 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def listed(names: Iterable[str], last: str = "and") -> str:
+    """`A, B and C`."""
+    *others, final = list(names) or [""]
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
 def suggestion(word: str, choices: Iterable[str], *, likeness: float = 0.6) -> str | None:
     """`Did you mean X?` for the choice nearest to a misspelt word."""
     from difflib import get_close_matches

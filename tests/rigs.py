@@ -21,6 +21,7 @@ ROOT = Path(__file__).parent.parent
 TV32 = str(ROOT / "profiles/buf08630-tv32.yaml")
 TV42 = str(ROOT / "profiles/buf08832-tv42.yaml")
 TWO_BANKS = str(ROOT / "profiles/buf08630-two-banks.yaml")
+SIXTEEN = str(ROOT / "profiles/buf16821-16-channel.yaml")
 EIGHTEEN = str(ROOT / "profiles/buf18830-18-channel.yaml")
 TV32_CODES = {
     **{f"OUT{n}": code for n, code in enumerate([880, 746, 674, 552, 472, 350, 278, 144], 1)},

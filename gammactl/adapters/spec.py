@@ -10,7 +10,7 @@ from gammactl.datasheet.parts import ADDRESSES
 from gammactl.errors import InputError, quoted
 from gammactl.system.files import data_file
 
-SPEEDS_HZ = {"100k": 100_000, "400k": 400_000, "3.4M": 3_400_000}
+SPEEDS_HZ = {"100k": 100_000, "400k": 400_000, "2.5M": 2_500_000, "3.4M": 3_400_000}
 DEFAULT_SPEED = "100k"
 
 
@@ -93,4 +93,4 @@ def parse_speed(text: str) -> str:
     for speed, hertz in SPEEDS_HZ.items():
         if wanted in (speed.lower(), str(hertz)):
             return speed
-    raise InputError(f"{quoted(text)} is not a bus speed", hint="Write 100k, 400k or 3.4M")
+    raise InputError(f"{quoted(text)} is not a bus speed", hint="Write 100k, 400k, 2.5M or 3.4M")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from gammactl.adapters.spec import SPEEDS_HZ
 from gammactl.cli import settings
 from gammactl.cli.settings import Settings
 from gammactl.cli.terminal.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
@@ -47,8 +48,9 @@ class App:
 
     def warn(self, *messages: object) -> None:
         for message in map(str, messages):
-            self.warnings.append(message)
-            self.output.warning(message)
+            if message not in self.warnings:
+                self.warnings.append(message)
+                self.output.warning(message)
 
     def station(self) -> Station:
         if self.batch:
@@ -97,6 +99,9 @@ class App:
 
     def chip(self, part: Part | None = None) -> Chip:
         chip = self.station().chip(part)
+        setup = self.station().setup
+        if setup.adapter.kind == "ftdi" and SPEEDS_HZ[setup.speed] > chip.part.highest_clock_hz:
+            self.warn(f"some {chip.part.name}s are too slow for {setup.speed}; use --speed 2.5M")
         self.resources.callback(self._warn_if_latched, chip)
         self.report(part=chip.part.name, address=chip.identity.address)
         return chip

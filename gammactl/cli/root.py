@@ -47,7 +47,9 @@ class _Root(Group):
     __version__, "--version", prog_name="gammactl", message="%(prog)s %(version)s"
 )
 def root() -> None:
-    """Program and safely burn TI's BUF08630, BUF08832 and BUF18830 gamma and VCOM buffers.
+    """Program and safely burn TI's gamma and VCOM buffers for LCD panels.
+
+    The parts are the BUF08630, BUF08832, BUF16821 and BUF18830.
 
     \b
     Try it with no hardware:

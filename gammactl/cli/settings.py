@@ -103,7 +103,7 @@ SPEED = Setting(
     "speed",
     "SPEED",
     spec.parse_speed,
-    "The bus clock: 100k, 400k or 3.4M.",
+    "The bus clock: 100k, 400k, 2.5M or 3.4M.",
     default=spec.DEFAULT_SPEED,
 )
 LEDGER = Setting("ledger", "FILE", _path, "The SQLite ledger. Default: in your data folder.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from enum import Enum, IntEnum
 from typing import Literal, NamedTuple
 
-from gammactl.errors import InputError
+from gammactl.errors import InputError, listed
 
 ADDRESSES = (0x74, 0x75)  # Table 1 of each datasheet
 CODE_STEPS = 1024  # Equation 1
@@ -103,6 +103,9 @@ class Part(NamedTuple):
     rejects: tuple[int, ...] = ()
     group_size: int | None = None
     """Channels in each curve, where the part can carry several side by side."""
+    highest_clock_hz: int = 3_400_000
+    inferred: str = ""
+    """Facts that a burn rests on, and that were not read in this part's own datasheet."""
 
     def __str__(self) -> str:
         return self.name
@@ -141,7 +144,7 @@ class Part(NamedTuple):
 
     def require(self, feature: str, has: Callable[[Part], bool]) -> None:
         if not has(self):
-            others = " and ".join(part.name for part in PARTS.values() if has(part))
+            others = listed(part.name for part in PARTS.values() if has(part))
             raise InputError(
                 f"the {self.name} has no {feature}",
                 hint=f"Parts that have it: {others}",
@@ -201,6 +204,21 @@ BUF08832 = Part(
     vs_range_v=(9.0, 20.0),
 )
 
+BUF16821 = Part(
+    name="BUF16821",
+    datasheet="SBOS428",
+    registers=_table(
+        *(_gamma(n, n - 1, tuple(range(1, 17))) for n in range(1, 17)),
+        Register("VCOM1", 0x12, Kind.VCOM, MID_CODE),
+        Register("VCOM2", 0x13, Kind.VCOM, MID_CODE),
+    ),
+    die_id=0x5927,
+    otp_writes=16,
+    vs_range_v=(9.0, 20.0),
+    highest_clock_hz=2_700_000,  # SBOS712, for the -Q1, which has the same ID
+    inferred="its burn word, single acquire, latch, blank code and volts",
+)
+
 BUF18830 = Part(
     name="BUF18830",
     datasheet="SBOS524A",
@@ -221,4 +239,4 @@ BUF18830 = Part(
     group_size=6,
 )
 
-PARTS = {part.name: part for part in (BUF08630, BUF08832, BUF18830)}
+PARTS = {part.name: part for part in (BUF08630, BUF08832, BUF16821, BUF18830)}

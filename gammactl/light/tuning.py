@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from gammactl.datasheet import limits
-from gammactl.datasheet.parts import Codes, Part
+from gammactl.datasheet.parts import Codes, Kind, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
@@ -58,9 +58,12 @@ def make_window(
     return window
 
 
+def live_limits(chip: Chip) -> Codes:
+    return chip.read(chip.part.names(Kind.LIMIT))
+
+
 def live_window(chip: Chip, register: str, low: int | None, high: int | None) -> Window:
-    in_force = chip.read(limits.LIMITS) if chip.part.has_limits else {}
-    return make_window(chip.part, register, in_force, low, high)
+    return make_window(chip.part, register, live_limits(chip), low, high)
 
 
 def tune(chip: Chip, window: Window, method: Method) -> Tuned:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from gammactl.datasheet.parts import PARTS, Kind, Part
-from gammactl.errors import InputError, quoted, suggestion
+from gammactl.errors import InputError, listed, quoted, suggestion
 from gammactl.parsing.text import tidy
 
 LONGEST_LABEL = 200
@@ -49,7 +49,7 @@ def parse_register(text: str, part: Part) -> str:
             f"{quoted(text)} is not a register",
             hint=guess or f"Name one of the {part.name}'s: {own}",
         )
-    others = " and ".join(other.name for other in PARTS.values() if name in other.registers)
+    others = listed(other.name for other in PARTS.values() if name in other.registers)
     raise InputError(
         f"the {part.name} has no {name} (it has {own})",
         hint=f"Parts that have it: {others}",

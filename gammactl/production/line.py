@@ -6,8 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gammactl.datasheet.limits import LIMITS
-from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, VCOM, Codes
+from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import (
@@ -70,7 +69,7 @@ class PanelResult(NamedTuple):
 class Line:
     def __init__(self, station: Station, shift: Shift) -> None:
         self._station, self._shift = station, shift
-        self._part = shift.profile.part
+        self._part, self._vcom = shift.profile.part, shift.profile.main_vcom
         self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
         self._selected: int | None = None
         self._warnings: list[str] = []
@@ -93,7 +92,7 @@ class Line:
         return selected
 
     def _window(self, asked: Tuning, in_force: Codes) -> tuning.Window:
-        return tuning.make_window(self._part, VCOM, in_force, asked.low, asked.high)
+        return tuning.make_window(self._part, self._vcom, in_force, asked.low, asked.high)
 
     def run_panel(self, serial: str) -> PanelResult:
         """Take one scan to its end. Call it with signals deferred, so that none cuts it short."""
@@ -143,14 +142,14 @@ class Line:
         shift = self._shift
         history = self._checked_history(serial)
         profile = self._profile_for(serial)
-        if VCOM in (shift.per_panel or {}).get(serial, ()):
+        if self._vcom in (shift.per_panel or {}).get(serial, ()):
             recorder.note(vcom_source="table")
         chip = self._identify(serial)
         recorder.note_chip(chip)
 
         def checked_plan(profile: Profile) -> Plan:
             plan = plan_burn(chip, profile, reserve=shift.reserve)
-            self.guard.check(plan, recorder.record, history, [VCOM] if shift.tuning else [])
+            self.guard.check(plan, recorder.record, history, [self._vcom] if shift.tuning else [])
             plan.require_allowed()
             return plan
 
@@ -158,9 +157,9 @@ class Line:
             return chip, checked_plan(profile)
         # Tuning takes seconds, so first fail whatever can fail without it.
         bank = chip.bank if chip.bank in profile.banks else next(iter(profile.banks))
-        window = self._window(shift.tuning, chip.read(LIMITS) | profile.codes(bank))
-        start = window.nearest(profile.codes(bank).get(VCOM, (window.low + window.high) // 2))
-        profile = profile.overridden({VCOM: Entry(start)})
+        window = self._window(shift.tuning, tuning.live_limits(chip) | profile.codes(bank))
+        start = window.nearest(profile.codes(bank).get(self._vcom, (window.low + window.high) // 2))
+        profile = profile.overridden({self._vcom: Entry(start)})
         checked_plan(profile)
         recorder.store_scan()
         with live.kept(chip) as keeper:
@@ -177,7 +176,7 @@ class Line:
             limit = shift.tuning.max_flicker
             taken.append(Measurement("flicker", tuned.flicker, tuned.code, None, limit, meter))
         recorder.note_measurements(taken)
-        profile = profile.overridden({VCOM: Entry(tuned.code)})
+        profile = profile.overridden({self._vcom: Entry(tuned.code)})
         return chip, checked_plan(profile)
 
     def _history(self, serial: str) -> History:
@@ -197,7 +196,7 @@ class Line:
     def _registers(self, serial: str) -> dict[int | None, list[str]]:
         """What this shift sets in that panel, by bank."""
         shift = self._shift
-        own = [*(shift.per_panel or {}).get(serial, ()), *([VCOM] if shift.tuning else [])]
+        own = [*(shift.per_panel or {}).get(serial, ()), *([self._vcom] if shift.tuning else [])]
         targets = shift.profile.targets(None, self._selected)
         return {bank: [*codes, *own] for bank, codes in targets.items()}
 

@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from gammactl.datasheet.parts import Kind
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError
 from gammactl.ledger.record import Measurement, Record, as_intent, new_record, utc_now
@@ -82,8 +81,8 @@ class Recorder:
         return carry_out(chip, plan, self)
 
     def begin(self, plan: Plan) -> str:
-        vcom_names = plan.profile.part.names(Kind.VCOM)
-        vcom = next((step.target for step in plan.steps if step.name in vcom_names), None)
+        name = plan.profile.main_vcom
+        vcom = next((step.target for step in plan.steps if step.name == name), None)
         source = None if vcom is None else self.record.vcom_source or "profile"
         self.note(vcom=vcom, vcom_source=source, registers=as_intent(plan.steps))
         self._store(self.record)

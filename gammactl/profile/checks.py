@@ -182,9 +182,14 @@ def shape_warnings(profile: Profile) -> list[Problem]:
 
 def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:
     """What burning these registers' codes would rest on that no datasheet states."""
-    return [
+    pairs = list(dict.fromkeys(to_burn))
+    whole_part = (
+        f"some facts of the {part.name} are inferred from its kin: {part.inferred}. Before the"
+        " first burn, try them with: gammactl selftest"
+    )
+    return [whole_part] * bool(pairs and part.inferred) + [
         f"the datasheet's code for gain {GAIN_LABELS[code]} is misprinted, so it is inferred."
         " Check it with a voltmeter before you burn it; gammactl selftest tells how"
-        for name, code in dict.fromkeys(to_burn)
+        for name, code in pairs
         if name == GAIN and code in INFERRED_GAINS
     ]

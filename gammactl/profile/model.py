@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gammactl.datasheet.parts import Codes, Part, Supply, typed
+from gammactl.datasheet.parts import Codes, Kind, Part, Supply, typed
 from gammactl.errors import InputError
 
 FORMAT_VERSION = 1
@@ -42,6 +42,12 @@ class Profile(NamedTuple):
             listed = " or ".join(map(str, self.banks))
             raise InputError(f"profile {self.name} has no bank {bank}", hint=f"Name bank {listed}")
         return {name: typed(name, entries[name].code) for name in self.part.in_order(entries)}
+
+    @property
+    def main_vcom(self) -> str:
+        """The VCOM that a line tunes and records: the first one given, else the part's first."""
+        names = self.part.names(Kind.VCOM)
+        return next((n for n in names if any(n in own for own in self.banks.values())), names[0])
 
     def overridden(self, entries: Entries) -> Profile:
         return self._replace(banks={bank: own | entries for bank, own in self.banks.items()})

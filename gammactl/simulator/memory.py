@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gammactl.simulator.models import GAIN, HIGH_LIMIT, LOW_LIMIT, VCOM, Model
+from gammactl.simulator.models import GAIN, HIGH_LIMIT, LOW_LIMIT, SECOND_VCOM, VCOM, Model
 
 OTP_WRITES = 16
 _UNCORRECTABLE = 0b1000000000  # "Parity Error Correction"
@@ -81,15 +81,17 @@ class Memory:
 
     def acquire_all(self) -> None:
         self.reload()
-        self.max_bank = max(self._count_code(p) for p in self.model.names if p <= VCOM)
+        self.max_bank = max(self._count_code(p) for p in self.model.names if p <= SECOND_VCOM)
 
     def spoil(self, bank: int, pointer: int) -> None:
         self.otp[bank][pointer] = self.otp[bank][pointer]._replace(spoiled=True)
 
     def wear(self, writes: int) -> None:
         """Make a used chip: every cell has had this many writes, the outputs' a synthetic ramp."""
+        step = 1024 // sum(pointer < VCOM for pointer in self.model.names)
         for bank in self.otp if writes else []:
             for pointer, cell in bank.items():
-                code = 960 - 128 * pointer if pointer < 8 else 480 if pointer == VCOM else cell.code
-                bank[pointer] = OtpCell(code, writes)
+                other = 480 if pointer <= SECOND_VCOM else cell.code
+                ramp = 1024 - step // 2 - step * pointer
+                bank[pointer] = OtpCell(ramp if pointer < VCOM else other, writes)
         self.power_up()

@@ -1,10 +1,10 @@
-"""What tells the three simulated chips apart, taken from the datasheets afresh."""
+"""What tells the simulated chips apart, taken from the datasheets afresh."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-VCOM, GAIN, HIGH_LIMIT, LOW_LIMIT = 0b010010, 0b011100, 0b011110, 0b011111
+VCOM, SECOND_VCOM, GAIN, HIGH_LIMIT, LOW_LIMIT = 0b010010, 0b010011, 0b011100, 0b011110, 0b011111
 DIE_REV, DIE_ID, RAW_DATA, MAX_BANK = 0b111100, 0b111101, 0b111110, 0b111111
 
 
@@ -28,6 +28,10 @@ _EIGHT_DEFAULTS = dict.fromkeys(_EIGHT_NAMES, 0x200) | {HIGH_LIMIT: 0x3FF, LOW_L
 _EIGHT_ACKNOWLEDGED = frozenset(
     [*range(0b011000), HIGH_LIMIT, LOW_LIMIT, DIE_REV, DIE_ID, RAW_DATA, MAX_BANK]
 )
+_SIXTEEN_NAMES = {pointer: f"OUT{pointer + 1}" for pointer in range(16)} | {
+    VCOM: "VCOM1",
+    SECOND_VCOM: "VCOM2",
+}
 
 MODELS = {
     model.name: model
@@ -47,6 +51,14 @@ MODELS = {
             _EIGHT_DEFAULTS,
             _EIGHT_ACKNOWLEDGED,
             die_id=0b0010001010000000,
+            has_otp=True,
+        ),
+        Model(
+            "BUF16821",
+            _SIXTEEN_NAMES,
+            dict.fromkeys(_SIXTEEN_NAMES, 0x200),
+            frozenset([*range(0b011000), DIE_REV, DIE_ID, MAX_BANK]),
+            die_id=0b0101100100100111,
             has_otp=True,
         ),
         Model(

@@ -12,7 +12,7 @@ from gammactl.simulator.models import MODELS
 from gammactl.system.clock import Clock
 
 FORMAT = "gammactl-mock"
-VERSION = 1
+VERSION = 2
 
 _CODES, _WRITES = range(1024), range(OTP_WRITES + 1)
 _T = TypeVar("_T")

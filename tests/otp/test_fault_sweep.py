@@ -8,46 +8,48 @@ from pathlib import Path
 
 import pytest
 
+from gammactl import Gain
+from gammactl.datasheet.parts import code_text
 from gammactl.simulator import state
 from gammactl.simulator.faults import Fault
 from gammactl.system.clock import VirtualClock
 from tests import rigs
 
-PROFILE = """\
-part: BUF08630
-registers: {VCOM: 385, VCOM_LOW: 307, VCOM_HIGH: 427, GAIN: -3}
-banks: {0: {}, 1: {OUT2: 741}}
-"""
-SHARED = {"VCOM": 385, "VCOM_LOW": 307, "VCOM_HIGH": 427, "GAIN": 0x08}
-TARGET = {(bank, name): code for bank in (0, 1) for name, code in SHARED.items()} | {
-    (1, "OUT2"): 741
+SHARED = {
+    "BUF08630": {"VCOM": 385, "VCOM_LOW": 307, "VCOM_HIGH": 427, "GAIN": Gain.MINUS_3},
+    "BUF16821": {"OUT16": 144, "VCOM1": 385, "VCOM2": 387},
 }
 BURN = ("--json", "burn-otp", "panel.yaml", "--yes")
 # A blank chip and a worn one take different paths: only the worn one's cells are counted singly.
-SAMPLED = [("mock", 0), ("i2c", 2), ("232h", 0)]
+SAMPLED = [("mock", 0, "BUF08630"), ("i2c", 2, "BUF08630"), ("232h", 0, "BUF08630")]
+SAMPLED += [("mock", 2, "BUF16821")]
 BENCHES = [
-    *(pytest.param((*bench, False), id=bench[0]) for bench in SAMPLED),
+    *(pytest.param((*bench, False), id=f"{bench[0]}-{bench[2]}") for bench in SAMPLED),
     *(
-        pytest.param((*bench, True), id=f"{bench[0]}-everywhere", marks=pytest.mark.slow)
-        for bench in [*SAMPLED, ("smbus", 0)]
+        pytest.param((*bench, True), id=f"{bench[0]}-{bench[2]}-everywhere", marks=pytest.mark.slow)
+        for bench in [*SAMPLED, ("smbus", 0, "BUF08630"), ("232h", 2, "BUF16821")]
     ),
 ]
 SHARES = 2
 
 
 class Sweep:
-    def __init__(self, kind, used, make_rig, wiretap):
+    def __init__(self, kind, used, make_rig, wiretap, part="BUF08630"):
         self.kind = kind
-        self._make = lambda: make_rig(kind, used=used)
+        self._make = lambda: make_rig(kind, part, used=used)
         self.wiretap = wiretap
         self._finished_from = set()
-        rigs.save("panel.yaml", PROFILE)
+        shared = {name: code_text(name, code) for name, code in SHARED[part].items()}
+        banks = "{0: {}, 1: {OUT2: 741}}"
+        rigs.save("panel.yaml", f"part: {part}\nregisters: {shared}\nbanks: {banks}")
+        self.target = {(bank, name): code for bank in (0, 1) for name, code in SHARED[part].items()}
+        self.target[1, "OUT2"] = 741
         rig = self.fresh_rig()
         self.before = self.cells(rig)
         assert rig.run(*BURN).code == 0
         self.clean = list(wiretap.transactions)
         self.burn_numbers = wiretap.burn_numbers()
-        assert len(self.burn_numbers) == len(TARGET)
+        assert len(self.burn_numbers) == len(self.target)
 
     def fresh_rig(self):
         for path in Path().glob("ledger.db*"):
@@ -76,7 +78,7 @@ class Sweep:
         cells, records = self.cells(rig), rig.records()
         assert code in (0, 3, 4, 5, 130, None)
         if code == 0:
-            assert {key: cells[key][0] for key in TARGET} == TARGET
+            assert {key: cells[key][0] for key in self.target} == self.target
         if code in (3, 4, 130):
             assert not sent_a_burn
         assert len(records) == 1 or not (records or sent_a_burn)
@@ -87,7 +89,7 @@ class Sweep:
         self.check_rerun(rig)
 
     def check_steps(self, steps, cells):
-        assert {(step.bank, step.name): step.target for step in steps} == TARGET
+        assert {(step.bank, step.name): step.target for step in steps} == self.target
         for step in steps:
             was, now = self.before[step.bank, step.name], cells[step.bank, step.name]
             burned = (step.target, was[1] + 1)
@@ -102,7 +104,7 @@ class Sweep:
             return
         self._finished_from.add(left_as)
         assert rig.run(*BURN).code == 0
-        spent_one = {key: (code, self.before[key][1] + 1) for key, code in TARGET.items()}
+        spent_one = {key: (code, self.before[key][1] + 1) for key, code in self.target.items()}
         assert self.cells(rig) == self.before | spent_one
 
     def run_with(self, number, action):
@@ -120,8 +122,8 @@ class Sweep:
 
 @pytest.fixture(params=BENCHES)
 def sweep(request, make_rig, wiretap, in_memory_folder):
-    kind, used, everywhere = request.param
-    sweep = Sweep(kind, used, make_rig, wiretap)
+    kind, used, part, everywhere = request.param
+    sweep = Sweep(kind, used, make_rig, wiretap, part)
     sweep.numbers = sweep.points(everywhere=everywhere)
     return sweep
 
@@ -167,7 +169,7 @@ def test_a_kill_anywhere_leaves_a_true_record_and_a_job_that_a_rerun_finishes(sw
     sweep.wiretap.before_each = copy_remains
     assert rig.run(*BURN).code == 0
     sweep.wiretap.before_each = None
-    assert len(remains) > len(TARGET)
+    assert len(remains) > len(sweep.target)
     for (board, files), sent_a_burn in remains.items():
         sweep.fresh_rig()
         for name, content in files:

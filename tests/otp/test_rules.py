@@ -47,7 +47,7 @@ def test_1_another_part_is_refused(rig, wiretap):
 
 def test_1_a_part_without_otp_names_those_with_it(make_rig):
     error = make_rig("mock", "BUF18830").json("burn-otp", EIGHTEEN, "--yes", code=2)["error"]
-    assert "BUF08630 and BUF08832" in error["hint"] + error["message"]
+    assert "BUF08630, BUF08832 and BUF16821" in error["hint"] + error["message"]
 
 
 @pytest.mark.parametrize("value", ["VCOM=961", "OUT4=511", "OUT5=513"])

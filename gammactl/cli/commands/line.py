@@ -14,7 +14,7 @@ from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.line_screen import Screen, next_step
 from gammactl.cli.terminal.output import Styled, banks_text, count, marked
 from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
-from gammactl.datasheet.parts import VCOM, Kind, code_text
+from gammactl.datasheet.parts import Kind, code_text
 from gammactl.errors import InputError, quoted
 from gammactl.otp.result import Outcome
 from gammactl.production.line import Line, PanelResult, Shift, Tuning
@@ -40,9 +40,9 @@ def _make_shift(app: App, path: str) -> Shift:
         app.warn(*(f"{table}: the column {quoted(heading)} is not used" for heading in unused))
     tuning = None
     if get(settings.TUNE):
-        if VCOM in _own_registers(per_panel):
+        if profile.main_vcom in _own_registers(per_panel):
             raise InputError(f"{table} and --tune both give VCOM", hint="Use one of them")
-        bounds = asked_bounds(app, profile.part, VCOM, profile.supply)
+        bounds = asked_bounds(app, profile.part, profile.main_vcom, profile.supply)
         method = chosen_method(app, profile.supply, "burns the panel")
         meter = app.settings.value(settings.METER).strip()
         tuning = Tuning(
@@ -83,7 +83,7 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     rows = []
     names = [name for codes in banks.values() for name in codes]
     varying = dict.fromkeys(_own_registers(shift.per_panel), "per panel")
-    varying |= {VCOM: "tuned"} if shift.tuning else {}
+    varying |= {profile.main_vcom: "tuned"} if shift.tuning else {}
     for name in part.in_order([*names, *varying]):
         row = [name]
         for codes in banks.values():

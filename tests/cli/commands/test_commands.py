@@ -65,11 +65,12 @@ def test_a_usage_error_is_json_too(mock, words):
     [
         ("BUF08832", ["gain"], "BUF08630"),
         ("BUF08832", ["write", "GAIN=-3"], "BUF08630"),
-        ("BUF08630", ["read", "VCOM2"], "BUF18830"),
+        ("BUF08630", ["read", "VCOM2"], "BUF16821 and BUF18830"),
+        ("BUF18830", ["limits"], "BUF08630 and BUF08832"),
         *[
-            ("BUF18830", words, "BUF08630 and BUF08832")
+            ("BUF18830", words, "BUF08630, BUF08832 and BUF16821")
             for words in (
-                *(["limits"], ["bank", "1"], ["acquire"], ["read", "--otp"], ["dump", "--otp"]),
+                *(["bank", "1"], ["acquire"], ["read", "--otp"], ["dump", "--otp"]),
                 *(["read", "--bank", "1"], ["burn-otp", "--current", "--yes"]),
                 ["verify", EIGHTEEN, "--otp"],
             )
