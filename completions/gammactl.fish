@@ -7,7 +7,7 @@ function __gammactl_at
             set skip 0
         else if contains -- $word --adapter --address --at --bank --bksel --center --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --operator --outcome --output --part --per-panel --reserve --serial --serial-pattern --settle --since --speed --station --taps --until --used --vs -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -29,6 +29,7 @@ complete -c gammactl -s h -l help -d 'Show the help'
 complete -c gammactl -n '__gammactl_at ' -a scan -d 'List the adapters, or with one, the chips on its bus.'
 complete -c gammactl -n '__gammactl_at ' -a id -d 'Show the part, its die, and what it can do.'
 complete -c gammactl -n '__gammactl_at ' -a doctor -d 'Check the station\'s set-up, and say how to mend it.'
+complete -c gammactl -n '__gammactl_at ' -a selftest -d 'Try what gammactl assumes of a chip; exit 1 if it differs.'
 complete -c gammactl -n '__gammactl_at ' -a read -d 'Read live or stored values.'
 complete -c gammactl -n '__gammactl_at ' -a write -d 'Set live values, all at one instant, and read them back.'
 complete -c gammactl -n '__gammactl_at ' -a latch -d 'Move the staged values to the outputs.'
@@ -58,6 +59,10 @@ complete -c gammactl -l config -x -a '(__fish_complete_path (commandline -ct))' 
 complete -c gammactl -l json -l no-json -d 'Print the result as JSON'
 complete -c gammactl -l trace -l no-trace -d 'Print each bus transaction on stderr'
 complete -c gammactl -n '__gammactl_at /scan' -l list -d 'List adapters even though one is set'
+complete -c gammactl -n '__gammactl_at /selftest' -l yes -s y -d 'Confirm without being asked'
+complete -c gammactl -n '__gammactl_at /selftest' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Save the result and the bus trace, as JSON'
+complete -c gammactl -n '__gammactl_at /selftest' -l force -d 'Replace the file if it exists'
+complete -c gammactl -n '__gammactl_at /selftest' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /read' -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17'
 complete -c gammactl -n '__gammactl_at /read' -l otp -d 'Read the stored values and their wear'
 complete -c gammactl -n '__gammactl_at /read' -l bank -x -a '0 1' -d 'The bank, 0 or 1'

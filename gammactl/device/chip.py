@@ -16,13 +16,18 @@ from gammactl.datasheet.parts import (
     Codes,
     Kind,
 )
+from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.device.identify import Identity, looks_stuck
 from gammactl.device.link import Link
 from gammactl.errors import BusError, RefusedError
 
 
 class Chip:
-    def __init__(self, adapter: Adapter, identity: Identity) -> None:
+    def __init__(
+        self, adapter: Adapter, identity: Identity, *, max_words: int = UNLIMITED_WORDS
+    ) -> None:
+        """`max_words` keeps bursts shorter than the adapter could make them."""
+        self._max_words = max_words
         self.adapter = adapter
         self.identity = identity
         self.part = identity.part
@@ -91,11 +96,17 @@ class Chip:
     def read(self, names: Iterable[str]) -> Codes:
         """What the registers read as, twice over. VCOM comes clamped to the limits."""
         wanted = list(names)
-        return self._by_name(wanted, self._trusted(self._masks(wanted))) if wanted else {}
+        words: dict[int, int] = {}
+        masks = list(self._masks(wanted).items())
+        for start in range(0, len(masks), self._max_words):
+            words |= self._trusted(dict(masks[start : start + self._max_words]))
+        return self._by_name(wanted, words)
 
     def read_once(self, names: Iterable[str]) -> Codes:
         """A single read: for display and diagnosis, never for a decision to burn or to fail."""
         wanted = list(names)
+        if len(wanted) > self._max_words:
+            return {name: self.read_once([name])[name] for name in wanted}
         return self._by_name(wanted, self._link.read_once(self._masks(wanted)))
 
     def read_unclamped(self, names: Iterable[str], *, may_latch: bool) -> Codes:
@@ -150,7 +161,7 @@ class Chip:
         """Stage codes in the order given, and with `latch` move all staged codes to the outputs."""
         for name, code in codes.items():
             self._checked(name, code)
-        max_words = self.adapter.bus.max_words
+        max_words = min(self._max_words, self.adapter.bus.max_words)
         for frame in protocol.write_frames(self.part, codes, latch=latch, max_words=max_words):
             self._link.send(frame)
 

@@ -7,7 +7,14 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from gammactl.simulator import models
-from gammactl.simulator.memory import OTP_WRITES, Memory, OtpCell, is_inverted, through_limits
+from gammactl.simulator.memory import (
+    OTP_WRITES,
+    Layer,
+    Memory,
+    OtpCell,
+    is_inverted,
+    through_limits,
+)
 from gammactl.system.clock import Clock
 
 # The slowest case of each figure in SBOS515A and SBOS476C.
@@ -27,6 +34,12 @@ class _Expecting(Enum):
     DATA = auto()
     READS = auto()
     STOP = auto()
+
+
+def _lets_vcom_go(layer: Layer) -> bool:
+    """Inverted limits are off. That does no harm where both are within a few codes of VCOM."""
+    limits = (models.LOW_LIMIT, models.HIGH_LIMIT)
+    return is_inverted(layer) and any(abs(layer[p] - layer[models.VCOM]) > 2 for p in limits)
 
 
 class SimulatedChip:
@@ -201,7 +214,7 @@ class SimulatedChip:
         elif control == 0b01:
             memory.outputs[pointer] = code
             self._program(pointer, code)
-        if not was_inverted and (is_inverted(memory.staged) or is_inverted(memory.outputs)):
+        if not was_inverted and any(map(_lets_vcom_go, (memory.staged, memory.outputs))):
             self._violate("the high limit fell below the low limit, switching both off")
 
     def _program(self, pointer: int, code: int) -> None:

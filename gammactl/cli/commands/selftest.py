@@ -1,0 +1,95 @@
+"""selftest."""
+
+from __future__ import annotations
+
+import json
+import platform
+
+import click
+
+from gammactl.adapters.trace import attach_trace
+from gammactl.cli import results, settings
+from gammactl.cli.app import App
+from gammactl.cli.declare import command, force_option, options, yes_option
+from gammactl.cli.terminal.output import Styled
+from gammactl.device.selftest import Check, run_selftest, voltmeter_steps
+from gammactl.errors import GammactlError, MismatchError, listed
+from gammactl.system.files import refuse_existing, save_output
+from gammactl.version import __version__
+
+_MARKS = {
+    "ok": Styled("ok", "green"),
+    "differs": Styled("DIFFERS", "bold red"),
+    "skip": Styled("skip", "dim"),
+}
+
+
+def _test(app: App, *, yes: bool) -> None:
+    chip = app.chip()
+    supply = app.supply(chip.part)
+    app.announce(chip)
+    app.report(**results.identity_json(chip.identity))
+    if not yes:
+        loads = ", and briefly to their stored values" if chip.part.has_otp else ""
+        question = f"The outputs will move by a few codes{loads}. Nothing is burned. Go on? [y/N]"
+        app.confirm(question, "y", "Y", "yes", "Yes", "YES")
+    checks: list[Check] = []
+    try:
+        run_selftest(chip, checks)
+    finally:
+        app.report(checks=[check._asdict() for check in checks])
+        rows = [(name, _MARKS[status], detail) for name, status, detail in checks]
+        app.text.table(["Check", "Result", ""], rows, wrap_piped=True)
+    if checks[0].status == "ok":
+        steps = list(voltmeter_steps(chip, supply))
+        app.report(voltmeter=[step._asdict() for step in steps])
+        app.text.line()
+        app.text.line("The rest needs a voltmeter, and no panel on the outputs:")
+        app.text.table(["Run gammactl", "Expect"], [step[1:] for step in steps], wrap_piped=True)
+    if differing := [check.name for check in checks if check.status == "differs"]:
+        raise MismatchError(
+            f"the chip differs from what gammactl assumes in {listed(differing)}",
+            hint="Do not burn yet. Save this with -o FILE, and send it with a bug report",
+        )
+
+
+@command("selftest")
+@yes_option
+@click.option("--output", "-o", metavar="FILE", help="Save the result and the bus trace, as JSON.")
+@force_option
+@options(settings.VS)
+def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> None:
+    """Try what gammactl assumes of a chip; exit 1 if it differs.
+
+    It never burns, and leaves the live values as it found them. It ends with the few checks that
+    need a voltmeter.
+
+    \b
+    Example:
+      gammactl -a mock selftest --vs 16V --yes -o selftest.json
+    """
+    app.require_consent_possible(yes=yes, action="a selftest")
+    app.report(checks=[])
+    if not output:
+        _test(app, yes=yes)
+        return
+    refuse_existing(output, force=force)
+    adapter = app.station().adapter()
+    bus, pin = adapter.bus, adapter.pin
+    trace: list[str] = []
+    failure: GammactlError | None = None
+    attach_trace(adapter, trace.append)
+    try:
+        _test(app, yes=yes)
+    except GammactlError as error:  # a chip that is not even identified needs its trace most
+        failure = error
+    finally:
+        adapter.bus, adapter.pin = bus, pin
+    if failure is None or failure.kind != "declined":
+        about = {"gammactl": __version__, "system": platform.platform(), "adapter": adapter.name}
+        saved = about | app.json_result() | {"error": failure and failure.details(), "trace": trace}
+        save_output(output, [json.dumps(saved, indent=1).encode(), b"\n"], force=force)
+        app.report(file=output)
+        app.text.line(f"Wrote {output}")
+    if failure:
+        raise failure

@@ -1,0 +1,73 @@
+"""Tries the driver's assumptions on the chip in hand, and lists what only a voltmeter can show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gammactl.datasheet.parts import CODE_STEPS, GAIN, MAX_CODE, Kind, Supply, code_text
+from gammactl.device import live
+from gammactl.device.assumptions import ASSUMPTIONS, Bench
+from gammactl.device.chip import Chip
+from gammactl.errors import MismatchError
+
+_VISIBLE_STEP = 16
+"""Codes that a voltmeter cannot miss: a quarter of a volt at 16 V."""
+
+
+class Check(NamedTuple):
+    name: str
+    status: str
+    detail: str
+
+
+def run_selftest(chip: Chip, checks: list[Check]) -> None:
+    """Add each finding to `checks` as it is made. Nothing is burned; the live state is kept."""
+    bench = Bench(chip)
+    first, *others = ASSUMPTIONS
+
+    def note(name: str, rests_on_it: str, status: str, detail: str) -> None:
+        consequence = f". What rests on it: {rests_on_it}" if status == "differs" else ""
+        checks.append(Check(name, status, detail + consequence))
+
+    note(*first, *bench.pointers())
+    if checks[-1].status != "ok":
+        checks += [Check(name, "skip", "the pointers differ") for name, _ in others]
+        return
+    try:
+        with live.kept(bench.chip) as keeper:
+            keeper.enter(chip.bank)
+            for name, rests_on_it in others:
+                finding = bench.banks(keeper.enter) if name == "banks" else getattr(bench, name)()
+                note(name, rests_on_it, *finding)
+    except MismatchError as error:
+        checks.append(Check("live_state", "differs", f"it was not put back: {error}"))
+
+
+class ManualStep(NamedTuple):
+    name: str
+    command: str
+    expect: str
+
+
+def voltmeter_steps(chip: Chip, supply: Supply) -> Iterator[ManualStep]:
+    part = chip.part
+    name = part.names(Kind.GAMMA)[0]
+    found = Bench(chip).chip.read([name, *part.names(Kind.GAIN)])
+    step = _VISIBLE_STEP if found[name] + 2 * _VISIBLE_STEP <= MAX_CODE else -_VISIBLE_STEP
+    first, second = found[name] + step, found[name] + 2 * step
+
+    def volts(code: int) -> str:
+        exact = part.volts(name, code, supply)
+        return f"VS x {code / CODE_STEPS:.4f}" if exact is None else f"{exact:.3f} V"
+
+    yield ManualStep("volts", f"write {name}=0x{first:03X}", f"{name} is {volts(first)}, +/- 50 mV")
+    yield ManualStep("latch", f"write {name}=0x{second:03X} --no-latch", f"{name} does not move")
+    yield ManualStep("latch", "latch", f"{name} goes to {volts(second)}")
+    if GAIN in found:
+        yield ManualStep("gain", "gain +1", "VCOM is at its DAC's voltage; note it")
+        for gain in (3, 4, 5, 6):
+            expect = f"with VCOM-FB held 0.1 V above that, VCOM is {gain / 10:g} V below it"
+            yield ManualStep("gain", f"gain -{gain}", expect)
+    as_found = [f"{n}={code_text(n, c) if n == GAIN else f'0x{c:03X}'}" for n, c in found.items()]
+    yield ManualStep("restore", f"write {' '.join(as_found)}", "the outputs are as they were")
