@@ -1,7 +1,7 @@
 # Generated from the command line by: python -m scripts.generate
 _gammactl_offer() {
     case "$command $option" in
-        " ") offered='scan id doctor selftest read write latch acquire bank limits gain reset tune burn-otp verify dump line ledger profile batch mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
+        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset tune burn-otp verify dump line ledger profile batch mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
         *" -a"|*" --adapter") offered='mock ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1' files=buses ;;
         *" -p"|*" --part") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= ;;
         *" --address") offered='0x74 0x75' files= ;;
@@ -14,6 +14,7 @@ _gammactl_offer() {
         "doctor ") offered='' files= flags='' ;;
         "selftest ") offered='' files= flags='--yes -y --output -o --force --vs' ;;
         "selftest --output"|"selftest -o") offered='' files=any ;;
+        "temperature ") offered='' files= flags='--sensor-address' ;;
         "read ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= flags='--otp --bank --vs' ;;
         "read --bank") offered='0 1' files= ;;
         "write ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--no-latch --no-verify --bank --vs' ;;
@@ -67,7 +68,7 @@ _gammactl_offer() {
         "mock/new ") offered='' files= flags='--used --force' ;;
         "mock/show ") offered='' files= flags='' ;;
         "mock/power-cycle ") offered='' files= flags='' ;;
-        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss panel-left none' files= flags='--at' ;;
+        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode panel-left none' files= flags='--at' ;;
     esac
 }
 
@@ -75,9 +76,9 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--center|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--operator|--outcome|--output|--part|--per-panel|--reserve|--serial|--serial-pattern|--settle|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--at|--bank|--bksel|--center|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--operator|--outcome|--output|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
-            /scan|/id|/doctor|/selftest|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer

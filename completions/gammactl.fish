@@ -5,9 +5,9 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --center --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --operator --outcome --output --part --per-panel --reserve --serial --serial-pattern --settle --since --speed --station --taps --until --used --vs -a -o -p
+        else if contains -- $word --adapter --address --at --bank --bksel --center --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --operator --outcome --output --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --since --speed --station --taps --until --used --vs -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -30,6 +30,7 @@ complete -c gammactl -n '__gammactl_at ' -a scan -d 'List the adapters, or with 
 complete -c gammactl -n '__gammactl_at ' -a id -d 'Show the part, its die, and what it can do.'
 complete -c gammactl -n '__gammactl_at ' -a doctor -d 'Check the station\'s set-up, and say how to mend it.'
 complete -c gammactl -n '__gammactl_at ' -a selftest -d 'Try what gammactl assumes of a chip; exit 1 if it differs.'
+complete -c gammactl -n '__gammactl_at ' -a temperature -d 'Read a BUF18830\'s die temperature through a TMP411.'
 complete -c gammactl -n '__gammactl_at ' -a read -d 'Read live or stored values.'
 complete -c gammactl -n '__gammactl_at ' -a write -d 'Set live values, all at one instant, and read them back.'
 complete -c gammactl -n '__gammactl_at ' -a latch -d 'Move the staged values to the outputs.'
@@ -63,6 +64,7 @@ complete -c gammactl -n '__gammactl_at /selftest' -l yes -s y -d 'Confirm withou
 complete -c gammactl -n '__gammactl_at /selftest' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Save the result and the bus trace, as JSON'
 complete -c gammactl -n '__gammactl_at /selftest' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /selftest' -l vs -x -d 'The analog supply, for values in volts'
+complete -c gammactl -n '__gammactl_at /temperature' -l sensor-address -x -d 'The TMP411\'s address'
 complete -c gammactl -n '__gammactl_at /read' -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17'
 complete -c gammactl -n '__gammactl_at /read' -l otp -d 'Read the stored values and their wear'
 complete -c gammactl -n '__gammactl_at /read' -l bank -x -a '0 1' -d 'The bank, 0 or 1'
@@ -194,5 +196,5 @@ complete -c gammactl -n '__gammactl_at /mock' -a power-cycle -d 'Switch the chip
 complete -c gammactl -n '__gammactl_at /mock' -a fault -d 'Give the mock a fault, or with `none` take it away.'
 complete -c gammactl -n '__gammactl_at /mock/new' -l used -x -d 'Writes already spent in every register'
 complete -c gammactl -n '__gammactl_at /mock/new' -l force -d 'Replace the file even if it is not a sound mock file'
-complete -c gammactl -n '__gammactl_at /mock/fault' -a 'nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss panel-left none'
+complete -c gammactl -n '__gammactl_at /mock/fault' -a 'nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode panel-left none'
 complete -c gammactl -n '__gammactl_at /mock/fault' -l at -x -d 'Strike at the Nth transaction from now, as --trace counts, or the next that it can'

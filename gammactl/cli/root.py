@@ -10,7 +10,7 @@ from gammactl.cli.declare import Group
 from gammactl.version import __version__
 
 JOBS = {
-    "Find and check": ("scan", "id", "doctor", "selftest"),
+    "Find and check": ("scan", "id", "doctor", "selftest", "temperature"),
     "Live values (lost at power-off)": (
         *("read", "write", "latch", "acquire", "bank", "limits", "gain", "reset", "tune"),
     ),

@@ -103,6 +103,7 @@ class Part(NamedTuple):
     rejects: tuple[int, ...] = ()
     group_size: int | None = None
     """Channels in each curve, where the part can carry several side by side."""
+    has_thermal_diode: bool = False
     highest_clock_hz: int = 3_400_000
     inferred: str = ""
     """Facts that a burn rests on, and that were not read in this part's own datasheet."""
@@ -237,6 +238,7 @@ BUF18830 = Part(
     acknowledges=(0x13,),
     rejects=(0x14, 0x3F),
     group_size=6,
+    has_thermal_diode=True,  # TSENSE, Figure 20
 )
 
 PARTS = {part.name: part for part in (BUF08630, BUF08832, BUF16821, BUF18830)}

@@ -69,6 +69,10 @@ class Link:
                 return True
         return False
 
+    def read_byte(self, pointer: int) -> int:
+        """One read of a chip whose registers are single bytes."""
+        return self._retried([Transaction(self.address, bytes([pointer]), 1)])[0][0]
+
     def _read(self, masks: Mapping[int, int], times: int) -> list[dict[int, int]]:
         runs = protocol.runs(masks, self.adapter.bus.max_words)
         reads = [Transaction(self.address, bytes([run.start]), 2 * len(run)) for run in runs]

@@ -8,9 +8,10 @@ from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import through_limits
 from gammactl.simulator.models import MODELS, VCOM
+from gammactl.simulator.sensor import SimulatedSensor
 from gammactl.system.clock import Clock
 
-_LASTING = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF)
+_LASTING = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF, Fault.OPEN_DIODE)
 
 
 def _scatter(seed: str) -> float:
@@ -27,6 +28,9 @@ class Board:
         self.serial: str | None = None
         self.chip = SimulatedChip(MODELS[part], clock, address)
         self.chip.memory.wear(used)
+        self.sensor: SimulatedSensor | None = None
+        if self.chip.model.has_thermal_diode:
+            self.sensor = SimulatedSensor(lambda what: self.chip._violate(what))
         self.best_vcom = 385
         """The synthetic panel's VCOM of least flicker."""
         self.powered = True
@@ -77,12 +81,18 @@ class Board:
         self._bytes = 0
         if self._reachable:
             self.chip.start()
+            if self.sensor:
+                self.sensor.diode_is_open = self._due(Fault.OPEN_DIODE)
+                self.sensor.start()
 
     def write_byte(self, byte: int) -> bool:
         self._bytes += 1
         if not self._reachable:
             return self.sda_stuck
         chip = self.chip
+        if self.sensor and self.sensor.write_byte(byte):
+            chip.stop()
+            return True
         if self._bytes == 1 and byte >> 1 == chip.address and self._strikes(Fault.NACK):
             chip.stop()
             return False
@@ -96,7 +106,7 @@ class Board:
         self._bytes += 1
         if not self._reachable:
             return 0x00 if self.sda_stuck else 0xFF
-        byte = self.chip.read_byte()
+        byte = self.chip.read_byte() & (self.sensor.read_byte() if self.sensor else 0xFF)
         first_low_byte = self._bytes == 3
         return byte ^ 1 if first_low_byte and self._strikes(Fault.BIT_FLIP) else byte
 

@@ -12,4 +12,5 @@ class Fault(StrEnum):
     VS_OFF = "vs-off"
     BAD_CELL = "bad-cell"
     POWER_LOSS = "power-loss"
+    OPEN_DIODE = "open-diode"
     PANEL_LEFT = "panel-left"

@@ -17,6 +17,7 @@ class Model(NamedTuple):
     has_otp: bool
     live_per_bank: bool = False
     """Each bank has its own live registers; otherwise a BKSEL change reloads from OTP."""
+    has_thermal_diode: bool = False
 
 
 _EIGHT_NAMES = {pointer: f"OUT{pointer + 1}" for pointer in range(8)} | {
@@ -68,6 +69,7 @@ MODELS = {
             frozenset([*range(0b010100), DIE_REV, DIE_ID]),
             die_id=0x5A5A,  # synthetic: SBOS524A does not publish it
             has_otp=False,
+            has_thermal_diode=True,
         ),
     )
 }

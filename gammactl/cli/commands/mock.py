@@ -183,6 +183,7 @@ def fault_mock(app: App, kind: str, at: int | None) -> None:
       unplugged   the adapter is gone
       sda-stuck   SDA is stuck low
       vs-off      the analog supply is off, so a burn stores nothing
+      open-diode  a BUF18830's temperature sensor is not wired to it
 
     \b
     Example:
