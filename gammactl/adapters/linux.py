@@ -16,6 +16,7 @@ from gammactl.adapters.spec import AdapterSpec
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError, BusError
 from gammactl.system import clock as clocks
+from gammactl.system import signals
 
 if TYPE_CHECKING:
     from smbus2 import SMBus
@@ -132,10 +133,13 @@ class LinuxBus:
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
         # One ioctl each: within one, the kernel sends no STOP between messages.
-        return [self._transfer(transaction) for transaction in transactions]
+        with signals.blocked():
+            return [self._transfer(transaction) for transaction in transactions]
 
     def burn(self, transaction: Transaction) -> None:
-        self._transfer(transaction)
+        # hid-cp2112 waits interruptibly once the frame is out, and a restarted ioctl resends it.
+        with signals.never_restarted():
+            self._transfer(transaction)
 
 
 def _open_error(path: str, error: OSError) -> AdapterError:

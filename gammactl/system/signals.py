@@ -1,11 +1,11 @@
-"""Makes Ctrl-C and SIGTERM wait while the chip is in a state that must not be left."""
+"""Makes signals wait while the chip is in a state that must not be left."""
 
 from __future__ import annotations
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from types import FrameType
 
 STOP_SIGNALS = tuple(
@@ -100,3 +100,37 @@ def hold_from_here() -> None:
     """End the enclosing `allowed` block's effect early: from here on, signals wait."""
     if _active and threading.current_thread() is threading.main_thread():
         _active[0].stops_at_once = False
+
+
+@contextmanager
+def blocked() -> Iterator[None]:
+    """Keep signals from breaking this thread's system calls. POSIX only."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, ())
+    try:
+        signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+_SIGACTION_BYTES = 256  # more than any libc's struct sigaction
+_changing_actions = threading.Lock()
+
+
+@contextmanager
+def never_restarted() -> Iterator[None]:
+    """As `blocked`, and no other thread may take a Ctrl-Z either.
+
+    That would stop this thread too, whatever its mask, and `fg` would restart its system call.
+    """
+    import ctypes
+
+    libc = ctypes.CDLL(None)  # signal.signal works on the main thread only
+    with blocked(), _changing_actions, ExitStack() as afterwards:
+        for number in (signal.SIGTSTP, signal.SIGTTIN, signal.SIGTTOU):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                action = ctypes.create_string_buffer(_SIGACTION_BYTES)
+                libc.sigaction(number, None, action)
+                afterwards.callback(libc.sigaction, number, action, None)
+                libc.signal(number, ctypes.c_void_p(signal.SIG_IGN))
+        yield

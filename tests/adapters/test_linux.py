@@ -1,6 +1,8 @@
 import errno
 import os
+import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -125,3 +127,28 @@ def test_a_gpio_line_that_does_not_exist_is_refused(rig):
 def test_without_gpiod_the_extra_is_named(rig, monkeypatch):
     monkeypatch.setitem(sys.modules, "gpiod", None)
     assert '".[gpio]"' in error_text(rig.run("id"), 2)
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTSTP", "SIGWINCH"])
+def test_a_signal_makes_the_kernel_repeat_no_write(rig, wiretap, name):
+    rig.kernel.signal_in_writes = getattr(signal, name)
+    rig.json("burn-otp", "OUT1=900", "--yes")
+    assert len(wiretap.burns()) == rig.writes_spent() == 1
+
+
+@pytest.mark.parametrize("burner", ["main", "worker"])
+def test_a_ctrl_z_that_another_thread_could_take_burns_once(rig, burner):
+    def burn():
+        with rig.connect() as chip:
+            chip.burn(chip.plan({"OUT1": 900}))
+
+    def signal_state():
+        status = Path("/proc/thread-self/status").read_text().splitlines()
+        return [line for line in status if line.startswith(("SigBlk", "SigIgn"))]
+
+    rig.kernel.signal_in_writes = signal.SIGTSTP
+    with ThreadPoolExecutor(1) as pool:
+        before = pool.submit(signal_state).result()
+        burn() if burner == "main" else pool.submit(burn).result()
+        assert pool.submit(signal_state).result() == signal_state() == before
+    assert rig.writes_spent() == 1

@@ -3,6 +3,8 @@
 import ctypes
 import errno
 import os
+import signal
+from pathlib import Path
 
 from gammactl.adapters.mock import transact
 from gammactl.datasheet.protocol import Transaction
@@ -23,12 +25,29 @@ def _error(number):
     return OSError(number, os.strerror(number))
 
 
+def _breaks_a_wait(number):
+    """Whether this signal would wake the calling thread, by what the host's kernel says."""
+    if number not in signal.pthread_sigmask(signal.SIG_BLOCK, ()):
+        return True
+    statuses = [
+        dict(line.split(":", 1) for line in path.read_text().splitlines())
+        for path in Path("/proc/self/task").glob("*/status")
+    ]
+    # Whichever thread takes a Ctrl-Z that has its default action stops them all.
+    return number == signal.SIGTSTP and any(
+        not any(int(status[mask], 16) >> number - 1 & 1 for mask in ("SigBlk", "SigIgn", "SigCgt"))
+        for status in statuses
+    )
+
+
 class I2cDev:
     def __init__(self, board, controller="i2c"):
         self.board = board
         self.functions = CONTROLLERS[controller]
         self.nack_errno = errno.ENXIO
         self.bound_addresses = set()
+        self.signal_in_writes = None
+        """Comes while the driver waits for each write to end, as hid-cp2112 does."""
         self._address = None
 
     def __call__(self, _descriptor, request, argument):
@@ -62,6 +81,9 @@ class I2cDev:
         first, last = messages[0], messages[-1]
         data = b"" if directions[0] else ctypes.string_at(first.buf, first.len)
         reply = self._transfer(first.addr, data, last.len * directions[-1])
+        if not reply and self.signal_in_writes and _breaks_a_wait(self.signal_in_writes):
+            self.board.clock.sleep(0.002)
+            self._transfer(first.addr, data)  # ERESTARTSYS
         ctypes.memmove(last.buf, reply, len(reply))
 
     def _smbus(self, call):
