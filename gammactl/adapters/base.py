@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from gammactl.datasheet.parts import BANKS
 from gammactl.datasheet.protocol import BANK_SETTLE_S, Transaction
@@ -39,6 +39,14 @@ class BankPin(Protocol):
     def level(self) -> int: ...
 
     def drive(self, level: int) -> None: ...
+
+
+@runtime_checkable
+class PulsingPin(Protocol):
+    """A bank pin that may pulse when first driven, which `drive` therefore puts off."""
+
+    def take_hold(self) -> bool:
+        """Drive it at the level that it has. Returns whether that was its first drive."""
 
 
 class TiedPin:
@@ -98,6 +106,16 @@ class Adapter:
             if moves:
                 self.clock.sleep(BANK_SETTLE_S)
         return moves
+
+    def hold_bank(self) -> bool:
+        """Have BKSEL driven at the level that it rests at. Returns whether it may have moved."""
+        may_have_moved = True
+        try:
+            may_have_moved = isinstance(self.pin, PulsingPin) and self.pin.take_hold()
+        finally:
+            if may_have_moved:
+                self.clock.sleep(BANK_SETTLE_S)
+        return may_have_moved
 
     def present_panel(self, serial: str) -> None:
         """A serial was scanned. On hardware the operator has changed the panel already."""

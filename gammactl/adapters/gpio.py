@@ -40,6 +40,17 @@ class GpioPin:
             raise _line_error(self._spec, error) from None
 
     def drive(self, level: int) -> None:
+        # hid-cp2112 and hid-mcp2221 make a line an output, at its old latch, before they set it.
+        if self._driving or level != self.level():
+            self._output(level)
+
+    def take_hold(self) -> bool:
+        if self._driving:
+            return False
+        self._output(self.level())
+        return True
+
+    def _output(self, level: int) -> None:
         from gpiod import LineSettings
         from gpiod.line import Direction, Value
 

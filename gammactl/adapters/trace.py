@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from gammactl.adapters.base import Adapter, BankPin, Bus
+from gammactl.adapters.base import Adapter, BankPin, Bus, PulsingPin
 from gammactl.datasheet.protocol import Transaction, hex_bytes, i2ctransfer_syntax
 from gammactl.errors import AdapterError
 
@@ -51,6 +51,12 @@ class _TracedPin:
         if level != self._pin.level():
             self._sink(f"# BKSEL to {level} at {self._stamp()}")
         self._pin.drive(level)
+
+    def take_hold(self) -> bool:
+        first = isinstance(self._pin, PulsingPin) and self._pin.take_hold()
+        if first:
+            self._sink(f"# BKSEL first driven, which may pulse it, at {self._stamp()}")
+        return first
 
 
 def attach_trace(adapter: Adapter, sink: Callable[[str], None]) -> None:

@@ -86,9 +86,13 @@ class LiveKeeper:
         return bank is not None and self._chip.select_bank(bank)
 
     def enter(self, bank: int | None) -> bool:
-        """Select a bank, having saved what that and an acquire would lose. True if BKSEL moved."""
+        """Select a bank, having saved what that and an acquire would lose. True if BKSEL moved.
+
+        The pin ends up driven, so that noise cannot turn a burn to the other bank, and a first
+        drive counts as a move.
+        """
         self._remember(self.home)
-        moved = self._select(bank)
+        moved = self._select(bank) or (bank is not None and self._chip.adapter.hold_bank())
         self._remember(bank)
         return moved
 

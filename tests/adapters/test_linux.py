@@ -152,3 +152,37 @@ def test_a_ctrl_z_that_another_thread_could_take_burns_once(rig, burner):
         burn() if burner == "main" else pool.submit(burn).result()
         assert pool.submit(signal_state).result() == signal_state() == before
     assert rig.writes_spent() == 1
+
+
+@pytest.fixture
+def pulsing(make_rig):
+    """A part that a BKSEL pulse reloads, on a bridge whose latch is at the other level."""
+    rig = make_rig("i2c", "BUF08832")
+    rig.json("write", "OUT2=700")
+    rig.gpio.latch = 1
+    return rig
+
+
+@pytest.mark.parametrize("command", ["bank 0", "write OUT1=900 --bank 0", "read --bank 0"])
+def test_a_gpio_line_at_the_right_level_is_not_driven(pulsing, command):
+    pulsing.json(*command.split())
+    assert pulsing.gpio.levels == [0]
+    assert pulsing.outputs()["OUT2"] == 700
+
+
+@pytest.mark.parametrize("command", ["burn-otp OUT1=900 --yes", "read --otp", "--trace dump --otp"])
+def test_the_first_drive_of_a_gpio_line_is_waited_out_and_undone(pulsing, command):
+    pulsing.json(*command.split())
+    assert pulsing.gpio.levels[:3] == [0, 1, 0]
+    assert pulsing.outputs()["OUT2"] == 700
+
+
+def test_a_floating_gpio_line_cannot_turn_a_burn_to_the_other_bank(rig, wiretap):
+    def drift(_board):
+        if wiretap.burns():
+            rig.gpio.pull = 1
+
+    wiretap.before_each = drift
+    rig.json("burn-otp", "OUT1=900", "OUT2=800", "--yes")
+    assert rig.gpio.levels == [0, 1]  # the second is its release
+    assert (rig.stored(0)["OUT2"], rig.writes_spent()) == (800, 2)

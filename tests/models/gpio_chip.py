@@ -20,6 +20,8 @@ class GpioLine:
         self.pull = 0
         self.strapped = False
         self.open_errno = None
+        self.latch = None
+        """On a USB bridge: the level that a new output has until the driver has set it."""
         self.levels = []
         self._output = None
 
@@ -36,6 +38,8 @@ class GpioLine:
 
     def _drive(self, output):
         self._output = output
+        if self.latch is not None and output is not None:
+            self.latch = output
         level = self.pull if output is None or self.strapped else output
         if [level] != self.levels[-1:]:
             self.levels.append(level)
@@ -59,6 +63,9 @@ class GpioLine:
     def reconfigure_lines(self, config):
         (settings,) = config.values()
         if settings.direction == Direction.OUTPUT.value:
+            if self.latch is not None and self._output is None:
+                self._drive(self.latch)
+                self.board.clock.sleep(0.001)
             self._drive(settings.output_value)
         elif settings.direction == Direction.INPUT.value:
             self._drive(None)
