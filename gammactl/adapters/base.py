@@ -12,6 +12,10 @@ from gammactl.errors import AdapterError, BusError, InputError, NackError
 from gammactl.system.clock import Clock
 
 
+class UnsupportedError(BusError):
+    """The controller cannot make a transaction of this shape, and sent nothing."""
+
+
 class Bus(Protocol):
     @property
     def max_words(self) -> int:

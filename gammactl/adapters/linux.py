@@ -11,8 +11,9 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from gammactl.adapters import lock
-from gammactl.adapters.base import Adapter, nack_error, unplugged_error
+from gammactl.adapters.base import Adapter, UnsupportedError, nack_error, unplugged_error
 from gammactl.adapters.spec import AdapterSpec
+from gammactl.adapters.splitting import SplittingBus
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError, BusError
 from gammactl.system import clock as clocks
@@ -119,6 +120,11 @@ class LinuxBus:
             # smbus2 notes the address once I2C_SLAVE has passed; a later EBUSY is a busy bus.
             if error.errno == errno.EBUSY and self._smbus.address != address:
                 raise self._driver_error(address) from None
+            if error.errno == errno.EOPNOTSUPP:
+                raise UnsupportedError(
+                    f"the controller of {self._name} cannot make this transfer",
+                    hint="Use another bus, or an FTDI adapter",
+                ) from None
             if error.errno in _NACK_ERRNOS:
                 raise nack_error(address, f" ({error.strerror})") from None
             if error.errno in (errno.ENODEV, errno.ESHUTDOWN):
@@ -177,4 +183,5 @@ def open_linux(spec: AdapterSpec, resources: ExitStack) -> Adapter:
         smbus.open(path)
     except OSError as error:
         raise _open_error(path, error) from None
-    return Adapter(str(spec), LinuxBus(smbus, str(spec), device), clocks.SystemClock(), resources)
+    bus = SplittingBus(LinuxBus(smbus, str(spec), device))
+    return Adapter(str(spec), bus, clocks.SystemClock(), resources)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from gammactl.adapters.base import Adapter, BankPin, Bus, PulsingPin
+from gammactl.adapters.splitting import SplittingBus
 from gammactl.datasheet.protocol import Transaction, hex_bytes, i2ctransfer_syntax
 from gammactl.errors import AdapterError
 
@@ -67,6 +68,9 @@ def attach_trace(adapter: Adapter, sink: Callable[[str], None]) -> None:
 
     if adapter.simulated:
         sink("# SIMULATED bus and clock")
-    adapter.bus = _TracedBus(adapter.bus, stamp, sink)
+    if isinstance(adapter.bus, SplittingBus):  # show the pieces, which are what is sent
+        adapter.bus.wire = _TracedBus(adapter.bus.wire, stamp, sink)
+    else:
+        adapter.bus = _TracedBus(adapter.bus, stamp, sink)
     if adapter.pin:
         adapter.pin = _TracedPin(adapter.pin, stamp, sink)

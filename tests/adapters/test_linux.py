@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from gammactl.simulator.faults import Fault
-from tests.rigs import EIGHTEEN, TWO_BANKS, error_text, run
+from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TWO_BANKS, error_text, run
 
 
 @pytest.fixture
@@ -186,3 +186,40 @@ def test_a_floating_gpio_line_cannot_turn_a_burn_to_the_other_bank(rig, wiretap)
     rig.json("burn-otp", "OUT1=900", "OUT2=800", "--yes")
     assert rig.gpio.levels == [0, 1]  # the second is its release
     assert (rig.stored(0)["OUT2"], rig.writes_spent()) == (800, 2)
+
+
+QUIRKS = pytest.mark.parametrize(("messages", "length"), [(1, 8192), (2, 11), (1, 12), (1, 3)])
+
+
+@QUIRKS
+def test_a_limited_controller_burns_each_register_once(rig, wiretap, messages, length):
+    rig.kernel.most_messages, rig.kernel.longest_message = messages, length
+    rig.json("burn-otp", TV32, "--yes")
+    assert rig.stored() == TV32_CODES
+    assert len(wiretap.burns()) == rig.writes_spent() == 12
+    assert 1 <= rig.kernel.refusals <= 4
+
+
+@QUIRKS
+def test_a_limited_controller_changes_all_outputs_at_once(make_rig, wiretap, messages, length):
+    whole = make_rig("mock", "BUF18830")
+    whole.json("write", EIGHTEEN)
+    rig = make_rig("i2c", "BUF18830")
+    rig.kernel.most_messages, rig.kernel.longest_message = messages, length
+    before, seen = tuple(rig.outputs().values()), set()
+    wiretap.before_each = lambda board: seen.add(tuple(board.chip.memory.outputs.values()))
+    rig.json("write", EIGHTEEN)
+    assert seen == {before, tuple(whole.outputs().values())}
+
+
+def test_a_burn_frame_that_is_too_long_is_not_split(rig, wiretap):
+    rig.kernel.longest_message = 2
+    result = rig.run("burn-otp", "OUT1=900", "--yes")
+    assert "cannot make this transfer" in result.out + result.err
+    assert (result.code, wiretap.data_writes(), rig.writes_spent()) == (5, [], 0)
+
+
+def test_the_trace_shows_a_stop_between_pointer_and_read(rig):
+    rig.kernel.most_messages = 1
+    sent = [line.partition("#")[0].strip() for line in rig.run("--trace", "id").err.splitlines()]
+    assert sent[-2:] == ["w1@0x74 0x3c", "r2@0x74"]

@@ -46,6 +46,9 @@ class I2cDev:
         self.functions = CONTROLLERS[controller]
         self.nack_errno = errno.ENXIO
         self.bound_addresses = set()
+        self.most_messages, self.longest_message = 2, 8192
+        """As in `struct i2c_adapter_quirks`, which the kernel checks before it sends anything."""
+        self.refusals = 0
         self.signal_in_writes = None
         """Comes while the driver waits for each write to end, as hid-cp2112 does."""
         self._address = None
@@ -77,6 +80,10 @@ class I2cDev:
         self._require(_FUNC_I2C)
         directions = [message.flags & 1 for message in messages]
         if directions not in ([0], [1], [0, 1]):  # all that a USB bridge's driver takes
+            raise _error(errno.EOPNOTSUPP)
+        longest = max(message.len for message in messages)
+        if len(messages) > self.most_messages or longest > self.longest_message:
+            self.refusals += 1
             raise _error(errno.EOPNOTSUPP)
         first, last = messages[0], messages[-1]
         data = b"" if directions[0] else ctypes.string_at(first.buf, first.len)
