@@ -7,7 +7,7 @@ import os
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from gammactl.adapters.base import stuck_pin_error
+from gammactl.adapters.base import stuck_pin_error, unplugged_error
 from gammactl.adapters.spec import PinSpec
 from gammactl.errors import AdapterError, missing_extra
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 def _line_error(spec: PinSpec, error: Exception) -> AdapterError:
+    if isinstance(error, OSError) and error.errno == errno.ENODEV:
+        return unplugged_error(str(spec), str(error.strerror))
     hints: dict[int | None, str] = {
         errno.EACCES: "Join the gpio group, then log in again",
         errno.EBUSY: "Another program or a driver holds the line; gpioinfo names it",

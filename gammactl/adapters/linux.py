@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 DEV, SYSFS = "/dev", "/sys"
 
 # Which of these a NACK becomes depends on the controller's driver. 121 is EREMOTEIO.
-_NACK_ERRNOS = (errno.ENXIO, 121, errno.EIO, errno.ETIMEDOUT)
+_NACK_ERRNOS = (errno.ENXIO, 121, errno.ENODEV, errno.EIO, errno.ETIMEDOUT)
+# ENODEV is i2c-stub's NACK, and also what a USB bridge gives just before its node goes.
+_NODE_REMOVAL_S = 0.1
 _SMBUS_BLOCK_WORDS = 16
 
 
@@ -37,11 +39,15 @@ def _sysfs_text(*path: str) -> str:
         return ""
 
 
+def _bus_name(device: str) -> str:
+    return _sysfs_text("class", "i2c-dev", device, "name")
+
+
 def list_buses() -> dict[str, str]:
     """Each bus as `i2c:N`, with its controller's name. No bus is opened."""
     suffixes = [path.rpartition("-")[2] for path in glob.glob(os.path.join(DEV, "i2c-*"))]
     return {
-        f"i2c:{number}": _sysfs_text("class", "i2c-dev", f"i2c-{number}", "name")
+        f"i2c:{number}": _bus_name(f"i2c-{number}")
         for number in sorted(int(suffix) for suffix in suffixes if suffix.isdecimal())
     }
 
@@ -49,10 +55,13 @@ def list_buses() -> dict[str, str]:
 class LinuxBus:
     shows_data_nacks = False
 
-    def __init__(self, smbus: SMBus, name: str, device: str) -> None:
+    def __init__(self, smbus: SMBus, name: str, path: str) -> None:
         from smbus2 import I2cFunc
 
-        self._smbus, self._name, self._device = smbus, name, device
+        self._smbus, self._name, self._path = smbus, name, path
+        self._device = os.path.basename(path)
+        self._node = os.fstat(smbus.fd)
+        self._was_in_sysfs = bool(_bus_name(self._device))
 
         def has(functions: int) -> bool:
             return smbus.funcs & functions == functions
@@ -112,27 +121,43 @@ class LinuxBus:
             kind="driver_bound",
         )
 
-    def _transfer(self, transaction: Transaction) -> bytes:
-        address = transaction.address
+    def _is_gone(self) -> bool:
+        # A container keeps its own copy of the node, and there only sysfs shows the loss.
+        if self._was_in_sysfs and not _bus_name(self._device):
+            return True
         try:
-            reply = (self._plain_transfer if self._plain else self._smbus_transfer)(transaction)
+            return not os.path.samestat(os.stat(self._path), self._node)
+        except OSError:
+            return True
+
+    def _error(self, error: OSError, address: int) -> AdapterError:
+        # smbus2 notes the address once I2C_SLAVE has passed; a later EBUSY is a busy bus.
+        if error.errno == errno.EBUSY and self._smbus.address != address:
+            return self._driver_error(address)
+        if error.errno == errno.ENODEV and not self._is_gone():
+            clocks.SystemClock().sleep(_NODE_REMOVAL_S)
+        if error.errno == errno.ESHUTDOWN or self._is_gone():
+            return unplugged_error(self._name, f"{self._path} is gone")
+        if error.errno == errno.EOPNOTSUPP:
+            return UnsupportedError(
+                f"the controller of {self._name} cannot make this transfer",
+                hint="Use another bus, or an FTDI adapter",
+            )
+        if error.errno in _NACK_ERRNOS:
+            return nack_error(address, f" ({error.strerror})")
+        return BusError(
+            f"a transfer on {self._name} failed: {error.strerror}",
+            hint="Check the wiring, and that no second master uses the bus",
+        )
+
+    def _attempt(self, transaction: Transaction) -> bytes:
+        return (self._plain_transfer if self._plain else self._smbus_transfer)(transaction)
+
+    def _transfer(self, transaction: Transaction) -> bytes:
+        try:
+            reply = self._attempt(transaction)
         except OSError as error:
-            # smbus2 notes the address once I2C_SLAVE has passed; a later EBUSY is a busy bus.
-            if error.errno == errno.EBUSY and self._smbus.address != address:
-                raise self._driver_error(address) from None
-            if error.errno == errno.EOPNOTSUPP:
-                raise UnsupportedError(
-                    f"the controller of {self._name} cannot make this transfer",
-                    hint="Use another bus, or an FTDI adapter",
-                ) from None
-            if error.errno in _NACK_ERRNOS:
-                raise nack_error(address, f" ({error.strerror})") from None
-            if error.errno in (errno.ENODEV, errno.ESHUTDOWN):
-                raise unplugged_error(self._name, str(error.strerror)) from None
-            raise BusError(
-                f"a transfer on {self._name} failed: {error.strerror}",
-                hint="Check the wiring, and that no second master uses the bus",
-            ) from None
+            raise self._error(error, transaction.address) from None
         if len(reply) != transaction.read_length:
             raise BusError(f"a read on {self._name} came back short")
         return reply
@@ -174,14 +199,16 @@ def open_linux(spec: AdapterSpec, resources: ExitStack) -> Adapter:
     from smbus2 import SMBus
 
     path = os.path.join(DEV, spec.target.removeprefix("/dev/"))
-    device = os.path.basename(os.path.realpath(path))
+    node = os.path.realpath(path)
     smbus = SMBus()
     try:
         os.stat(path)
-        resources.enter_context(lock.locked(lock.shared_lock_path(device), str(spec)))
+        resources.enter_context(
+            lock.locked(lock.shared_lock_path(os.path.basename(node)), str(spec))
+        )
         resources.callback(smbus.close)
         smbus.open(path)
     except OSError as error:
         raise _open_error(path, error) from None
-    bus = SplittingBus(LinuxBus(smbus, str(spec), device))
+    bus = SplittingBus(LinuxBus(smbus, str(spec), node))
     return Adapter(str(spec), bus, clocks.SystemClock(), resources)

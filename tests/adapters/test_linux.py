@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from gammactl.errors import AdapterError
 from gammactl.simulator.faults import Fault
 from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TWO_BANKS, error_text, run
 
@@ -56,7 +57,7 @@ def test_a_driver_on_the_other_address_is_no_obstacle(rig):
     assert rig.json("id")["address"] == 0x74
 
 
-@pytest.mark.parametrize("number", [errno.ENXIO, 121, errno.EIO, errno.ETIMEDOUT])
+@pytest.mark.parametrize("number", [errno.ENXIO, 121, errno.EIO, errno.ETIMEDOUT, errno.ENODEV])
 def test_whichever_errno_a_nack_becomes_a_burn_is_read_back(rig, number):
     rig.kernel.nack_errno = number
     rig.arm(Fault.LOST_ACK)
@@ -223,3 +224,51 @@ def test_the_trace_shows_a_stop_between_pointer_and_read(rig):
     rig.kernel.most_messages = 1
     sent = [line.partition("#")[0].strip() for line in rig.run("--trace", "id").err.splitlines()]
     assert sent[-2:] == ["w1@0x74 0x3c", "r2@0x74"]
+
+
+def name_the_bus(name):
+    path = Path("sys/class/i2c-dev/i2c-1/name")
+    path.parent.mkdir(parents=True)
+    path.write_text(name)
+    return path
+
+
+def test_enodev_from_a_bus_that_is_still_there_is_no_chip(rig):
+    rig.kernel.nack_errno = errno.ENODEV
+    assert rig.json("id")["address"] == 0x74
+    rig.board.powered = False
+    assert rig.json("id", code=3)["error"]["kind"] == "no_chip"
+
+
+@pytest.mark.parametrize("number", [errno.ENODEV, errno.ENXIO, errno.EIO, errno.ETIMEDOUT])
+@pytest.mark.parametrize("in_a_container", [False, True])
+def test_whatever_the_errno_a_bus_that_is_gone_is_unplugged(rig, number, in_a_container):
+    rig.kernel.unplugged_errno = number
+    if in_a_container:
+        rig.kernel.remove_node = lambda: name.unlink(missing_ok=True)
+        name = name_the_bus("CP2112 SMBus Bridge on hidraw0")
+    rig.arm(Fault.UNPLUGGED)
+    assert rig.json("id", code=3)["error"]["kind"] == "unplugged"
+
+
+def test_a_node_that_goes_a_moment_after_the_bridge_is_no_empty_fixture(rig, monkeypatch):
+    clock, remove_node = rig.board.clock, rig.kernel.remove_node
+    sleep, due = clock.sleep, clock.now() + 0.08
+
+    def sleep_and_remove(seconds):
+        sleep(seconds)
+        if clock.now() > due:
+            remove_node()
+
+    rig.kernel.remove_node = lambda: None
+    monkeypatch.setattr(clock, "sleep", sleep_and_remove)
+    rig.arm(Fault.UNPLUGGED)
+    assert rig.json("id", code=3)["error"]["kind"] == "unplugged"
+
+
+def test_the_gpio_line_of_an_unplugged_bridge_says_so(rig):
+    rig.gpio.on_the_bridge = True
+    with rig.connect() as chip:
+        rig.arm(Fault.UNPLUGGED)
+        with pytest.raises(AdapterError, match="plug it in again"):
+            chip.select_bank(1)

@@ -22,6 +22,7 @@ class GpioLine:
         self.open_errno = None
         self.latch = None
         """On a USB bridge: the level that a new output has until the driver has set it."""
+        self.on_the_bridge = False
         self.levels = []
         self._output = None
 
@@ -71,6 +72,8 @@ class GpioLine:
             self._drive(None)
 
     def get_values(self, _offsets, values):
+        if self.on_the_bridge and self.board.unplugged:
+            raise OSError(errno.ENODEV, os.strerror(errno.ENODEV))
         self._drive(self._output)
         values[0] = Value(self.levels[-1])
 

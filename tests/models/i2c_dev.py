@@ -51,7 +51,16 @@ class I2cDev:
         self.refusals = 0
         self.signal_in_writes = None
         """Comes while the driver waits for each write to end, as hid-cp2112 does."""
+        self.unplugged_errno = errno.ENODEV
+        self.remove_node = lambda: self._node.unlink(missing_ok=True)
+        self._node = Path("dev/i2c-1").absolute()
         self._address = None
+        board.arm = self._arm
+
+    def _arm(self, fault, at=None):
+        """Clearing the fault plugs the bridge in again, which makes a new node."""
+        type(self.board).arm(self.board, fault, at)
+        self._node.touch()
 
     def __call__(self, _descriptor, request, argument):
         if request == _FUNCS:
@@ -74,7 +83,11 @@ class I2cDev:
         try:
             return transact(self.board, Transaction(address, bytes(data), read_length), 400_000)
         except NackError:
-            raise _error(errno.ENODEV if self.board.unplugged else self.nack_errno) from None
+            if self.board.unplugged:
+                self.remove_node()
+            raise _error(
+                self.unplugged_errno if self.board.unplugged else self.nack_errno
+            ) from None
 
     def _messages(self, messages):
         self._require(_FUNC_I2C)
