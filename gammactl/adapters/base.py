@@ -16,6 +16,10 @@ class UnsupportedError(BusError):
     """The controller cannot make a transaction of this shape, and sent nothing."""
 
 
+class NoAnswerError(BusError):
+    """A NACK or a stuck bus: the driver reports both alike."""
+
+
 class Bus(Protocol):
     @property
     def max_words(self) -> int:

@@ -11,7 +11,13 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from gammactl.adapters import lock
-from gammactl.adapters.base import Adapter, UnsupportedError, nack_error, unplugged_error
+from gammactl.adapters.base import (
+    Adapter,
+    NoAnswerError,
+    UnsupportedError,
+    nack_error,
+    unplugged_error,
+)
 from gammactl.adapters.spec import AdapterSpec
 from gammactl.adapters.splitting import SplittingBus
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
@@ -25,7 +31,9 @@ if TYPE_CHECKING:
 DEV, SYSFS = "/dev", "/sys"
 
 # Which of these a NACK becomes depends on the controller's driver. 121 is EREMOTEIO.
-_NACK_ERRNOS = (errno.ENXIO, 121, errno.ENODEV, errno.EIO, errno.ETIMEDOUT)
+_NACK_ERRNOS = (errno.ENXIO, 121, errno.ENODEV)
+# Some drivers, hid-cp2112 for one, give these both for a NACK and for a line that is held low.
+_NACK_OR_STUCK_ERRNOS = (errno.ETIMEDOUT, errno.EIO)
 # ENODEV is i2c-stub's NACK, and also what a USB bridge gives just before its node goes.
 _NODE_REMOVAL_S = 0.1
 _SMBUS_BLOCK_WORDS = 16
@@ -145,6 +153,12 @@ class LinuxBus:
             )
         if error.errno in _NACK_ERRNOS:
             return nack_error(address, f" ({error.strerror})")
+        if error.errno in _NACK_OR_STUCK_ERRNOS:
+            return NoAnswerError(
+                f"the chip at 0x{address:02x} did not acknowledge, or {self._name} is stuck"
+                f" ({error.strerror})",
+                hint="Check the panel's contacts and supplies, and that SCL and SDA rest high",
+            )
         return BusError(
             f"a transfer on {self._name} failed: {error.strerror}",
             hint="Check the wiring, and that no second master uses the bus",

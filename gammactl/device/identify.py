@@ -80,17 +80,22 @@ def no_chip_error(adapter: Adapter, addresses: list[int]) -> AdapterError:
 
 
 def _only_address(adapter: Adapter) -> int:
-    answering, owned = [], []
+    answering, owned, silent = [], [], []
     for address in ADDRESSES:
         try:
             if Link(adapter, address).answers():
                 answering.append(address)
         except AdapterError as error:
-            if error.kind != "driver_bound":
+            if error.kind == "driver_bound":
+                owned.append(error)
+            elif error.kind == "stuck_bus" and not answering:
+                silent.append(error)  # a driver that owns the other address would explain it
+            else:
                 raise
-            owned.append(error)
     if not answering:
-        raise owned[0] if owned else no_chip_error(adapter, list(ADDRESSES))
+        raise [*owned, *silent, no_chip_error(adapter, list(ADDRESSES))][0]
+    if silent:
+        raise silent[0]
     if len(answering) > 1:
         if Link(adapter, _RESERVED_ADDRESS).answers():
             raise stuck_bus_error("SDA")

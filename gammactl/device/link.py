@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
-from gammactl.adapters.base import Adapter
+from gammactl.adapters.base import Adapter, NoAnswerError
 from gammactl.datasheet import protocol
+from gammactl.datasheet.parts import ADDRESSES
 from gammactl.datasheet.protocol import Transaction
-from gammactl.errors import BusError, NackError
+from gammactl.errors import AdapterError, BusError, NackError
 
 ATTEMPTS = 3
 # A failed transaction may still have landed, so outwait the slowest thing that one can start.
@@ -49,10 +51,28 @@ class Link:
         finally:
             self.adapter.clock.sleep(protocol.BURN_SILENCE_S)
 
+    def _bus_works(self, *, ask_self: bool) -> bool:
+        """Whether any chip answers a plain read just now, which none can on a stuck bus."""
+        others = [address for address in ADDRESSES if address != self.address]
+        for address in [self.address, *others] if ask_self else others:
+            with suppress(AdapterError):
+                self.adapter.bus.run([Transaction(address, b"", 1)])
+                return True
+        return False
+
+    def _silence_error(self) -> BusError:
+        return BusError(
+            f"{self.adapter.name} is stuck, or no chip is on it: its driver reports both alike",
+            hint="Check that the panel is in, and that SCL and SDA rest high. "
+            + self.adapter.silence_hint,
+            kind="stuck_bus",
+        )
+
     def answers(self, pointer: int | None = None) -> bool:
         """Whether the address, and the pointer if given, is acknowledged. One NACK proves nothing.
 
         Without a pointer nothing is written, so a chip of another kind is left as it was.
+        False is never what a stuck bus gives: `line` takes it as proof of an empty fixture.
         """
         data, length = (b"", 1) if pointer is None else (bytes([pointer]), 2)
         nacks = failures = 0
@@ -61,6 +81,11 @@ class Link:
                 self.adapter.bus.run([Transaction(self.address, data, length)])
             except NackError:
                 nacks += 1
+            except NoAnswerError:
+                if self._bus_works(ask_self=pointer is not None):
+                    nacks += 1
+                elif (failures := failures + 1) == ATTEMPTS:
+                    raise self._silence_error() from None
             except BusError:
                 failures += 1
                 if failures == ATTEMPTS:

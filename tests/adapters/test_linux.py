@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from gammactl.errors import AdapterError
+from gammactl.errors import AdapterError, NackError
 from gammactl.simulator.faults import Fault
 from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TWO_BANKS, error_text, run
 
@@ -272,3 +272,47 @@ def test_the_gpio_line_of_an_unplugged_bridge_says_so(rig):
         rig.arm(Fault.UNPLUGGED)
         with pytest.raises(AdapterError, match="plug it in again"):
             chip.select_bank(1)
+
+
+UNCLEAR = pytest.mark.parametrize("number", [errno.ETIMEDOUT, errno.EIO])
+
+
+@UNCLEAR
+@pytest.mark.parametrize("command", ["id", "id --address 0x74", "scan"])
+def test_a_bus_that_may_be_stuck_is_never_called_empty(rig, number, command):
+    rig.kernel.stuck_errno = number
+    rig.arm(Fault.SDA_STUCK)
+    error = rig.json(*command.split(), code=3)["error"]
+    assert error["kind"] == "stuck_bus"
+    assert "stuck, or no chip" in error["message"]
+
+
+@UNCLEAR
+def test_a_bus_that_sticks_in_a_command_says_so_and_raises_no_nack(rig, number):
+    rig.kernel.stuck_errno = number
+    with rig.connect() as chip:
+        rig.arm(Fault.SDA_STUCK)
+        with pytest.raises(AdapterError, match="i2c:1 is stuck") as raised:
+            chip.read()
+    assert not isinstance(raised.value, NackError)
+
+
+@UNCLEAR
+@pytest.mark.parametrize("part", ["BUF08630", "BUF18830"])
+@pytest.mark.parametrize(("address", "other"), [(0x74, "0x75"), (0x75, "0x74")])
+def test_a_chip_is_found_where_a_nack_looks_like_a_stuck_bus(
+    make_rig, number, part, address, other
+):
+    rig = make_rig("i2c", part, address=address)
+    rig.kernel.nack_errno = number
+    (chip,) = rig.json("scan")["chips"]
+    assert (chip["part"], chip["address"]) == (part, address)
+    assert chip.items() <= rig.json("id").items()
+    assert "other address" in rig.json("id", "--address", other, code=3)["error"]["hint"]
+
+
+@pytest.mark.parametrize("address", [0x74, 0x75])
+def test_a_bound_driver_is_named_though_the_other_address_times_out(make_rig, address):
+    rig = make_rig("i2c", address=address)
+    rig.kernel.nack_errno, rig.kernel.bound_addresses = errno.ETIMEDOUT, {address}
+    assert rig.json("id", code=3)["error"]["kind"] == "driver_bound"

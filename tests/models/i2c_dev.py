@@ -45,6 +45,8 @@ class I2cDev:
         self.board = board
         self.functions = CONTROLLERS[controller]
         self.nack_errno = errno.ENXIO
+        self.stuck_errno = None
+        """None is a controller that does not notice, and takes the low SDA for an ACK."""
         self.bound_addresses = set()
         self.most_messages, self.longest_message = 2, 8192
         """As in `struct i2c_adapter_quirks`, which the kernel checks before it sends anything."""
@@ -80,6 +82,8 @@ class I2cDev:
             raise _error(errno.EOPNOTSUPP)
 
     def _transfer(self, address, data, read_length=0):
+        if self.stuck_errno and self.board.sda_stuck:
+            raise _error(self.stuck_errno)
         try:
             return transact(self.board, Transaction(address, bytes(data), read_length), 400_000)
         except NackError:
