@@ -20,7 +20,7 @@ from gammactl.adapters.base import (
 )
 from gammactl.adapters.spec import AdapterSpec
 from gammactl.adapters.splitting import SplittingBus
-from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
+from gammactl.datasheet.protocol import RESET_S, UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError, BusError
 from gammactl.system import clock as clocks
 from gammactl.system import signals
@@ -37,6 +37,7 @@ _NACK_OR_STUCK_ERRNOS = (errno.ETIMEDOUT, errno.EIO)
 # ENODEV is i2c-stub's NACK, and also what a USB bridge gives just before its node goes.
 _NODE_REMOVAL_S = 0.1
 _SMBUS_BLOCK_WORDS = 16
+_BRIDGE_NOT_READY_ERRNOS = (errno.EIO, errno.EAGAIN)
 
 
 def _sysfs_text(*path: str) -> str:
@@ -69,7 +70,10 @@ class LinuxBus:
         self._smbus, self._name, self._path = smbus, name, path
         self._device = os.path.basename(path)
         self._node = os.fstat(smbus.fd)
-        self._was_in_sysfs = bool(_bus_name(self._device))
+        controller = _bus_name(self._device)
+        self._was_in_sysfs = bool(controller)
+        self._is_mcp2221 = controller.startswith("MCP2221")
+        self._read_failed = False
 
         def has(functions: int) -> bool:
             return smbus.funcs & functions == functions
@@ -165,11 +169,27 @@ class LinuxBus:
         )
 
     def _attempt(self, transaction: Transaction) -> bytes:
-        return (self._plain_transfer if self._plain else self._smbus_transfer)(transaction)
+        self._read_failed = bool(transaction.read_length)
+        reply = (self._plain_transfer if self._plain else self._smbus_transfer)(transaction)
+        self._read_failed = False
+        return reply
 
-    def _transfer(self, transaction: Transaction) -> bytes:
+    def _attempt_twice(self, transaction: Transaction) -> bytes:
+        """hid-mcp2221 can fail the transfer after a failed read, which says nothing of the chip."""
         try:
-            reply = self._attempt(transaction)
+            return self._attempt(transaction)
+        except OSError as first:
+            clocks.SystemClock().sleep(RESET_S)  # it may have landed all the same
+            try:
+                return self._attempt(transaction)
+            except OSError as second:
+                # If the first failure was the real one, it has spoilt the second try in its turn.
+                raise (first if second.errno in _BRIDGE_NOT_READY_ERRNOS else second) from None
+
+    def _transfer(self, transaction: Transaction, *, may_repeat: bool) -> bytes:
+        twice = may_repeat and self._is_mcp2221 and self._read_failed
+        try:
+            reply = self._attempt_twice(transaction) if twice else self._attempt(transaction)
         except OSError as error:
             raise self._error(error, transaction.address) from None
         if len(reply) != transaction.read_length:
@@ -179,12 +199,12 @@ class LinuxBus:
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
         # One ioctl each: within one, the kernel sends no STOP between messages.
         with signals.blocked():
-            return [self._transfer(transaction) for transaction in transactions]
+            return [self._transfer(transaction, may_repeat=True) for transaction in transactions]
 
     def burn(self, transaction: Transaction) -> None:
         # hid-cp2112 waits interruptibly once the frame is out, and a restarted ioctl resends it.
         with signals.never_restarted():
-            self._transfer(transaction)
+            self._transfer(transaction, may_repeat=False)
 
 
 def _open_error(path: str, error: OSError) -> AdapterError:

@@ -52,9 +52,18 @@ def _part_without_id(link: Link, die_id: int, claimed: Part | None) -> Part:
 
 def identify(link: Link, claimed: Part | None = None) -> Identity:
     """Identify what answers on a link. `claimed` counts only where the adapter cannot tell."""
+    _require_answer(link)  # first, as an empty address then costs two NACKs and not four
+    return _identify_answering(link, claimed)
+
+
+def _require_answer(link: Link) -> None:
+    if not link.answers():
+        raise no_chip_error(link.adapter, [link.address])
+
+
+def _identify_answering(link: Link, claimed: Part | None) -> Identity:
     if not link.answers(protocol.DIE_ID):
-        if not link.answers():
-            raise no_chip_error(link.adapter, [link.address])
+        _require_answer(link)
         raise _unknown_chip(link.address, "it has no ID register")
     die_id = link.read_word(protocol.DIE_ID)
     if die_id == _SWITCH_ECHO:
@@ -112,7 +121,9 @@ _RESERVED_ADDRESS = 0x03
 
 
 def find_chip(adapter: Adapter, address: int | None, claimed: Part | None) -> Identity:
-    return identify(Link(adapter, _only_address(adapter) if address is None else address), claimed)
+    if address is None:
+        return _identify_answering(Link(adapter, _only_address(adapter)), claimed)
+    return identify(Link(adapter, address), claimed)
 
 
 def require_part(identity: Identity, wanted: Part | None, *, simulated: bool) -> None:

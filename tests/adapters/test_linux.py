@@ -3,10 +3,14 @@ import os
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from gammactl.adapters.linux import open_linux
+from gammactl.adapters.spec import parse_adapter
+from gammactl.device.link import Link
 from gammactl.errors import AdapterError, NackError
 from gammactl.simulator.faults import Fault
 from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TWO_BANKS, error_text, run
@@ -316,3 +320,51 @@ def test_a_bound_driver_is_named_though_the_other_address_times_out(make_rig, ad
     rig = make_rig("i2c", address=address)
     rig.kernel.nack_errno, rig.kernel.bound_addresses = errno.ETIMEDOUT, {address}
     assert rig.json("id", code=3)["error"]["kind"] == "driver_bound"
+
+
+@pytest.fixture(params=[errno.ENXIO, errno.EIO, errno.EAGAIN])
+def on_mcp2221(request, make_rig):
+    def make(part="BUF08630", **board_options):
+        rig = make_rig("i2c", part, **board_options)
+        name_the_bus("MCP2221 usb-i2c bridge")
+        rig.kernel.errno_after_failed_read = request.param
+        return rig
+
+    return make
+
+
+@pytest.mark.parametrize("part", ["BUF08630", "BUF18830"])
+@pytest.mark.parametrize("address", [0x74, 0x75])
+def test_an_mcp2221_finds_the_chip_despite_one_more_nack_anywhere(on_mcp2221, part, address):
+    rig = on_mcp2221(part, address=address)
+    for at in range(1, 12):
+        rig.arm(Fault.NACK, at)
+        found = rig.json("id")
+        assert (found["part"], found["address"]) == (part, address)
+
+
+@pytest.mark.parametrize("left_by_the_last_command", [False, True])
+def test_an_mcp2221_knows_an_empty_fixture(on_mcp2221, left_by_the_last_command):
+    rig = on_mcp2221()
+    rig.board.powered, rig.kernel.read_failed = False, left_by_the_last_command
+    assert rig.json("id", code=3)["error"]["kind"] == "no_chip"
+
+
+def test_an_mcp2221_never_repeats_a_burn_after_a_failed_read(on_mcp2221):
+    rig = on_mcp2221()
+    rig.kernel.errno_after_failed_read = None  # a kernel with the fix
+    with ExitStack() as resources:
+        link = Link(open_linux(parse_adapter("i2c:1"), resources), 0x74)
+        assert not link.answers(0x30)
+        rig.arm(Fault.LOST_ACK)
+        with pytest.raises(NackError):
+            link.burn(bytes.fromhex("00 43 84"))
+    assert rig.writes_spent() == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "nacks"), [("scan", 2), ("id", 2), ("burn-otp OUT1=900 --yes --address 0x74", 0)]
+)
+def test_only_an_empty_address_is_nacked_and_only_twice(rig, command, nacks):
+    rig.json(*command.split())
+    assert rig.kernel.nacks == nacks

@@ -47,6 +47,10 @@ class I2cDev:
         self.nack_errno = errno.ENXIO
         self.stuck_errno = None
         """None is a controller that does not notice, and takes the low SDA for an ACK."""
+        self.errno_after_failed_read = None
+        """On an MCP2221: what the next transfer gives, without reaching the wires."""
+        self.read_failed = False
+        self.nacks = 0
         self.bound_addresses = set()
         self.most_messages, self.longest_message = 2, 8192
         """As in `struct i2c_adapter_quirks`, which the kernel checks before it sends anything."""
@@ -82,11 +86,16 @@ class I2cDev:
             raise _error(errno.EOPNOTSUPP)
 
     def _transfer(self, address, data, read_length=0):
+        read_failed, self.read_failed = self.read_failed, False
+        if read_failed and self.errno_after_failed_read:
+            raise _error(self.errno_after_failed_read)
         if self.stuck_errno and self.board.sda_stuck:
             raise _error(self.stuck_errno)
         try:
             return transact(self.board, Transaction(address, bytes(data), read_length), 400_000)
         except NackError:
+            self.nacks += 1
+            self.read_failed = bool(read_length)
             if self.board.unplugged:
                 self.remove_node()
             raise _error(
