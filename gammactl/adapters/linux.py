@@ -242,6 +242,7 @@ def open_linux(spec: AdapterSpec, resources: ExitStack) -> Adapter:
         )
         resources.callback(smbus.close)
         smbus.open(path)
+        lock.lock_node(smbus.fd, str(spec))
     except OSError as error:
         raise _open_error(path, error) from None
     bus = SplittingBus(LinuxBus(smbus, str(spec), node))

@@ -81,6 +81,27 @@ def _leave_note(descriptor: int) -> None:
         os.write(descriptor, note[:_NOTE_BYTES].ljust(_NOTE_BYTES))
 
 
+def _busy_error(what: str, holder: str) -> AdapterError:
+    return AdapterError(
+        f"{what} is in use by {holder}", hint="Wait for it to finish, or stop it", kind="busy"
+    )
+
+
+def lock_node(descriptor: int, what: str) -> None:
+    """Lock an open device until it is closed: a private /tmp or /run hides the lock file."""
+    import fcntl
+
+    clock = clocks.SystemClock()
+    deadline = clock.now() + WAIT_S
+    while True:
+        with suppress(BlockingIOError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        if clock.now() >= deadline:
+            raise _busy_error(what, "a process that has locked its device file (lslocks names it)")
+        clock.sleep(_POLL_S)
+
+
 @contextmanager
 def locked(path: str, what: str) -> Iterator[None]:
     clock = clocks.SystemClock()
@@ -90,11 +111,7 @@ def locked(path: str, what: str) -> Iterator[None]:
 
     def wait_for(holder: str) -> None:
         if clock.now() >= deadline:
-            raise AdapterError(
-                f"{what} is in use by {holder or 'another process'}",
-                hint="Wait for it to finish, or stop it",
-                kind="busy",
-            )
+            raise _busy_error(what, holder or "another process")
         clock.sleep(_POLL_S)
 
     try:

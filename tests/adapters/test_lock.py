@@ -59,6 +59,21 @@ def test_every_account_arrives_at_one_lock_file_that_all_may_open(monkeypatch):
         os.umask(umask)
 
 
+def test_a_linux_bus_is_locked_even_against_a_process_with_another_lock_folder(
+    make_rig, wiretap, monkeypatch
+):
+    rig = make_rig("i2c")
+    rig.bksel = None
+    with rig.connect():
+        monkeypatch.setattr(lock, "shared_lock_path", lambda key: f"private-{key}.lock")
+        wiretap.clear()
+        asked_at = rig.board.clock.now()
+        assert rig.json("id", code=3)["error"]["kind"] == "busy"
+        assert rig.board.clock.now() - asked_at >= lock.WAIT_S
+        assert wiretap.transactions == []
+    assert rig.json("id")["part"] == "BUF08630"
+
+
 WITHOUT_FCNTL = """
 import sys
 sys.modules["fcntl"] = None
