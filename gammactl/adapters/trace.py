@@ -9,6 +9,8 @@ from gammactl.adapters.splitting import SplittingBus
 from gammactl.datasheet.protocol import Transaction, hex_bytes, i2ctransfer_syntax
 from gammactl.errors import AdapterError
 
+_FIRST_ORDINARY_ADDRESS = 0x08  # i2ctransfer refuses lower ones without -a
+
 
 class _TracedBus:
     def __init__(self, bus: Bus, stamp: Callable[[], str], sink: Callable[[str], None]) -> None:
@@ -21,6 +23,8 @@ class _TracedBus:
         self._count += 1
         line = f"{i2ctransfer_syntax(transaction):<28} # {self._count} at {self._stamp()}"
         line += " BURN" if burn else ""
+        if transaction.address < _FIRST_ORDINARY_ADDRESS:
+            line += " (i2ctransfer needs -a)"
         reply = b""
         try:
             if burn:

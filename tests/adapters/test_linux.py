@@ -368,3 +368,9 @@ def test_an_mcp2221_never_repeats_a_burn_after_a_failed_read(on_mcp2221):
 def test_only_an_empty_address_is_nacked_and_only_twice(rig, command, nacks):
     rig.json(*command.split())
     assert rig.kernel.nacks == nacks
+
+
+def test_the_trace_says_that_only_the_general_call_needs_dash_a(rig):
+    lines = rig.run("--trace", "reset", "--yes").err.splitlines()
+    (noted,) = [line for line in lines if "i2ctransfer needs -a" in line]
+    assert noted.startswith("w1@0x00 0x06 ")
