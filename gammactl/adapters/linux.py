@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from gammactl.adapters import lock
 from gammactl.adapters.base import (
@@ -69,7 +69,7 @@ class LinuxBus:
 
         self._smbus, self._name, self._path = smbus, name, path
         self._device = os.path.basename(path)
-        self._node = os.fstat(smbus.fd)
+        self._node = os.fstat(cast(int, smbus.fd))
         controller = _bus_name(self._device)
         self._was_in_sysfs = bool(controller)
         self._is_mcp2221 = controller.startswith("MCP2221")
@@ -242,7 +242,7 @@ def open_linux(spec: AdapterSpec, resources: ExitStack) -> Adapter:
         )
         resources.callback(smbus.close)
         smbus.open(path)
-        lock.lock_node(smbus.fd, str(spec))
+        lock.lock_node(cast(int, smbus.fd), str(spec))
     except OSError as error:
         raise _open_error(path, error) from None
     bus = SplittingBus(LinuxBus(smbus, str(spec), node))
