@@ -40,6 +40,19 @@ def _breaks_a_wait(number):
     )
 
 
+def _when_plugged_in_again(board, action):
+    """Tests assign `fault` as well as calling `arm`."""
+
+    def assign(board, fault):
+        was_unplugged = board.unplugged
+        vars(board)["fault"] = fault
+        if was_unplugged:
+            action()
+
+    fault = property(lambda board: vars(board)["fault"], assign)
+    board.__class__ = type("WatchedBoard", (type(board),), {"fault": fault})
+
+
 class I2cDev:
     def __init__(self, board, controller="i2c"):
         self.board = board
@@ -61,12 +74,7 @@ class I2cDev:
         self.remove_node = lambda: self._node.unlink(missing_ok=True)
         self._node = Path("dev/i2c-1").absolute()
         self._address = None
-        board.arm = self._arm
-
-    def _arm(self, fault, at=None):
-        """Clearing the fault plugs the bridge in again, which makes a new node."""
-        type(self.board).arm(self.board, fault, at)
-        self._node.touch()
+        _when_plugged_in_again(board, self._node.touch)
 
     def __call__(self, _descriptor, request, argument):
         if request == _FUNCS:
