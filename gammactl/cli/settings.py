@@ -117,7 +117,13 @@ CONFIG = Setting(
     f"The station file. Default: {STATION_FILE} here, then in your config folder.",
 )
 JSON = Setting("json", "", _switch, "Print the result as JSON.", default="false")
-TRACE = Setting("trace", "", _switch, "Print each bus transaction on stderr.", default="false")
+TRACE = Setting(
+    "trace",
+    "",
+    _switch,
+    "Print each bus transaction on stderr, as for i2ctransfer (which needs -a for address 0).",
+    default="false",
+)
 COMMON: tuple[Setting[Any], ...] = tuple(ALL.values())
 
 VS = Setting("vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gammactl.adapters.base import Adapter, stuck_bus_error
 from gammactl.datasheet import protocol
 from gammactl.datasheet.parts import ADDRESSES, PARTS, Part
-from gammactl.device.link import WHOLE_WORD, Link
+from gammactl.device.link import WHOLE_WORD, Link, SilenceError
 from gammactl.errors import AdapterError, RefusedError
 
 # A PCA9548 takes the pointer as its channel mask and reads it back.
@@ -97,7 +97,7 @@ def _only_address(adapter: Adapter) -> int:
         except AdapterError as error:
             if error.kind == "driver_bound":
                 owned.append(error)
-            elif error.kind == "stuck_bus" and not answering:
+            elif (isinstance(error, SilenceError) or error.kind == "stuck_bus") and not answering:
                 silent.append(error)  # a driver that owns the other address would explain it
             else:
                 raise

@@ -17,6 +17,12 @@ RETRY_PAUSE_S = protocol.RESET_S
 WHOLE_WORD = 0xFFFF
 
 
+class SilenceError(BusError):
+    """No chip answers, on a bus that is not known to work."""
+
+    kind = "no_chip"
+
+
 class Link:
     def __init__(self, adapter: Adapter, address: int) -> None:
         self.adapter = adapter
@@ -60,12 +66,12 @@ class Link:
                 return True
         return False
 
-    def _silence_error(self) -> BusError:
-        return BusError(
-            f"{self.adapter.name} is stuck, or no chip is on it: its driver reports both alike",
+    def _silence_error(self) -> SilenceError:
+        return SilenceError(
+            f"no chip answers on {self.adapter.name}, or its bus is stuck: the driver reports both"
+            " alike",
             hint="Check that the panel is in, and that SCL and SDA rest high. "
             + self.adapter.silence_hint,
-            kind="stuck_bus",
         )
 
     def answers(self, pointer: int | None = None) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
+from gammactl.device.link import SilenceError
 from gammactl.errors import (
     AdapterError,
     GammactlError,
@@ -101,7 +102,7 @@ class Line:
         result = self._run_panel(serial)
         if result.failure is None:
             self.guard.forget()
-        elif result.failure.kind == "no_chip":
+        elif result.failure.kind == "no_chip" and not isinstance(result.failure, SilenceError):
             self.guard.found_empty()
         return result._replace(warnings=(*self._warnings, *result.warnings))
 
@@ -217,8 +218,8 @@ class Line:
         try:
             return attempt()
         except AdapterError as error:
-            if error.kind in _ADAPTER_SOUND and self._station.setup.adapter.kind != "linux":
+            if error.kind in _ADAPTER_SOUND:
                 raise
-        # A USB plug may have been shaken loose. On Linux that can look like an empty fixture.
+        # A USB plug may have been shaken loose.
         self._station.disconnect()
         return attempt()

@@ -287,8 +287,8 @@ def test_a_bus_that_may_be_stuck_is_never_called_empty(rig, number, command):
     rig.kernel.stuck_errno = number
     rig.arm(Fault.SDA_STUCK)
     error = rig.json(*command.split(), code=3)["error"]
-    assert error["kind"] == "stuck_bus"
-    assert "stuck, or no chip" in error["message"]
+    assert error["kind"] == "no_chip"
+    assert "or its bus is stuck" in error["message"]
 
 
 @UNCLEAR

@@ -143,7 +143,7 @@ def a_timeout_hides_no_buf18830_and_proves_no_empty_fixture():
         found = gammactl(*bridge.options, "id")
         assert (found["part"], found["address"]) == ("BUF18830", 0x75)
         bridge.board.arm(Fault.SDA_STUCK)
-        assert gammactl(*bridge.options, "id", code=3)["error"]["kind"] == "stuck_bus"
+        assert "bus is stuck" in gammactl(*bridge.options, "id", code=3)["error"]["message"]
 
 
 @check

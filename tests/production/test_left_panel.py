@@ -1,3 +1,4 @@
+import errno
 import sqlite3
 import threading
 from contextlib import closing
@@ -162,3 +163,10 @@ def test_a_misread_scan_may_have_been_any_panels_label(mock):
     mock.arm(Fault.PANEL_LEFT)
     panel = mock.run("--json", "line", TV32, "--yes", "--rework", stdin="B2").json
     assert "may be an earlier one, and not B2" in panel["error"]["message"]
+
+
+def test_a_timeout_that_may_be_a_stuck_bus_is_no_proof(make_rig):
+    rig = make_rig("i2c")
+    rig.kernel.nack_errno = errno.ETIMEDOUT
+    moves = [("A1", nothing), ("B2", nothing), ("B2", power_off), ("B2", power_on)]
+    assert operated(rig, moves, "--rework") == [None, REFUSED, "no_chip", REFUSED]

@@ -25,7 +25,7 @@ def _hold(app: App, bank: int) -> None:
 
 @command("bank")
 @click.argument("bank", required=False, type=click.IntRange(0, 1), metavar="[BANK]")
-@click.option("--hold", is_flag=True, help="Keep driving the pin until Ctrl-C.")
+@click.option("--hold", is_flag=True, help="Keep the bank selected until Ctrl-C.")
 def bank_command(app: App, bank: int | None, hold: bool) -> None:
     """Show or select the bank.
 

@@ -10,7 +10,7 @@ from gammactl.cli.declare import command
 from gammactl.cli.terminal.output import marked
 from gammactl.datasheet.parts import ADDRESSES
 from gammactl.device.identify import identify, no_chip_error
-from gammactl.device.link import Link
+from gammactl.device.link import Link, SilenceError
 from gammactl.errors import AdapterError
 
 
@@ -57,7 +57,7 @@ def scan_command(app: App, list_only: bool) -> None:
         except AdapterError as error:
             if error.kind not in ("no_chip", "unknown_chip", "driver_bound"):
                 raise
-            errors += [error] if error.kind != "no_chip" else []
+            errors += [error] if error.kind != "no_chip" or isinstance(error, SilenceError) else []
             found = "no answer" if error.kind == "no_chip" else error.message
         else:
             chips.append(results.identity_json(identity))
