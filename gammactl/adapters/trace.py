@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 
 from gammactl.adapters.base import Adapter, BankPin, Bus, PulsingPin
 from gammactl.adapters.splitting import SplittingBus
@@ -64,8 +65,13 @@ class _TracedPin:
         return first
 
 
-def attach_trace(adapter: Adapter, sink: Callable[[str], None]) -> None:
-    opened = adapter.clock.now()
+def attach_trace(adapter: Adapter, sink: Callable[[str], None]) -> ExitStack:
+    """Closing the result takes the trace off again."""
+    opened, undo = adapter.clock.now(), ExitStack()
+
+    def wrap(owner: object, name: str, traced: Callable[..., object]) -> None:
+        undo.callback(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, traced(getattr(owner, name), stamp, sink))
 
     def stamp() -> str:
         return f"{(adapter.clock.now() - opened) * 1e3:.3f} ms"
@@ -73,8 +79,9 @@ def attach_trace(adapter: Adapter, sink: Callable[[str], None]) -> None:
     if adapter.simulated:
         sink("# SIMULATED bus and clock")
     if isinstance(adapter.bus, SplittingBus):  # show the pieces, which are what is sent
-        adapter.bus.wire = _TracedBus(adapter.bus.wire, stamp, sink)
+        wrap(adapter.bus, "wire", _TracedBus)
     else:
-        adapter.bus = _TracedBus(adapter.bus, stamp, sink)
+        wrap(adapter, "bus", _TracedBus)
     if adapter.pin:
-        adapter.pin = _TracedPin(adapter.pin, stamp, sink)
+        wrap(adapter, "pin", _TracedPin)
+    return undo

@@ -179,3 +179,12 @@ def test_the_saved_result_has_its_trace_even_if_no_chip_was_found(mock, fault, c
     saved = json.loads(Path("s.txt").read_text())
     assert (len(saved["checks"]), saved["trace"][1][:7]) == (checks, "r1@0x74")
     assert mock.run("selftest", "--yes", "-o", "s.txt").code == 2
+
+
+def test_in_a_batch_the_trace_ends_with_the_selftest(make_rig, monkeypatch):
+    traced = []
+    monkeypatch.setattr(
+        "gammactl.adapters.trace.i2ctransfer_syntax", lambda t: str(traced.append(t))
+    )
+    assert make_rig("i2c").run("batch", stdin="selftest -y -o s.txt\nwrite OUT1=777").code == 0
+    assert (len(traced) > 100, [t for t in traced if t.data == b"\x00\x83\x09"]) == (True, [])

@@ -75,16 +75,13 @@ def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> No
         return
     refuse_existing(output, force=force)
     adapter = app.station().adapter()
-    bus, pin = adapter.bus, adapter.pin
     trace: list[str] = []
     failure: GammactlError | None = None
-    attach_trace(adapter, trace.append)
     try:
-        _test(app, yes=yes)
+        with attach_trace(adapter, trace.append):
+            _test(app, yes=yes)
     except GammactlError as error:  # a chip that is not even identified needs its trace most
         failure = error
-    finally:
-        adapter.bus, adapter.pin = bus, pin
     if failure is None or failure.kind != "declined":
         about = {"gammactl": __version__, "system": platform.platform(), "adapter": adapter.name}
         saved = about | app.json_result() | {"error": failure and failure.details(), "trace": trace}
