@@ -109,6 +109,8 @@ class LinuxBus:
         if not data:
             return bytes([smbus.read_byte(address)])
         pointer, payload = data[0], data[1:]
+        if read_length == 1:
+            return bytes([smbus.read_byte_data(address, pointer)])
         if read_length == 2:
             return smbus.read_word_data(address, pointer).to_bytes(2, "little")
         if read_length:

@@ -11,7 +11,7 @@ def rig(make_rig):
     return make_rig("i2c", "BUF18830")
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if "smbus" not in kind])
+@pytest.mark.parametrize("kind", KINDS)
 def test_it_is_read_with_nothing_written(make_rig, wiretap, kind):
     result = make_rig(kind, "BUF18830").json("temperature")
     assert (result["die_c"], result["sensor_c"]) == (41.5, 26.25)

@@ -12,7 +12,7 @@ from gammactl.errors import NackError
 
 # From <linux/i2c-dev.h> and <linux/i2c.h>.
 _SLAVE, _FUNCS, _RDWR, _SMBUS = 0x0703, 0x0705, 0x0707, 0x0720
-_BYTE, _WORD_DATA, _I2C_BLOCK_DATA = 1, 3, 8
+_BYTE, _BYTE_DATA, _WORD_DATA, _I2C_BLOCK_DATA = 1, 2, 3, 8
 _FUNC_I2C, _FUNC_BYTE, _FUNC_WORD, _FUNC_I2C_BLOCK = 0x1, 0x60000, 0x600000, 0xC000000
 CONTROLLERS = {
     "i2c": _FUNC_I2C | _FUNC_BYTE | _FUNC_WORD | _FUNC_I2C_BLOCK,
@@ -130,9 +130,12 @@ class I2cDev:
     def _smbus(self, call):
         data, command, address = call.data.contents, call.command, self._address
         needs = {_BYTE: _FUNC_BYTE, _WORD_DATA: _FUNC_WORD, _I2C_BLOCK_DATA: _FUNC_I2C_BLOCK}
-        self._require(needs[call.size])
+        self._require(needs[_BYTE if call.size == _BYTE_DATA else call.size])
         if call.size == _BYTE and call.read_write:
             (data.byte,) = self._transfer(address, b"", 1)
+        elif call.size == _BYTE_DATA:
+            assert call.read_write
+            (data.byte,) = self._transfer(address, [command], 1)
         elif call.size == _BYTE:
             self._transfer(address, [command])
         elif call.size == _WORD_DATA and call.read_write:
