@@ -36,6 +36,14 @@ class Bus(Protocol):
         """Send a burn frame once, and return or raise only after its STOP is on the wire."""
 
 
+@runtime_checkable
+class PausingBus(Protocol):
+    """A bus that queues transactions, and can queue short waits between them too."""
+
+    def run_with_pauses(self, transactions: Sequence[Transaction], pause_s: float) -> list[bytes]:
+        """As `run`, with at least this much silence after each that reads nothing."""
+
+
 class BankPin(Protocol):
     @property
     def movable(self) -> bool: ...

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from gammactl.adapters.base import Adapter, stuck_bus_error
 from gammactl.datasheet import limits, protocol
@@ -18,7 +18,7 @@ from gammactl.datasheet.parts import (
 )
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.device.identify import Identity, looks_stuck
-from gammactl.device.link import Link
+from gammactl.device.link import Link, Wanted
 from gammactl.errors import BusError, RefusedError
 
 
@@ -78,16 +78,20 @@ class Chip:
         return {n: words[self.part.registers[n].pointer] for n in self.part.in_order(names)}
 
     def _trusted(self, masks: Mapping[int, int]) -> dict[int, int]:
-        words = self._link.read_twice(masks)
-        if self._link.ended_in_zeros:
+        return self._each_trusted([(None, masks)])[0]
+
+    def _each_trusted(self, wanted: Sequence[Wanted]) -> list[dict[int, int]]:
+        readings = self._link.read_each_twice(wanted) if wanted else []
+        if readings and self._link.ended_in_zeros:
             self.confirm_identity()
-        if words.get(protocol.MAX_BANK, 0) > protocol.MAX_BANK_HIGHEST:
+        max_bank = max((words.get(protocol.MAX_BANK, 0) for words in readings), default=0)
+        if max_bank > protocol.MAX_BANK_HIGHEST:
             raise BusError(
-                f"MaxBank reads {words[protocol.MAX_BANK]}, and no chip counts past 15",
+                f"MaxBank reads {max_bank}, and no chip counts past 15",
                 hint="Check the wiring with: gammactl doctor",
                 kind="noise",
             )
-        return words
+        return readings
 
     def with_limits(self, names: Iterable[str]) -> list[str]:
         wanted = list(names)
@@ -174,9 +178,15 @@ class Chip:
     def acquire_all(self) -> None:
         self._link.send(protocol.acquire_all_frame(), wait_s=protocol.ACQUIRE_ALL_S)
 
-    def acquire(self, name: str) -> None:
-        frame = protocol.acquire_one_frame(self.part.registers[name].pointer)
-        self._link.send(frame, wait_s=protocol.ACQUIRE_ONE_S)
+    def acquire(self, *names: str) -> None:
+        """Acquire these singly, in this order."""
+        self._each_trusted([(self.part.registers[name].pointer, {}) for name in names])
+
+    def read_max_banks(self, names: Sequence[str]) -> dict[str, int]:
+        """Acquire each register, and read its own MaxBank."""
+        wanted = [(self.part.registers[n].pointer, {protocol.MAX_BANK: MAX_CODE}) for n in names]
+        readings = self._each_trusted(wanted)
+        return {name: words[protocol.MAX_BANK] for name, words in zip(names, readings, strict=True)}
 
     def read_max_bank(self) -> int:
         """MaxBank as the last acquire left it."""
@@ -184,9 +194,9 @@ class Chip:
 
     def read_cell(self, name: str) -> tuple[int, int]:
         """Acquire one register, and return its stored code and its MaxBank."""
-        self.acquire(name)
         names = self.with_limits([name])
-        words = self._trusted({protocol.MAX_BANK: MAX_CODE} | self._masks(names))
+        masks = {protocol.MAX_BANK: MAX_CODE} | self._masks(names)
+        (words,) = self._each_trusted([(self.part.registers[name].pointer, masks)])
         reading = self._by_name(names, words)
         if limits.limits_touched(reading):
             reading[VCOM] = self._vcom_behind_limit(reading, may_latch=True)

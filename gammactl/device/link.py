@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from gammactl.adapters.base import Adapter, NoAnswerError
+from gammactl.adapters.base import Adapter, NoAnswerError, PausingBus
 from gammactl.datasheet import protocol
 from gammactl.datasheet.parts import ADDRESSES
 from gammactl.datasheet.protocol import Transaction
@@ -15,6 +15,9 @@ ATTEMPTS = 3
 # A failed transaction may still have landed, so outwait the slowest thing that one can start.
 RETRY_PAUSE_S = protocol.RESET_S
 WHOLE_WORD = 0xFFFF
+
+Wanted = tuple[int | None, Mapping[int, int]]
+"""A pointer to acquire first, if any, and then the pointers to read with their masks."""
 
 
 class SilenceError(BusError):
@@ -31,14 +34,31 @@ class Link:
         self.ended_in_zeros = False
         """The last reply was all zeros, which is also what a stuck SDA line reads as."""
 
-    def _retried(self, transactions: Sequence[Transaction]) -> list[bytes]:
+    def _run(self, transactions: Sequence[Transaction], pause_s: float) -> list[bytes]:
+        bus = self.adapter.bus
+        if not pause_s:
+            return bus.run(transactions)
+        if isinstance(bus, PausingBus):
+            return bus.run_with_pauses(transactions, pause_s)
+        replies = []
+        for transaction in transactions:
+            replies += bus.run([transaction])
+            if not transaction.read_length:
+                self.adapter.clock.sleep(pause_s)
+        return replies
+
+    def _retried(self, transactions: Sequence[Transaction], pause_s: float = 0.0) -> list[bytes]:
         for _ in range(ATTEMPTS - 1):
             try:
-                return self.adapter.bus.run(transactions)
+                return self._run(transactions, pause_s)
             except BusError:
                 self.retries += 1
                 self.adapter.clock.sleep(RETRY_PAUSE_S)
-        return self.adapter.bus.run(transactions)
+        try:
+            return self._run(transactions, pause_s)
+        except BusError:
+            self.adapter.clock.sleep(pause_s)
+            raise
 
     def send(self, frame: bytes, *, wait_s: float = 0.0) -> None:
         """Send a frame that changes volatile state only."""
@@ -104,29 +124,42 @@ class Link:
         """One read of a chip whose registers are single bytes."""
         return self._retried([Transaction(self.address, bytes([pointer]), 1)])[0][0]
 
-    def _read(self, masks: Mapping[int, int], times: int) -> list[dict[int, int]]:
-        runs = protocol.runs(masks, self.adapter.bus.max_words)
-        reads = [Transaction(self.address, bytes([run.start]), 2 * len(run)) for run in runs]
-        replies = self._retried(reads * times)
-        self.ended_in_zeros = not any(replies[-1])
+    def _read(self, wanted: Sequence[Wanted], times: int) -> list[list[dict[int, int]]]:
+        """For each of `wanted`, its readings."""
+        transactions = []
+        for acquired, masks in wanted:
+            if acquired is not None:
+                transactions.append(Transaction(self.address, protocol.acquire_one_frame(acquired)))
+            runs = protocol.runs(masks, self.adapter.bus.max_words)
+            reads = [Transaction(self.address, bytes([run.start]), 2 * len(run)) for run in runs]
+            transactions += reads * times
+        acquires = any(acquired is not None for acquired, _ in wanted)
+        replies = self._retried(transactions, protocol.ACQUIRE_ONE_S if acquires else 0)
+        self.ended_in_zeros = any(replies[-1:]) and not any(replies[-1])
         words = iter(protocol.words(b"".join(replies)))
-        return [{p: next(words) & mask for p, mask in masks.items()} for _ in range(times)]
+        return [
+            [{p: next(words) & mask for p, mask in masks.items()} for _ in range(times)]
+            for _, masks in wanted
+        ]
 
     def read_once(self, masks: Mapping[int, int]) -> dict[int, int]:
         """Read pointers, each through its mask: the unused bits of a word are junk."""
-        return self._read(masks, 1)[0]
+        return self._read([(None, masks)], 1)[0][0]
 
-    def read_twice(self, masks: Mapping[int, int]) -> dict[int, int]:
-        """As `read_once`, but only what two reads in a row agree on."""
+    def read_each_twice(self, wanted: Sequence[Wanted]) -> list[dict[int, int]]:
+        """Only what two reads in a row agree on. An adapter that can, queues it all at once."""
         for _ in range(ATTEMPTS):
-            first, second = self._read(masks, 2)
-            if first == second:
-                return first
+            readings = self._read(wanted, 2)
+            if all(first == second for first, second in readings):
+                return [first for first, _ in readings]
         raise BusError(
             f"reads from 0x{self.address:02x} keep disagreeing",
             hint="The bus is noisy: shorten the wires, check the pull-ups, or lower --speed",
             kind="noise",
         )
+
+    def read_twice(self, masks: Mapping[int, int]) -> dict[int, int]:
+        return self.read_each_twice([(None, masks)])[0]
 
     def read_word(self, pointer: int) -> int:
         return self.read_twice({pointer: WHOLE_WORD})[pointer]

@@ -33,9 +33,7 @@ def acquire_cell(chip: Chip, name: str) -> Cell:
 def _acquire_and_read(chip: Chip, names: Collection[str]) -> Codes:
     # The general acquire is said to load "all registers", but is described for OUT and VCOM only.
     # So that no proof rests on that, the rest are acquired singly too.
-    for name in chip.part.names(Kind.LIMIT, Kind.GAIN):
-        if name in names:
-            chip.acquire(name)
+    chip.acquire(*(name for name in chip.part.names(Kind.LIMIT, Kind.GAIN) if name in names))
     return chip.read_unclamped(names, may_latch=True)
 
 
@@ -53,12 +51,9 @@ def acquire_bank(
     # This figure is the worst of OUT and VCOM; when it is 0, it is also each one's own.
     unworn = chip.part.names(Kind.GAMMA, Kind.VCOM) if chip.read_max_bank() == 0 else []
     codes = _acquire_and_read(chip, names)
-    cells = {}
-    for name in chip.part.in_order(counted):
-        if name not in unworn:
-            chip.acquire(name)
-        cells[name] = _cell(chip, name, codes[name], 0 if name in unworn else chip.read_max_bank())
-    return codes, cells
+    ordered = chip.part.in_order(counted)
+    max_banks = chip.read_max_banks([name for name in ordered if name not in unworn])
+    return codes, {name: _cell(chip, name, codes[name], max_banks.get(name, 0)) for name in ordered}
 
 
 def _enter_for_reading(chip: Chip, keeper: live.LiveKeeper, bank: int | None) -> None:
@@ -127,7 +122,6 @@ def load(chip: Chip, names: Collection[str], bank: int | None) -> None:
         order = list(limits.safe_order(chip.part, stored, present))
     if bank is not None:
         chip.select_bank(bank)
-    for name in order:
-        chip.acquire(name)
+    chip.acquire(*order)
     if not order:
         acquire_codes(chip, chip.part.registers)

@@ -28,8 +28,8 @@ from gammactl.system import clock as clocks
 # pyftdi's FtdiError and I2cIOError and pyusb's USBError are all OSErrors.
 _LIBRARY_ERRORS = (OSError, UsbToolsError, ValueError, NotImplementedError)
 _LATENCY_MS = 1
-# Each empty read takes one latency period; the longest buffer runs for 8 ms at 100 kHz.
-_READ_ATTEMPTS = 40
+# Each empty read takes one latency period; the longest buffer runs for 30 ms at 100 kHz.
+_READ_ATTEMPTS = 100
 _IDLE = mpsse.SCL | mpsse.SDA_IN
 
 
@@ -141,11 +141,16 @@ class FtdiBus:
         self._in_step = self._lines_after(self._waveform()) & _IDLE == _IDLE
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
+        return self.run_with_pauses(transactions, 0)
+
+    def run_with_pauses(self, transactions: Sequence[Transaction], pause_s: float) -> list[bytes]:
         self._get_in_step()
         waveform = self._waveform()
         ends = []
         for transaction in transactions:
             waveform.transaction(transaction)
+            if not transaction.read_length:
+                waveform.pause(pause_s)
             ends.append(len(waveform.replies))
         replies = list(zip(waveform.replies, self._play(waveform), strict=True))
         return [

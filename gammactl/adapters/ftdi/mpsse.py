@@ -5,6 +5,8 @@ The edges are those that pyftdi makes byte by byte; the tests hold the two equal
 
 from __future__ import annotations
 
+import math
+
 from gammactl.datasheet.protocol import Transaction
 
 SCL, SDA_OUT, SDA_IN = 0x01, 0x02, 0x04
@@ -122,6 +124,11 @@ class Waveform:
         self._set(SCL | SDA_OUT, self._free)
         if not self._open_drain:
             self._set(SCL | SDA_OUT, driven=0)
+
+    def pause(self, seconds: float) -> None:
+        """After a STOP, leave the bus idle for at least this long."""
+        repeat = math.ceil(seconds * 1e9 / PIN_COMMAND_NS)
+        self._set(SCL | SDA_OUT, repeat, driven=SCL | SDA_OUT if self._open_drain else 0)
 
     def abort(self) -> None:
         """START then STOP with no clock between: ends a broken transaction, and adds no bit."""

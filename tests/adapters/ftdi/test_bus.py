@@ -4,11 +4,12 @@ import sys
 import pytest
 from pyftdi.i2c import I2cController
 
+import gammactl
 from gammactl.adapters.ftdi.devices import find_device
 from gammactl.simulator.faults import Fault
 from tests.models import usb_bus
 from tests.models.usb_bus import VARIANTS
-from tests.rigs import TV32, TWO_BANKS, error_text, run
+from tests.rigs import TV32, TV42, TWO_BANKS, error_text, run
 
 
 @pytest.fixture
@@ -212,3 +213,13 @@ def test_a_stuck_sda_names_ad1_and_ad2(make_rig):
     rig.arm(Fault.SDA_STUCK)
     error = rig.json("id", code=3)["error"]
     assert (error["kind"], "AD1 and AD2 are joined" in error["hint"]) == ("stuck_bus", True)
+
+
+@pytest.mark.parametrize("used", [0, 3])
+def test_nine_registers_burn_within_50_modelled_milliseconds(make_rig, used):
+    rig = make_rig("232h", "BUF08832", used=used)
+    rig.bksel, clock = None, rig.board.clock
+    started = clock.now() + 0.01  # the rig's own pause before it connects
+    with rig.connect(speed="400k") as chip:
+        chip.burn(chip.plan(gammactl.load_profile(TV42)))
+    assert (clock.now() - started <= 0.050, rig.writes_spent()) == (True, 9 + 22 * used)
