@@ -34,17 +34,21 @@ class Mpsse:
 
     def run(self):
         commands, self._queue = iter(self._queue), bytearray()
+        self._is_settled = False
         for opcode in commands:
             self._execute(opcode, commands)
+            self._is_settled = opcode == 0x80
 
     def _execute(self, opcode, operands):
         match opcode:
             case 0x80 | 0x82:
                 shift = 0 if opcode == 0x80 else 8
                 kept = 0xFF00 >> shift
+                before = self._levels, self._outputs
                 self._levels = self._levels & kept | next(operands) << shift
                 self._outputs = self._outputs & kept | next(operands) << shift
-                self._apply()
+                if (self._levels, self._outputs) != before or not self._is_settled:
+                    self._apply()  # most pin commands only repeat the last, to pass time
                 self._board.clock.sleep(PIN_COMMAND_S)
             case 0x11:
                 for _ in range(self._length(operands)):
