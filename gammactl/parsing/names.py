@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 from gammactl.datasheet.parts import PARTS, Kind, Part
 from gammactl.errors import InputError, listed, quoted, suggestion
@@ -26,16 +27,47 @@ def _folded(name: str) -> str:
 
 
 _NAMES = {_folded(name): name for part in PARTS.values() for name in part.registers}
+_NAMES |= {
+    spelling.format(side): f"VCOM_{side}"
+    for side in ("HIGH", "LOW")
+    for spelling in ("{}LIMIT", "VCOM{}LIMIT", "VCOMLIMIT{}")
+}
+_NAMES |= dict.fromkeys(("GAINSET", "VCOMGAIN"), "GAIN")
+_CHANNEL = re.compile(r"(V?OUT|V?(?:GMA|GAMMA|GAM))([0-9]{1,3})")
 
 
 def looks_like_register(text: str) -> bool:
     folded = _folded(text)
-    return folded in _NAMES or bool(re.fullmatch(r"OUT[0-9]{1,3}", folded))
+    return folded in _NAMES or bool(_CHANNEL.fullmatch(folded))
+
+
+def _first_channel(part: Part) -> int:
+    return int(part.names(Kind.GAMMA)[0].removeprefix("OUT"))
+
+
+def renumbered(names: Iterable[str], part: Part) -> dict[str, str]:
+    """The outputs among a table's names, where only the set as a whole tells their numbering."""
+    found = {name: _CHANNEL.fullmatch(_folded(name)) for name in names}
+    numbers = {name: int(match[2]) for name, match in found.items() if match}
+    lowest, count = min(numbers.values(), default=0), len(part.names(Kind.GAMMA))
+    is_whole = lowest in (0, 1) and set(numbers.values()) == set(range(lowest, lowest + count))
+    if not (is_whole or lowest == _first_channel(part)):
+        return {}
+    return {name: f"OUT{n - lowest + _first_channel(part)}" for name, n in numbers.items()}
 
 
 def parse_register(text: str, part: Part) -> str:
-    """A register's one true name. `Out 1`, `out01` and `vcom-low` are understood."""
+    """A register's one true name. `Out 1`, `GMA1`, `vcom-low` and `LOW Limit` are understood."""
     name = _NAMES.get(_folded(text))
+    if name is None and (channel := _CHANNEL.fullmatch(_folded(text))):
+        number = int(channel[2])
+        if _first_channel(part) == 0 and number and "OUT" not in channel[1]:
+            raise InputError(
+                f"{quoted(text)} could be OUT{number} or OUT{number - 1}, as the {part.name}"
+                " starts at OUT0",
+                hint=f"Give all {len(part.names(Kind.GAMMA))} channels, or name them OUTn",
+            )
+        name = _NAMES.get(f"OUT{number}")
     if name in part.registers:
         return str(name)
     gamma = part.names(Kind.GAMMA)
@@ -55,6 +87,27 @@ def parse_register(text: str, part: Part) -> str:
         hint=f"Parts that have it: {others}",
         kind="unsupported",
     )
+
+
+def parse_name_list(text: str, part: Part) -> list[str | None]:
+    """`OUT1-8,VCOM` or `OUT8-1`. A `-` stands for a value to pass over, and comes as None."""
+    names: list[str | None] = []
+    for item in filter(None, map(str.strip, re.split("[,;]", tidy(text)))):
+        span = re.fullmatch(r"([A-Za-z]+)([0-9]{1,2}) ?(?:-|\.\.) ?(?:\1)?([0-9]{1,2})", item)
+        if span:
+            first, last = int(span[2]), int(span[3])
+            step = 1 if first <= last else -1
+            names += [f"{span[1]}{number}" for number in range(first, last + step, step)]
+        else:
+            names.append(None if item == "-" else item)
+    outputs = renumbered(filter(None, names), part)
+    names = [name and parse_register(outputs.get(name, name), part) for name in names]
+    given = list(filter(None, names))
+    if not given or len(set(given)) < len(given):
+        raise InputError(
+            f"{quoted(text)} does not name registers once each", hint="Write it as OUT1-8,VCOM"
+        )
+    return names
 
 
 def parse_label(text: str) -> str:

@@ -121,6 +121,7 @@ def _not_a_value(text: str) -> InputError:
 
 
 def _code(text: str) -> Value:
+    text = re.sub(r"(?i)^(0x[0-9a-f]+|[0-9]+)(ul{0,2}|l{1,2}u?)$", r"\1", text)  # as in C
     if match := _HEX.fullmatch(text):
         return Value(int(match[1] or match[2], 16))
     match = _WHOLE.fullmatch(text)
