@@ -23,6 +23,7 @@ _UNIT_WORDS: tuple[tuple[Unit, set[str]], ...] = (
     ("V", {"v", "volt", "volts", "voltage", "voltages", "vout"}),
     ("code", {"code", "codes", "dec", "decimal", "dac"}),
 )
+_SHORT_HEX = re.compile(r"(?i)[(\[/] ?(h|0x|base 16) ?([)\]]|$)")
 
 
 class Cell(NamedTuple):
@@ -88,13 +89,14 @@ def is_summary(row: Row) -> bool:
 
 def unit_of(heading: str) -> Unit | None:
     words = words_of(heading)
-    return next((unit for unit, spellings in _UNIT_WORDS if words & spellings), None)
+    unit = next((unit for unit, spellings in _UNIT_WORDS if words & spellings), None)
+    return "hex" if unit in (None, "code") and _SHORT_HEX.search(tidy(heading)) else unit
 
 
 def without_unit(heading: str) -> str:
     """`VCOM (V)`, `VCOM [mV]`, `VCOM / V` and `vcom_hex` all name VCOM."""
     match = re.fullmatch(r"(.{1,40}?)[ _]*[ _(\[/]([A-Za-z]+)[)\]]?", tidy(heading))
-    return match[1] if match and unit_of(match[2]) else heading
+    return match[1] if match and unit_of(f"({match[2]})") else heading
 
 
 def with_unit(text: str, unit: Unit | None) -> str:

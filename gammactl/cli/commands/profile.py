@@ -62,6 +62,21 @@ def _deliver(
     results.deliver(app, to_yaml(profile, comments), path, force=force)
 
 
+def _say_what_was_taken(app: App, taken: list[str]) -> None:
+    app.report(taken=taken)
+    for text in [] if app.json else taken:
+        app.output.stderr.line(Styled("read: ", "cyan"), text)  # stdout may be the profile
+
+
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="HEADING",
+    help="Take this column, by its heading or its number. It can be repeated.",
+)
+
+
 @profile_command.command("new")
 @click.argument("part_name", required=False, metavar="PART")
 @output_option
@@ -196,10 +211,16 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
 @click.argument("table", metavar="TABLE")
 @options(settings.VS)
 @click.option("--hex", "bare_is_hex", is_flag=True, help="Codes with no 0x or h are hex.")
+@column_option
 @output_option
 @force_option
 def import_profile(
-    app: App, table: str, bare_is_hex: bool, output: str | None, force: bool
+    app: App,
+    table: str,
+    bare_is_hex: bool,
+    columns: tuple[str, ...],
+    output: str | None,
+    force: bool,
 ) -> None:
     """Turn a CSV or TSV table into a profile. It needs --part.
 
@@ -210,10 +231,12 @@ def import_profile(
     Example:
       gammactl profile import examples/gamma-table.csv --part BUF08630 --vs 16V
     """
-    from gammactl.profile.importer import import_table
+    from gammactl.profile.importing.files import import_file
+    from gammactl.profile.importing.table import Request
 
     part = _required_part(app)
-    profile = import_table(table, part, app.supply(part), bare_is_hex=bare_is_hex)
+    profile, taken = import_file(table, Request(part, app.supply(part), bare_is_hex, columns))
+    _say_what_was_taken(app, taken)
     _deliver(app, profile, [f"Imported from {os.path.basename(table)}"], output, force)
 
 

@@ -95,6 +95,105 @@ def test_what_is_unclear_is_said(table, said):
     assert (result.code, said in result.err) == (2, True), result.err
 
 
+CURVE = {f"OUT{n}": c for n, c in enumerate([900, 770, 660, 560, 464, 364, 254, 124], 1)}
+CURVE["VCOM"] = 385
+POINTERS = [*range(8), 0x12]
+
+
+def rows(heading, form):
+    """A line for each register of CURVE, with these fields to hand."""
+    return heading + "".join(
+        "\n" + form.format(n=n, name=name, code=code, p=p, v=code / 64, hi=code >> 8, lo=code & 255)
+        for n, ((name, code), p) in enumerate(zip(CURVE.items(), POINTERS, strict=True), 1)
+    )
+
+
+KINDS = {
+    "field names": rows("Panel A", "{name},{v:.3f} V").replace("OUT", "Gamma "),
+    "across": ",".join(CURVE).replace("OUT", "VGMA") + "\n" + ",".join(map(str, CURVE.values())),
+    "pointers": rows("Name,Reg (hex),Value", "{name},{p:02X},{code}"),
+    "pointers unheaded": rows("", "{name},{p},{code}"),
+    "pointers in binary": rows("Name,Register,Code", "{name},{p:06b},{code}"),
+    "index": rows("Name,DAC,Value", "{name},{n},{code}"),
+    "short hex": rows("Name,Code (h)", "{name},{code:X}"),
+    "suffix": rows("Name,Value", "{name},0x{code:03X}u"),
+    "bytes": rows("Channel,Address,MSB (hex),LSB (hex)", "{name},{p:02X},{hi:02X},{lo:02X}"),
+    "bytes swapped": rows("Channel,Low byte,High byte", "{name},{lo},{hi}"),
+    "bytes with a latch": rows("Channel,DATA_H,DATA_L", "{name},0x8{hi},0x{lo:X}"),
+    "a remark": rows("Name,Code,Remark", "{name},{code},{lo}"),
+    "agreeing": rows("Name,Value,Voltage (V)", "{name},{code},{v:.2f}"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_of_table_gives_the_curve_and_explains_the_rest(kind):
+    assert imported(KINDS[kind], "--vs", 16) == {None: CURVE}
+    result = run_import(KINDS[kind], "--vs", 16)
+    assert ("VCOM from column" in result.err, "not used" in result.err) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("table", "named"),
+    [
+        (rows("Name,Code,Old", "{name},{code},{lo}"), "column 'Old' is not used"),
+        (rows("Name,Code,Max (V)", "{name},{code},16"), "column 'Max (V)' is not used"),
+        (rows("Name,Code", "{name},{code},{lo}"), "column number 3 is not used"),
+        (rows("Rev,7\nName,Code", "{name},{code}"), "t.csv:1: 'Rev 7' is not read"),
+        (rows("Rev,7", "{name},{code}"), "t.csv:1: 'Rev 7' is not read"),
+        (rows("Name,Code", "{name},{code}") + "\nTotal,4481", "t.csv:11: 'Total 4481' is not read"),
+        (rows("Name,Code", "{name},{code}") + "\nChecked,,2026", "'Checked 2026' is not read"),
+        ("Rev,7\n" + KINDS["across"], "t.csv:1: 'Rev 7' is not read"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_numbers_that_are_left_out_are_named(table, named):
+    assert (imported(table), named in run_import(table).err) == ({None: CURVE}, True)
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        (rows("Name,Reg (hex),Value", "{name},{lo:X},{code}"), "value"),
+        (rows("Name,Old,New", "{name},{lo},{code}"), "New"),
+        (rows("Name,Code,Code", "{name},{lo},{code}"), "3"),
+        (rows("", "{name},{lo},{code}"), "3"),
+        (rows("Name,LSB,Code", "{name},{lo},{code}"), "Code"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_two_readings_are_refused_until_a_column_is_named(table, column):
+    result = run_import(table)
+    assert (result.code, "--column" in result.err) == (2, True)
+    assert imported(table, "--column", column) == {None: CURVE}
+
+
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        (rows("Panel A", "{name},{code}").replace("OUT", "Ref "), "t.csv:2: 'Ref 1' is not a"),
+        ("OUT1,900,,OUT3,660\nOUT2,770,,VCOM,385", "a second block"),
+        ("OUT1,OUT2,OUT3\n900,770,660\nOUT4,OUT5\n560,464", "t.csv:3: a second block"),
+        (rows("Name,Reg", "{name},{p}"), "no column holds values"),
+        (rows("Name,MSB,LSB", "{name},{lo},{hi}"), "not swapped"),
+        (rows("Name,MSB,LSB", "{name},{hi:02X},{lo:02X}"), "--hex"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_table_that_would_lose_values_is_refused(table, said):
+    result = run_import(table)
+    assert (result.code, said in result.err) == (2, True), result.err
+
+
+def test_eighteen_channels_from_1_start_at_out0_and_fewer_are_refused():
+    table = "".join(f"GMA{n},{1000 - 50 * n}\n" for n in range(1, 19))
+    result = run_import(table, "-p", "BUF18830")
+    assert (gammactl.load_profile("p.yaml").codes()["OUT0"], "GMA1 is OUT0" in result.err) == (
+        950,
+        True,
+    )
+    assert "could be OUT1 or OUT0" in run_import(table[:-10], "-p", "BUF18830").err
+
+
 def test_a_bank_is_never_dropped_in_silence():
     assert imported("Register,Bank 1\nAVDD,16\nOUT1,900\n") == {1: {"OUT1": 900}}
     assert "has no banks" in run_import("Bank 1\nRegister,Code\nOUT1,900\n").err

@@ -1,0 +1,121 @@
+"""The one rule for every table: no number is dropped in silence.
+
+Each column that holds numbers is taken, or is shown to be something else, or is named in a
+warning. Where two could be meant, the user must say which.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from gammactl.errors import InputError, Problems, quoted
+from gammactl.parsing.table import Cell, Row, unit_of, with_unit, words_of
+from gammactl.parsing.text import tidy
+
+_NUMBER = re.compile(
+    r"(?i)[+-]?(0x[0-9a-f]+|[.,]?[0-9][0-9a-f.,]*([+-][0-9]+)?) ?(h|m?v|%|[ul]{1,3})?"
+)
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
+FEWEST_TO_SHOW = 3
+"""Fewer numbers than this can look like an index or like pointers by chance."""
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(tidy(text).lstrip("'")))
+
+
+def is_index(texts: Iterable[str]) -> bool:
+    """Whether they only count, from 0 or 1."""
+    numbers = {int(t) if re.fullmatch("[0-9]{1,9}", t) else -1 for t in texts if t}
+    lowest = min(numbers, default=-1)
+    counts = lowest in (0, 1) and max(numbers) - lowest + 1 == len(numbers)
+    return counts and len(numbers) >= FEWEST_TO_SHOW
+
+
+def unread_rows(rows: Iterable[Row]) -> list[str]:
+    """A warning for each of these rows that holds a number."""
+    return [
+        f"{row[0].place}: {quoted(' '.join(cell.text for cell in row if cell.text))} is not read"
+        for row in rows
+        if any(is_number(cell.text) for cell in row)
+    ][: Problems.MOST_SHOWN]
+
+
+class Column(NamedTuple):
+    position: int
+    heading: Cell
+    cells: tuple[Cell, ...]
+
+    @property
+    def label(self) -> str:
+        return quoted(self.heading.text) if self.heading.text else f"number {self.position + 1}"
+
+    @property
+    def words(self) -> set[str]:
+        return words_of(self.heading.text)
+
+    def is_called(self, name: str) -> bool:
+        return tidy(name).casefold() == tidy(self.heading.text).casefold()
+
+
+class Columns:
+    def __init__(self, headings: Row, rows: Sequence[Row], skip: Collection[int] = ()) -> None:
+        every = [Column(n, h, tuple(row[n] for row in rows)) for n, h in enumerate(headings)]
+        self.open = [
+            column
+            for column, unit in ((c, unit_of(c.heading.text)) for c in every)
+            if column.position not in skip
+            and any(is_number(with_unit(cell.text, unit)) for cell in column.cells)
+        ]
+        """Those that hold numbers, and are neither taken nor explained yet."""
+        self.explained: list[str] = []
+
+    def take(self, test: Callable[[Column], object]) -> list[Column]:
+        taken = [column for column in self.open if test(column)]
+        self.open = [column for column in self.open if not any(column is c for c in taken)]
+        return taken
+
+    def explain(self, what: str, test: Callable[[Column], object]) -> None:
+        self.explained += [f"column {column.label} is {what}" for column in self.take(test)]
+
+    def take_named(self, names: Iterable[str], place: str) -> list[Column]:
+        """Those given with --column: by heading, else by number."""
+        taken = []
+        for name in names:
+            found = [column for column in self.open if column.is_called(name)]
+            found = found or [c for c in self.open if name.strip() == str(c.position + 1)]
+            if len(found) != 1:
+                labels = ", ".join(f"{c.position + 1} ({c.heading.text})" for c in self.open[:12])
+                raise Problems.single(
+                    place,
+                    f"{len(found) or 'no'} columns of numbers are called {quoted(name)}. Give"
+                    f" --column one of these headings, or its number: {labels}",
+                )
+            self.open.remove(found[0])
+            taken += found
+        return taken
+
+    def take_best(self, rank: Callable[[Column], int]) -> list[Column]:
+        """All of the highest rank, if that is above 0."""
+        highest = max(map(rank, self.open), default=0)
+        return self.take(lambda column: rank(column) == highest > 0)
+
+    def unread(self) -> list[str]:
+        """Explain what can be of the rest, and give a warning for each other column."""
+        self.explain("a remark", is_remark)
+        self.explain("an index", lambda column: is_index(cell.text for cell in column.cells))
+        return [f"{c.heading.place}: column {c.label} is not used" for c in self.open]
+
+
+def is_remark(column: Column) -> bool:
+    return bool(column.words & _REMARKS)
+
+
+def two_readings(columns: Sequence[Column], what: str) -> InputError:
+    labels = ", ".join(column.label for column in columns[:6])
+    return Problems.single(
+        columns[0].heading.place,
+        f"it is unclear which of the columns {labels} holds {what}. Name it with --column",
+    )

@@ -1,0 +1,107 @@
+"""Which columns of a gamma table hold the values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from gammactl.errors import Problems, quoted
+from gammactl.parsing.columns import FEWEST_TO_SHOW, Column, Columns, is_index, is_remark
+from gammactl.parsing.table import Cell, unit_of
+from gammactl.parsing.text import tidy
+from gammactl.profile.importing.layout import bank_in
+
+_VALUE_WORDS = {"value", "values", "val", "typ", "typical", "setting", "data", "target"}
+_OTHER_WORDS = {
+    *("addr", "address", "pointer", "pin", "no", "index", "id", "grey", "gray", "level", "bin"),
+    *("min", "max", "err", "error", "tol", "tolerance", "step", "delta", "diff", "measured"),
+    *("date", "supply", "vs", "avdd", "default", "reset", "binary"),
+}
+_BYTE = r"(?i)(?<![a-z])({0}|({1}|{2})[ _-]?byte|(byte|data)[ _-]?({1}))(?![a-z])"
+_HIGH_BYTE = re.compile(_BYTE.format("msb", "h|hi|high", "upper"))
+_LOW_BYTE = re.compile(_BYTE.format("lsb", "l|lo|low", "lower"))
+_FIRST_VCOM = 0x12  # the outputs' pointers are below it on every part
+
+
+def _whole(text: str, base: int) -> int | None:
+    match = re.fullmatch(r"(?i)'?(0x)?([0-9a-f]{1,16}?) ?(h)?u?", tidy(text))
+    try:
+        return int(match[2], 16 if match[1] or match[3] else base) if match else None
+    except ValueError:
+        return None
+
+
+def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
+    """One column of codes from two of bytes. D15 and D14, the latch and the burn, are dropped."""
+    texts = [cell.text for cell in (*high.cells, *low.cells)]
+    says_hex = "hex" in (unit_of(high.heading.text), unit_of(low.heading.text))
+    base = 16 if bare_is_hex or says_hex else 10
+    if base == 10 and any(re.fullmatch(r"(?i)0[0-9]+|[0-9]*[a-f][0-9a-f]*", t) for t in texts):
+        raise Problems.single(
+            high.heading.place, "the bytes look like hex. Add --hex, or (hex) to their headings"
+        )
+    cells = []
+    for first, second in zip(high.cells, low.cells, strict=True):
+        upper, lower = _whole(first.text, base), _whole(second.text, base)
+        if first.text == second.text and first.text in ("", "-"):
+            cells.append(first)
+        elif upper is None or lower is None or lower > 0xFF or upper & ~0xC3:
+            raise Problems.single(
+                first.place,
+                f"{quoted(first.text)} and {quoted(second.text)} are not the high and low byte of"
+                " a code. Check that the columns are not swapped",
+            )
+        else:
+            cells.append(first._replace(text=f"0x{(upper & 3) << 8 | lower:03X}"))
+    heading = Cell(high.heading.place, f"{high.heading.text} + {low.heading.text} as a code")
+    return Column(high.position, heading, tuple(cells))
+
+
+def _rank(column: Column, names_at: int) -> int:
+    heading = column.heading.text
+    if column.words & _OTHER_WORDS or is_remark(column) or tidy(heading).lower() == "bank":
+        return 0
+    if unit_of(heading) or bank_in(heading) or column.words & {*_VALUE_WORDS, "bank"}:
+        return 3
+    return 2 if column.position > names_at else 1
+
+
+def take_values(
+    columns: Columns,
+    names_at: int,
+    pointers: Sequence[int | None],
+    *,
+    chosen: Sequence[str],
+    place: str,
+    bare_is_hex: bool,
+) -> list[Column]:
+    """`pointers` are those of each row's register, and None for a row that names none."""
+
+    def holds_pointers(column: Column) -> bool:
+        pairs = [(c.text, p) for c, p in zip(column.cells, pointers, strict=True) if p is not None]
+        return len(pairs) >= FEWEST_TO_SHOW and any(
+            all(_whole(text, base) == pointer for text, pointer in pairs) for base in (16, 10, 2)
+        )
+
+    def counts(column: Column) -> bool:
+        outputs = zip(column.cells, pointers, strict=True)
+        return is_index(cell.text for cell, p in outputs if p is not None and p < _FIRST_VCOM)
+
+    highs, lows = (
+        [column for column in columns.open if half.search(column.heading.text)]
+        for half in (_HIGH_BYTE, _LOW_BYTE)
+    )
+    if len(highs) == len(lows):
+        columns.take(lambda column: column in (*highs, *lows))
+        pairs = zip(highs, lows, strict=True)
+        columns.open += [_joined(*pair, bare_is_hex=bare_is_hex) for pair in pairs]
+    elif not chosen:
+        raise Problems.single(
+            place,
+            f"column {(highs or lows)[0].label} looks like one byte of each code. Add the other"
+            " byte, or name the column of whole values with --column",
+        )
+    named = columns.take_named(chosen, place)
+    columns.explain("the registers' pointers", holds_pointers)
+    columns.explain("an index", counts)
+    return named or columns.take_best(lambda column: _rank(column, names_at))
