@@ -23,7 +23,8 @@ def parse_part(text: str) -> Part:
 
 
 def _folded(name: str) -> str:
-    return re.sub(r"(?<=[A-Z])0(?=[0-9])", "", re.sub(r"[ _-]", "", tidy(name).upper()))
+    joined = re.sub(r"(?<![0-9])[ _-]|[ _-](?![0-9])", "", tidy(name).upper())  # `OUT1 4` is no 14
+    return re.sub(r"(?<=[A-Z])0(?=[0-9])", "", joined)
 
 
 _NAMES = {_folded(name): name for part in PARTS.values() for name in part.registers}

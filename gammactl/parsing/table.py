@@ -1,16 +1,19 @@
-"""CSV and TSV as spreadsheets save them, and the units that their headings name."""
+"""Tables as people and spreadsheets save them, and the units that their headings name."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, NamedTuple
 
-from gammactl.errors import InputError, Problems
-from gammactl.parsing.text import read_text, tidy
+from gammactl.errors import InputError, Problems, located, quoted
+from gammactl.parsing.spaces import is_spaced, split_at_spaces
+from gammactl.parsing.text import WORKBOOK_MARKS, decode, read_bytes, tidy
 
 LARGEST_TABLE_BYTES = 1024 * 1024
+LARGEST_WORKBOOK_BYTES = 16 * 1024 * 1024
 MOST_COLUMNS = 256
 
 Unit = Literal["code", "hex", "V", "mV"]
@@ -39,44 +42,136 @@ class Table(NamedTuple):
     rows: list[Row]
     """Without empty rows, and all of one length."""
     delimiter: str
+    """Empty for a workbook."""
+    has_exponents: bool = False
+    """A workbook in which hex such as 1E2 may have become a power of ten."""
+    notes: tuple[str, ...] = ()
 
 
 def _delimiter(content: str) -> str:
     lines = [line for line in re.sub(r'"[^"]*"', "", content[:65536]).split("\n") if line.strip()]
+    if is_spaced(lines):
+        return " "
     counts = {mark: sum(mark in line.strip(" ") for line in lines) for mark in _DELIMITERS}
     return next(mark for mark, count in counts.items() if count >= 0.7 * max(counts.values()))
 
 
-def read_table(path: str, largest_bytes: int = LARGEST_TABLE_BYTES) -> Table:
-    content = read_text(path, largest_bytes).content
-    declared = re.match(r'(?i)"?sep=([\t;|,])"?[\t;|, ]*(?=\n)', content)
-    content = content[declared.end() :] if declared else content
-    delimiter = declared[1] if declared else _delimiter(content)
-    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
+def _rows(source: str, lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
     rows: list[Row] = []
+    for line, texts in lines:
+        place = f"{source}:{line}"
+        cells = [Cell(place, text.strip()) for text in texts]
+        while cells and not cells[-1].text:
+            cells.pop()
+        if len(cells) > MOST_COLUMNS:
+            raise Problems.single(
+                place, f"more than the limit of {MOST_COLUMNS} columns. Check the file"
+            )
+        if cells and not cells[0].text.startswith("# "):
+            rows.append(cells)
+    width = max(map(len, rows), default=0)
+    return [row + [Cell(row[0].place, "")] * (width - len(row)) for row in rows]
+
+
+def _delimited(path: str, content: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for texts in reader:
-            place, line = f"{path}:{line}", reader.line_num + 1
             if any(text.count("\n") and text.count(delimiter) > 1 for text in texts[-1:]):
                 raise csv.Error("a quotation mark is not closed")
-            cells = [Cell(place, text.strip()) for text in texts]
-            while cells and not cells[-1].text:
-                cells.pop()
-            if len(cells) > MOST_COLUMNS:
-                raise csv.Error(f"more than the limit of {MOST_COLUMNS} columns")
-            if cells and not cells[0].text.startswith("# "):
-                rows.append(cells)
+            yield line, texts
+            line = reader.line_num + 1
     except csv.Error as error:
         raise Problems.single(
             f"{path}:{reader.line_num}", f"not a readable table: {error}. Save it again as CSV"
         ) from None
-    if not rows:
-        raise Problems.single(path, "the table is empty. Check that it is the right file")
-    width = max(map(len, rows))
-    for row in rows:
-        row += [Cell(row[0].place, "")] * (width - len(row))
-    return Table(path, rows, delimiter)
+
+
+def _spaced(path: str, content: str) -> Iterator[tuple[int, list[str]]]:
+    """Spaces cannot mark an empty cell, so a heading must have just as many cells as its data."""
+    heading: list[str] = []
+    for line, text in enumerate(content.split("\n"), 1):
+        if re.match(r" *(#( |$)|[-=+ ]*$)", text):
+            continue
+        cells = split_at_spaces(text)
+        if not any(re.match(r"[+-]?[.,]?[0-9]", cell) for cell in cells):
+            by_wide_gaps = re.split(r" {2,}", text.strip())
+            heading = cells = by_wide_gaps if len(by_wide_gaps) > 1 else cells
+        elif heading:
+            if len(heading) != len(cells) and any(map(unit_of, heading)):
+                raise Problems.single(
+                    f"{path}:{line}",
+                    f"{len(cells)} values stand under {len(heading)} headings. Put two spaces"
+                    " between the headings, or separate the columns with commas",
+                )
+            heading = []
+        yield line, cells
+
+
+def _from_workbook(
+    path: str, raw: bytes, sheet: str | None, fits: Callable[[Table], bool]
+) -> Table:
+    from gammactl.parsing.workbook import read_workbook
+
+    names, sheets, has_exponents = read_workbook(raw, sheet)
+    tables = {
+        name: Table(path, rows, "", has_exponents)
+        for name, lines in sheets.items()
+        if (rows := _rows(f"{path}[{name}]" if len(names) > 1 else path, lines))
+    }
+    fitting = [name for name in tables if len(tables) == 1 or fits(tables[name])]
+    if len(fitting) == 1:
+        others = [f"the sheet {quoted(name)} is not read" for name in tables if name not in fitting]
+        return tables[fitting[0]]._replace(notes=tuple(others))
+    if not tables and not (sheet and not sheets):
+        return Table(path, [], "")
+    raise InputError(
+        f"has no sheet {quoted(sheet)}" if sheet else "it is unclear which sheet holds the table",
+        hint=f"Name one with --sheet, or keep only that: {', '.join(map(quoted, names[:20]))}",
+    )
+
+
+def text_table(path: str, content: str) -> Table:
+    declared = re.match(r'(?i)"?sep=([\t;|,])"?[\t;|, ]*(?=\n)', content)
+    content = content[declared.end() :] if declared else content
+    delimiter = declared[1] if declared else _delimiter(content)
+    lines = _spaced(path, content) if delimiter == " " else _delimited(path, content, delimiter)
+    return _not_empty(Table(path, _rows(path, lines), delimiter))
+
+
+def _not_empty(table: Table) -> Table:
+    if not table.rows:
+        raise Problems.single(table.path, "the table is empty. Check that it is the right file")
+    return table
+
+
+def read_workbook_or_text(
+    path: str,
+    fits: Callable[[Table], bool],
+    *,
+    sheet: str | None = None,
+    largest_bytes: int = LARGEST_TABLE_BYTES,
+) -> Table | str:
+    """Of several sheets, the one that `fits` is taken."""
+    raw = read_bytes(path, largest_bytes, LARGEST_WORKBOOK_BYTES)
+    with located(path):
+        if raw.startswith(WORKBOOK_MARKS):
+            return _not_empty(_from_workbook(path, raw, sheet, fits))
+        if sheet is not None:
+            raise InputError("is text, and has no sheets", hint="Leave --sheet out")
+        return decode(raw).content
+
+
+def read_table(
+    path: str,
+    fits: Callable[[Table], bool],
+    *,
+    sheet: str | None = None,
+    largest_bytes: int = LARGEST_TABLE_BYTES,
+) -> Table:
+    found = read_workbook_or_text(path, fits, sheet=sheet, largest_bytes=largest_bytes)
+    return text_table(path, found) if isinstance(found, str) else found
 
 
 def words_of(heading: str) -> set[str]:
@@ -107,6 +202,15 @@ def with_unit(text: str, unit: Unit | None) -> str:
     if unit == "hex" and re.fullmatch(r"(?i)[0-9a-f]+", value):
         return f"0x{value}"
     return value
+
+
+def require_intact_hex(table: Table, cell: Cell, unit: Unit | None) -> None:
+    if unit == "hex" and table.has_exponents and re.fullmatch("[1-3]0{0,2}", cell.text):
+        typed = f"{cell.text[0]}E{len(cell.text) - 1}"
+        raise InputError(
+            f"{quoted(cell.text)} may be what the spreadsheet made of hex {typed}",
+            hint=f"Write 0x{cell.text} or 0x{typed}",
+        )
 
 
 def is_split_decimal(table: Table, text: str, next_text: str) -> bool:

@@ -16,7 +16,7 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # YAML takes NEL and the Unicode separators for line ends, which would cut a comment in two.
 _SPACES = re.compile("[\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
@@ -58,10 +58,10 @@ def _decode(raw: bytes) -> Text:
 
 def decode(raw: bytes) -> Text:
     """Decode a file, with plain spaces and newlines in place of their look-alikes."""
-    if raw.startswith(_SPREADSHEETS):
+    if raw.startswith(WORKBOOK_MARKS):
         raise InputError(
             "this is a spreadsheet, not text",
-            hint="Save it as CSV; gammactl profile import reads that",
+            hint="To make a profile of it, run: gammactl profile import FILE",
         )
     content, guessed = _decode(raw)
     content = re.sub(r"\r\r?\n|\r", "\n", content)
@@ -71,20 +71,27 @@ def decode(raw: bytes) -> Text:
     return Text(content, guessed)
 
 
-def read_text(path: str, largest_bytes: int) -> Text:
+def read_bytes(path: str, largest_bytes: int, largest_workbook_bytes: int = 0) -> bytes:
     with located(path):
         try:
             with open(path, "rb") as file:
-                raw = file.read(largest_bytes + 1)
+                raw = file.read(max(largest_bytes, largest_workbook_bytes) + 1)
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"cannot be read: {reason}", hint="Check the path") from None
+        if raw.startswith(WORKBOOK_MARKS):
+            largest_bytes = max(largest_bytes, largest_workbook_bytes)
         if len(raw) > largest_bytes:
             raise InputError(
                 f"is larger than the limit of {largest_bytes // 1024} KiB",
                 hint="Check that it is the right file",
             )
-        return decode(raw)
+        return raw
+
+
+def read_text(path: str, largest_bytes: int) -> Text:
+    with located(path):
+        return decode(read_bytes(path, largest_bytes))
 
 
 def tidy(text: str) -> str:

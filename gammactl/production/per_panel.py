@@ -66,11 +66,11 @@ def _assignments(table: Table, headings: Row, row: Row, columns: list[int]) -> l
 
 
 def require_headings(path: str) -> None:
-    _heading_row(read_table(path, _LARGEST_BYTES))
+    _heading_row(read_table(path, lambda _: True, largest_bytes=_LARGEST_BYTES))
 
 
 def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
-    table = read_table(path, _LARGEST_BYTES)
+    table = read_table(path, lambda _: True, largest_bytes=_LARGEST_BYTES)
     number, serial_at, columns = _heading_row(table)
     headings = table.rows[number]
     problems = Problems()

@@ -57,7 +57,7 @@ def _columns(table: Table) -> tuple[int, int, float, list[Row]]:
 
 
 def read_points(path: str) -> list[Point]:
-    table = read_table(path)
+    table = read_table(path, lambda _: True)
     volts_at, light_at, scale, rows = _columns(table)
     headed = table.rows[len(table.rows) - len(rows) - 1]
     unheaded = [index for index, cell in enumerate(headed) if not cell.text and index > light_at]

@@ -117,7 +117,7 @@ def test_every_fault_is_reported_in_one_go_with_its_line_and_text():
         ("# nothing yet\n", "p.yaml: is empty"),
         ("part: BUF08832\n", "sets no register"),
         ("registers: {OUT1: 900}", "names no part"),
-        (b"PK\x03\x04 a spreadsheet", "Save it as CSV"),
+        (b"PK\x03\x04 a spreadsheet", "profile import"),
         ("#" * 300_000, "limit of 256 KiB"),
         ("a: " + "[" * 50_000, "limit of 16 levels"),
         ("a: &a 1\nb: [" + "*a," * 200 + "]", "limit of 100 aliases"),

@@ -68,6 +68,7 @@ def _say_what_was_taken(app: App, taken: list[str]) -> None:
         app.output.stderr.line(Styled("read: ", "cyan"), text)  # stdout may be the profile
 
 
+sheet_option = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 column_option = click.option(
     "--column",
     "columns",
@@ -212,6 +213,7 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
 @options(settings.VS)
 @click.option("--hex", "bare_is_hex", is_flag=True, help="Codes with no 0x or h are hex.")
 @column_option
+@sheet_option
 @output_option
 @force_option
 def import_profile(
@@ -219,6 +221,7 @@ def import_profile(
     table: str,
     bare_is_hex: bool,
     columns: tuple[str, ...],
+    sheet: str | None,
     output: str | None,
     force: bool,
 ) -> None:
@@ -235,7 +238,9 @@ def import_profile(
     from gammactl.profile.importing.table import Request
 
     part = _required_part(app)
-    profile, taken = import_file(table, Request(part, app.supply(part), bare_is_hex, columns))
+    profile, taken = import_file(
+        table, Request(part, app.supply(part), bare_is_hex, columns, sheet)
+    )
     _say_what_was_taken(app, taken)
     _deliver(app, profile, [f"Imported from {os.path.basename(table)}"], output, force)
 

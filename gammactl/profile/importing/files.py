@@ -13,7 +13,7 @@ from gammactl.profile.model import Profile
 
 
 def _read(path: str, request: Request) -> Found:
-    table = read_table(path)
+    table = read_table(path, names_registers, sheet=request.sheet)
     if not names_registers(table):
         raise Problems.single(
             path, "no row or column names a register. Name them OUT1, OUT2, ... and VCOM"

@@ -17,6 +17,7 @@ from gammactl.parsing.table import (
     Unit,
     is_split_decimal,
     is_summary,
+    require_intact_hex,
     split_decimal_error,
     unit_of,
     with_unit,
@@ -40,6 +41,7 @@ class Request(NamedTuple):
     supply: Supply
     bare_is_hex: bool = False
     columns: Sequence[str] = ()
+    sheet: str | None = None
 
 
 class Found(NamedTuple):
@@ -54,7 +56,7 @@ class _Importer:
         self._table, self._request = table, request
         self.problems = Problems()
         self._layout = layout = find_layout(table, request.part)
-        self.warnings = unread_rows(layout.titles)
+        self.warnings = [*table.notes, *unread_rows(layout.titles)]
         self._rows = [row for row in layout.rows if is_register(row[layout.names_at])]
         written = [without_unit(row[layout.names_at].text) for row in self._rows]
         outputs = renumbered(written, request.part)
@@ -127,6 +129,8 @@ class _Importer:
             is_spare &= all(other.position != following for other in self._columns)
             if is_spare and is_split_decimal(self._table, cell.text, row[following].text):
                 self.problems.add(cell.place, str(split_decimal_error(cell, row[following])))
+        with self.problems.at(cell.place):
+            require_intact_hex(self._table, cell, unit)
         return Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code")
 
     def _usable(self, columns: list[Column]) -> list[Column]:

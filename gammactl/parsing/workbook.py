@@ -1,0 +1,53 @@
+"""The cells of an xlsx, xls or ods file.
+
+They are unpacked by a process of its own, under a cap on memory: a few kilobytes can claim billions
+of cells, and the reader then aborts the process that it runs in.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+
+from gammactl.errors import InputError
+
+LARGEST_UNPACKED_BYTES = 128 * 1024 * 1024
+_MEMORY_BYTES = 768 * 1024 * 1024
+_GIVE_UP_S = 30
+
+
+class Workbook(NamedTuple):
+    names: list[str]
+    sheets: dict[str, list[tuple[int, list[str]]]]
+    """The sheet that was asked for, else each visible one: its rows, with their numbers."""
+    has_exponents: bool
+    """Some cell may be in scientific format, which is what a spreadsheet makes of hex 1E2."""
+
+
+def read_workbook(raw: bytes, sheet: str | None) -> Workbook:
+    program = os.path.join(os.path.dirname(__file__), "unpack_workbook.py")
+    limits = json.dumps([LARGEST_UNPACKED_BYTES, _MEMORY_BYTES, sheet or ""])
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", program, limits],
+            input=raw,
+            capture_output=True,
+            timeout=_GIVE_UP_S,
+            check=True,
+        )
+    except subprocess.SubprocessError:
+        raise InputError(
+            f"unpacks to more than the limit of {LARGEST_UNPACKED_BYTES >> 20} MiB or 4 million"
+            " cells, empty ones between the others included",
+            hint="Copy the table into a new workbook, or save it as CSV",
+        ) from None
+    result = json.loads(done.stdout)
+    if "error" in result:
+        raise InputError(
+            f"is not an xlsx, xls or ods workbook that can be read: {result['error']}",
+            hint="Take any password off and save it again, or save it as CSV",
+        )
+    return Workbook(**result)
