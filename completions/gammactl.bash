@@ -55,7 +55,7 @@ _gammactl_offer() {
         "profile/show ") offered='' files=yaml flags='--vs' ;;
         "profile/plot ") offered='' files=yaml flags='--output -o --force --vs' ;;
         "profile/plot --output"|"profile/plot -o") offered='' files=any ;;
-        "profile/import ") offered='' files=any flags='--vs --hex --column --sheet --output -o --force' ;;
+        "profile/import ") offered='' files=any flags='--vs --hex --names --column --sheet --output -o --force' ;;
         "profile/import --output"|"profile/import -o") offered='' files=any ;;
         "profile/export ") offered='' files=yaml flags='--format --bank --vs --output -o --force' ;;
         "profile/export --format") offered='csv c i2ctransfer' files= ;;
@@ -76,7 +76,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--operator|--outcome|--output|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--operator|--outcome|--output|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --operator --outcome --output --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --station --taps --until --used --vs -a -o -p
+        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --operator --outcome --output --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --station --taps --until --used --vs -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -154,7 +154,7 @@ complete -c gammactl -n '__gammactl_at /profile' -a new -d 'Write a valid, comme
 complete -c gammactl -n '__gammactl_at /profile' -a check -d 'Find what would refuse a burn, and warn of an odd curve.'
 complete -c gammactl -n '__gammactl_at /profile' -a show -d 'Show a profile\'s codes, volts, rounding errors, hash and curve.'
 complete -c gammactl -n '__gammactl_at /profile' -a plot -d 'Draw curves, banks, VCOM and its limits in one picture.'
-complete -c gammactl -n '__gammactl_at /profile' -a import -d 'Turn a CSV or TSV table into a profile.'
+complete -c gammactl -n '__gammactl_at /profile' -a import -d 'Make a profile of a table, a list or a script.'
 complete -c gammactl -n '__gammactl_at /profile' -a export -d 'Write a profile as a table, or as the volatile bytes that load it.'
 complete -c gammactl -n '__gammactl_at /profile' -a fit -d 'Compute a curve from a measured V-T table.'
 complete -c gammactl -n '__gammactl_at /profile/new' -a 'BUF08630 BUF08832 BUF16821 BUF18830'
@@ -172,6 +172,7 @@ complete -c gammactl -n '__gammactl_at /profile/plot' -l vs -x -d 'The analog su
 complete -c gammactl -n '__gammactl_at /profile/import' -a '(__fish_complete_path (commandline -ct))'
 complete -c gammactl -n '__gammactl_at /profile/import' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /profile/import' -l hex -d 'Codes with no 0x or h are hex'
+complete -c gammactl -n '__gammactl_at /profile/import' -l names -x -d 'Name a bare list of numbers, as in OUT1-8,VCOM'
 complete -c gammactl -n '__gammactl_at /profile/import' -l column -x -d 'Take this column, by its heading or its number'
 complete -c gammactl -n '__gammactl_at /profile/import' -l sheet -x -d 'The sheet of a workbook'
 complete -c gammactl -n '__gammactl_at /profile/import' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'

@@ -16,6 +16,7 @@ _MARKED = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+NOT_TEXT = "this is not a text file"
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # YAML takes NEL and the Unicode separators for line ends, which would cut a comment in two.
 _SPACES = re.compile("[\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
@@ -67,7 +68,7 @@ def decode(raw: bytes) -> Text:
     content = re.sub(r"\r\r?\n|\r", "\n", content)
     content = _INVISIBLE.sub("", _SPACES.sub(" ", content)).rstrip("\x1a\0")
     if "\0" in content:
-        raise InputError("this is not a text file", hint="Save it as UTF-8 text")
+        raise InputError(NOT_TEXT, hint="Save it as UTF-8 text")
     return Text(content, guessed)
 
 

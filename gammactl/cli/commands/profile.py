@@ -15,7 +15,7 @@ from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Piece, Styled, count
 from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE, Part
 from gammactl.errors import InputError, Problem, Problems, located
-from gammactl.parsing.names import parse_part
+from gammactl.parsing.names import parse_name_list, parse_part
 from gammactl.parsing.values import parse_number, parse_volts
 from gammactl.profile.checks import shape_warnings, usable_range_faults
 from gammactl.profile.model import Profile
@@ -212,6 +212,7 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
 @click.argument("table", metavar="TABLE")
 @options(settings.VS)
 @click.option("--hex", "bare_is_hex", is_flag=True, help="Codes with no 0x or h are hex.")
+@click.option("--names", metavar="LIST", help="Name a bare list of numbers, as in OUT1-8,VCOM.")
 @column_option
 @sheet_option
 @output_option
@@ -220,15 +221,16 @@ def import_profile(
     app: App,
     table: str,
     bare_is_hex: bool,
+    names: str | None,
     columns: tuple[str, ...],
     sheet: str | None,
     output: str | None,
     force: bool,
 ) -> None:
-    """Turn a CSV or TSV table into a profile. It needs --part.
+    """Make a profile of a table, a list or a script. It needs --part.
 
-    Registers may run down a column or along a row. The unit comes from the heading: Code, Hex,
-    Voltage (V) or mV, with Bank 0 or Bank 1 for a column of one bank.
+    TABLE is CSV, text or a workbook; a list or C initialiser, with --names; a script of i2cset or
+    i2ctransfer; or any export. The unit comes from the heading: Code, Hex, Voltage (V) or mV.
 
     \b
     Example:
@@ -238,9 +240,11 @@ def import_profile(
     from gammactl.profile.importing.table import Request
 
     part = _required_part(app)
-    profile, taken = import_file(
-        table, Request(part, app.supply(part), bare_is_hex, columns, sheet)
-    )
+    with located("--names"):
+        named = [] if names is None else parse_name_list(names, part)
+    address = app.settings.get(settings.ADDRESS)
+    request = Request(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
+    profile, taken = import_file(table, request)
     _say_what_was_taken(app, taken)
     _deliver(app, profile, [f"Imported from {os.path.basename(table)}"], output, force)
 

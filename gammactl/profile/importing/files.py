@@ -3,21 +3,57 @@
 from __future__ import annotations
 
 import os
+import re
 
-from gammactl.errors import Problems
-from gammactl.parsing.table import read_table
+from gammactl.errors import InputError, Problems
+from gammactl.parsing.table import read_workbook_or_text, text_table
+from gammactl.parsing.text import NOT_TEXT
 from gammactl.profile.checks import window_faults
 from gammactl.profile.importing.layout import names_registers
+from gammactl.profile.importing.lists import from_c, from_list, is_c
+from gammactl.profile.importing.scripts import from_script, is_script
 from gammactl.profile.importing.table import Found, Request, from_table
 from gammactl.profile.model import Profile
 
+_READABLE = (
+    "gammactl reads tables (CSV, text, xlsx, xls, ods), lists and C initialisers (with --names),"
+    " i2cset and i2ctransfer scripts, and its own exports"
+)
+_OTHER_FORMATS = {
+    "a logic analyser's capture": r"Packet ID|ACK/NAK|\bstart_time\b|^i2c-\d+: |\$timescale"
+    r"|^(time|sample)\b.*\b(scl|sda|channel 0)\b",
+    "a dump from i2cdump or a hex viewer": r"^(0x)?(0{2,8}:|0{6,8})( +[0-9a-fX]{2,4}){8}",
+    "an Intel HEX or S-record file": r"^(:|S[0-3])[0-9A-F]{10,}$",
+    "a device tree": r"/dts-v1/|^\s*compatible\s*=|^\s*reg\s*=\s*<",
+    "a PDF file": r"\A%PDF",
+    "JSON or XML": r'\A\s*([\[{]\s*[{"]|<[?a-z])',
+    "a gammactl profile already": r"^(registers|banks):\s*(#.*|\{.*)?$",
+}
+
+
+def _refuse_other_formats(path: str, content: str) -> None:
+    for what, mark in _OTHER_FORMATS.items():
+        if re.search(mark, content[:8192], re.IGNORECASE | re.MULTILINE):
+            raise Problems.single(path, f"this looks like {what}. {_READABLE}")
+
 
 def _read(path: str, request: Request) -> Found:
-    table = read_table(path, names_registers, sheet=request.sheet)
-    if not names_registers(table):
-        raise Problems.single(
-            path, "no row or column names a register. Name them OUT1, OUT2, ... and VCOM"
-        )
+    try:
+        table = read_workbook_or_text(path, names_registers, sheet=request.sheet)
+    except InputError as error:
+        if NOT_TEXT in error.message:
+            raise Problems.single(path, f"{NOT_TEXT}. {_READABLE}") from None
+        raise
+    if isinstance(table, str):
+        content = table
+        if is_script(content):
+            return from_script(path, content, request)
+        _refuse_other_formats(path, content)
+        if is_c(content):
+            return from_c(path, content, request.names, request)
+        table = text_table(path, content)
+    if request.names or not names_registers(table):
+        return from_list(table, request.names, request)
     return from_table(table, request)
 
 

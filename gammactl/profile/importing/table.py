@@ -42,6 +42,8 @@ class Request(NamedTuple):
     bare_is_hex: bool = False
     columns: Sequence[str] = ()
     sheet: str | None = None
+    names: Sequence[str | None] = ()
+    address: int | None = None
 
 
 class Found(NamedTuple):

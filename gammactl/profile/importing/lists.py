@@ -1,0 +1,127 @@
+"""Numbers with no names, which --names gives: a bare list, or an initialiser in C."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gammactl.errors import Problems, listed, quoted
+from gammactl.parsing.columns import is_number
+from gammactl.parsing.names import parse_register
+from gammactl.parsing.table import Cell, Row, Table, without_unit
+from gammactl.profile.importing.layout import is_register
+from gammactl.profile.importing.table import Found, Request, from_table
+
+_C_NUMBER = re.compile(r"(?i)(0x[0-9a-f]+|[0-9]+)[ul]{0,3}")
+_NOT_CODE = re.compile(r'/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\\n])*"', re.DOTALL)
+
+
+class Braces(NamedTuple):
+    """One pair of braces, with what stands directly in it."""
+
+    place: str
+    items: list[Cell]
+    is_innermost: bool
+
+    @property
+    def numbers(self) -> list[Cell]:
+        return [item for item in self.items if _C_NUMBER.fullmatch(item.text)]
+
+
+def is_c(content: str) -> bool:
+    return bool(re.search(r"(=|^)\s*\{[^}]*[0-9]", _NOT_CODE.sub(" ", content[:65536])))
+
+
+def braces_of(path: str, content: str) -> list[Braces]:
+    """In the order in which they close."""
+    code = _NOT_CODE.sub(lambda match: "\n" * match[0].count("\n"), content)
+    found, line = [], 1
+    unclosed: list[Braces] = []
+    for token in re.findall(r"[{},]|[^{},]+", code):
+        place = f"{path}:{line + token[: len(token) - len(token.lstrip())].count(chr(10))}"
+        line += token.count("\n")
+        if token == "{":
+            unclosed[-1:] = [outer._replace(is_innermost=False) for outer in unclosed[-1:]]
+            unclosed.append(Braces(place, [], is_innermost=True))
+        elif token == "}" and unclosed:
+            found.append(unclosed.pop())
+        elif unclosed and token.strip(", \t\n"):
+            unclosed[-1].items.append(Cell(place, token.strip()))
+    return found
+
+
+def _named(rows: Sequence[Row], names: Sequence[str | None], above: list[Row]) -> list[Row]:
+    blank = [[Cell(row[0].place, ""), *row] for row in above]
+    pairs = zip(names, rows, strict=True)
+    return blank + [[Cell(row[0].place, name), *row] for name, row in pairs if name]
+
+
+def _ask_for_names(path: str, what: str) -> Exception:
+    return Problems.single(
+        path, f"{what}. Say in which order the numbers come, as in --names OUT1-8,VCOM"
+    )
+
+
+def from_c(path: str, content: str, names: Sequence[str | None], request: Request) -> Found:
+    every = [braces for braces in braces_of(path, content) if braces.numbers]
+    lists = [b for b in every if b.is_innermost and b.numbers == b.items]
+    sizes = listed(f"{len(b.items)} at {b.place}" for b in lists[:8]) or "none"
+    fitting = [braces for braces in lists if len(braces.items) == len(names)]
+    if not names:
+        raise _ask_for_names(path, f"this is C, which names no registers (lists: {sizes})")
+    if len(fitting) != 1:
+        raise Problems.single(
+            path,
+            f"--names has {len(names)} names, and {len(fitting) or 'no'} lists of plain numbers"
+            f" are that long (lists: {sizes}). Change --names, or copy the one list to a file",
+        )
+    heading = [[Cell(fitting[0].place, "code")]]
+    rows = _named([[item] for item in fitting[0].items], names, heading)
+    found = from_table(Table(path, rows, ""), request._replace(bare_is_hex=False))
+    left_out = [
+        f"{b.place}: these numbers are left out: {', '.join(n.text for n in b.numbers)[:120]}"
+        for b in every
+        if b is not fitting[0]
+    ]
+    taken = f"{', '.join(filter(None, names))} from the list at {fitting[0].place}"
+    return Found(found.banks, [taken], left_out[: Problems.MOST_SHOWN])
+
+
+def _require_same_names(rows: Sequence[Row], names: Sequence[str | None], request: Request) -> None:
+    for row, name in zip(rows, names, strict=True):
+        for cell in filter(is_register, row):
+            if parse_register(without_unit(cell.text), request.part) != name:
+                raise Problems.single(
+                    cell.place,
+                    f"--names calls this value {name or '-'}, but the table {quoted(cell.text)}."
+                    " Correct --names, or leave it out",
+                )
+
+
+def from_list(table: Table, names: Sequence[str | None], request: Request) -> Found:
+    """A column of numbers, a row of them, or one list that runs on over several lines."""
+    if not names:
+        raise _ask_for_names(table.path, "no row or column names a register")
+
+    def numbers(row: Row) -> Row:
+        return [cell for cell in row if is_number(cell.text)]
+
+    columns = [list(column) for column in zip(*table.rows, strict=True)]
+    shapes = [(table.rows, [row for row in table.rows if numbers(row)])]
+    shapes.append((columns, [column for column in columns if numbers(column)]))
+    fitting = [shape for shape in shapes if len(shape[1]) == len(names)]
+    run_on = [[cell] for row in table.rows for cell in row if cell.text]
+    if not fitting and len(columns) > 2 and len(run_on) == len(names):
+        fitting = [(run_on, run_on)]
+    if not fitting or (len(fitting) > 1 and len(names) > 1):
+        raise Problems.single(
+            table.path,
+            f"--names has {len(names)} names, and the numbers stand in {len(shapes[0][1])} rows"
+            f" and {len(shapes[1][1])} columns. Give one name for each, with - for one to skip",
+        )
+    lines, rows = fitting[0]
+    _require_same_names(rows, names, request)
+    rows = [[cell._replace(text="") if is_register(cell) else cell for cell in row] for row in rows]
+    above = lines[: next(n for n, line in enumerate(lines) if numbers(line))]
+    return from_table(table._replace(rows=_named(rows, names, above)), request)
