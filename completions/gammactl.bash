@@ -61,7 +61,7 @@ _gammactl_offer() {
         "profile/export --format") offered='csv c i2ctransfer' files= ;;
         "profile/export --bank") offered='0 1' files= ;;
         "profile/export --output"|"profile/export -o") offered='' files=any ;;
-        "profile/fit ") offered='' files=any flags='--vs --gamma --taps --max-grey --max-gray --center --output -o --force' ;;
+        "profile/fit ") offered='' files=any flags='--vs --gamma --taps --max-grey --max-gray --center --column --sheet --output -o --force' ;;
         "profile/fit --output"|"profile/fit -o") offered='' files=any ;;
         "batch ") offered='' files=any flags='--vs' ;;
         "mock ") offered='new show power-cycle fault' files= flags='' ;;

@@ -189,6 +189,8 @@ complete -c gammactl -n '__gammactl_at /profile/fit' -l gamma -x -d 'The exponen
 complete -c gammactl -n '__gammactl_at /profile/fit' -l taps -x -d 'The grey level of each pair'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l max-grey -l max-gray -x -d 'The grey level of white'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l center -x -d 'The centre of the pairs'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l column -x -d 'Take this column, by its heading or its number'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l sheet -x -d 'The sheet of a workbook'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /batch' -a '(__fish_complete_path (commandline -ct))'

@@ -81,6 +81,11 @@ def parse_number(text: str) -> float:
     )
 
 
+def is_no_value(reading: float) -> bool:
+    """SCPI's 9.9E+37 for over range, or Konica Minolta's -99999999 for no value."""
+    return abs(reading) >= 99_999_999
+
+
 def nearest_code(volts: float, full_scale_v: float) -> int:
     # The small margin keeps an exact half from falling either way with the float's last bit.
     return min(math.floor(volts * CODE_STEPS / full_scale_v + 0.5 + 1e-9), MAX_CODE)

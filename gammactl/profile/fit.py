@@ -8,82 +8,17 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 from statistics import fmean
-from typing import NamedTuple
 
 from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.errors import InputError, Problems, quoted
-from gammactl.parsing.table import Row, Table, is_summary, read_table, unit_of, words_of
 from gammactl.parsing.text import tidy
-from gammactl.parsing.values import nearest_code, parse_number
+from gammactl.parsing.values import nearest_code
 from gammactl.profile.model import Entry, Profile
+from gammactl.profile.vt_table import Point
 
 FEWEST_POINTS = 4
 NOISE_TOLERANCE = 0.03
 """How far a reading may lie from the monotonic curve, as a share of the luminance range."""
-
-_LIGHT_WORDS = {"luminance", "lum", "l", "lv", "y", "t", "nit", "nits", "cd", "brightness"}
-_LIGHT_WORDS |= {"transmittance", "transmission"}
-
-
-class Point(NamedTuple):
-    volts: float
-    luminance: float
-    place: str = ""
-
-
-def _is_number(text: str) -> bool:
-    return bool(re.match(r"[+-]?[.,]?[0-9][0-9.,eE+-]* ?(?:m?[vV])?$", tidy(text)))
-
-
-def _columns(table: Table) -> tuple[int, int, float, list[Row]]:
-    """The voltage and luminance columns, the volts in one unit of the first, and the data."""
-    for number, row in enumerate(table.rows):
-        texts = [cell.text for cell in row]
-        volts = [
-            i for i, t in enumerate(texts) if unit_of(t) in ("V", "mV") or "swing" in t.lower()
-        ]
-        light = [i for i, t in enumerate(texts) if words_of(t) & _LIGHT_WORDS and i not in volts]
-        if len(volts) == len(light) == 1:
-            scale = 0.001 if unit_of(texts[volts[0]]) == "mV" else 1.0
-            return volts[0], light[0], scale, table.rows[number + 1 :]
-        if volts and light:
-            break
-    if len(table.rows[0]) == 2 and all(_is_number(cell.text) for cell in table.rows[0]):
-        return 0, 1, 1.0, table.rows
-    raise Problems.single(
-        table.rows[0][0].place,
-        "it is unclear which columns to use. Head one `voltage` and one `luminance`",
-    )
-
-
-def read_points(path: str) -> list[Point]:
-    table = read_table(path, lambda _: True)
-    volts_at, light_at, scale, rows = _columns(table)
-    headed = table.rows[len(table.rows) - len(rows) - 1]
-    unheaded = [index for index, cell in enumerate(headed) if not cell.text and index > light_at]
-    problems = Problems()
-    points = []
-    for row in rows:
-        volts, light = row[volts_at], row[light_at]
-        if is_summary(row) or not (_is_number(volts.text) or _is_number(light.text)):
-            continue  # a footer, a remark or a row of units
-        with problems.at(volts.place):
-            if table.delimiter == "," and any(row[index].text.isdecimal() for index in unheaded):
-                raise InputError(
-                    "the row has more cells than headings, as if split at a decimal comma",
-                    hint="Use decimal points, or semicolons between columns",
-                )
-            number, unit = re.subn(r"(?i) ?m?v$", "", tidy(volts.text))
-            own_scale = (0.001 if "m" in volts.text.lower() else 1.0) if unit else scale
-            points.append(
-                Point(parse_number(number) * own_scale, parse_number(light.text), volts.place)
-            )
-            if points[-1].volts < 0:
-                raise InputError(
-                    f"{quoted(volts.text)} is negative", hint="Give the swing from the centre"
-                )
-    problems.raise_any()
-    return points
 
 
 def _monotonic(points: Sequence[Point], path: str) -> list[Point]:
@@ -174,6 +109,7 @@ def parse_taps(text: str, part: Part) -> list[int]:
 
 def fit_profile(
     path: str,
+    points: Sequence[Point],
     part: Part,
     supply: Supply,
     *,
@@ -187,7 +123,7 @@ def fit_profile(
     white = max_grey or max(taps)
     if max(taps) > white:
         raise InputError(f"tap {max(taps)} is above --max-grey {white}", hint="Change one of them")
-    curve = _monotonic(read_points(path), path)
+    curve = _monotonic(points, path)
     slopes = _slopes(curve)
     darkest, brightest = curve[0].luminance, curve[-1].luminance
     targets = [darkest + (brightest - darkest) * (tap / white) ** gamma for tap in taps]

@@ -1,9 +1,11 @@
 import math
 import random
+from pathlib import Path
 
 import pytest
 
 import gammactl
+from tests.parsing.sheets import save_workbook
 from tests.rigs import run, save
 
 VOLTS = [0.5 + 0.25 * step for step in range(23)]
@@ -85,3 +87,62 @@ def test_a_european_sheet_in_millivolts_gives_the_same_codes():
 def test_a_table_or_option_that_cannot_work_is_refused(points, options, said):
     result = run_fit(table(points), *options)
     assert (result.code, said in result.err) == (2, True), result.err
+
+
+def lines(heading, form):
+    return heading + "".join(
+        "\n" + form.format(n=n, v=v, mv=v * 1000, pp=2 * v, grey=11 * n, light=f"{s_curve(v):.4f}")
+        for n, v in enumerate(VOLTS)
+    )
+
+
+CONTROL = lines("voltage,luminance", "{v},{light}")
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "said"),
+    [
+        (lines("Voltage (V),x,y,Lv", "{v},0.31,0.33,{light}"), [], "'y' is a chromaticity"),
+        (lines("Vrms,Y,x,y", "{v},{light},0.31,0.33"), [], "the light from column 'Y'"),
+        (lines("No,V,u',v',Lv,T", "{n},{v},0.2,0.4,{light},6500"), [], "'T' is not used"),
+        (lines("Gray,Swing,L*,Lv\n,mV,,", "{grey},{mv},50,{light}"), [], "'Gray' is not used"),
+        (lines("Voltage (Vpp),Transmittance (%)", "{pp},{light}"), [], "halved"),
+        (lines("", "{v} {light}"), [], "column number 1 was taken as volts"),
+        (lines("Run,7\nV,Lv", "{v},{light}") + "\nAverage,200", [], "'Average 200' is not read"),
+        (lines("V,Lv A,Lv B", "{v},1,{light}"), ["--column", "Lv B"], "'Lv A' is not used"),
+        (lines("a,b", "{light},{v}"), ["--column", "b", "--column", "a"], "swing from column 'b'"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_the_usual_headings_give_the_same_codes_and_say_what_was_read(content, options, said):
+    assert (fitted(content, *options), said in run_fit(content, *options).err) == (
+        fitted(CONTROL),
+        True,
+    )
+
+
+def test_a_workbook_gives_the_same_codes():
+    save_workbook("vt.xlsx", Notes="Panel,7", Data=CONTROL)
+    assert fitted(Path("vt.xlsx").read_bytes()) == fitted(CONTROL)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (lines("Gray,Lv,u',v'", "{grey},{light},0.2,{v}"), "gammactl calibrate"),
+        (lines("V,L*", "{v},{light}"), "lightness, not luminance"),
+        (lines("V,Lv A,Lv B", "{v},{light},{light}"), "--column"),
+        *(
+            (f"{CONTROL}\n6.5,{top}", "vt.csv:25: '")
+            for top in ("9.9E+37", -99999999, 65535, "OVER")
+        ),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_what_is_no_voltage_or_no_reading_is_refused(content, said):
+    result = run_fit(content)
+    assert (result.code, said in result.err) == (2, True), result.err
+
+
+def test_a_saturated_meter_draws_a_warning():
+    assert "saturated" in run_fit(table((v, min(s_curve(v), 300)) for v in VOLTS)).err

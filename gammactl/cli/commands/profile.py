@@ -306,6 +306,8 @@ def export_profile(
     help="The grey level of white. Default: the last tap.",
 )
 @click.option("--center", metavar="VOLTS", help="The centre of the pairs. Default: VS / 2.")
+@column_option
+@sheet_option
 @output_option
 @force_option
 def fit_profile(
@@ -315,6 +317,8 @@ def fit_profile(
     taps: str,
     max_grey: int | None,
     center: str | None,
+    columns: tuple[str, ...],
+    sheet: str | None,
     output: str | None,
     force: bool,
 ) -> None:
@@ -329,6 +333,7 @@ def fit_profile(
         --taps 0,96,192,255
     """
     from gammactl.profile import fit
+    from gammactl.profile.vt_table import read_vt_table
 
     part = _required_part(app)
     supply = app.supply(part)
@@ -342,8 +347,18 @@ def fit_profile(
         greys = fit.parse_taps(taps, part)
     with located("--center"):
         centre_v = None if center is None else parse_volts(center)
+    points, taken, warnings = read_vt_table(table, columns, sheet)
+    _say_what_was_taken(app, taken)
+    app.warn(*warnings)
     profile = fit.fit_profile(
-        table, part, supply, gamma=exponent, taps=greys, max_grey=max_grey, centre_v=centre_v
+        table,
+        points,
+        part,
+        supply,
+        gamma=exponent,
+        taps=greys,
+        max_grey=max_grey,
+        centre_v=centre_v,
     )
     comment = f"Fitted to {os.path.basename(table)}. It sets no VCOM: tune that on each panel."
     _deliver(app, profile, [comment], output, force)

@@ -1,0 +1,199 @@
+"""Reads a panel's measured voltage-luminance (V-T) table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gammactl.errors import InputError, Problems, quoted
+from gammactl.parsing.columns import Column, Columns, is_index, is_number, two_readings, unread_rows
+from gammactl.parsing.table import Cell, Row, Table, is_summary, read_table, unit_of, words_of
+from gammactl.parsing.text import tidy
+from gammactl.parsing.values import is_no_value, parse_number
+
+_VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvrms", "mvpp", "vlc"}
+_LIGHT_WORDS = {"luminance", "lum", "lv", "nit", "nits", "cd", "brightness"}
+_RELATIVE_WORDS = {"transmittance", "transmission"}
+_GREY_WORDS = {"grey", "gray", "greys", "grays", "level", "ddl", "greyscale", "grayscale"}
+_PEAK_TO_PEAK = re.compile(r"(?i)vpp|(?<![a-z])(pp|p-p|pk-pk|peak.to.peak)(?![a-z])")
+_LIGHTNESS = re.compile(r"(?i)(?<![a-z])l ?(\*|star)|lightness")
+_IMPLAUSIBLE_JUMP = 3
+"""A V-T curve levels off at the top, so no true reading is this many times all the others."""
+
+
+class Point(NamedTuple):
+    volts: float
+    luminance: float
+    place: str = ""
+
+
+class Measured(NamedTuple):
+    points: list[Point]
+    taken: list[str]
+    warnings: list[str]
+
+
+def _is_chromaticity(heading: str) -> bool:
+    return bool(re.fullmatch(r"(CIE ?)?([xyz]|[uv]['\u2019\u2032]|u|d?uv)", tidy(heading)))
+
+
+def _as_volts(heading: str) -> int:
+    if _is_chromaticity(heading) or words_of(heading) & {"vcom", "vs", "avdd", "supply"}:
+        return 0
+    is_volts = unit_of(heading) in ("V", "mV") or words_of(heading) & _VOLT_WORDS
+    return 0 if not is_volts else 1 if tidy(heading) == "v" else 2
+
+
+def _as_light(heading: str) -> int:
+    words = words_of(heading)
+    if _LIGHTNESS.search(heading) or _as_volts(heading):
+        return 0
+    if words & _LIGHT_WORDS:
+        return 4
+    if words & _RELATIVE_WORDS or re.match(r"Y\b", tidy(heading)):
+        return 3
+    return 2 if "l" in words else 1 if words & {"t", "y"} and not words & {"k", "c"} else 0
+
+
+def _first_data_row(table: Table) -> int:
+    """The row under the headings; without any, the first with two numbers."""
+    headed = (n + 1 for n, row in enumerate(table.rows) if _is_heading(row))
+    numeric = (n for n, row in enumerate(table.rows) if sum(is_number(c.text) for c in row) > 1)
+    return next(headed, next(numeric, 0))
+
+
+def _is_heading(row: Row) -> bool:
+    texts = [cell.text for cell in row]
+    light = any(_as_light(text) or _LIGHTNESS.search(text) for text in texts)
+    return light and any(_as_volts(text) or words_of(text) & _GREY_WORDS for text in texts)
+
+
+def _headings(table: Table, first: int) -> Row:
+    """With a row of units under them, if there is one."""
+    if not first:
+        return [Cell(table.path, "")] * len(table.rows[0])
+    headings, below = table.rows[first - 1], table.rows[first : first + 1]
+    if not below or any(is_number(cell.text) for cell in below[0]):
+        return headings
+    pairs = zip(headings, below[0], strict=True)
+    return [cell._replace(text=f"{cell.text} {unit.text}".strip()) for cell, unit in pairs]
+
+
+def _one(candidates: list[Column], what: str) -> Column | None:
+    if len(candidates) > 1:
+        raise two_readings(candidates, what)
+    return candidates[0] if candidates else None
+
+
+def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, Column, bool]:
+    """The voltage, the light, and whether either was taken with no heading to say so."""
+    has_xy = any(tidy(column.heading.text) in ("x", "u") for column in columns.open)
+
+    def is_colour(column: Column) -> bool:
+        heading = tidy(column.heading.text)  # alone, y is the light and v the voltage
+        return has_xy if heading in ("y", "v") else _is_chromaticity(heading)
+
+    named = columns.take_named(chosen, place)
+    columns.explain("a chromaticity", is_colour)
+    if len(named) == 2:
+        named.sort(key=lambda column: -_as_volts(column.heading.text))
+        return named[0], named[1], False
+    volts = _one([c for c in named if _as_volts(c.heading.text)], "the voltage")
+    light = _one([c for c in named if c is not volts], "the light")
+    volts = volts or _one(columns.take_best(lambda c: _as_volts(c.heading.text)), "the voltage")
+    light = light or _one(columns.take_best(lambda c: _as_light(c.heading.text)), "the light")
+    if volts and light:
+        return volts, light, False
+    if not volts and any(column.words & _GREY_WORDS for column in columns.open):
+        raise Problems.single(
+            place,
+            "this table has grey levels, and they are not voltages. To set a curve from a lit"
+            " panel's greys, use: gammactl calibrate",
+        )
+    if not light and any(_LIGHTNESS.search(column.heading.text) for column in columns.open):
+        raise Problems.single(place, "L* is lightness, not luminance. Measure Lv or Y, in cd/m2")
+    if len(columns.open) > 2:
+        columns.explain("an index", lambda column: is_index(cell.text for cell in column.cells))
+    if (
+        not (volts or light)
+        and len(columns.open) == 2
+        and not any(c.heading.text for c in columns.open)
+    ):
+        volts, light = columns.take(lambda _: True)
+        return volts, light, True
+    raise Problems.single(
+        place,
+        "it is unclear which columns to use. Head one `voltage` and one `luminance`, or name the"
+        " two, in that order, with --column",
+    )
+
+
+def _point(volts: Cell, light: Cell, scale: float) -> Point:
+    number, has_unit = re.subn(r"(?i) ?m?v$", "", tidy(volts.text))
+    swing = parse_number(number) * (
+        (0.001 if "m" in volts.text.lower() else 1) if has_unit else scale
+    )
+    luminance = parse_number(light.text.removesuffix("%"))
+    if swing < 0:
+        raise InputError(f"{quoted(volts.text)} is negative", hint="Give the swing from the centre")
+    if is_no_value(luminance):
+        raise _over_range(light.text)
+    return Point(swing, luminance, volts.place)
+
+
+def _over_range(text: str) -> InputError:
+    return InputError(
+        f"{quoted(text)} is a meter's way to say over range, and no reading",
+        hint="Measure it again in a higher range, or take the line out",
+    )
+
+
+def _saturation(points: list[Point]) -> list[str]:
+    by_light = sorted(points, key=lambda point: point.luminance, reverse=True)
+    if len(points) > 5 and by_light[0].luminance > _IMPLAUSIBLE_JUMP * by_light[1].luminance > 0:
+        raise Problems.single(by_light[0].place, str(_over_range(f"{by_light[0].luminance:g}")))
+    top = [point for point in points if point.luminance == by_light[0].luminance]
+    if len({point.volts for point in top}) < 2:
+        return []
+    return [
+        f"{top[0].place}: {len(top)} readings are exactly {top[0].luminance:g}, so the meter may"
+        " have saturated; white would then be too dark"
+    ]
+
+
+def read_vt_table(path: str, chosen: Sequence[str] = (), sheet: str | None = None) -> Measured:
+    table = read_table(path, lambda t: any(map(_is_heading, t.rows)), sheet=sheet)
+    first = _first_data_row(table)
+    headings, rows = _headings(table, first), table.rows[first:]
+    warnings = [*table.notes, *unread_rows([*table.rows[:first], *filter(is_summary, rows)])]
+    rows = [row for row in rows if not is_summary(row)]
+    columns = Columns(headings, rows)
+    volts, light, unheaded = _pick(columns, chosen, headings[0].place)
+    taken = f"the swing from column {volts.label}, the light from column {light.label}"
+    if unheaded:
+        warnings.append(
+            f"the table has no headings, so column {volts.label} was taken as volts and column"
+            f" {light.label} as luminance. If the first holds greys, use: gammactl calibrate"
+        )
+    scale = 0.001 if re.search(r"(?i)(?<![a-z])mv|millivolt", volts.heading.text) else 1.0
+    share = 0.5 if _PEAK_TO_PEAK.search(volts.heading.text) else 1.0
+    if share != 1:
+        warnings.append(f"column {volts.label} is peak to peak, so it was halved to give the swing")
+    spare = [c.position for c in columns.open if not c.heading.text and c.position > light.position]
+    problems, points = Problems(), []
+    for row, swing, reading in zip(rows, volts.cells, light.cells, strict=True):
+        with problems.at(swing.place):
+            if table.delimiter == "," and any(row[index].text.isdecimal() for index in spare):
+                raise InputError(
+                    "the row has more cells than headings, as if split at a decimal comma",
+                    hint="Use decimal points, or semicolons between columns",
+                )
+            if is_number(swing.text) or is_number(reading.text):
+                point = _point(swing, reading, scale)
+                points.append(point._replace(volts=point.volts * share))
+            else:
+                warnings += unread_rows([row])
+    problems.raise_any()
+    warnings += [*columns.unread(), *(_saturation(points) if points else [])]
+    return Measured(points, [taken, *columns.explained], warnings)
