@@ -139,7 +139,7 @@ LOT = Setting("lot", "LOT", parse_label, "The lot, for the ledger.")
 SERIAL_PATTERN = Setting(
     "serial-pattern", "REGEX", _pattern, "A regular expression that a whole serial must match."
 )
-PER_PANEL = Setting("per-panel", "TABLE", _path, "A CSV table of values by serial.")
+PER_PANEL = Setting("per-panel", "TABLE", _path, "A table or workbook of values by serial.")
 TUNE = Setting("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
 REWORK = Setting(
     "rework",

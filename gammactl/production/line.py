@@ -28,6 +28,7 @@ from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
 from gammactl.production.history import History
 from gammactl.production.left_panel import LeftPanelGuard
+from gammactl.production.per_panel import missing_serial
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import CAPS_LOCK, require_serial
 from gammactl.production.station import Station
@@ -206,7 +207,7 @@ class Line:
         if per_panel is None:
             return profile
         if serial not in per_panel:
-            raise RefusedError("this serial is not in the per-panel table", kind="not_in_table")
+            raise missing_serial(serial, per_panel)
         return profile.overridden(per_panel[serial])
 
     def _identify(self, serial: str) -> Chip:

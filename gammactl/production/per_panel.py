@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from gammactl.datasheet.parts import GAIN, Part, Supply
-from gammactl.errors import InputError, Problems, quoted
-from gammactl.parsing.names import looks_like_register, parse_register
+from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
+from gammactl.errors import InputError, Problem, Problems, RefusedError, quoted
+from gammactl.parsing.columns import Columns, unread_rows
+from gammactl.parsing.names import looks_like_register, parse_register, renumbered
 from gammactl.parsing.table import (
     Row,
     Table,
     is_split_decimal,
     is_summary,
     read_table,
+    require_intact_hex,
     split_decimal_error,
     unit_of,
     with_unit,
@@ -28,18 +31,23 @@ _LARGEST_BYTES = 16 * 1024 * 1024
 
 class PerPanel(NamedTuple):
     panels: dict[str, Entries]
-    unused_columns: list[str]
+    warnings: list[str]
 
 
-def _heading_row(table: Table) -> tuple[int, int, list[int]]:
+def _find_headings(table: Table) -> tuple[int, int, list[int]] | None:
     """The heading's row, the serials' column and the registers' columns."""
     for number, row in enumerate(table.rows):
         serials = [i for i, cell in enumerate(row) if _names_serials(cell.text)]
-        registers = [
-            i for i, cell in enumerate(row) if looks_like_register(without_unit(cell.text))
-        ]
+        registers = [i for i, c in enumerate(row) if looks_like_register(without_unit(c.text))]
         if len(serials) == 1 and registers:
             return number, serials[0], registers
+    return None
+
+
+def _read(path: str) -> tuple[Table, tuple[int, int, list[int]]]:
+    table = read_table(path, lambda t: bool(_find_headings(t)), largest_bytes=_LARGEST_BYTES)
+    if found := _find_headings(table):
+        return table, found
     raise Problems.single(
         table.rows[0][0].place,
         "no row has the headings. Head one column `serial` and another `VCOM` or `VCOM (V)`",
@@ -51,35 +59,63 @@ def _names_serials(heading: str) -> bool:
     return bool(words & {"serial", "serialnumber", "sn", "barcode"}) or words == {"s", "n"}
 
 
-def _assignments(table: Table, headings: Row, row: Row, columns: list[int]) -> list[Assignment]:
+def _assignments(table: Table, headings: Row, row: Row, names: dict[int, str]) -> list[Assignment]:
     found = []
-    for index in columns:
+    for index, name in names.items():
         heading, cell = headings[index].text, row[index]
-        name = without_unit(heading)
         following = index + 1
         unheaded = following < len(row) and not headings[following].text
         if unheaded and is_split_decimal(table, cell.text, row[following].text):
             raise split_decimal_error(cell, row[following])
-        unit = unit_of(heading) if name != heading and name.upper() != GAIN else None
+        unit = unit_of(heading) if without_unit(heading) != heading and name != GAIN else None
+        require_intact_hex(table, cell, unit)
         found.append(Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code"))
     return found
 
 
 def require_headings(path: str) -> None:
-    _heading_row(read_table(path, lambda _: True, largest_bytes=_LARGEST_BYTES))
+    _read(path)
+
+
+def _require_serial(serial: str, panels: dict[str, Entries]) -> None:
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?E\+[0-9]+", serial):
+        raise InputError(
+            f"a spreadsheet has rounded the serial to {serial}",
+            hint="Make the table again from its source, with that column formatted as text",
+        )
+    if not serial or serial in panels:
+        raise InputError(
+            f"the serial {quoted(serial)} is {'given twice' if serial else 'empty'}",
+            hint="Keep one row for each panel",
+        )
+
+
+def _placeholders(panels: dict[str, Entries], part: Part) -> Iterator[Problem]:
+    """A meter or a formula leaves 0 for a panel that it has not measured."""
+    in_use = {name for entries in panels.values() for name, e in entries.items() if e.code}
+    suspect = {*part.names(Kind.VCOM), *in_use.intersection(part.names(Kind.GAMMA))}
+    for entries in panels.values():
+        for name, entry in entries.items():
+            if name in suspect and entry.code == 0:
+                yield Problem(
+                    entry.place,
+                    f"{name} is 0, which no panel needs. If it was not measured, empty the cell",
+                )
 
 
 def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
-    table = read_table(path, lambda _: True, largest_bytes=_LARGEST_BYTES)
-    number, serial_at, columns = _heading_row(table)
-    headings = table.rows[number]
-    problems = Problems()
-    for index in columns:
+    table, (number, serial_at, positions) = _read(path)
+    headings, rows = table.rows[number], table.rows[number + 1 :]
+    written = {index: without_unit(headings[index].text) for index in positions}
+    outputs, names, problems = renumbered(written.values(), part), {}, Problems()
+    for index, name in written.items():
         with problems.at(headings[index].place):
-            parse_register(without_unit(headings[index].text), part)
-    unused = [c for i, c in enumerate(headings) if c.text and i not in (serial_at, *columns)]
-    for place, heading in unused:
-        if re.search(r"(?i)v.?com|out.?[0-9]|gain", heading):
+            names[index] = parse_register(outputs.get(name, name), part)
+    columns = Columns(headings, rows, skip=[serial_at, *positions])
+    for index, (place, heading) in enumerate(headings):
+        if index not in (serial_at, *positions) and re.search(
+            r"(?i)v.?com|out.?[0-9]|gain", heading
+        ):
             problems.add(
                 place,
                 f"the column {quoted(heading)} looks like a register's, but names none. Head it as"
@@ -87,21 +123,34 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
             )
     problems.raise_any()
     panels: dict[str, Entries] = {}
-    for row in table.rows[number + 1 :]:
+    unread = table.rows[:number]
+    for row in rows:
         place, serial = row[serial_at]
-        is_footer = is_summary(row) and not any(map(str.isdecimal, serial))
-        if is_footer or not any(row[index].text for index in columns):
-            continue  # a panel not measured yet fails as missing
-        with problems.at(place):
-            if not serial or serial in panels:
-                raise InputError(
-                    f"the serial {quoted(serial)} is {'given twice' if serial else 'empty'}",
-                    hint="Keep one row for each panel",
-                )
-            # A row has no curve around it to show that a small number is a code.
-            given = _assignments(table, headings, row, columns)
-            panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
+        if is_summary(row) and not any(map(str.isdecimal, serial)):
+            unread.append(row)
+        elif any(row[index].text for index in positions):  # a panel not measured fails as missing
+            with problems.at(place):
+                _require_serial(serial, panels)
+                # A row has no curve around it to show that a small number is a code.
+                given = _assignments(table, headings, row, names)
+                panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
     if not (panels or problems.found):
         problems.add(path, "no row gives a panel's values. Check that it is the right file")
+    problems.found += _placeholders(panels, part)
     problems.raise_any()
-    return PerPanel(panels, [cell.text for cell in unused])
+    return PerPanel(panels, [*table.notes, *unread_rows(unread), *columns.unread()])
+
+
+def missing_serial(serial: str, panels: Iterable[str]) -> RefusedError:
+    def likeness(text: str) -> str:
+        return re.sub(r"[\W_]", "", text).lstrip("0").casefold()
+
+    wanted = likeness(serial)
+    near = next((other for other in panels if likeness(other) == wanted), None)
+    if near is None:
+        return RefusedError("this serial is not in the per-panel table", kind="not_in_table")
+    return RefusedError(
+        f"this serial is not in the per-panel table, but {quoted(near)} is",
+        hint="Call an engineer: the table may have lost leading zeros, or differ in its capitals",
+        kind="not_in_table",
+    )

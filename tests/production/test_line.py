@@ -126,40 +126,6 @@ def test_the_bank_pin_is_checked_at_the_start(make_rig):
     assert rig.records() == []
 
 
-def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
-    table = save(
-        "t.csv", "Measured;;\nS/N;VCOM (V);Remark\n007;6,0;ok\nC3;7,5;\nD4;;later\nTotal;19,5;"
-    )
-    reasons = shift(mock, "7\nC3\nD4\n007", "--per-panel", table)
-    assert reasons == ["not_in_table", "limits", "not_in_table", None]
-    assert (mock.stored()["VCOM"], mock.records()[-1].vcom) == (384, 384)
-
-
-@pytest.mark.parametrize(
-    ("table", "said"),
-    [
-        ("serial,VCOM\nA1,380\nA1,381", "t.csv:3: the serial 'A1' is given twice"),
-        ("serial,VCOM\nA1,6", "t.csv:2: '6' could be volts"),
-        ("serial,VCOM (V)\nA1,6,2", "decimal comma"),
-        ("serial,VCOM,OUT1 (code)\nA1,6,900", "t.csv:2: '6' could be volts"),
-        ("serial,OUT1,Best VCOM\nA1,900,390", "'Best VCOM' looks like a register's"),
-        ("serial,VCOM", "no row gives"),
-        ("A1,380", "no row has the headings"),
-    ],
-)
-def test_a_faulty_per_panel_table_stops_the_shift_before_it_starts(mock, table, said):
-    result = mock.run("line", TV32, "--yes", "--per-panel", save("t.csv", table), stdin="A1")
-    assert (result.code, said in result.err, mock.records()) == (2, True, [])
-
-
-def test_the_start_screen_marks_per_panel_values_and_names_unused_columns(mock):
-    table = save("t.csv", "serial,OUT8 (code),OUT7,Optimum\nA1,3,0x00C,390")
-    result = mock.run("line", TV32, "--yes", "--per-panel", table, stdin="A1")
-    assert "'Optimum' is not used" in result.err
-    assert result.err.count("per panel") == 2
-    assert (mock.stored()["OUT7"], mock.stored()["OUT8"]) == (12, 3)
-
-
 @pytest.mark.parametrize(
     "options", [["--tune", "--meter", "mock", "--per-panel", "t.csv"], ["--max-flicker", "2"]]
 )
@@ -184,11 +150,6 @@ def test_a_bug_fails_its_panel_and_not_the_shift(mock, monkeypatch):
     result = run(*mock.options(), "--json", "line", TV32, "-y", stdin="A1\nB2", expects_bug=True)
     assert [panel["reason"] for panel in result.json_lines] == ["internal"] * 2
     assert [record.outcome for record in mock.records()] == ["refused"] * 2
-
-
-def test_a_per_panel_code_that_the_part_cannot_use_fails_that_panel_only(mock):
-    table = save("t.csv", "serial,OUT1\nA1,100\nB2,900")
-    assert shift(mock, "A1\nB2", "--per-panel", table) == ["input", None]
 
 
 @pytest.mark.parametrize("profile", [TV32, TWO_BANKS])

@@ -15,7 +15,7 @@ from gammactl.cli.terminal.line_screen import Screen, next_step
 from gammactl.cli.terminal.output import Styled, banks_text, count, marked
 from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import Kind, code_text
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.otp.result import Outcome
 from gammactl.production.line import Line, PanelResult, Shift, Tuning
 from gammactl.production.per_panel import read_per_panel
@@ -36,8 +36,8 @@ def _make_shift(app: App, path: str) -> Shift:
     table = get(settings.PER_PANEL)
     per_panel = None
     if table:
-        per_panel, unused = read_per_panel(table, profile.part, profile.supply)
-        app.warn(*(f"{table}: the column {quoted(heading)} is not used" for heading in unused))
+        per_panel, warnings = read_per_panel(table, profile.part, profile.supply)
+        app.warn(*warnings)
     tuning = None
     if get(settings.TUNE):
         if profile.main_vcom in _own_registers(per_panel):

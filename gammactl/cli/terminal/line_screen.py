@@ -19,7 +19,7 @@ _AFTER_PASS = "Take the panel out, put the next one in, and scan it."
 _SET_ASIDE = "Set the panel aside for an engineer, and go on with the next."
 _RESEAT = "Seat the panel again, check its cable and power, and scan it again."
 _CALL = "Stop and call an engineer: the station needs attention."
-_HINT_IS_FOR_THE_OPERATOR = ("bad_serial", "panel_not_changed")
+_HINT_IS_FOR_THE_OPERATOR = ("bad_serial", "panel_not_changed", "not_in_table")
 _NEXT_STEPS = {
     "bad_serial": "Scan the panel's serial label again.",
     "already_passed": "This serial is done. Check the label; rework needs an engineer.",
