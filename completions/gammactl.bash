@@ -48,11 +48,12 @@ _gammactl_offer() {
         "ledger/export --outcome") offered='burned unchanged refused failed interrupted' files= ;;
         "ledger/export --output"|"ledger/export -o") offered='' files=any ;;
         "ledger/push ") offered='' files= flags='' ;;
-        "profile ") offered='new check show plot import export fit' files= flags='' ;;
+        "profile ") offered='new check show diff plot import export fit' files= flags='' ;;
         "profile/new ") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= flags='--output -o --force' ;;
         "profile/new --output"|"profile/new -o") offered='' files=any ;;
         "profile/check ") offered='' files=yaml flags='--strict --vs' ;;
         "profile/show ") offered='' files=yaml flags='--vs' ;;
+        "profile/diff ") offered='' files=yaml flags='--vs' ;;
         "profile/plot ") offered='' files=yaml flags='--output -o --force --vs' ;;
         "profile/plot --output"|"profile/plot -o") offered='' files=any ;;
         "profile/import ") offered='' files=any flags='--vs --hex --names --column --sheet --output -o --force' ;;
@@ -78,7 +79,7 @@ _gammactl_walk() {
         if [[ -n $option ]]; then option=; continue; fi
         case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--operator|--outcome|--output|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
-            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer

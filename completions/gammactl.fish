@@ -7,7 +7,7 @@ function __gammactl_at
             set skip 0
         else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --operator --outcome --output --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --station --taps --until --used --vs -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -153,6 +153,7 @@ complete -c gammactl -n '__gammactl_at /ledger/export' -l force -d 'Replace the 
 complete -c gammactl -n '__gammactl_at /profile' -a new -d 'Write a valid, commented profile to start from.'
 complete -c gammactl -n '__gammactl_at /profile' -a check -d 'Find what would refuse a burn, and warn of an odd curve.'
 complete -c gammactl -n '__gammactl_at /profile' -a show -d 'Show a profile\'s codes, volts, rounding errors, hash and curve.'
+complete -c gammactl -n '__gammactl_at /profile' -a diff -d 'Compare two profiles\' codes; exit 1 if they differ.'
 complete -c gammactl -n '__gammactl_at /profile' -a plot -d 'Draw curves, banks, VCOM and its limits in one picture.'
 complete -c gammactl -n '__gammactl_at /profile' -a import -d 'Make a profile of a table, a list or a script.'
 complete -c gammactl -n '__gammactl_at /profile' -a export -d 'Write a profile as a table, or as the volatile bytes that load it.'
@@ -165,6 +166,8 @@ complete -c gammactl -n '__gammactl_at /profile/check' -l strict -d 'Fail on war
 complete -c gammactl -n '__gammactl_at /profile/check' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /profile/show' -a '(__gammactl_profiles)'
 complete -c gammactl -n '__gammactl_at /profile/show' -l vs -x -d 'The analog supply, for values in volts'
+complete -c gammactl -n '__gammactl_at /profile/diff' -a '(__gammactl_profiles)'
+complete -c gammactl -n '__gammactl_at /profile/diff' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /profile/plot' -a '(__gammactl_profiles)'
 complete -c gammactl -n '__gammactl_at /profile/plot' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'The .png or .svg to write'
 complete -c gammactl -n '__gammactl_at /profile/plot' -l force -d 'Replace the file if it exists'

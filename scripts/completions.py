@@ -33,6 +33,7 @@ _BY_METAVAR = {
     "PART": Offer(tuple(PARTS)),
     "PIN": Offer(("ftdi:AD5", "ftdi:AD6", "ftdi:AC0", "gpio:gpiochip0:", "tied:0", "tied:1")),
     "PROFILE": Offer(files="yaml"),
+    "PROFILE PROFILE": Offer(files="yaml"),
     "PROFILE] [REG=VALUE": Offer(_ASSIGNMENTS, "yaml"),
     "REG": Offer(_REGISTERS),
     "SPEED": Offer(tuple(SPEEDS_HZ)),

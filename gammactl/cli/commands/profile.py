@@ -1,4 +1,4 @@
-"""profile new, check, show, plot, import, export and fit."""
+"""profile new, check, show, diff, plot, import, export and fit."""
 
 from __future__ import annotations
 
@@ -11,13 +11,15 @@ import click
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.declare import Group, force_option, options, output_option
+from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Piece, Styled, count
 from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE, Part
-from gammactl.errors import InputError, Problem, Problems, located
+from gammactl.errors import InputError, MismatchError, Problem, Problems, located
 from gammactl.parsing.names import parse_name_list, parse_part
 from gammactl.parsing.values import parse_number, parse_volts
 from gammactl.profile.checks import shape_warnings, usable_range_faults
+from gammactl.profile.diff import changes
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import starter, to_yaml
 from gammactl.system.files import refuse_existing, save_output
@@ -178,6 +180,30 @@ def show_profile(app: App, path: str) -> None:
         supply=profile.supply._asdict(),
         registers=[row for bank in profile.banks for row in _show_bank(app, profile, bank)],
     )
+
+
+@profile_command.command("diff")
+@click.argument("paths", nargs=2, metavar="PROFILE PROFILE")
+@options(settings.VS)
+def diff_profiles(app: App, paths: tuple[str, str]) -> None:
+    """Compare two profiles' codes; exit 1 if they differ.
+
+    \b
+    Example:
+      gammactl profile diff profiles/buf08630-tv32.yaml \\
+        profiles/buf08630-tv32.yaml
+    """
+    a, b = (_load(app, path) for path in paths)
+    found = changes(a, b)
+    app.report(matches=a.part is b.part and not found, differences=[c._asdict() for c in found])
+    if a.supply.vs and b.supply.vs and a.supply != b.supply:
+        app.warn("the supplies differ, so the same code is not the same voltage")
+    show_changes(app.text, found, a, b, ("A", "B"))
+    if a.part is not b.part:
+        raise MismatchError(f"{paths[0]} is for a {a.part}, and {paths[1]} for a {b.part}")
+    if found:
+        raise MismatchError(f"{paths[0]} and {paths[1]} differ in {count(len(found), 'register')}")
+    app.text.line(Styled("SAME", "bold green"), ": both give the same codes.")
 
 
 @profile_command.command("plot")

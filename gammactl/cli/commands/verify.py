@@ -12,10 +12,11 @@ from gammactl.cli.declare import (
     options,
     target_arguments,
 )
+from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.output import Styled, count
-from gammactl.datasheet.parts import code_text
 from gammactl.errors import MismatchError
 from gammactl.otp import stored
+from gammactl.profile.diff import Change
 
 
 @command("verify")
@@ -47,13 +48,8 @@ def verify_command(app: App, words: tuple[str, ...], otp: bool, bank: int | None
     )
     app.text.line(*app.heading(chip, banks))
     if differences:
-        app.text.table(
-            [">Bank", "Register", ">Expected", ">Actual"],
-            [
-                ["" if b is None else str(b), name, code_text(name, want), code_text(name, got)]
-                for b, name, want, got in differences
-            ],
-        )
+        changes = [Change(*difference) for difference in differences]
+        show_changes(app.text, changes, profile, profile, ("Expected", "Actual"))
         raise MismatchError(
             f"the chip differs from {profile.name} in {len(differences)} of {total}"
         )

@@ -239,3 +239,8 @@ def test_an_odd_curve_draws_the_warnings_of_profile_check(mock, command):
     path = save("p.yaml", "part: BUF08630\nsupply: {vs: 16 V}\nregisters: {OUT1: 700, OUT2: 1020}")
     expected = run("--json", "profile", "check", path).json["warnings"]
     assert (mock.json(*command, path)["warnings"], len(expected)) == (expected, 2)
+
+
+def test_verify_shows_millivolts_where_a_supply_is_known(mock):
+    shown = [mock.run("verify", "OUT1=516", *vs).out.splitlines()[-1] for vs in ([], ["--vs", 16])]
+    assert [line.split()[2:] for line in shown] == [["516", "512"], ["516", "512", "-62", "mV"]]

@@ -180,3 +180,28 @@ def test_a_name_stays_text():
     first_line = run("profile", "show", renamed(TV32)).out.splitlines()[0]
     assert "[red]x[/]" in first_line
     assert "\\x1b[2J" in first_line
+
+
+def test_diff_gives_each_changed_code_with_its_millivolts():
+    result = run("--json", "profile", "diff", TV32, TWO_BANKS)
+    first = {"bank": 1, "name": "OUT2", "a": 746, "b": 741}
+    assert (result.code, result.json["differences"][0], len(result.json["differences"])) == (
+        1,
+        first,
+        4,
+    )
+    assert run("profile", "diff", TV32, TWO_BANKS).out.splitlines()[1].split()[-2:] == ["-78", "mV"]
+
+
+@pytest.mark.parametrize(
+    ("other", "code", "differences"),
+    [
+        ("part: BUF08630\nname: x\nsupply: {vs: 16}\nregisters: {OUT1: 13.75 V}", 0, []),
+        ("part: BUF08832\nregisters: {OUT1: 880}", 1, []),
+        ("part: BUF08630\nregisters: {VCOM: 400}", 1, [("OUT1", 880, None), ("VCOM", None, 400)]),
+    ],
+)
+def test_diff_goes_by_the_part_and_the_codes(other, code, differences):
+    result = run("--json", "profile", "diff", curve("BUF08630", [880]), save("b.yaml", other))
+    found = [(change["name"], change["a"], change["b"]) for change in result.json["differences"]]
+    assert (result.code, found) == (code, differences)
