@@ -1,7 +1,7 @@
 # Generated from the command line by: python -m scripts.generate
 _gammactl_offer() {
     case "$command $option" in
-        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset tune burn-otp verify dump line ledger profile batch mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
+        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset tune burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
         *" -a"|*" --adapter") offered='mock ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1' files=buses ;;
         *" -p"|*" --part") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= ;;
         *" --address") offered='0x74 0x75' files= ;;
@@ -65,6 +65,7 @@ _gammactl_offer() {
         "profile/fit ") offered='' files=any flags='--vs --gamma --taps --max-grey --max-gray --center --column --sheet --output -o --force' ;;
         "profile/fit --output"|"profile/fit -o") offered='' files=any ;;
         "batch ") offered='' files=any flags='--vs' ;;
+        "wait ") offered='' files= flags='' ;;
         "mock ") offered='new show power-cycle fault' files= flags='' ;;
         "mock/new ") offered='' files= flags='--used --force' ;;
         "mock/show ") offered='' files= flags='' ;;
@@ -79,7 +80,7 @@ _gammactl_walk() {
         if [[ -n $option ]]; then option=; continue; fi
         case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--operator|--outcome|--output|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
-            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer

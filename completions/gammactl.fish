@@ -7,7 +7,7 @@ function __gammactl_at
             set skip 0
         else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --operator --outcome --output --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --station --taps --until --used --vs -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -47,6 +47,7 @@ complete -c gammactl -n '__gammactl_at ' -a line -d 'Run an operator\'s station:
 complete -c gammactl -n '__gammactl_at ' -a ledger -d 'List, report, export and push the record of every burn.'
 complete -c gammactl -n '__gammactl_at ' -a profile -d 'Make, check, view and convert profiles, with no chip attached.'
 complete -c gammactl -n '__gammactl_at ' -a batch -d 'Run many commands on one connection.'
+complete -c gammactl -n '__gammactl_at ' -a wait -d 'Pause a batch, which keeps its lock and BKSEL.'
 complete -c gammactl -n '__gammactl_at ' -a mock -d 'Make, inspect and break the simulated chip.'
 complete -c gammactl -l version -d 'Show the version and exit'
 complete -c gammactl -s a -l adapter -x -a 'mock ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1 (__gammactl_buses)' -d 'i2c:1, /dev/i2c-1, an FTDI URL such as ftdi://ftdi:232h/1, ftdi:SERIAL, mock or mock:FILE'

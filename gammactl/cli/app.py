@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gammactl.adapters.spec import SPEEDS_HZ
 from gammactl.cli import settings
@@ -28,6 +28,8 @@ class App:
         self.json = False
         self.result: dict[str, object] | None = {}
         """The JSON object printed when the command ends; None if it prints its own."""
+        self.rehearsal: Callable[[App, list[str], dict[str, Any]], None] | None = None
+        """Called with the command's names and arguments, in place of running it."""
         self.exit_code = 0
         self.has_burned = False
         self.warnings: list[str] = []
@@ -48,7 +50,7 @@ class App:
 
     def warn(self, *messages: object) -> None:
         for message in map(str, messages):
-            if message not in self.warnings:
+            if message not in self.warnings and not self.rehearsal:
                 self.warnings.append(message)
                 self.output.warning(message)
 

@@ -85,7 +85,9 @@ class Command(_WithCommonOptions):
             app.settings.check_common()
         finally:
             app.json = bool(app.settings.get(settings.JSON))
-        if self.callback:
+        if app.rehearsal:
+            app.rehearsal(app, ctx.command_path.split()[1:], ctx.params)
+        elif self.callback:
             ctx.invoke(self.callback, app, **ctx.params)
 
 

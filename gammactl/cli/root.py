@@ -16,7 +16,7 @@ JOBS = {
     ),
     "OTP memory": ("burn-otp", "verify", "dump"),
     "Production": ("line", "ledger"),
-    "Design and scripting": ("profile", "batch", "mock"),
+    "Design and scripting": ("profile", "batch", "wait", "mock"),
 }
 _COMMANDS = [name for names in JOBS.values() for name in names]
 

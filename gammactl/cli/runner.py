@@ -27,7 +27,7 @@ def _internal(app: App, cause: Exception) -> InternalError:
     return error
 
 
-def _invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
+def invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
     try:
         with signals.allowed(), root.make_context("gammactl", list(arguments), obj=app) as context:
             root.invoke(context)
@@ -80,7 +80,7 @@ def finish(app: App, error: GammactlError | None, *, place: str = "") -> int:
 
 def execute(app: App, arguments: Sequence[str], *, place: str = "") -> int:
     with app.resources:
-        error = _invoke(app, arguments)
+        error = invoke(app, arguments)
     app.json = app.json or (error is not None and _wants_json(app, arguments))
     return finish(app, error, place=place)
 

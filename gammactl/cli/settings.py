@@ -11,7 +11,7 @@ from gammactl.adapters import spec
 from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
 from gammactl.errors import InputError, Problems, located, quoted
 from gammactl.parsing.names import parse_label, parse_part
-from gammactl.parsing.values import parse_number, parse_volts
+from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 from gammactl.system.files import config_file
 
 STATION_FILE = "gammactl.yaml"
@@ -72,10 +72,7 @@ def _reserve(text: str) -> int:
 
 
 def _seconds(text: str) -> float:
-    seconds = parse_number(re.sub(r"\s?s$", "", text.strip()))
-    if not 0 <= seconds <= 600:
-        raise InputError(f"{quoted(text)} is not 0 to 600 seconds", hint="Write it as 0.5")
-    return seconds
+    return parse_seconds(text, 600)
 
 
 ADAPTER = Setting(

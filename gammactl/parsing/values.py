@@ -81,6 +81,17 @@ def parse_number(text: str) -> float:
     )
 
 
+def parse_seconds(text: str, longest_s: float = 86400) -> float:
+    """`0.5`, `0.5 s` or `500 ms`."""
+    number, unit = re.findall(r"(?s)(.*?) ?(m?s)?$", text.strip())[0]
+    seconds = parse_number(number) / (1000 if unit == "ms" else 1)
+    if not 0 <= seconds <= longest_s:
+        raise InputError(
+            f"{quoted(text)} is not 0 to {longest_s:g} seconds", hint="Write it as 0.5"
+        )
+    return seconds
+
+
 def is_no_value(reading: float) -> bool:
     """SCPI's 9.9E+37 for over range, or Konica Minolta's -99999999 for no value."""
     return abs(reading) >= 99_999_999

@@ -10,6 +10,7 @@ from gammactl.cli import settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_method, tuning_options
 from gammactl.cli.declare import command, options, yes_option
+from gammactl.cli.rehearsal import refuse_in_batch
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.line_screen import Screen, next_step
 from gammactl.cli.terminal.output import Styled, banks_text, count, marked
@@ -186,8 +187,7 @@ def line_command(app: App, profile: str, yes: bool) -> None:
       gammactl -a i2c:1 line panel.yaml --lot L42 --serial-pattern 'TV[0-9]{6}'
       echo TV000001 | gammactl -a mock line profiles/buf08630-tv32.yaml --yes
     """
-    if app.batch:
-        raise InputError("line cannot run in a batch", hint="Run it as a command of its own")
+    refuse_in_batch(app, "line")
     shift = _make_shift(app, profile)
     station = app.station()
     app.require_consent_possible(yes=yes, action="a shift")

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from tests.rigs import PROGRAM, TV32, TV32_CODES, save
+from tests.rigs import PROGRAM, TV32, TV32_CODES, TV42, save
 
 
 def test_commands_run_in_order_with_comments_on_one_connection(mock, wiretap):
@@ -74,3 +74,30 @@ def test_from_a_pipe_each_line_is_run_as_it_comes(mock):
             assert mock.outputs()["OUT1"] == code
         batch.stdin.close()
     assert batch.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "code"),
+    [
+        *((line, 2) for line in ("wrte OUT1=1", "write OUT9=1", "write missing.yaml", "read OUT0")),
+        *((line, 2) for line in ("latch --now", "write 'OUT1", "gain 7", "wait soon", "batch")),
+        *((line, 2) for line in ("burn-otp VCOM=1000 -y", "read --vs lots", "ledger lst", "write")),
+        *((line, 4) for line in ("burn-otp OUT1=901", "reset", f"write {TV42}")),
+    ],
+)
+def test_a_file_with_a_faulty_line_runs_none(mock, wiretap, line, code):
+    result = mock.run("--json", "batch", save("b.txt", f"burn-otp OUT1=900 --yes\n\n{line}"))
+    assert (result.code, result.json["line"], wiretap.data_writes()) == (code, 3, [])
+
+
+def test_a_line_may_use_the_file_or_the_mock_that_an_earlier_one_makes(mock):
+    script = "dump -o a.yaml\nwrite a.yaml\nmock new\nwrite OUT1=900\nlatch --help"
+    result = mock.run("batch", save("b.txt", script))
+    assert (result.code, result.out.count("Usage"), mock.outputs()["OUT1"]) == (0, 1, 900)
+
+
+def test_wait_times_the_change_of_curve(make_rig, wiretap):
+    rig, seen = make_rig("i2c"), {}
+    wiretap.before_each = lambda b: seen.setdefault(b.chip.memory.outputs[0], b.clock.now())
+    assert rig.run("batch", save("b.txt", "write OUT1=900\nwait 2.5\nwrite OUT1=901")).code == 0
+    assert (round(seen[901] - seen[900], 2), rig.run("wait", 1).code) == (2.5, 2)

@@ -1,0 +1,27 @@
+"""wait."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli.app import App
+from gammactl.cli.declare import command
+from gammactl.errors import InputError
+from gammactl.parsing.values import parse_seconds
+from gammactl.system import clock
+
+
+@command("wait")
+@click.argument("seconds", metavar="SECONDS")
+def wait_command(app: App, seconds: str) -> None:
+    """Pause a batch, which keeps its lock and BKSEL.
+
+    \b
+    Example:
+      printf 'write OUT1=900\\nwait 50ms\\nacquire\\n' | gammactl -a mock batch
+    """
+    if not app.batch:
+        raise InputError("wait is a line for a batch", hint="In a shell, use sleep")
+    pause_s = parse_seconds(seconds)
+    clock.SystemClock().sleep(pause_s)
+    app.report(waited_s=pause_s)
