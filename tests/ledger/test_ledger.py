@@ -282,6 +282,17 @@ def test_piped_output_is_never_cut_short(count):
     assert [row.split()[3] for row in rows] == serials[::-1]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_one_junk_serial_does_not_widen_the_list():
+    from tests.terminal import Terminal
+
+    add_records({"serial": "A1"}, {"serial": "x" * 200}, {"serial": "B2"})
+    assert [len(row) < 80 for row in ledger_command("list").out.splitlines()] == [1, 1, 0, 1]
+    with Terminal("--ledger", "ledger.db", "ledger", "list") as terminal:
+        terminal.exit_code()
+    assert [len(row.split()) for row in terminal.text.splitlines()] == [5] * 4
+
+
 def test_reading_makes_no_ledger():
     assert ledger_command("list", "--json").json["records"] == []
     assert (ledger_command("show").code, ledger_command("report").code) == (2, 0)

@@ -15,7 +15,7 @@ from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import Group, force_option, output_option
 from gammactl.cli.terminal.ledger_report import show_report
-from gammactl.cli.terminal.output import SIMULATED, Piece, Styled, count, marked
+from gammactl.cli.terminal.output import SIMULATED, Piece, Styled, count, marked, shortened
 from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, LedgerError, located, quoted
@@ -30,6 +30,7 @@ from gammactl.system.files import save_output
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500
+_SERIAL_WIDTH = 18
 _VCOM_SOURCES = {
     "profile": "from the profile",
     "table": "from the per-panel table",
@@ -150,10 +151,12 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> None:
     shown = min(total, limit or total)
     rows = map(_row, ledger.records(wanted, limit=limit, in_full=False))
     headings = ["ID", "Started (UTC)", "Serial", "Outcome", "Note"]
-    if shown <= _LARGEST_LAID_OUT:
-        app.text.table(headings, list(rows))
-    else:
-        app.text.long_table(headings, rows, widths=[8, 19, 16, 11, 0])
+    if shown <= _LARGEST_LAID_OUT and app.text.is_terminal:
+        app.text.table(
+            headings, [[*r[:2], shortened(str(r[2]), _SERIAL_WIDTH), *r[3:]] for r in rows]
+        )
+    elif shown:  # a long serial is whole, and moves only its own row
+        app.text.long_table(headings, rows, widths=[8, 19, _SERIAL_WIDTH, 11, 0])
     if shown < total:
         app.output.stderr.line(f"The newest {shown} of {total}. For all, add --limit 0.")
     elif not total:

@@ -42,6 +42,10 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
 def _styled(piece: Piece) -> Styled:
     text, style = Styled(piece) if isinstance(piece, str) else piece
     return Styled(printable(text), style)
