@@ -67,10 +67,12 @@ _gammactl_offer() {
         "batch ") offered='' files=any flags='--vs' ;;
         "wait ") offered='' files= flags='' ;;
         "mock ") offered='new show power-cycle fault' files= flags='' ;;
-        "mock/new ") offered='' files= flags='--used --force' ;;
+        "mock/new ") offered='' files= flags='--used --panel --string --taps --spread --noise --lag --force' ;;
+        "mock/new --panel") offered='normally-black normally-white' files= ;;
+        "mock/new --string") offered='matched even' files= ;;
         "mock/show ") offered='' files= flags='' ;;
         "mock/power-cycle ") offered='' files= flags='' ;;
-        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode panel-left none' files= flags='--at' ;;
+        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left none' files= flags='--at' ;;
     esac
 }
 
@@ -78,7 +80,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--operator|--outcome|--output|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--station|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--lag|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

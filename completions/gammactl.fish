@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --operator --outcome --output --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --station --taps --until --used --vs -a -o -p
+        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --lag --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --until --used --vs -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -204,6 +204,12 @@ complete -c gammactl -n '__gammactl_at /mock' -a show -d 'Show what only a probe
 complete -c gammactl -n '__gammactl_at /mock' -a power-cycle -d 'Switch the chip off and on: the live values are lost, OTP is loaded.'
 complete -c gammactl -n '__gammactl_at /mock' -a fault -d 'Give the mock a fault, or with `none` take it away.'
 complete -c gammactl -n '__gammactl_at /mock/new' -l used -x -d 'Writes already spent in every register'
+complete -c gammactl -n '__gammactl_at /mock/new' -l panel -x -a 'normally-black normally-white' -d 'normally-black (the default) or normally-white'
+complete -c gammactl -n '__gammactl_at /mock/new' -l string -x -a 'matched even' -d 'Between taps: matched to the panel (the default), or even'
+complete -c gammactl -n '__gammactl_at /mock/new' -l taps -x -d 'The grey level of each pair'
+complete -c gammactl -n '__gammactl_at /mock/new' -l spread -x -d 'Scale how panels\' curves differ'
+complete -c gammactl -n '__gammactl_at /mock/new' -l noise -x -d 'Scale the meter\'s noise'
+complete -c gammactl -n '__gammactl_at /mock/new' -l lag -x -d 'The panel\'s time constant'
 complete -c gammactl -n '__gammactl_at /mock/new' -l force -d 'Replace the file even if it is not a sound mock file'
-complete -c gammactl -n '__gammactl_at /mock/fault' -a 'nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode panel-left none'
+complete -c gammactl -n '__gammactl_at /mock/fault' -a 'nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left none'
 complete -c gammactl -n '__gammactl_at /mock/fault' -l at -x -d 'Strike at the Nth transaction from now, as --trace counts, or the next that it can'

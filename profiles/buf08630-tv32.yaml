@@ -1,4 +1,4 @@
-# Synthetic values, for no real panel. Use your own panel's.
+# Synthetic values: gamma 2.2 on the mock's panel. Use your own panel's.
 version: 1
 name: tv32-gamma22
 part: BUF08630

@@ -1,4 +1,4 @@
-# Synthetic values, for no real panel. Use your own panel's.
+# Synthetic values: gamma 2.2 on the mock's panel. Use your own panel's.
 #
 # Some facts of the BUF16821 are inferred. Run `gammactl selftest` before the first burn.
 version: 1

@@ -1,4 +1,4 @@
-# Synthetic values, for no real panel. Use your own panel's.
+# Synthetic values: gamma 2.2 on the mock's panel. Use your own panel's.
 #
 # The BUF18830 has no OTP: load this with `gammactl write`, or give it to firmware with
 # `gammactl profile export --format c`. With a `supply`, volts can be written and shown too.

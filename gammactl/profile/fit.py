@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 from statistics import fmean
 
 from gammactl.datasheet.parts import Kind, Part, Supply
-from gammactl.errors import InputError, Problems, quoted
-from gammactl.parsing.text import tidy
+from gammactl.errors import InputError, Problems
 from gammactl.parsing.values import nearest_code
 from gammactl.profile.model import Entry, Profile
 from gammactl.profile.vt_table import Point
@@ -90,21 +88,6 @@ def _volts_for(curve: Sequence[Point], slopes: Sequence[float], luminance: float
         )
         low, high = (t, high) if hermite < luminance else (low, t)
     return a.volts + (b.volts - a.volts) * low
-
-
-def parse_taps(text: str, part: Part) -> list[int]:
-    words = [word for word in re.split(r"[,; ]+", tidy(text)) if word]
-    wanted = len(part.names(Kind.GAMMA)) // 2
-    if not all(re.fullmatch(r"[0-9]{1,5}", word) for word in words):
-        raise InputError(f"{quoted(text)} is not a list of grey levels", hint="Write 0,96,192,255")
-    taps = sorted(map(int, words))
-    if len(taps) != wanted or len(set(taps)) != wanted:
-        raise InputError(
-            f"the {part.name} has {wanted} pairs of references, and {quoted(text)} is not"
-            f" {wanted} different taps",
-            hint="Give one grey level for each pair",
-        )
-    return taps
 
 
 def fit_profile(

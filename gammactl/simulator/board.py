@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import zlib
+import math
+import random
 
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import through_limits
 from gammactl.simulator.models import MODELS, VCOM
+from gammactl.simulator.panel import USUAL_TAPS, Design, Panel, make_unit
 from gammactl.simulator.sensor import SimulatedSensor
 from gammactl.system.clock import Clock
 
 _LASTING = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF, Fault.OPEN_DIODE)
-
-
-def _scatter(seed: str) -> float:
-    """A repeatable stand-in for chance, from 0 to 1."""
-    return (zlib.crc32(seed.encode(errors="replace")) * 2654435761 % 2**32) / 2**32
+_ROOM_LIGHT = 0.02
 
 
 class Board:
@@ -31,8 +29,11 @@ class Board:
         self.sensor: SimulatedSensor | None = None
         if self.chip.model.has_thermal_diode:
             self.sensor = SimulatedSensor(lambda what: self.chip._violate(what))
-        self.best_vcom = 385
-        """The synthetic panel's VCOM of least flicker."""
+        pairs = len(self.references) // 2
+        self.panel = Panel(Design(USUAL_TAPS[pairs]))
+        self._seen: dict[str, tuple[float, float]] = {}
+        """What the meter last saw of each quantity, and when."""
+        self._readings = 0
         self.powered = True
         self.fault: Fault | None = None
         self.fault_in: int | None = None
@@ -137,11 +138,44 @@ class Board:
         self.chip.memory.bank = old.memory.bank
         self.chip.memory.wear(self.used)
         self.serial, self.powered = serial, True
-        self.best_vcom = 370 + int(31 * _scatter(serial))
+        self.panel = Panel(self.panel.design, make_unit(serial, self.panel.design.spread))
+        self._seen = {}
+
+    @property
+    def references(self) -> list[int]:
+        return [code for pointer, code in self.chip.memory.outputs.items() if pointer < VCOM]
+
+    @property
+    def best_vcom(self) -> int:
+        """The VCOM of least flicker, with the references as they are."""
+        return self.panel.best_vcom(self.references)
+
+    @best_vcom.setter
+    def best_vcom(self, code: int) -> None:
+        kickback = self.panel.centre(self.references) - code
+        self.panel.unit = self.panel.unit._replace(kickback=kickback)
+
+    def _reading(self, quantity: str, settled: float, noise: float) -> float:
+        """A slow panel is still on its way from what was seen last."""
+        design, now = self.panel.design, self.clock.now()
+        last, then = self._seen.get(quantity, (settled, now))
+        remaining = math.exp((then - now) / design.lag_s) if design.lag_s else 0
+        self._seen[quantity] = (seen := settled + (last - settled) * remaining), now
+        self._readings += 1
+        chance = random.Random(f"{self.serial}/{self._readings}/{settled}".encode(errors="replace"))
+        return round(seen + design.noise * noise * chance.uniform(-1, 1), 4)
 
     def flicker(self, register: str) -> float:
-        """A synthetic meter reading: a V about the panel's best VCOM, with a floor and noise."""
+        """A synthetic meter's reading, in percent."""
         pointer = next((p for p, name in self.chip.model.names.items() if name == register), VCOM)
-        distance = abs(through_limits(self.chip.memory.outputs, pointer) - self.best_vcom)
-        noise = 0.1 * (_scatter(f"{self.serial}/{distance}/{self.transactions}") - 0.5)
-        return round(0.5 + 0.2 * distance + noise, 3)
+        vcom = through_limits(self.chip.memory.outputs, pointer)
+        if self.fault in (Fault.PROBE_OFF, Fault.PATTERN_STUCK):
+            vcom = self.best_vcom
+        return self._reading("flicker", self.panel.flicker(self.references, vcom), 0.05)
+
+    def luminance(self, grey: int) -> float:
+        """A synthetic meter's reading of this grey, in cd/m2."""
+        grey = 127 if self.fault is Fault.PATTERN_STUCK else grey
+        light = self.panel.luminance(self.references, grey)
+        light = _ROOM_LIGHT if self.fault is Fault.PROBE_OFF else light
+        return self._reading("luminance", light, 0.003 * light + 0.001)

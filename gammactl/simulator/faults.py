@@ -13,4 +13,6 @@ class Fault(StrEnum):
     BAD_CELL = "bad-cell"
     POWER_LOSS = "power-loss"
     OPEN_DIODE = "open-diode"
+    PROBE_OFF = "probe-off"
+    PATTERN_STUCK = "pattern-stuck"
     PANEL_LEFT = "panel-left"

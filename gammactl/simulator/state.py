@@ -9,6 +9,7 @@ from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
 from gammactl.simulator.models import MODELS
+from gammactl.simulator.panel import KINDS, STRINGS, Design, Panel, Unit
 from gammactl.system.clock import Clock
 
 FORMAT = "gammactl-mock"
@@ -44,7 +45,8 @@ def to_json(board: Board) -> dict[str, Any]:
         "powered": board.powered,
         "used": board.used,
         "serial": board.serial,
-        "best_vcom": board.best_vcom,
+        "panel": {**board.panel.design._asdict(), **board.panel.unit._asdict()}
+        | {"taps": list(board.panel.design.taps)},
         "fault": board.fault,
         "fault_in": board.fault_in,
     }
@@ -72,6 +74,24 @@ def from_json(state: Any, clock: Clock) -> Board:
         raise ValueError("a field has the wrong shape") from None
 
 
+def _panel(state: dict[str, Any], pairs: int) -> Panel:
+    def number(key: str, lowest: float = 0) -> float:
+        if type(state[key]) not in (int, float) or not lowest <= state[key] <= 2000:
+            raise ValueError(f"unexpected {key} {state[key]!r:.40}")
+        return float(state[key])
+
+    taps = tuple(_valid(tap, int, range(256)) for tap in _valid(state["taps"], list))
+    if len(taps) != pairs or list(taps) != sorted(set(taps)):
+        raise ValueError(f"the taps are not {pairs} rising greys")
+    kind, string = _valid(state["kind"], str, KINDS), _valid(state["string"], str, STRINGS)
+    return Panel(
+        Design(taps, kind, string, number("spread"), number("noise"), number("lag_s")),
+        Unit(
+            number("kickback", -2000), number("threshold"), number("width", 10), number("backlight")
+        ),
+    )
+
+
 def _board(state: dict[str, Any], clock: Clock) -> Board:
     board = Board(
         _valid(state["part"], str, MODELS),
@@ -94,7 +114,10 @@ def _board(state: dict[str, Any], clock: Clock) -> Board:
             )
     board.chip.violations = [_valid(text, str) for text in _valid(state["violations"], list)]
     board.powered = _valid(state["powered"], bool)
-    board.best_vcom = _valid(state["best_vcom"], int, _CODES)
+    if state["version"] == 1:
+        board.best_vcom = _valid(state["best_vcom"], int, _CODES)
+    else:
+        board.panel = _panel(state["panel"], len(board.panel.design.taps))
     board.serial = None if state["serial"] is None else _valid(state["serial"], str)
     board.fault = None if state["fault"] is None else Fault(state["fault"])
     if state["fault_in"] is not None:

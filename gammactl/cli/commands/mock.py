@@ -10,11 +10,16 @@ from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import Group
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
-from gammactl.datasheet.parts import code_text
-from gammactl.errors import AdapterError, InputError
+from gammactl.datasheet.parts import BUF08630, Kind, Part, code_text
+from gammactl.errors import AdapterError, InputError, located
+from gammactl.parsing.greys import parse_taps, pattern_greys
+from gammactl.parsing.values import parse_number
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import OTP_WRITES, through_limits
+from gammactl.simulator.panel import KINDS, STRINGS, USUAL_TAPS, Design, Panel
+
+_LARGEST_FACTOR = 20
 
 
 @click.group("mock", cls=Group)
@@ -54,6 +59,19 @@ def _announce(app: App, file: MockFile, what: str) -> None:
     app.text.line(SIMULATED, f" {chip.model.name} at 0x{chip.address:02x} on {file.spec}{what}")
 
 
+def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
+    def number(name: str) -> float:
+        with located(f"--{name}"):
+            if not 0 <= (value := parse_number(given[name])) <= _LARGEST_FACTOR:
+                raise InputError(f"{value:g} is not 0 to {_LARGEST_FACTOR}")
+        return value
+
+    pairs = len(part.names(Kind.GAMMA)) // 2
+    with located("--taps"):
+        greys = tuple(pattern_greys(parse_taps(taps, part))) if taps else USUAL_TAPS[pairs]
+    return Design(greys, given["panel"], given["string"], *map(number, ("spread", "noise", "lag")))
+
+
 @mock_command.command("new")
 @click.option(
     "--used",
@@ -62,8 +80,26 @@ def _announce(app: App, file: MockFile, what: str) -> None:
     metavar="N",
     help="Writes already spent in every register.",
 )
+@click.option(
+    "--panel",
+    type=click.Choice(KINDS),
+    default=KINDS[0],
+    metavar="KIND",
+    help="normally-black (the default) or normally-white.",
+)
+@click.option(
+    "--string",
+    type=click.Choice(STRINGS),
+    default=STRINGS[0],
+    metavar="STRING",
+    help="Between taps: matched to the panel (the default), or even.",
+)
+@click.option("--taps", metavar="GREYS", help="The grey level of each pair.")
+@click.option("--spread", default="1", metavar="FACTOR", help="Scale how panels' curves differ.")
+@click.option("--noise", default="1", metavar="FACTOR", help="Scale the meter's noise.")
+@click.option("--lag", default="0", metavar="SECONDS", help="The panel's time constant.")
 @click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
-def new_mock(app: App, used: int, force: bool) -> None:
+def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -> None:
     """Start again with a new chip: a BUF08630, or the one in --part.
 
     \b
@@ -73,8 +109,10 @@ def new_mock(app: App, used: int, force: bool) -> None:
     part = app.settings.get(settings.PART)
     if part and used:
         part.require_otp()
+    design = _design(part or BUF08630, taps, panel)
     file = _mock_file(app, replace_damaged=force)
     file.new(part, app.settings.get(settings.ADDRESS), used)
+    file.board.panel = Panel(design)
     file.strap(app.settings.get(settings.BKSEL))
     file.save()
     _announce(app, file, f": new, with {used} of {OTP_WRITES} writes used." if used else ": new.")
@@ -133,11 +171,14 @@ def show_mock(app: App) -> None:
         fault=board.fault,
         powered=board.powered,
         best_vcom=board.best_vcom,
+        panel=board.panel.design._asdict(),
     )
     otp = [
         heading for n in range(len(chip.memory.otp)) for heading in (f">OTP {n}", ">Writes used")
     ]
     app.text.table(["Register", ">Staged", ">Output", *otp], rows)
+    taps, kind, string, *_ = board.panel.design
+    app.text.line(f"Panel: {kind}, {string} string, taps {','.join(map(str, taps))}")
     app.text.line(f"Fault: {_fault_text(board)}" + ("" if board.powered else "; the power is off"))
     app.text.line(f"Violations of the datasheet: {len(chip.violations) or 'none'}")
     for violation in chip.violations:
@@ -184,6 +225,8 @@ def fault_mock(app: App, kind: str, at: int | None) -> None:
       sda-stuck   SDA is stuck low
       vs-off      the analog supply is off, so a burn stores nothing
       open-diode  a BUF18830's temperature sensor is not wired to it
+      probe-off   the meter does not face the panel
+      pattern-stuck  the picture does not change
 
     \b
     Example:

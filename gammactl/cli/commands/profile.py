@@ -16,6 +16,7 @@ from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Piece, Styled, count
 from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE, Part
 from gammactl.errors import InputError, MismatchError, Problem, Problems, located
+from gammactl.parsing.greys import parse_taps
 from gammactl.parsing.names import parse_name_list, parse_part
 from gammactl.parsing.values import parse_number, parse_volts
 from gammactl.profile.checks import shape_warnings, usable_range_faults
@@ -370,7 +371,7 @@ def fit_profile(
         if not 0.2 <= exponent <= 5:
             raise InputError(f"{exponent:g} is not 0.2 to 5", hint="Most panels use 2.2")
     with located("--taps"):
-        greys = fit.parse_taps(taps, part)
+        greys = parse_taps(taps, part)
     with located("--center"):
         centre_v = None if center is None else parse_volts(center)
     points, taken, warnings = read_vt_table(table, columns, sheet)

@@ -1,0 +1,63 @@
+"""Lists of grey levels: a source driver's taps, and the greys of a ramp."""
+
+from __future__ import annotations
+
+import re
+
+from gammactl.datasheet.parts import Kind, Part
+from gammactl.errors import InputError, quoted
+from gammactl.parsing.text import tidy
+
+WHITE = 255
+LOWEST_JUDGED_GREY = 32
+"""Below this, a reading is mostly black level and noise, so gamma is fitted from here up."""
+
+
+def parse_greys(text: str) -> list[int]:
+    words = [word for word in re.split(r"[,; ]+", tidy(text)) if word]
+    if not words or not all(re.fullmatch(r"[0-9]{1,5}", word) for word in words):
+        raise InputError(f"{quoted(text)} is not a list of grey levels", hint="Write 0,96,192,255")
+    return sorted(map(int, words))
+
+
+def parse_taps(text: str, part: Part, used_pairs: int | None = None) -> list[int]:
+    """One for each pair; or, where some are unused, one for each of the others."""
+    taps, pairs = parse_greys(text), len(part.names(Kind.GAMMA)) // 2
+    if len(set(taps)) != len(taps) or len(taps) not in (pairs, used_pairs):
+        raise InputError(
+            f"the {part.name} has {pairs} pairs of references, and {quoted(text)} is not"
+            f" {pairs} different taps",
+            hint="Give one grey level for each pair",
+        )
+    return taps
+
+
+def pattern_greys(taps: list[int]) -> list[int]:
+    """A driver of 6 or 10 bits counts its taps to 63 or 1023. Patterns count to 255."""
+    white = taps[-1] if (taps[-1] + 1).bit_count() == 1 and taps[-1] >= 63 else WHITE
+    greys = [round(tap * WHITE / white) for tap in taps]
+    if greys[-1] > WHITE or len(set(greys)) < len(greys):
+        raise InputError(
+            "these taps are not different greys of an 8-bit pattern", hint="Give them as 0 to 255"
+        )
+    return greys
+
+
+def even_greys(count: int) -> list[int]:
+    return [round(WHITE * step / (count - 1)) for step in range(count)]
+
+
+def parse_ramp(text: str) -> list[int]:
+    """A count, or a list, to which black and white are added."""
+    given = parse_greys(text)
+    is_count = len(given) == 1
+    greys = even_greys(given[0]) if is_count and 3 <= given[0] <= WHITE + 1 else given
+    greys = sorted({0, *greys, WHITE})
+    has_middle = any(LOWEST_JUDGED_GREY <= grey < WHITE for grey in greys)
+    if greys[-1] > WHITE or not has_middle or (is_count and len(greys) != given[0]):
+        raise InputError(
+            f"{quoted(text)} gives no ramp to judge",
+            hint="Give a count from 3 to 256, or greys up to 255, of which one is from"
+            f" {LOWEST_JUDGED_GREY} to 254",
+        )
+    return greys
