@@ -1,0 +1,274 @@
+"""Konica Minolta's CA-410 and CA-310, by the commands that public drivers agree on."""
+
+from __future__ import annotations
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import ClassVar, Literal
+
+from gammactl.errors import quoted
+from gammactl.light.instruments import MeterError
+from gammactl.light.meters.port import Port
+from gammactl.parsing.values import is_no_value
+
+Quantity = Literal["flicker", "luminance"]
+
+_USB_ID = (0x132B, 0x210D)
+_TRIES = 3
+_ZERO_S = 30.0
+_IDENTIFY_S = 3.0
+_GOODBYE_S = 0.5
+_DARK_NOISE_CD_M2 = 0.05
+_TEMPERATURE_SHIFT = 2
+
+_OK = r"OK(?P<flags>\d\d)"
+_NUMBER = r" *-?\d+(?:\.\d*)? *"
+_DONE = re.compile(_OK)
+_DONE_OR_REFUSED = re.compile(r"OK\d\d|ER10")
+_IDENTITY = re.compile(r"OK\d\d,[A-Z]{2}-.*")
+_IDENTITY_OR_REFUSED = re.compile(rf"{_IDENTITY.pattern}|ER10")
+_ZERO_STATE = re.compile(rf"{_OK},(?P<state>[012])")
+
+_SERVICE = "Switch it off and on; if that does not help, it needs service"
+_LIT = "Check that the probe is on the panel, and that the panel is lit"
+_ERRORS = {
+    "ER10": ("does not accept the command", "Check the model in --meter; switch it off and on"),
+    "ER20": ("finds no sync signal", "Check its sync setting and cable"),
+    "ER21": ("saw light while zeroing", "Close or cover the probe, and try again"),
+    "ER22": ("gets more light than it can measure", "Dim the backlight"),
+    "ER31": ("has a memory fault", _SERVICE),
+    "ER32": ("has a memory fault", _SERVICE),
+    "ER50": ("sees more flicker than it can measure", "Tune VCOM first"),
+    "ER51": ("cannot lock on to the flicker", "Check the panel's frame rate and the pattern"),
+    "ER52": ("gets too little light", _LIT),
+    "ER53": ("has a probe that cannot measure flicker", "Use a probe that can"),
+    "ER99": ("has a firmware fault", _SERVICE),
+}
+
+
+class _RefusedError(MeterError):
+    def __init__(self, model: str, command: str, code: str) -> None:
+        cause, hint = _ERRORS.get(code, ("reports an error", "Look the code up in its manual"))
+        super().__init__(f"the {model} {cause} ({code} after {command})", hint=hint)
+        self.code = code
+
+
+class _UnusableError(MeterError):
+    """A reply that is worth asking for again."""
+
+
+def usb_ports() -> list[str]:
+    """Ports with the CA-410's USB ID, which other Konica Minolta instruments share."""
+    from serial.tools.list_ports import comports
+
+    return sorted(port.device for port in comports() if (port.vid, port.pid) == _USB_ID)
+
+
+class _Konica(ABC):
+    MODEL: ClassVar[str]
+    SETUP: ClassVar[tuple[str, ...]]
+    MODES: ClassVar[Mapping[Quantity, tuple[str, ...]]]
+    MEASURE: ClassVar[str]
+    REPLIES: ClassVar[Mapping[Quantity, re.Pattern[str]]]
+
+    def __init__(self, url: str, timeout_s: float) -> None:
+        self.identity = f"Konica Minolta {self.MODEL}"
+        self._url = url
+        self._timeout_s = timeout_s
+        self._port: Port | None = None
+        self._set_up = False
+        self._zeroed = False
+        self._mode: Quantity | None = None
+
+    def prepare(self) -> None:
+        if not (self._port and self._port.in_step and self._set_up):
+            # While we were out of step, the meter may have been switched off or exchanged.
+            self._set_up, self._mode = False, None
+            if not (self._port and self._port.is_open):
+                self._port = Port(self._find())
+            self._greet(self._port)
+            for command in self.SETUP:
+                self._ask(command)
+            self._zeroed = self._zeroed and self._kept_its_zero()
+            self._set_up = True
+        if not self._zeroed:
+            self._ask("ZRC", timeout_s=max(self._timeout_s, _ZERO_S))
+            self._zeroed = True
+
+    def flicker(self, vcom: int) -> float:
+        try:
+            return self._read("flicker")
+        except _RefusedError as error:
+            if error.code == "ER50":
+                return math.inf
+            raise
+
+    def luminance(self, grey: int) -> float:
+        try:
+            return self._read("luminance")
+        except _RefusedError as error:
+            # Black may be below the probe's range; any other grey would bend the curve as a 0.
+            if error.code == "ER52" and grey == 0:
+                return 0.0
+            raise
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port and port.is_open:
+            try:
+                with suppress(MeterError):
+                    port.ask("COM,0", _GOODBYE_S)
+            finally:
+                port.close()
+
+    def _find(self) -> str:
+        return self._url
+
+    @abstractmethod
+    def _greet(self, port: Port) -> None:
+        """Get in step with the meter, and put it in remote mode."""
+
+    @abstractmethod
+    def _kept_its_zero(self) -> bool: ...
+
+    def _read(self, quantity: Quantity) -> float:
+        for _ in range(_TRIES - 1):
+            try:
+                return self._read_once(quantity)
+            except _UnusableError:
+                continue
+            except _RefusedError as error:
+                if error.code != "ER10":
+                    raise
+                # A restart behind a serial adapter shows in no other way.
+                self._set_up = False
+        return self._read_once(quantity)
+
+    def _read_once(self, quantity: Quantity, *, heed_shift: bool = True) -> float:
+        self.prepare()
+        if self._mode != quantity:
+            self._mode = None
+            for command in self.MODES[quantity]:
+                self._ask(command)
+            self._mode = quantity
+        try:
+            reply = self._ask(self.MEASURE, self.REPLIES[quantity])
+        except _RefusedError as error:
+            if error.code == "ER10":
+                self._zeroed = False  # it measures nothing before a zero
+            raise
+        if heed_shift and int(reply["flags"]) & _TEMPERATURE_SHIFT:
+            self._zeroed = False
+            return self._read_once(quantity, heed_shift=False)
+        value = float(reply["value"])
+        # A lit panel always flickers a little, and a search would take a 0 for the best.
+        if is_no_value(value) or value <= (0 if quantity == "flicker" else -_DARK_NOISE_CD_M2):
+            raise _UnusableError(
+                f"the {self.MODEL} has no {quantity} value: it sent {reply['value'].strip()}",
+                hint=_LIT,
+            )
+        return max(0.0, value)
+
+    def _ask(
+        self, command: str, form: re.Pattern[str] = _DONE, *, timeout_s: float | None = None
+    ) -> re.Match[str]:
+        assert self._port
+        reply = self._port.ask(command, timeout_s or self._timeout_s)
+        if re.fullmatch(r"ER\d\d", reply):
+            self._port.in_step = True
+            raise _RefusedError(self.MODEL, command, reply)
+        if not (match := form.fullmatch(reply)):
+            raise _UnusableError(
+                f"the {self.MODEL}'s reply to {command} is garbled: {quoted(reply)}",
+                hint="Check the cable, and the model in --meter",
+            )
+        self._port.in_step = True
+        return match
+
+
+def _identify(port: Port, timeout_s: float) -> list[str]:
+    """Product, variation, model, firmware and serial; nothing if it does not know IDO."""
+    reply = port.catch_up("IDO,0,1", _IDENTITY_OR_REFUSED, timeout_s)
+    if reply == "ER10":
+        port.catch_up("COM,1", _DONE_OR_REFUSED, timeout_s)
+        reply = port.catch_up("IDO,0,1", _IDENTITY_OR_REFUSED, timeout_s)
+        port.catch_up("COM,0", _DONE_OR_REFUSED, timeout_s)  # it may not be ours to keep
+    return [field.strip() for field in reply.split(",")[1:6]]
+
+
+class CA410(_Konica):
+    """With no URL, it is the one on USB."""
+
+    MODEL = "CA-410"
+    SETUP = ("SCS,3", "FSC,3", "MDS,0", "LUS,1")
+    MODES: ClassVar = {"flicker": ("MMS,0", "FMS,0"), "luminance": ("MMS,1",)}
+    MEASURE = "MES,1"
+    REPLIES: ClassVar = {
+        "flicker": re.compile(rf"{_OK},P\d+,\d+(?:,[ +.\d-]+){{4}},(?P<value>{_NUMBER})"),
+        "luminance": re.compile(
+            rf"{_OK},P\d+,0(?:,{_NUMBER}){{2}},(?P<value>{_NUMBER})(?:,[ +.\d-]+){{2}}"
+        ),
+    }
+
+    def _find(self) -> str:
+        if self._url:
+            return self._url
+        found, troubles = [], []
+        for url in usb_ports():
+            try:
+                port = Port(url)
+                try:
+                    if _identify(port, min(self._timeout_s, _IDENTIFY_S))[:1] == [self.MODEL]:
+                        found.append(url)
+                finally:
+                    port.close()
+            except MeterError as error:
+                troubles.append(str(error))
+        if len(found) > 1:
+            raise MeterError(
+                f"{len(found)} CA-410s are on USB",
+                hint="Name one: " + " or ".join(f"--meter ca410:{url}" for url in found),
+            )
+        if not found:
+            raise MeterError(
+                "no CA-410 was found on USB",
+                hint="; ".join(troubles) or "Plug it in, or name its port: --meter ca410:PORT",
+            )
+        return found[0]
+
+    def _greet(self, port: Port) -> None:
+        fields = _identify(port, self._timeout_s)
+        if fields[:1] != [self.MODEL]:
+            port.close()
+            raise MeterError(
+                f"the instrument on {port.url} is not a CA-410"
+                + (f": it calls itself {quoted(fields[0])}" if fields else ""),
+                hint="Check the port; for a CA-310 or CA-210, write --meter ca310:PORT",
+            )
+        self.identity = " ".join(["Konica Minolta", self.MODEL, *fields[2:3], *fields[4:5]])
+        port.catch_up("COM,1", _DONE_OR_REFUSED, self._timeout_s)  # a bare probe may refuse it
+
+    def _kept_its_zero(self) -> bool:
+        return self._ask("STR,23", _ZERO_STATE)["state"] == "2"
+
+
+class CA310(_Konica):
+    """The CA-210 too."""
+
+    MODEL = "CA-310"
+    SETUP = ("SCS,3",)
+    MODES: ClassVar = {"flicker": ("MDS,6",), "luminance": ("MDS,0",)}
+    MEASURE = "MES"
+    REPLIES: ClassVar = {
+        "flicker": re.compile(rf"{_OK},P\d +(?P<value>-?\d+\.\d+|-9{{8}})"),
+        "luminance": re.compile(rf"{_OK},P\d (?:{_NUMBER};){{2}}(?P<value>{_NUMBER})"),
+    }
+
+    def _greet(self, port: Port) -> None:
+        port.catch_up("COM,1", _DONE, self._timeout_s)
+
+    def _kept_its_zero(self) -> bool:
+        return True  # it cannot be asked, but without one it refuses to measure

@@ -1,0 +1,131 @@
+"""A serial port on which each command gets one reply, and both end in CR."""
+
+from __future__ import annotations
+
+import errno
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from gammactl.light.instruments import MeterError
+
+_POLL_S = 0.05
+_WRITE_S = 2.0
+_ASK_AGAIN_S = 2.0
+_BACKLOG_S = 0.5
+_LONGEST_REPLY = 256
+_OPEN_HINTS = {
+    errno.EACCES: "On Linux, join the port's group (usually dialout) and log in again",
+    errno.EAGAIN: "Another program is using the meter: close it",
+    errno.EBUSY: "Another program is using the meter: close it",
+}
+
+
+class Port:
+    """Replies carry no number, so only their order says which command they answer."""
+
+    def __init__(self, url: str) -> None:
+        import serial
+
+        self.url = url
+        self.is_open = True
+        self.in_step = False  # an earlier run may have left a reply on its way
+        self._received = b""
+        try:
+            self._serial = serial.serial_for_url(
+                url,
+                baudrate=38400,
+                bytesize=7,
+                parity="E",
+                stopbits=2,
+                rtscts=True,
+                exclusive=True,
+                timeout=_POLL_S,
+                # pyserial's RFC 2217 client refuses to open with one.
+                write_timeout=None if url.lower().startswith("rfc2217:") else _WRITE_S,
+            )
+        except Exception as error:  # each URL handler, and termios, has errors of its own
+            reason = getattr(error, "strerror", None) or error
+            raise MeterError(
+                f"the meter's port {url} cannot be opened: {reason}",
+                hint=_OPEN_HINTS.get(
+                    getattr(error, "errno", 0),
+                    "Check the cable and the port's name, and that no other program uses it",
+                ),
+            ) from None
+
+    def ask(self, command: str, timeout_s: float) -> str:
+        """The reply. The caller sets `in_step` again once it has the form that was due."""
+        self.in_step = False
+        self._send(command)
+        reply = self._line(time.monotonic() + timeout_s)
+        if reply is None:
+            raise MeterError(
+                f"the meter did not answer {command} within {timeout_s:g} s",
+                hint="Check its cable and power; if it is just slow, raise --meter-timeout",
+            )
+        return reply
+
+    def catch_up(self, command: str, answer: re.Pattern[str], timeout_s: float) -> str:
+        """Send a command whose answer no reading resembles, and drop all that comes before it.
+
+        Flushing would miss a reading that the meter is still taking.
+        """
+        self.in_step = False
+        self._received = b""
+        deadline = time.monotonic() + timeout_s
+        quiet_s = _POLL_S
+        while time.monotonic() < deadline:
+            self._send(command)
+            again = min(time.monotonic() + _ASK_AGAIN_S, deadline)  # a busy meter may drop it
+            while (line := self._line(again)) is not None:
+                if answer.fullmatch(line):
+                    return self._last(line, answer, quiet_s, deadline)
+            quiet_s = _BACKLOG_S
+        self.close()
+        raise MeterError(
+            f"no meter answered on {self.url} within {timeout_s:g} s",
+            hint="Check the cable, the power and the model; the meter must be set to 38400 baud",
+        )
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = self.in_step = False
+            with suppress(Exception):  # a port that is gone fails in many ways
+                self._serial.reset_output_buffer()  # or closing waits for CTS
+            with suppress(Exception):
+                self._serial.close()
+
+    def _last(self, found: str, answer: re.Pattern[str], quiet_s: float, deadline: float) -> str:
+        """The answer may be to an earlier try, with more behind it."""
+        while (line := self._line(min(time.monotonic(), deadline) + quiet_s)) is not None:
+            found = line if answer.fullmatch(line) else found
+            quiet_s = _BACKLOG_S
+        self.in_step = True
+        return found
+
+    def _send(self, command: str) -> None:
+        with self._closed_if_lost():
+            self._serial.write(command.encode("ascii") + b"\r")
+
+    def _line(self, deadline: float) -> str | None:
+        while time.monotonic() < deadline:
+            with self._closed_if_lost():
+                byte = self._serial.read(1)
+            if byte == b"\r":
+                line, self._received = self._received, b""
+                return line.decode("ascii", errors="replace").strip(" \n")
+            self._received = (self._received + byte)[:_LONGEST_REPLY]
+        return None
+
+    @contextmanager
+    def _closed_if_lost(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.close()
+            raise MeterError(
+                f"the meter on {self.url} is gone: {error}",
+                hint="Check its cable and power, then try again",
+            ) from None

@@ -1,0 +1,239 @@
+"""One behaviour suite over every meter, then what only some of them do."""
+
+import math
+import os
+import shlex
+import signal
+import sys
+import threading
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from gammactl.errors import InputError
+from gammactl.light.instruments import MeterError
+from gammactl.light.meters.opening import list_meters, open_meter
+from tests.models.konica import konica
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty and a POSIX shell")
+
+TIMEOUT_S = 0.5
+KONICAS = ["ca410 pty", "ca310 pty"]
+every_meter = pytest.mark.parametrize(
+    "bench", ["program", *KONICAS, "ca410 socket", "ca310 socket"], indirect=True
+)
+konicas = pytest.mark.parametrize("bench", KONICAS, indirect=True)
+
+
+def shell(script):
+    return shlex.join(["sh", "-c", script])
+
+
+class Bench:
+    def __init__(self):
+        self.model = None
+        self.shine(12.5)
+
+    def shine(self, value):
+        self.value = value
+        Path("light").write_text({None: "-99999999", math.inf: "+9.9E+37"}.get(value, str(value)))
+
+    def delay_next(self, delay):
+        self.model.faults.append(lambda reply: (delay(), reply)[1])
+
+    @contextmanager
+    def unplugged(self, **options):
+        self.model.unplug() if self.model else os.rename("light", "away")
+        yield
+        self.model.replug(**options) if self.model else os.rename("away", "light")
+
+
+@pytest.fixture
+def bench(request, monkeypatch):
+    # pyserial pauses 0.3 s after closing a socket.
+    monkeypatch.setattr(
+        "serial.urlhandler.protocol_socket.time", SimpleNamespace(sleep=lambda _: None)
+    )
+    bench = Bench()
+    if request.param == "program":
+        bench.meter = open_meter("cat light", timeout_s=None)
+        yield bench
+        return
+    light = {"luminance": lambda: bench.value, "flicker": lambda: bench.value}
+    with (
+        konica(*request.param.split(), **light) as bench.model,
+        closing(open_meter(bench.model.option, timeout_s=TIMEOUT_S)) as bench.meter,
+    ):
+        yield bench
+
+
+@every_meter
+def test_each_reading_is_fresh_and_no_value_is_never_one(bench):
+    assert (bench.meter.luminance(255), bench.meter.flicker(400)) == (12.5, 12.5)
+    bench.shine(None)
+    for read in (bench.meter.flicker, bench.meter.luminance):
+        with pytest.raises(MeterError, match=r"no (\w+ )?value"):
+            read(100)
+    bench.shine(math.inf)
+    assert bench.meter.flicker(0) == math.inf
+    bench.shine(3.5)
+    assert (bench.meter.flicker(401), bench.meter.luminance(64)) == (3.5, 3.5)
+
+
+@every_meter
+def test_an_unplugged_meter_is_an_error_and_the_next_reading_reconnects(bench):
+    for lost_power, zeroes in ((False, 1), (True, 2)):
+        bench.meter.prepare()
+        with bench.unplugged(lost_power=lost_power):
+            for _ in range(2):
+                with pytest.raises(MeterError):
+                    bench.meter.flicker(1)
+        assert bench.meter.flicker(1) == 12.5
+        assert not bench.model or bench.model.commands.count("ZRC") == zeroes
+
+
+@pytest.mark.parametrize("bench", [*KONICAS, "ca310 socket"], indirect=True)
+def test_a_late_reply_is_not_taken_for_the_next_reading(bench):
+    bench.delay_next(lambda: time.sleep(TIMEOUT_S + 0.15))
+    with pytest.raises(MeterError, match="did not answer MES"):
+        bench.meter.flicker(1)
+    bench.shine(7.5)
+    assert bench.meter.flicker(2) == 7.5
+    assert bench.model.commands.count("ZRC") == 1
+
+
+@konicas
+def test_a_reading_broken_by_ctrl_c_is_not_taken_for_the_next(bench):
+    def interrupt():
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+        time.sleep(0.15)
+
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    bench.delay_next(interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            bench.meter.flicker(1)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    bench.shine(7.5)
+    assert bench.meter.flicker(2) == 7.5
+
+
+@konicas
+def test_a_damaged_reply_is_asked_for_again_but_not_for_ever(bench):
+    bench.model.faults += [lambda reply: reply.replace("2.5", "?.5"), lambda reply: reply[:7]]
+    assert bench.meter.flicker(1) == 12.5
+    bench.model.faults += [b"\xff\x00\r"] * 3
+    with pytest.raises(MeterError, match="garbled"):
+        bench.meter.flicker(1)
+    bench.model.faults += [lambda reply: reply[:-3].encode()]
+    with pytest.raises(MeterError, match="did not answer"):
+        bench.meter.luminance(9)
+    assert bench.meter.luminance(9) == 12.5
+
+
+@konicas
+def test_it_zeroes_again_only_after_a_temperature_shift_or_a_restart(bench):
+    for event, zeroes in ((None, 1), (None, 1), ("drift", 2), (None, 2), ("restart", 3)):
+        bench.model.drifted = event == "drift"
+        if event == "restart":
+            bench.model.restart()
+        assert bench.meter.luminance(9) == 12.5
+        assert bench.model.commands.count("ZRC") == zeroes
+    bench.model.restart()
+    assert bench.meter.flicker(1) == 12.5
+
+
+@konicas
+def test_a_backlog_of_replies_from_two_failed_readings_is_dropped(bench):
+    released = threading.Event()
+    bench.delay_next(lambda: released.wait(10))
+    for _ in range(2):
+        with pytest.raises(MeterError, match="answer"):
+            bench.meter.flicker(1)
+    threading.Timer(0.1, released.set).start()
+    for value in (7.5, 8.5):
+        bench.shine(value)
+        assert bench.meter.flicker(2) == value
+
+
+@konicas
+def test_darkness_is_a_reading_of_black_and_none_of_flicker(bench):
+    bench.shine(0.0)
+    assert bench.meter.luminance(0) == 0
+    with pytest.raises(MeterError, match="no flicker value"):
+        bench.meter.flicker(1)
+
+
+@konicas
+def test_an_error_code_names_its_cause_and_a_way_out(bench):
+    for code, cause in (("ER22", "more light"), ("ER52", "too little"), ("ER77", "an error")):
+        bench.model.faults.append(code)
+        with pytest.raises(MeterError, match=rf"{cause}.*{code}.*\. \w"):
+            bench.meter.luminance(128)
+
+
+@konicas
+def test_the_port_is_held_alone_and_remote_mode_is_left_on_close(bench):
+    import termios
+
+    assert bench.model.commands == []
+    bench.meter.prepare()
+    assert (bench.model.remote, bench.model.speed) == (True, termios.B38400)
+    with pytest.raises(MeterError, match="Another program"):
+        open_meter(bench.model.option, timeout_s=TIMEOUT_S).prepare()
+    bench.meter.close()
+    assert not bench.model.remote
+
+
+def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch):
+    with konica() as other, konica() as ours:
+        ports = [SimpleNamespace(device=m.url, vid=0x132B, pid=0x210D) for m in (other, ours)]
+        ports.append(SimpleNamespace(device="modem", vid=0x132B, pid=1))
+        monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
+        assert (set(list_meters()), ours.commands) == ({other.option, ours.option}, [])
+        with closing(open_meter("ca410", timeout_s=None)) as meter:
+            with pytest.raises(MeterError, match="2 CA-410s"):
+                meter.prepare()
+            other.product = "CM-26d"
+            assert meter.luminance(255) == 100
+            assert meter.identity == "Konica Minolta CA-410 CA-VP427A 80005086"
+        assert set(other.commands) == {"IDO,0,1"}
+        ports.clear()
+        with pytest.raises(MeterError, match="no CA-410"):
+            meter.prepare()
+
+
+@pytest.mark.parametrize(
+    "text", ["", "no-such-meter", "ca310", "ca410:", "ca410:odd://x", "ca410:socket://x", "cat '"]
+)
+def test_a_text_that_names_no_meter_is_refused(text):
+    with pytest.raises(InputError):
+        open_meter(text, timeout_s=None)
+
+
+def test_a_program_is_told_what_to_read():
+    script = (
+        "case $GAMMACTL_READ in flicker) echo $GAMMACTL_VCOM;; lum*) echo $GAMMACTL_GREY;; esac"
+    )
+    meter = open_meter(shell(script), timeout_s=None)
+    assert (meter.flicker(401), meter.luminance(64)) == (401, 64)
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        ("echo 9.9E+37", "too bright"),
+        ("echo -9.9E+37", "no value"),
+        ("echo 9.91E+37", "no value"),
+        ("echo nan", "not one number"),
+        ("echo 1; echo lamp >&2; exit 3", "status 3: lamp"),
+        ("sleep 60", "within 0.5 s"),
+    ],
+)
+def test_a_program_without_a_number_gives_no_reading(script, message):
+    with pytest.raises(MeterError, match=message):
+        open_meter(shell(script), timeout_s=TIMEOUT_S).luminance(255)
