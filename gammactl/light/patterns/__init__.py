@@ -1,0 +1,1 @@
+"""Sources of test patterns: a program, or one of this computer's displays."""

@@ -1,0 +1,26 @@
+"""From the text of --pattern to a source of patterns."""
+
+from __future__ import annotations
+
+import re
+
+from gammactl.errors import InputError, listed, quoted
+from gammactl.light.instruments import INVERSIONS, Pattern
+from gammactl.light.patterns.program import ProgramPattern
+from gammactl.light.patterns.screen import ScreenPattern
+
+
+def open_pattern(text: str, *, timeout_s: float, inversion: str) -> Pattern:
+    """Shows nothing yet."""
+    if inversion not in INVERSIONS:
+        raise InputError(
+            f"{quoted(inversion)} is not an inversion", hint=f"Write {listed(INVERSIONS, 'or')}"
+        )
+    kind, colon, display = (part.strip() for part in text.partition(":"))
+    if kind.lower() != "screen":
+        return ProgramPattern(text, timeout_s, inversion)
+    if colon and not re.fullmatch(r"[0-9]{1,3}", display):
+        raise InputError(
+            f"{quoted(text)} names no display", hint="Write screen:0 for the first, screen:1 next"
+        )
+    return ScreenPattern(int(display or 0), inversion)

@@ -1,0 +1,35 @@
+"""Any pattern generator, through a program that exits once the picture is up."""
+
+from __future__ import annotations
+
+from gammactl.light.instruments import PatternError, Picture
+from gammactl.parsing.words import split_words
+from gammactl.system.programs import find_program, run_program
+
+
+class ProgramPattern:
+    def __init__(self, command: str, timeout_s: float, inversion: str) -> None:
+        self._words = find_program(split_words(command), "pattern")
+        self._timeout_s = timeout_s
+        self._inversion = inversion
+
+    def show(self, picture: Picture, grey: int) -> None:
+        environment = {
+            "GAMMACTL_SHOW": picture,
+            "GAMMACTL_GREY": str(grey),
+            "GAMMACTL_INVERSION": self._inversion,
+        }
+        status, _, last_line = run_program(
+            self._words, timeout_s=self._timeout_s, environment=environment
+        )
+        if status == 0:
+            return
+        raise PatternError(
+            f"the pattern's program did not finish within {self._timeout_s:g} s"
+            if status is None
+            else f"the pattern's program exited with status {status}: {last_line}",
+            hint="Run the pattern's command yourself: it must exit with 0 once the picture is up",
+        )
+
+    def close(self) -> None:
+        """The last picture stays up."""
