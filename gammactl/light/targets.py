@@ -1,0 +1,73 @@
+"""The curves that a panel's light can be asked to follow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gammactl.errors import InputError, quoted
+from gammactl.parsing.greys import WHITE
+from gammactl.parsing.values import parse_number
+
+# DICOM PS3.14, the grayscale standard display function: log10 L as a ratio of powers of ln j.
+_GSDF_ABOVE = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
+_GSDF_BELOW = (1.0, -2.5840191e-2, -1.0320229e-1, 2.8745620e-2, -3.1978977e-3, 1.2992634e-4)
+_LAST_JND = 1023
+
+
+def _gsdf(jnd: float) -> float:
+    above, below = (
+        sum(factor * math.log(jnd) ** power for power, factor in enumerate(factors))
+        for factors in (_GSDF_ABOVE, _GSDF_BELOW)
+    )
+    return float(10 ** (above / below))
+
+
+def _jnd(luminance: float) -> float:
+    low, high = 1.0, float(_LAST_JND)
+    while high - low > 1e-5:
+        middle = (low + high) / 2
+        low, high = (middle, high) if _gsdf(middle) < luminance else (low, middle)
+    return low
+
+
+def _srgb(signal: float) -> float:
+    return signal / 12.92 if signal <= 0.04045 else float(((signal + 0.055) / 1.055) ** 2.4)
+
+
+class Target(NamedTuple):
+    name: str
+    exponent: float | None = None
+
+    @property
+    def is_judged_by_contrast(self) -> bool:
+        return self.name == "dicom"
+
+    def between(self, black: float, white: float) -> Callable[[float], float]:
+        """From a grey to its luminance, on a panel with these ends."""
+        if self.name == "dicom":
+            first, last = _jnd(black), _jnd(white)
+            return lambda grey: _gsdf(first + (last - first) * grey / WHITE)
+        if self.name == "bt1886":
+            low, high = max(black, 0) ** (1 / 2.4), white ** (1 / 2.4)
+            return lambda grey: float((low + (high - low) * grey / WHITE) ** 2.4)
+        exponent = self.exponent
+        share = _srgb if exponent is None else lambda signal: float(signal**exponent)
+        return lambda grey: black + (white - black) * share(grey / WHITE)
+
+
+def parse_target(text: str) -> Target:
+    name = text.strip().lower().replace(".", "").replace(" ", "")
+    if name in ("srgb", "bt1886", "dicom"):
+        return Target(name)
+    try:
+        exponent = parse_number(text)
+    except InputError:
+        exponent = 0
+    if not 0.2 <= exponent <= 5:
+        raise InputError(
+            f"{quoted(text)} is not a gamma from 0.2 to 5, srgb, bt1886 or dicom",
+            hint="Most panels use 2.2",
+        )
+    return Target(f"gamma {exponent:g}", exponent)

@@ -1,0 +1,88 @@
+import pytest
+
+from gammactl.errors import InputError
+from gammactl.light.ramp import Criteria, LightError, read_ramp
+from gammactl.light.targets import parse_target
+from gammactl.parsing.greys import even_greys, parse_ramp
+
+NINE = even_greys(9)
+
+
+def power_law(gamma):
+    return lambda grey: 0.4 + 399.6 * (grey / 255) ** gamma
+
+
+@pytest.mark.parametrize(
+    ("gamma", "passes"), [(1.95, False), (2.01, True), (2.39, True), (2.45, False)]
+)
+def test_the_figure_is_the_exponent_of_a_power_law(gamma, passes):
+    ramp = read_ramp(power_law(gamma), NINE, Criteria())
+    assert ramp[:4] == pytest.approx((gamma, 400, 0.4, 1000))
+    assert ramp.passed == passes
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [  # at greys 64, 128 and 192 between 0.5 and 300 cd/m2, as colour-science 0.4 gives them
+        ("srgb", [15.855, 65.15, 158.371]),
+        ("bt1886", [17.096, 67.345, 160.278]),
+        ("dicom", [7.562, 33.449, 107.647]),
+    ],
+)
+def test_the_published_curves(name, expected):
+    criteria = Criteria(parse_target(name))
+    wanted = criteria.target.between(0.5, 300)
+    assert list(map(wanted, (64, 128, 192))) == pytest.approx(expected, rel=2e-3)
+    ramp = read_ramp(wanted, criteria.usual_greys(17), criteria._replace(tolerance=0.001))
+    assert (ramp.passed, ramp.worst_error < 0.01) == (True, True)
+
+
+def test_dicom_is_judged_on_the_contrast_of_17_steps():
+    criteria = Criteria(parse_target("dicom"))
+    wanted, greys = criteria.target.between(0.5, 300), criteria.usual_greys(9)
+    ramp = read_ramp(lambda grey: wanted(grey) * (1.05 if grey == 135 else 1), greys, criteria)
+    assert (len(greys), ramp.passed, 10 < ramp.worst_error < 20) == (18, False, True)
+
+
+def test_max_error_judges_every_point():
+    def read(grey):
+        return power_law(2.2)(grey) * (1.08 if grey == 16 else 1)
+
+    verdicts = [read_ramp(read, even_greys(17), Criteria(max_error=e)).passed for e in (None, 9, 7)]
+    assert verdicts == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("read", "kind"),
+    [
+        (lambda grey: 0, "ramp_dark"),
+        (lambda grey: 0.01 + 0.03 * (grey % 3), "ramp_dark"),
+        (lambda grey: 120 + grey % 3, "ramp_flat"),
+        (lambda grey: power_law(2.2)(255 - grey), "ramp_falling"),
+        (lambda grey: power_law(2.2)(grey - 80 * (grey == 159)), "ramp_falling"),
+    ],
+)
+def test_a_ramp_that_is_no_picture_is_named(read, kind):
+    with pytest.raises(LightError) as failure:
+        read_ramp(read, NINE, Criteria())
+    assert failure.value.kind == kind
+
+
+@pytest.mark.parametrize("gamma", [1.9, 1.98, 2.02, 2.2, 2.38, 2.45])
+@pytest.mark.parametrize("factor", [0, 0.5, 0.8, 1.3, 4])
+def test_one_bad_reading_anywhere_does_not_turn_the_verdict(gamma, factor):
+    for number in range(11):
+        taken = []
+
+        def read(grey, number=number, taken=taken):
+            taken.append(grey)
+            return power_law(gamma)(grey) * (factor if len(taken) - 1 == number else 1)
+
+        assert read_ramp(read, NINE, Criteria()).passed == (2 < gamma < 2.4), number
+
+
+def test_greys_are_a_count_or_a_list():
+    assert (parse_ramp("5"), parse_ramp("200,64")) == ([0, 64, 128, 191, 255], [0, 64, 200, 255])
+    for text in ("2", "300", "0,255", "10,20", "64,256", "", "x"):
+        with pytest.raises(InputError):
+            parse_ramp(text)
