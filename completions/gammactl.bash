@@ -11,7 +11,9 @@ _gammactl_offer() {
         *" --config") offered='' files=any ;;
         "scan ") offered='' files= flags='--list' ;;
         "id ") offered='' files= flags='' ;;
-        "doctor ") offered='' files= flags='' ;;
+        "doctor ") offered='' files= flags='--meter --pattern' ;;
+        "doctor --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
+        "doctor --pattern") offered='screen screen: ask mock' files=any ;;
         "selftest ") offered='' files= flags='--yes -y --output -o --force --vs' ;;
         "selftest --output"|"selftest -o") offered='' files=any ;;
         "temperature ") offered='' files= flags='--sensor-address' ;;
@@ -26,8 +28,10 @@ _gammactl_offer() {
         "limits ") offered='' files= flags='--low --high --vs' ;;
         "gain ") offered='+1 -1 -2 -3 -4 -5 -6 external' files= flags='' ;;
         "reset ") offered='' files= flags='--yes -y' ;;
-        "tune ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= flags='--low --high --meter --meter-timeout --settle --max-flicker --vs' ;;
-        "tune --meter") offered='eye mock' files=any ;;
+        "tune ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= flags='--low --high --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs' ;;
+        "tune --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
+        "tune --pattern") offered='screen screen: ask mock' files=any ;;
+        "tune --inversion") offered='dot two-dot column row' files= ;;
         "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --vs --dry-run --yes -y' ;;
         "burn-otp --bank") offered='0 1' files= ;;
         "verify ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--otp --bank --vs' ;;
@@ -35,9 +39,11 @@ _gammactl_offer() {
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --meter --meter-timeout --settle --max-flicker --yes -y' ;;
+        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --max-flicker --meter --meter-timeout --settle --pattern --inversion --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
-        "line --meter") offered='eye mock' files=any ;;
+        "line --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
+        "line --pattern") offered='screen screen: ask mock' files=any ;;
+        "line --inversion") offered='dot two-dot column row' files= ;;
         "ledger ") offered='list show report export push' files= flags='' ;;
         "ledger/list ") offered='' files= flags='--serial --lot --since --until --outcome --limit' ;;
         "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;
@@ -80,7 +86,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--lag|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--inversion|--lag|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

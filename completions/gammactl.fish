@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --lag --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --until --used --vs -a -o -p
+        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --inversion --lag --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --until --used --vs -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -26,7 +26,7 @@ end
 
 complete -c gammactl -f
 complete -c gammactl -s h -l help -d 'Show the help'
-complete -c gammactl -n '__gammactl_at ' -a scan -d 'List the adapters, or with one, the chips on its bus.'
+complete -c gammactl -n '__gammactl_at ' -a scan -d 'List adapters and meters, or with an adapter, its chips.'
 complete -c gammactl -n '__gammactl_at ' -a id -d 'Show the part, its die, and what it can do.'
 complete -c gammactl -n '__gammactl_at ' -a doctor -d 'Check the station\'s set-up, and say how to mend it.'
 complete -c gammactl -n '__gammactl_at ' -a selftest -d 'Try what gammactl assumes of a chip; exit 1 if it differs.'
@@ -61,6 +61,8 @@ complete -c gammactl -l config -x -a '(__fish_complete_path (commandline -ct))' 
 complete -c gammactl -l json -l no-json -d 'Print the result as JSON'
 complete -c gammactl -l trace -l no-trace -d 'Print each bus transaction on stderr, as for i2ctransfer (which needs -a for address 0)'
 complete -c gammactl -n '__gammactl_at /scan' -l list -d 'List adapters even though one is set'
+complete -c gammactl -n '__gammactl_at /doctor' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (commandline -ct))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, mock for the simulated panel, or eye to tune with the keys'
+complete -c gammactl -n '__gammactl_at /doctor' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (commandline -ct))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
 complete -c gammactl -n '__gammactl_at /selftest' -l yes -s y -d 'Confirm without being asked'
 complete -c gammactl -n '__gammactl_at /selftest' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Save the result and the bus trace, as JSON'
 complete -c gammactl -n '__gammactl_at /selftest' -l force -d 'Replace the file if it exists'
@@ -88,10 +90,12 @@ complete -c gammactl -n '__gammactl_at /reset' -l yes -s y -d 'Confirm without b
 complete -c gammactl -n '__gammactl_at /tune' -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17'
 complete -c gammactl -n '__gammactl_at /tune' -l low -x -d 'The bottom of the tuning window'
 complete -c gammactl -n '__gammactl_at /tune' -l high -x -d 'The top of the tuning window'
-complete -c gammactl -n '__gammactl_at /tune' -l meter -x -a 'eye mock (__fish_complete_path (commandline -ct))' -d 'A program that prints one flicker reading; mock for the simulated panel; eye for the keys'
-complete -c gammactl -n '__gammactl_at /tune' -l meter-timeout -x -d 'How long one reading may take'
-complete -c gammactl -n '__gammactl_at /tune' -l settle -x -d 'The wait between setting VCOM and reading'
 complete -c gammactl -n '__gammactl_at /tune' -l max-flicker -x -d 'Fail if the least flicker is above this'
+complete -c gammactl -n '__gammactl_at /tune' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (commandline -ct))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, mock for the simulated panel, or eye to tune with the keys'
+complete -c gammactl -n '__gammactl_at /tune' -l meter-timeout -x -d 'How long one reading may take'
+complete -c gammactl -n '__gammactl_at /tune' -l settle -x -d 'The wait before each reading'
+complete -c gammactl -n '__gammactl_at /tune' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (commandline -ct))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
+complete -c gammactl -n '__gammactl_at /tune' -l inversion -x -a 'dot two-dot column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, column or row'
 complete -c gammactl -n '__gammactl_at /tune' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /burn-otp' -a 'OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external (__gammactl_profiles)'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l current -d 'Burn the values that are live now'
@@ -123,10 +127,12 @@ complete -c gammactl -n '__gammactl_at /line' -l vs -x -d 'The analog supply, fo
 complete -c gammactl -n '__gammactl_at /line' -l tune -l no-tune -d 'Tune each panel\'s VCOM before its burn'
 complete -c gammactl -n '__gammactl_at /line' -l low -x -d 'The bottom of the tuning window'
 complete -c gammactl -n '__gammactl_at /line' -l high -x -d 'The top of the tuning window'
-complete -c gammactl -n '__gammactl_at /line' -l meter -x -a 'eye mock (__fish_complete_path (commandline -ct))' -d 'A program that prints one flicker reading; mock for the simulated panel; eye for the keys'
-complete -c gammactl -n '__gammactl_at /line' -l meter-timeout -x -d 'How long one reading may take'
-complete -c gammactl -n '__gammactl_at /line' -l settle -x -d 'The wait between setting VCOM and reading'
 complete -c gammactl -n '__gammactl_at /line' -l max-flicker -x -d 'Fail if the least flicker is above this'
+complete -c gammactl -n '__gammactl_at /line' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (commandline -ct))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, mock for the simulated panel, or eye to tune with the keys'
+complete -c gammactl -n '__gammactl_at /line' -l meter-timeout -x -d 'How long one reading may take'
+complete -c gammactl -n '__gammactl_at /line' -l settle -x -d 'The wait before each reading'
+complete -c gammactl -n '__gammactl_at /line' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (commandline -ct))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
+complete -c gammactl -n '__gammactl_at /line' -l inversion -x -a 'dot two-dot column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, column or row'
 complete -c gammactl -n '__gammactl_at /line' -l yes -s y -d 'Confirm without being asked'
 complete -c gammactl -n '__gammactl_at /ledger' -a list -d 'List records, newest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a show -d 'Show one record in full.'

@@ -9,6 +9,7 @@ import click
 
 from gammactl.adapters.spec import SPEEDS_HZ
 from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, GAIN_LABELS, PARTS
+from gammactl.light.instruments import INVERSIONS
 from scripts.cli_tree import NOTICE, Entry
 
 
@@ -27,7 +28,9 @@ _BY_METAVAR = {
     "ADAPTER": Offer(("mock", *(f"ftdi://ftdi:{n}232h/1" for n in ("", "2", "4"))), "buses"),
     "ADDRESS": Offer(tuple(map(hex, ADDRESSES))),
     "BANK": Offer(tuple(map(str, BANKS))),
-    "COMMAND": Offer(("eye", "mock"), "any"),
+    "COMMAND": Offer(("ca410", "ca410:", "ca310:", "eye", "mock"), "any"),
+    "INVERSION": Offer(INVERSIONS),
+    "SOURCE": Offer(("screen", "screen:", "ask", "mock"), "any"),
     "FILE": Offer(files="any"),
     "GAIN": Offer(tuple(GAIN_LABELS.values())),
     "PART": Offer(tuple(PARTS)),

@@ -71,6 +71,16 @@ def _reserve(text: str) -> int:
     return int(text)
 
 
+def _inversion(text: str) -> str:
+    from gammactl.light.instruments import INVERSIONS
+
+    if (name := text.strip().lower()) not in INVERSIONS:
+        raise InputError(
+            f"{quoted(text)} is not an inversion", hint=f"Write {', '.join(INVERSIONS)}"
+        )
+    return name
+
+
 def _seconds(text: str) -> float:
     return parse_seconds(text, 600)
 
@@ -151,14 +161,30 @@ METER = Setting(
     "meter",
     "COMMAND",
     str,
-    "A program that prints one flicker reading; mock for the simulated panel; eye for the keys.",
+    "ca410, ca410:PORT, ca310:PORT, a program that prints one reading, mock for the simulated"
+    " panel, or eye to tune with the keys.",
     default="eye",
 )
 METER_TIMEOUT = Setting(
-    "meter-timeout", "SECONDS", _seconds, "How long one reading may take.", default="10"
+    "meter-timeout",
+    "SECONDS",
+    _seconds,
+    "How long one reading may take. A Konica Minolta gets 30 s unless this is given.",
+    default="10",
 )
-SETTLE = Setting(
-    "settle", "SECONDS", _seconds, "The wait between setting VCOM and reading.", default="0.2"
+SETTLE = Setting("settle", "SECONDS", _seconds, "The wait before each reading.", default="0.2")
+PATTERN = Setting(
+    "pattern",
+    "SOURCE",
+    str,
+    "What puts the pictures up: screen or screen:N, ask, a program, or mock.",
+)
+INVERSION = Setting(
+    "inversion",
+    "INVERSION",
+    _inversion,
+    "The panel's inversion, for the flicker pattern: dot, two-dot, column or row.",
+    default="dot",
 )
 MAX_FLICKER = Setting(
     "max-flicker", "READING", parse_number, "Fail if the least flicker is above this."
@@ -178,7 +204,7 @@ def _beside(path: str, setting: Setting[Any], text: str) -> str:
         return os.path.join(folder, _path(text))
     if setting is ADAPTER and (named := spec.parse_adapter(text)).kind == "mock" and named.target:
         return f"mock:{os.path.join(folder, named.target)}"
-    if setting is METER and folder:
+    if setting in (METER, PATTERN) and folder and not re.match(r"(?i)\s*ca[34]10:", text):
         from gammactl.parsing.words import join_words, split_words
 
         program, *arguments = split_words(text) or [""]

@@ -11,7 +11,8 @@ from gammactl.datasheet.parts import Codes, Kind, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
-from gammactl.light.meter import Meter
+from gammactl.light.instruments import MeterError
+from gammactl.light.optics import Optics
 from gammactl.light.search import find_minimum
 from gammactl.system import signals
 
@@ -79,14 +80,16 @@ def tune(chip: Chip, window: Window, method: Method) -> Tuned:
     return tuned
 
 
-def by_meter(meter: Meter, *, settle_s: float, max_flicker: float | None) -> Method:
+def by_meter(optics: Optics, max_flicker: float | None) -> Method:
     def method(chip: Chip, window: Window, _start: int) -> Tuned:
         readings = []
 
         def measure(code: int) -> float:
             live.write(chip, {window.register: code})
-            chip.adapter.clock.sleep(settle_s)
-            readings.append((code, meter(chip, window.register, code)))
+            try:
+                readings.append((code, optics.flicker(code)))
+            except MeterError as error:
+                raise TuneError(error.message, hint=error.hint, kind="tune_meter") from None
             return readings[-1][1]
 
         try:

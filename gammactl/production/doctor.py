@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import Literal, NamedTuple
 
+from gammactl.adapters.base import Adapter
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, LedgerError
 from gammactl.ledger.store import Ledger
-from gammactl.light.meter import make_meter
+from gammactl.light.meters.program import ProgramMeter
+from gammactl.light.optics import Instruments
 from gammactl.production.per_panel import require_headings
 from gammactl.production.station import Station, ledger_path
 
@@ -115,9 +118,13 @@ def _ledger(given: str | None) -> _Finding:
     return "ok", f"{path} is sound and writable, with {count} records"
 
 
-def _meter(command: str, *, simulated: bool) -> _Finding:
-    make_meter(command, timeout_s=0, simulated=simulated)
-    return "ok", f"{command} is found; it was not run"
+def _instrument(wanted: Instruments, mock: Callable[[], Adapter] | None) -> _Finding:
+    with ExitStack() as resources:
+        meter = wanted.open(resources, mock).meter
+        if meter is None or isinstance(meter, ProgramMeter):
+            return "ok", f"{wanted.meter or wanted.pattern} is found; it was not run"
+        meter.prepare()
+        return "ok", f"{meter.identity} answers, and is zeroed"
 
 
 def _per_panel(path: str) -> _Finding:
@@ -126,7 +133,10 @@ def _per_panel(path: str) -> _Finding:
 
 
 def run_checks(
-    station: Callable[[], Station], ledger: str | None, meter: str | None, per_panel: str | None
+    station: Callable[[], Station],
+    ledger: str | None,
+    instruments: Instruments,
+    per_panel: str | None,
 ) -> Iterator[Check]:
     chain = {
         "libusb": _libusb,
@@ -152,8 +162,10 @@ def run_checks(
             broken = name
         yield check
     yield _check("ledger", lambda: _ledger(ledger))
-    if meter:
-        simulated = broken == "adapter" or opened.simulated
-        yield _check("meter", lambda: _meter(meter, simulated=simulated))
+    mock = opened.adapter if broken != "adapter" and opened.simulated else None
+    if instruments.meter:
+        yield _check("meter", lambda: _instrument(instruments._replace(pattern=None), mock))
+    if isinstance(instruments.pattern, str):
+        yield _check("pattern", lambda: _instrument(instruments._replace(meter=None), mock))
     if per_panel:
         yield _check("per_panel", lambda: _per_panel(per_panel))

@@ -29,6 +29,8 @@ EXAMPLES = {
     "meter-timeout": "5",
     "settle": "0,1",
     "max-flicker": "3",
+    "pattern": "mock",
+    "inversion": "row",
 }
 
 
@@ -81,6 +83,18 @@ def test_paths_in_a_station_file_are_relative_to_it():
     assert run("--config", "station/s.yaml", "burn-otp", "OUT1=900", "--yes").code == 0
     assert Path("station/chip.json").exists()
     assert len(ledger_records("station/l.db")) == 1
+
+
+def test_a_meters_port_in_a_station_file_is_no_path():
+    Path("station").mkdir()
+    save("station/s.yaml", "meter: ca410:/no/such/port\npattern: ./show.py")
+    result = run("--json", "--config", "station/s.yaml", "doctor").json
+    values = [result["settings"][name]["value"] for name in ("meter", "pattern")]
+    assert values == ["ca410:/no/such/port", "station/./show.py"]
+    assert [(c["name"], c["status"]) for c in result["checks"][-2:]] == [
+        ("meter", "fail"),
+        ("pattern", "fail"),
+    ]
 
 
 def test_neither_a_file_nor_the_environment_can_supply_yes(mock, monkeypatch):

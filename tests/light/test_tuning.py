@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.models.konica import konica
 from tests.rigs import save
 
 WINDOW = ("--low", "320", "--high", "440")
@@ -14,7 +15,7 @@ def meter(source):
     script = save(
         "my meter.py", "import os, sys, time\ncode = int(os.environ['GAMMACTL_VCOM'])\n" + source
     )
-    return "--meter", shlex.join([sys.executable, "-IS", script])
+    return "--meter", shlex.join([sys.executable, "-IS", script]), "--settle", 0
 
 
 def test_the_mocks_hidden_best_is_found_and_left_live(mock):
@@ -48,9 +49,32 @@ def test_a_program_is_run_for_each_reading_after_the_settling_time(make_rig):
     assert 39 <= rig.board.clock.now() < 40
 
 
+def test_a_real_meters_settling_time_is_waited_on_the_mock_too(mock, monkeypatch):
+    waits = []
+    monkeypatch.setattr("gammactl.system.clock.time.sleep", waits.append)
+    with konica(
+        "ca410",
+        "socket",
+        luminance=lambda: 100,
+        flicker=lambda: 1 + abs(mock.outputs()["VCOM"] - 401),
+    ) as ca410:
+        result = mock.json("tune", *WINDOW, "--meter", ca410.option, "--settle", 3)
+    assert (result["code"], waits.count(3)) == (401, len(result["readings"]))
+    mock.json("tune", *WINDOW, "--meter", "mock", "--settle", 5)
+    assert 5 not in waits
+
+
+def test_the_flicker_pattern_is_put_up_once(mock):
+    show = shlex.join(
+        ["sh", "-c", "echo $GAMMACTL_SHOW $GAMMACTL_GREY $GAMMACTL_INVERSION >>shown"]
+    )
+    mock.json("tune", *WINDOW, "--meter", "mock", "--pattern", show, "--inversion", "row")
+    assert Path("shown").read_text() == "flicker 127 row\n"
+
+
 def test_the_meter_gets_no_shell(mock):
-    option, command = meter("print(abs(code - 401))")
-    mock.json("tune", *WINDOW, option, command + " ; touch pwned")
+    option, command, *no_wait = meter("print(abs(code - 401))")
+    mock.json("tune", *WINDOW, option, command + " ; touch pwned", *no_wait)
     assert not Path("pwned").exists()
 
 

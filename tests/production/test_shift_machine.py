@@ -16,6 +16,7 @@ from hypothesis.stateful import (
 )
 
 from gammactl.cli.terminal.keyboard import Keyboard
+from gammactl.light.functions import FunctionMeter
 from gammactl.simulator.faults import Fault
 from tests.production.bench import KilledError, Panel, RunningLine
 from tests.rigs import save
@@ -55,10 +56,11 @@ def machine_for(make_rig, wiretap, monkeypatch):
             self.panels = {n: Panel(n, self.board, *facts) for n, facts in PANELS.items()}
             self.inside, self.board.powered = None, False
             self.scanned_since_put_in = False
-            monkeypatch.setattr("gammactl.cli.commands.tune.make_meter", lambda *_, **__: self.read)
+            meter = FunctionMeter(self.read)
+            monkeypatch.setattr("gammactl.light.meters.opening.open_meter", lambda *_, **__: meter)
             self.restart(shift)
 
-        def read(self, *_):
+        def read(self):
             if next(self.readings) == self.bad_reading[0]:
                 return self.bad_reading[1]
             return self.inside.floor + abs(

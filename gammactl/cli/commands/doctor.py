@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.declare import command
+from gammactl.cli.declare import command, options
+from gammactl.cli.instruments import chosen_instruments
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.errors import GammactlError, Problems
 from gammactl.production.doctor import Check, run_checks
@@ -45,12 +46,13 @@ def _as_json(check: Check) -> dict[str, object]:
 
 
 @command("doctor")
+@options(settings.METER, settings.PATTERN)
 def doctor_command(app: App) -> None:
     """Check the station's set-up, and say how to mend it.
 
     Shows each setting and where it came from, then checks libusb, the adapter, the idle bus,
-    the chip, noise, the bank pin, the ledger, and any meter and per-panel table. It
-    changes nothing on the chip.
+    the chip, noise, the bank pin, the ledger, and any meter, pattern source and per-panel
+    table. It changes nothing on the chip.
 
     \b
     Example:
@@ -58,8 +60,12 @@ def doctor_command(app: App) -> None:
     """
     _show_settings(app)
     get = app.settings.get
-    meter = None if get(settings.METER) == "eye" else get(settings.METER)
-    checks = list(run_checks(app.station, get(settings.LEDGER), meter, get(settings.PER_PANEL)))
+    if get(settings.PATTERN) == "ask":  # there is nothing to check of an operator
+        app.settings.flags[settings.PATTERN.name] = ""
+    instruments = chosen_instruments(app)
+    checks = list(
+        run_checks(app.station, get(settings.LEDGER), instruments, get(settings.PER_PANEL))
+    )
     app.report(checks=[_as_json(check) for check in checks])
     if (app.result or {}).get("simulated"):
         app.text.line(SIMULATED, " These checks are of the mock, not of hardware.")

@@ -8,8 +8,9 @@ import click
 
 from gammactl.cli import settings, targets
 from gammactl.cli.app import App
-from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_method, tuning_options
+from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_method
 from gammactl.cli.declare import command, options, yes_option
+from gammactl.cli.instruments import INSTRUMENT_SETTINGS, open_optics
 from gammactl.cli.rehearsal import refuse_in_batch
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.line_screen import Screen, next_step
@@ -44,12 +45,16 @@ def _make_shift(app: App, path: str) -> Shift:
         if profile.main_vcom in _own_registers(per_panel):
             raise InputError(f"{table} and --tune both give VCOM", hint="Use one of them")
         bounds = asked_bounds(app, profile.part, profile.main_vcom, profile.supply)
-        method = chosen_method(app, profile.supply, "burns the panel")
+        method = chosen_method(
+            app, open_optics(app, profile.main_vcom), profile.supply, "burns the panel"
+        )
         meter = app.settings.value(settings.METER).strip()
         tuning = Tuning(
             method, None if meter == "eye" else meter, get(settings.MAX_FLICKER), *bounds
         )
-    elif idle := [s.name for s in TUNING_SETTINGS if s.name in app.settings.flags]:
+    elif idle := [
+        s.name for s in (*TUNING_SETTINGS, *INSTRUMENT_SETTINGS) if s.name in app.settings.flags
+    ]:
         raise InputError(f"--{idle[0]} does nothing without --tune", hint="Add --tune")
     every = [*profile.banks.values(), *(per_panel or {}).values()]
     codes = ((name, entry.code) for entries in every for name, entry in entries.items())
@@ -174,7 +179,7 @@ def _run_shift(
 @click.argument("profile", metavar="PROFILE")
 @options(settings.OPERATOR, settings.LOT, settings.SERIAL_PATTERN, settings.PER_PANEL)
 @options(settings.REWORK, settings.RESERVE, settings.VS, settings.TUNE)
-@tuning_options
+@options(*TUNING_SETTINGS, *INSTRUMENT_SETTINGS)
 @yes_option
 def line_command(app: App, profile: str, yes: bool) -> None:
     """Run an operator's station: one serial on stdin, one panel.

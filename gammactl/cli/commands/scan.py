@@ -17,6 +17,7 @@ from gammactl.errors import AdapterError
 def _list_adapters(app: App) -> None:
     from gammactl.adapters import linux
     from gammactl.adapters.ftdi import devices
+    from gammactl.light.meters.opening import list_meters
 
     found = linux.list_buses()
     try:
@@ -30,12 +31,17 @@ def _list_adapters(app: App) -> None:
     found["mock"] = "SIMULATED chip; needs no hardware"
     app.report(adapters=[{"adapter": name, "description": text} for name, text in found.items()])
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))
+    meters = list_meters()
+    app.report(meters=[{"meter": name, "description": text} for name, text in meters.items()])
+    if meters:
+        app.text.line()
+        app.text.table(["Meter (for --meter)", "Description"], list(meters.items()))
 
 
 @command("scan")
 @click.option("--list", "list_only", is_flag=True, help="List adapters even though one is set.")
 def scan_command(app: App, list_only: bool) -> None:
-    """List the adapters, or with one, the chips on its bus.
+    """List adapters and meters, or with an adapter, its chips.
 
     Listing touches no bus. With an adapter, whatever answers at 0x74 and 0x75 is identified.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import click
@@ -9,6 +10,7 @@ import click
 from gammactl.cli import results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
+from gammactl.cli.instruments import INSTRUMENT_SETTINGS, open_optics
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.keyboard import Key
 from gammactl.cli.terminal.output import Styled, count
@@ -17,20 +19,12 @@ from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import InputError, TuneError, located
 from gammactl.light import tuning
-from gammactl.light.meter import make_meter
+from gammactl.light.optics import Optics
 from gammactl.light.tuning import Method, Tuned, Window
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_lone_value
 
-TUNING_SETTINGS = (
-    settings.LOW,
-    settings.HIGH,
-    settings.METER,
-    settings.METER_TIMEOUT,
-    settings.SETTLE,
-    settings.MAX_FLICKER,
-)
-tuning_options = options(*TUNING_SETTINGS)
+TUNING_SETTINGS = (settings.LOW, settings.HIGH, settings.MAX_FLICKER)
 
 _STEPS: dict[Key | None, int] = {
     "up": 1,
@@ -59,10 +53,11 @@ def _slider(window: Window, code: int) -> str:
     return f"{window.low} [{track}] {window.high}"
 
 
-def _by_eye(app: App, supply: Supply, on_enter: str) -> Method:
+def _by_eye(app: App, optics: Optics, supply: Supply, on_enter: str) -> Method:
     screen = app.output.stderr
 
     def method(chip: Chip, window: Window, start: int) -> Tuned:
+        optics.show("flicker")
         board, code = app.keyboard(), window.nearest(start)
         board.discard_typed_ahead()
         screen.line("Find the least flicker. Arrows: 1 code. Page Up/Down: 10.")
@@ -89,34 +84,29 @@ def _by_eye(app: App, supply: Supply, on_enter: str) -> Method:
     return method
 
 
-def chosen_method(app: App, supply: Supply, on_enter: str = "keeps it") -> Method:
-    meter, max_flicker = app.settings.value(settings.METER), app.settings.get(settings.MAX_FLICKER)
-    if meter.strip() != "eye":
-        return tuning.by_meter(
-            make_meter(
-                meter,
-                timeout_s=app.settings.value(settings.METER_TIMEOUT),
-                simulated=app.station().simulated,
-            ),
-            settle_s=app.settings.value(settings.SETTLE),
-            max_flicker=max_flicker,
-        )
+def chosen_method(app: App, optics: Optics, supply: Supply, on_enter: str = "keeps it") -> Method:
+    max_flicker = app.settings.get(settings.MAX_FLICKER)
+    if optics.meter:
+        return tuning.by_meter(optics, max_flicker)
     if not app.can_ask:
         raise InputError("tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND")
     if max_flicker is not None:
         app.warn("--max-flicker needs a meter, and is not checked when tuning by eye")
-    return _by_eye(app, supply, on_enter)
+    return _by_eye(app, optics, supply, on_enter)
 
 
 def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -> None:
-    app.report(readings=[{"code": code, "flicker": flicker} for code, flicker in readings])
-    rows = [[str(code), f"{flicker:g}"] for code, flicker in sorted(readings)]
+    finite = [(code, None if flicker == math.inf else flicker) for code, flicker in readings]
+    app.report(readings=[{"code": code, "flicker": flicker} for code, flicker in finite])
+    rows = [
+        [str(code), f"{flicker:g}".replace("inf", "over")] for code, flicker in sorted(readings)
+    ]
     app.text.table([f">{name}", ">Flicker"], rows)
 
 
 @command("tune")
 @click.argument("register", required=False, metavar="[REG]")
-@tuning_options
+@options(*TUNING_SETTINGS, *INSTRUMENT_SETTINGS)
 @options(settings.VS)
 def tune_command(app: App, register: str | None) -> None:
     """Find the VCOM of least flicker, and leave it live.
@@ -127,7 +117,7 @@ def tune_command(app: App, register: str | None) -> None:
     \b
     Examples:
       gammactl -a mock tune --low 320 --high 440 --meter mock
-      gammactl -a i2c:1 tune --meter "read-flicker --port /dev/ttyUSB0"
+      gammactl -a i2c:1 tune --meter ca410 --pattern screen:1
     """
     chip = app.chip()
     part, supply = chip.part, app.supply(chip.part)
@@ -135,7 +125,7 @@ def tune_command(app: App, register: str | None) -> None:
     name = parse_register(register, part) if register else tunable[0]
     if name not in tunable:
         raise InputError(f"{name} cannot be tuned", hint=f"Name {' or '.join(tunable)}")
-    method = chosen_method(app, supply)
+    method = chosen_method(app, open_optics(app, name), supply)
     window = tuning.live_window(chip, name, *asked_bounds(app, part, name, supply))
     app.announce(chip)
     app.report(register=name, code=None, readings=[])

@@ -101,7 +101,9 @@ def test_a_scan_that_comes_twice_or_too_early_is_not_applied_to_the_next_panel(m
         "print(abs(int(os.environ['GAMMACTL_VCOM']) - 380))\n",
     )
     meter = shlex.join([sys.executable, "-IS", "meter.py"])
-    with Terminal(*mock.options(), "line", TV32, "--yes", "--tune", "--meter", meter) as terminal:
+    with Terminal(
+        *mock.options(), "line", TV32, "--yes", "--tune", "--meter", meter, "--settle", 0
+    ) as terminal:
         terminal.wait_for(SCAN)
         terminal.type("A1\rA1\r")
         terminal.wait_for("WORKING on A1")

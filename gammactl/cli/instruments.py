@@ -1,0 +1,58 @@
+"""The meter and the pattern source that the settings name."""
+
+from __future__ import annotations
+
+from gammactl.cli import settings
+from gammactl.cli.app import App
+from gammactl.cli.terminal.prompt import ask
+from gammactl.datasheet.parts import VCOM
+from gammactl.errors import InputError, TuneError
+from gammactl.light.instruments import Picture
+from gammactl.light.optics import Instruments, Optics, PatternChoice
+
+INSTRUMENT_SETTINGS = (
+    *(settings.METER, settings.METER_TIMEOUT, settings.SETTLE),
+    *(settings.PATTERN, settings.INVERSION),
+)
+
+
+def _asking(app: App) -> PatternChoice:
+    if not app.can_ask:
+        raise InputError("--pattern ask needs a terminal", hint="Use one, or name a program")
+
+    def show(picture: Picture, grey: int) -> None:
+        wanted = (
+            "the flicker pattern" if picture == "flicker" else f"grey {grey} on the whole panel"
+        )
+        answer: str | None = "?"
+        while answer:  # a barcode of plain letters must not count as the Enter
+            answer = ask(app.keyboard(), app.output.stderr, f"Show {wanted}, then press Enter.")
+        if answer is None:
+            raise TuneError("cancelled; the live values are as they were", kind="tune_cancelled")
+
+    return show
+
+
+def chosen_instruments(app: App) -> Instruments:
+    get, value = app.settings.get, app.settings.value
+    meter, pattern = value(settings.METER).strip(), (get(settings.PATTERN) or "").strip()
+    timeout = app.settings.given(settings.METER_TIMEOUT)
+    return Instruments(
+        None if meter == "eye" else meter,
+        _asking(app) if pattern == "ask" else pattern or None,
+        value(settings.SETTLE),
+        get(settings.METER_TIMEOUT) if timeout and timeout.source != "default" else None,
+        value(settings.INVERSION),
+    )
+
+
+def open_optics(app: App, register: str = VCOM, *, for_ramp: bool = False) -> Optics:
+    instruments = chosen_instruments(app)
+    if for_ramp:
+        instruments.require_ramp()
+    if "mock" not in (instruments.meter, instruments.pattern):
+        return instruments.open(app.resources, None, register)
+    if app.settings.get(settings.ADAPTER) is None:  # `measure` needs no adapter
+        app.settings.flags[settings.ADAPTER.name] = "mock"
+    station = app.station()
+    return instruments.open(app.resources, station.adapter if station.simulated else None, register)

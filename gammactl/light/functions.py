@@ -1,0 +1,48 @@
+"""A plain Python function as the meter, or as the pattern source."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from numbers import Real
+
+from gammactl.light.instruments import MeterError, Picture
+from gammactl.parsing.values import is_no_value
+
+
+class FunctionMeter:
+    def __init__(self, read: Callable[[], float]) -> None:
+        self._read = read
+        self.identity = f"python:{getattr(read, '__name__', 'function')}"
+
+    def _reading(self, *, may_be_over_range: bool) -> float:
+        value: object = self._read()
+        if isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value):
+            if not is_no_value(float(value)):
+                return float(value)
+            if may_be_over_range and float(value) > 0:
+                return math.inf
+        raise MeterError(f"the meter's function gave {value!r:.40}, which is no reading")
+
+    def flicker(self, vcom: int) -> float:
+        return self._reading(may_be_over_range=True)
+
+    def luminance(self, grey: int) -> float:
+        return self._reading(may_be_over_range=False)
+
+    def prepare(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class FunctionPattern:
+    def __init__(self, show: Callable[[Picture, int], object]) -> None:
+        self._show = show
+
+    def show(self, picture: Picture, grey: int) -> None:
+        self._show(picture, grey)
+
+    def close(self) -> None:
+        pass
