@@ -1,7 +1,7 @@
 # Generated from the command line by: python -m scripts.generate
 _gammactl_offer() {
     case "$command $option" in
-        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset tune burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
+        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset tune measure calibrate burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
         *" -a"|*" --adapter") offered='mock ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1' files=buses ;;
         *" -p"|*" --part") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= ;;
         *" --address") offered='0x74 0x75' files= ;;
@@ -32,6 +32,18 @@ _gammactl_offer() {
         "tune --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "tune --pattern") offered='screen screen: ask mock' files=any ;;
         "tune --inversion") offered='dot two-dot column row' files= ;;
+        "measure ") offered='' files= flags='--gamma --tolerance --max-error --greys --meter --meter-timeout --settle --pattern --inversion --output -o --force' ;;
+        "measure --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
+        "measure --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
+        "measure --pattern") offered='screen screen: ask mock' files=any ;;
+        "measure --inversion") offered='dot two-dot column row' files= ;;
+        "measure --output"|"measure -o") offered='' files=any ;;
+        "calibrate ") offered='' files=yaml flags='--taps --gamma --tolerance --max-error --greys --meter --meter-timeout --settle --pattern --inversion --vs --output -o --force' ;;
+        "calibrate --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
+        "calibrate --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
+        "calibrate --pattern") offered='screen screen: ask mock' files=any ;;
+        "calibrate --inversion") offered='dot two-dot column row' files= ;;
+        "calibrate --output"|"calibrate -o") offered='' files=any ;;
         "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --vs --dry-run --yes -y' ;;
         "burn-otp --bank") offered='0 1' files= ;;
         "verify ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--otp --bank --vs' ;;
@@ -86,9 +98,9 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--high|--inversion|--lag|--ledger|--limit|--lot|--low|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--greys|--high|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
-            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer

@@ -5,9 +5,9 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --high --inversion --lag --ledger --limit --lot --low --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --until --used --vs -a -o -p
+        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --greys --high --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -40,6 +40,8 @@ complete -c gammactl -n '__gammactl_at ' -a limits -d 'Show or set the live VCOM
 complete -c gammactl -n '__gammactl_at ' -a gain -d 'Show or set the live VCOM gain.'
 complete -c gammactl -n '__gammactl_at ' -a reset -d 'Reset the chip, as a power cycle would.'
 complete -c gammactl -n '__gammactl_at ' -a tune -d 'Find the VCOM of least flicker, and leave it live.'
+complete -c gammactl -n '__gammactl_at ' -a measure -d 'Read a grey ramp and judge it; exit 1 out of tolerance.'
+complete -c gammactl -n '__gammactl_at ' -a calibrate -d 'Move the pairs until the light follows the target.'
 complete -c gammactl -n '__gammactl_at ' -a burn-otp -d 'Burn values into OTP: plan, ask, burn, prove and record.'
 complete -c gammactl -n '__gammactl_at ' -a verify -d 'Compare the chip with a profile; exit 1 if they differ.'
 complete -c gammactl -n '__gammactl_at ' -a dump -d 'Save the chip as a profile that write and burn-otp accept.'
@@ -97,6 +99,31 @@ complete -c gammactl -n '__gammactl_at /tune' -l settle -x -d 'The wait before e
 complete -c gammactl -n '__gammactl_at /tune' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (commandline -ct))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
 complete -c gammactl -n '__gammactl_at /tune' -l inversion -x -a 'dot two-dot column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, column or row'
 complete -c gammactl -n '__gammactl_at /tune' -l vs -x -d 'The analog supply, for values in volts'
+complete -c gammactl -n '__gammactl_at /measure' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
+complete -c gammactl -n '__gammactl_at /measure' -l tolerance -x -d 'How far gamma may lie from the target\'s'
+complete -c gammactl -n '__gammactl_at /measure' -l max-error -x -d 'How far any point may lie from the target, in percent'
+complete -c gammactl -n '__gammactl_at /measure' -l greys -x -d 'The greys to read: a count or a list'
+complete -c gammactl -n '__gammactl_at /measure' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (commandline -ct))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, mock for the simulated panel, or eye to tune with the keys'
+complete -c gammactl -n '__gammactl_at /measure' -l meter-timeout -x -d 'How long one reading may take'
+complete -c gammactl -n '__gammactl_at /measure' -l settle -x -d 'The wait before each reading'
+complete -c gammactl -n '__gammactl_at /measure' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (commandline -ct))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
+complete -c gammactl -n '__gammactl_at /measure' -l inversion -x -a 'dot two-dot column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, column or row'
+complete -c gammactl -n '__gammactl_at /measure' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Save the ramp as .csv, .png or .svg'
+complete -c gammactl -n '__gammactl_at /measure' -l force -d 'Replace the file if it exists'
+complete -c gammactl -n '__gammactl_at /calibrate' -a '(__gammactl_profiles)'
+complete -c gammactl -n '__gammactl_at /calibrate' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /calibrate' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
+complete -c gammactl -n '__gammactl_at /calibrate' -l tolerance -x -d 'How far gamma may lie from the target\'s'
+complete -c gammactl -n '__gammactl_at /calibrate' -l max-error -x -d 'How far any point may lie from the target, in percent'
+complete -c gammactl -n '__gammactl_at /calibrate' -l greys -x -d 'The greys to read: a count or a list'
+complete -c gammactl -n '__gammactl_at /calibrate' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (commandline -ct))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, mock for the simulated panel, or eye to tune with the keys'
+complete -c gammactl -n '__gammactl_at /calibrate' -l meter-timeout -x -d 'How long one reading may take'
+complete -c gammactl -n '__gammactl_at /calibrate' -l settle -x -d 'The wait before each reading'
+complete -c gammactl -n '__gammactl_at /calibrate' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (commandline -ct))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
+complete -c gammactl -n '__gammactl_at /calibrate' -l inversion -x -a 'dot two-dot column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, column or row'
+complete -c gammactl -n '__gammactl_at /calibrate' -l vs -x -d 'The analog supply, for values in volts'
+complete -c gammactl -n '__gammactl_at /calibrate' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'
+complete -c gammactl -n '__gammactl_at /calibrate' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /burn-otp' -a 'OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external (__gammactl_profiles)'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l current -d 'Burn the values that are live now'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l bank -x -a '0 1' -d 'The bank, 0 or 1'

@@ -1,5 +1,5 @@
-# Two curves that the BKSEL pin switches between. The values are synthetic: gamma 2.2 and 2.4 on the
-# mock's panel.
+# Two curves that the BKSEL pin switches between. The values are synthetic: gamma 2.2 on the
+# mock's panel, and a darker curve.
 #
 # One `burn-otp` burns both banks. On hardware, say how the pin is wired: --bksel ftdi:AD5
 version: 1

@@ -14,7 +14,7 @@ from scripts.cli_tree import all_commands
 from tests.rigs import ROOT, TWO_BANKS, run, save
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_MORE_THAN_THE_MOCK = re.compile(r"i2c:|ftdi:|postgresql:")
+NEEDS_MORE_THAN_THE_MOCK = re.compile(r"i2c:|ftdi:|postgresql:|ca410")
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 

@@ -1,19 +1,27 @@
-"""The meter and the pattern source that the settings name."""
+"""The meter, the pattern source and the target that the settings name."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.terminal.prompt import ask
-from gammactl.datasheet.parts import VCOM
-from gammactl.errors import InputError, TuneError
+from gammactl.cli.terminal.ramp import end_progress, show_progress
+from gammactl.datasheet.parts import VCOM, Codes, Part
+from gammactl.errors import InputError, TuneError, located
+from gammactl.light.adjusting import Goal
 from gammactl.light.instruments import Picture
 from gammactl.light.optics import Instruments, Optics, PatternChoice
+from gammactl.light.pairs import used_pairs
+from gammactl.light.ramp import Criteria
 
 INSTRUMENT_SETTINGS = (
     *(settings.METER, settings.METER_TIMEOUT, settings.SETTLE),
     *(settings.PATTERN, settings.INVERSION),
 )
+RAMP_SETTINGS = (settings.GAMMA, settings.TOLERANCE, settings.MAX_ERROR, settings.GREYS)
 
 
 def _asking(app: App) -> PatternChoice:
@@ -56,3 +64,31 @@ def open_optics(app: App, register: str = VCOM, *, for_ramp: bool = False) -> Op
         app.settings.flags[settings.ADAPTER.name] = "mock"
     station = app.station()
     return instruments.open(app.resources, station.adapter if station.simulated else None, register)
+
+
+def chosen_goal(app: App, usual_count: int) -> Goal:
+    get, value = app.settings.get, app.settings.value
+    criteria = Criteria(value(settings.GAMMA), value(settings.TOLERANCE), get(settings.MAX_ERROR))
+    return Goal(criteria, get(settings.GREYS) or criteria.usual_greys(usual_count))
+
+
+def with_chosen_taps(app: App, goal: Goal, part: Part, start: Codes) -> Goal:
+    used_pairs(part, start)
+    given = app.settings.given(settings.TAPS)
+    if given is None:
+        raise InputError(
+            "calibrating needs the source driver's taps",
+            hint="Add the grey of each pair from its datasheet, as in --taps 0,96,192,255",
+        )
+    with located(given.source):
+        return goal.with_taps(given.text, part, start)
+
+
+@contextmanager
+def progress(app: App, optics: Optics) -> Iterator[None]:
+    screen = app.output.stderr
+    optics.on_reading = lambda taken: show_progress(screen, len(optics.readings), *taken[1:])
+    try:
+        yield
+    finally:
+        end_progress(screen)

@@ -12,8 +12,9 @@ from gammactl.version import __version__
 JOBS = {
     "Find and check": ("scan", "id", "doctor", "selftest", "temperature"),
     "Live values (lost at power-off)": (
-        *("read", "write", "latch", "acquire", "bank", "limits", "gain", "reset", "tune"),
+        *("read", "write", "latch", "acquire", "bank", "limits", "gain", "reset"),
     ),
+    "The panel's light": ("tune", "measure", "calibrate"),
     "OTP memory": ("burn-otp", "verify", "dump"),
     "Production": ("line", "ledger"),
     "Design and scripting": ("profile", "batch", "wait", "mock"),

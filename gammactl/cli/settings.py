@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from gammactl.adapters import spec
 from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
@@ -13,6 +13,9 @@ from gammactl.errors import InputError, Problems, located, quoted
 from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 from gammactl.system.files import config_file
+
+if TYPE_CHECKING:
+    from gammactl.light.targets import Target
 
 STATION_FILE = "gammactl.yaml"
 STATION_FILE_VERSION = 1
@@ -69,6 +72,25 @@ def _reserve(text: str) -> int:
             f"{quoted(text)} is not a number of writes", hint=f"Write 0 to {_MOST_WRITES - 1}"
         )
     return int(text)
+
+
+def _positive(text: str) -> float:
+    number = parse_number(text.strip().removesuffix("%"))
+    if number <= 0:
+        raise InputError(f"{quoted(text)} is not above 0", hint="No panel could pass that")
+    return number
+
+
+def _target(text: str) -> Target:
+    from gammactl.light.targets import parse_target
+
+    return parse_target(text)
+
+
+def _greys(text: str) -> list[int]:
+    from gammactl.parsing.greys import parse_ramp
+
+    return parse_ramp(text)
 
 
 def _inversion(text: str) -> str:
@@ -189,6 +211,19 @@ INVERSION = Setting(
 MAX_FLICKER = Setting(
     "max-flicker", "READING", parse_number, "Fail if the least flicker is above this."
 )
+GAMMA = Setting(
+    "gamma", "TARGET", _target, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
+)
+TOLERANCE = Setting(
+    "tolerance", "NUMBER", _positive, "How far gamma may lie from the target's.", default="0.2"
+)
+MAX_ERROR = Setting(
+    "max-error", "PERCENT", _positive, "How far any point may lie from the target, in percent."
+)
+GREYS = Setting(
+    "greys", "GREYS", _greys, "The greys to read: a count or a list. Default: 17, or 9 in line."
+)
+TAPS = Setting("taps", "GREYS", str, "The source driver's grey level for each pair.")
 
 
 class Given(NamedTuple):

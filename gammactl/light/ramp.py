@@ -12,6 +12,7 @@ from gammactl.errors import GammactlError
 from gammactl.light.targets import Target
 from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE, even_greys
 
+USUAL_GREYS = 17
 DEFAULT_TOLERANCE = 0.2
 _DICOM_STEPS, _DICOM_ERROR = 17, 10.0
 _DARK = 0.2  # cd/m2: darker than the black of most lit panels

@@ -18,7 +18,6 @@ USUAL_TAPS = {
 }
 MIDDLE = 512
 _THRESHOLD, _WIDTH = 192.0, 44.8  # of the liquid crystal's response: 3.0 V and 0.7 V
-_SWINGS = (40, 368)  # the source driver's designer had these ends in mind, and gamma 2.2
 _BACKLIGHT = 450.0
 _FLICKER_FLOOR, _FLICKER_PER_CODE = 0.5, 0.2
 
@@ -65,11 +64,14 @@ class Panel:
         unit = unit or self.unit
         return (1 + math.exp(self._sign * (unit.threshold - abs(swing)) / unit.width)) ** -2
 
-    def _position(self, grey: float) -> float:
-        """Where a grey lies along the resistor string."""
-        if self.design.string == "even":
+    def _position(self, grey: float, ends: Sequence[tuple[int, int]]) -> float:
+        """Where a grey lies along the resistor string.
+
+        A matched one gives gamma 2.2 on the lot's typical panel, between these two pairs.
+        """
+        dark, bright = sorted(self.transmission((a - b) / 2, Unit()) for a, b in ends)
+        if self.design.string == "even" or bright < 1.01 * dark:
             return grey
-        dark, bright = sorted(self.transmission(swing, Unit()) for swing in _SWINGS)
         return math.log((dark + (bright - dark) * (grey / 255) ** 2.2) ** -0.5 - 1)
 
     def _drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
@@ -81,7 +83,9 @@ class Panel:
         if above in (0, len(taps)):
             return taps[min(above, len(taps) - 1)][1]
         (first, start), (last, end) = taps[above - 1], taps[above]
-        here, low, high = map(self._position, (grey, first, last))
+        here, low, high = (
+            self._position(g, (taps[0][1], taps[-1][1])) for g in (grey, first, last)
+        )
         share = (here - low) / (high - low)
         return start[0] + (end[0] - start[0]) * share, start[1] + (end[1] - start[1]) * share
 

@@ -59,6 +59,14 @@ def refuse_existing(path: str, *, force: bool) -> None:
         raise InputError(f"{path} already exists", hint="Pick another name, or add --force")
 
 
+def require_writable(path: str, *, force: bool) -> None:
+    """Before slow work, whose result would otherwise be lost."""
+    refuse_existing(path, force=force)
+    folder = os.path.dirname(os.path.abspath(path))
+    if os.path.isdir(path) or not (os.path.exists(path) or os.access(folder, os.W_OK)):
+        raise InputError(f"cannot write {path}", hint="Pick a file in a writable folder")
+
+
 def _is_database(path: str) -> bool:
     if os.path.isfile(path):
         with suppress(OSError), open(path, "rb") as file:

@@ -30,6 +30,11 @@ EXAMPLES = {
     "settle": "0,1",
     "max-flicker": "3",
     "pattern": "mock",
+    "gamma": "srgb",
+    "tolerance": "0,3",
+    "max-error": "500%",
+    "greys": "5",
+    "taps": "0,96,192,255",
     "inversion": "row",
 }
 

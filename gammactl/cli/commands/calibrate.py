@@ -1,0 +1,77 @@
+"""calibrate."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli import instruments, results, settings, targets
+from gammactl.cli.app import App
+from gammactl.cli.declare import command, force_option, options, output_option
+from gammactl.cli.terminal.output import Styled, count, marked
+from gammactl.cli.terminal.ramp import show_ramp, summary
+from gammactl.light.adjusting import calibrate_chip, with_codes
+from gammactl.light.ramp import USUAL_GREYS, LightError
+from gammactl.profile.checks import shape_warnings
+from gammactl.profile.writer import to_yaml
+from gammactl.system.files import require_writable
+
+
+@command("calibrate")
+@click.argument("path", metavar="PROFILE")
+@options(settings.TAPS, *instruments.RAMP_SETTINGS, *instruments.INSTRUMENT_SETTINGS, settings.VS)
+@output_option
+@force_option
+def calibrate_command(app: App, path: str, output: str | None, force: bool) -> None:
+    """Move the pairs until the light follows the target.
+
+    It starts from the profile and keeps its black, its white and each pair's centre. The result
+    is left live and written as a profile; nothing is burned. Exit 1 if it is out of tolerance,
+    and the live values then go back.
+
+    \b
+    Example:
+      gammactl profile new BUF08630 -o start.yaml
+      gammactl -a mock calibrate start.yaml --taps 0,96,192,255 \\
+        --meter mock -o panel.yaml
+    """
+    profile = targets.load_target(app, [path], burn=True)
+    to_stdout = output in (None, "-")
+    if output and not to_stdout:
+        require_writable(output, force=force)
+    chip = app.chip(profile.part)
+    bank, start = profile.live_target(None, chip.bank)
+    goal = instruments.chosen_goal(app, USUAL_GREYS)
+    goal = instruments.with_chosen_taps(app, goal, chip.part, start)
+    optics = instruments.open_optics(app, for_ramp=True)
+    screen = app.output.stderr if to_stdout and not app.json else app.text
+    app.report(bank=bank)
+    screen.line(*app.heading(chip, [bank]))
+    try:
+        with instruments.progress(app, optics):
+            result = calibrate_chip(chip, optics, start, goal)
+    except LightError as error:
+        if error.ramp:
+            app.report(after=error.ramp.to_json())
+            show_ramp(screen, error.ramp)
+        raise
+    finally:
+        app.report(readings=[{"grey": r.at, "luminance": r.value} for r in optics.readings])
+    kind = f"normally {'black' if result.normally_black else 'white'}"
+    simulated, figures = chip.adapter.simulated, summary(result.after, goal.criteria)
+    calibrated = with_codes(profile, bank, result.codes)
+    app.report(
+        registers={
+            name: results.code_json(chip.part, name, code, profile.supply)
+            for name, code in calibrated.codes(bank).items()
+        },
+        after=result.after.to_json(),
+        normally_black=result.normally_black,
+    )
+    show_ramp(screen, result.after)
+    screen.line(*marked(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
+    screen.line(f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned.")
+    app.warn(*filter(None, [result.note]), *shape_warnings(calibrated))
+    comment = (
+        f"Calibrated on a {'SIMULATED, ' * simulated}{kind} panel: {figures.partition(';')[0]}"
+    )
+    results.deliver(app, to_yaml(calibrated, [comment]), output, force=force)
