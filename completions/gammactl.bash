@@ -51,8 +51,9 @@ _gammactl_offer() {
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --max-flicker --meter --meter-timeout --settle --pattern --inversion --yes -y' ;;
+        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --max-flicker --measure --no-measure --calibrate --no-calibrate --taps --gamma --tolerance --max-error --greys --meter --meter-timeout --settle --pattern --inversion --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
+        "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "line --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "line --pattern") offered='screen screen: ask mock' files=any ;;
         "line --inversion") offered='dot two-dot column row' files= ;;

@@ -170,6 +170,12 @@ SERIAL_PATTERN = Setting(
 )
 PER_PANEL = Setting("per-panel", "TABLE", _path, "A table or workbook of values by serial.")
 TUNE = Setting("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
+MEASURE = Setting(
+    "measure", "", _switch, "Burn only panels whose grey ramp is in tolerance.", default="false"
+)
+CALIBRATE = Setting(
+    "calibrate", "", _switch, "Calibrate each panel's curve, and then measure it.", default="false"
+)
 REWORK = Setting(
     "rework",
     "",

@@ -56,6 +56,7 @@ class Record(NamedTuple):
     """By a clock that is never set, unlike the two times. None in a record of format 1."""
     rework: bool | None = None
     vcom_source: str | None = None
+    gamma: float | None = None
     measurements: tuple[Measurement, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

@@ -38,6 +38,7 @@ _FORMAT_2 = (
     "ALTER TABLE records ADD COLUMN duration_s REAL",
     "ALTER TABLE records ADD COLUMN rework INTEGER",
     "ALTER TABLE records ADD COLUMN vcom_source TEXT",
+    "ALTER TABLE records ADD COLUMN gamma REAL",
     *(f"CREATE TABLE {table}" for table in _FORMAT_2_TABLES),
 )
 # A new ledger takes every step, so that it cannot differ from an upgraded one.

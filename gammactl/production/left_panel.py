@@ -94,8 +94,14 @@ class LeftPanelGuard:
             r for r in self._station.ledger().records(wanted) if r.simulated == simulated
         )
 
-    def check(self, plan: Plan, scan: Record, own: History, unsettled: Collection[str]) -> None:
-        """Raise if the chip may be another panel's. `unsettled` registers have yet to be tuned."""
+    def check(
+        self, plan: Plan, scan: Record, own: History, unsettled: Collection[str] | None
+    ) -> None:
+        """Raise if the chip may be another panel's.
+
+        `unsettled` are the registers that the panel's light will decide, and None if that is not
+        looked at. If it is, even a proven serial must not be judged by another panel's.
+        """
         part = self._shared.part
 
         def is_burned(step: Step) -> bool:
@@ -103,7 +109,7 @@ class LeftPanelGuard:
 
         if not any(map(is_burned, plan.steps)):
             return
-        curve = self._curve(plan, unsettled)
+        curve = self._curve(plan, unsettled or ())
         held = [step for step in curve if step.status is Status.UNCHANGED]
         holds_curve, is_own = held == curve and any(map(is_burned, curve)), own.fits(plan)
         explained = is_own and {step.name for step in curve} <= own.known_names(plan)
@@ -115,7 +121,9 @@ class LeftPanelGuard:
                 kind="panel_not_changed",
             )
         is_proven = is_own and own.is_done(plan.targets)
-        if (is_proven and not (plan.burns or unsettled)) or self._empty_looks >= _EMPTY_LOOKS:
+        if (
+            is_proven and unsettled is None and not plan.burns
+        ) or self._empty_looks >= _EMPTY_LOOKS:
             return
         earlier = [Outcome.FAILED, Outcome.INTERRUPTED, *(PASSED if holds_curve else ())]
         for trace, may_be_in in self._others(scan, earlier=() if is_proven else earlier):

@@ -6,8 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE, Codes
-from gammactl.device import live
+from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE
 from gammactl.device.chip import Chip
 from gammactl.device.link import SilenceError
 from gammactl.errors import (
@@ -18,9 +17,8 @@ from gammactl.errors import (
     RefusedError,
     StoppedError,
 )
-from gammactl.ledger.record import Measurement, Record
+from gammactl.ledger.record import Record
 from gammactl.ledger.store import Filter
-from gammactl.light import tuning
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome
@@ -28,23 +26,14 @@ from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
 from gammactl.production.history import History
 from gammactl.production.left_panel import LeftPanelGuard
+from gammactl.production.light_steps import LightSteps
 from gammactl.production.per_panel import missing_serial
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import CAPS_LOCK, require_serial
 from gammactl.production.station import Station
-from gammactl.profile.model import Entries, Entry, Profile
-from gammactl.system import signals
+from gammactl.profile.model import Entries, Profile
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
-
-
-class Tuning(NamedTuple):
-    method: tuning.Method
-    meter: str | None
-    """What reads the flicker; None is the operator's eye."""
-    max_flicker: float | None = None
-    low: int | None = None
-    high: int | None = None
 
 
 class Shift(NamedTuple):
@@ -55,7 +44,7 @@ class Shift(NamedTuple):
     lot: str | None = None
     serial_pattern: re.Pattern[str] | None = None
     per_panel: Mapping[str, Entries] | None = None
-    tuning: Tuning | None = None
+    light: LightSteps | None = None
     rework: bool = False
     reserve: int = DEFAULT_RESERVE
 
@@ -79,9 +68,6 @@ class Line:
     def check_station(self) -> int | None:
         """Raise now for what would fail every panel. Returns the selected bank, if known."""
         shift = self._shift
-        if shift.tuning:
-            for bank in shift.profile.banks:
-                self._window(shift.tuning, shift.profile.codes(bank))
         self._station.ledger()
         adapter = self._station.adapter(self._part)
         selected = self._selected = adapter.pin.level() if adapter.pin else None
@@ -91,10 +77,9 @@ class Line:
         if adapter.pin and selected is not None and banks != [selected]:
             for bank in sorted(BANKS, key=lambda bank: bank == selected):
                 adapter.select_bank(bank)  # raises if the pin does not follow
+        if shift.light:
+            shift.light.prepare()
         return selected
-
-    def _window(self, asked: Tuning, in_force: Codes) -> tuning.Window:
-        return tuning.make_window(self._part, self._vcom, in_force, asked.low, asked.high)
 
     def run_panel(self, serial: str) -> PanelResult:
         """Take one scan to its end. Call it with signals deferred, so that none cuts it short."""
@@ -151,34 +136,17 @@ class Line:
 
         def checked_plan(profile: Profile) -> Plan:
             plan = plan_burn(chip, profile, reserve=shift.reserve)
-            self.guard.check(plan, recorder.record, history, [self._vcom] if shift.tuning else [])
+            self.guard.check(
+                plan, recorder.record, history, shift.light.unsettled if shift.light else None
+            )
             plan.require_allowed()
             return plan
 
-        if not shift.tuning:
-            return chip, checked_plan(profile)
-        # Tuning takes seconds, so first fail whatever can fail without it.
-        bank = chip.bank if chip.bank in profile.banks else next(iter(profile.banks))
-        window = self._window(shift.tuning, tuning.live_limits(chip) | profile.codes(bank))
-        start = window.nearest(profile.codes(bank).get(self._vcom, (window.low + window.high) // 2))
-        profile = profile.overridden({self._vcom: Entry(start)})
-        checked_plan(profile)
-        recorder.store_scan()
-        with live.kept(chip) as keeper:
-            keeper.enter(bank)
-            live.write(chip, profile.codes(bank))
-            with signals.allowed():
-                tuned = tuning.tune(chip, window, shift.tuning.method)
-        meter = shift.tuning.meter
-        recorder.note(
-            vcom=tuned.code, flicker=tuned.flicker, vcom_source="meter" if meter else "eye"
-        )
-        taken = [Measurement("vcom", tuned.code, None, window.low, window.high, meter)]
-        if tuned.flicker is not None:
-            limit = shift.tuning.max_flicker
-            taken.append(Measurement("flicker", tuned.flicker, tuned.code, None, limit, meter))
-        recorder.note_measurements(taken)
-        profile = profile.overridden({self._vcom: Entry(tuned.code)})
+        if shift.light:
+            profile = shift.light.starting_from(chip, profile)
+            checked_plan(profile)  # light takes seconds, so first fail whatever can fail without it
+            recorder.store_scan()
+            profile = shift.light.run(chip, profile, recorder, self._warnings)
         return chip, checked_plan(profile)
 
     def _history(self, serial: str) -> History:
@@ -198,7 +166,8 @@ class Line:
     def _registers(self, serial: str) -> dict[int | None, list[str]]:
         """What this shift sets in that panel, by bank."""
         shift = self._shift
-        own = [*(shift.per_panel or {}).get(serial, ()), *([self._vcom] if shift.tuning else [])]
+        tunes = shift.light and shift.light.tuning
+        own = [*(shift.per_panel or {}).get(serial, ()), *([self._vcom] if tunes else [])]
         targets = shift.profile.targets(None, self._selected)
         return {bank: [*codes, *own] for bank, codes in targets.items()}
 

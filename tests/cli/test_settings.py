@@ -30,6 +30,8 @@ EXAMPLES = {
     "settle": "0,1",
     "max-flicker": "3",
     "pattern": "mock",
+    "measure": "no",
+    "calibrate": "off",
     "gamma": "srgb",
     "tolerance": "0,3",
     "max-error": "500%",

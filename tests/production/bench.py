@@ -7,6 +7,9 @@ from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from queue import SimpleQueue
 
 from gammactl.cli.runner import run
+from gammactl.light.ramp import fitted_gamma
+from gammactl.parsing.greys import even_greys
+from gammactl.simulator import panel as lcd
 from gammactl.simulator.chip import SimulatedChip
 from tests.models.typist import Typist
 
@@ -16,7 +19,8 @@ class KilledError(BaseException):
 
 
 class Panel:
-    def __init__(self, label, board, best_vcom, floor):
+    def __init__(self, label, board, best_vcom, floor, threshold):
+        self.light = lcd.Panel(board.panel.design, lcd.Unit(threshold=threshold))
         self.label, self.best_vcom, self.floor = label, best_vcom, floor
         self.chip = SimulatedChip(board.chip.model, board.clock)
         self.attempts = []
@@ -27,6 +31,11 @@ class Panel:
     def stored(self):
         names = self.chip.model.names
         return {name: self.chip.memory.loads(0, pointer) for pointer, name in names.items()}
+
+    def gamma(self):
+        """As it will power up."""
+        outputs = list(self.stored().values())[:8]
+        return fitted_gamma({grey: self.light.luminance(outputs, grey) for grey in even_greys(9)})
 
     def looks_blank(self):
         cells, blank = self.chip.memory.otp[0], self.chip.model.defaults

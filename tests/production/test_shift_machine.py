@@ -21,9 +21,12 @@ from gammactl.simulator.faults import Fault
 from tests.production.bench import KilledError, Panel, RunningLine
 from tests.rigs import save
 
-CURVES = {"old": {"OUT1": 880, "OUT2": 746}, "new": {"OUT1": 880, "OUT2": 741}}
+OLD = {f"OUT{n}": code for n, code in enumerate([880, 746, 674, 552, 472, 350, 278, 144], 1)}
+CURVES = {"old": OLD, "new": OLD | {"OUT2": 745}}
+ENDS = {name: OLD[name] for name in ("OUT1", "OUT4", "OUT5", "OUT8")}
 PROFILE_VCOM, MOST_FLICKER = 385, 8
-PANELS = {"A1": (381, 1), "B2": (381, 2), "C3": (390, 9)}  # best VCOM, and the flicker there
+# Best VCOM, the flicker there, and the threshold: B2's gamma is too high on the shared curves.
+PANELS = {"A1": (381, 1, 192), "B2": (381, 2, 204), "C3": (390, 9, 192)}
 NO_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed")
 
 LABELS = st.sampled_from(list(PANELS))
@@ -31,14 +34,15 @@ SHIFTS = st.fixed_dictionaries(
     {
         "curve": st.sampled_from(list(CURVES)),
         "tuning": st.sampled_from([None, "eye", "meter"]),
+        "light": st.sampled_from([None, None, "--measure", "--calibrate"]),
         "rework": st.booleans(),
     }
-)
+).filter(lambda shift: not (shift["light"] and shift["tuning"] == "eye"))
 SCANS = st.sampled_from(["{}\r", "{}\n", "{}\t", "{}\r\n", "{}\t\r", "\x02{}\x03\r", "{0}\r{0}\r"])
 MISHAPS = st.one_of(
     st.none(),
     st.tuples(st.just("kill"), st.integers(0, 3)),
-    st.tuples(st.just("meter"), st.sampled_from([12, 13]), st.sampled_from([0, -9.9e37, 7.5])),
+    st.tuples(st.just("meter"), st.integers(1, 25), st.sampled_from([0, -9.9e37, 7.5])),
     st.tuples(st.just("fault"), st.sampled_from([f for f in Fault if f is not Fault.PANEL_LEFT])),
 )
 
@@ -56,16 +60,26 @@ def machine_for(make_rig, wiretap, monkeypatch):
             self.panels = {n: Panel(n, self.board, *facts) for n, facts in PANELS.items()}
             self.inside, self.board.powered = None, False
             self.scanned_since_put_in = False
-            meter = FunctionMeter(self.read)
-            monkeypatch.setattr("gammactl.light.meters.opening.open_meter", lambda *_, **__: meter)
+            monkeypatch.setattr("gammactl.light.meters.opening.open_meter", lambda *_, **__: self)
+            monkeypatch.setattr(
+                "gammactl.light.patterns.opening.open_pattern", lambda *_, **__: None
+            )
             self.restart(shift)
 
-        def read(self):
-            if next(self.readings) == self.bad_reading[0]:
-                return self.bad_reading[1]
-            return self.inside.floor + abs(
-                self.board.chip.memory.outputs[0x12] - self.inside.best_vcom
-            )
+        # The machine is its own meter.
+        identity = "synthetic"
+        prepare = close = staticmethod(lambda: None)
+
+        def reading(self, true):
+            is_bad = next(self.readings) == self.bad_reading[0]
+            return FunctionMeter(lambda: self.bad_reading[1] if is_bad else true).flicker(0)
+
+        def flicker(self, _vcom):
+            vcom = self.board.chip.memory.outputs[0x12]
+            return self.reading(self.inside.floor + abs(vcom - self.inside.best_vcom))
+
+        def luminance(self, grey):
+            return self.reading(self.inside.light.luminance(self.board.references, grey))
 
         def teardown(self):
             if self.line:
@@ -77,6 +91,9 @@ def machine_for(make_rig, wiretap, monkeypatch):
             self.shift, codes = shift, CURVES[shift["curve"]] | {"VCOM": PROFILE_VCOM}
             words = ["line", save("p.yaml", f"part: BUF08630\nregisters: {codes}"), "--yes"]
             words += ["--rework"] * shift["rework"]
+            if shift["light"]:
+                words += [shift["light"], "--meter", "meter", "--pattern", "true"]
+                words += ["--taps", "0,96,192,255"] * (shift["light"] == "--calibrate")
             if shift["tuning"]:
                 words += ["--tune", "--low", 330, "--high", 440, "--meter", shift["tuning"]]
                 words += ["--max-flicker", MOST_FLICKER]
@@ -174,11 +191,13 @@ def machine_for(make_rig, wiretap, monkeypatch):
                 panel.attempts.append(verdict["result"] == "pass")
             if verdict["reason"] == "already_passed":
                 assert stored == panel.good, "called done"
-                assert any(codes.items() <= stored.items() for codes in CURVES.values()), (
-                    "called done"
-                )
+                assert ENDS.items() <= stored.items(), "called done"
             if verdict["result"] == "pass":
-                assert CURVES[self.shift["curve"]].items() <= stored.items(), "false PASS"
+                curve = (
+                    ENDS if self.shift["light"] == "--calibrate" else CURVES[self.shift["curve"]]
+                )
+                assert curve.items() <= stored.items(), "false PASS"
+                assert not self.shift["light"] or abs(panel.gamma() - 2.2) <= 0.21, "false PASS"
                 wanted = panel.best_vcom if tuning else PROFILE_VCOM
                 assert abs(stored["VCOM"] - wanted) <= (tuning == "meter"), "false PASS"
                 assert tuning != "meter" or panel.floor <= MOST_FLICKER, "false PASS"

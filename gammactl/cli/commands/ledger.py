@@ -220,13 +220,13 @@ def show_record(app: App, key: str | None) -> None:
     if record.registers:
         app.text.line()
         show_steps(app.text, record.registers, record.part, Supply())
-    if record.measurements:
+    if judged := [m for m in record.measurements if not m.name.endswith("_reading")]:
         app.text.line()
         app.text.table(
             ["Measured", ">Value", ">At", ">Low limit", ">High limit", "Meter"],
             [
                 [m.name, *("" if n is None else f"{n:g}" for n in m[1:5]), m.meter or ""]
-                for m in record.measurements
+                for m in judged
             ],
         )
     if record.serial and (total := ledger.count(Filter(serial=record.serial))) > 1:

@@ -6,11 +6,10 @@ from collections.abc import Mapping
 
 import click
 
-from gammactl.cli import settings, targets
+from gammactl.cli import instruments, settings, targets
 from gammactl.cli.app import App
 from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_method
 from gammactl.cli.declare import command, options, yes_option
-from gammactl.cli.instruments import INSTRUMENT_SETTINGS, open_optics
 from gammactl.cli.rehearsal import refuse_in_batch
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.line_screen import Screen, next_step
@@ -19,15 +18,57 @@ from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import Kind, code_text
 from gammactl.errors import InputError
 from gammactl.otp.result import Outcome
-from gammactl.production.line import Line, PanelResult, Shift, Tuning
+from gammactl.production.light_steps import LightSteps, Tuning
+from gammactl.production.line import Line, PanelResult, Shift
 from gammactl.production.per_panel import read_per_panel
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
-from gammactl.profile.model import Entries
+from gammactl.profile.model import Entries, Profile
 from gammactl.system import signals
+
+_LINE_GREYS = 9
 
 
 def _own_registers(per_panel: Mapping[str, Entries] | None) -> set[str]:
     return {name for entries in (per_panel or {}).values() for name in entries}
+
+
+def _refuse_idle_flags(app: App, *, tunes: bool, measures: bool, calibrates: bool) -> None:
+    for flags, is_used, needs in (
+        (TUNING_SETTINGS, tunes, "--tune"),
+        (instruments.RAMP_SETTINGS, measures, "--measure"),
+        ((settings.TAPS,), calibrates, "--calibrate"),
+        (instruments.INSTRUMENT_SETTINGS, tunes or measures, "--tune or --measure"),
+    ):
+        for setting in flags:
+            if setting.name in app.settings.flags and not is_used:
+                raise InputError(f"--{setting.name} does nothing without {needs}", hint="Add that")
+
+
+def _light_steps(app: App, profile: Profile, per_panel: set[str]) -> LightSteps | None:
+    tunes, calibrates = app.settings.value(settings.TUNE), app.settings.value(settings.CALIBRATE)
+    measures = calibrates or app.settings.value(settings.MEASURE)
+    _refuse_idle_flags(app, tunes=tunes, measures=measures, calibrates=calibrates)
+    if not (tunes or measures):
+        return None
+    optics = instruments.open_optics(app, profile.main_vcom, for_ramp=measures)
+    tuning, goal = None, instruments.chosen_goal(app, _LINE_GREYS) if measures else None
+    if tunes:
+        method = chosen_method(app, optics, profile.supply, "takes it for the burn")
+        bounds = asked_bounds(app, profile.part, profile.main_vcom, profile.supply)
+        tuning = Tuning(method, app.settings.get(settings.MAX_FLICKER), *bounds)
+    if goal and calibrates:
+        start = profile.codes(next(iter(profile.banks)))
+        goal = instruments.with_chosen_taps(app, goal, profile.part, start)
+    if measures and len(profile.banks) > 1:
+        app.warn("only the selected bank's light is read; the other bank is burned unseen")
+    light = LightSteps(optics, profile, tuning, goal)
+    if both := [name for name in light.unsettled if name in per_panel]:
+        raise InputError(
+            f"the per-panel table and --{'tune' if both[0] == profile.main_vcom else 'calibrate'}"
+            f" both give {both[0]}",
+            hint="Use one of them",
+        )
+    return light
 
 
 def _make_shift(app: App, path: str) -> Shift:
@@ -40,22 +81,8 @@ def _make_shift(app: App, path: str) -> Shift:
     if table:
         per_panel, warnings = read_per_panel(table, profile.part, profile.supply)
         app.warn(*warnings)
-    tuning = None
-    if get(settings.TUNE):
-        if profile.main_vcom in _own_registers(per_panel):
-            raise InputError(f"{table} and --tune both give VCOM", hint="Use one of them")
-        bounds = asked_bounds(app, profile.part, profile.main_vcom, profile.supply)
-        method = chosen_method(
-            app, open_optics(app, profile.main_vcom), profile.supply, "burns the panel"
-        )
-        meter = app.settings.value(settings.METER).strip()
-        tuning = Tuning(
-            method, None if meter == "eye" else meter, get(settings.MAX_FLICKER), *bounds
-        )
-    elif idle := [
-        s.name for s in (*TUNING_SETTINGS, *INSTRUMENT_SETTINGS) if s.name in app.settings.flags
-    ]:
-        raise InputError(f"--{idle[0]} does nothing without --tune", hint="Add --tune")
+    light = _light_steps(app, profile, _own_registers(per_panel))
+    tuning = light and light.tuning
     every = [*profile.banks.values(), *(per_panel or {}).values()]
     codes = ((name, entry.code) for entries in every for name, entry in entries.items())
     app.warn(*inference_warnings(profile.part, codes))
@@ -71,7 +98,7 @@ def _make_shift(app: App, path: str) -> Shift:
         get(settings.LOT),
         get(settings.SERIAL_PATTERN),
         per_panel,
-        tuning,
+        light,
         app.settings.value(settings.REWORK),
         app.settings.value(settings.RESERVE),
     )
@@ -89,7 +116,8 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     rows = []
     names = [name for codes in banks.values() for name in codes]
     varying = dict.fromkeys(_own_registers(shift.per_panel), "per panel")
-    varying |= {profile.main_vcom: "tuned"} if shift.tuning else {}
+    for name in shift.light.unsettled if shift.light else ():
+        varying[name] = "tuned" if name == profile.main_vcom else "calibrated"
     for name in part.in_order([*names, *varying]):
         row = [name]
         for codes in banks.values():
@@ -108,6 +136,8 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
         f"lot {shift.lot or 'not given'}",
         *([f"own values for {count(len(shift.per_panel), 'panel')}"] if shift.per_panel else []),
     ]
+    if shift.light and (goal := shift.light.goal):
+        facts.append(f"light checked against {goal.criteria.target.name}")
     stream.line(", ".join(facts), Styled(", REWORK allowed" if shift.rework else "", "bold yellow"))
 
 
@@ -125,6 +155,7 @@ def _as_json(result: PanelResult, passed: int, failed: int) -> dict[str, object]
         "outcome": record.outcome,
         "vcom": record.vcom,
         "flicker": record.flicker,
+        "gamma": record.gamma,
         "passed": passed,
         "failed": failed,
         **({"warnings": list(result.warnings)} if result.warnings else {}),
@@ -178,8 +209,9 @@ def _run_shift(
 @command("line")
 @click.argument("profile", metavar="PROFILE")
 @options(settings.OPERATOR, settings.LOT, settings.SERIAL_PATTERN, settings.PER_PANEL)
-@options(settings.REWORK, settings.RESERVE, settings.VS, settings.TUNE)
-@options(*TUNING_SETTINGS, *INSTRUMENT_SETTINGS)
+@options(settings.REWORK, settings.RESERVE, settings.VS, settings.TUNE, *TUNING_SETTINGS)
+@options(settings.MEASURE, settings.CALIBRATE, settings.TAPS, *instruments.RAMP_SETTINGS)
+@options(*instruments.INSTRUMENT_SETTINGS)
 @yes_option
 def line_command(app: App, profile: str, yes: bool) -> None:
     """Run an operator's station: one serial on stdin, one panel.

@@ -28,11 +28,18 @@ _NEXT_STEPS = {
     "wrong_part": "This is another kind of panel. Set it aside.",
     "not_stored": "Check the supply (VS) and scan again. If it fails again, call an engineer.",
     "bad_cell": "Switch the panel off and on, and scan it again. If it fails again, set it aside.",
-    "tune_flat": "Check that the meter faces the lit panel, and scan it again.",
+    **dict.fromkeys(
+        ("tune_flat", "ramp_dark", "ramp_flat", "ramp_falling", "no_response"),
+        "Check that the meter faces the lit panel and that the picture changes. Scan it again.",
+    ),
+    **dict.fromkeys(
+        ("meter", "tune_meter"),
+        "Check the meter's cable and scan the panel again. If it fails again, call an engineer.",
+    ),
     **dict.fromkeys(("tune_cancelled", "interrupted"), "Nothing was burned. Scan the panel again."),
     **dict.fromkeys(("unplugged", "no_adapter"), "Plug the adapter in, and scan the panel again."),
     **dict.fromkeys(("bus", "noise", "stuck_bus", "chip_changed", "mismatch"), _RESEAT),
-    **dict.fromkeys(("ledger", "tune_meter", "bank_pin", "busy", "internal"), _CALL),
+    **dict.fromkeys(("ledger", "pattern", "tune_slow", "bank_pin", "busy", "internal"), _CALL),
     **dict.fromkeys(("adapter", "permission", "no_libusb", "driver_bound", "two_chips"), _CALL),
 }
 
@@ -81,6 +88,7 @@ class Screen:
         word, colour = ("FAIL", "red") if failure else ("PASS", "green")
         tuned = "" if record.flicker is None else f", flicker {record.flicker:g}"
         vcom = "" if record.vcom is None else f", VCOM {record.vcom}{tuned}"
+        vcom += "" if record.gamma is None else f", gamma {record.gamma:.2f}"
         detail = failure.message.replace("\n", "; ") if failure else f"{record.outcome}{vcom}"
         said: list[Piece] = [Styled(word, f"bold {colour}"), f" {record.serial}: {detail}"]
         if not self._log.is_terminal:

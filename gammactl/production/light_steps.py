@@ -1,0 +1,136 @@
+"""What a line does by the panel's light before its burn: tune VCOM, calibrate, measure."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from gammactl.datasheet.parts import Codes
+from gammactl.device import live
+from gammactl.device.chip import Chip
+from gammactl.errors import RefusedError
+from gammactl.ledger.record import Measurement
+from gammactl.light import tuning
+from gammactl.light.adjusting import Goal, calibrate_chip, with_codes
+from gammactl.light.optics import Optics
+from gammactl.light.pairs import used_pairs
+from gammactl.light.ramp import LightError, Ramp, read_ramp
+from gammactl.production.recorder import Recorder
+from gammactl.profile.model import Entry, Profile
+from gammactl.system import signals
+
+
+class Tuning(NamedTuple):
+    method: tuning.Method
+    max_flicker: float | None = None
+    low: int | None = None
+    high: int | None = None
+
+
+class LightSteps:
+    def __init__(
+        self, optics: Optics, shared: Profile, asked: Tuning | None, goal: Goal | None
+    ) -> None:
+        self._optics, self._part, self._vcom = optics, shared.part, shared.main_vcom
+        self._shared, self.tuning, self.goal = shared, asked, goal
+        self.unsettled = [self._vcom] if asked else []
+        """The registers whose codes only the light will tell."""
+        if goal and goal.taps:
+            curves = [used_pairs(self._part, shared.codes(bank))[1:-1] for bank in shared.banks]
+            self.unsettled += [name for pairs in curves for pair in pairs for name in pair.names]
+
+    def _window(self, asked: Tuning, in_force: Codes) -> tuning.Window:
+        return tuning.make_window(self._part, self._vcom, in_force, asked.low, asked.high)
+
+    def prepare(self) -> None:
+        """Raise now for what would fail every panel, and zero the meter."""
+        if self.tuning:
+            for bank in self._shared.banks:
+                self._window(self.tuning, self._shared.codes(bank))
+        if self._optics.meter:
+            self._optics.meter.prepare()
+
+    @staticmethod
+    def _bank(chip: Chip, profile: Profile) -> int | None:
+        return chip.bank if chip.bank in profile.banks else next(iter(profile.banks))
+
+    def starting_from(self, chip: Chip, profile: Profile) -> Profile:
+        """The profile with a VCOM inside the window to start from."""
+        if self.tuning is None:
+            return profile
+        codes = profile.codes(self._bank(chip, profile))
+        window = self._window(self.tuning, tuning.live_limits(chip) | codes)
+        start = window.nearest(codes.get(self._vcom, (window.low + window.high) // 2))
+        return profile.overridden({self._vcom: Entry(start)})
+
+    def _note(self, recorder: Recorder, *taken: Measurement) -> None:
+        meter = self._optics.meter.identity if self._optics.meter else None
+        recorder.note_measurements(measurement._replace(meter=meter) for measurement in taken)
+
+    def _tune(self, chip: Chip, asked: Tuning, recorder: Recorder) -> int:
+        window = self._window(asked, tuning.live_limits(chip))
+        code, flicker, _ = tuning.tune(chip, window, asked.method)
+        recorder.note(vcom=code, flicker=flicker, vcom_source="eye" if flicker is None else "meter")
+        self._note(recorder, Measurement("vcom", code, None, window.low, window.high))
+        if flicker is not None:
+            self._note(recorder, Measurement("flicker", flicker, code, None, asked.max_flicker))
+        return code
+
+    def _note_ramp(self, ramp: Ramp, goal: Goal, recorder: Recorder) -> None:
+        low, high = goal.criteria.gamma_limits(ramp.points) or (None, None)
+        recorder.note(gamma=round(ramp.gamma, 4))
+        self._note(
+            recorder,
+            Measurement("gamma", round(ramp.gamma, 4), None, low, high),
+            Measurement(
+                "worst_error", round(ramp.worst_error, 2), None, None, goal.criteria.error_limit
+            ),
+            *(Measurement("luminance", point.luminance, point.grey) for point in ramp.points),
+        )
+
+    def _judge(
+        self, chip: Chip, codes: Codes, goal: Goal, recorder: Recorder
+    ) -> tuple[Codes, str | None]:
+        try:
+            if goal.taps:
+                moved, ramp, _, note = calibrate_chip(chip, self._optics, codes, goal)
+            else:
+                moved, note = {}, None
+                ramp = read_ramp(self._optics.luminance, goal.greys, goal.criteria)
+                goal.criteria.require_passed(ramp)
+        except LightError as error:
+            if error.ramp:
+                self._note_ramp(error.ramp, goal, recorder)
+            raise
+        self._note_ramp(ramp, goal, recorder)
+        return moved, note
+
+    def run(self, chip: Chip, profile: Profile, recorder: Recorder, warnings: list[str]) -> Profile:
+        """The profile to burn, whose light has passed. The live state is left as found."""
+        bank = self._bank(chip, profile)
+        self._optics.new_panel()
+        try:
+            with live.kept(chip) as keeper:
+                keeper.enter(bank)
+                chip.acquire_all()  # what the profile leaves alone must be as it will power up
+                live.write(chip, profile.codes(bank))
+                with signals.allowed():
+                    if self.tuning:
+                        tuned = self._tune(chip, self.tuning, recorder)
+                        profile = profile.overridden({self._vcom: Entry(tuned)})
+                    if self.goal:
+                        moved, note = self._judge(chip, profile.codes(bank), self.goal, recorder)
+                        profile = with_codes(profile, bank, moved)
+                        warnings += filter(None, [note])
+                if chip.differing(profile.codes(bank), may_latch=True):
+                    raise RefusedError(
+                        "the chip lost its live values while its light was read",
+                        hint="The panel was moved or lost its power",
+                        kind="chip_changed",
+                    )
+        finally:
+            finite = [taken for taken in self._optics.readings if math.isfinite(taken.value)]
+            self._note(
+                recorder, *(Measurement(f"{q}_reading", value, at) for q, at, value in finite)
+            )
+        return profile

@@ -1,0 +1,132 @@
+import shlex
+from pathlib import Path
+from unittest.mock import patch
+
+import pytest
+
+from gammactl.simulator.board import Board
+from gammactl.simulator.faults import Fault
+from tests.models.konica import konica
+from tests.production.shifts import shift
+from tests.rigs import TV32, TV32_CODES, save
+
+MEASURE = ("--measure", "--meter", "mock")
+CALIBRATE = ("--tune", "--calibrate", "--taps", "0,96,192,255", "--meter", "mock")
+
+
+def test_a_panel_in_tolerance_is_burned_with_its_readings_on_record(mock):
+    panel = mock.run("--json", "line", TV32, "-y", *MEASURE, "--max-error", 40, stdin="A1").json
+    (record,) = mock.records()
+    assert (mock.stored(), record.gamma, abs(record.gamma - 2.2) < 0.2) == (
+        TV32_CODES,
+        panel["gamma"],
+        True,
+    )
+    gamma, error, *others = record.measurements
+    assert (gamma, error.high) == (("gamma", record.gamma, None, 2.0, 2.4, "mock"), 40)
+    assert [m.at for m in others if m.name == "luminance"] == [
+        0,
+        32,
+        64,
+        96,
+        128,
+        159,
+        191,
+        223,
+        255,
+    ]
+    assert sum(m.name == "luminance_reading" for m in others) >= 11
+
+
+@pytest.mark.parametrize(
+    ("fault", "options", "reason"),
+    [
+        (None, [*MEASURE, "--gamma", 1.8], "gamma_out_of_tolerance"),
+        (None, [*CALIBRATE, "--max-error", 0.01], "gamma_out_of_tolerance"),
+        (Fault.PROBE_OFF, MEASURE, "ramp_dark"),
+        (Fault.PATTERN_STUCK, CALIBRATE, "tune_flat"),
+    ],
+)
+def test_out_of_tolerance_nothing_is_burned(mock, fault, options, reason):
+    mock.arm(fault)
+    assert (shift(mock, "A1", *options), mock.writes_spent(), mock.outputs()["OUT1"]) == (
+        [reason],
+        0,
+        512,
+    )
+    assert (mock.records()[0].gamma is None, bool(mock.records()[0].measurements)) == (
+        bool(fault),
+        True,
+    )
+
+
+def test_each_panel_gets_its_own_curve_in_one_burn_and_a_left_one_is_caught(mock):
+    mock.json("mock", "new", "--spread", 4)
+    curves = set()
+    for serial in ("A1", "B2", "C3"):
+        assert shift(mock, serial, *CALIBRATE) == [None]
+        mock.json("mock", "power-cycle")
+        assert mock.json("measure", "--meter", "mock", "--greys", "96,192")["worst_error"] < 2
+        assert (
+            set(mock.wear().values()),
+            abs(mock.stored()["VCOM"] - mock.board.best_vcom) <= 1,
+        ) == ({1}, True)
+        curves.add((mock.stored()["OUT2"], mock.stored()["OUT3"]))
+    assert len(curves) == 3
+    for serial, rework in (("D4", []), ("A1", ["--rework"])):
+        mock.arm(Fault.PANEL_LEFT)
+        assert shift(mock, serial, *CALIBRATE, *rework) == ["panel_not_changed"]
+
+
+def test_a_proven_serial_is_not_judged_by_another_panels_light(mock):
+    assert shift(mock, "A1\nB2", *MEASURE) == [None, None]
+    mock.arm(Fault.PANEL_LEFT)
+    assert shift(mock, "A1", *MEASURE, "--rework") == ["panel_not_changed"]
+
+
+def test_a_panel_swapped_after_its_last_reading_is_not_burned(mock, monkeypatch):
+    def luminance(board, grey, real=Board.luminance):
+        light = real(board, grey)
+        if board._readings == 11:
+            board.power_cycle()
+        return light
+
+    monkeypatch.setattr(Board, "luminance", luminance)
+    assert (shift(mock, "A1", *MEASURE), mock.writes_spent()) == (["chip_changed"], 0)
+
+
+def test_a_meter_is_zeroed_once_and_reconnected_after_an_unplugging(mock):
+    def luminance():
+        return 0.3 + 300 * (int(Path("grey").read_text()) / 255) ** 2.2
+
+    def scans():
+        yield from ("A1", "B2")
+        assert ca410.commands.count("ZRC") == 1
+        ca410.unplug()
+        yield "C3"
+        ca410.replug()
+        yield "C3"
+
+    show = shlex.join(["sh", "-c", "echo $GAMMACTL_GREY >grey"])
+    with (
+        konica("ca410", "socket", luminance=luminance, flicker=lambda: 1) as ca410,
+        patch("gammactl.cli.terminal.scanner.stdin_lines", scans),
+    ):
+        options = ["--measure", "--meter", ca410.option, "--pattern", show, "--settle", 0]
+        assert shift(mock, "", *options, "--greys", 3) == [None, None, "meter", None]
+    assert "CA-410" in mock.records()[0].measurements[0].meter
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--measure"],
+        ["--gamma", 2],
+        [*MEASURE, "--taps", "0,1,2,3"],
+        ["--calibrate", "--meter", "mock"],
+        [*CALIBRATE, "--per-panel", "t.csv"],
+    ],
+)
+def test_a_shift_that_cannot_work_does_not_start(mock, options):
+    save("t.csv", "serial,OUT2\nA1,750")
+    assert (mock.run("line", TV32, "--yes", *options, stdin="A1").code, mock.records()) == (2, [])
