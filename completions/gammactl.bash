@@ -81,7 +81,9 @@ _gammactl_offer() {
         "profile/export --format") offered='csv c i2ctransfer' files= ;;
         "profile/export --bank") offered='0 1' files= ;;
         "profile/export --output"|"profile/export -o") offered='' files=any ;;
-        "profile/fit ") offered='' files=any flags='--vs --gamma --taps --max-grey --max-gray --center --column --sheet --output -o --force' ;;
+        "profile/fit ") offered='' files=any flags='--vs --vsh --gamma --taps --max-grey --max-gray --center --black --white --column --sheet --plot --output -o --force' ;;
+        "profile/fit --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
+        "profile/fit --plot") offered='' files=any ;;
         "profile/fit --output"|"profile/fit -o") offered='' files=any ;;
         "batch ") offered='' files=any flags='--vs' ;;
         "wait ") offered='' files= flags='' ;;
@@ -99,7 +101,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--center|--column|--config|--format|--gamma|--greys|--high|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--at|--bank|--bksel|--black|--center|--column|--config|--format|--gamma|--greys|--high|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--plot|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --center --column --config --format --gamma --greys --high --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs -a -o -p
+        else if contains -- $word --adapter --address --at --bank --bksel --black --center --column --config --format --gamma --greys --high --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -229,12 +229,16 @@ complete -c gammactl -n '__gammactl_at /profile/export' -l output -s o -x -a '(_
 complete -c gammactl -n '__gammactl_at /profile/export' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /profile/fit' -a '(__fish_complete_path (commandline -ct))'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l vs -x -d 'The analog supply, for values in volts'
-complete -c gammactl -n '__gammactl_at /profile/fit' -l gamma -x -d 'The exponent'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l vsh -x -d 'A BUF08630\'s half supply'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'A number, srgb, bt1886 or dicom'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l taps -x -d 'The grey level of each pair'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l max-grey -l max-gray -x -d 'The grey level of white'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l center -x -d 'The centre of the pairs'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l black -x -d 'The swing of black'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l white -x -d 'The swing of white'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l column -x -d 'Take this column, by its heading or its number'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l sheet -x -d 'The sheet of a workbook'
+complete -c gammactl -n '__gammactl_at /profile/fit' -l plot -x -a '(__fish_complete_path (commandline -ct))' -d 'Save the predicted light as .csv, .png or .svg'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /profile/fit' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /batch' -a '(__fish_complete_path (commandline -ct))'

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import math
 import os
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby, pairwise
 from statistics import fmean
+from typing import NamedTuple
 
-from gammactl.datasheet.parts import Kind, Part, Supply
+from gammactl.datasheet.parts import CODE_STEPS, Kind, Part, Supply
 from gammactl.errors import InputError, Problems
+from gammactl.parsing.greys import WHITE
 from gammactl.parsing.values import nearest_code
-from gammactl.profile.model import Entry, Profile
+from gammactl.profile.checks import usable_range_faults
+from gammactl.profile.curve import RisingCurve, pooled
+from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.vt_table import Point
 
 FEWEST_POINTS = 4
 NOISE_TOLERANCE = 0.03
 """How far a reading may lie from the monotonic curve, as a share of the luminance range."""
+_FLAT_SHARE = 0.005  # of the luminance range: less than this is no change
+_LONGEST_FLAT = 0.15  # of the table's voltages
+_MOST_PAST_THE_PEAK = 0.2
 
 
 def _monotonic(points: Sequence[Point], path: str) -> list[Point]:
@@ -32,20 +40,15 @@ def _monotonic(points: Sequence[Point], path: str) -> list[Point]:
         )
     if means[0].luminance > means[-1].luminance:
         means.reverse()
-    pools: list[tuple[int, float]] = []
-    for point in means:
-        count, level = 1, point.luminance
-        while pools and pools[-1][1] >= level:
-            more, other = pools.pop()
-            count, level = count + more, (level * count + other * more) / (count + more)
-        pools.append((count, level))
+    pools = pooled(point.luminance for point in means)
     levels = [level for count, level in pools for _ in range(count)]
     gap, worst = max((abs(p.luminance - level), p) for p, level in zip(means, levels, strict=True))
     if len(pools) < 2 or gap > NOISE_TOLERANCE * (levels[-1] - levels[0]):
         raise Problems.single(
             worst.place,
             f"luminance does not rise or fall steadily: {worst.luminance:g} at {worst.volts:g} V"
-            " goes against the curve. Measure it again, or cut the table where the curve turns",
+            " goes against the curve. Measure it again, or stop where the curve turns with"
+            " --white or --black",
         )
     curve, start = [], 0
     for count, level in pools:
@@ -58,36 +61,102 @@ def _monotonic(points: Sequence[Point], path: str) -> list[Point]:
     return curve
 
 
-def _slopes(curve: Sequence[Point]) -> list[float]:
-    """Slopes for a cubic that never overshoots (Fritsch and Butland's weighted harmonic mean)."""
-    widths = [abs(b.volts - a.volts) for a, b in pairwise(curve)]
-    chords = [
-        (b.luminance - a.luminance) / w for (a, b), w in zip(pairwise(curve), widths, strict=True)
-    ]
-    inner = [
-        3 * (w0 + w1) / ((w0 + 2 * w1) / c0 + (2 * w0 + w1) / c1)
-        for (w0, w1), (c0, c1) in zip(pairwise(widths), pairwise(chords), strict=True)
-    ]
-    if not inner:
-        return chords * 2
-    return [max(2 * chords[0] - inner[0], 0), *inner, max(2 * chords[-1] - inner[-1], 0)]
+class Request(NamedTuple):
+    taps: Sequence[int]
+    max_grey: int | None = None
+    centre_v: float | None = None
+    black_v: float | None = None
+    white_v: float | None = None
 
 
-def _volts_for(curve: Sequence[Point], slopes: Sequence[float], luminance: float) -> float:
-    after = bisect_left([point.luminance for point in curve], luminance)
-    after = min(max(after, 1), len(curve) - 1)
-    a, b = curve[after - 1], curve[after]
-    width = abs(b.volts - a.volts)
-    low, high = 0.0, 1.0
-    for _ in range(40):
-        t = (low + high) / 2
-        hermite = (
-            a.luminance
-            + (b.luminance - a.luminance) * t * t * (3 - 2 * t)
-            + width * t * (1 - t) * (slopes[after - 1] * (1 - t) - slopes[after] * t)
+class Fitted(NamedTuple):
+    profile: Profile
+    light: dict[int, float]
+    """At each of 256 greys, if the source driver divides evenly between its taps."""
+
+
+def _within(points: Sequence[Point], asked: Request) -> list[Point]:
+    """Without what lies beyond black and white, but for the nearest point, to interpolate to."""
+    ordered = sorted(points)
+    rises = ordered and ordered[0].luminance < ordered[len(ordered) // 2].luminance
+    low, high = (asked.black_v, asked.white_v) if rises else (asked.white_v, asked.black_v)
+    if _is_steady(ordered):
+        return ordered
+    first = max((p.volts for p in ordered if low is not None and p.volts <= low), default=-1)
+    last = min((p.volts for p in ordered if high is not None and p.volts >= high), default=math.inf)
+    return [point for point in ordered if first <= point.volts <= last]
+
+
+def _is_steady(ordered: Sequence[Point]) -> bool:
+    try:
+        _monotonic(ordered, "")
+    except InputError:
+        return False
+    return True
+
+
+def _up_to_the_peak(points: list[Point], notes: list[str]) -> list[Point]:
+    """Past its peak a panel darkens again, or past its null brightens. A little of that is cut."""
+    lights = [point.luminance for point in points]
+    if len(points) <= FEWEST_POINTS or not (span := max(lights) - min(lights)):
+        return points
+    sign = 1 if lights[0] < lights[-1] else -1
+    turn = max(range(len(points)), key=lambda n: sign * lights[n])
+    tail, back = lights[turn:], abs(lights[turn] - lights[-1]) / span
+    keeps_turning = all(sign * (b - a) < 0 for a, b in pairwise(tail))
+    is_more_than_noise = back > NOISE_TOLERANCE or (len(tail) > 2 and back > _FLAT_SHARE)
+    if not (keeps_turning and is_more_than_noise and back <= _MOST_PAST_THE_PEAK):
+        return points
+    is_cut = back > NOISE_TOLERANCE
+    notes.append(
+        f"{points[turn].place}: the table goes on past its peak at {points[turn].volts:g} V"
+        + (
+            "; the rest is left out"
+            if is_cut
+            else f". Add --{'white' if sign > 0 else 'black'} {points[turn].volts:g}V"
         )
-        low, high = (t, high) if hermite < luminance else (low, t)
-    return a.volts + (b.volts - a.volts) * low
+    )
+    return points[: turn + 1] if is_cut else points
+
+
+def _end(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str]) -> float:
+    """The swing of black or of white: as asked, else the table's end."""
+    end, lowest, highest = 0 if name == "black" else -1, min(curve.xs), max(curve.xs)
+    if asked_v is not None:
+        if not lowest <= asked_v <= highest:
+            raise InputError(
+                f"--{name} {asked_v:g} V is outside the table, {lowest:g} to {highest:g} V",
+                hint="Give a swing that was measured",
+            )
+        return asked_v
+    step = _FLAT_SHARE * (curve.ys[-1] - curve.ys[0]) * (1 if name == "black" else -1)
+    knee = curve.x_at(curve.ys[end] + step)
+    if abs(knee - curve.xs[end]) > _LONGEST_FLAT * (highest - lowest):
+        notes.append(
+            f"the table's {name} end is flat from {curve.xs[end]:g} to {knee:.1f} V, so the greys"
+            f" next to {name} may all be {name}. Add --{name} {knee:.1f}V, or a swing near that"
+        )
+    return curve.xs[end]
+
+
+def _swing_at(grey: float, taps: Sequence[int], swings: Sequence[float]) -> float:
+    n = min(max(bisect_left(taps, grey), 1), len(taps) - 1)
+    share = min(max((grey - taps[n - 1]) / (taps[n] - taps[n - 1]), 0), 1)
+    return swings[n - 1] + (swings[n] - swings[n - 1]) * share
+
+
+def _entries(part: Part, supply: Supply, centre: float, swings: Sequence[float]) -> Entries:
+    vs, widest = supply.vs or 0.0, sorted(swings, reverse=True)
+    if not (centre - widest[0] > -1e-6 and centre + widest[0] < vs + 1e-6):
+        raise InputError(
+            f"a swing of {widest[0]:.2f} V about {centre:g} V does not fit between 0 and {vs:g} V",
+            hint="The table's voltage is the swing from the centre. Check it, --vs and --center",
+        )
+    levels = [centre + swing for swing in widest] + [centre - swing for swing in reversed(widest)]
+    return {
+        name: Entry(nearest_code(volts, vs), asked_volts=volts)
+        for name, volts in zip(part.names(Kind.GAMMA), levels, strict=True)
+    }
 
 
 def fit_profile(
@@ -95,35 +164,43 @@ def fit_profile(
     points: Sequence[Point],
     part: Part,
     supply: Supply,
-    *,
-    gamma: float,
-    taps: Sequence[int],
-    max_grey: int | None = None,
-    centre_v: float | None = None,
-) -> Profile:
-    vs = supply.vs or 0.0
-    centre = vs / 2 if centre_v is None else centre_v
-    white = max_grey or max(taps)
-    if max(taps) > white:
-        raise InputError(f"tap {max(taps)} is above --max-grey {white}", hint="Change one of them")
-    curve = _monotonic(points, path)
-    slopes = _slopes(curve)
-    darkest, brightest = curve[0].luminance, curve[-1].luminance
-    targets = [darkest + (brightest - darkest) * (tap / white) ** gamma for tap in taps]
-    swings = sorted((_volts_for(curve, slopes, target) for target in targets), reverse=True)
-    if not (centre - swings[0] > -1e-6 and centre + swings[0] < vs + 1e-6):
-        raise InputError(
-            f"a swing of {swings[0]:.2f} V about {centre:g} V does not fit between 0 and {vs:g} V",
-            hint="The table's voltage is the swing from the centre. Check it, --vs and --center",
-        )
-    levels = [centre + swing for swing in swings] + [centre - swing for swing in reversed(swings)]
-    entries = {
-        name: Entry(nearest_code(volts, vs), asked_volts=volts)
-        for name, volts in zip(part.names(Kind.GAMMA), levels, strict=True)
+    asked: Request,
+    target: tuple[str, Callable[[float, float], Callable[[float], float]]],
+) -> Fitted:
+    """`target` is a name, and a function from black and white to the light of each 8-bit grey."""
+    taps, notes = asked.taps, list[str]()
+    centre = (supply.vsh or (supply.vs or 0) / 2) if asked.centre_v is None else asked.centre_v
+    top = asked.max_grey or max(taps)
+    if max(taps) > top:
+        raise InputError(f"tap {max(taps)} is above --max-grey {top}", hint="Change one of them")
+    if asked.max_grey is None and (top + 1).bit_count() != 1:
+        notes.append(f"the last tap, {top}, was taken as white; if it is not, add --max-grey")
+    steady = _monotonic(_up_to_the_peak(_within(points, asked), notes), path)
+    curve = RisingCurve([point.volts for point in steady], [point.luminance for point in steady])
+    ends = {
+        0: _end("black", asked.black_v, curve, notes),
+        top: _end("white", asked.white_v, curve, notes),
     }
-    notes = []
-    if max_grey is None and (white + 1).bit_count() != 1:
-        notes.append(f"the last tap, {white}, was taken as white; if it is not, add --max-grey")
-    description = f"gamma {gamma:g} at greys {', '.join(map(str, taps))}, about {centre:g} V"
-    name = f"{os.path.splitext(os.path.basename(path))[0]}-gamma{gamma:g}"
-    return Profile(name, part, {None: entries}, supply, description, tuple(notes))
+    black, white = map(curve.y_at, ends.values())
+    if black >= white:
+        raise InputError("--black is not darker than --white on this panel", hint="Swap them")
+    wanted = target[1](black, white)
+    swings = [ends[tap] if tap in ends else curve.x_at(wanted(WHITE * tap / top)) for tap in taps]
+    entries = _entries(part, supply, centre, swings)
+    name = f"{os.path.splitext(os.path.basename(path))[0]}-{target[0].replace(' ', '')}"
+    description = f"{target[0]} at greys {', '.join(map(str, taps))}, about {centre:g} V"
+    profile = Profile(name, part, {None: entries}, supply, description, tuple(notes))
+    if faults := usable_range_faults(profile):
+        raise InputError(
+            faults[0].message.partition(". ")[0],
+            hint="Move --center, narrow the swing nearest to it with --black or --white, or give"
+            " the board's --vsh",
+        )
+    codes = [entry.code for entry in entries.values()]
+    volts = sorted(
+        abs(a - b) * (supply.vs or 0) / 2 / CODE_STEPS
+        for a, b in zip(codes[: len(taps)], codes[::-1], strict=False)
+    )
+    as_coded = volts if swings[0] < swings[-1] else volts[::-1]
+    light = {g: curve.y_at(_swing_at(g * top / WHITE, taps, as_coded)) for g in range(WHITE + 1)}
+    return Fitted(profile, light)

@@ -146,3 +146,53 @@ def test_what_is_no_voltage_or_no_reading_is_refused(content, said):
 
 def test_a_saturated_meter_draws_a_warning():
     assert "saturated" in run_fit(table((v, min(s_curve(v), 300)) for v in VOLTS)).err
+
+
+def vertically_aligned(volts):
+    return 0.1 + 400 * math.sin(1.75 * (1 - math.exp(-((max(volts - 2, 0) / 2) ** 1.5)))) ** 2
+
+
+FROM_ZERO = table((step / 4, vertically_aligned(step / 4)) for step in range(21))
+
+
+def test_a_flat_end_is_named_with_the_swing_to_use_and_shows_in_the_prediction():
+    crushed = run_fit(FROM_ZERO, "--json").json
+    assert "Add --black 2.2V" in crushed["warnings"][0]
+    assert crushed["predicted"]["points"][48]["luminance"] == pytest.approx(0.1, abs=0.01)
+    mended = run_fit(
+        FROM_ZERO, "--json", "--black", "2.05V", "--white", "4.5V", "--plot", "p.svg"
+    ).json
+    codes = gammactl.load_profile("p.yaml").codes()
+    assert (codes["OUT1"], codes["OUT4"], "warnings" in mended) == (512 + 288, 512 + 131, False)
+    assert abs(mended["predicted"]["gamma"] - 2.2) < 0.2 < abs(crushed["predicted"]["gamma"] - 2.2)
+    assert "divides evenly" in Path("p.svg").read_text()
+
+
+@pytest.mark.parametrize(("last_v", "options", "white_v"), [(5, [], 4), (6, ["--white", 3.9], 3.9)])
+def test_a_table_past_its_peak_is_cut_there_or_at_white(last_v, options, white_v):
+    content = table((v, 400 * math.sin(v / 2.5)) for v in VOLTS if v <= last_v)
+    assert fitted(content, *options)["OUT1"] == round(512 + 64 * white_v)
+    assert ("past its peak at 4 V" in run_fit(content, *options).err) == (not options)
+
+
+@pytest.mark.parametrize("kind", ["normally-black", "normally-white"])
+def test_the_prediction_is_what_a_panel_with_an_even_string_shows(mock, kind):
+    mock.json("mock", "new", "-p", "BUF08832", "--panel", kind, "--string", "even", "--noise", 0)
+    content = table((v, 450 * mock.board.panel.transmission(64 * v)) for v in VOLTS)
+    predicted = run_fit(content, "--json").json["predicted"]
+    mock.json("write", "p.yaml")
+    measured = mock.run("--json", "measure", "--meter", "mock").json
+    assert set(predicted) <= set(measured)
+    for point in measured["points"]:
+        assert point["luminance"] == pytest.approx(
+            predicted["points"][point["grey"]]["luminance"], rel=0.02
+        )
+
+
+def test_it_never_writes_what_profile_check_refuses():
+    result = run_fit(CONTROL, "--center", 7, part="BUF08630")
+    assert (result.code, "--vsh" in result.err, Path("p.yaml").exists()) == (2, True, False)
+    fitted(CONTROL, "--vsh", 7, part="BUF08630")
+    assert run("profile", "check", "p.yaml").code == 0
+    for options in (["--black", 9], ["--black", 5, "--white", 1]):
+        assert run_fit(CONTROL, *options).code == 2

@@ -1,4 +1,4 @@
-"""profile new, check, show, diff, plot, import, export and fit."""
+"""profile new, check, show, diff, plot, import and export."""
 
 from __future__ import annotations
 
@@ -10,19 +10,25 @@ import click
 
 from gammactl.cli import results, settings, targets
 from gammactl.cli.app import App
+from gammactl.cli.commands.profile_fit import fit_command
 from gammactl.cli.declare import Group, force_option, options, output_option
+from gammactl.cli.profiles import (
+    column_option,
+    deliver_profile,
+    required_part,
+    say_what_was_taken,
+    sheet_option,
+)
 from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Piece, Styled, count
-from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE, Part
+from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE
 from gammactl.errors import InputError, MismatchError, Problem, Problems, located
-from gammactl.parsing.greys import parse_taps
 from gammactl.parsing.names import parse_name_list, parse_part
-from gammactl.parsing.values import parse_number, parse_volts
 from gammactl.profile.checks import shape_warnings, usable_range_faults
 from gammactl.profile.diff import changes
 from gammactl.profile.model import Profile
-from gammactl.profile.writer import starter, to_yaml
+from gammactl.profile.writer import starter
 from gammactl.system.files import refuse_existing, save_output
 
 _BAR_WIDTH = 32
@@ -50,37 +56,6 @@ def _expanded(paths: tuple[str, ...]) -> list[str]:
     return [match for path in paths for match in sorted(glob.glob(path)) or [path]]
 
 
-def _required_part(app: App) -> Part:
-    part = app.settings.get(settings.PART)
-    if part is None:
-        raise InputError("no part is given", hint="Add --part, such as --part BUF08630")
-    return part
-
-
-def _deliver(
-    app: App, profile: Profile, comments: list[str], path: str | None, force: bool
-) -> None:
-    app.warn(*profile.notes, *usable_range_faults(profile), *shape_warnings(profile))
-    app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
-    results.deliver(app, to_yaml(profile, comments), path, force=force)
-
-
-def _say_what_was_taken(app: App, taken: list[str]) -> None:
-    app.report(taken=taken)
-    for text in [] if app.json else taken:
-        app.output.stderr.line(Styled("read: ", "cyan"), text)  # stdout may be the profile
-
-
-sheet_option = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-column_option = click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="HEADING",
-    help="Take this column, by its heading or its number. It can be repeated.",
-)
-
-
 @profile_command.command("new")
 @click.argument("part_name", required=False, metavar="PART")
 @output_option
@@ -92,8 +67,8 @@ def new_profile(app: App, part_name: str | None, output: str | None, force: bool
     Example:
       gammactl profile new BUF08630 -o panel.yaml
     """
-    profile, comments = starter(parse_part(part_name) if part_name else _required_part(app))
-    _deliver(app, profile, comments, output, force)
+    profile, comments = starter(parse_part(part_name) if part_name else required_part(app))
+    deliver_profile(app, profile, comments, output, force)
 
 
 @profile_command.command("check")
@@ -266,14 +241,14 @@ def import_profile(
     from gammactl.profile.importing.files import import_file
     from gammactl.profile.importing.table import Request
 
-    part = _required_part(app)
+    part = required_part(app)
     with located("--names"):
         named = [] if names is None else parse_name_list(names, part)
     address = app.settings.get(settings.ADDRESS)
     request = Request(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
     profile, taken = import_file(table, request)
-    _say_what_was_taken(app, taken)
-    _deliver(app, profile, [f"Imported from {os.path.basename(table)}"], output, force)
+    say_what_was_taken(app, taken)
+    deliver_profile(app, profile, [f"Imported from {os.path.basename(table)}"], output, force)
 
 
 @profile_command.command("export")
@@ -320,72 +295,4 @@ def export_profile(
     results.deliver(app, content, output, force=force)
 
 
-@profile_command.command("fit")
-@click.argument("table", metavar="TABLE")
-@options(settings.VS)
-@click.option("--gamma", default="2.2", metavar="NUMBER", help="The exponent. Default: 2.2.")
-@click.option("--taps", required=True, metavar="GREYS", help="The grey level of each pair.")
-@click.option(
-    "--max-grey",
-    "--max-gray",
-    type=click.IntRange(1, 65535),
-    metavar="N",
-    help="The grey level of white. Default: the last tap.",
-)
-@click.option("--center", metavar="VOLTS", help="The centre of the pairs. Default: VS / 2.")
-@column_option
-@sheet_option
-@output_option
-@force_option
-def fit_profile(
-    app: App,
-    table: str,
-    gamma: str,
-    taps: str,
-    max_grey: int | None,
-    center: str | None,
-    columns: tuple[str, ...],
-    sheet: str | None,
-    output: str | None,
-    force: bool,
-) -> None:
-    """Compute a curve from a measured V-T table. It needs --part and --vs.
-
-    TABLE has the columns voltage (the swing from the centre) and luminance. VCOM is not set:
-    it is tuned on each panel.
-
-    \b
-    Example:
-      gammactl profile fit examples/vt.csv -p BUF08630 --vs 16V \\
-        --taps 0,96,192,255
-    """
-    from gammactl.profile import fit
-    from gammactl.profile.vt_table import read_vt_table
-
-    part = _required_part(app)
-    supply = app.supply(part)
-    if supply.vs is None:
-        raise InputError("no supply is given", hint="Add --vs, such as --vs 16V")
-    with located("--gamma"):
-        exponent = parse_number(gamma)
-        if not 0.2 <= exponent <= 5:
-            raise InputError(f"{exponent:g} is not 0.2 to 5", hint="Most panels use 2.2")
-    with located("--taps"):
-        greys = parse_taps(taps, part)
-    with located("--center"):
-        centre_v = None if center is None else parse_volts(center)
-    points, taken, warnings = read_vt_table(table, columns, sheet)
-    _say_what_was_taken(app, taken)
-    app.warn(*warnings)
-    profile = fit.fit_profile(
-        table,
-        points,
-        part,
-        supply,
-        gamma=exponent,
-        taps=greys,
-        max_grey=max_grey,
-        centre_v=centre_v,
-    )
-    comment = f"Fitted to {os.path.basename(table)}. It sets no VCOM: tune that on each panel."
-    _deliver(app, profile, [comment], output, force)
+profile_command.add_command(fit_command)

@@ -1,0 +1,120 @@
+"""profile fit."""
+
+from __future__ import annotations
+
+import os
+
+import click
+
+from gammactl.cli import profiles, settings
+from gammactl.cli.app import App
+from gammactl.cli.declare import command, force_option, options, output_option
+from gammactl.datasheet.parts import Part, Supply
+from gammactl.errors import InputError, Problems, located
+from gammactl.parsing.greys import parse_taps
+from gammactl.parsing.values import parse_volts
+from gammactl.profile.resolve import check_supply
+from gammactl.system.files import refuse_existing, require_writable, save_output
+
+_ASSUMPTION = "if the source driver divides evenly between its taps"
+
+
+def _volts(flag: str, text: str | None) -> float | None:
+    with located(f"--{flag}"):
+        return None if text is None else parse_volts(text)
+
+
+def _supply(app: App, part: Part, vsh: str | None) -> Supply:
+    supply, problems = app.supply(part)._replace(vsh=_volts("vsh", vsh)), Problems()
+    if supply.vs is None:
+        raise InputError("no supply is given", hint="Add --vs, such as --vs 16V")
+    check_supply(part, supply, {"vs": "--vs", "vsh": "--vsh"}, problems)
+    problems.raise_any()
+    return supply
+
+
+@command("fit")
+@click.argument("table", metavar="TABLE")
+@options(settings.VS)
+@click.option("--vsh", metavar="VOLTS", help="A BUF08630's half supply. Default: VS / 2.")
+@click.option(
+    "--gamma",
+    default="2.2",
+    metavar="TARGET",
+    help="A number, srgb, bt1886 or dicom. Default: 2.2.",
+)
+@click.option("--taps", required=True, metavar="GREYS", help="The grey level of each pair.")
+@click.option(
+    "--max-grey",
+    "--max-gray",
+    type=click.IntRange(1, 65535),
+    metavar="N",
+    help="The grey level of white. Default: the last tap.",
+)
+@click.option("--center", metavar="VOLTS", help="The centre of the pairs. Default: VSH or VS / 2.")
+@click.option("--black", metavar="VOLTS", help="The swing of black. Default: the table's end.")
+@click.option("--white", metavar="VOLTS", help="The swing of white. Default: the table's end.")
+@profiles.column_option
+@profiles.sheet_option
+@click.option("--plot", metavar="FILE", help="Save the predicted light as .csv, .png or .svg.")
+@output_option
+@force_option
+def fit_command(
+    app: App,
+    table: str,
+    gamma: str,
+    taps: str,
+    max_grey: int | None,
+    columns: tuple[str, ...],
+    force: bool,
+    **given: str | None,
+) -> None:
+    """Compute a curve from a measured V-T table. It needs --part and --vs.
+
+    TABLE has the columns voltage (the swing from the centre) and luminance. The light at every
+    grey is predicted too. VCOM is not set: it is tuned on each panel.
+
+    \b
+    Example:
+      gammactl profile fit examples/vt.csv -p BUF08630 --vs 16V \\
+        --taps 0,96,192,255
+    """
+    from gammactl.cli.terminal.ramp import show_ramp, summary
+    from gammactl.light.plot import file_format, ramp_file
+    from gammactl.light.ramp import Criteria
+    from gammactl.light.targets import parse_target
+    from gammactl.profile.fit import Request, fit_profile
+    from gammactl.profile.vt_table import read_vt_table
+
+    part, plot, output = profiles.required_part(app), given["plot"], given["output"]
+    supply, ending = _supply(app, part, given["vsh"]), plot and file_format(plot)
+    with located("--gamma"):
+        criteria = Criteria(target := parse_target(gamma))
+    with located("--taps"):
+        greys = parse_taps(taps, part)
+    volts = [_volts(flag, given[flag]) for flag in ("center", "black", "white")]
+    if plot:
+        require_writable(plot, force=force)
+    if output:
+        refuse_existing(output, force=force)
+    points, taken, warnings = read_vt_table(table, columns, given["sheet"])
+    profiles.say_what_was_taken(app, taken)
+    app.warn(*warnings)
+    request = Request(greys, max_grey, *volts)
+    profile, light = fit_profile(
+        table, points, part, supply, request, (target.name, target.between)
+    )
+    if light[0] >= light[255]:
+        raise InputError(
+            "black and white come out as the same codes", hint="Check the table's volts"
+        )
+    predicted = criteria.judge(light)
+    app.report(predicted=predicted.to_json())
+    screen = app.output.stderr if output in (None, "-") and not app.json else app.text
+    show_ramp(screen, predicted)
+    screen.line(f"Predicted, {_ASSUMPTION}: {summary(predicted, criteria)}")
+    if plot and ending:
+        save_output(plot, [ramp_file(predicted, f"Predicted, {_ASSUMPTION}", ending)], force=force)
+        screen.line(f"Wrote {plot}")
+    comment = f"Fitted to {os.path.basename(table)}. It sets no VCOM: tune that on each panel."
+    profiles.deliver_profile(app, profile, [comment], output, force)

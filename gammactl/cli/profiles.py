@@ -1,0 +1,45 @@
+"""What the commands that make a profile share."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli import results, settings
+from gammactl.cli.app import App
+from gammactl.cli.terminal.output import Styled
+from gammactl.datasheet.parts import Part
+from gammactl.errors import InputError
+from gammactl.profile.checks import shape_warnings, usable_range_faults
+from gammactl.profile.model import Profile
+from gammactl.profile.writer import to_yaml
+
+
+def required_part(app: App) -> Part:
+    part = app.settings.get(settings.PART)
+    if part is None:
+        raise InputError("no part is given", hint="Add --part, such as --part BUF08630")
+    return part
+
+
+def deliver_profile(
+    app: App, profile: Profile, comments: list[str], path: str | None, force: bool
+) -> None:
+    app.warn(*profile.notes, *usable_range_faults(profile), *shape_warnings(profile))
+    app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
+    results.deliver(app, to_yaml(profile, comments), path, force=force)
+
+
+def say_what_was_taken(app: App, taken: list[str]) -> None:
+    app.report(taken=taken)
+    for text in [] if app.json else taken:
+        app.output.stderr.line(Styled("read: ", "cyan"), text)  # stdout may be the profile
+
+
+sheet_option = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="HEADING",
+    help="Take this column, by its heading or its number. It can be repeated.",
+)
