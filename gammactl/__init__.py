@@ -18,12 +18,17 @@ from gammactl.errors import (
     MismatchError,
     Problem,
     RefusedError,
+    TuneError,
 )
 from gammactl.version import __version__
 
 if TYPE_CHECKING:
     from gammactl.api import Connection, connect, load_profile
+    from gammactl.api_light import measure
     from gammactl.datasheet.parts import Gain
+    from gammactl.light.instruments import MeterError, PatternError
+    from gammactl.light.ramp import LightError, Ramp
+    from gammactl.light.tuning import Tuned
     from gammactl.otp.plan import Plan, Refusal, Status, Step
     from gammactl.otp.result import BurnError, BurnResult, Outcome
     from gammactl.otp.stored import Cell
@@ -40,22 +45,33 @@ __all__ = [
     "GammactlError",
     "InputError",
     "LedgerError",
+    "LightError",
+    "MeterError",
     "MismatchError",
     "Outcome",
+    "PatternError",
     "Plan",
     "Problem",
     "Profile",
+    "Ramp",
     "Refusal",
     "RefusedError",
     "Status",
     "Step",
+    "TuneError",
+    "Tuned",
     "__version__",
     "connect",
     "load_profile",
+    "measure",
 ]
 
 # Imported on first use, so that each command pays only for what it needs.
 _LAZY = {
+    "api_light": ("measure",),
+    "light.instruments": ("MeterError", "PatternError"),
+    "light.ramp": ("LightError", "Ramp"),
+    "light.tuning": ("Tuned",),
     "api": ("Connection", "connect", "load_profile"),
     "otp.plan": ("Plan", "Refusal", "Status", "Step"),
     "otp.result": ("BurnError", "BurnResult", "Outcome"),

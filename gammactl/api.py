@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Self, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from typing import Self, TypeVar, Unpack
 
+from gammactl import api_light
 from gammactl.adapters import spec
+from gammactl.adapters.base import Adapter
+from gammactl.api_light import InstrumentOptions, RampOptions
 from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import AdapterError, Difference, InputError
+from gammactl.errors import AdapterError, Difference, InputError, Problems
+from gammactl.light import tuning
+from gammactl.light.adjusting import calibrate_chip, with_codes
+from gammactl.light.optics import MeterChoice, PatternChoice
+from gammactl.light.ramp import Ramp
+from gammactl.light.tuning import Tuned
 from gammactl.otp import stored
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
@@ -21,6 +30,7 @@ from gammactl.parsing.names import parse_label, parse_part, parse_register
 from gammactl.parsing.values import parse_volts
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Setup, Station
+from gammactl.profile.checks import usable_range_faults
 from gammactl.profile.model import Profile
 from gammactl.profile.resolve import Assignment, supply_of
 from gammactl.profile.source import ProfileSource
@@ -194,6 +204,58 @@ class Connection:
         )
         result = recorder.burn(self._chip(), plan)
         return result._replace(warnings=(*plan.warnings, *result.warnings))
+
+    def _mock(self) -> Callable[[], Adapter] | None:
+        return self._open_station().adapter if self.simulated else None
+
+    def measure(
+        self,
+        meter: MeterChoice,
+        pattern: PatternChoice | None = None,
+        **options: Unpack[RampOptions],
+    ) -> Ramp:
+        """As `gammactl.measure`; on the mock, the meter may be "mock"."""
+        return api_light.read_and_judge(meter, pattern, options, self._mock())
+
+    def tune(
+        self,
+        meter: MeterChoice,
+        pattern: PatternChoice | None = None,
+        *,
+        register: str | None = None,
+        low: int | None = None,
+        high: int | None = None,
+        max_flicker: float | None = None,
+        **options: Unpack[InstrumentOptions],
+    ) -> Tuned:
+        """Find the VCOM of least flicker and leave it live. On a TuneError it goes back."""
+        chip = self._chip()
+        window = tuning.live_window(chip, tuning.vcom_register(chip.part, register), low, high)
+        instruments = api_light.instruments_of(meter, pattern, options, InstrumentOptions)
+        with ExitStack() as resources:
+            optics = instruments.open(resources, self._mock(), window.register)
+            return tuning.tune(chip, window, tuning.by_meter(optics, max_flicker))
+
+    def calibrate(
+        self,
+        start: Profile | Values,
+        taps: Iterable[int] | str,
+        meter: MeterChoice,
+        pattern: PatternChoice | None = None,
+        **options: Unpack[RampOptions],
+    ) -> tuple[Profile, Ramp]:
+        """Leave a calibrated curve live, and give it with its ramp. On any error it goes back."""
+        chip, profile = self._chip(), self._profile(start)
+        Problems(usable_range_faults(profile)).raise_any()
+        bank, codes = profile.live_target(None, chip.bank)
+        goal = api_light.goal_of(options).with_taps(api_light.listed_greys(taps), chip.part, codes)
+        instruments = api_light.instruments_of(meter, pattern, options)
+        instruments.require_ramp()
+        with ExitStack() as resources:
+            result = calibrate_chip(chip, instruments.open(resources, self._mock()), codes, goal)
+        if result.note:
+            warnings.warn(result.note, stacklevel=2)
+        return with_codes(profile, bank, result.codes), result.after
 
 
 def connect(

@@ -107,3 +107,39 @@ def test_a_failed_connect_and_a_close_both_free_the_lock(mock):
     with pytest.raises(gammactl.AdapterError, match="closed"):
         chip.read()
     assert mock.run("id").code == 0
+
+
+def test_a_panel_is_tuned_calibrated_and_measured_with_plain_functions(make_rig):
+    rig, shown = make_rig("i2c"), []
+
+    def meter():
+        picture, grey = shown[-1]
+        return rig.board.flicker("VCOM") if picture == "flicker" else rig.board.luminance(grey)
+
+    def pattern(picture, grey):
+        shown.append((picture, grey))
+
+    start = gammactl.load_profile(TV32, {"OUT2": 770, "OUT7": 254})
+    with rig.connect() as chip:
+        chip.write(start)
+        assert abs(chip.tune(meter, pattern, max_flicker=2).code - 385) <= 1
+        assert not chip.measure(meter, pattern, max_error=5).passed
+        profile, ramp = chip.calibrate(start, [0, 96, 192, 255], meter, pattern, max_error=5)
+        assert (chip.verify(profile), abs(profile.codes()["OUT2"] - 746) <= 1) == ([], True)
+        chip.burn(chip.plan(profile))
+    assert gammactl.measure(meter, pattern, greys=9).gamma == pytest.approx(ramp.gamma, abs=0.03)
+
+
+@pytest.mark.parametrize("reading", [None, "12", float("nan"), -99999999, 9.9e37])
+def test_a_function_that_gives_no_reading_is_a_meter_error(reading):
+    with pytest.raises(gammactl.MeterError):
+        gammactl.measure(lambda: reading, lambda *_: None, settle=0)
+
+
+def test_a_failed_calibration_carries_its_ramp_and_a_misspelt_option_is_refused(mock):
+    with mock.connect() as chip:
+        with pytest.raises(gammactl.LightError) as failure:
+            chip.calibrate(gammactl.load_profile(TV32), "0,96,192,255", "mock", max_error=0.01)
+        assert (failure.value.ramp.passed, chip.read("OUT1")) == (False, {"OUT1": 512})
+        with pytest.raises(TypeError, match="tolerence"):
+            chip.measure("mock", tolerence=0.01)

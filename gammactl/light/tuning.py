@@ -14,6 +14,7 @@ from gammactl.errors import GammactlError, InputError, TuneError
 from gammactl.light.instruments import MeterError
 from gammactl.light.optics import Optics
 from gammactl.light.search import find_minimum
+from gammactl.parsing.names import parse_register
 from gammactl.system import signals
 
 _NARROWEST_WINDOW = 4
@@ -36,6 +37,14 @@ class Tuned(NamedTuple):
 
 Method = Callable[[Chip, Window, int], Tuned]
 """Given the window and the code that VCOM starts at, finds the best code."""
+
+
+def vcom_register(part: Part, text: str | None) -> str:
+    tunable = part.names(Kind.VCOM)
+    name = parse_register(text, part) if text else tunable[0]
+    if name not in tunable:
+        raise InputError(f"{name} cannot be tuned", hint=f"Name {' or '.join(tunable)}")
+    return name
 
 
 def make_window(

@@ -14,14 +14,13 @@ from gammactl.cli.instruments import INSTRUMENT_SETTINGS, open_optics
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.keyboard import Key
 from gammactl.cli.terminal.output import Styled, count
-from gammactl.datasheet.parts import Kind, Part, Supply
+from gammactl.datasheet.parts import Part, Supply
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import InputError, TuneError, located
 from gammactl.light import tuning
 from gammactl.light.optics import Optics
 from gammactl.light.tuning import Method, Tuned, Window
-from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_lone_value
 
 TUNING_SETTINGS = (settings.LOW, settings.HIGH, settings.MAX_FLICKER)
@@ -121,10 +120,7 @@ def tune_command(app: App, register: str | None) -> None:
     """
     chip = app.chip()
     part, supply = chip.part, app.supply(chip.part)
-    tunable = part.names(Kind.VCOM)
-    name = parse_register(register, part) if register else tunable[0]
-    if name not in tunable:
-        raise InputError(f"{name} cannot be tuned", hint=f"Name {' or '.join(tunable)}")
+    name = tuning.vcom_register(part, register)
     method = chosen_method(app, open_optics(app, name), supply)
     window = tuning.live_window(chip, name, *asked_bounds(app, part, name, supply))
     app.announce(chip)
