@@ -1,125 +1,64 @@
-"""Finds the bottom of a noisy V from few readings. Nothing here touches a chip or a meter.
+"""Finds the code of least flicker from few readings. Nothing here touches a chip or a meter.
 
 Near the minimum, noise swamps the difference between neighbouring codes, so comparing readings
-goes astray. The readings are placed on the V's flanks instead, and a V is fitted through them.
+goes astray. The readings are placed on the valley's flanks instead, and a model is fitted to them.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from operator import mul
+from collections import deque
+from collections.abc import Callable
+from itertools import pairwise
+from statistics import median, median_low
+from typing import NamedTuple
 
 from gammactl.errors import TuneError
+from gammactl.light.search_model import Fit, Valley
+from gammactl.light.search_readings import Readings
 
-_WIDEST_FITTED = 128
-_FLANKS = (0.12, 0.06, 0.035)
-"""Where each pair of readings goes: this share of the window either side of the estimate."""
-_LEAST_CONTRAST = 0.05
-_MOST_UNEXPLAINED = 0.08
-"""The share of the readings' variance that the V may leave; pure noise leaves more."""
-_EDGE_PENALTIES = {1: 25.0, 2: 4.0, 3: 2.0}
-"""How much better than a V centred on the window's edge one so many codes inside must fit."""
-
-# How flicker may grow with distance: straight, with a rounded bottom, or flattening as in decibels.
-# A shape with more freedom must fit better to be believed, by the factor beside it.
-_SHAPES: tuple[tuple[float, Callable[[float], float]], ...] = (
-    (1.0, lambda distance: distance),
-    (2.0, lambda distance: math.hypot(distance, 5)),
-    (2.0, lambda distance: math.hypot(distance, 20)),
-    (2.0, lambda distance: distance * distance),
-    (2.0, lambda distance: math.log(distance + 3)),
-    (2.0, lambda distance: math.log(distance + 15)),
-    (2.0, lambda distance: math.log(distance + 60)),
-)
-_UNEVEN_PENALTY = 6.0
-
-Readings = dict[int, float]
+_WIDEST_FITTED = 64
+_FINEST_SURVEY = 8
+_MOST_SURVEYED = 65
+_LEAST_CONTRAST = 0.1
+"""A share of the readings' size. With less, the survey may have seen nothing but a ceiling."""
+_FLANKS = (7, 4, 2)
+"""Where the first pairs of readings go: so many codes either side of the estimate."""
+_EXTRA_ROUNDS = 8
+_MOST_DOUBT = 0.45
+_CLEAR = 4
+"""A difference of this many times the noise is real."""
+_PANELS_TO_LEARN = 3
+_LOT_FLANK = 10
 
 
-def _grid(low: int, high: int) -> list[int]:
-    return sorted({low + round((high - low) * step / 4) for step in range(5)})
+class _Found(NamedTuple):
+    code: int
+    flicker: float
+    valley: Valley
 
 
-def _dot(a: Iterable[float], b: Iterable[float]) -> float:
-    return float(sum(map(mul, a, b)))
+class Lot:
+    """What one shift's earlier panels have taught."""
 
+    def __init__(self) -> None:
+        self.codes: deque[int] = deque(maxlen=15)
+        self.valleys: deque[Valley] = deque(maxlen=7)
+        """From full searches only: a short one assumes the shape, and so cannot teach it."""
 
-class _Valley:
-    """Weighted least squares of a V through readings, trusting those near the lowest most."""
-
-    def __init__(self, readings: Readings, low: int, high: int) -> None:
-        self._codes = [code for code in readings if low <= code <= high]
-        lowest, reach = min(self._codes, key=readings.__getitem__), (high - low) / 4
-        self._span = max(low, math.floor(lowest - reach)), min(high, math.ceil(lowest + reach))
-        self._weights = [1 / (1 + ((code - lowest) / reach) ** 2) for code in self._codes]
-        self._total = sum(self._weights)
-        values = [readings[code] for code in self._codes]
-        mean = _dot(self._weights, values) / self._total
-        centred = [value - mean for value in values]
-        self._weighted = list(map(mul, self._weights, centred))
-        self.variance = _dot(self._weighted, centred)
-
-    def _covariance(self, a: Sequence[float], b: Sequence[float]) -> float:
-        weighted = list(map(mul, self._weights, a))
-        return _dot(weighted, b) - sum(weighted) * _dot(self._weights, b) / self._total
-
-    def _even_error(self, heights: Sequence[float]) -> float:
-        slope = _dot(self._weighted, heights)
-        spread = self._covariance(heights, heights)
-        return self.variance - slope * slope / spread if min(slope, spread) > 0 else math.inf
-
-    def _uneven_error(self, left: Sequence[float], right: Sequence[float]) -> float:
-        ll, rr = self._covariance(left, left), self._covariance(right, right)
-        lr = self._covariance(left, right)
-        ly, ry = _dot(self._weighted, left), _dot(self._weighted, right)
-        determinant = ll * rr - lr * lr
-        if len(left) <= 5 or determinant < 1e-9:
-            return math.inf
-        slopes = (ly * rr - ry * lr) / determinant, (ry * ll - ly * lr) / determinant
-        return self.variance - _dot(slopes, (ly, ry)) if min(slopes) > 0 else math.inf
-
-    def cost(self, centre: float) -> float:
-        """The error of the best V with its bottom here; infinite if none opens upwards."""
-        offsets = [code - centre for code in self._codes]
-        distances = list(map(abs, offsets))
-        errors = [(f, self._even_error(list(map(shape, distances)))) for f, shape in _SHAPES]
-        flanks = [max(-x, 0) for x in offsets], [max(x, 0) for x in offsets]
-        errors.append((_UNEVEN_PENALTY, self._uneven_error(*flanks)))
-        return min(factor * max(error, 1e-9 * self.variance) for factor, error in errors)
-
-    def centre(self) -> float:
-        first, last = self._span
-        coarse = min(range(first, last + 1, 2), key=self.cost)
-        near = (coarse + half / 2 for half in range(-4, 5))
-        return min((centre for centre in near if first <= centre <= last), key=self.cost)
-
-
-def _flat_error(readings: Readings) -> TuneError:
-    return TuneError(
-        f"the flicker shows no minimum: it reads {min(readings.values()):g} to"
-        f" {max(readings.values()):g} across the window",
-        hint="Check that the meter faces the panel, the flicker pattern is shown, and VS is on",
-        kind="tune_flat",
-    )
-
-
-def _best_code(readings: Readings, valley: _Valley, low: int, high: int) -> int:
-    centre = valley.centre()
-    cost, least, most = valley.cost(centre), min(readings.values()), max(readings.values())
-    has_contrast = most - least > _LEAST_CONTRAST * max(abs(least), abs(most))
-    if not (has_contrast and cost <= _MOST_UNEXPLAINED * valley.variance):
-        raise _flat_error(readings)
-    best = min({math.floor(centre), math.ceil(centre)}, key=lambda c: readings.get(c, math.inf))
-    for edge in (low, high):
-        penalty = _EDGE_PENALTIES.get(abs(best - edge), 1.0)
-        if best == edge or valley.cost(edge) <= penalty * cost:
-            raise TuneError(
-                f"the flicker is least at {edge}, the edge of the window {low} to {high}",
-                hint="The true minimum may lie outside. Widen --low and --high, or the limits",
-                kind="tune_edge",
-            )
-    return best
+    def typical(self) -> Valley | None:
+        if len(self.valleys) < _PANELS_TO_LEARN:
+            return None
+        skew = median_low(valley.shape.skew for valley in self.valleys)
+        rise = median(valley.rise(_LOT_FLANK) for valley in self.valleys) or 1.0
+        valley = min(
+            self.valleys,
+            key=lambda v: abs(v.shape.skew - skew) + abs(v.rise(_LOT_FLANK) / rise - 1),
+        )
+        return valley._replace(
+            shape=valley.shape._replace(centre=median(self.codes)),
+            noise=median(valley.noise for valley in self.valleys),
+        )
 
 
 def _confirmed(read: Callable[[], float], limit: float | None, tolerance: float) -> float:
@@ -130,34 +69,233 @@ def _confirmed(read: Callable[[], float], limit: float | None, tolerance: float)
     return sorted((lower, higher, read()))[1]
 
 
-def find_minimum(
-    measure: Callable[[int], float], low: int, high: int, limit: float | None = None
-) -> tuple[int, float]:
-    """The code of least flicker and the flicker there: 13 readings for up to 128 codes."""
-    readings: Readings = {}
+class _Search:
+    def __init__(self, measure: Callable[[int], float], low: int, high: int, limit: float | None):
+        self.readings, self.low, self.high, self._limit = Readings(measure), low, high, limit
+        self._flickers: dict[int, float] = {}
+        self.last_valley: Valley | None = None
 
-    def read(codes: Sequence[int]) -> None:
-        for code in codes:
-            if code not in readings:
-                readings[code] = measure(code)
+    def _inside(self, code: float) -> int:
+        return min(max(round(code), self.low), self.high)
 
-    start, stop = low, high
-    read(grid := _grid(start, stop))
-    while stop - start > _WIDEST_FITTED:
-        middle = min(max(grid.index(min(grid, key=readings.__getitem__)), 1), 3)
-        start, stop = grid[middle - 1], grid[middle + 1]
-        grid = [start, (start + grid[middle]) // 2, grid[middle], (grid[middle] + stop) // 2, stop]
-        read(grid)
-    for share in _FLANKS:
-        centre = round(_Valley(readings, start, stop).centre())
-        distance = max(1, round(share * (stop - start)))
+    def _fit(self, known: Valley | None = None, steps: int = 10) -> Valley | None:
+        points = self.readings.points()
+        if len({code for code, _ in points}) < 3:
+            return None
+        self.last_valley = Fit(points, self.low, self.high, known).valley(self.last_valley, steps)
+        return self.last_valley
+
+    def _read_flanks(self, valley: Valley, distance: int) -> None:
+        """Read either side of the centre, further out where the rise would be lost in noise."""
         for side in (-1, 1):
-            spot = min(max(centre + side * distance, start), stop)
-            unread = [code for code in range(start, stop + 1) if code not in readings]
-            read(sorted(unread, key=lambda code: abs(code - spot))[:1])
-    best = _best_code(readings, _Valley(readings, start, stop), low, high)
-    spread = max(readings.values()) - min(readings.values())
-    flicker = _confirmed(lambda: measure(best), limit, _LEAST_CONTRAST * spread)
-    if 2 * flicker > min(readings.values()) + max(readings.values()):
-        raise _flat_error(readings)  # the valley was chance: its bottom does not read low
-    return best, flicker
+            reach = distance
+            while reach < 7 and valley.rise(side * reach) < _CLEAR * valley.noise:
+                reach += 1
+            code = self._inside(valley.shape.centre + side * reach)
+            if code in self.readings.by_code and code not in (self.low, self.high):
+                code -= side if reach > 1 else 0
+            self.readings.take(code)
+
+    def _confirm(self, code: int, valley: Valley) -> None:
+        if code not in self._flickers:
+            tolerance = max(1.5 * _CLEAR * valley.noise, min(valley.rise(-1), valley.rise(1)) / 2)
+            self._flickers[code] = _confirmed(
+                lambda: self.readings.take(code), self._limit, tolerance
+            )
+
+    def _settled(self, valley: Valley) -> _Found | None:
+        """A confirmed code, if the fit and the bare readings agree that it is the bottom."""
+        centre, levels = valley.shape.centre, self.readings.levels()
+        code = min(self._flickers, key=lambda code: abs(code - centre))
+        slack = _CLEAR * valley.noise
+        if (
+            abs(code - centre) + 2 * valley.doubt > 1.4
+            or valley.doubt > _MOST_DOUBT
+            or levels[code] > min(levels.values()) + slack
+            or self.is_at_edge(valley)
+        ):
+            return None
+        return _Found(code, self._flickers[code], valley)
+
+    def _best(self, valley: Valley) -> int:
+        centre = valley.shape.centre
+        return min(math.floor(centre), math.ceil(centre), key=valley.at)
+
+    def is_at_edge(self, valley: Valley) -> bool:
+        margin = min(valley.shape.centre - self.low, self.high - valley.shape.centre)
+        return margin < min(0.55 + 2 * valley.doubt, 1.2)
+
+    def like(self, typical: Valley) -> _Found | None:
+        """The short search, for a panel with its lot's shape; None if this one proves odd."""
+        usual = typical.shape.centre
+        for side in (-1, 1):
+            self.readings.take(self._inside(usual + side * _LOT_FLANK))
+        ceiling = max(typical.at(usual + side * 4 * _LOT_FLANK) for side in (-1, 1))
+        seen = {code: min(level, ceiling) for code, level in self.readings.levels().items()}
+
+        def misfit(shift: int) -> float:
+            return sum(abs(typical.at(code - shift) - level) for code, level in seen.items())
+
+        shift = min(range(-2 * _LOT_FLANK, 2 * _LOT_FLANK + 1), key=misfit)
+        valley = typical._replace(shape=typical.shape._replace(centre=usual + shift))
+        for _ in range(2):
+            self._read_flanks(valley._replace(noise=typical.noise), 3)
+            if (fitted := self._fit(typical)) is None:
+                return None
+            valley = fitted
+            if not self._is_flanked(best := self._best(valley), valley, typical.noise):
+                continue
+            self._confirm(best, valley._replace(noise=typical.noise))
+            if (fitted := self._fit(typical)) is None:
+                return None
+            valley = fitted
+            one_code = min(valley.rise(-2), valley.rise(2)) / 2
+            if (
+                0.6 < valley.gain / typical.gain < 1.6
+                and valley.noise < max(2 * typical.noise, 0.15 * one_code)
+                and (found := self._settled(valley))
+            ):
+                return found
+        return None
+
+    def _is_flanked(self, best: int, valley: Valley, noise: float) -> bool:
+        """Whether a reading lies close by on each side, so that the model need not reach far."""
+        return all(
+            any(
+                0 < (distance := side * (code - best)) <= 5
+                or (distance > 0 and valley.rise(side * distance) < 3 * _CLEAR * noise)
+                for code in self.readings.by_code
+            )
+            for side in (-1, 1)
+        )
+
+    def _halve(self, gaps: list[tuple[int, int]]) -> None:
+        for left, right in gaps:
+            self.readings.take((left + right) // 2)
+
+    def _has_contrast(self) -> bool:
+        least, most = self.readings.extremes()
+        levels = self.readings.levels().values()
+        is_partly_over_range = min(levels) < max(levels) == math.inf
+        return is_partly_over_range or most - least > _LEAST_CONTRAST * max(abs(least), abs(most))
+
+    def survey(self, *, thorough: bool) -> None:
+        """Read across the window, ever more finely until something dips, then close in on it."""
+        for quarter in (2, 0, 4, 1, 3):
+            code = self.low + round((self.high - self.low) * quarter / 4)
+            if code not in self.readings.by_code:
+                self.readings.take(code)
+        while (thorough or not self._has_contrast()) and self.readings.count < _MOST_SURVEYED:
+            left, right = max(pairwise(self.readings.levels()), key=lambda gap: gap[1] - gap[0])
+            if right - left <= _FINEST_SURVEY:
+                break
+            self._halve([(left, right)])
+        while self._has_contrast():
+            self.readings.recheck()
+            lowest = self.readings.lowest()
+            gaps = [gap for gap in pairwise(self.readings.levels()) if lowest in gap]
+            widest = max(gaps, key=lambda gap: gap[1] - gap[0])
+            width, usable = widest[1] - widest[0], len(dict(self.readings.points()))
+            if width < 2 or (2 * width <= _WIDEST_FITTED and usable >= 4):
+                break
+            self._halve([widest])
+
+    def close_in(self) -> _Found | None:
+        for distance in _FLANKS:
+            if (valley := self._fit(steps=4)) is None:
+                return None
+            # So few readings cannot tell noise from a shape not yet learnt.
+            self._read_flanks(valley._replace(noise=0.0), distance)
+            self.readings.recheck()
+        for _ in range(_EXTRA_ROUNDS):
+            if (valley := self._fit()) is None:
+                return None
+            best = self._best(valley)
+            if valley.doubt < 2 * _MOST_DOUBT and self._is_flanked(best, valley, valley.noise):
+                self._confirm(best, valley)
+                if (valley := self._fit()) is None:
+                    return None
+                if self._suspect(valley) is None and (found := self._settled(valley)):
+                    return found
+            if (suspect := self._suspect(valley)) is None:
+                self._read_flanks(valley, 2)
+            else:
+                self.readings.take(suspect)
+            self.readings.recheck()
+        return None
+
+    def _suspect(self, valley: Valley) -> int | None:
+        """A code to read again. Noise this small against the slope cannot mislead."""
+        if valley.suspect is None or valley.doubt < 0.05:
+            return None
+        return valley.suspect if len(self.readings.by_code[valley.suspect]) < 3 else None
+
+    def has_depth(self) -> bool:
+        least, most = self.readings.extremes()
+        repeats = [values for values in self.readings.by_code.values() if len(values) > 1]
+        scatter = [abs(v[0] - v[1]) for v in repeats if max(v[:2]) < math.inf] or [0.0]
+        noise = max(median(scatter), self.last_valley.noise if self.last_valley else 0.0)
+        return most - least > 3 * _CLEAR * noise
+
+
+def _slow_error() -> TuneError:
+    return TuneError(
+        "the flicker is still changing when it is read: the panel or the meter is slow to settle",
+        hint="Raise --settle; try twice the time",
+        kind="tune_slow",
+    )
+
+
+def _failure(search: _Search) -> TuneError:
+    (least, most), valley = search.readings.extremes(), search.last_valley
+    levels, low, high = search.readings.levels(), search.low, search.high
+    if not search.has_depth():
+        seen = f"{least:g} to {most:g}" if min(levels.values()) < math.inf else "over range"
+        return TuneError(
+            f"the flicker shows no minimum: it reads {seen} across the window",
+            hint="Check that the meter faces the panel, the flicker pattern is shown, and VS is on",
+            kind="tune_flat",
+        )
+    edge = min(low, high, key=levels.__getitem__)
+    if levels[edge] <= least + (_CLEAR * valley.noise if valley else 0):
+        return TuneError(
+            f"the flicker is least at {edge}, the edge of the window {low} to {high}",
+            hint="The true minimum may lie outside. Widen --low and --high, or the limits",
+            kind="tune_edge",
+        )
+    return TuneError(
+        f"the flicker is least near {search.readings.lowest()}, but the readings there are too"
+        " unsteady to tell the best code",
+        hint="Shield the meter from other light, hold it still, or raise --settle",
+        kind="tune_meter",
+    )
+
+
+def find_minimum(
+    measure: Callable[[int], float],
+    low: int,
+    high: int,
+    limit: float | None = None,
+    lot: Lot | None = None,
+) -> tuple[int, float]:
+    """The code of least flicker, and the flicker there.
+
+    `measure` reads at a code, in any unit that is lower for less; infinity is over range. No one
+    reading decides on which side of `limit` the flicker lies. A success adds to what `lot` knows.
+    """
+    lot = lot or Lot()
+    search = _Search(measure, low, high, limit)
+    if (typical := lot.typical()) and (found := search.like(typical)):
+        lot.codes.append(found.code)
+        return found.code, found.flicker
+    for thorough in (False, True):
+        search.survey(thorough=thorough)
+        found = search.close_in()
+        is_troubled = not found or search.readings.count > 20
+        if is_troubled and search.readings.is_slow():
+            raise _slow_error()
+        if found and search.has_depth():
+            lot.codes.append(found.code)
+            lot.valleys.append(found.valley)
+            return found.code, found.flicker
+    raise _failure(search)

@@ -1,0 +1,93 @@
+"""One panel's flicker readings, and what can be said of them without a model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from statistics import median
+
+from gammactl.light.search_model import Point
+
+_HUGE = 1e30
+_DISAGREEMENT = 0.15
+_CEILING = 0.06
+"""Both are shares of the valley's depth."""
+_LEAST_CARRY = 0.06
+
+
+class Readings:
+    def __init__(self, measure: Callable[[int], float]) -> None:
+        self._measure = measure
+        self.by_code: dict[int, list[float]] = {}
+        self.count = 0
+
+    def _read(self, code: int) -> float:
+        value = self._measure(code)
+        return max(value, -_HUGE) if value < _HUGE else math.inf
+
+    def take(self, code: int) -> float:
+        self.by_code.setdefault(code, []).append(value := self._read(code))
+        self.count += 1
+        return value
+
+    def levels(self) -> dict[int, float]:
+        return {code: median(values) for code, values in sorted(self.by_code.items())}
+
+    def lowest(self) -> int:
+        levels = self.levels()
+        return min(levels, key=levels.__getitem__)
+
+    def extremes(self) -> tuple[float, float]:
+        """The least and the most that is in range; both 0 if nothing is."""
+        finite = [level for level in self.levels().values() if level < math.inf] or [0.0]
+        return min(finite), max(finite)
+
+    def points(self) -> list[Point]:
+        """The readings that tell of the valley: not over range, on a ceiling, or outvoted."""
+        levels, (least, most) = self.levels(), self.extremes()
+        top = {code for code, level in levels.items() if level >= most - _CEILING * (most - least)}
+        # A single highest reading may be clipped too, but is kept while there are few others.
+        if sum(levels[code] < math.inf for code in top) == 1 and len(levels) - len(top) < 7:
+            top = set()
+        points = []
+        for code, values in self.by_code.items():
+            agreeing = sorted(values, key=lambda value: abs(value - levels[code]))
+            if code not in top and levels[code] < math.inf:
+                kept = agreeing[: max(2, len(values) - 1)]
+                points += [(code, value) for value in kept if value < math.inf]
+        return points
+
+    def recheck(self) -> None:
+        """Read again whatever no single valley could explain, until it is outvoted or borne out."""
+        while (code := self._contradicted()) is not None:
+            self.take(code)
+
+    def _contradicted(self) -> int | None:
+        levels, (least, most) = self.levels(), self.extremes()
+        tolerance = _DISAGREEMENT * (most - least)
+        for code, values in self.by_code.items():
+            if len(values) == 2 and abs(values[0] - values[1]) > tolerance:
+                return code
+        lowest = min(levels, key=levels.__getitem__)
+        for flank in ([x for x in levels if x > lowest], [x for x in levels if x < lowest][::-1]):
+            for inner, outer in zip(flank, flank[1:], strict=False):
+                if levels[inner] > levels[outer] + tolerance:
+                    for code in (lowest, inner, outer):
+                        if len(self.by_code[code]) == 1:
+                            return code
+        return None
+
+    def is_slow(self) -> bool:
+        """Whether, time after time, the flicker is still falling after a step from high to low."""
+        levels = {code: level for code, level in self.levels().items() if level < math.inf}
+        if len(set(levels.values())) < 2:
+            return False
+        top, bottom = max(levels, key=levels.__getitem__), min(levels, key=levels.__getitem__)
+
+        def lags() -> bool:
+            _, before, first, *later = map(self._read, (top, top, bottom, bottom, bottom))
+            return before > first > max(later) and (
+                first - later[-1] > _LEAST_CARRY * (before - later[-1])
+            )
+
+        return all(lags() for _ in range(3))
