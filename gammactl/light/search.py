@@ -14,10 +14,11 @@ from statistics import median, median_low
 from typing import NamedTuple
 
 from gammactl.errors import TuneError
-from gammactl.light.search_model import Fit, Valley
+from gammactl.light.search_model import MOST_SWAY, Fit, Valley
 from gammactl.light.search_readings import Readings
 
 _WIDEST_FITTED = 64
+_LEAST_FITTED = 3
 _FINEST_SURVEY = 8
 _MOST_SURVEYED = 65
 _LEAST_CONTRAST = 0.1
@@ -25,7 +26,10 @@ _LEAST_CONTRAST = 0.1
 _FLANKS = (7, 4, 2)
 """Where the first pairs of readings go: so many codes either side of the estimate."""
 _EXTRA_ROUNDS = 8
-_MOST_DOUBT = 0.45
+_SURE = 0.25
+"""A standard error of the centre, in codes, that needs no closer look."""
+_LEAST_EXCESS = 3.0
+"""How much worse a valley must fit if its best code is two away, in squared standard errors."""
 _CLEAR = 4
 """A difference of this many times the noise is real."""
 _PANELS_TO_LEARN = 3
@@ -80,7 +84,7 @@ class _Search:
 
     def _fit(self, known: Valley | None = None, steps: int = 10) -> Valley | None:
         points = self.readings.points()
-        if len({code for code, _ in points}) < 3:
+        if len({code for code, _ in points}) < _LEAST_FITTED:
             return None
         self.last_valley = Fit(points, self.low, self.high, known).valley(self.last_valley, steps)
         return self.last_valley
@@ -91,39 +95,50 @@ class _Search:
             reach = distance
             while reach < 7 and valley.rise(side * reach) < _CLEAR * valley.noise:
                 reach += 1
-            code = self._inside(valley.shape.centre + side * reach)
-            if code in self.readings.by_code and code not in (self.low, self.high):
-                code -= side if reach > 1 else 0
+            code = self._inside(self._best(valley) + side * reach)
+            if reach > 2 and code in self.readings.by_code and self.low < code < self.high:
+                code -= side
             self.readings.take(code)
 
     def _confirm(self, code: int, valley: Valley) -> None:
         if code not in self._flickers:
-            tolerance = max(1.5 * _CLEAR * valley.noise, min(valley.rise(-1), valley.rise(1)) / 2)
+            least, most = self.readings.extremes()
+            slight = min(valley.rise(-2), valley.rise(2), 0.05 * (most - least))
+            tolerance = max(1.5 * _CLEAR * valley.noise, slight)
             self._flickers[code] = _confirmed(
                 lambda: self.readings.take(code), self._limit, tolerance
             )
 
-    def _settled(self, valley: Valley) -> _Found | None:
+    def _step_down(self, code: int, valley: Valley) -> None:
+        """Confirm a code straight after the far edge, so that a slow panel gives itself away."""
+        before = self.readings.take(max(self.low, self.high, key=lambda edge: abs(edge - code)))
+        earlier = len(self.readings.by_code.get(code, ()))
+        self._confirm(code, valley)
+        first, *later = self.readings.by_code[code][earlier:]
+        if later and self.readings.has_lagged(before, first, later[-1]) and self.readings.is_slow():
+            raise _slow_error()
+
+    def _settled(self, valley: Valley, excess: float, known: Valley | None = None) -> _Found | None:
         """A confirmed code, if the fit and the bare readings agree that it is the bottom."""
         centre, levels = valley.shape.centre, self.readings.levels()
         code = min(self._flickers, key=lambda code: abs(code - centre))
-        slack = _CLEAR * valley.noise
         if (
-            abs(code - centre) + 2 * valley.doubt > 1.4
-            or valley.doubt > _MOST_DOUBT
-            or levels[code] > min(levels.values()) + slack
-            or self.is_at_edge(valley)
+            abs(code - centre) > 0.9
+            or code in (self.low, self.high)
+            or not self._is_flanked(code, valley, valley.noise)
+            or levels[code] > min(levels.values()) + _CLEAR * valley.noise
         ):
             return None
+        fit = Fit(self.readings.points(), self.low, self.high, known)
+        for rival in max(code - 1.6, self.low + 0.2), min(code + 1.6, self.high - 0.2):
+            is_near = abs(rival - centre) < 1.5 * _CLEAR * valley.doubt or valley.doubt > _SURE
+            if is_near and fit.excess_cost(valley, rival) < excess:
+                return None
         return _Found(code, self._flickers[code], valley)
 
     def _best(self, valley: Valley) -> int:
         centre = valley.shape.centre
         return min(math.floor(centre), math.ceil(centre), key=valley.at)
-
-    def is_at_edge(self, valley: Valley) -> bool:
-        margin = min(valley.shape.centre - self.low, self.high - valley.shape.centre)
-        return margin < min(0.55 + 2 * valley.doubt, 1.2)
 
     def like(self, typical: Valley) -> _Found | None:
         """The short search, for a panel with its lot's shape; None if this one proves odd."""
@@ -153,25 +168,21 @@ class _Search:
             if (
                 0.6 < valley.gain / typical.gain < 1.6
                 and valley.noise < max(2 * typical.noise, 0.15 * one_code)
-                and (found := self._settled(valley))
+                and (found := self._settled(valley, _LEAST_EXCESS, typical))
             ):
                 return found
         return None
 
     def _is_flanked(self, best: int, valley: Valley, noise: float) -> bool:
         """Whether a reading lies close by on each side, so that the model need not reach far."""
-        return all(
-            any(
-                0 < (distance := side * (code - best)) <= 5
-                or (distance > 0 and valley.rise(side * distance) < 3 * _CLEAR * noise)
-                for code in self.readings.by_code
-            )
-            for side in (-1, 1)
-        )
 
-    def _halve(self, gaps: list[tuple[int, int]]) -> None:
-        for left, right in gaps:
-            self.readings.take((left + right) // 2)
+        def is_close(code: int) -> bool:
+            offset = code - best
+            is_near = abs(offset) <= 5 or valley.rise(offset) < 3 * _CLEAR * noise
+            return is_near and (abs(offset) > 1 or code in (self.low, self.high))
+
+        close = list(filter(is_close, self.readings.by_code))
+        return min(close, default=best) < best < max(close, default=best)
 
     def _has_contrast(self) -> bool:
         least, most = self.readings.extremes()
@@ -181,24 +192,28 @@ class _Search:
 
     def survey(self, *, thorough: bool) -> None:
         """Read across the window, ever more finely until something dips, then close in on it."""
-        for quarter in (2, 0, 4, 1, 3):
-            code = self.low + round((self.high - self.low) * quarter / 4)
-            if code not in self.readings.by_code:
-                self.readings.take(code)
+        quarters = [self.low + round((self.high - self.low) * n / 4) for n in range(5)]
+        _, left, right = map(self.readings.take, (quarters[2], quarters[1], quarters[3]))
+        near, far = (self.low, self.high) if left < right else (self.high, self.low)
+        self.readings.take(near)
+        # The far edge tells little of a plain valley, and is kept for `_step_down`.
+        if thorough or not self._has_contrast() or len(dict(self.readings.points())) < _LEAST_FITTED:
+            self.readings.take(far)
         while (thorough or not self._has_contrast()) and self.readings.count < _MOST_SURVEYED:
             left, right = max(pairwise(self.readings.levels()), key=lambda gap: gap[1] - gap[0])
             if right - left <= _FINEST_SURVEY:
                 break
-            self._halve([(left, right)])
+            self.readings.take((left + right) // 2)
         while self._has_contrast():
             self.readings.recheck()
             lowest = self.readings.lowest()
-            gaps = [gap for gap in pairwise(self.readings.levels()) if lowest in gap]
+            codes = sorted({self.low, self.high, *self.readings.by_code})
+            gaps = [gap for gap in pairwise(codes) if lowest in gap]
             widest = max(gaps, key=lambda gap: gap[1] - gap[0])
             width, usable = widest[1] - widest[0], len(dict(self.readings.points()))
-            if width < 2 or (2 * width <= _WIDEST_FITTED and usable >= 4):
+            if width < 2 or (2 * width <= _WIDEST_FITTED and usable >= _LEAST_FITTED):
                 break
-            self._halve([widest])
+            self.readings.take(sum(widest) // 2)
 
     def close_in(self) -> _Found | None:
         for distance in _FLANKS:
@@ -207,15 +222,19 @@ class _Search:
             # So few readings cannot tell noise from a shape not yet learnt.
             self._read_flanks(valley._replace(noise=0.0), distance)
             self.readings.recheck()
-        for _ in range(_EXTRA_ROUNDS):
+        for extra in range(_EXTRA_ROUNDS):
             if (valley := self._fit()) is None:
                 return None
             best = self._best(valley)
-            if valley.doubt < 2 * _MOST_DOUBT and self._is_flanked(best, valley, valley.noise):
+            if self._is_flanked(best, valley, valley.noise):
+                if not self._flickers:
+                    self._step_down(best, valley)
                 self._confirm(best, valley)
                 if (valley := self._fit()) is None:
                     return None
-                if self._suspect(valley) is None and (found := self._settled(valley)):
+                is_steady = valley.sway < MOST_SWAY or self._suspect(valley) is None
+                # Each further look is another chance to be fooled by noise, so it must show more.
+                if is_steady and (found := self._settled(valley, _LEAST_EXCESS + extra)):
                     return found
             if (suspect := self._suspect(valley)) is None:
                 self._read_flanks(valley, 2)
@@ -225,16 +244,14 @@ class _Search:
         return None
 
     def _suspect(self, valley: Valley) -> int | None:
-        """A code to read again. Noise this small against the slope cannot mislead."""
-        if valley.suspect is None or valley.doubt < 0.05:
+        """A code to read again, unless it has been read often enough to outvote one reading."""
+        if valley.suspect is None:
             return None
         return valley.suspect if len(self.readings.by_code[valley.suspect]) < 3 else None
 
     def has_depth(self) -> bool:
         least, most = self.readings.extremes()
-        repeats = [values for values in self.readings.by_code.values() if len(values) > 1]
-        scatter = [abs(v[0] - v[1]) for v in repeats if max(v[:2]) < math.inf] or [0.0]
-        noise = max(median(scatter), self.last_valley.noise if self.last_valley else 0.0)
+        noise = max(self.readings.scatter(), self.last_valley.noise if self.last_valley else 0.0)
         return most - least > 3 * _CLEAR * noise
 
 
@@ -289,13 +306,12 @@ def find_minimum(
         lot.codes.append(found.code)
         return found.code, found.flicker
     for thorough in (False, True):
+        search = _Search(measure, low, high, limit)  # afresh, leaving behind whatever misled
         search.survey(thorough=thorough)
-        found = search.close_in()
-        is_troubled = not found or search.readings.count > 20
-        if is_troubled and search.readings.is_slow():
-            raise _slow_error()
-        if found and search.has_depth():
+        if (found := search.close_in()) and search.has_depth():
             lot.codes.append(found.code)
             lot.valleys.append(found.valley)
             return found.code, found.flicker
+        if search.readings.is_slow():
+            raise _slow_error()
     raise _failure(search)

@@ -37,13 +37,16 @@ class Shape(NamedTuple):
 
 
 _USUAL = Shape(0)
-_LEEWAY = Shape(centre=1e3, skew=0.4, log_rounding=1.5, log_floor=2.0, power=1.0)
+_LEEWAY = Shape(centre=1e3, skew=0.08, log_rounding=1.5, log_floor=2.5, power=1.0)
 """How far from the usual a panel tends to be. It decides what the readings leave open."""
 _LEAST, _MOST = Shape(0, -0.8, -3, -4, -6), Shape(0, 0.8, 4, 6, 3)
 _STARTS = (_USUAL, Shape(0, log_floor=0.5, power=0), Shape(0, log_floor=-2, power=2))
 _TRUSTED_CODES = 10
 """The model is only roughly true of a whole window, so readings count less beyond this."""
 _NUDGE = 1e-4
+_MOST_MISFIT = 0.75
+"""One reading's share of the whole misfit, above which it is suspect."""
+MOST_SWAY = 0.8
 
 
 class Valley(NamedTuple):
@@ -55,6 +58,8 @@ class Valley(NamedTuple):
     """The centre's standard error, in codes."""
     suspect: int | None = None
     """The code of a reading that the others contradict, or that the centre hangs on."""
+    sway: float = math.inf
+    """The furthest that the centre moves if any one reading is left out, in codes."""
 
     def at(self, code: float) -> float:
         return self.offset + self.gain * self.shape.heights([code])[0]
@@ -79,6 +84,19 @@ def _inverse(matrix: list[list[float]]) -> list[list[float]]:
             for j, row in enumerate(rows)
         ]
     return [row[size:] for row in rows]
+
+
+def _oddness(shape: Shape) -> float:
+    """Most panels are nearly even but a few are far from it, so skew costs only its log."""
+    _, skew, *others = ((a - b) / c for a, b, c in zip(shape, _USUAL, _LEEWAY, strict=True))
+    return 2 * math.log1p(skew * skew) + _dot(others, others)
+
+
+def _stiffness(shape: Shape) -> list[float]:
+    """How hard `_oddness` pulls each parameter back, for each unit that it has strayed."""
+    stiffness = [leeway**-2 for leeway in _LEEWAY]
+    stiffness[1] = 2 / (_LEEWAY.skew**2 + shape.skew**2)
+    return stiffness
 
 
 class _Trial(NamedTuple):
@@ -120,11 +138,10 @@ class Fit:
         gain = max(0.0, _dot(heights, self._centred) / (_dot(heights, heights) + 1e-200))
         residuals = [y - gain * h for y, h in zip(self._centred, heights, strict=True)]
         variance = _dot(residuals, residuals) / self._spare + self._least_variance
-        oddness = sum(((shape[i] - _USUAL[i]) / _LEEWAY[i]) ** 2 for i in range(1, self._free))
-        cost = self._spare * math.log(variance) + oddness
+        cost = self._spare * math.log(variance) + _oddness(shape)
         return _Trial(cost, shape, gain, variance, heights, residuals)
 
-    def _linearised(self, trial: _Trial) -> tuple[list[list[float]], list[list[float]]]:
+    def _linearised(self, trial: _Trial, pinned: bool = False) -> tuple[list[list[float]], list[list[float]]]:
         """What each parameter does that offset and gain cannot, and the parameters' covariance."""
         columns, norm = [], _dot(trial.heights, trial.heights) + 1e-200
         scale = trial.gain / _NUDGE / math.sqrt(trial.variance)
@@ -137,8 +154,8 @@ class Fit:
                 [scale * (m - along * h) for m, h in zip(moved, trial.heights, strict=True)]
             )
         normal = [[_dot(a, b) for b in columns] for a in columns]
-        for i in range(self._free):
-            normal[i][i] += _LEEWAY[i] ** -2
+        for i, stiffness in enumerate(_stiffness(trial.shape)[: self._free]):
+            normal[i][i] += 1e18 if pinned and i == 0 else stiffness
         return columns, _inverse(normal)
 
     def _moved(self, shape: Shape, step: Sequence[float], share: float) -> Shape:
@@ -146,12 +163,12 @@ class Fit:
         moved = [min(max(shape[i] + share * s, least[i]), most[i]) for i, s in enumerate(step)]
         return Shape(*moved, *shape[len(step) :])
 
-    def _improved(self, trial: _Trial) -> _Trial:
+    def _improved(self, trial: _Trial, pinned: bool) -> _Trial:
         """One Gauss-Newton step, shortened until it helps."""
-        columns, covariance = self._linearised(trial)
+        columns, covariance = self._linearised(trial, pinned)
         pull = [_dot(column, trial.residuals) / math.sqrt(trial.variance) for column in columns]
-        for i in range(1, self._free):
-            pull[i] -= (trial.shape[i] - _USUAL[i]) / _LEEWAY[i] ** 2
+        for i, stiffness in enumerate(_stiffness(trial.shape)[1 : self._free], 1):
+            pull[i] -= (trial.shape[i] - _USUAL[i]) * stiffness
         step = [_dot(row, pull) for row in covariance]
         for share in (1, 0.4, 0.12, 0.03):
             if (new := self._try(self._moved(trial.shape, step, share))).cost < trial.cost:
@@ -170,32 +187,42 @@ class Fit:
         shapes = [Shape(centre, *start[1:]) for start in starts for centre in centres]
         return min(map(self._try, shapes + ([previous.shape] if previous else [])))
 
-    def valley(self, previous: Valley | None = None, steps: int = 10) -> Valley:
-        trial = self._start(previous)
+    def _descended(self, trial: _Trial, steps: int, pinned: bool = False) -> _Trial:
         for _ in range(steps):
-            before, trial = trial, self._improved(trial)
+            before, trial = trial, self._improved(trial, pinned)
             if before.cost - trial.cost < 0.1:
                 break
+        return trial
+
+    def excess_cost(self, valley: Valley, centre: float) -> float:
+        """How much worse the best valley centred elsewhere fits, in squared standard errors."""
+        rival = self._descended(self._try(valley.shape._replace(centre=centre)), 6, pinned=True)
+        return rival.cost - self._try(valley.shape).cost
+
+    def valley(self, previous: Valley | None, steps: int) -> Valley:
+        trial = self._descended(self._start(previous), steps)
         offset = self._mean(self._values) - trial.gain * self._mean(
             trial.shape.heights(self._codes)
         )
         columns, covariance = self._linearised(trial)
         doubt = math.sqrt(abs(covariance[0][0]))
-        suspect = self._suspect(trial, columns, covariance)
-        return Valley(trial.shape, offset, trial.gain, math.sqrt(trial.variance), doubt, suspect)
+        suspect, sway = self._leave_each_out(trial, columns, covariance)
+        noise = math.sqrt(trial.variance)
+        return Valley(trial.shape, offset, trial.gain, noise, doubt, suspect, sway)
 
-    def _suspect(
+    def _leave_each_out(
         self, trial: _Trial, columns: list[list[float]], covariance: list[list[float]]
-    ) -> int | None:
-        """Works out what leaving out each reading would do, without fitting again."""
+    ) -> tuple[int | None, float]:
+        """A valley's `suspect` and `sway`, worked out without fitting again."""
         norm, effects = _dot(trial.heights, trial.heights) + 1e-200, []
         for i, row in enumerate(zip(*columns, strict=True)):
-            sway = [_dot(line, row) for line in covariance]
-            leverage = _dot(sway, row) + self._squares[i] / self._total
+            pull = [_dot(line, row) for line in covariance]
+            leverage = _dot(pull, row) + self._squares[i] / self._total
             leverage += trial.heights[i] ** 2 / norm
             miss = trial.residuals[i] / math.sqrt(trial.variance)
             left_out = miss / max(1 - leverage, 0.02)
-            share_of_misfit, shift = miss * left_out / self._spare, abs(sway[0] * left_out)
-            effects.append((max(share_of_misfit / 0.85, shift / 0.8), self._codes[i]))
-        effect, code = max(effects)
-        return code if effect > 1 else None
+            share_of_misfit, shift = miss * left_out / self._spare, abs(pull[0] * left_out)
+            effect = max(share_of_misfit / _MOST_MISFIT, shift / MOST_SWAY)
+            effects.append((effect, self._codes[i], shift))
+        effect, code, _ = max(effects)
+        return code if effect > 1 else None, max(shift for *_, shift in effects)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from statistics import median
 
 from gammactl.light.search_model import Point
@@ -12,7 +13,10 @@ _HUGE = 1e30
 _DISAGREEMENT = 0.15
 _CEILING = 0.06
 """Both are shares of the valley's depth."""
-_LEAST_CARRY = 0.06
+_STANDS_OUT = 20
+"""A lone reading so many times deeper than the rest would hide every other contradiction."""
+_LEAST_CARRY = 0.05
+_LONGEST_CLIPPED = 10
 
 
 class Readings:
@@ -46,8 +50,10 @@ class Readings:
         """The readings that tell of the valley: not over range, on a ceiling, or outvoted."""
         levels, (least, most) = self.levels(), self.extremes()
         top = {code for code, level in levels.items() if level >= most - _CEILING * (most - least)}
-        # A single highest reading may be clipped too, but is kept while there are few others.
-        if sum(levels[code] < math.inf for code in top) == 1 and len(levels) - len(top) < 7:
+        # The highest readings may not be clipped at all, so they stay while there are few others.
+        is_alone = sum(levels[code] < math.inf for code in top) == 1
+        others = len(levels) - len(top)
+        if (is_alone and others < 7) or (others == 2 and len(levels) == 4):
             top = set()
         points = []
         for code, values in self.by_code.items():
@@ -69,25 +75,43 @@ class Readings:
             if len(values) == 2 and abs(values[0] - values[1]) > tolerance:
                 return code
         lowest = min(levels, key=levels.__getitem__)
+        runner_up = min((level for x, level in levels.items() if x != lowest), default=most)
+        if len(self.by_code[lowest]) == 1 and 0 < _STANDS_OUT * (most - runner_up) < most - least:
+            return lowest
         for flank in ([x for x in levels if x > lowest], [x for x in levels if x < lowest][::-1]):
-            for inner, outer in zip(flank, flank[1:], strict=False):
+            for inner, outer in pairwise(flank):
                 if levels[inner] > levels[outer] + tolerance:
                     for code in (lowest, inner, outer):
                         if len(self.by_code[code]) == 1:
                             return code
         return None
 
+    def scatter(self) -> float:
+        """The usual difference between two readings of one code, leaving out the outvoted."""
+        differences = [
+            median(abs(value - median(values)) for value in values) * 2
+            for values in self.by_code.values()
+            if len(values) > 2 and max(values) < math.inf
+        ]
+        return median(differences or [0.0])
+
+    def has_lagged(self, before: float, first: float, last: float) -> bool:
+        """Whether the first reading after a step down kept a part of the reading before it."""
+        if before == math.inf:
+            before = self.extremes()[1]
+        return first > last and first - last > _LEAST_CARRY * (before - last)
+
     def is_slow(self) -> bool:
         """Whether, time after time, the flicker is still falling after a step from high to low."""
-        levels = {code: level for code, level in self.levels().items() if level < math.inf}
-        if len(set(levels.values())) < 2:
-            return False
-        top, bottom = max(levels, key=levels.__getitem__), min(levels, key=levels.__getitem__)
+        levels = self.levels()
+        top, bottom = max(levels, key=levels.__getitem__), self.lowest()
 
         def lags() -> bool:
-            _, before, first, *later = map(self._read, (top, top, bottom, bottom, bottom))
-            return before > first > max(later) and (
-                first - later[-1] > _LEAST_CARRY * (before - later[-1])
-            )
+            before, first = self._read(top), self._read(bottom)
+            second = self._read(bottom)
+            for _ in range(_LONGEST_CLIPPED):
+                if second == before:
+                    second = self._read(bottom)
+            return before >= first and self.has_lagged(before, first, second)
 
-        return all(lags() for _ in range(3))
+        return levels[top] > levels[bottom] and all(lags() for _ in range(6))
