@@ -14,7 +14,7 @@ from statistics import median, median_low
 from typing import NamedTuple
 
 from gammactl.errors import TuneError
-from gammactl.light.search_model import MOST_SWAY, Fit, Valley
+from gammactl.light.search_model import MOST_SWAY, Fit, Point, Valley
 from gammactl.light.search_readings import Readings
 
 _WIDEST_FITTED = 64
@@ -47,6 +47,8 @@ class Lot:
 
     def __init__(self) -> None:
         self.codes: deque[int] = deque(maxlen=15)
+        self.misfits: deque[float] = deque(maxlen=15)
+        """How far the readings of each short search lay from the lot's shape."""
         self.valleys: deque[Valley] = deque(maxlen=7)
         """From full searches only: a short one assumes the shape, and so cannot teach it."""
 
@@ -61,7 +63,7 @@ class Lot:
         )
         return valley._replace(
             shape=valley.shape._replace(centre=median(self.codes)),
-            noise=median(valley.noise for valley in self.valleys),
+            noise=max(median(valley.noise for valley in self.valleys), median(self.misfits or [0])),
         )
 
 
@@ -77,16 +79,22 @@ class _Search:
     def __init__(self, measure: Callable[[int], float], low: int, high: int, limit: float | None):
         self.readings, self.low, self.high, self._limit = Readings(measure), low, high, limit
         self._flickers: dict[int, float] = {}
+        self._points: list[Point] = []
         self.last_valley: Valley | None = None
 
     def _inside(self, code: float) -> int:
         return min(max(round(code), self.low), self.high)
 
     def _fit(self, known: Valley | None = None, steps: int = 10) -> Valley | None:
-        points = self.readings.points()
-        if len({code for code, _ in points}) < _LEAST_FITTED:
+        if not known:
+            self._narrow()
+        self._points = self.readings.points()
+        if known and len(dict(self._points)) < _LEAST_FITTED:
+            self._points = self.readings.points(may_be_clipped=False)
+        if len(dict(self._points)) < _LEAST_FITTED:
             return None
-        self.last_valley = Fit(points, self.low, self.high, known).valley(self.last_valley, steps)
+        fit = Fit(self._points, self.low, self.high, known)
+        self.last_valley = fit.valley(self.last_valley, steps)
         return self.last_valley
 
     def _read_flanks(self, valley: Valley, distance: int) -> None:
@@ -103,7 +111,7 @@ class _Search:
     def _confirm(self, code: int, valley: Valley) -> None:
         if code not in self._flickers:
             least, most = self.readings.extremes()
-            slight = min(valley.rise(-2), valley.rise(2), 0.05 * (most - least))
+            slight = min(valley.rise(-4), valley.rise(4), 0.05 * (most - least))
             tolerance = max(1.5 * _CLEAR * valley.noise, slight)
             self._flickers[code] = _confirmed(
                 lambda: self.readings.take(code), self._limit, tolerance
@@ -111,7 +119,7 @@ class _Search:
 
     def _step_down(self, code: int, valley: Valley) -> None:
         """Confirm a code straight after the far edge, so that a slow panel gives itself away."""
-        before = self.readings.take(max(self.low, self.high, key=lambda edge: abs(edge - code)))
+        before = self.readings.take(self._far_edge(code))
         earlier = len(self.readings.by_code.get(code, ()))
         self._confirm(code, valley)
         first, *later = self.readings.by_code[code][earlier:]
@@ -129,7 +137,7 @@ class _Search:
             or levels[code] > min(levels.values()) + _CLEAR * valley.noise
         ):
             return None
-        fit = Fit(self.readings.points(), self.low, self.high, known)
+        fit = Fit(self._points, self.low, self.high, known)
         for rival in max(code - 1.6, self.low + 0.2), min(code + 1.6, self.high - 0.2):
             is_near = abs(rival - centre) < 1.5 * _CLEAR * valley.doubt or valley.doubt > _SURE
             if is_near and fit.excess_cost(valley, rival) < excess:
@@ -145,16 +153,21 @@ class _Search:
         usual = typical.shape.centre
         for side in (-1, 1):
             self.readings.take(self._inside(usual + side * _LOT_FLANK))
-        ceiling = max(typical.at(usual + side * 4 * _LOT_FLANK) for side in (-1, 1))
-        seen = {code: min(level, ceiling) for code, level in self.readings.levels().items()}
+        seen, rise = self.readings.levels(), typical.rise(_LOT_FLANK)
 
         def misfit(shift: int) -> float:
-            return sum(abs(typical.at(code - shift) - level) for code, level in seen.items())
+            total = 0.01 * rise * abs(shift)  # of two places that fit, the likelier
+            for code, level in seen.items():
+                if level < math.inf:
+                    total += abs(typical.at(code - shift) - level)
+                elif abs(code - shift - usual) < _LOT_FLANK:
+                    total += rise
+            return total
 
         shift = min(range(-2 * _LOT_FLANK, 2 * _LOT_FLANK + 1), key=misfit)
         valley = typical._replace(shape=typical.shape._replace(centre=usual + shift))
         for _ in range(2):
-            self._read_flanks(valley._replace(noise=typical.noise), 3)
+            self._read_flanks(valley._replace(noise=typical.noise / 2), 3)
             if (fitted := self._fit(typical)) is None:
                 return None
             valley = fitted
@@ -165,13 +178,19 @@ class _Search:
                 return None
             valley = fitted
             one_code = min(valley.rise(-2), valley.rise(2)) / 2
-            if (
-                0.6 < valley.gain / typical.gain < 1.6
-                and valley.noise < max(2 * typical.noise, 0.15 * one_code)
-                and (found := self._settled(valley, _LEAST_EXCESS, typical))
-            ):
-                return found
+            usual_misfit = max(2 * typical.noise, 0.15 * one_code)
+            if not 0.6 < valley.gain / typical.gain < 1.6 or valley.noise > 2.5 * usual_misfit:
+                continue
+            if found := self._settled(valley, _LEAST_EXCESS, typical):
+                return None if valley.noise > usual_misfit and self._lags(found) else found
         return None
+
+    def _lags(self, found: _Found) -> bool:
+        before = self.readings.take(self._far_edge(found.code))
+        return self.readings.has_lagged(before, self.readings.take(found.code), found.flicker)
+
+    def _far_edge(self, code: int) -> int:
+        return max(self.low, self.high, key=lambda edge: abs(edge - code))
 
     def _is_flanked(self, best: int, valley: Valley, noise: float) -> bool:
         """Whether a reading lies close by on each side, so that the model need not reach far."""
@@ -191,20 +210,27 @@ class _Search:
         return is_partly_over_range or most - least > _LEAST_CONTRAST * max(abs(least), abs(most))
 
     def survey(self, *, thorough: bool) -> None:
-        """Read across the window, ever more finely until something dips, then close in on it."""
+        """Read across the window, ever more finely until something dips."""
         quarters = [self.low + round((self.high - self.low) * n / 4) for n in range(5)]
         _, left, right = map(self.readings.take, (quarters[2], quarters[1], quarters[3]))
         near, far = (self.low, self.high) if left < right else (self.high, self.low)
         self.readings.take(near)
         # The far edge tells little of a plain valley, and is kept for `_step_down`.
-        if thorough or not self._has_contrast() or len(dict(self.readings.points())) < _LEAST_FITTED:
+        if (
+            thorough
+            or not self._has_contrast()
+            or len(dict(self.readings.points())) < _LEAST_FITTED
+        ):
             self.readings.take(far)
         while (thorough or not self._has_contrast()) and self.readings.count < _MOST_SURVEYED:
             left, right = max(pairwise(self.readings.levels()), key=lambda gap: gap[1] - gap[0])
             if right - left <= _FINEST_SURVEY:
                 break
             self.readings.take((left + right) // 2)
-        while self._has_contrast():
+
+    def _narrow(self) -> None:
+        """Halve the gaps beside the lowest reading until there is a valley to fit."""
+        while self._has_contrast() or self.last_valley:
             self.readings.recheck()
             lowest = self.readings.lowest()
             codes = sorted({self.low, self.high, *self.readings.by_code})
@@ -221,12 +247,12 @@ class _Search:
                 return None
             # So few readings cannot tell noise from a shape not yet learnt.
             self._read_flanks(valley._replace(noise=0.0), distance)
-            self.readings.recheck()
         for extra in range(_EXTRA_ROUNDS):
             if (valley := self._fit()) is None:
                 return None
             best = self._best(valley)
-            if self._is_flanked(best, valley, valley.noise):
+            is_flanked = self._is_flanked(best, valley, valley.noise)
+            if is_flanked and valley.doubt < 1:
                 if not self._flickers:
                     self._step_down(best, valley)
                 self._confirm(best, valley)
@@ -236,11 +262,10 @@ class _Search:
                 # Each further look is another chance to be fooled by noise, so it must show more.
                 if is_steady and (found := self._settled(valley, _LEAST_EXCESS + extra)):
                     return found
-            if (suspect := self._suspect(valley)) is None:
+            if not is_flanked or (suspect := self._suspect(valley)) is None:
                 self._read_flanks(valley, 2)
             else:
                 self.readings.take(suspect)
-            self.readings.recheck()
         return None
 
     def _suspect(self, valley: Valley) -> int | None:
@@ -249,10 +274,10 @@ class _Search:
             return None
         return valley.suspect if len(self.readings.by_code[valley.suspect]) < 3 else None
 
-    def has_depth(self) -> bool:
+    def has_valley(self) -> bool:
         least, most = self.readings.extremes()
-        noise = max(self.readings.scatter(), self.last_valley.noise if self.last_valley else 0.0)
-        return most - least > 3 * _CLEAR * noise
+        noise = self.last_valley.noise if self.last_valley else 0.0
+        return most - least > 3 * _CLEAR * noise and self.readings.is_one_valley()
 
 
 def _slow_error() -> TuneError:
@@ -266,11 +291,12 @@ def _slow_error() -> TuneError:
 def _failure(search: _Search) -> TuneError:
     (least, most), valley = search.readings.extremes(), search.last_valley
     levels, low, high = search.readings.levels(), search.low, search.high
-    if not search.has_depth():
+    if not search.has_valley():
         seen = f"{least:g} to {most:g}" if min(levels.values()) < math.inf else "over range"
         return TuneError(
             f"the flicker shows no minimum: it reads {seen} across the window",
-            hint="Check that the meter faces the panel, the flicker pattern is shown, and VS is on",
+            hint="Check that the meter faces the panel, the flicker pattern is shown, and VS is"
+            " on. A very slow panel needs a longer --settle",
             kind="tune_flat",
         )
     edge = min(low, high, key=levels.__getitem__)
@@ -304,11 +330,12 @@ def find_minimum(
     search = _Search(measure, low, high, limit)
     if (typical := lot.typical()) and (found := search.like(typical)):
         lot.codes.append(found.code)
+        lot.misfits.append(found.valley.noise)
         return found.code, found.flicker
     for thorough in (False, True):
         search = _Search(measure, low, high, limit)  # afresh, leaving behind whatever misled
         search.survey(thorough=thorough)
-        if (found := search.close_in()) and search.has_depth():
+        if (found := search.close_in()) and search.has_valley():
             lot.codes.append(found.code)
             lot.valleys.append(found.valley)
             return found.code, found.flicker

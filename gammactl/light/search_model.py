@@ -39,11 +39,15 @@ class Shape(NamedTuple):
 _USUAL = Shape(0)
 _LEEWAY = Shape(centre=1e3, skew=0.08, log_rounding=1.5, log_floor=2.5, power=1.0)
 """How far from the usual a panel tends to be. It decides what the readings leave open."""
+_EVENNESS = 3
 _LEAST, _MOST = Shape(0, -0.8, -3, -4, -6), Shape(0, 0.8, 4, 6, 3)
-_STARTS = (_USUAL, Shape(0, log_floor=0.5, power=0), Shape(0, log_floor=-2, power=2))
+_EVEN_STARTS = (_USUAL, Shape(0, log_floor=0.5, power=0), Shape(0, log_floor=-2, power=2))
+_UNEVEN_STARTS = [start._replace(skew=skew) for start in _EVEN_STARTS[:2] for skew in (-0.4, 0.4)]
 _TRUSTED_CODES = 10
 """The model is only roughly true of a whole window, so readings count less beyond this."""
 _NUDGE = 1e-4
+_WORTH_KEEPING = 0.4
+"""With no more doubt than this, the last fit is the only start that the next needs."""
 _MOST_MISFIT = 0.75
 """One reading's share of the whole misfit, above which it is suspect."""
 MOST_SWAY = 0.8
@@ -89,13 +93,13 @@ def _inverse(matrix: list[list[float]]) -> list[list[float]]:
 def _oddness(shape: Shape) -> float:
     """Most panels are nearly even but a few are far from it, so skew costs only its log."""
     _, skew, *others = ((a - b) / c for a, b, c in zip(shape, _USUAL, _LEEWAY, strict=True))
-    return 2 * math.log1p(skew * skew) + _dot(others, others)
+    return _EVENNESS * math.log1p(skew * skew) + _dot(others, others)
 
 
 def _stiffness(shape: Shape) -> list[float]:
     """How hard `_oddness` pulls each parameter back, for each unit that it has strayed."""
     stiffness = [leeway**-2 for leeway in _LEEWAY]
-    stiffness[1] = 2 / (_LEEWAY.skew**2 + shape.skew**2)
+    stiffness[1] = _EVENNESS / (_LEEWAY.skew**2 + shape.skew**2)
     return stiffness
 
 
@@ -141,7 +145,9 @@ class Fit:
         cost = self._spare * math.log(variance) + _oddness(shape)
         return _Trial(cost, shape, gain, variance, heights, residuals)
 
-    def _linearised(self, trial: _Trial, pinned: bool = False) -> tuple[list[list[float]], list[list[float]]]:
+    def _linearised(
+        self, trial: _Trial, pinned: bool = False
+    ) -> tuple[list[list[float]], list[list[float]]]:
         """What each parameter does that offset and gain cannot, and the parameters' covariance."""
         columns, norm = [], _dot(trial.heights, trial.heights) + 1e-200
         scale = trial.gain / _NUDGE / math.sqrt(trial.variance)
@@ -175,7 +181,7 @@ class Fit:
                 return new
         return trial
 
-    def _start(self, previous: Valley | None) -> _Trial:
+    def _start(self, starts: Iterable[Shape]) -> _Trial:
         left = max((x for x in self._codes if x < self._lowest), default=self._lowest - 12)
         right = min((x for x in self._codes if x > self._lowest), default=self._lowest + 12)
         centres = {
@@ -183,14 +189,12 @@ class Fit:
             for end in (left, right)
             for share in (0.05, 0.3, 0.6)
         }
-        starts = [self._known.shape] if self._known else _STARTS
-        shapes = [Shape(centre, *start[1:]) for start in starts for centre in centres]
-        return min(map(self._try, shapes + ([previous.shape] if previous else [])))
+        return min(self._try(Shape(centre, *start[1:])) for start in starts for centre in centres)
 
     def _descended(self, trial: _Trial, steps: int, pinned: bool = False) -> _Trial:
         for _ in range(steps):
             before, trial = trial, self._improved(trial, pinned)
-            if before.cost - trial.cost < 0.1:
+            if before.cost - trial.cost < 0.25:
                 break
         return trial
 
@@ -200,7 +204,14 @@ class Fit:
         return rival.cost - self._try(valley.shape).cost
 
     def valley(self, previous: Valley | None, steps: int) -> Valley:
-        trial = self._descended(self._start(previous), steps)
+        trials = [self._try(previous.shape)] if previous else []
+        if not previous or previous.doubt > _WORTH_KEEPING:
+            trials.append(self._start([self._known.shape] if self._known else _EVEN_STARTS))
+        trial = self._descended(min(trials), steps)
+        is_poor = trial.variance > 50 * self._least_variance or _oddness(trial.shape) > 3
+        if is_poor and not self._known and abs(trial.shape.skew) < 0.3:
+            # An even valley in the wrong place can fit tolerably, with no downhill way out.
+            trial = min(trial, self._descended(self._start(_UNEVEN_STARTS), steps))
         offset = self._mean(self._values) - trial.gain * self._mean(
             trial.shape.heights(self._codes)
         )

@@ -46,14 +46,14 @@ class Readings:
         finite = [level for level in self.levels().values() if level < math.inf] or [0.0]
         return min(finite), max(finite)
 
-    def points(self) -> list[Point]:
+    def points(self, *, may_be_clipped: bool = True) -> list[Point]:
         """The readings that tell of the valley: not over range, on a ceiling, or outvoted."""
         levels, (least, most) = self.levels(), self.extremes()
         top = {code for code, level in levels.items() if level >= most - _CEILING * (most - least)}
         # The highest readings may not be clipped at all, so they stay while there are few others.
         is_alone = sum(levels[code] < math.inf for code in top) == 1
         others = len(levels) - len(top)
-        if (is_alone and others < 7) or (others == 2 and len(levels) == 4):
+        if not may_be_clipped or (is_alone and others < 7) or (others == 2 and len(levels) == 4):
             top = set()
         points = []
         for code, values in self.by_code.items():
@@ -78,22 +78,24 @@ class Readings:
         runner_up = min((level for x, level in levels.items() if x != lowest), default=most)
         if len(self.by_code[lowest]) == 1 and 0 < _STANDS_OUT * (most - runner_up) < most - least:
             return lowest
-        for flank in ([x for x in levels if x > lowest], [x for x in levels if x < lowest][::-1]):
-            for inner, outer in pairwise(flank):
-                if levels[inner] > levels[outer] + tolerance:
-                    for code in (lowest, inner, outer):
-                        if len(self.by_code[code]) == 1:
-                            return code
+        for inner, outer in self._falls_outwards(tolerance):
+            for code in (lowest, inner, outer):
+                if len(self.by_code[code]) == 1:
+                    return code
         return None
 
-    def scatter(self) -> float:
-        """The usual difference between two readings of one code, leaving out the outvoted."""
-        differences = [
-            median(abs(value - median(values)) for value in values) * 2
-            for values in self.by_code.values()
-            if len(values) > 2 and max(values) < math.inf
+    def _falls_outwards(self, tolerance: float) -> list[tuple[int, int]]:
+        """Neighbouring codes of which the one further from the lowest reads clearly lower."""
+        levels, lowest = self.levels(), self.lowest()
+        right, left = [x for x in levels if x > lowest], [x for x in levels if x < lowest][::-1]
+        steps = [*pairwise(right), *pairwise(left)]
+        return [
+            (inner, outer) for inner, outer in steps if levels[inner] > levels[outer] + tolerance
         ]
-        return median(differences or [0.0])
+
+    def is_one_valley(self) -> bool:
+        least, most = self.extremes()
+        return not self._falls_outwards(1.5 * _DISAGREEMENT * (most - least))
 
     def has_lagged(self, before: float, first: float, last: float) -> bool:
         """Whether the first reading after a step down kept a part of the reading before it."""

@@ -120,7 +120,9 @@ def test_a_slow_panel_is_refused_as_slow(carry):
     for curve in CURVES:
         with pytest.raises(TuneError, match="--settle") as failure:
             find_minimum(Panel(curve, 1, carry=carry).measure, LOW, HIGH)
-        assert failure.value.kind == "tune_slow", curve
+        # A panel that never settles below the meter's range shows nothing at all.
+        is_clipped = "ceiling" in curve or "over range" in curve
+        assert failure.value.kind in ("tune_slow", is_clipped and "tune_flat"), curve
 
 
 @pytest.mark.parametrize("spoiler", range(len(SPOILERS)))
@@ -130,10 +132,11 @@ def test_one_bad_reading_decides_neither_the_code_nor_the_verdict(spoiler, in_lo
     lot = taught(curve) if in_lot else None
     for number in range(1, 7 if in_lot else 14):
         panel = Panel(curve, 9, lot=0, bad={number: SPOILERS[spoiler]})
-        truth = panel.flicker(panel.best)
-        limit = truth + (1.5 if SPOILERS[spoiler](truth) > truth else -1.5)
+        least, most = panel.flicker(panel.best), max(panel.flicker(panel.best + n) for n in (-1, 1))
+        is_good = SPOILERS[spoiler](least) > least
+        limit = most + 1 if is_good else least - 1.5
         code, flicker = find_minimum(panel.measure, LOW, HIGH, limit, lot)
-        assert (abs(code - panel.best) <= 1, flicker > limit) == (True, truth > limit), number
+        assert (abs(code - panel.best) <= 1, flicker <= limit) == (True, is_good), number
 
 
 @pytest.mark.parametrize("curve", CURVES)
