@@ -34,6 +34,8 @@ _CLEAR = 4
 """A difference of this many times the noise is real."""
 _PANELS_TO_LEARN = 3
 _LOT_FLANK = 10
+_SURE_IN_A_LOT = 0.21
+"""With more doubt than this, a short search spends two readings on ruling out a slow panel."""
 
 
 class _Found(NamedTuple):
@@ -181,8 +183,12 @@ class _Search:
             usual_misfit = max(2 * typical.noise, 0.15 * one_code)
             if not 0.6 < valley.gain / typical.gain < 1.6 or valley.noise > 2.5 * usual_misfit:
                 continue
-            if found := self._settled(valley, _LEAST_EXCESS, typical):
-                return None if valley.noise > usual_misfit and self._lags(found) else found
+            # The shape is assumed, so the little evidence there is must be all the clearer.
+            if valley.sway < MOST_SWAY and (
+                found := self._settled(valley, 2 * _LEAST_EXCESS, typical)
+            ):
+                is_doubtful = valley.noise > usual_misfit or valley.doubt > _SURE_IN_A_LOT
+                return None if is_doubtful and self._lags(found) else found
         return None
 
     def _lags(self, found: _Found) -> bool:
