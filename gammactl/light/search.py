@@ -26,6 +26,8 @@ _LEAST_CONTRAST = 0.1
 _FLANKS = (7, 4, 2)
 """Where the first pairs of readings go: so many codes either side of the estimate."""
 _EXTRA_ROUNDS = 8
+_TROUBLED = 24
+"""A search that takes more readings than this is tested for a slow panel, even if it ends well."""
 _SURE = 0.25
 """A standard error of the centre, in codes, that needs no closer look."""
 _LEAST_EXCESS = 3.0
@@ -254,7 +256,7 @@ class _Search:
             # So few readings cannot tell noise from a shape not yet learnt.
             self._read_flanks(valley._replace(noise=0.0), distance)
         for extra in range(_EXTRA_ROUNDS):
-            if (valley := self._fit()) is None:
+            if (valley := self._fit()) is None or (extra and not self.readings.is_one_valley()):
                 return None
             best = self._best(valley)
             is_flanked = self._is_flanked(best, valley, valley.noise)
@@ -341,10 +343,12 @@ def find_minimum(
     for thorough in (False, True):
         search = _Search(measure, low, high, limit)  # afresh, leaving behind whatever misled
         search.survey(thorough=thorough)
-        if (found := search.close_in()) and search.has_valley():
+        found = search.close_in()
+        found = found if search.has_valley() else None
+        if (not found or search.readings.count > _TROUBLED) and search.readings.is_slow():
+            raise _slow_error()
+        if found:
             lot.codes.append(found.code)
             lot.valleys.append(found.valley)
             return found.code, found.flicker
-        if search.readings.is_slow():
-            raise _slow_error()
     raise _failure(search)
