@@ -13,7 +13,7 @@ from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
 from gammactl.light.instruments import MeterError
 from gammactl.light.optics import Optics
-from gammactl.light.search import find_minimum
+from gammactl.light.search import Lot, find_minimum
 from gammactl.parsing.names import parse_register
 from gammactl.system import signals
 
@@ -90,6 +90,9 @@ def tune(chip: Chip, window: Window, method: Method) -> Tuned:
 
 
 def by_meter(optics: Optics, max_flicker: float | None) -> Method:
+    """The method learns from each panel that it tunes, so keep one for a lot."""
+    lot = Lot()
+
     def method(chip: Chip, window: Window, _start: int) -> Tuned:
         readings = []
 
@@ -102,7 +105,7 @@ def by_meter(optics: Optics, max_flicker: float | None) -> Method:
             return readings[-1][1]
 
         try:
-            code, flicker = find_minimum(measure, window.low, window.high, max_flicker)
+            code, flicker = find_minimum(measure, window.low, window.high, max_flicker, lot)
             if max_flicker is not None and flicker > max_flicker:
                 raise TuneError(
                     f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",

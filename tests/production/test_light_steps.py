@@ -1,4 +1,5 @@
 import shlex
+import statistics
 from pathlib import Path
 from unittest.mock import patch
 
@@ -6,6 +7,7 @@ import pytest
 
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
+from gammactl.simulator.panel import make_unit
 from tests.models.konica import konica
 from tests.production.shifts import shift
 from tests.rigs import TV32, TV32_CODES, save
@@ -130,3 +132,18 @@ def test_a_meter_is_zeroed_once_and_reconnected_after_an_unplugging(mock):
 def test_a_shift_that_cannot_work_does_not_start(mock, options):
     save("t.csv", "serial,OUT2\nA1,750")
     assert (mock.run("line", TV32, "--yes", *options, stdin="A1").code, mock.records()) == (2, [])
+
+
+def test_after_the_first_panels_of_a_lot_tuning_takes_six_readings(mock):
+    serials = [f"P{number}" for number in range(16)]
+    assert shift(mock, "\n".join(serials), "--tune", "--meter", "mock") == [None] * 16
+    records = mock.records()
+    counts = [sum(m.name == "flicker_reading" for m in r.measurements) for r in records]
+    errors = [r.vcom - (512 - make_unit(r.serial, 1).kickback) for r in records]
+    assert (counts[0], statistics.median(counts[5:]), max(map(abs, errors)) <= 1) == (13, 6, True)
+
+
+def test_a_slow_panel_is_refused_until_it_is_given_time(mock):
+    mock.json("mock", "new", "--lag", 0.3)
+    assert shift(mock, "A1", "--tune", "--meter", "mock") == ["tune_slow"]
+    assert shift(mock, "A1", "--tune", "--meter", "mock", "--settle", 2) == [None]
