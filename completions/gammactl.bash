@@ -44,19 +44,21 @@ _gammactl_offer() {
         "calibrate --pattern") offered='screen screen: ask mock' files=any ;;
         "calibrate --inversion") offered='dot two-dot column row' files= ;;
         "calibrate --output"|"calibrate -o") offered='' files=any ;;
-        "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --vs --dry-run --yes -y' ;;
+        "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --expect-sha256 --vs --dry-run --yes -y' ;;
         "burn-otp --bank") offered='0 1' files= ;;
         "verify ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--otp --bank --vs' ;;
         "verify --bank") offered='0 1' files= ;;
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --max-flicker --measure --no-measure --calibrate --no-calibrate --taps --gamma --tolerance --max-error --greys --meter --meter-timeout --settle --pattern --inversion --yes -y' ;;
+        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --max-flicker --measure --no-measure --calibrate --no-calibrate --taps --gamma --tolerance --max-error --greys --meter --meter-timeout --settle --pattern --inversion --expect-sha256 --before --after --hook-timeout --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
         "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "line --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "line --pattern") offered='screen screen: ask mock' files=any ;;
         "line --inversion") offered='dot two-dot column row' files= ;;
+        "line --before") offered='' files=any ;;
+        "line --after") offered='' files=any ;;
         "ledger ") offered='list show report export push' files= flags='' ;;
         "ledger/list ") offered='' files= flags='--serial --lot --since --until --outcome --limit' ;;
         "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;
@@ -101,7 +103,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--at|--bank|--bksel|--black|--center|--column|--config|--format|--gamma|--greys|--high|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--plot|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--at|--bank|--before|--bksel|--black|--center|--column|--config|--expect-sha256|--format|--gamma|--greys|--high|--hook-timeout|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--plot|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

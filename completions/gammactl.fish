@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --at --bank --bksel --black --center --column --config --format --gamma --greys --high --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --center --column --config --expect-sha256 --format --gamma --greys --high --hook-timeout --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -131,6 +131,7 @@ complete -c gammactl -n '__gammactl_at /burn-otp' -l serial -x -d 'The panel\'s 
 complete -c gammactl -n '__gammactl_at /burn-otp' -l operator -x -d 'The operator\'s name, for the ledger'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l lot -x -d 'The lot, for the ledger'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l reserve -x -d 'Writes that each burned register must have left'
+complete -c gammactl -n '__gammactl_at /burn-otp' -l expect-sha256 -x -d 'Refuse a profile whose hash does not start with this'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l dry-run -d 'Show the plan and stop'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l yes -s y -d 'Confirm without being asked'
@@ -167,6 +168,10 @@ complete -c gammactl -n '__gammactl_at /line' -l meter-timeout -x -d 'How long o
 complete -c gammactl -n '__gammactl_at /line' -l settle -x -d 'The wait before each reading'
 complete -c gammactl -n '__gammactl_at /line' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (commandline -ct))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
 complete -c gammactl -n '__gammactl_at /line' -l inversion -x -a 'dot two-dot column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, column or row'
+complete -c gammactl -n '__gammactl_at /line' -l expect-sha256 -x -d 'Refuse a profile whose hash does not start with this'
+complete -c gammactl -n '__gammactl_at /line' -l before -x -a '(__fish_complete_path (commandline -ct))' -d 'Run this after each scan; unless it exits with 0, the panel fails'
+complete -c gammactl -n '__gammactl_at /line' -l after -x -a '(__fish_complete_path (commandline -ct))' -d 'Run this once each verdict is on record'
+complete -c gammactl -n '__gammactl_at /line' -l hook-timeout -x -d 'How long --before or --after may take'
 complete -c gammactl -n '__gammactl_at /line' -l yes -s y -d 'Confirm without being asked'
 complete -c gammactl -n '__gammactl_at /ledger' -a list -d 'List records, newest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a show -d 'Show one record in full.'

@@ -31,6 +31,7 @@ _BY_METAVAR = {
     "COMMAND": Offer(("ca410", "ca410:", "ca310:", "eye", "mock"), "any"),
     "INVERSION": Offer(INVERSIONS),
     "TARGET": Offer(("2.2", "srgb", "bt1886", "dicom")),
+    "PROGRAM": Offer(files="any"),
     "SOURCE": Offer(("screen", "screen:", "ask", "mock"), "any"),
     "FILE": Offer(files="any"),
     "GAIN": Offer(tuple(GAIN_LABELS.values())),

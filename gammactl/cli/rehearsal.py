@@ -46,6 +46,8 @@ class Rehearsal:
         if words and os.path.abspath(words[0]) in self._files_to_come:
             self._chip_may_change = True  # a mock that is yet to be made takes that profile's part
         elif words is not None and not given.get("current"):
-            app.chip(targets.load_target(app, words, burn=burn).part)
+            profile = targets.load_target(app, words, burn=burn)
+            profile.require_sha256(app.settings.get(settings.EXPECT_SHA256) if burn else None)
+            app.chip(profile.part)
         if given.get("registers"):
             targets.register_names(given["registers"], app.chip().part)

@@ -74,6 +74,14 @@ def _reserve(text: str) -> int:
     return int(text)
 
 
+def _hash(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{12,64}", digits := text.strip().lower()):
+        raise InputError(
+            f"{quoted(text)} is not 12 to 64 hex digits", hint="Copy it from: gammactl profile show"
+        )
+    return digits
+
+
 def _positive(text: str) -> float:
     number = parse_number(text.strip().removesuffix("%"))
     if number <= 0:
@@ -183,6 +191,16 @@ REWORK = Setting(
     "Take panels that have passed, or were burned elsewhere.",
     default="false",
 )
+BEFORE = Setting(
+    "before", "PROGRAM", str, "Run this after each scan; unless it exits with 0, the panel fails."
+)
+AFTER = Setting("after", "PROGRAM", str, "Run this once each verdict is on record.")
+HOOK_TIMEOUT = Setting(
+    "hook-timeout", "SECONDS", _seconds, "How long --before or --after may take.", default="10"
+)
+EXPECT_SHA256 = Setting(
+    "expect-sha256", "HASH", _hash, "Refuse a profile whose hash does not start with this."
+)
 LOW = Setting("low", "VALUE", str, "The bottom of the tuning window. Default: the low limit.")
 HIGH = Setting("high", "VALUE", str, "The top of the tuning window. Default: the high limit.")
 METER = Setting(
@@ -245,7 +263,11 @@ def _beside(path: str, setting: Setting[Any], text: str) -> str:
         return os.path.join(folder, _path(text))
     if setting is ADAPTER and (named := spec.parse_adapter(text)).kind == "mock" and named.target:
         return f"mock:{os.path.join(folder, named.target)}"
-    if setting in (METER, PATTERN) and folder and not re.match(r"(?i)\s*ca[34]10:", text):
+    if (
+        setting in (METER, PATTERN, BEFORE, AFTER)
+        and folder
+        and not re.match(r"(?i)\s*ca[34]10:", text)
+    ):
         from gammactl.parsing.words import join_words, split_words
 
         program, *arguments = split_words(text) or [""]

@@ -9,7 +9,7 @@ from gammactl.ledger.record import PASSED
 from gammactl.ledger.store import Filter, Ledger
 
 # The scanned panel was not in the fixture, or is done. Any other failure costs a retest.
-_NOT_AN_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed")
+_NOT_AN_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed", "refused_by_hook")
 _FIRST_OUTCOME_EVER = f"""(
     SELECT outcome FROM records AS ever
     WHERE serial = records.serial AND simulated = records.simulated

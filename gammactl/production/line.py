@@ -25,6 +25,7 @@ from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
 from gammactl.production.history import History
+from gammactl.production.hooks import Hook
 from gammactl.production.left_panel import LeftPanelGuard
 from gammactl.production.light_steps import LightSteps
 from gammactl.production.per_panel import missing_serial
@@ -47,6 +48,8 @@ class Shift(NamedTuple):
     light: LightSteps | None = None
     rework: bool = False
     reserve: int = DEFAULT_RESERVE
+    before: Hook | None = None
+    after: Hook | None = None
 
 
 class PanelResult(NamedTuple):
@@ -127,6 +130,9 @@ class Line:
 
     def _prepare(self, serial: str, recorder: Recorder) -> tuple[Chip, Plan]:
         shift = self._shift
+        require_serial(serial, shift.serial_pattern)
+        if shift.before:
+            shift.before.require_consent(recorder.record)
         history = self._checked_history(serial)
         profile = self._profile_for(serial)
         if self._vcom in (shift.per_panel or {}).get(serial, ()):
@@ -154,7 +160,6 @@ class Line:
         return History(record for record in records if record.simulated == self._station.simulated)
 
     def _checked_history(self, serial: str) -> History:
-        require_serial(serial, self._shift.serial_pattern)
         known, swapped = self._history(serial), serial.swapcase()
         if not known.records and serial != swapped and self._history(swapped).records:
             self._warnings.append(f"{swapped} was scanned here before. {CAPS_LOCK}")

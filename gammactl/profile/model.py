@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes, Kind, Part, Supply, typed
-from gammactl.errors import InputError
+from gammactl.errors import InputError, RefusedError
 
 FORMAT_VERSION = 1
 
@@ -74,6 +74,15 @@ class Profile(NamedTuple):
                 hint="Say how BKSEL is wired with --bksel, such as --bksel tied:0",
             )
         return bank, self.targets(bank, selected)[bank]
+
+    def require_sha256(self, start: str | None) -> None:
+        if start and not self.sha256.startswith(start):
+            raise RefusedError(
+                f"{self.name} is not the approved profile: its hash starts with"
+                f" {self.sha256[: len(start)]}, not {start}",
+                hint="Use the approved file, or have --expect-sha256 changed",
+                kind="wrong_profile",
+            )
 
     @property
     def sha256(self) -> str:

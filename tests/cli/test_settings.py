@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+import gammactl
 from gammactl.cli import settings
 from tests.rigs import TV32, ledger_records, run, save
 
@@ -30,6 +31,10 @@ EXAMPLES = {
     "settle": "0,1",
     "max-flicker": "3",
     "pattern": "mock",
+    "before": "true",
+    "after": "true",
+    "hook-timeout": "5",
+    "expect-sha256": gammactl.load_profile(TV32).sha256[:12],
     "measure": "no",
     "calibrate": "off",
     "gamma": "srgb",

@@ -103,7 +103,7 @@ def _show_failure(app: App, chip: Chip, plan: Plan, error: BurnError, finish: st
 @click.option("--current", is_flag=True, help="Burn the values that are live now.")
 @bank_option
 @click.option("--serial", metavar="SERIAL", help="The panel's serial, for the ledger.")
-@options(settings.OPERATOR, settings.LOT, settings.RESERVE, settings.VS)
+@options(settings.OPERATOR, settings.LOT, settings.RESERVE, settings.EXPECT_SHA256, settings.VS)
 @click.option("--dry-run", is_flag=True, help="Show the plan and stop.")
 @yes_option
 def burn_otp_command(
@@ -134,6 +134,7 @@ def burn_otp_command(
         _current_profile(app, words) if current else targets.load_target(app, words, burn=True)
     )
     require_burnable(profile)
+    profile.require_sha256(app.settings.get(settings.EXPECT_SHA256))
     station = app.station()
     app.require_consent_possible(yes=yes or dry_run, action="a burn")
     chip = app.chip(profile.part)

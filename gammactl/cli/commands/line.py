@@ -18,6 +18,7 @@ from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import Kind, code_text
 from gammactl.errors import InputError
 from gammactl.otp.result import Outcome
+from gammactl.production.hooks import Hook
 from gammactl.production.light_steps import LightSteps, Tuning
 from gammactl.production.line import Line, PanelResult, Shift
 from gammactl.production.per_panel import read_per_panel
@@ -71,10 +72,16 @@ def _light_steps(app: App, profile: Profile, per_panel: set[str]) -> LightSteps 
     return light
 
 
+def _hook(app: App, setting: settings.Setting[str]) -> Hook | None:
+    program, timeout_s = app.settings.get(setting), app.settings.value(settings.HOOK_TIMEOUT)
+    return None if program is None else Hook(f"--{setting.name}", program, timeout_s)
+
+
 def _make_shift(app: App, path: str) -> Shift:
     get = app.settings.get
     profile = targets.read_source(app, path).resolve(get(settings.PART), burn=True)
     require_burnable(profile)
+    profile.require_sha256(get(settings.EXPECT_SHA256))
     app.warn(*profile.notes, *shape_warnings(profile))
     table = get(settings.PER_PANEL)
     per_panel = None
@@ -101,6 +108,8 @@ def _make_shift(app: App, path: str) -> Shift:
         light,
         app.settings.value(settings.REWORK),
         app.settings.value(settings.RESERVE),
+        _hook(app, settings.BEFORE),
+        _hook(app, settings.AFTER),
     )
 
 
@@ -164,7 +173,7 @@ def _as_json(result: PanelResult, passed: int, failed: int) -> dict[str, object]
 
 
 def _run_shift(
-    app: App, line: Line, serials: PipedSerials | ScannedSerials, screen: Screen
+    app: App, line: Line, serials: PipedSerials | ScannedSerials, screen: Screen, after: Hook | None
 ) -> None:
     def watch_fixture() -> None:
         if line.guard.look():
@@ -194,9 +203,15 @@ def _run_shift(
         app.has_burned |= result.record.outcome != Outcome.REFUSED
         passed, failed = passed + (not result.failure), failed + bool(result.failure)
         dropped = serials.panel_done()
+        screen.verdict(result, f"{passed} passed, {failed} failed")
+        if (
+            after
+            and result.on_record
+            and (fault := after.failure(_as_json(result, passed, failed)))
+        ):
+            result = result._replace(warnings=(*result.warnings, fault))
         if app.json:
             app.output.json(_as_json(result, passed, failed))
-        screen.verdict(result, f"{passed} passed, {failed} failed")
         for warning in result.warnings:
             app.output.warning(warning)
         if dropped:
@@ -212,6 +227,7 @@ def _run_shift(
 @options(settings.REWORK, settings.RESERVE, settings.VS, settings.TUNE, *TUNING_SETTINGS)
 @options(settings.MEASURE, settings.CALIBRATE, settings.TAPS, *instruments.RAMP_SETTINGS)
 @options(*instruments.INSTRUMENT_SETTINGS)
+@options(settings.EXPECT_SHA256, settings.BEFORE, settings.AFTER, settings.HOOK_TIMEOUT)
 @yes_option
 def line_command(app: App, profile: str, yes: bool) -> None:
     """Run an operator's station: one serial on stdin, one panel.
@@ -239,4 +255,10 @@ def line_command(app: App, profile: str, yes: bool) -> None:
     )
     title = f"{shift.profile.name}" + (f", lot {shift.lot}" if shift.lot else "")
     signals.hold_from_here()
-    _run_shift(app, line, serials, Screen(app.output, app.text, title, simulated=station.simulated))
+    _run_shift(
+        app,
+        line,
+        serials,
+        Screen(app.output, app.text, title, simulated=station.simulated),
+        shift.after,
+    )

@@ -24,6 +24,7 @@ _NEXT_STEPS = {
     "bad_serial": "Scan the panel's serial label again.",
     "already_passed": "This serial is done. Check the label; rework needs an engineer.",
     "not_in_table": "Send the panel to be measured, and go on with the next.",
+    "refused_by_hook": "Nothing was burned. Do what the message says, or ask an engineer.",
     "no_chip": "Put the panel in the fixture, check its cable, and scan it again.",
     "wrong_part": "This is another kind of panel. Set it aside.",
     "not_stored": "Check the supply (VS) and scan again. If it fails again, call an engineer.",
