@@ -13,7 +13,8 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from gammactl.ledger.store import Filter, Ledger
+from gammactl.ledger.source import Filter
+from gammactl.ledger.store import Ledger
 
 PROFILE = Path(__file__).parent.parent / "profiles/buf08630-tv32.yaml"
 # One real record, copied with other serials in scattered order; one in fifty is a failure.

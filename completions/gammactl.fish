@@ -5,9 +5,9 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --center --column --config --expect-sha256 --format --gamma --greys --high --hook-timeout --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --gamma --greys --high --hook-timeout --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -175,22 +175,39 @@ complete -c gammactl -n '__gammactl_at /line' -l hook-timeout -x -d 'How long --
 complete -c gammactl -n '__gammactl_at /line' -l yes -s y -d 'Confirm without being asked'
 complete -c gammactl -n '__gammactl_at /ledger' -a list -d 'List records, newest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a show -d 'Show one record in full.'
-complete -c gammactl -n '__gammactl_at /ledger' -a report -d 'Show yield, failure reasons, cycle time and the spread of VCOM.'
+complete -c gammactl -n '__gammactl_at /ledger' -a report -d 'Show yield, failures, cycle time and the spread of VCOM and light.'
+complete -c gammactl -n '__gammactl_at /ledger' -a profile -d 'Print the profile that was burned under a hash.'
 complete -c gammactl -n '__gammactl_at /ledger' -a export -d 'Write records as CSV or JSON lines, oldest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a push -d 'Send new and changed records to a PostgreSQL server.'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l lot -x -d 'Only this lot'
+complete -c gammactl -n '__gammactl_at /ledger/list' -l operator -x -d 'Only this operator'
+complete -c gammactl -n '__gammactl_at /ledger/list' -l profile -x -d 'Only this profile: its name, or the start of its hash'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l since -x -d 'From this day or time; UTC unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l limit -x -d 'At most this many; 0 for all'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l serial -x -d 'Only this serial'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l lot -x -d 'Only this lot'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l operator -x -d 'Only this operator'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l profile -x -d 'Only this profile: its name, or the start of its hash'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l since -x -d 'From this day or time; UTC unless it says'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l until -x -d 'Up to and including this day or time'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l by -x -a 'lot operator station profile day hour' -d 'Also by lot, operator, station, profile, day, hour'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l lot -x -d 'Only this lot'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l operator -x -d 'Only this operator'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l profile -x -d 'Only this profile: its name, or the start of its hash'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l since -x -d 'From this day or time; UTC unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l until -x -d 'Up to and including this day or time'
-complete -c gammactl -n '__gammactl_at /ledger/export' -l format -x -a 'csv jsonl' -d 'The format'
+complete -c gammactl -n '__gammactl_at /ledger/profile' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'
+complete -c gammactl -n '__gammactl_at /ledger/profile' -l force -d 'Replace the file if it exists'
+complete -c gammactl -n '__gammactl_at /ledger/export' -l format -x -a 'csv wide-csv jsonl' -d 'wide-csv has a column for each register'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l lot -x -d 'Only this lot'
+complete -c gammactl -n '__gammactl_at /ledger/export' -l operator -x -d 'Only this operator'
+complete -c gammactl -n '__gammactl_at /ledger/export' -l profile -x -d 'Only this profile: its name, or the start of its hash'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l since -x -d 'From this day or time; UTC unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'

@@ -7,9 +7,10 @@ import io
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 from gammactl.errors import LedgerError
-from gammactl.ledger.record import Record
+from gammactl.ledger.record import COLUMNS, Record
 
 
 def _cell(value: object) -> object:
@@ -37,16 +38,42 @@ def _measurements(record: Record) -> str:
     )
 
 
-def csv_lines(records: Iterable[Record]) -> Iterator[str]:
+def _lines(rows: Iterable[Iterable[object]]) -> Iterator[str]:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    yield ",".join(Record._fields) + "\n"
-    for record in records:
-        lists = {"registers": _registers(record), "measurements": _measurements(record)}
-        writer.writerow(map(_cell, (record._asdict() | lists).values()))
+    for row in rows:
+        writer.writerow(map(_cell, row))
         yield buffer.getvalue()
         buffer.seek(0)
         buffer.truncate()
+
+
+def csv_lines(records: Iterable[Record]) -> Iterator[str]:
+    def row(record: Record) -> Iterable[object]:
+        lists = {"registers": _registers(record), "measurements": _measurements(record)}
+        return (record._asdict() | lists).values()
+
+    return _lines(chain([Record._fields], map(row, records)))
+
+
+def wide_csv_lines(
+    records: Iterable[Record], registers: Iterable[tuple[int | None, str]]
+) -> Iterator[str]:
+    """One column a register, with the code that was read back. Bank 1 has columns of its own."""
+
+    def heading(bank: int | None, name: str) -> str:
+        return f"{name}_bank1" if bank else name
+
+    def order(register: tuple[int | None, str]) -> tuple[int, bool, int, str]:
+        bank, name = register
+        return bank or 0, not name.startswith("OUT"), len(name), name
+
+    def row(record: Record) -> Iterable[object]:
+        stored = {heading(step.bank, step.name): step.after for step in record.registers}
+        return [*(getattr(record, name) for name in COLUMNS), *map(stored.get, headings)]
+
+    headings = list(dict.fromkeys(heading(*register) for register in sorted(registers, key=order)))
+    return _lines(chain([[*COLUMNS, *headings]], map(row, records)))
 
 
 def json_lines(records: Iterable[Record]) -> Iterator[str]:

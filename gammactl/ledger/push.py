@@ -110,7 +110,7 @@ def _push(ledger: Ledger, server: Connection[Any]) -> Pushed:
             ).fetchall()
         )
         due = [
-            ledger.in_full(record)
+            ledger.in_full([record])[0]
             for record in batch
             if record.id not in ended_there or (record.ended_at and not ended_there[record.id])
         ]

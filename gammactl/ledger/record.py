@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import json
 import uuid
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from gammactl.datasheet.parts import VCOM_HIGH, VCOM_LOW
 from gammactl.otp.plan import Status, Step
 from gammactl.otp.result import Outcome
 from gammactl.version import __version__
 
+QUANTITIES = ("vcom", "flicker", "gamma")
 PASSED = (Outcome.BURNED, Outcome.UNCHANGED)
 
 
 def utc_now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return _utc_text(datetime.now(UTC))
+
+
+def _utc_text(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 class Measurement(NamedTuple):
@@ -59,6 +66,15 @@ class Record(NamedTuple):
     gamma: float | None = None
     measurements: tuple[Measurement, ...] = ()
 
+    @property
+    def limits(self) -> str | None:
+        """The low and high limit of VCOM, flicker and gamma, where known, as JSON."""
+        targets = {step.name: step.target for step in self.registers}
+        window = targets.get(VCOM_LOW), targets.get(VCOM_HIGH)
+        found = {} if window == (None, None) else {"vcom": window}
+        judged = {m.name: (m.low, m.high) for m in self.measurements if m.name in QUANTITIES}
+        return json.dumps(found | judged) if found or judged else None
+
     def to_json(self) -> dict[str, Any]:
         return self._asdict() | {
             "registers": [step._asdict() for step in self.registers],
@@ -67,6 +83,7 @@ class Record(NamedTuple):
 
 
 COLUMNS = tuple(name for name in Record._fields if name not in ("registers", "measurements"))
+STORED_COLUMNS = (*COLUMNS, "limits")
 FORMAT_1_COLUMNS = Record._fields[: Record._fields.index("registers")]
 
 
@@ -74,6 +91,10 @@ def from_columns(row: Sequence[Any]) -> Record:
     fields = dict(zip(COLUMNS, row, strict=True))
     for name in ("simulated", "rework"):  # SQLite has only 0 and 1
         fields[name] = None if fields[name] is None else bool(fields[name])
+    for name in ("started_at", "ended_at"):  # PostgreSQL has real times
+        fields[name] = (
+            _utc_text(fields[name]) if isinstance(fields[name], datetime) else fields[name]
+        )
     return Record(**fields)
 
 

@@ -1,24 +1,24 @@
-"""Yield, failure reasons, cycle time and the spread of VCOM, in one pass over a ledger."""
+"""Yield, failure reasons, cycle time and the spread of what was measured.
+
+The database does the grouping, so memory does not grow with the number of records.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
+import json
+import math
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
-from gammactl.ledger.record import PASSED
-from gammactl.ledger.store import Filter, Ledger
+from gammactl.ledger.record import QUANTITIES
+from gammactl.ledger.source import Dialect, Filter, Source
 
-# The scanned panel was not in the fixture, or is done. Any other failure costs a retest.
+GROUPINGS = ("lot", "operator", "station", "profile", "day", "hour")
+QUANTITY_NAMES = {"vcom": "VCOM", "flicker": "Flicker", "gamma": "Gamma"}
+PASSED_SQL = "{0}.outcome IN ('burned', 'unchanged')"
+# The scanned panel was not in the fixture, was not touched, or is done. All else costs a retest.
 _NOT_AN_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed", "refused_by_hook")
-_FIRST_OUTCOME_EVER = f"""(
-    SELECT outcome FROM records AS ever
-    WHERE serial = records.serial AND simulated = records.simulated
-        AND coalesce(reason, '') NOT IN {_NOT_AN_ATTEMPT}
-    ORDER BY seq LIMIT 1
-)"""
-_MILLISECONDS = """CAST(round(
-    coalesce(duration_s * 1000, (julianday(ended_at) - julianday(started_at)) * 86400000)
-) AS INTEGER)"""
+_IS_ATTEMPT = f"coalesce({{0}}.reason, '') NOT IN {_NOT_AN_ATTEMPT}"
 
 
 class CycleTime(NamedTuple):
@@ -27,6 +27,16 @@ class CycleTime(NamedTuple):
     median: float
     p95: float
     max: float
+
+
+class Spread(NamedTuple):
+    panels: int
+    mean: float
+    stdev: float | None
+    low: float | None
+    high: float | None
+    """The limits, if all these panels had the same."""
+    cpk: float | None
 
 
 class Report(NamedTuple):
@@ -39,13 +49,25 @@ class Report(NamedTuple):
     cycle_time_s: CycleTime | None
     vcom: dict[int, int]
     """How many good panels hold each code."""
+    statistics: dict[str, Spread]
 
     def to_json(self) -> dict[str, object]:
         return self._asdict() | {
             "first_pass_yield": self.first_pass / self.panels if self.panels else None,
             "final_yield": self.final_pass / self.panels if self.panels else None,
             "cycle_time_s": self.cycle_time_s and self.cycle_time_s._asdict(),
+            "statistics": {name: spread._asdict() for name, spread in self.statistics.items()},
         }
+
+
+class Group(NamedTuple):
+    key: str | None
+    label: str
+    report: Report
+
+
+def figure(number: float | None) -> str:
+    return "" if number is None else f"{number:.4g}"
 
 
 def _cycle_time(milliseconds: Counter[int]) -> CycleTime | None:
@@ -60,68 +82,148 @@ def _cycle_time(milliseconds: Counter[int]) -> CycleTime | None:
     return CycleTime(at_share(0.5), at_share(0.95), at_share(1)) if milliseconds else None
 
 
-class _Tally:
-    """Takes records grouped by panel, each panel's oldest first."""
-
+class _Sums:
     def __init__(self) -> None:
-        self.records = self.panels = self.first_pass = 0
+        self.count, self.total, self.squares = 0, 0.0, 0.0
+        self.limits: set[tuple[float | None, ...]] = set()
+
+    def add(self, count: int, total: float, squares: float, limits: list[float | None]) -> None:
+        self.count, self.total, self.squares = (
+            self.count + count,
+            self.total + total,
+            self.squares + squares,
+        )
+        self.limits.add(tuple(limits))
+
+    def spread(self) -> Spread:
+        mean = self.total / self.count
+        low, high = next(iter(self.limits)) if len(self.limits) == 1 else (None, None)
+        if self.count < 2:
+            return Spread(self.count, mean, None, low, high, None)
+        scatter = self.squares - self.total * mean
+        stdev = math.sqrt(scatter / (self.count - 1)) if scatter > 1e-11 * self.squares else 0.0
+        margins = [
+            sign * (limit - mean) for sign, limit in ((-1, low), (1, high)) if limit is not None
+        ]
+        cpk = min(margins) / (3 * stdev) if margins and stdev else None
+        return Spread(self.count, mean, stdev, low, high, cpk)
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.records = self.panels = self.first_pass = self.final_pass = 0
+        self.profile = ""
         self.failures: Counter[str] = Counter()
         self.milliseconds: Counter[int] = Counter()
-        self.good_panels: Counter[int | None] = Counter()
-        self._serial: str | None = None
-        self._counted_as: list[int | None] = []
-
-    def add(
-        self,
-        serial: str | None,
-        outcome: str,
-        first_outcome: str | None,
-        reason: str | None,
-        vcom: int | None,
-        ms: int | None,
-    ) -> None:
-        self.records += 1
-        passed = outcome in PASSED
-        if not passed:
-            self.failures[reason or outcome] += 1
-            if reason in _NOT_AN_ATTEMPT:
-                return
-        elif ms is not None and ms >= 0:  # format 1 has only two times, of a clock that may step
-            self.milliseconds[ms] += 1
-        if serial is None or serial != self._serial:
-            self.panels += 1
-            self.first_pass += (first_outcome or outcome) in PASSED
-            self._serial, self._counted_as = serial, []
-        if outcome != "refused":  # a refusal leaves the panel as good or as bad as it was
-            self.good_panels.subtract(self._counted_as)
-            self._counted_as = [vcom] if passed else []
-            for code in self._counted_as:
-                self.good_panels[code] += 1
+        self.vcom: Counter[int] = Counter()
+        self.sums: defaultdict[str, _Sums] = defaultdict(_Sums)
 
     def report(self, *, simulated: bool) -> Report:
-        codes = {code: count for code, count in self.good_panels.items() if code is not None}
         return Report(
-            simulated,
-            self.records,
-            self.panels,
-            self.first_pass,
-            self.good_panels.total(),
-            dict(self.failures.most_common()),
+            *(simulated, self.records, self.panels, self.first_pass, self.final_pass),
+            dict(sorted(self.failures.items(), key=lambda item: (-item[1], item[0]))),
             _cycle_time(self.milliseconds),
-            {code: codes[code] for code in sorted(codes) if codes[code]},
+            dict(sorted(self.vcom.items())),
+            {name: self.sums[name].spread() for name in QUANTITIES if name in self.sums},
         )
 
 
-def make_reports(ledger: Ledger, wanted: Filter) -> tuple[Report, Report]:
-    """One of real panels, and one of simulated ones."""
+def _key(dialect: Dialect, by: str | None, table: str) -> str:
+    if by in ("day", "hour"):
+        return f"substr({dialect.time_text.format(table)}, 1, {10 if by == 'day' else 13})"
+    return f"{table}.{'profile_sha256' if by == 'profile' else by}" if by else "''"
+
+
+def _records_sql(dialect: Dialect, wanted: Filter, by: str | None) -> tuple[str, list[str]]:
     where, parameters = wanted.sql()
-    tallies = (_Tally(), _Tally())
-    # The index on serial gives this order with no sorting, so time grows in step with size.
-    for simulated, *row in ledger.query(
-        f"SELECT simulated, serial, outcome, {_FIRST_OUTCOME_EVER if parameters else 'NULL'},"
-        f" reason, vcom, {_MILLISECONDS}"
-        f" FROM records WHERE {where} ORDER BY serial, seq",
+    passed = PASSED_SQL.format("r")
+    seconds = f"coalesce(r.duration_s, {dialect.seconds_between_times.format('r')})"
+    return (
+        f"SELECT r.simulated, {_key(dialect, by, 'r')},"
+        f" CASE WHEN NOT {passed} THEN coalesce(r.reason, r.outcome) END,"
+        f" CASE WHEN {passed} THEN CAST(round({seconds} * 1000) AS BIGINT) END,"
+        f" count(*), {'max(r.profile)' if by == 'profile' else 'NULL'}"
+        f" FROM {dialect.records} r WHERE {where} GROUP BY 1, 2, 3, 4",
         parameters,
+    )
+
+
+def _panels_sql(dialect: Dialect, wanted: Filter, by: str | None) -> tuple[str, list[str]]:
+    """A panel stands for its last burn in the group, or for its last attempt if none burned."""
+    (where, parameters), (where_too, _) = wanted.sql("r"), wanted.sql("o")
+    others = f"FROM {dialect.records} o WHERE o.serial = r.serial"
+    attempts = f"{others} AND o.simulated = r.simulated AND {_IS_ATTEMPT.format('o')}"
+    ours, theirs = (f"({t}.outcome <> 'refused', {dialect.ordered(t)})" for t in "ro")
+    keys = " = ".join(f"coalesce({_key(dialect, by, table)}, '')" for table in "ro")
+    first = f"(SELECT {PASSED_SQL.format('o')} {attempts} ORDER BY {dialect.ordered('o')} LIMIT 1)"
+    good = PASSED_SQL.format("r")
+    # Most panels have one record, which the index on serial shows without reading any.
+    first_pass = f"""CASE
+        WHEN NOT EXISTS (SELECT 1 {others} AND o.{dialect.order[-1]} <> r.{dialect.order[-1]})
+            THEN {good}
+        WHEN NOT EXISTS (SELECT 1 {attempts} AND {where_too} AND {keys} AND {theirs} > {ours})
+            THEN {first} END"""
+    sums = ", ".join(f"count(r.{q}), sum(r.{q}), sum(r.{q} * r.{q})" for q in QUANTITIES[1:])
+    return (
+        f"SELECT r.simulated, {_key(dialect, by, 'r')}, {first_pass}, {good}, r.vcom, r.limits,"
+        f" count(*), {sums} FROM {dialect.records} r WHERE {where} AND {_IS_ATTEMPT.format('r')}"
+        " GROUP BY 1, 2, 3, 4, 5, 6",
+        parameters * 2,
+    )
+
+
+def _tallies(
+    source: Source, wanted: Filter, by: str | None
+) -> dict[tuple[bool, str | None], _Tally]:
+    tallies: defaultdict[tuple[bool, str | None], _Tally] = defaultdict(_Tally)
+    for simulated, key, failure, ms, count, profile in source.query(
+        *_records_sql(source.dialect, wanted, by)
     ):
-        tallies[bool(simulated)].add(*row)
-    return tallies[False].report(simulated=False), tallies[True].report(simulated=True)
+        tally = tallies[bool(simulated), key]
+        tally.records, tally.profile = tally.records + count, max(tally.profile, profile or "")
+        if failure:
+            tally.failures[failure] += count
+        elif ms is not None and ms >= 0:  # format 1 has only two times, of a clock that may step
+            tally.milliseconds[ms] += count
+    for row in source.query(*_panels_sql(source.dialect, wanted, by)):
+        simulated, key, first_pass, good, vcom, limits, count, *sums = row
+        if first_pass is None:  # another record stands for this panel
+            continue
+        tally, limits = tallies[bool(simulated), key], json.loads(limits or "{}")
+        tally.panels += count
+        tally.first_pass += count * bool(first_pass)
+        tally.final_pass += count * bool(good)
+        held = (count, count * vcom, count * vcom**2) if good and vcom is not None else (0, 0, 0)
+        tally.vcom.update({vcom: count} if held[0] else {})
+        for name, (panels, total, squares) in zip(
+            QUANTITIES, (held, sums[:3], sums[3:]), strict=True
+        ):
+            if panels:
+                tally.sums[name].add(panels, total, squares, limits.get(name, [None, None]))
+    return tallies
+
+
+def make_reports(source: Source, wanted: Filter) -> list[Report]:
+    """One of real panels, and one of simulated ones."""
+    tallies = _tallies(source, wanted, None)
+    return [tallies[simulated, ""].report(simulated=simulated) for simulated in (False, True)]
+
+
+def make_groups(source: Source, wanted: Filter, by: str) -> list[Group]:
+    """Each as the report of its own records. Real panels come first."""
+
+    def label(key: str | None, tally: _Tally) -> str:
+        if key is None:
+            return "(none)"
+        return {
+            "profile": f"{key[:12]} {tally.profile}",
+            "hour": f"{key.replace('T', ' ')}:00",
+        }.get(by, key)
+
+    found = sorted(
+        _tallies(source, wanted, by).items(), key=lambda item: (item[0][0], item[0][1] or "")
+    )
+    return [
+        Group(key, label(key, tally), tally.report(simulated=simulated))
+        for (simulated, key), tally in found
+    ]

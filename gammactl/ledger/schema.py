@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sqlite3
 
-from gammactl.ledger.record import COLUMNS, FORMAT_1_COLUMNS
+from gammactl.ledger.record import FORMAT_1_COLUMNS, STORED_COLUMNS
 
 APPLICATION_ID = 0x47414D4D  # "GAMM"
 
@@ -39,6 +39,8 @@ _FORMAT_2 = (
     "ALTER TABLE records ADD COLUMN rework INTEGER",
     "ALTER TABLE records ADD COLUMN vcom_source TEXT",
     "ALTER TABLE records ADD COLUMN gamma REAL",
+    "ALTER TABLE records ADD COLUMN limits TEXT",  # copied from its other rows, for quick reports
+    "CREATE INDEX records_by_time ON records (started_at)",
     *(f"CREATE TABLE {table}" for table in _FORMAT_2_TABLES),
 )
 # A new ledger takes every step, so that it cannot differ from an upgraded one.
@@ -56,7 +58,7 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
 
 def disguise(database: sqlite3.Connection) -> None:
     """Make a format 1 ledger read as the newest, on this connection only. The file is untouched."""
-    columns = [name if name in FORMAT_1_COLUMNS else f"NULL AS {name}" for name in COLUMNS]
+    columns = [name if name in FORMAT_1_COLUMNS else f"NULL AS {name}" for name in STORED_COLUMNS]
     database.execute("PRAGMA temp_store = MEMORY")
     database.execute(
         f"CREATE TEMP VIEW records AS SELECT seq, {', '.join(columns)} FROM main.records"

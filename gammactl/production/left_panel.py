@@ -11,7 +11,8 @@ from gammactl.datasheet.parts import Kind
 from gammactl.device.link import Link
 from gammactl.errors import GammactlError, RefusedError
 from gammactl.ledger.record import PASSED, Record
-from gammactl.ledger.store import Filter, Trace
+from gammactl.ledger.source import Filter
+from gammactl.ledger.store import Trace
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import Outcome
 from gammactl.production.history import History

@@ -18,7 +18,7 @@ from gammactl.errors import (
     StoppedError,
 )
 from gammactl.ledger.record import Record
-from gammactl.ledger.store import Filter
+from gammactl.ledger.source import Filter
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome

@@ -10,25 +10,13 @@ import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 import gammactl
-from gammactl.ledger.record import new_record
 from gammactl.ledger.store import Ledger
-from tests.rigs import PROGRAM, TV32, TV32_CODES, ledger_records, run, save
-
-
-def ledger_command(*words):
-    return run("--ledger", "ledger.db", "ledger", *words)
-
-
-def add_records(*all_fields):
-    with closing(Ledger("ledger.db", writable=True)) as ledger:
-        for fields in all_fields:
-            blank = new_record(station="s1", command="line", adapter="i2c:1", simulated=False)
-            ledger.store(blank._replace(**{"outcome": "burned", **fields}))
+from tests.ledger.records import add_records, ledger_command
+from tests.rigs import PROGRAM, TV32, TV32_CODES, TWO_BANKS, ledger_records, save
 
 
 def test_a_record_holds_all_that_a_factory_needs(mock):
@@ -257,14 +245,19 @@ def test_a_closed_pipe_does_not_break_off_a_burn(mock, stream):
         (["--limit", "1"], "C"),
         (["--station", "s1"], "CBA"),
         (["--station", "s2"], ""),
+        (["--operator", "op"], "A"),
+        (["--profile", "tv"], "C"),
+        (["--profile", "ABCD"], "C"),
+        (["--profile", "abc"], ""),
         (["--serial", "' OR 1=1 --"], ""),
     ],
 )
 def test_list_is_newest_first_and_filters(filters, serials):
     add_records(
-        {"serial": "A", "lot": "L1", "started_at": "2026-03-01T10:00:00.000Z"},
+        {"serial": "A", "lot": "L1", "started_at": "2026-03-01T10:00:00.000Z", "operator": "op"},
         {"serial": "B", "lot": "L1", "started_at": "2026-03-02T23:59:59.999Z", "outcome": "failed"},
-        {"serial": "C", "lot": "L2", "started_at": "2026-03-03T00:00:00.000Z"},
+        {"serial": "C", "lot": "L2", "started_at": "2026-03-03T00:00:00.000Z"}
+        | {"profile": "tv", "profile_sha256": "abcdef"},
     )
     records = ledger_command("list", "--json", *filters).json["records"]
     assert "".join(record["serial"] for record in records) == serials
@@ -287,7 +280,7 @@ def test_one_junk_serial_does_not_widen_the_list():
     from tests.terminal import Terminal
 
     add_records({"serial": "A1"}, {"serial": "x" * 200}, {"serial": "B2"})
-    assert [len(row) < 80 for row in ledger_command("list").out.splitlines()] == [1, 1, 0, 1]
+    assert [len(row) < 100 for row in ledger_command("list").out.splitlines()] == [1, 1, 0, 1]
     with Terminal("--ledger", "ledger.db", "ledger", "list") as terminal:
         terminal.exit_code()
     assert [len(row.split()) for row in terminal.text.splitlines()] == [5] * 4
@@ -297,71 +290,6 @@ def test_reading_makes_no_ledger():
     assert ledger_command("list", "--json").json["records"] == []
     assert (ledger_command("show").code, ledger_command("report").code) == (2, 0)
     assert not os.path.exists("ledger.db")
-
-
-def test_the_report_counts_panels_and_keeps_simulated_runs_apart():
-    def scan(serial, seconds, outcome="burned", **fields):
-        times = {"started_at": "2026-03-01T10:00:00.000Z"}
-        times["ended_at"] = f"2026-03-01T10:00:{seconds:06.3f}Z"
-        return {"serial": serial, "outcome": outcome, **times, **fields}
-
-    add_records(
-        scan("A", 1, vcom=380),
-        scan("B", 9, "refused", reason="no_chip"),
-        scan("B", 2, vcom=380),
-        scan("C", 9, "failed", reason="bad_cell"),
-        scan("D", 3, vcom=390),
-        scan("A", 9, "refused", reason="already_passed"),
-        scan("?", 9, "refused", reason="bad_serial"),
-        scan("E", 9, "refused", reason="no_chip"),
-        scan("C", 4, vcom=111, simulated=True),
-    )
-    real, simulated = ledger_command("report", "--json").json["reports"]
-    assert (real["simulated"], simulated["simulated"]) == (False, True)
-    assert (real["panels"], real["first_pass_yield"], real["final_yield"]) == (5, 0.4, 0.6)
-    assert real["failures"] == {"no_chip": 2, "bad_cell": 1, "already_passed": 1, "bad_serial": 1}
-    assert real["cycle_time_s"] == {"median": 2, "p95": 3, "max": 3}
-    assert (real["vcom"], simulated["vcom"]) == ({"380": 2, "390": 1}, {"111": 1})
-    real_text, simulated_text = ledger_command("report").out.split("SIMULATED")
-    assert "40.00% (2 of 5)" in real_text
-    assert re.search(r"380 +2 +\S{40}\n", real_text)
-    assert "100.00% (1 of 1)" in simulated_text
-
-
-def real_report(*filters):
-    return ledger_command("report", "--json", *filters).json["reports"][0]
-
-
-@pytest.mark.parametrize("filters", [["--lot", "L2"], ["--since", "2026-03-02"], []])
-def test_a_retest_is_no_first_pass_wherever_its_first_attempt_lies(filters):
-    first_day = {"lot": "L1", "started_at": "2026-03-01T10:00:00.000Z"}
-    second_day = {"lot": "L2", "started_at": "2026-03-02T10:00:00.000Z"}
-    add_records(
-        {"serial": "A", "outcome": "failed", "reason": "bad_cell", **first_day},
-        {"serial": "B", "outcome": "failed", "simulated": True, **first_day},
-        {"serial": "B", "outcome": "refused", "reason": "panel_not_changed", **first_day},
-        {"serial": "A", **second_day},
-        {"serial": "B", **second_day},
-        {"serial": "C", "outcome": "refused", "reason": "panel_not_changed", **second_day},
-    )
-    report = real_report(*filters)
-    assert (report["panels"], report["first_pass"], report["final_pass"]) == (2, 1, 2)
-
-
-def test_a_step_of_the_clock_does_not_reach_the_cycle_time(mock, monkeypatch):
-    times = iter(["2026-03-01T10:00:00.000Z", "2026-03-01T09:00:00.000Z"])
-    for module in ("production.recorder", "ledger.record"):
-        monkeypatch.setattr(f"gammactl.{module}.utc_now", lambda: next(times))
-    seconds = iter([100, 102.5])
-    monkeypatch.setattr(
-        "gammactl.production.recorder.time", SimpleNamespace(monotonic=lambda: next(seconds))
-    )
-    mock.json("burn-otp", TV32, "--yes")
-    (stepped,) = mock.records()
-    with closing(Ledger("ledger.db", writable=True)) as ledger:
-        ledger.store(stepped._replace(id="of format 1", duration_s=None))
-    cycle_time = mock.json("ledger", "report")["reports"][1]["cycle_time_s"]
-    assert cycle_time == {"median": 2.5, "p95": 2.5, "max": 2.5}
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "a;=cmd|x", '"=1'])
@@ -382,3 +310,37 @@ def test_export_never_replaces_the_ledger_or_another_file_unasked():
     assert ledger_command("export", "-o", "out.csv").code == 2
     assert ledger_command("export", "-o", "ledger.db", "--force").code == 2
     assert (Path("out.csv").read_text(), len(ledger_records())) == ("mine", 1)
+
+
+def test_the_wide_export_has_a_column_for_each_register(mock):
+    mock.json("burn-otp", TWO_BANKS, "--yes")
+    mock.json("burn-otp", "OUT8=100", "--yes")
+    first, second = csv.DictReader(
+        io.StringIO(ledger_command("export", "--format", "wide-csv").out)
+    )
+    assert (first["OUT2"], first["OUT2_bank1"], second["OUT2"], second["OUT8"]) == (
+        "746",
+        "741",
+        "",
+        "100",
+    )
+
+
+def test_a_profile_comes_back_from_its_hash_even_from_format_1(mock):
+    sha256 = mock.json("burn-otp", TWO_BANKS, "--yes")["profile_sha256"]
+    for forget in ("SELECT 1", "DELETE FROM profiles"):
+        _database(forget)
+        mock.json("ledger", "profile", sha256[:12], "-o", "p.yaml", "--force")
+        assert gammactl.load_profile("p.yaml").sha256 == sha256
+    assert [ledger_command("profile", text).code for text in ("0000", "xyz")] == [2, 2]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(("reason", "shown"), [(None, True), ("gamma_out_of_tolerance", False)])
+def test_the_list_shows_lot_and_vcom_where_there_is_room(reason, shown):
+    from tests.terminal import Terminal
+
+    add_records({"serial": "TV0000000001", "lot": "L42", "vcom": 385, "reason": reason})
+    with Terminal("--ledger", "ledger.db", "ledger", "list") as terminal:
+        terminal.exit_code()
+    assert ("L42" in terminal.text, len(terminal.text.splitlines())) == (shown, 2)

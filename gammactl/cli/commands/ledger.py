@@ -1,36 +1,30 @@
-"""ledger list, show, report, export and push."""
+"""ledger list, show, profile, export and push."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
-from datetime import UTC, datetime, timedelta
+from collections.abc import Iterable
 from itertools import chain
-from typing import Any
 
 import click
 
-from gammactl.cli import settings
+from gammactl.cli import ledgers, results
 from gammactl.cli.app import App
+from gammactl.cli.commands.ledger_report import report_command
 from gammactl.cli.declare import Group, force_option, output_option
-from gammactl.cli.terminal.ledger_report import show_report
-from gammactl.cli.terminal.output import SIMULATED, Piece, Styled, count, marked, shortened
+from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked, shortened
 from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
-from gammactl.errors import InputError, LedgerError, located, quoted
+from gammactl.errors import InputError, quoted
 from gammactl.ledger import export
 from gammactl.ledger.record import PASSED, Record
-from gammactl.ledger.report import make_reports
-from gammactl.ledger.store import Filter, Ledger
-from gammactl.otp.result import Outcome
+from gammactl.ledger.source import Filter, Source
 from gammactl.parsing.words import join_words
-from gammactl.production.station import ledger_path
 from gammactl.system.files import save_output
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500
-_SERIAL_WIDTH = 18
+_SERIAL_WIDTH, _LOT_WIDTH = 18, 10
+_HEADINGS = ("ID", "Started (UTC)", "Serial", "Outcome", "Lot", "VCOM", "Note")
 _VCOM_SOURCES = {
     "profile": "from the profile",
     "table": "from the per-panel table",
@@ -49,67 +43,6 @@ def ledger_command() -> None:
     """
 
 
-def _open(app: App, *, must_exist: bool = False) -> Ledger:
-    path = ledger_path(app.settings.get(settings.LEDGER))
-    ledger = app.resources.enter_context(closing(Ledger(path, writable=False)))
-    if must_exist and not ledger.exists:
-        raise LedgerError(f"there is no ledger at {path}", hint="Name the station's with --ledger")
-    if not ledger.exists:
-        app.warn(f"there is no ledger at {path} yet")
-    return ledger
-
-
-def _moment(flag: str, text: str | None, *, end: bool) -> str | None:
-    if text is None:
-        return None
-    with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(text.strip())
-        if end:
-            is_day = re.fullmatch(r"\d{4}-?\d\d-?\d\d", text.strip())
-            moment += timedelta(days=1) if is_day else timedelta(milliseconds=1)
-        moment = moment.astimezone(UTC) if moment.tzinfo else moment
-        return moment.replace(tzinfo=None).isoformat(timespec="milliseconds")
-    with located(flag):
-        raise InputError(
-            f"{quoted(text)} is not a date", hint="Write 2026-01-31 or 2026-01-31T06:00+08:00"
-        )
-
-
-def _filter(app: App, since: str | None, until: str | None, **exact: str | None) -> Filter:
-    return Filter(
-        since=_moment("--since", since, end=False),
-        before=_moment("--until", until, end=True),
-        station=app.settings.flags.get(settings.STATION.name),
-        **exact,
-    )
-
-
-def _filters(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    wanted = [
-        click.option("--serial", metavar="SERIAL", help="Only this serial."),
-        click.option("--lot", metavar="LOT", help="Only this lot."),
-        click.option("--since", metavar="DATE", help="From this day or time; UTC unless it says."),
-        click.option("--until", metavar="DATE", help="Up to and including this day or time."),
-    ]
-    if by_outcome:
-        outcomes = [outcome.value for outcome in Outcome if outcome is not Outcome.PLANNED]
-        wanted.append(
-            click.option(
-                "--outcome",
-                type=click.Choice(outcomes, case_sensitive=False),
-                metavar="OUTCOME",
-                help=f"Only this outcome: {', '.join(outcomes)}.",
-            )
-        )
-
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        for option in reversed(wanted):
-            function = option(function)
-        return function
-
-    return decorate
-
-
 def _stream_json(app: App, records: Iterable[Record]) -> None:
     others, app.result = app.json_result(), None
     app.output.stdout.write_file(export.json_object(records, others))
@@ -121,12 +54,39 @@ def _outcome(record: Record) -> Styled:
 
 def _row(record: Record) -> list[Piece]:
     note = " ".join(filter(None, ["SIMULATED" * record.simulated, record.reason]))
-    started = record.started_at[:19].replace("T", " ")
-    return [record.id[:8], started, record.serial or "-", _outcome(record), note]
+    started, vcom = (
+        record.started_at[:19].replace("T", " "),
+        "" if record.vcom is None else str(record.vcom),
+    )
+    return [
+        record.id[:8],
+        started,
+        record.serial or "-",
+        _outcome(record),
+        record.lot or "",
+        vcom,
+        note,
+    ]
+
+
+def _show_fitted(stream: Stream, rows: list[list[Piece]]) -> None:
+    """Long serials and lots are cut, and VCOM and lot are shown if there is room."""
+
+    def text(piece: Piece) -> str:
+        return piece if isinstance(piece, str) else piece.text
+
+    for row in rows:
+        row[2], row[4] = shortened(text(row[2]), _SERIAL_WIDTH), shortened(text(row[4]), _LOT_WIDTH)
+    for spare in (4, 5):
+        columns = [[len(text(row[n])) for row in rows] for n in range(len(_HEADINGS))]
+        widths = (max(len(h), *c) + 2 for h, c in zip(_HEADINGS, columns, strict=True) if any(c))
+        for row in rows if sum(widths) - 2 > stream.width else ():
+            row[spare] = ""
+    stream.table(_HEADINGS, rows)
 
 
 @ledger_command.command("list")
-@_filters(by_outcome=True)
+@ledgers.filter_options(by_outcome=True)
 @click.option(
     "--limit",
     type=click.IntRange(0, 2**31),
@@ -136,13 +96,13 @@ def _row(record: Record) -> list[Piece]:
 def list_records(app: App, limit: int | None, **filters: str | None) -> None:
     """List records, newest first.
 
-    The flag --station is a filter too, here and in report and export.
+    The flag --station is a filter too, here and in show, report and export.
 
     \b
     Example:
       gammactl ledger list --lot L42 --outcome refused
     """
-    wanted, ledger = _filter(app, **filters), _open(app)
+    ledger, wanted = ledgers.chosen(app, filters)
     if app.json:
         _stream_json(app, ledger.records(wanted, limit=limit or None))
         return
@@ -150,23 +110,20 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> None:
     total = ledger.count(wanted)
     shown = min(total, limit or total)
     rows = map(_row, ledger.records(wanted, limit=limit, in_full=False))
-    headings = ["ID", "Started (UTC)", "Serial", "Outcome", "Note"]
     if shown <= _LARGEST_LAID_OUT and app.text.is_terminal:
-        app.text.table(
-            headings, [[*r[:2], shortened(str(r[2]), _SERIAL_WIDTH), *r[3:]] for r in rows]
-        )
+        _show_fitted(app.text, list(rows))
     elif shown:  # a long serial is whole, and moves only its own row
-        app.text.long_table(headings, rows, widths=[8, 19, _SERIAL_WIDTH, 11, 0])
+        app.text.long_table(_HEADINGS, rows, widths=[8, 19, _SERIAL_WIDTH, 11, _LOT_WIDTH, 4, 0])
     if shown < total:
         app.output.stderr.line(f"The newest {shown} of {total}. For all, add --limit 0.")
     elif not total:
         app.output.stderr.line("No records.")
 
 
-def _find(ledger: Ledger, key: str) -> Record:
-    found = list(ledger.records(Filter(serial=key), limit=1))
+def _find(ledger: Source, wanted: Filter, key: str) -> Record:
+    found = list(ledger.records(wanted._replace(serial=key), limit=1))
     if not found and len(key) >= 4:
-        found = list(ledger.records(Filter(id_prefix=key.lower()), limit=2))
+        found = list(ledger.records(wanted._replace(id_prefix=key.lower()), limit=2))
     if len(found) != 1:
         raise InputError(
             f"{'more than one' if found else 'no'} record has the ID or serial {quoted(key)}",
@@ -177,7 +134,8 @@ def _find(ledger: Ledger, key: str) -> Record:
 
 @ledger_command.command("show")
 @click.argument("key", required=False, metavar="[ID|SERIAL]")
-def show_record(app: App, key: str | None) -> None:
+@ledgers.filter_options(by_outcome=True)
+def show_record(app: App, key: str | None, **filters: str | None) -> None:
     """Show one record in full.
 
     Give the start of its ID, or a serial for that panel's newest record, or nothing for the
@@ -188,10 +146,10 @@ def show_record(app: App, key: str | None) -> None:
       gammactl -a mock burn-otp OUT1=900 --serial TV000123 --yes
       gammactl ledger show TV000123
     """
-    ledger = _open(app)
-    record = _find(ledger, key) if key else next(ledger.records(limit=1), None)
+    ledger, wanted = ledgers.chosen(app, filters)
+    record = _find(ledger, wanted, key) if key else next(ledger.records(wanted, limit=1), None)
     if record is None:
-        raise InputError(f"the ledger {ledger.path} has no records", hint="Check --ledger")
+        raise InputError("there is no such record", hint="Check --ledger and the filters")
     app.report(**record.to_json())
     app.text.line(*marked(record.simulated), f"Record {record.id}")
     chip = record.part and (
@@ -235,36 +193,38 @@ def show_record(app: App, key: str | None) -> None:
         app.text.line(f"This serial has {total} records: {listing}", wrap=False)
 
 
-@ledger_command.command("report")
-@_filters(by_outcome=False)
-def report_records(app: App, **filters: str | None) -> None:
-    """Show yield, failure reasons, cycle time and the spread of VCOM.
+ledger_command.add_command(report_command)
 
-    Simulated runs are reported apart from real ones.
+
+@ledger_command.command("profile")
+@click.argument("sha256", metavar="HASH")
+@output_option
+@force_option
+def show_profile(
+    app: App, sha256: str, output: str | None, force: bool, **where: str | None
+) -> None:
+    """Print the profile that was burned under a hash.
 
     \b
     Example:
-      gammactl ledger report --lot L42
+      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --yes
+      gammactl ledger profile c3ae50aa12ca
     """
-    wanted = _filter(app, **filters)
-    real, simulated = make_reports(_open(app), wanted)
-    app.report(reports=[report.to_json() for report in (real, simulated)])
-    if real.records or not simulated.records:
-        show_report(app.text, Styled("Real panels", "bold"), real)
-    if real.records and simulated.records:
-        app.text.line()
-    if simulated.records:
-        show_report(app.text, SIMULATED, simulated)
+    from gammactl.ledger.profiles import find_profile
+
+    whole, content = find_profile(ledgers.chosen(app, where)[0], sha256)
+    app.report(profile_sha256=whole)
+    results.deliver(app, content, output, force=force)
 
 
 @ledger_command.command("export")
 @click.option(
     "--format",
     "file_format",
-    type=click.Choice(["csv", "jsonl"], case_sensitive=False),
-    help="The format. Default: jsonl for a FILE that ends so, else csv.",
+    type=click.Choice(["csv", "wide-csv", "jsonl"], case_sensitive=False),
+    help="wide-csv has a column for each register. Default: jsonl if FILE ends so, else csv.",
 )
-@_filters(by_outcome=True)
+@ledgers.filter_options(by_outcome=True)
 @output_option
 @force_option
 def export_records(
@@ -278,16 +238,19 @@ def export_records(
     Example:
       gammactl ledger export --format csv --lot L42 -o lot42.csv
     """
-    wanted, ledger = _filter(app, **filters), _open(app)
+    ledger, wanted = ledgers.chosen(app, filters)
     file_format = file_format or ("jsonl" if (output or "").endswith(".jsonl") else "csv")
     records = ledger.records(wanted, newest_first=False)
-    lines = (export.csv_lines if file_format == "csv" else export.json_lines)(records)
+    if file_format == "wide-csv":
+        lines = export.wide_csv_lines(records, ledger.registers_burned(wanted))
+    else:
+        lines = (export.csv_lines if file_format == "csv" else export.json_lines)(records)
     if output in (None, "-") and app.json:
         _stream_json(app, records)
     elif output in (None, "-"):
         app.output.stdout.write_file(lines)
     elif output is not None:
-        mark = [b"\xef\xbb\xbf"] if file_format == "csv" else []  # Excel needs it to see UTF-8
+        mark = [b"\xef\xbb\xbf"] if file_format != "jsonl" else []  # Excel needs it to see UTF-8
         save_output(output, chain(mark, map(str.encode, lines)), force=force)
         app.report(file=output)
         app.text.line(f"Wrote {output}")
@@ -307,6 +270,6 @@ def push_records(app: App, url: str) -> None:
     from gammactl.ledger.push import push, require_url
 
     require_url(url)
-    pushed = push(_open(app, must_exist=True), url)
+    pushed = push(ledgers.open_ledger(app, must_exist=True), url)
     app.report(**pushed._asdict())
     app.text.line(f"Sent {count(pushed.sent, 'record')}; {pushed.already_there} already there.")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 
-from gammactl.cli.terminal.output import Piece, Stream, count
-from gammactl.ledger.report import Report
+from gammactl.cli.terminal.output import Piece, Stream, count, shortened
+from gammactl.ledger.report import QUANTITY_NAMES, Group, Report, figure
 
 _MOST_BINS = 16
 _BAR_WIDTH = 40
@@ -49,6 +50,33 @@ def show_report(stream: Stream, title: Piece, report: Report) -> None:
         stream.table(
             ["Failure reason", ">Count"], [[r, str(n)] for r, n in report.failures.items()]
         )
+    if report.statistics:
+        stream.line()
+        stream.table(
+            ["Measured", ">Panels", ">Mean", ">Std dev", ">Low limit", ">High limit", ">Cpk"],
+            [
+                [QUANTITY_NAMES[name], str(spread.panels), *map(figure, spread[1:])]
+                for name, spread in report.statistics.items()
+            ],
+        )
     if report.vcom:
         stream.line()
         _histogram(stream, report.vcom)
+
+
+def show_groups(stream: Stream, by: str, groups: Sequence[Group]) -> None:
+    def row(group: Group) -> list[str]:
+        report = group.report
+        shares = [f"{n / report.panels:.1%}" if report.panels else "-" for n in report[3:5]]
+        return [shortened(group.label, 40), str(report.panels), *shares]
+
+    stream.line()
+    stream.table([by.capitalize(), ">Panels", ">First pass", ">Final"], list(map(row, groups)))
+    rows = [
+        [shortened(group.label, 40), QUANTITY_NAMES[name], *map(figure, (s.mean, s.stdev, s.cpk))]
+        for group in groups
+        for name, s in group.report.statistics.items()
+    ]
+    if rows:
+        stream.line()
+        stream.table([by.capitalize(), "Measured", ">Mean", ">Std dev", ">Cpk"], rows)

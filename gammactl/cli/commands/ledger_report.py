@@ -1,0 +1,44 @@
+"""ledger report."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli import ledgers
+from gammactl.cli.app import App
+from gammactl.cli.declare import command
+from gammactl.cli.terminal.ledger_report import show_groups, show_report
+from gammactl.cli.terminal.output import SIMULATED, Styled
+from gammactl.ledger.report import GROUPINGS, make_groups, make_reports
+
+
+@command("report")
+@click.option(
+    "--by",
+    type=click.Choice(GROUPINGS, case_sensitive=False),
+    metavar="GROUP",
+    help=f"Also by {', '.join(GROUPINGS)}. Days and hours are UTC.",
+)
+@ledgers.filter_options(by_outcome=False)
+def report_command(app: App, by: str | None, **filters: str | None) -> None:
+    """Show yield, failures, cycle time and the spread of VCOM and light.
+
+    Simulated runs are reported apart from real ones.
+
+    \b
+    Example:
+      gammactl ledger report --lot L42 --by operator
+    """
+    source, wanted = ledgers.chosen(app, filters)
+    reports = make_reports(source, wanted)
+    groups = make_groups(source, wanted, by) if by else []
+    app.report(reports=[report.to_json() for report in reports])
+    if by:
+        app.report(groups=[{"key": group.key, **group.report.to_json()} for group in groups])
+    for number, report in enumerate([r for r in reports if r.records] or reports[:1]):
+        if number:
+            app.text.line()
+        title = SIMULATED if report.simulated else Styled("Real panels", "bold")
+        show_report(app.text, title, report)
+        if own := [group for group in groups if group.report.simulated == report.simulated]:
+            show_groups(app.text, by or "", own)

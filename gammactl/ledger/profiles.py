@@ -1,0 +1,44 @@
+"""Gets a profile back from its hash."""
+
+from __future__ import annotations
+
+import re
+
+from gammactl.datasheet.parts import PARTS
+from gammactl.errors import InputError, quoted
+from gammactl.ledger.record import Record
+from gammactl.ledger.source import Filter, Source
+from gammactl.profile.model import Entries, Entry, Profile
+from gammactl.profile.writer import to_yaml
+
+_RECORDS_TRIED = 200
+
+
+def _rebuilt(record: Record) -> str | None:
+    """Format 1 kept no profile, but a burn's targets may be just that; the hash tells."""
+    banks: dict[int | None, Entries] = {}
+    for step in record.registers:
+        banks.setdefault(step.bank, {})[step.name] = Entry(step.target)
+    bankless: list[dict[int | None, Entries]] = [{None: entries} for entries in banks.values()]
+    for listed in (banks, *bankless):
+        if listed and record.part in PARTS:
+            profile = Profile(record.profile or "rebuilt", PARTS[record.part or ""], listed)
+            if profile.sha256 == record.profile_sha256:
+                return to_yaml(profile, ["Rebuilt from a record's targets, which have this hash"])
+    return None
+
+
+def find_profile(source: Source, given: str) -> tuple[str, str]:
+    """The whole hash, and the profile's text."""
+    if not re.fullmatch(r"[0-9a-f]{4,64}", start := given.strip().lower()):
+        raise InputError(f"{quoted(given)} is not a hash", hint="Give its first 4 or more digits")
+    found = source.profile_texts(start)
+    for record in () if found else source.records(Filter(profile=start), limit=_RECORDS_TRIED):
+        if (record.profile_sha256 or "").startswith(start) and (text := _rebuilt(record)):
+            found[record.profile_sha256 or ""] = text
+    if len(found) != 1:
+        raise InputError(
+            f"{len(found) or 'no'} profiles on record have a hash that starts with {start}",
+            hint="List the hashes with: gammactl ledger report --by profile",
+        )
+    return found.popitem()

@@ -1,0 +1,142 @@
+"""Reading records, from a station's file or from the central server alike."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+from gammactl.errors import LedgerError
+from gammactl.ledger.record import COLUMNS, Measurement, Record, from_columns
+from gammactl.otp.plan import Status, Step
+
+_BATCH = 200
+STEP_COLUMNS = ("bank", "name", "code_before", "target", "status", "writes_left", "code_after")
+
+
+class Filter(NamedTuple):
+    """Which records to take. Times are UTC in ISO form; `before` is exclusive."""
+
+    serial: str | None = None
+    lot: str | None = None
+    outcome: str | None = None
+    since: str | None = None
+    before: str | None = None
+    id_prefix: str | None = None
+    station: str | None = None
+    id: str | None = None
+    operator: str | None = None
+    profile: str | None = None
+    """Its name, or the start of its hash."""
+
+    def sql(self, table: str = "r") -> tuple[str, list[str]]:
+        tests, parameters = ["TRUE"], []
+        for name, value in self._asdict().items():
+            if value is not None:
+                test = {
+                    "since": "{0}.started_at >= ?",
+                    "before": "{0}.started_at < ?",
+                    "id_prefix": "substr({0}.id, 1, {1}) = ?",
+                    "profile": "({0}.profile = ? OR substr({0}.profile_sha256, 1, {2}) = lower(?))",
+                }.get(name, f"{{0}}.{name} = ?")
+                tests.append(test.format(table, len(value), max(len(value), 4)))
+                parameters += [value] * test.count("?")
+        return " AND ".join(tests), parameters
+
+
+EVERYTHING = Filter()
+
+
+class Dialect(NamedTuple):
+    """What differs between the two databases. `{0}` is a record's alias."""
+
+    records: str
+    order: tuple[str, ...]
+    """The columns that put records in the order in which they were made."""
+    details: str
+    """Joins the table `{0}`, as `d`, to the records `r`."""
+    profiles: str
+    seconds_between_times: str
+    time_text: str
+
+    def ordered(self, table: str, direction: str = "") -> str:
+        return ", ".join(f"{table}.{column} {direction}".strip() for column in self.order)
+
+
+class Source(ABC):
+    dialect: Dialect
+
+    @abstractmethod
+    def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
+        """Rows one by one. Parameters stand as `?`."""
+
+    def count(self, wanted: Filter = EVERYTHING) -> int:
+        where, parameters = wanted.sql()
+        sql = f"SELECT count(*) FROM {self.dialect.records} r" + f" WHERE {where}" * bool(
+            parameters
+        )
+        ((total,),) = self.query(sql, parameters)
+        return int(total)
+
+    def _details(self, table: str, columns: Sequence[str], ids: list[str]) -> dict[str, list[Any]]:
+        found: dict[str, list[Any]] = {record_id: [] for record_id in ids}
+        for record_id, *row in self.query(
+            f"SELECT r.id, {', '.join(f'd.{name}' for name in columns)}"
+            f" FROM {self.dialect.details.format(table)}"
+            f" WHERE r.id IN ({', '.join('?' * len(ids))}) ORDER BY d.position",
+            ids,
+        ):
+            found[record_id].append(row)
+        return found
+
+    def in_full(self, records: Sequence[Record]) -> list[Record]:
+        """The records with their registers and measurements."""
+        ids = [record.id for record in records]
+        steps = self._details("registers", STEP_COLUMNS, ids)
+        taken = self._details("measurements", Measurement._fields, ids)
+        try:
+            return [
+                record._replace(
+                    registers=tuple(
+                        Step(bank, name, before, target, Status(status), left, after)
+                        for bank, name, before, target, status, left, after in steps[record.id]
+                    ),
+                    measurements=tuple(Measurement(*row) for row in taken[record.id]),
+                )
+                for record in records
+            ]
+        except ValueError as error:
+            raise LedgerError(f"a record is damaged: {error}", hint="Restore a backup") from None
+
+    def records(
+        self,
+        wanted: Filter = EVERYTHING,
+        *,
+        newest_first: bool = True,
+        limit: int | None = None,
+        in_full: bool = True,
+    ) -> Iterator[Record]:
+        """Records one by one, so that a ledger of any size can be streamed."""
+        where, parameters = wanted.sql()
+        rows = self.query(
+            f"SELECT {', '.join(COLUMNS)} FROM {self.dialect.records} r WHERE {where}"
+            f" ORDER BY {self.dialect.ordered('r', 'DESC' if newest_first else 'ASC')}"
+            + ("" if limit is None else f" LIMIT {limit:d}"),
+            parameters,
+        )
+        while batch := [from_columns(row) for row in islice(rows, _BATCH)]:
+            yield from self.in_full(batch) if in_full else batch
+
+    def registers_burned(self, wanted: Filter) -> list[tuple[int | None, str]]:
+        """Each bank and register that these records have a step for."""
+        where, parameters = wanted.sql()
+        joined = self.dialect.details.format("registers")
+        rows = self.query(f"SELECT DISTINCT d.bank, d.name FROM {joined} WHERE {where}", parameters)
+        return [(bank, name) for bank, name in rows]
+
+    def profile_texts(self, start: str) -> dict[str, str]:
+        """By hash, for each hash that starts so."""
+        sql = f"SELECT sha256, content FROM {self.dialect.profiles} p"
+        rows = self.query(f"{sql} WHERE substr(sha256, 1, {len(start)}) = ?", [start])
+        return {row[0]: row[1] for row in rows}
