@@ -59,20 +59,21 @@ _gammactl_offer() {
         "line --inversion") offered='dot two-dot column row' files= ;;
         "line --before") offered='' files=any ;;
         "line --after") offered='' files=any ;;
-        "ledger ") offered='list show report profile export push' files= flags='' ;;
-        "ledger/list ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --limit' ;;
+        "ledger ") offered='list show report profile export push init' files= flags='' ;;
+        "ledger/list ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from --limit' ;;
         "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;
-        "ledger/show ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome' ;;
+        "ledger/show ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from' ;;
         "ledger/show --outcome") offered='burned unchanged refused failed interrupted' files= ;;
-        "ledger/report ") offered='' files= flags='--by --serial --lot --operator --profile --since --until' ;;
+        "ledger/report ") offered='' files= flags='--by --serial --lot --operator --profile --since --until --from' ;;
         "ledger/report --by") offered='lot operator station profile day hour' files= ;;
-        "ledger/profile ") offered='' files= flags='--output -o --force' ;;
+        "ledger/profile ") offered='' files= flags='--from --output -o --force' ;;
         "ledger/profile --output"|"ledger/profile -o") offered='' files=any ;;
-        "ledger/export ") offered='' files= flags='--format --serial --lot --operator --profile --since --until --outcome --output -o --force' ;;
+        "ledger/export ") offered='' files= flags='--format --serial --lot --operator --profile --since --until --outcome --from --output -o --force' ;;
         "ledger/export --format") offered='csv wide-csv jsonl' files= ;;
         "ledger/export --outcome") offered='burned unchanged refused failed interrupted' files= ;;
         "ledger/export --output"|"ledger/export -o") offered='' files=any ;;
-        "ledger/push ") offered='' files= flags='' ;;
+        "ledger/push ") offered='' files= flags='--all' ;;
+        "ledger/init ") offered='' files= flags='' ;;
         "profile ") offered='new check show diff plot import export fit' files= flags='' ;;
         "profile/new ") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= flags='--output -o --force' ;;
         "profile/new --output"|"profile/new -o") offered='' files=any ;;
@@ -107,9 +108,9 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--gamma|--greys|--high|--hook-timeout|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
-            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer

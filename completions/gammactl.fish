@@ -5,9 +5,9 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --gamma --greys --high --hook-timeout --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -179,6 +179,7 @@ complete -c gammactl -n '__gammactl_at /ledger' -a report -d 'Show yield, failur
 complete -c gammactl -n '__gammactl_at /ledger' -a profile -d 'Print the profile that was burned under a hash.'
 complete -c gammactl -n '__gammactl_at /ledger' -a export -d 'Write records as CSV or JSON lines, oldest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a push -d 'Send new and changed records to a PostgreSQL server.'
+complete -c gammactl -n '__gammactl_at /ledger' -a init -d 'Make or complete the tables on a PostgreSQL server, as their owner.'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l operator -x -d 'Only this operator'
@@ -186,6 +187,7 @@ complete -c gammactl -n '__gammactl_at /ledger/list' -l profile -x -d 'Only this
 complete -c gammactl -n '__gammactl_at /ledger/list' -l since -x -d 'From this day or time; UTC unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
+complete -c gammactl -n '__gammactl_at /ledger/list' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l limit -x -d 'At most this many; 0 for all'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l lot -x -d 'Only this lot'
@@ -194,6 +196,7 @@ complete -c gammactl -n '__gammactl_at /ledger/show' -l profile -x -d 'Only this
 complete -c gammactl -n '__gammactl_at /ledger/show' -l since -x -d 'From this day or time; UTC unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l by -x -a 'lot operator station profile day hour' -d 'Also by lot, operator, station, profile, day, hour'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l lot -x -d 'Only this lot'
@@ -201,6 +204,8 @@ complete -c gammactl -n '__gammactl_at /ledger/report' -l operator -x -d 'Only t
 complete -c gammactl -n '__gammactl_at /ledger/report' -l profile -x -d 'Only this profile: its name, or the start of its hash'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l since -x -d 'From this day or time; UTC unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l until -x -d 'Up to and including this day or time'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
+complete -c gammactl -n '__gammactl_at /ledger/profile' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/profile' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /ledger/profile' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l format -x -a 'csv wide-csv jsonl' -d 'wide-csv has a column for each register'
@@ -211,8 +216,10 @@ complete -c gammactl -n '__gammactl_at /ledger/export' -l profile -x -d 'Only th
 complete -c gammactl -n '__gammactl_at /ledger/export' -l since -x -d 'From this day or time; UTC unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
+complete -c gammactl -n '__gammactl_at /ledger/export' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l output -s o -x -a '(__fish_complete_path (commandline -ct))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l force -d 'Replace the file if it exists'
+complete -c gammactl -n '__gammactl_at /ledger/push' -l all -d 'Compare every record, not just new ones'
 complete -c gammactl -n '__gammactl_at /profile' -a new -d 'Write a valid, commented profile to start from.'
 complete -c gammactl -n '__gammactl_at /profile' -a check -d 'Find what would refuse a burn, and warn of an odd curve.'
 complete -c gammactl -n '__gammactl_at /profile' -a show -d 'Show a profile\'s codes, volts, rounding errors, hash and curve.'

@@ -53,7 +53,16 @@ def chosen(app: App, given: dict[str, Any]) -> tuple[Source, Filter]:
         before=_moment("--until", given.get("until"), end=True),
         station=app.settings.flags.get(settings.STATION.name),
     )
-    return open_ledger(app), wanted
+    if (url := given.get("url")) is None:
+        return open_ledger(app), wanted
+    from gammactl.ledger.server import Server, connected
+
+    return Server(app.resources.enter_context(connected(url, "read")), url), wanted
+
+
+from_option = click.option(
+    "--from", "url", metavar="URL", help="Read all stations' records from this PostgreSQL server."
+)
 
 
 def filter_options(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -79,6 +88,8 @@ def filter_options(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callab
                 help=f"Only this outcome: {', '.join(outcomes)}.",
             )
         )
+
+    wanted.append(from_option)
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         for option in reversed(wanted):

@@ -1,52 +1,31 @@
-"""Copies a station's ledger into a central PostgreSQL database.
+"""Copies a station's ledger into the central database.
 
-The server is asked what it lacks, so no mark of progress is kept that a restored or copied
-ledger could make wrong. A record changes once at most: when its burn ends.
+The server keeps a mark after each batch: the last record's ID, and those up to it that had not
+ended. A ledger that holds that record has the same records before it, even if it is a copy or was
+restored. So a push looks back only as far as its newest mark, and keeps none itself.
 """
 
 from __future__ import annotations
 
-import os
-import re
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
-from urllib.parse import unquote
 
-from gammactl.errors import InputError, LedgerError, missing_extra
-from gammactl.ledger.record import FORMAT_1_COLUMNS, Record
+from gammactl.ledger import server_tables
+from gammactl.ledger.record import COLUMNS, FORMAT_1_COLUMNS, Measurement, Record, from_columns
+from gammactl.ledger.server import connected
+from gammactl.ledger.source import STEP_COLUMNS, Filter
 from gammactl.ledger.store import Ledger
+from gammactl.otp.result import Outcome
 
 if TYPE_CHECKING:
-    from psycopg import Connection
+    from psycopg import Connection, Cursor
 
-SCHEMA_VERSION = 1
 _BATCH = 500
-_SCHEMA_LOCK = 0x47414D4D
-
-_SCHEMA = f"""
-CREATE TABLE gammactl_schema (version integer NOT NULL);
-INSERT INTO gammactl_schema VALUES ({SCHEMA_VERSION});
-CREATE TABLE gammactl_records (
-    id text PRIMARY KEY, started_at timestamptz NOT NULL, station text NOT NULL,
-    tool_version text NOT NULL, command text NOT NULL, adapter text NOT NULL,
-    simulated boolean NOT NULL, outcome text NOT NULL, ended_at timestamptz, serial text,
-    operator text, lot text, part text, address integer, die_id integer, die_rev integer,
-    profile text, profile_sha256 text, reason text, message text, vcom integer,
-    flicker double precision
-);
-CREATE INDEX ON gammactl_records (serial);
-CREATE TABLE gammactl_registers (
-    record_id text NOT NULL REFERENCES gammactl_records ON DELETE CASCADE,
-    position integer NOT NULL, bank integer, name text NOT NULL, code_before integer NOT NULL,
-    target integer NOT NULL, status text NOT NULL, writes_left integer, code_after integer,
-    PRIMARY KEY (record_id, position)
-);
-"""
 # The WHERE clause keeps a stale copy of a ledger from undoing an end that is already there.
 _UPSERT = (
     f"INSERT INTO gammactl_records ({', '.join(FORMAT_1_COLUMNS)})"
-    f" VALUES ({', '.join(['%s'] * len(FORMAT_1_COLUMNS))})"
-    " ON CONFLICT (id) DO UPDATE SET "
+    f" VALUES ({', '.join(['%s'] * len(FORMAT_1_COLUMNS))}) ON CONFLICT (id) DO UPDATE SET "
     + ", ".join(f"{name} = excluded.{name}" for name in FORMAT_1_COLUMNS[1:])
     + " WHERE gammactl_records.ended_at IS NULL RETURNING id"
 )
@@ -57,90 +36,123 @@ class Pushed(NamedTuple):
     already_there: int
 
 
-def without_password(text: str, url: str) -> str:
-    """A text with every password of the URL, and every piece that one could break into, hidden."""
-    credentials = url.partition("://")[2].rpartition("@")[0]
-    secrets = [credentials.partition(":")[2], *re.findall(r"(?i)password=([^&]*)", url)]
-    secrets += [unquote(secret) for secret in secrets]
-    pieces = [piece for secret in secrets for piece in re.split(r"[@/:?&=,\[\] ]", secret)]
-    for secret in sorted(filter(None, {*secrets, *pieces}), key=len, reverse=True):
-        text = re.sub(rf"(?<![A-Za-z0-9]){re.escape(secret)}(?![A-Za-z0-9])", "***", text)
-    return text
+def _replace_rows(
+    cursor: Cursor[Any],
+    table: str,
+    columns: Sequence[str],
+    ids: list[str],
+    rows: Iterable[Sequence[object]],
+) -> None:
+    cursor.execute(f"DELETE FROM gammactl_{table} WHERE record_id = ANY(%s)".encode(), [ids])
+    statement = f"COPY gammactl_{table} (record_id, {', '.join(columns)}) FROM STDIN"
+    with cursor.copy(statement.encode()) as copy:
+        for row in rows:
+            copy.write_row(row)
 
 
-def _prepare(server: Connection[Any]) -> None:
-    with server.transaction():
-        server.execute("SELECT pg_advisory_xact_lock(%s)", [_SCHEMA_LOCK])
-        if server.execute("SELECT to_regclass('gammactl_schema')").fetchall() == [(None,)]:
-            server.execute(_SCHEMA)
-        ((version,),) = server.execute("SELECT max(version) FROM gammactl_schema").fetchall()
-    if version != SCHEMA_VERSION:
-        raise LedgerError(
-            f"the server's tables have format {version}, and this gammactl writes {SCHEMA_VERSION}",
-            hint="Upgrade gammactl",
-        )
+class _Push:
+    def __init__(self, ledger: Ledger, server: Connection[Any], *, has_additions: bool) -> None:
+        self._ledger, self._server, self._has_additions = ledger, server, has_additions
+        self.sent = 0
 
+    def newest_mark(self) -> tuple[int, list[str]]:
+        """Where in this ledger it stands, and which records before it were still open."""
+        rows = self._ledger.query("SELECT id, seq FROM records ORDER BY seq DESC")
+        while batch := {row[0]: row[1] for row in islice(rows, _BATCH)}:
+            marks = self._server.execute(
+                "SELECT last_record_id, open_record_ids FROM gammactl_pushes"
+                " WHERE last_record_id = ANY(%s)",
+                [list(batch)],
+            ).fetchall()
+            if marks:
+                return max((batch[last], still_open) for last, still_open in marks)
+        return 0, []
 
-def _send(server: Connection[Any], records: list[Record]) -> None:
-    with server.transaction(), server.cursor() as cursor:
-        cursor.executemany(
-            _UPSERT, [record[: len(FORMAT_1_COLUMNS)] for record in records], returning=True
-        )
+    def after(self, seq: int) -> Iterator[list[Record]]:
+        sql = f"SELECT seq, {', '.join(COLUMNS)} FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
+        while rows := list(self._ledger.query(sql, [seq, _BATCH])):
+            seq = rows[-1][0]
+            yield [from_columns(row[1:]) for row in rows]
+
+    def _send_records(self, cursor: Cursor[Any], records: list[Record]) -> set[str]:
+        rows = [record[: len(FORMAT_1_COLUMNS)] for record in records]
+        cursor.executemany(_UPSERT.encode(), rows, returning=True)
         written = {row[0] for row in cursor.fetchall()}
         while cursor.nextset():
             written |= {row[0] for row in cursor.fetchall()}
-        cursor.execute("DELETE FROM gammactl_registers WHERE record_id = ANY(%s)", [list(written)])
-        with cursor.copy("COPY gammactl_registers FROM STDIN") as copy:
-            for record in records:
-                for position, step in enumerate(record.registers if record.id in written else ()):
-                    planned = (step.bank, step.name, step.before, step.target)
-                    result = (step.status.value, step.writes_left, step.after)
-                    copy.write_row((record.id, position, *planned, *result))
-
-
-def _push(ledger: Ledger, server: Connection[Any]) -> Pushed:
-    _prepare(server)
-    sent = seen = 0
-    records = ledger.records(newest_first=False, in_full=False)
-    while batch := list(islice(records, _BATCH)):
-        ended_there = dict(
-            server.execute(
-                "SELECT id, ended_at IS NOT NULL FROM gammactl_records WHERE id = ANY(%s)",
-                [[record.id for record in batch]],
-            ).fetchall()
+        steps = (
+            (record.id, position, *step[:4], step.status.value, *step[5:])
+            for record in records
+            if record.id in written
+            for position, step in enumerate(record.registers)
         )
-        due = [
-            ledger.in_full([record])[0]
-            for record in batch
-            if record.id not in ended_there or (record.ended_at and not ended_there[record.id])
-        ]
-        if due:
-            _send(server, due)
-        sent, seen = sent + len(due), seen + len(batch)
-    return Pushed(sent, seen - sent)
+        _replace_rows(cursor, "registers", ("position", *STEP_COLUMNS), list(written), steps)
+        return written
 
+    def _send_details(self, cursor: Cursor[Any], records: list[Record]) -> None:
+        records = [record for record in records if not record.is_format_1]
+        ids, names = [record.id for record in records], server_tables.DETAIL_COLUMNS
+        details = ((record.id, *(getattr(record, name) for name in names)) for record in records)
+        _replace_rows(cursor, "details", names, ids, details)
+        taken = ((r.id, n, *row) for r in records for n, row in enumerate(r.measurements))
+        _replace_rows(cursor, "measurements", ("position", *Measurement._fields), ids, taken)
+        for sha256 in sorted({record.profile_sha256 or "none" for record in records}):
+            cursor.executemany(
+                "INSERT INTO gammactl_profiles (sha256, content) VALUES (%s, %s)"
+                " ON CONFLICT DO NOTHING",
+                list(self._ledger.profile_texts(sha256).items()),
+            )
 
-def require_url(url: str) -> None:
-    if not re.match(r"postgres(ql)?://", url):
-        raise InputError(
-            "that is not a PostgreSQL URL", hint="Write postgresql://USER@HOST/DATABASE"
+    def send(self, batch: list[Record]) -> None:
+        """What the server lacks of these, in one transaction."""
+        joined = server_tables.records_sql(has_additions=self._has_additions)
+        facts = "id, ended_at IS NOT NULL, outcome, rework IS NOT NULL"
+        sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"
+        there = {
+            row[0]: row[1:] for row in self._server.execute(sql.encode(), [[r.id for r in batch]])
+        }
+
+        def is_due(record: Record) -> bool:
+            has_ended, outcome, _ = there.get(record.id, (False, None, False))
+            has_begun = outcome == Outcome.REFUSED != record.outcome
+            return outcome is None or (not has_ended and (has_begun or bool(record.ended_at)))
+
+        def lacks_details(record: Record) -> bool:
+            is_whole = bool(record.ended_at) and not record.is_format_1
+            return self._has_additions and is_whole and not there[record.id][2]
+
+        wanted = [record for record in batch if is_due(record) or lacks_details(record)]
+        if not wanted:
+            return
+        wanted = self._ledger.in_full(wanted)
+        due = list(filter(is_due, wanted))
+        with self._server.transaction(), self._server.cursor() as cursor:
+            written = self._send_records(cursor, due) if due else set()
+            if self._has_additions:
+                self._send_details(cursor, [r for r in wanted if r.id in written or not is_due(r)])
+        self.sent += len(written)
+
+    def mark(self, last: Record, still_open: list[str]) -> None:
+        self._server.execute(
+            "INSERT INTO gammactl_pushes (last_record_id, open_record_ids) VALUES (%s, %s)"
+            " ON CONFLICT (last_record_id) DO UPDATE SET open_record_ids ="
+            " excluded.open_record_ids",
+            [last.id, still_open],
         )
 
 
-def push(ledger: Ledger, url: str) -> Pushed:
-    try:
-        import psycopg
-    except ImportError:
-        raise missing_extra("ledger push", "psycopg", "postgres") from None
-    has_timeout = "connect_timeout" in url or "PGCONNECT_TIMEOUT" in os.environ
-    try:
-        with psycopg.connect(
-            url, autocommit=True, connect_timeout=None if has_timeout else 10
-        ) as db:
-            return _push(ledger, db)
-    except (psycopg.Error, ValueError) as error:
-        raise LedgerError(
-            "cannot push: " + " ".join(without_password(str(error), url).split()),
-            hint="Check the URL (percent-encode a password) and the server. Pushing again is safe",
-            kind="push",
-        ) from None
+def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = False) -> Pushed:
+    with connected(url, "push") as server:
+        has_additions = server_tables.prepare(server, warnings, may_fall_short=True)
+        work = _Push(ledger, server, has_additions=has_additions)
+        seq, open_ids = work.newest_mark() if has_additions and not compare_all else (0, [])
+        reopened = [r for key in open_ids for r in ledger.records(Filter(id=key), in_full=False)]
+        if reopened:
+            work.send(reopened)
+        open_ids = [record.id for record in reopened if not record.ended_at]
+        for batch in work.after(seq):
+            work.send(batch)
+            open_ids += [record.id for record in batch if not record.ended_at]
+            if has_additions:
+                work.mark(batch[-1], open_ids)
+    return Pushed(work.sent, ledger.count() - work.sent)

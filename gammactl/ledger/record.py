@@ -67,6 +67,10 @@ class Record(NamedTuple):
     measurements: tuple[Measurement, ...] = ()
 
     @property
+    def is_format_1(self) -> bool:
+        return self.rework is None
+
+    @property
     def limits(self) -> str | None:
         """The low and high limit of VCOM, flicker and gamma, where known, as JSON."""
         targets = {step.name: step.target for step in self.registers}

@@ -16,3 +16,17 @@ def add_records(*all_fields):
         for fields in all_fields:
             blank = new_record(station="s1", command="line", adapter="i2c:1", simulated=False)
             ledger.store(blank._replace(**{"outcome": "burned", **fields}))
+
+
+def query(url, sql):
+    import psycopg
+
+    with psycopg.connect(url, autocommit=True, client_encoding="utf8") as database:
+        cursor = database.execute(sql)
+        return cursor.fetchall() if cursor.description else None
+
+
+def pushed(url, ledger="ledger.db"):
+    result = run("--json", "--ledger", ledger, "ledger", "push", url)
+    assert result.code == 0, result.err
+    return result.json["sent"], result.json["already_there"]

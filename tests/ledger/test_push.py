@@ -1,15 +1,9 @@
-"""Against a real PostgreSQL server, started here on a socket in a temporary folder."""
+"""Pushing, to a real PostgreSQL server."""
 
-import glob
-import os
 import re
 import shutil
-import subprocess
 import sys
-import tempfile
-import uuid
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -17,49 +11,10 @@ from gammactl.ledger import push
 from gammactl.ledger.record import utc_now
 from gammactl.ledger.store import Ledger
 from gammactl.simulator.faults import Fault
+from tests.ledger.records import pushed, query
 from tests.rigs import ROOT, TV32, ledger_records, run
 
 psycopg = pytest.importorskip("psycopg")
-
-
-@pytest.fixture(scope="session")
-def server():
-    found = shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default="")
-    if not found:
-        pytest.skip("PostgreSQL is not installed")
-    programs = Path(found).resolve().parent
-    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        if user:
-            shutil.chown(folder, user)
-
-        def call(program, *words):
-            command = [programs / program, "-D", f"{folder}/data", *words]
-            subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-
-        call("initdb", "-U", "station", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
-        call("pg_ctl", "start", "-l", f"{folder}/log", "-o", f"-h '' -k {folder} -F")
-        yield f"postgresql://station@/{{}}?host={folder}"
-        call("pg_ctl", "stop", "-m", "immediate")
-
-
-@pytest.fixture
-def url(server):
-    name = f"t{uuid.uuid4().hex}"
-    query(server.format("postgres"), f"CREATE DATABASE {name}")
-    return server.format(name)
-
-
-def query(url, sql):
-    with psycopg.connect(url, autocommit=True) as database:
-        cursor = database.execute(sql)
-        return cursor.fetchall() if cursor.description else None
-
-
-def pushed(url, ledger="ledger.db"):
-    result = run("--json", "--ledger", ledger, "ledger", "push", url)
-    assert result.code == 0, result.err
-    return result.json["sent"], result.json["already_there"]
 
 
 def rewrite_last(path, **changes):
@@ -95,7 +50,7 @@ def test_a_burn_that_ends_later_is_updated_and_a_stale_copy_cannot_undo_that(moc
 def test_an_interrupted_push_leaves_whole_records_and_the_next_finishes(mock, url, monkeypatch):
     def copy_or_stop(cursor, *arguments):
         copies.append(arguments)
-        if len(copies) == 2:
+        if len(copies) == 4:
             raise KeyboardInterrupt
         return real_copy(cursor, *arguments)
 
@@ -108,6 +63,27 @@ def test_an_interrupted_push_leaves_whole_records_and_the_next_finishes(mock, ur
     assert query(url, "SELECT count(*) FROM gammactl_registers") == [(60,)]
 
 
+def test_a_push_looks_only_at_what_is_new_even_after_a_restore_or_a_copy(mock, url, monkeypatch):
+    def line(serials, ledger):
+        mock.run("line", TV32, "--yes", "--ledger", ledger, stdin="\n".join(serials))
+
+    looked_at, send = [], push._Push.send
+    monkeypatch.setattr(
+        push._Push,
+        "send",
+        lambda work, batch: looked_at.extend(r.serial for r in batch) or send(work, batch),
+    )
+    line("AB", "ledger.db")
+    pushed(url)
+    shutil.copy("ledger.db", "backup.db")
+    line("CD", "ledger.db")
+    assert (pushed(url), pushed(url)) == ((2, 2), (0, 4))
+    line("E", "backup.db")
+    assert (pushed(url, "backup.db"), "".join(looked_at)) == ((1, 2), "ABCDE")
+    query(url, "DELETE FROM gammactl_records WHERE serial = 'A'")
+    assert mock.json("ledger", "push", url, "--all")["sent"] == 1
+
+
 def test_a_ledger_that_does_not_exist_is_refused(url):
     result = run("--json", "--ledger", "typo.db", "ledger", "push", url)
     assert (result.code, result.json["error"]["message"]) == (4, "there is no ledger at typo.db")
@@ -118,6 +94,8 @@ def test_newer_tables_are_refused(mock, url):
     pushed(url)
     query(url, "UPDATE gammactl_schema SET version = 2")
     assert "Upgrade" in mock.json("ledger", "push", url, code=4)["error"]["hint"]
+    query(url, "UPDATE gammactl_schema SET version = 1; UPDATE gammactl_additions SET version = 3")
+    assert "Upgrade" in mock.json("ledger", "list", "--from", url, code=4)["error"]["hint"]
 
 
 def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):
@@ -130,7 +108,7 @@ def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):
     rig.run("line", TV32, "--yes", "--lot", "L2", stdin="C3")
     make_rig().run("line", TV32, "--yes", "--lot", "L1", stdin="D4")
     pushed(url)
-    (sql,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/ledger.md").read_text(), re.DOTALL)
+    *_, sql = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/postgresql.md").read_text(), re.DOTALL)
     reports = {
         lot: rig.json("ledger", "report", "--lot", lot)["reports"][0] for lot in ("L1", "L2")
     }

@@ -198,6 +198,7 @@ ledger_command.add_command(report_command)
 
 @ledger_command.command("profile")
 @click.argument("sha256", metavar="HASH")
+@ledgers.from_option
 @output_option
 @force_option
 def show_profile(
@@ -258,7 +259,8 @@ def export_records(
 
 @ledger_command.command("push")
 @click.argument("url", metavar="URL")
-def push_records(app: App, url: str) -> None:
+@click.option("--all", "compare_all", is_flag=True, help="Compare every record, not just new ones.")
+def push_records(app: App, url: str, compare_all: bool) -> None:
     """Send new and changed records to a PostgreSQL server.
 
     Safe to repeat and to interrupt. Keep the password in ~/.pgpass or PGPASSWORD.
@@ -267,9 +269,31 @@ def push_records(app: App, url: str) -> None:
     Example:
       gammactl ledger push postgresql://station@db.example.com/panels
     """
-    from gammactl.ledger.push import push, require_url
+    from gammactl.ledger.push import push
+    from gammactl.ledger.server import require_url
 
     require_url(url)
-    pushed = push(ledgers.open_ledger(app, must_exist=True), url)
+    warnings: list[str] = []
+    pushed = push(ledgers.open_ledger(app, must_exist=True), url, warnings, compare_all=compare_all)
+    app.warn(*warnings)
     app.report(**pushed._asdict())
     app.text.line(f"Sent {count(pushed.sent, 'record')}; {pushed.already_there} already there.")
+
+
+@ledger_command.command("init")
+@click.argument("url", metavar="URL")
+def init_server(app: App, url: str) -> None:
+    """Make or complete the tables on a PostgreSQL server, as their owner.
+
+    \b
+    Example:
+      gammactl ledger init postgresql://gammactl_owner@db.example.com/panels
+    """
+    from gammactl.ledger.server import connected
+    from gammactl.ledger.server_tables import prepare
+
+    warnings: list[str] = []
+    with connected(url, "make the tables") as server:
+        prepare(server, warnings, may_fall_short=False)
+    app.warn(*warnings)
+    app.text.line("The tables are ready.")
