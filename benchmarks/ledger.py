@@ -1,8 +1,10 @@
-"""A serial's lookup and `ledger report`, in synthetic ledgers of 100,000 and 1,000,000 records.
+"""Lookups, reports and pushes, in synthetic ledgers of 100,000 and 1,000,000 records.
 
-Run: python -m benchmarks.ledger [RECORDS]...
+Run on Linux: python -m benchmarks.ledger [RECORDS]... Set GAMMACTL_BENCHMARK_URL to an empty
+PostgreSQL database of your own to time a push too.
 """
 
+import os
 import random
 import sqlite3
 import statistics
@@ -13,47 +15,62 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from gammactl.ledger.record import STORED_COLUMNS
 from gammactl.ledger.source import Filter
 from gammactl.ledger.store import Ledger
 
 PROFILE = Path(__file__).parent.parent / "profiles/buf08630-tv32.yaml"
-# One real record, copied with other serials in scattered order; one in fifty is a failure.
-MULTIPLY = """
-WITH RECURSIVE numbers(n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers WHERE n < {count})
-INSERT INTO records SELECT n, lower(hex(randomblob(18))), started_at, station, tool_version,
-    command, adapter, 0, iif(n % 50, outcome, 'refused'), ended_at,
-    printf('P%07d', n * 7919 % {count}), operator, lot, part, address, die_id, die_rev, profile,
-    profile_sha256, iif(n % 50, NULL, 'no_chip'), message, 360 + n % 40, flicker
-    FROM records, numbers WHERE seq = 1;
-INSERT INTO registers SELECT seq, position, bank, name, code_before, target, status, writes_left,
-    code_after FROM records, (SELECT * FROM registers WHERE record_seq = 1) WHERE seq > 1;
+# One real record, copied with other serials in scattered order, 2,880 a day. One in fifty fails.
+CHANGED = {
+    "id": "lower(hex(randomblob(18)))",
+    "started_at": "strftime('%Y-%m-%dT%H:%M:%fZ', '2025-01-01', 30 * n || ' seconds')",
+    "simulated": "0",
+    "outcome": "iif(n % 50, outcome, 'refused')",
+    "reason": "iif(n % 50, NULL, 'no_chip')",
+    "serial": "printf('P%07d', (n + (n % 50 = 0)) * 7919 % {count})",
+    "lot": "'L' || (n / 5000)",
+    "vcom": "360 + abs(random()) % 40",
+    "duration_s": "5 + n % 3000 / 1000.0",
+}
+MULTIPLY = f"""
+WITH RECURSIVE numbers(n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers WHERE n < {{count}})
+INSERT INTO records (seq, {", ".join(STORED_COLUMNS)})
+    SELECT n, {", ".join(CHANGED.get(name, name) for name in STORED_COLUMNS)}
+    FROM (SELECT * FROM records WHERE seq = 1), numbers;
 """
-
-
-def seconds_of(job):
-    started = time.perf_counter()
-    job()
-    return time.perf_counter() - started
 
 
 def measure(count, folder):
     path = f"{folder}/ledger.db"
 
     def gammactl(*words):
-        command = [sys.executable, "-m", "gammactl", "--ledger", path, *words]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        command = [sys.executable, "-m", "gammactl", "--ledger", path, *map(str, words)]
+        started = time.perf_counter()
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+        if status:
+            raise SystemExit(f"{words} failed")
+        return time.perf_counter() - started, usage.ru_maxrss / 1024
 
     gammactl("-a", f"mock:{folder}/chip.json", "burn-otp", PROFILE, "--yes")
     with closing(sqlite3.connect(path)) as database:
         database.executescript(MULTIPLY.format(count=count))
     with closing(Ledger(path, writable=False)) as ledger:
-        serials = [f"P{n:07}" for n in random.Random(1).sample(range(count), 1000)]
-        lookups = [seconds_of(lambda s=s: list(ledger.records(Filter(serial=s)))) for s in serials]
-    report_s = statistics.median(seconds_of(lambda: gammactl("ledger", "report")) for _ in range(3))
-    print(
-        f"{count:9,} records: lookup median {statistics.median(lookups) * 1e3:.2f} ms,"
-        f" worst {max(lookups) * 1e3:.2f} ms; report {report_s:.2f} s"
-    )
+        started = time.perf_counter()
+        for number in random.Random(1).sample(range(count), 1000):
+            list(ledger.records(Filter(serial=f"P{number:07}")))
+        print(f"{count:,} records\n  lookup {time.perf_counter() - started:.2f} ms")
+    jobs = {
+        "report of one day": ["report", "--since", "2025-01-20", "--until", "2025-01-20"],
+        "full report": ["report"],
+    }
+    if url := os.environ.get("GAMMACTL_BENCHMARK_URL"):
+        print(f"  first push {gammactl('ledger', 'push', url)[0]:.0f} s")
+        jobs["push with nothing new"] = ["push", url]
+    for name, words in jobs.items():
+        seconds, megabytes = zip(*(gammactl("ledger", *words) for _ in range(3)), strict=True)
+        print(f"  {name} {statistics.median(seconds):.2f} s, {max(megabytes):.0f} MB")
+    seconds, megabytes = gammactl("ledger", "report", "--html", page := f"{folder}/report.html")
+    print(f"  page {seconds:.1f} s, {megabytes:.0f} MB, {os.path.getsize(page) / 1000:.0f} kB")
 
 
 if __name__ == "__main__":

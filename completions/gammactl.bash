@@ -64,8 +64,9 @@ _gammactl_offer() {
         "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;
         "ledger/show ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from' ;;
         "ledger/show --outcome") offered='burned unchanged refused failed interrupted' files= ;;
-        "ledger/report ") offered='' files= flags='--by --serial --lot --operator --profile --since --until --from' ;;
+        "ledger/report ") offered='' files= flags='--by --html --force --serial --lot --operator --profile --since --until --from' ;;
         "ledger/report --by") offered='lot operator station profile day hour' files= ;;
+        "ledger/report --html") offered='' files=any ;;
         "ledger/profile ") offered='' files= flags='--from --output -o --force' ;;
         "ledger/profile --output"|"ledger/profile -o") offered='' files=any ;;
         "ledger/export ") offered='' files= flags='--format --serial --lot --operator --profile --since --until --outcome --from --output -o --force' ;;
@@ -108,7 +109,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--meter|--meter-timeout|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

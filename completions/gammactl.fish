@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -198,6 +198,8 @@ complete -c gammactl -n '__gammactl_at /ledger/show' -l until -x -d 'Up to and i
 complete -c gammactl -n '__gammactl_at /ledger/show' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l by -x -a 'lot operator station profile day hour' -d 'Also by lot, operator, station, profile, day, hour'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l html -x -a '(__fish_complete_path (commandline -ct))' -d 'Write one self-contained page, with charts'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l operator -x -d 'Only this operator'

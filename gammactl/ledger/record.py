@@ -103,7 +103,8 @@ def from_columns(row: Sequence[Any]) -> Record:
 
 
 def new_record(*, station: str, command: str, adapter: str, simulated: bool) -> Record:
-    return Record(str(uuid.uuid4()), utc_now(), station, __version__, command, adapter, simulated)
+    known = (str(uuid.uuid4()), utc_now(), station, __version__, command, adapter, simulated)
+    return Record(*known, rework=False)
 
 
 def as_intent(steps: Iterable[Step]) -> tuple[Step, ...]:

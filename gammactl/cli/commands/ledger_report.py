@@ -6,10 +6,11 @@ import click
 
 from gammactl.cli import ledgers
 from gammactl.cli.app import App
-from gammactl.cli.declare import command
+from gammactl.cli.declare import command, force_option
 from gammactl.cli.terminal.ledger_report import show_groups, show_report
 from gammactl.cli.terminal.output import SIMULATED, Styled
 from gammactl.ledger.report import GROUPINGS, make_groups, make_reports
+from gammactl.system.files import require_writable, save_output
 
 
 @command("report")
@@ -19,8 +20,12 @@ from gammactl.ledger.report import GROUPINGS, make_groups, make_reports
     metavar="GROUP",
     help=f"Also by {', '.join(GROUPINGS)}. Days and hours are UTC.",
 )
+@click.option("--html", metavar="FILE", help="Write one self-contained page, with charts.")
+@force_option
 @ledgers.filter_options(by_outcome=False)
-def report_command(app: App, by: str | None, **filters: str | None) -> None:
+def report_command(
+    app: App, by: str | None, html: str | None, force: bool, **filters: str | None
+) -> None:
     """Show yield, failures, cycle time and the spread of VCOM and light.
 
     Simulated runs are reported apart from real ones.
@@ -29,12 +34,24 @@ def report_command(app: App, by: str | None, **filters: str | None) -> None:
     Example:
       gammactl ledger report --lot L42 --by operator
     """
+    if html:
+        require_writable(html, force=force)
     source, wanted = ledgers.chosen(app, filters)
     reports = make_reports(source, wanted)
     groups = make_groups(source, wanted, by) if by else []
     app.report(reports=[report.to_json() for report in reports])
     if by:
         app.report(groups=[{"key": group.key, **group.report.to_json()} for group in groups])
+    if html:
+        from gammactl.ledger.page import html_page
+
+        groups = groups if by else make_groups(source, wanted, "lot")
+        save_output(
+            html, [html_page(source, wanted, reports, by or "lot", groups).encode()], force=force
+        )
+        app.report(file=html)
+        app.text.line(f"Wrote {html}")
+        return
     for number, report in enumerate([r for r in reports if r.records] or reports[:1]):
         if number:
             app.text.line()

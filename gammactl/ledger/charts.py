@@ -1,0 +1,120 @@
+"""The report's charts, as inline SVG."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from html import escape
+
+from gammactl.ledger.report import Spread, figure
+from gammactl.ledger.trends import Trend
+from gammactl.parsing.text import printable
+
+_TOP, _BOTTOM, _LEFT = 14, 170, 52
+_MOST_REASONS = 10
+
+
+def text(value: object, longest: int = 80) -> str:
+    """Users' text, or any other, as text."""
+    shown = printable(str(value))
+    return escape(shown if len(shown) <= longest else shown[: longest - 1] + "\u2026")
+
+
+def _svg(title: str, width: int, height: int, shapes: Iterable[str]) -> str:
+    opening = f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{text(title)}">'
+    caption = f"<figcaption>{text(title, 200)}</figcaption>"
+    return f"<figure>{caption}{opening}{''.join(shapes)}</svg></figure>"
+
+
+def _label(x: float, y: float, words: object, anchor: str = "middle") -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{text(words, 30)}</text>'
+
+
+def _line(x1: float, y1: float, x2: float, y2: float, kind: str) -> str:
+    return f'<path class="{kind}" d="M{x1:.1f} {y1:.1f}L{x2:.1f} {y2:.1f}"/>'
+
+
+def _bar(x: float, y: float, width: float, height: float) -> str:
+    return f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}"/>'
+
+
+def pareto(failures: Mapping[str, int]) -> str:
+    reasons = list(failures.items())
+    if others := sum(count for _, count in reasons[_MOST_REASONS:]):
+        reasons[_MOST_REASONS:] = [("all others", others)]
+    total, so_far, shapes, path = sum(failures.values()), 0, [], []
+    for row, (reason, count) in enumerate(reasons):
+        y, so_far = 6 + 24 * row, so_far + count
+        path.append(f"{190 + 540 * so_far / total:.1f},{y + 9}")
+        shapes += [
+            _label(182, y + 13, reason, "end"),
+            _bar(190, y, max(540 * count / total, 1), 18),
+        ]
+        shapes += [
+            _label(800, y + 13, f"{count:,}", "end"),
+            _label(856, y + 13, f"{so_far / total:.0%}", "end"),
+        ]
+    shapes.append(f'<polyline class="sum" points="{" ".join(path)}"/>')
+    return _svg("Failures by reason, with their running share", 860, 10 + 24 * len(reasons), shapes)
+
+
+def control_chart(name: str, trend: Trend) -> str:
+    means, right = [point.mean for point in trend.points], 790
+    low, high = min([*means, *(trend.control or ())]), max([*means, *(trend.control or ())])
+    margin = (high - low) / 12 or 1
+
+    def y(value: float) -> float:
+        return _BOTTOM - (_BOTTOM - _TOP) * (value - low + margin) / (high - low + 2 * margin)
+
+    def x(number: int) -> float:
+        return _LEFT + (right - _LEFT) * (number + 0.5) / len(means)
+
+    shapes = [
+        _line(_LEFT, _BOTTOM, right, _BOTTOM, "axis"),
+        _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis"),
+    ]
+    for value in dict.fromkeys((low, high)):
+        shapes.append(_label(_LEFT - 6, y(value) + 4, figure(value), "end"))
+    levels = [("mean", trend.centre), *zip(("LCL", "UCL"), trend.control or (), strict=False)]
+    for word, value in levels:
+        shapes.append(
+            _line(_LEFT, y(value), right, y(value), "axis" if word == "mean" else "limit")
+        )
+        shapes.append(_label(right + 4, y(value) + 4, word, "start"))
+    places = [(x(number), y(mean)) for number, mean in enumerate(means)]
+    shapes.append(f'<polyline points="{" ".join(f"{a:.1f},{b:.1f}" for a, b in places)}"/>')
+    for (a, b), point in zip(places, trend.points, strict=True):
+        look = 'class="drift" r="4"' if point.is_drift else 'r="2.2"'
+        tip = f"<title>{text(point.time)}: {figure(point.mean)}</title>"
+        shapes.append(f'<circle {look} cx="{a:.1f}" cy="{b:.1f}">{tip}</circle>')
+    for number, anchor in {len(means) - 1: "end", len(means) // 2: "middle", 0: "start"}.items():
+        shapes.append(_label(x(number), _BOTTOM + 16, trend.points[number].time, anchor))
+    each = "one result" if trend.size == 1 else f"the mean of {trend.size:,} results"
+    drifts = sum(point.is_drift for point in trend.points)
+    verdict = f"DRIFT at {drifts} of them, in red" if drifts else "no drift"
+    verdict = verdict if trend.control else "too few or too alike for control limits"
+    return _svg(f"{name} over time (UTC); each point is {each}: {verdict}", 860, 192, shapes)
+
+
+def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: Spread) -> str:
+    limits = [limit for limit in (spread.low, spread.high) if limit is not None]
+    low, high = min([*bins, *limits]) - 2 * width, max([*bins, *limits]) + 2 * width
+
+    def x(value: float) -> float:
+        return 16 + 268 * (value - low) / (high - low)
+
+    shapes, tallest = [_line(10, _BOTTOM, 290, _BOTTOM, "axis")], max(bins.values())
+    for middle, count in bins.items():
+        height = max((_BOTTOM - _TOP - 8) * count / tallest, 1)
+        shapes.append(
+            _bar(x(middle - width / 2), _BOTTOM - height, max(0.9 * (x(width) - x(0)), 1), height)
+        )
+    for limit in limits:
+        shapes += [
+            _line(x(limit), _TOP, x(limit), _BOTTOM, "limit"),
+            _label(x(limit), 10, figure(limit)),
+        ]
+    shapes += [
+        _label(10, _BOTTOM + 16, figure(low), "start"),
+        _label(290, _BOTTOM + 16, figure(high), "end"),
+    ]
+    return _svg(f"{name}; the tallest bar is {tallest:,}", 300, 192, shapes)

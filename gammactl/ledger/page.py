@@ -1,0 +1,120 @@
+"""The report as one HTML file that loads nothing and runs nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from gammactl.ledger import charts, trends
+from gammactl.ledger.charts import text
+from gammactl.ledger.record import utc_now
+from gammactl.ledger.report import QUANTITY_NAMES, Group, Report, figure
+from gammactl.ledger.source import Filter, Source
+from gammactl.version import __version__
+
+_MOST_GROUPS = 400
+_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Panel programming report</title><style>
+body { font: 14px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 900px;
+  margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere; print-color-adjust: exact }
+h1 { margin: 0 } h2 { border-bottom: 2px solid; margin-top: 28px } h3 { margin: 22px 0 6px }
+h2, h3 { break-after: avoid } figure, tr { break-inside: avoid }
+section + section { break-before: page }
+.simulated h2 { background: #ffe066; padding: 4px 8px } .note, figcaption { color: #556070 }
+.cards, .row { display: flex; flex-wrap: wrap; gap: 10px } .row figure { flex: 0 1 290px }
+.cards div { flex: 1 1 130px; background: #f1f4f8; padding: 8px 12px }
+b { display: block; font-size: 22px }
+table { border-collapse: collapse; width: 100% } th, td { padding: 3px 8px; text-align: right }
+tr { border-bottom: 1px solid #dde2e9 } tr > :first-child { text-align: left }
+figure { margin: 8px 0 } svg { width: 100%; fill: #2f6fb0 } text { font-size: 12px; fill: #1c2430 }
+polyline { fill: none; stroke: #2f6fb0 } .sum { stroke: #1c2430 } .axis { stroke: #98a2b0 }
+.limit { stroke: #c62828; stroke-dasharray: 5 4 } .drift { fill: #c62828 }
+</style>"""
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{text(heading)}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{text(cell)}</td>' for cell in row)}</tr>" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _yields(report: Report) -> list[str]:
+    passes = (report.first_pass, report.final_pass)
+    return [f"{good / report.panels:.2%}" if report.panels else "-" for good in passes]
+
+
+def _groups(by: str, groups: list[Group], names: list[str]) -> Iterator[str]:
+    def row(group: Group) -> list[object]:
+        spreads = [group.report.statistics.get(name) for name in names]
+        cells = [figure(n) for s in spreads for n in ((s.mean, s.cpk) if s else (None, None))]
+        return [group.label, f"{group.report.panels:,}", *_yields(group.report), *cells]
+
+    yield f"<h3>Yield by {text(by)}</h3>"
+    if len(groups) > _MOST_GROUPS:
+        yield f'<p class="note">The last {_MOST_GROUPS} of {len(groups):,} are shown.</p>'
+    measured = [heading for name in names for heading in (QUANTITY_NAMES[name], "Cpk")]
+    headings = [by.capitalize(), "Panels", "First pass", "Final", *measured]
+    yield _table(headings, map(row, groups[-_MOST_GROUPS:]))
+
+
+def _measured(source: Source, wanted: Filter, report: Report) -> Iterator[str]:
+    spreads, simulated = report.statistics, report.simulated
+    yield "<h3>Measurements</h3>"
+    yield _table(
+        ["", "Panels", "Mean", "Std dev", "Low limit", "High limit", "Cpk"],
+        ([QUANTITY_NAMES[n], f"{s.panels:,}", *map(figure, s[1:])] for n, s in spreads.items()),
+    )
+    for name in [name for name in spreads if name != "flicker"]:
+        trend = trends.trend(source, wanted, name, simulated=simulated)
+        yield charts.control_chart(QUANTITY_NAMES[name], trend)
+    yield '<div class="row">'
+    for name, spread in spreads.items():
+        bins, width = trends.histogram(source, wanted, name, spread, simulated=simulated)
+        yield charts.histogram_chart(QUANTITY_NAMES[name], bins, width, spread)
+    yield "</div>"
+
+
+def _section(
+    source: Source, wanted: Filter, report: Report, by: str, groups: list[Group]
+) -> Iterator[str]:
+    if report.simulated:
+        yield '<section class="simulated"><h2>SIMULATED panels: no real chip was programmed</h2>'
+    else:
+        yield "<section><h2>Real panels</h2>"
+    cycle = f"{report.cycle_time_s.median:.2f} s" if report.cycle_time_s else "-"
+    cards = zip(
+        ("Panels", "First-pass yield", "Final yield", "Median cycle time", "Records"),
+        (f"{report.panels:,}", *_yields(report), cycle, f"{report.records:,}"),
+        strict=True,
+    )
+    boxes = "".join(f"<div>{name}<b>{value}</b></div>" for name, value in cards)
+    yield f'<div class="cards">{boxes}</div>'
+    if own := [group for group in groups if group.report.simulated == report.simulated]:
+        yield from _groups(by, own, list(report.statistics))
+    if report.failures:
+        yield "<h3>Failures</h3>" + charts.pareto(report.failures)
+    if report.statistics:
+        yield from _measured(source, wanted, report)
+    yield "</section>"
+
+
+def html_page(
+    source: Source, wanted: Filter, reports: list[Report], by: str, groups: list[Group]
+) -> str:
+    chosen = [f"{name} {value}" for name, value in wanted._asdict().items() if value is not None]
+    parts = [
+        _HEAD,
+        "<h1>Panel programming report</h1>",
+        f'<p class="note">Records: {text(", ".join(chosen) or "all", 600)}.'
+        f" Made by gammactl {__version__} at {utc_now()[:16].replace('T', ' ')} UTC.</p>",
+    ]
+    for report in [report for report in reports if report.records] or reports[:1]:
+        parts += _section(source, wanted, report, by, groups)
+    parts.append(
+        '<p class="note">UCL and LCL are three sigma from the mean, by the moving range. Drift is'
+        " two points running beyond them, one beyond 4.5 sigma, or 13 in a row on one side of the"
+        " mean. Dashed lines in a histogram are the"
+        " limits.</p></html>\n"
+    )
+    return "\n".join(parts)

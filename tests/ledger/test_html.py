@@ -1,0 +1,86 @@
+import os
+import random
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from gammactl.ledger.trends import drifting
+from scripts.report_picture import chromium, fill
+from tests.ledger.records import add_records, ledger_command, pushed
+
+HOSTILE = '</td></svg><img src=x onerror=alert(1)>"&'
+
+
+def page(*options):
+    assert ledger_command("report", "--html", "r.html", "--force", *options).code == 0
+    return Path("r.html").read_text(encoding="utf-8")
+
+
+def test_users_text_stays_text_and_simulated_panels_stay_apart():
+    add_records(
+        {"lot": HOSTILE, "outcome": "failed", "reason": HOSTILE},
+        {"lot": HOSTILE, "simulated": True, "vcom": 380},
+    )
+    html = page("--lot", HOSTILE)
+    real, simulated = html.split("SIMULATED")
+    assert (html.count("&lt;/td&gt;&lt;/svg&gt;&lt;img"), "380" in real, "380" in simulated) == (
+        4,
+        False,
+        True,
+    )
+    assert not re.search(r"<(img|script|link)|url\(|https?:", html)
+
+
+@pytest.mark.parametrize(("step", "said"), [(0, "no drift"), (12, "DRIFT")])
+def test_drift_is_marked_and_noise_is_not(step, said):
+    chance = random.Random(3)
+    add_records(*({"vcom": round(chance.gauss(385, 4)) + step * (n > 25)} for n in range(40)))
+    html = page()
+    assert (f"each point is one result: {said}" in html, 'class="drift"' in html) == (
+        True,
+        bool(step),
+    )
+
+
+def test_an_empty_ledger_gives_a_page_and_many_groups_a_bounded_one(monkeypatch):
+    assert "Real panels" in page()
+    monkeypatch.setattr("gammactl.ledger.page._MOST_GROUPS", 3)
+    add_records(*({"lot": f"{n}{'x' * 190}"} for n in range(5)))
+    assert ("The last 3 of 5" in page(), "x" * 80 in page()) == (True, False)
+
+
+def test_the_server_gives_the_same_page(url):
+    fill("ledger.db", 150)
+    pushed(url)
+    assert page("--from", url).partition("<section")[2] == page().partition("<section")[2]
+
+
+@pytest.mark.slow
+def test_chromium_draws_and_prints_it():
+    if not (shutil.which("chromium") or os.environ.get("CI")):
+        pytest.skip("Chromium is not installed")
+    from matplotlib.image import imread
+
+    fill("ledger.db", 300)
+    add_records({"lot": HOSTILE})
+    page()
+    shown = chromium(Path("r.html"), "--dump-dom")
+    assert (shown.count("<svg"), "<img" in shown, shown.count("<section")) == (6, False, 2)
+    chromium(Path("r.html"), "--window-size=960,1900", "--screenshot=r.png")
+    pixels = (imread("r.png")[..., :3] * 255).round()
+    for colour in (
+        (0x2F, 0x6F, 0xB0),
+        (0xC6, 0x28, 0x28),
+        (0xFF, 0xE0, 0x66),
+    ):  # data, drift, SIMULATED
+        assert (pixels == colour).all(axis=2).sum() > 300
+    chromium(Path("r.html"), "--print-to-pdf=r.pdf")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", Path("r.pdf").read_bytes())) <= 4
+
+
+def test_few_full_charts_of_pure_noise_show_drift():
+    chance = random.Random(1)
+    charts = [[chance.gauss(0, 1) for _ in range(120)] for _ in range(500)]
+    assert sum(any(drifting(chart, 0, (-3, 3))) for chart in charts) < 0.03 * len(charts)
