@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import click
 
-from gammactl.cli.declare import is_common
+from gammactl.cli.declare import help_record, is_common
 from gammactl.cli.root import root
 
 NOTICE = "Generated from the command line by: python -m scripts.generate"
@@ -48,7 +48,7 @@ class Entry(NamedTuple):
 
     def option_help(self) -> list[tuple[str, str]]:
         context = click.Context(self.command)
-        return [record for option in self.options if (record := option.get_help_record(context))]
+        return [record for option in self.options if (record := help_record(option, context))]
 
 
 def all_commands(command: click.Command = root, path: tuple[str, ...] = ()) -> list[Entry]:

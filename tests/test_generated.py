@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from scripts.generate import generated_files
-from tests.rigs import ROOT, save
+from tests.rigs import ROOT, run, save
 
 COMPLETIONS = ROOT / "completions"
 # What is typed before Tab, and what the line must then be.
@@ -79,3 +79,7 @@ def test_the_man_page_renders_without_a_warning():
     )
     assert shown.stderr == ""
     assert "gammactl -a mock gain -3" in shown.stdout
+
+
+def test_no_range_notation_reaches_a_reader():
+    assert "<=x" not in (ROOT / "docs/commands.md").read_text() + run("ledger", "list", "-h").out

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -58,6 +59,12 @@ def is_common(parameter: click.Parameter) -> bool:
     return isinstance(parameter, SettingOption) and parameter.setting in settings.COMMON
 
 
+def help_record(option: click.Option, context: click.Context) -> tuple[str, str] | None:
+    """Without click's `[0<=x<=9]`; a value out of range is told the range."""
+    record = option.get_help_record(context)
+    return record and (record[0], re.sub(r"\s*\[[^][]*\bx[<>]=?[^][]*\]$", "", record[1]))
+
+
 class _WithCommonOptions(click.Command):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -66,7 +73,7 @@ class _WithCommonOptions(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         is_root = ctx.parent is None
         own = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
-        records = [p.get_help_record(ctx) for p in own if is_root or not is_common(p)]
+        records = [help_record(p, ctx) for p in own if is_root or not is_common(p)]
         if isinstance(self, click.Group):
             self.format_commands(ctx, formatter)
         with formatter.section("Options (before or after the command)" if is_root else "Options"):
