@@ -125,7 +125,12 @@ _gammactl() {
     # COMP_WORDS is split at : and =, which adapters and values hold.
     read -a typed <<<"${line}x"
     local current=${typed[${#typed[@]} - 1]%x} word
+    if [[ $current == --*=* ]]; then
+        typed[${#typed[@]} - 1]=${current%%=*} current=${current#*=}
+        typed+=(x)
+    fi
     _gammactl_walk "${typed[@]:1:${#typed[@]} - 2}"
+    [[ $files == buses && $current == mock:* ]] && current=${current#mock:} files=any offered=
     if [[ $files == buses ]]; then
         for word in /dev/i2c-*; do [[ -e $word ]] && offered="$offered i2c:${word#*-}"; done
     fi

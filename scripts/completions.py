@@ -124,7 +124,12 @@ _gammactl() {{
     # COMP_WORDS is split at : and =, which adapters and values hold.
     read -a typed <<<"${{line}}x"
     local current=${{typed[${{#typed[@]}} - 1]%x}} word
+    if [[ $current == --*=* ]]; then
+        typed[${{#typed[@]}} - 1]=${{current%%=*}} current=${{current#*=}}
+        typed+=(x)
+    fi
     _gammactl_walk "${{typed[@]:1:${{#typed[@]}} - 2}}"
+    [[ $files == buses && $current == mock:* ]] && current=${{current#mock:}} files=any offered=
     if [[ $files == buses ]]; then
         for word in /dev/i2c-*; do [[ -e $word ]] && offered="$offered i2c:${{word#*-}}"; done
     fi
@@ -164,7 +169,14 @@ _gammactl() {{
     local -a found described=(
 {summaries}
     )
-    _gammactl_walk "${{(@Q)words[2,CURRENT-1]}}"
+    local -a before=("${{(@Q)words[2,CURRENT-1]}}")
+    if [[ $current == --*=* ]]; then
+        before+=(${{current%%=*}})
+        compset -P 1 '*='
+        current=$PREFIX
+    fi
+    _gammactl_walk "${{before[@]}}"
+    [[ $files == buses ]] && compset -P 'mock:' && files=any offered=
     found=(${{${{(M)described:#${{command:+/$command}}/*}}#${{command:+/$command}}/}})
     found=(${{found:#[a-z-]##/*}})
     if [[ -z $option && $current != -* && -n $found ]]; then
@@ -186,7 +198,7 @@ _gammactl "$@"
 
 
 _FISH_FILES = {
-    "any": "(__fish_complete_path (commandline -ct))",
+    "any": "(__fish_complete_path (__gammactl_value))",
     "yaml": "(__gammactl_profiles)",
     "buses": "(__gammactl_buses)",
 }
@@ -220,11 +232,18 @@ function __gammactl_at
     test "$command" = "$argv[1]"
 end
 
+function __gammactl_value
+    commandline -ct | string replace -r -- '^--[^=]*=' ''
+end
+
 function __gammactl_profiles
-    __fish_complete_path (commandline -ct) | string match -r -- '^.*(?:/|\\.ya?ml)(?:\\t.*)?$'
+    __fish_complete_path (__gammactl_value) | string match -r -- '^.*(?:/|\\.ya?ml)(?:\\t.*)?$'
 end
 
 function __gammactl_buses
+    if set -l file (__gammactl_value | string replace -rf -- '^mock:' '')
+        __fish_complete_path "$file" | string replace -r '^' mock:
+    end
     for bus in /dev/i2c-*
         string replace /dev/i2c- i2c: $bus
     end
