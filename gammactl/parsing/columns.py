@@ -109,6 +109,12 @@ class Columns:
         return [f"{c.heading.place}: column {c.label} is not used" for c in self.open]
 
 
+def is_spare(heading: str) -> bool:
+    """No heading, or a remark's: where the rest of a split number would go unseen."""
+    words = words_of(heading)
+    return not words or bool(words & _REMARKS)
+
+
 def is_remark(column: Column) -> bool:
     return bool(column.words & _REMARKS)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
 from gammactl.errors import InputError, Problem, Problems, RefusedError, quoted
-from gammactl.parsing.columns import Columns, unread_rows
+from gammactl.parsing.columns import Columns, is_spare, unread_rows
 from gammactl.parsing.names import looks_like_register, parse_register, renumbered
 from gammactl.parsing.table import (
     Row,
@@ -64,8 +64,8 @@ def _assignments(table: Table, headings: Row, row: Row, names: dict[int, str]) -
     for index, name in names.items():
         heading, cell = headings[index].text, row[index]
         following = index + 1
-        unheaded = following < len(row) and not headings[following].text
-        if unheaded and is_split_decimal(table, cell.text, row[following].text):
+        spare = following < len(row) and is_spare(headings[following].text)
+        if spare and is_split_decimal(table, cell.text, row[following].text):
             raise split_decimal_error(cell, row[following])
         unit = unit_of(heading) if without_unit(heading) != heading and name != GAIN else None
         require_intact_hex(table, cell, unit)

@@ -20,6 +20,7 @@ def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
         ("serial,VCOM\nA1,380\nA1,381", "t.csv:3: the serial 'A1' is given twice"),
         ("serial,VCOM\nA1,6", "t.csv:2: '6' could be volts"),
         ("serial,VCOM (V)\nA1,6,2", "decimal comma"),
+        ("serial,VCOM (V),Notes\nA1,6,95", "decimal comma"),
         ("serial,VCOM,OUT1 (code)\nA1,6,900", "t.csv:2: '6' could be volts"),
         ("serial,OUT1,Best VCOM\nA1,900,390", "'Best VCOM' looks like a register's"),
         ("serial,VCOM (V)\nA1,6.1\nB2,0.000", "t.csv:3: VCOM is 0"),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Part, Supply
 from gammactl.errors import InputError, Problems, listed, quoted
-from gammactl.parsing.columns import Column, Columns, is_number, two_readings, unread_rows
+from gammactl.parsing.columns import Column, Columns, is_number, is_spare, two_readings, unread_rows
 from gammactl.parsing.names import parse_register, renumbered
 from gammactl.parsing.table import (
     Row,
@@ -123,13 +123,9 @@ class _Importer:
             return Assignment(cell.place, name, cell.text)
         unit, following = self._unit(column, row), column.position + 1
         if unit == "V" and following < len(row):
-            is_spare = words_of(self._layout.headings[following].text) <= {
-                "note",
-                "notes",
-                "comment",
-            }
-            is_spare &= all(other.position != following for other in self._columns)
-            if is_spare and is_split_decimal(self._table, cell.text, row[following].text):
+            spare = is_spare(self._layout.headings[following].text)
+            spare &= all(other.position != following for other in self._columns)
+            if spare and is_split_decimal(self._table, cell.text, row[following].text):
                 self.problems.add(cell.place, str(split_decimal_error(cell, row[following])))
         with self.problems.at(cell.place):
             require_intact_hex(self._table, cell, unit)

@@ -223,3 +223,10 @@ def test_any_table_gives_a_result_or_our_own_error(rows, delimiter):
     line = ["-a", "mock", "line", ROOT / "profiles/buf08630-tv32.yaml", "--per-panel", "t.csv"]
     assert run(*fit).code in (0, 2)
     assert run(*line).code in (2, 4)
+
+
+@pytest.mark.parametrize("heading", ["Notes", "Remarks", "Comments"])
+def test_a_decimal_comma_does_not_hide_in_the_remarks(heading):
+    table = save("t.csv", f"Name,Voltage (V),{heading}\nOUT1,14,95\nOUT2,12,5")
+    result = run("profile", "import", table, "--part", "BUF08630", "--vs", "16")
+    assert (result.code, "decimal comma" in result.err) == (2, True)
