@@ -114,7 +114,7 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
     columns = Columns(headings, rows, skip=[serial_at, *positions])
     for index, (place, heading) in enumerate(headings):
         if index not in (serial_at, *positions) and re.search(
-            r"(?i)v.?com|out.?[0-9]|gain", heading
+            r"(?i)v.?com|(?<![a-z])(?:v?out.?[0-9]|gain)", heading
         ):
             problems.add(
                 place,

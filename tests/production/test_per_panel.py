@@ -79,3 +79,8 @@ def test_numbers_that_are_not_used_are_named(mock):
             "2: column number 4 is not used",
         )
     ]
+
+
+def test_a_word_that_merely_contains_a_registers_name_is_no_register(mock):
+    table = save("t.csv", "serial,VCOM (code),Tested again,Layout 2\nA1,390,no,left")
+    assert shift(mock, "A1", "--per-panel", table) == [None]
