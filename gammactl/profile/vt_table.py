@@ -10,7 +10,7 @@ from gammactl.errors import InputError, Problems, quoted
 from gammactl.parsing.columns import Column, Columns, is_index, is_number, two_readings, unread_rows
 from gammactl.parsing.table import Cell, Row, Table, is_summary, read_table, unit_of, words_of
 from gammactl.parsing.text import tidy
-from gammactl.parsing.values import is_no_value, parse_number
+from gammactl.parsing.values import is_no_value, parse_number, parse_volts
 
 _VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvrms", "mvpp", "vlc"}
 _LIGHT_WORDS = {"luminance", "lum", "lv", "nit", "nits", "cd", "brightness"}
@@ -131,9 +131,10 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
 
 def _point(volts: Cell, light: Cell, scale: float) -> Point:
     number, has_unit = re.subn(r"(?i) ?m?v$", "", tidy(volts.text))
-    swing = parse_number(number) * (
-        (0.001 if "m" in volts.text.lower() else 1) if has_unit else scale
-    )
+    swing = parse_number(number)
+    if swing > 0 and ("m" in volts.text.lower() if has_unit else scale != 1):
+        is_plain = re.fullmatch(r"[0-9.,]+", number)
+        swing = parse_volts(f"{number} mV") if is_plain else swing / 1000
     luminance = parse_number(light.text.removesuffix("%"))
     if swing < 0:
         raise InputError(f"{quoted(volts.text)} is negative", hint="Give the swing from the centre")

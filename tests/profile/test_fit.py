@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 
 import gammactl
+from gammactl.errors import InputError
+from gammactl.parsing.table import Cell
+from gammactl.profile import vt_table
 from tests.parsing.sheets import save_workbook
 from tests.rigs import run, save
 
@@ -196,3 +199,12 @@ def test_it_never_writes_what_profile_check_refuses():
     assert run("profile", "check", "p.yaml").code == 0
     for options in (["--black", 9], ["--black", 5, "--white", 1]):
         assert run_fit(CONTROL, *options).code == 2
+
+
+def test_millivolts_that_may_hold_a_thousands_separator_are_refused():
+    def swing(text):
+        return vt_table._point(Cell("t:2", text), Cell("t:2", "5"), 0.001)[0]
+
+    assert (swing("1500"), swing("1.5e3"), swing("1.5 V")) == (1.5, 1.5, 1.5)
+    with pytest.raises(InputError, match="thousands"):
+        swing("1,500")
