@@ -6,7 +6,6 @@ from typing import Literal, Protocol
 
 from gammactl.errors import GammactlError
 
-WHITE = 255
 FLICKER_GREY = 127
 INVERSIONS = ("dot", "two-dot", "column", "row")
 

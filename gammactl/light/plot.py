@@ -11,11 +11,11 @@ from gammactl.light.ramp import Ramp
 FORMATS = ("csv", "png", "svg")
 
 
-def file_format(path: str, formats: tuple[str, ...] = FORMATS) -> str:
+def file_format(path: str) -> str:
     """Raises for a file that could not be written, before any reading is spent on it."""
     ending = os.path.splitext(path)[1].lower().lstrip(".")
-    if ending not in formats:
-        endings = listed((f".{name}" for name in formats), "or")
+    if ending not in FORMATS:
+        endings = listed((f".{name}" for name in FORMATS), "or")
         raise InputError(f"{path} does not say the format", hint=f"End it in {endings}")
     if ending != "csv":
         try:
