@@ -1,0 +1,42 @@
+"""Files as releases stored them. They are never made anew; a new format gets a new file."""
+
+import json
+import shutil
+
+from tests.rigs import ROOT, TV32, run
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+def copy_of(name):
+    return str(shutil.copy(FIXTURES / name, name))
+
+
+def test_a_ledger_of_format_2_opens_whole():
+    exported = run("--ledger", copy_of("ledger-format-2.db"), "ledger", "export", "--json")
+    lines = (FIXTURES / "ledger-format-2.jsonl").read_text().splitlines()
+    for record, line in zip(exported.json["records"], lines, strict=True):
+        assert json.loads(line).items() <= record.items()
+
+
+def test_a_mock_file_of_format_2_still_holds_its_burned_panel():
+    adapter = f"mock:{copy_of('mock-format-2.json')}"
+    stored = json.loads((FIXTURES / "mock-format-2.json").read_text())
+    read = run("-a", adapter, "--json", "read").json["registers"]
+    assert {name: row["code"] for name, row in read.items()} == stored["staged"]
+    assert run("-a", adapter, "measure", "--meter", "mock").code == 0
+
+
+def test_a_profile_of_format_1_keeps_its_hash():
+    shown = run("--json", "profile", "show", copy_of("profile-format-1.yaml")).json
+    assert shown["profile_sha256"] == (
+        "af35ee742877461674618346b51d00758bbc4c6fc2ce0c00a2c046bd77c2616b"
+    )
+
+
+def test_a_station_file_of_format_1_runs_its_line():
+    station = ["--config", copy_of("station-format-1.yaml")]
+    run(*station, "line", TV32, "--yes", stdin="junk\nTV000001\n")
+    passed, refused = run("--ledger", "ledger.db", "ledger", "list", "--json").json["records"]
+    assert (passed["station"], passed["outcome"]) == ("line2-station1", "burned")
+    assert (passed["registers"][0]["bank"], refused["reason"]) == (0, "bad_serial")
