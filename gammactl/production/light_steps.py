@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes
@@ -15,6 +16,8 @@ from gammactl.light.adjusting import Goal, calibrate_chip, with_codes
 from gammactl.light.optics import Optics
 from gammactl.light.pairs import used_pairs
 from gammactl.light.ramp import LightError, Ramp, read_ramp
+from gammactl.otp.plan import Plan, Step
+from gammactl.production.history import History
 from gammactl.production.recorder import Recorder
 from gammactl.profile.model import Entry, Profile
 from gammactl.system import signals
@@ -35,9 +38,14 @@ class LightSteps:
         self._shared, self.tuning, self.goal = shared, asked, goal
         self.unsettled = [self._vcom] if asked else []
         """The registers whose codes only the light will tell."""
-        if goal and goal.taps:
-            curves = [used_pairs(self._part, shared.codes(bank))[1:-1] for bank in shared.banks]
-            self.unsettled += [name for pairs in curves for pair in pairs for name in pair.names]
+        self.unsettled += [name for bank in shared.banks for name in self._movable(bank)]
+
+    def _movable(self, bank: int | None) -> list[str]:
+        """The outputs that calibrating this bank decides."""
+        if not (self.goal and self.goal.taps):
+            return []
+        inner = used_pairs(self._part, self._shared.codes(bank))[1:-1]
+        return [name for pair in inner for name in pair.names]
 
     def _window(self, asked: Tuning, in_force: Codes) -> tuning.Window:
         return tuning.make_window(self._part, self._vcom, in_force, asked.low, asked.high)
@@ -62,6 +70,24 @@ class LightSteps:
         window = self._window(self.tuning, tuning.live_limits(chip) | codes)
         start = window.nearest(codes.get(self._vcom, (window.low + window.high) // 2))
         return profile.overridden({self._vcom: Entry(start)})
+
+    def burned_calibration(self, chip: Chip, plan: Plan, history: History) -> Codes:
+        """The calibrated codes that the chip stores from this serial's burn under this profile."""
+        bank = self._bank(chip, plan.profile)
+        names = self._movable(bank)
+
+        def movable(steps: Iterable[Step]) -> list[Step]:
+            return [step for step in steps if step.name in names and bank in (None, step.bank)]
+
+        steps = movable(plan.steps)
+        stored = {step.name: step.before for step in steps}
+        is_calibrated = any(step.before != step.target for step in steps) and any(
+            record.profile_sha256 == self._shared.sha256
+            and record.gamma is not None
+            and {step.name: step.target for step in movable(record.registers)} == stored
+            for record in history.records
+        )
+        return stored if is_calibrated else {}
 
     def _note(self, recorder: Recorder, *taken: Measurement) -> None:
         meter = self._optics.meter.identity if self._optics.meter else None
@@ -88,9 +114,22 @@ class LightSteps:
             *(Measurement("luminance", point.luminance, point.grey) for point in ramp.points),
         )
 
+    def _passing_ramp(self, chip: Chip, codes: Codes, goal: Goal) -> Ramp | None:
+        live.write(chip, codes)
+        try:
+            ramp = read_ramp(self._optics.luminance, goal.greys, goal.criteria)
+        except LightError as error:
+            if error.kind != "ramp_falling":  # the one fault that other codes may cure
+                raise
+            return None
+        return ramp if ramp.passed else None
+
     def _judge(
-        self, chip: Chip, codes: Codes, goal: Goal, recorder: Recorder
+        self, chip: Chip, codes: Codes, burned: Codes, goal: Goal, recorder: Recorder
     ) -> tuple[Codes, str | None]:
+        if burned and (kept := self._passing_ramp(chip, burned, goal)):
+            self._note_ramp(kept, goal, recorder)  # calibrating again would burn the meter's noise
+            return burned, None
         try:
             if goal.taps:
                 moved, ramp, _, note = calibrate_chip(chip, self._optics, codes, goal)
@@ -105,8 +144,13 @@ class LightSteps:
         self._note_ramp(ramp, goal, recorder)
         return moved, note
 
-    def run(self, chip: Chip, profile: Profile, recorder: Recorder, warnings: list[str]) -> Profile:
-        """The profile to burn, whose light has passed. The live state is left as found."""
+    def run(
+        self, chip: Chip, profile: Profile, burned: Codes, recorder: Recorder, warnings: list[str]
+    ) -> Profile:
+        """The profile to burn, whose light has passed. The live state is left as found.
+
+        `burned` is the chip's earlier calibration, if any. It is kept if its ramp passes.
+        """
         bank = self._bank(chip, profile)
         self._optics.new_panel()
         try:
@@ -119,7 +163,8 @@ class LightSteps:
                         tuned = self._tune(chip, self.tuning, recorder)
                         profile = profile.overridden({self._vcom: Entry(tuned)})
                     if self.goal:
-                        moved, note = self._judge(chip, profile.codes(bank), self.goal, recorder)
+                        start = profile.codes(bank)
+                        moved, note = self._judge(chip, start, burned, self.goal, recorder)
                         profile = with_codes(profile, bank, moved)
                         warnings += filter(None, [note])
                 if chip.differing(profile.codes(bank), may_latch=True):

@@ -150,9 +150,10 @@ class Line:
 
         if shift.light:
             profile = shift.light.starting_from(chip, profile)
-            checked_plan(profile)  # light takes seconds, so first fail whatever can fail without it
+            plan = checked_plan(profile)  # light takes seconds, so first fail what can without it
+            burned = shift.light.burned_calibration(chip, plan, history)
             recorder.store_scan()
-            profile = shift.light.run(chip, profile, recorder, self._warnings)
+            profile = shift.light.run(chip, profile, burned, recorder, self._warnings)
         return chip, checked_plan(profile)
 
     def _history(self, serial: str) -> History:

@@ -147,3 +147,21 @@ def test_a_slow_panel_is_refused_until_it_is_given_time(mock):
     mock.json("mock", "new", "--lag", 0.3)
     assert shift(mock, "A1", "--tune", "--meter", "mock") == ["tune_slow"]
     assert shift(mock, "A1", "--tune", "--meter", "mock", "--settle", 2) == [None]
+
+
+@pytest.mark.parametrize("serial", "ABCDEF")
+def test_rework_keeps_a_burned_calibration_whose_ramp_passes(mock, serial):
+    assert shift(mock, f"Z\n{serial}", *CALIBRATE) == [None, None]
+    assert shift(mock, serial, *CALIBRATE, "--rework") == [None]
+    record = mock.records()[-1]
+    outputs = {step.status for step in record.registers if step.name.startswith("OUT")}
+    assert (outputs, abs(record.gamma - 2.2) < 0.2) == ({"unchanged"}, True)
+
+
+@pytest.mark.parametrize(("first", "target"), [(CALIBRATE, ["--gamma", 2.6]), (MEASURE, [])])
+def test_rework_calibrates_a_curve_that_fails_or_was_never_calibrated(mock, first, target):
+    mock.json("mock", "new", "--spread", 2)
+    assert shift(mock, "A1", *first) == [None]
+    before = mock.stored()
+    assert shift(mock, "A1", *CALIBRATE, *target, "--rework") == [None]
+    assert any(mock.stored()[name] != before[name] for name in ("OUT2", "OUT3"))
