@@ -221,3 +221,16 @@ def test_a_panel_is_done_once_all_the_shifts_registers_are_burned(make_rig):
     rig.json("burn-otp", "VCOM=390", "--serial", "A1", "--yes")
     assert shift(rig, "A1") == ["already_passed"]
     assert shift(rig, "A1\nA1", profile=TWO_BANKS) == [None, "already_passed"]
+
+
+def test_a_table_that_upsets_the_curve_is_warned_of_at_the_start(mock):
+    save("t.csv", "serial,OUT2 (code)\nA1,600\nB2,747\nC3,600")
+    err = " ".join(mock.run("line", TV32, "-y", "--per-panel", "t.csv", stdin="").err.split())
+    assert "per-panel values of A1, C3: order: OUT3 674 is above OUT2 600" in err
+    assert "B2" not in err
+
+
+def test_a_table_of_many_bad_rows_gets_few_warnings(mock):
+    save("t.csv", "serial,OUT2 (code)\n" + "".join(f"P{n},{600 + n}\n" for n in range(50)))
+    err = " ".join(mock.run("line", TV32, "-y", "--per-panel", "t.csv", stdin="").err.split())
+    assert (err.count("per-panel values of"), "and 43 more: more warnings" in err) == (6, True)

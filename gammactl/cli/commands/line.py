@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 
 import click
 
@@ -23,14 +24,40 @@ from gammactl.production.light_steps import LightSteps, Tuning
 from gammactl.production.line import Line, PanelResult, Shift
 from gammactl.production.per_panel import read_per_panel
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
-from gammactl.profile.model import Entries, Profile
+from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.system import signals
 
 _LINE_GREYS = 9
+_MOST_LISTED = 5
 
 
 def _own_registers(per_panel: Mapping[str, Entries] | None) -> set[str]:
     return {name for entries in (per_panel or {}).values() for name in entries}
+
+
+def _table_shape_warnings(profile: Profile, per_panel: Mapping[str, Entries]) -> list[str]:
+    """What the table's values make unusual in a curve, beyond what the profile's own do."""
+    known = {problem.message for problem in shape_warnings(profile)}
+    outputs = profile.part.names(Kind.GAMMA)
+
+    @cache  # a large table repeats its codes
+    def faults(own: tuple[tuple[str, int], ...]) -> list[str]:
+        found = shape_warnings(profile.overridden(entries_from(dict(own))))
+        return list(dict.fromkeys(p.message for p in found if p.message not in known))
+
+    def named(serials: list[str]) -> str:
+        more = len(serials) - _MOST_LISTED
+        return ", ".join(serials[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+    by_fault: dict[str, list[str]] = {}
+    for serial, entries in per_panel.items():
+        for fault in faults(tuple((n, e.code) for n, e in entries.items() if n in outputs)):
+            by_fault.setdefault(fault, []).append(serial)
+    every = list(by_fault.items())
+    warnings = [f"per-panel values of {named(who)}: {what}" for what, who in every[:_MOST_LISTED]]
+    if rest := list(dict.fromkeys(serial for _, who in every[_MOST_LISTED:] for serial in who)):
+        warnings.append(f"per-panel values of {named(rest)}: more warnings of these kinds")
+    return warnings
 
 
 def _refuse_idle_flags(app: App, *, tunes: bool, measures: bool, calibrates: bool) -> None:
@@ -87,7 +114,7 @@ def _make_shift(app: App, path: str) -> Shift:
     per_panel = None
     if table:
         per_panel, warnings = read_per_panel(table, profile.part, profile.supply)
-        app.warn(*warnings)
+        app.warn(*warnings, *_table_shape_warnings(profile, per_panel))
     light = _light_steps(app, profile, _own_registers(per_panel))
     tuning = light and light.tuning
     every = [*profile.banks.values(), *(per_panel or {}).values()]
