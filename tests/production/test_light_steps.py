@@ -165,3 +165,20 @@ def test_rework_calibrates_a_curve_that_fails_or_was_never_calibrated(mock, firs
     before = mock.stored()
     assert shift(mock, "A1", *CALIBRATE, *target, "--rework") == [None]
     assert any(mock.stored()[name] != before[name] for name in ("OUT2", "OUT3"))
+
+
+@pytest.mark.parametrize(
+    ("options", "needed"),
+    [
+        ([], ["--tune", "--measure"]),
+        (["--tune"], ["--measure"]),
+        (["--measure"], ["--tune"]),
+        (CALIBRATE, []),
+    ],
+)
+def test_a_station_files_idle_limits_are_warned_of(mock, options, needed):
+    save("gammactl.yaml", "version: 1\nmeter: mock\ngamma: 2.2\ntolerance: 0.2\nmax-flicker: 9\n")
+    result = mock.run("line", TV32, "--yes", *options, stdin="A1")
+    err = " ".join(result.err.split())
+    assert [flag for flag in ("--tune", "--measure") if f"checked. Add {flag}" in err] == needed
+    assert (result.code, "tolerance (gammactl.yaml:4" in err) == (0, "--measure" in needed)

@@ -72,10 +72,29 @@ def _refuse_idle_flags(app: App, *, tunes: bool, measures: bool, calibrates: boo
                 raise InputError(f"--{setting.name} does nothing without {needs}", hint="Add that")
 
 
+def _warn_of_idle_limits(app: App, *, tunes: bool, measures: bool) -> None:
+    """A station file or a variable may serve other commands too, so its limits are not refused."""
+    for limits, is_used, what, needs in (
+        ((settings.MAX_FLICKER,), tunes, "flicker", "--tune"),
+        ((settings.GAMMA, settings.TOLERANCE, settings.MAX_ERROR), measures, "ramp", "--measure"),
+    ):
+        idle = [
+            f"{setting.name} ({given.source})"
+            for setting in limits
+            if (given := app.settings.given(setting)) and given.source != "default"
+        ]
+        if idle and not is_used:
+            app.warn(
+                f"no panel's {what} is measured, so {', '.join(idle)} will not be checked."
+                f" Add {needs}"
+            )
+
+
 def _light_steps(app: App, profile: Profile, per_panel: set[str]) -> LightSteps | None:
     tunes, calibrates = app.settings.value(settings.TUNE), app.settings.value(settings.CALIBRATE)
     measures = calibrates or app.settings.value(settings.MEASURE)
     _refuse_idle_flags(app, tunes=tunes, measures=measures, calibrates=calibrates)
+    _warn_of_idle_limits(app, tunes=tunes, measures=measures)
     if not (tunes or measures):
         return None
     optics = instruments.open_optics(app, profile.main_vcom, for_ramp=measures)
