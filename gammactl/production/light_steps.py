@@ -58,22 +58,27 @@ class LightSteps:
         if self._optics.meter:
             self._optics.meter.prepare()
 
-    @staticmethod
-    def _bank(chip: Chip, profile: Profile) -> int | None:
-        return chip.bank if chip.bank in profile.banks else next(iter(profile.banks))
+    def _bank(self, selected: int | None) -> int | None:
+        """The profile's bank whose light is read."""
+        return selected if selected in self._shared.banks else next(iter(self._shared.banks))
+
+    def calibrated_in(self, bank: int | None, selected: int | None) -> list[str]:
+        """The outputs that calibration decides in this bank of the chip."""
+        seen = self._bank(selected)
+        return self._movable(seen) if seen in (None, bank) else []
 
     def starting_from(self, chip: Chip, profile: Profile) -> Profile:
         """The profile with a VCOM inside the window to start from."""
         if self.tuning is None:
             return profile
-        codes = profile.codes(self._bank(chip, profile))
+        codes = profile.codes(self._bank(chip.bank))
         window = self._window(self.tuning, tuning.live_limits(chip) | codes)
         start = window.nearest(codes.get(self._vcom, (window.low + window.high) // 2))
         return profile.overridden({self._vcom: Entry(start)})
 
     def burned_calibration(self, chip: Chip, plan: Plan, history: History) -> Codes:
         """The calibrated codes that the chip stores from this serial's burn under this profile."""
-        bank = self._bank(chip, plan.profile)
+        bank = self._bank(chip.bank)
         names = self._movable(bank)
 
         def movable(steps: Iterable[Step]) -> list[Step]:
@@ -151,7 +156,7 @@ class LightSteps:
 
         `burned` is the chip's earlier calibration, if any. It is kept if its ramp passes.
         """
-        bank = self._bank(chip, profile)
+        bank = self._bank(chip.bank)
         self._optics.new_panel()
         try:
             with live.kept(chip) as keeper:

@@ -10,7 +10,7 @@ from gammactl.simulator.faults import Fault
 from gammactl.simulator.panel import make_unit
 from tests.models.konica import konica
 from tests.production.shifts import shift
-from tests.rigs import TV32, TV32_CODES, save
+from tests.rigs import TV32, TV32_CODES, TWO_BANKS, save
 
 MEASURE = ("--measure", "--meter", "mock")
 CALIBRATE = ("--tune", "--calibrate", "--taps", "0,96,192,255", "--meter", "mock")
@@ -182,3 +182,16 @@ def test_a_station_files_idle_limits_are_warned_of(mock, options, needed):
     err = " ".join(result.err.split())
     assert [flag for flag in ("--tune", "--measure") if f"checked. Add {flag}" in err] == needed
     assert (result.code, "tolerance (gammactl.yaml:4" in err) == (0, "--measure" in needed)
+
+
+@pytest.mark.parametrize(("bank", "out2"), [(0, ["calibrated", "741"]), (1, ["746", "calibrated"])])
+def test_the_opening_table_shows_the_codes_of_the_bank_that_is_not_calibrated(mock, bank, out2):
+    mock.json("bank", bank)
+    err = mock.run("line", TWO_BANKS, "--yes", *CALIBRATE, stdin="A1").err
+    rows = {words[0]: words[1:] for words in map(str.split, err.splitlines()) if words}
+    assert [word for word in rows["OUT2"] if word.isdecimal() or word == "calibrated"] == out2
+    (record,) = mock.records()
+    burned = {(step.bank, step.name): step.after for step in record.registers}
+    assert str(burned[1 - bank, "OUT2"]) == out2[1 - bank]
+    assert rows["VCOM"] == ["tuned", "tuned"]
+    assert burned[0, "VCOM"] == burned[1, "VCOM"] == record.vcom

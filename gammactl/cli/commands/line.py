@@ -171,13 +171,15 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     rows = []
     names = [name for codes in banks.values() for name in codes]
     varying = dict.fromkeys(_own_registers(shift.per_panel), "per panel")
-    for name in shift.light.unsettled if shift.light else ():
-        varying[name] = "tuned" if name == profile.main_vcom else "calibrated"
+    if shift.light and shift.light.tuning:
+        varying[profile.main_vcom] = "tuned"
     for name in part.in_order([*names, *varying]):
         row = [name]
-        for codes in banks.values():
+        for bank, codes in banks.items():
             if name in varying:
                 row += [varying[name], ""]
+            elif shift.light and name in shift.light.calibrated_in(bank, selected):
+                row += ["calibrated", ""]
             elif name in codes:
                 volts = volts_text(part, name, codes[name], profile.supply)
                 row += [code_text(name, codes[name]), volts]
