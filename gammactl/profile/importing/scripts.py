@@ -77,6 +77,8 @@ def _commands(path: str, content: str) -> Iterator[tuple[str, list[str]]]:
         place, line = f"{path}:{line}", line + text.count("\n") + 1
         text = re.sub(r"(?:^|\s)#.*|\\\n|[0-9]?>+ ?&?\S+", " ", text)
         text = re.sub(r"\$\{?(\w+)\b(?!:)\}?", lambda m: variables.get(m[1], m[0]), text)
+        if re.fullmatch(r"\s*exit(\s+[^\s;&|]+)?\s*", text):
+            return
         for command in re.split(r";|&&|\|\|", text):
             try:
                 words = shlex.split(command)

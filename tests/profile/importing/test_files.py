@@ -130,3 +130,9 @@ def test_every_export_imports_as_the_same_codes(form, path, bank):
 def test_another_format_is_named_with_what_can_be_read(content, what):
     result = run_import(content, *NAMES)
     assert (result.code, what in result.err, "gammactl reads" in result.err) == (2, True, True)
+
+
+def test_a_script_ends_at_a_plain_exit_but_not_at_one_for_errors():
+    lines = [f"i2cset -y 1 0x74 {pointer} 0x02 0x00 i" for pointer in range(3)]
+    script = f"{lines[0]} || exit 1\n{lines[1]}\nexit 0\n{lines[2]}\n"
+    assert codes(script) == {"OUT1": 512, "OUT2": 512}
