@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 from gammactl.datasheet import limits
@@ -82,9 +81,14 @@ def tune(chip: Chip, window: Window, method: Method) -> Tuned:
     try:
         tuned = method(chip, window, found[window.register])
         live.write(chip, {window.register: tuned.code})
-    except BaseException:
-        with signals.deferred(), suppress(GammactlError):
-            chip.write(found, latch=True)
+    except BaseException as cause:
+        try:
+            with signals.deferred():
+                chip.write(found, latch=True)
+        except GammactlError:
+            if isinstance(cause, GammactlError):
+                lost = f"{window.register} could not be put back to {found[window.register]}"
+                cause.hint = f"{cause.hint}.\n{lost}" if cause.hint else lost
         raise
     return tuned
 

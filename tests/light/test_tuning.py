@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from gammactl.simulator.faults import Fault
 from tests.models.konica import konica
 from tests.rigs import save
 
@@ -136,3 +137,10 @@ def test_ctrl_c_puts_vcom_back(mock):
 def test_a_tuning_that_cannot_start_changes_nothing(make_rig, wiretap, words, said):
     result = make_rig("i2c").run("tune", *words)
     assert (result.code, said in result.err, wiretap.data_writes()) == (2, True, [])
+
+
+def test_a_vcom_that_cannot_be_put_back_is_named(mock):
+    mock.json("write", "VCOM=333")
+    mock.arm(Fault.UNPLUGGED, at=25)  # after the first step of VCOM
+    result = mock.run("tune", *WINDOW, "--meter", "mock")
+    assert (result.code, "VCOM could not be put back to 333" in result.err) == (3, True)
