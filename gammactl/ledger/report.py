@@ -19,6 +19,9 @@ PASSED_SQL = "{0}.outcome IN ('burned', 'unchanged')"
 # The scanned panel was not in the fixture, was not touched, or is done. All else costs a retest.
 _NOT_AN_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed", "refused_by_hook")
 _IS_ATTEMPT = f"coalesce({{0}}.reason, '') NOT IN {_NOT_AN_ATTEMPT}"
+# A record's roles, as bits: it stands for its panel, which passed at once; it gives a quantity.
+_STANDS, _FIRST_PASS = 1, 2
+_GIVES = {name: 4 << place for place, name in enumerate(QUANTITIES)}
 
 
 class CycleTime(NamedTuple):
@@ -149,26 +152,46 @@ def _records_sql(dialect: Dialect, wanted: Filter, by: str | None) -> tuple[str,
 
 
 def _panels_sql(dialect: Dialect, wanted: Filter, by: str | None) -> tuple[str, list[str]]:
-    """A panel stands for its last burn in the group, or for its last attempt if none burned."""
+    """Records by their roles, which are what each one says for its panel in the group.
+
+    The yields go by the last burn, or by the last attempt if none burned. Each quantity comes
+    from the last record that has it; VCOM only from a pass, of a panel that ends up good.
+    """
     (where, parameters), (where_too, _) = wanted.sql("r"), wanted.sql("o")
     others = f"FROM {dialect.records} o WHERE o.serial = r.serial"
     attempts = f"{others} AND o.simulated = r.simulated AND {_IS_ATTEMPT.format('o')}"
-    ours, theirs = (f"({t}.outcome <> 'refused', {dialect.ordered(t)})" for t in "ro")
     keys = " = ".join(f"coalesce({_key(dialect, by, table)}, '')" for table in "ro")
-    first = f"(SELECT {PASSED_SQL.format('o')} {attempts} ORDER BY {dialect.ordered('o')} LIMIT 1)"
-    good = PASSED_SQL.format("r")
+    in_group = f"{attempts} AND {where_too} AND {keys}"
+    good, good_too = PASSED_SQL.format("r"), PASSED_SQL.format("o")
+    ours, theirs = (f"({t}.outcome <> 'refused', {dialect.ordered(t)})" for t in "ro")
+    outranked = f"SELECT 1 {in_group} AND {theirs} > {ours}"
+    first = f"(SELECT {good_too} {attempts} ORDER BY {dialect.ordered('o')} LIMIT 1)"
+    latest = {
+        q: f"r.{q} IS NOT NULL AND NOT EXISTS ({outranked} AND o.{q} IS NOT NULL)"
+        for q in QUANTITIES[1:]
+    }
+    latest["vcom"] = (
+        f"{good} AND NOT EXISTS ({outranked} AND {good_too} AND o.vcom IS NOT NULL)"
+        f" AND (SELECT {good_too} {in_group} AND o.outcome <> 'refused'"
+        f" ORDER BY {dialect.ordered('o', 'DESC')} LIMIT 1)"
+    )
+    gives = " + ".join(f"CASE WHEN {latest[q]} THEN {_GIVES[q]} ELSE 0 END" for q in QUANTITIES)
+    alone = _STANDS + sum(_GIVES.values())
     # Most panels have one record, which the index on serial shows without reading any.
-    first_pass = f"""CASE
+    roles = f"""CASE
         WHEN NOT EXISTS (SELECT 1 {others} AND o.{dialect.order[-1]} <> r.{dialect.order[-1]})
-            THEN {good}
-        WHEN NOT EXISTS (SELECT 1 {attempts} AND {where_too} AND {keys} AND {theirs} > {ours})
-            THEN {first} END"""
+            THEN CASE WHEN {good} THEN {alone + _FIRST_PASS} ELSE {alone} END
+        ELSE {gives} + CASE
+            WHEN EXISTS ({outranked}) THEN 0
+            WHEN {first} THEN {_STANDS + _FIRST_PASS}
+            ELSE {_STANDS} END
+        END"""
     sums = ", ".join(f"count(r.{q}), sum(r.{q}), sum(r.{q} * r.{q})" for q in QUANTITIES[1:])
     return (
-        f"SELECT r.simulated, {_key(dialect, by, 'r')}, {first_pass}, {good}, r.vcom, r.limits,"
+        f"SELECT r.simulated, {_key(dialect, by, 'r')}, {roles}, {good}, r.vcom, r.limits,"
         f" count(*), {sums} FROM {dialect.records} r WHERE {where} AND {_IS_ATTEMPT.format('r')}"
         " GROUP BY 1, 2, 3, 4, 5, 6",
-        parameters * 2,
+        parameters * (roles.count(in_group) + 1),
     )
 
 
@@ -186,19 +209,21 @@ def _tallies(
         elif ms is not None and ms >= 0:  # format 1 has only two times, of a clock that may step
             tally.milliseconds[ms] += count
     for row in source.query(*_panels_sql(source.dialect, wanted, by)):
-        simulated, key, first_pass, good, vcom, limits, count, *sums = row
-        if first_pass is None:  # another record stands for this panel
+        simulated, key, roles, good, vcom, limits, count, *sums = row
+        if not roles:  # other records say everything about this panel
             continue
         tally, limits = tallies[bool(simulated), key], json.loads(limits or "{}")
-        tally.panels += count
-        tally.first_pass += count * bool(first_pass)
-        tally.final_pass += count * bool(good)
-        held = (count, count * vcom, count * vcom**2) if good and vcom is not None else (0, 0, 0)
+        if roles & _STANDS:
+            tally.panels += count
+            tally.first_pass += count * bool(roles & _FIRST_PASS)
+            tally.final_pass += count * bool(good)
+        holds = good and vcom is not None and roles & _GIVES["vcom"]
+        held = (count, count * vcom, count * vcom**2) if holds else (0, 0, 0)
         tally.vcom.update({vcom: count} if held[0] else {})
         for name, (panels, total, squares) in zip(
             QUANTITIES, (held, sums[:3], sums[3:]), strict=True
         ):
-            if panels:
+            if panels and roles & _GIVES[name]:
                 tally.sums[name].add(panels, total, squares, limits.get(name, [None, None]))
     return tallies
 

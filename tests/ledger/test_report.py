@@ -7,7 +7,7 @@ import pytest
 
 from gammactl.ledger.record import Measurement
 from gammactl.ledger.store import Ledger
-from tests.ledger.records import add_records, ledger_command
+from tests.ledger.records import add_records, ledger_command, pushed
 from tests.rigs import TV32
 
 
@@ -128,3 +128,45 @@ def test_each_group_is_the_report_of_its_own_records(by, filters):
         (3, 2, 2),
     ]
     assert "66.7%" in ledger_command("report", "--by", by).out
+
+
+@pytest.fixture(params=["file", "server"])
+def report_of(request):
+    """Stores records a minute apart, and reports on lot L1 from either database."""
+    url = request.getfixturevalue("url") if request.param == "server" else None
+
+    def report(*records):
+        for minute, fields in enumerate(records):
+            add_records({"lot": "L1", "started_at": f"2026-03-01T10:{minute:02}:00.000Z", **fields})
+        if url:
+            pushed(url)
+        source = ["--from", url] if url else []
+        found = real_report("--lot", "L1", *source)
+        groups = ledger_command("report", "--json", "--by", "lot", *source).json["groups"]
+        assert groups[0] == {"key": "L1", **found}
+        return found
+
+    return report
+
+
+def test_a_later_record_without_a_quantity_leaves_the_earlier_value(report_of):
+    report = report_of(
+        *(lit("A", 380, 2.1), lit("B", 370, 2.0, limits=(1, 3)), lit("C", 390, 2.3, flicker=1.5)),
+        lit("B", 385, 2.2),
+        {"serial": "C"},
+        {"serial": "A", "vcom": 382, "measurements": (Measurement("vcom", 382, None, 350, 410),)},
+        lit("C", 400, 2.39, lot="L2"),
+    )
+    assert (report["panels"], report["first_pass"], report["final_pass"]) == (3, 3, 3)
+    assert report["vcom"] == {"382": 1, "385": 1, "390": 1}
+    vcom, flicker, gamma = report["statistics"].values()
+    assert (vcom["panels"], vcom["low"], vcom["high"], flicker["mean"]) == (3, 350, 410, 1.5)
+    assert (gamma["panels"], gamma["mean"], gamma["cpk"]) == pytest.approx((3, 2.2, 2 / 3))
+
+
+def test_vcom_comes_from_a_pass_of_a_panel_that_ends_up_good(report_of):
+    report = report_of(
+        *(lit("A", 380, 2.2), lit("A", 381, 2.2, outcome="failed"), {"serial": "A"}),
+        *(lit("B", 390, 2.2), {"serial": "B", "outcome": "failed"}),
+    )
+    assert (report["vcom"], report["final_pass"]) == ({"380": 1}, 1)
