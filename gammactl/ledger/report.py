@@ -165,13 +165,14 @@ def _panels_sql(dialect: Dialect, wanted: Filter, by: str | None) -> tuple[str, 
     good, good_too = PASSED_SQL.format("r"), PASSED_SQL.format("o")
     ours, theirs = (f"({t}.outcome <> 'refused', {dialect.ordered(t)})" for t in "ro")
     outranked = f"SELECT 1 {in_group} AND {theirs} > {ours}"
+    later = f"SELECT 1 {in_group} AND ({dialect.ordered('o')}) > ({dialect.ordered('r')})"
     first = f"(SELECT {good_too} {attempts} ORDER BY {dialect.ordered('o')} LIMIT 1)"
     latest = {
-        q: f"r.{q} IS NOT NULL AND NOT EXISTS ({outranked} AND o.{q} IS NOT NULL)"
+        q: f"r.{q} IS NOT NULL AND NOT EXISTS ({later} AND o.{q} IS NOT NULL)"
         for q in QUANTITIES[1:]
     }
     latest["vcom"] = (
-        f"{good} AND NOT EXISTS ({outranked} AND {good_too} AND o.vcom IS NOT NULL)"
+        f"{good} AND NOT EXISTS ({later} AND {good_too} AND o.vcom IS NOT NULL)"
         f" AND (SELECT {good_too} {in_group} AND o.outcome <> 'refused'"
         f" ORDER BY {dialect.ordered('o', 'DESC')} LIMIT 1)"
     )

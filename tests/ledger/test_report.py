@@ -170,3 +170,15 @@ def test_vcom_comes_from_a_pass_of_a_panel_that_ends_up_good(report_of):
         *(lit("B", 390, 2.2), {"serial": "B", "outcome": "failed"}),
     )
     assert (report["vcom"], report["final_pass"]) == ({"380": 1}, 1)
+
+
+def test_a_refused_retest_is_the_last_result_of_a_panel_that_stays_good(report_of):
+    report = report_of(
+        *(lit("A", 380, 2.2), lit("B", 385, 2.2, flicker=1.0)),
+        lit("B", 300, 2.7, flicker=4.0, outcome="refused", reason="gamma_out_of_tolerance"),
+        {"serial": "B", "outcome": "refused", "reason": "no_chip"},
+    )
+    assert (report["panels"], report["final_pass"], report["vcom"]) == (2, 2, {"380": 1, "385": 1})
+    _, flicker, gamma = report["statistics"].values()
+    assert (gamma["panels"], gamma["mean"], flicker["mean"]) == pytest.approx((2, 2.45, 4.0))
+    assert gamma["cpk"] < 0
