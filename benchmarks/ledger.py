@@ -23,7 +23,7 @@ PROFILE = Path(__file__).parent.parent / "profiles/buf08630-tv32.yaml"
 # One real record, copied with other serials in scattered order, 2,880 a day. One in fifty fails.
 CHANGED = {
     "id": "lower(hex(randomblob(18)))",
-    "started_at": "strftime('%Y-%m-%dT%H:%M:%fZ', '2025-01-01', 30 * n || ' seconds')",
+    "started_at": "strftime('%Y-%m-%dT%H:%M:%fZ', '2025-01-01', (30 * n) || ' seconds')",
     "simulated": "0",
     "outcome": "iif(n % 50, outcome, 'refused')",
     "reason": "iif(n % 50, NULL, 'no_chip')",

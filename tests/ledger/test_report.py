@@ -1,10 +1,12 @@
 import re
+import sqlite3
 import statistics
 from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.ledger import MULTIPLY
 from gammactl.ledger.record import Measurement
 from gammactl.ledger.store import Ledger
 from tests.ledger.records import add_records, ledger_command, pushed
@@ -182,3 +184,11 @@ def test_a_refused_retest_is_the_last_result_of_a_panel_that_stays_good(report_o
     _, flicker, gamma = report["statistics"].values()
     assert (gamma["panels"], gamma["mean"], flicker["mean"]) == pytest.approx((2, 2.45, 4.0))
     assert gamma["cpk"] < 0
+
+
+def test_the_benchmark_fills_a_ledger_of_2880_records_a_day(mock):
+    mock.json("burn-otp", TV32, "--yes")
+    with closing(sqlite3.connect("ledger.db")) as database:
+        database.executescript(MULTIPLY.format(count=6000))
+    report = real_report("--since", "2025-01-02", "--until", "2025-01-02")
+    assert (report["records"], report["failures"]) == (2880, {"no_chip": 58})
