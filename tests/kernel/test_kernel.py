@@ -14,6 +14,7 @@ def test_every_check_passes_on_a_real_kernel(tmp_path):
     if reason := machine.missing():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
     compileall.compile_dir(ROOT / "gammactl", quiet=1)  # the guest would, for every command
-    console = machine.run_python(tmp_path, "-m", guest.__name__, timeout_s=170)
+    # The limit only ends a hang: an emulated guest is several times slower on a busy machine.
+    console = machine.run_python(tmp_path, "-m", guest.__name__, timeout_s=900)
     passed = re.findall(r"passed: (\w+)", console)
     assert passed == [check.__name__ for check in guest.CHECKS], console
