@@ -21,9 +21,9 @@ SHARED = {
 }
 BURN = ("--json", "burn-otp", "panel.yaml", "--yes")
 # A blank chip and a worn one take different paths: only the worn one's cells are counted singly.
-SAMPLED = [("mock", 0, "BUF08630"), ("mock", 2, "BUF16821")]
+SAMPLED = [("mock", 0, "BUF08630")]
 SLOW_ONLY = [("i2c", 2, "BUF08630"), ("232h", 0, "BUF08630"), ("smbus", 0, "BUF08630")]
-SLOW_ONLY += [("232h", 2, "BUF16821")]
+SLOW_ONLY += [("mock", 2, "BUF16821"), ("232h", 2, "BUF16821")]
 BENCHES = [
     *(pytest.param((*bench, False), id=f"{bench[0]}-{bench[2]}") for bench in SAMPLED),
     *(
