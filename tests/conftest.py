@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import signal
 import sys
 import tempfile
 from contextlib import suppress
@@ -9,6 +10,7 @@ import hypothesis
 import pytest
 
 from gammactl.simulator.chip import SimulatedChip
+from gammactl.system.signals import STOP_SIGNALS
 from tests import rigs
 from tests.wiretap import Wiretap
 
@@ -29,6 +31,11 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     config.addinivalue_line("markers", "violates: breaks a datasheet's rule on purpose")
     config.addinivalue_line("markers", "slow: runs only with --slow, as in .ci/run")
+    # `nohup` and a shell's `&` ignore signals, and the processes under test would inherit that.
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            is_ctrl_c = number == signal.SIGINT
+            signal.signal(number, signal.default_int_handler if is_ctrl_c else signal.SIG_DFL)
 
 
 def pytest_runtest_setup(item):
