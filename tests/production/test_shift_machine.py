@@ -29,29 +29,39 @@ PROFILE_VCOM, MOST_FLICKER = 385, 8
 PANELS = {"A1": (381, 1, 192), "B2": (381, 2, 204), "C3": (390, 9, 192)}
 NO_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed")
 
+TUNINGS = (None, "eye", "meter")
 LABELS = st.sampled_from(list(PANELS))
-SHIFTS = st.fixed_dictionaries(
-    {
-        "curve": st.sampled_from(list(CURVES)),
-        "tuning": st.sampled_from([None, "eye", "meter"]),
-        "light": st.sampled_from([None, None, "--measure", "--calibrate"]),
-        "rework": st.booleans(),
-    }
-).filter(lambda shift: not (shift["light"] and shift["tuning"] == "eye"))
 SCANS = st.sampled_from(["{}\r", "{}\n", "{}\t", "{}\r\n", "{}\t\r", "\x02{}\x03\r", "{0}\r{0}\r"])
+# A bad reading comes at any point, or where it does most harm: the first at the best VCOM.
+BAD_READINGS = st.tuples(
+    st.just("meter"),
+    st.one_of(st.just("best"), st.integers(1, 25)),
+    st.sampled_from([0, -9.9e37, 7.5]),
+)
 MISHAPS = st.one_of(
     st.none(),
     st.tuples(st.just("kill"), st.integers(0, 3)),
-    st.tuples(st.just("meter"), st.integers(1, 25), st.sampled_from([0, -9.9e37, 7.5])),
+    BAD_READINGS,
     st.tuples(st.just("fault"), st.sampled_from([f for f in Fault if f is not Fault.PANEL_LEFT])),
 )
 
 
-def machine_for(make_rig, wiretap, monkeypatch):
+def shifts_with(tunings):
+    return st.fixed_dictionaries(
+        {
+            "curve": st.sampled_from(list(CURVES)),
+            "tuning": st.sampled_from(tunings),
+            "light": st.sampled_from([None, None, "--measure", "--calibrate"]),
+            "rework": st.booleans(),
+        }
+    ).filter(lambda shift: not (shift["light"] and shift["tuning"] == "eye"))
+
+
+def machine_for(make_rig, wiretap, monkeypatch, shifts):
     class Shifts(RuleBasedStateMachine):
         line = None
 
-        @initialize(shift=SHIFTS)
+        @initialize(shift=shifts)
         def first_shift(self, shift):
             for path in Path().glob("ledger.db*"):
                 path.unlink()
@@ -70,13 +80,15 @@ def machine_for(make_rig, wiretap, monkeypatch):
         identity = "synthetic"
         prepare = close = staticmethod(lambda: None)
 
-        def reading(self, true):
-            is_bad = next(self.readings) == self.bad_reading[0]
-            return FunctionMeter(lambda: self.bad_reading[1] if is_bad else true).flicker(0)
+        def reading(self, true, *, is_best=False):
+            moment, bad = self.bad_reading
+            if moment in (next(self.readings), "best" * is_best):
+                true, self.bad_reading = bad, (None, None)
+            return FunctionMeter(lambda: true).flicker(0)
 
         def flicker(self, _vcom):
-            vcom = self.board.chip.memory.outputs[0x12]
-            return self.reading(self.inside.floor + abs(vcom - self.inside.best_vcom))
+            error = abs(self.board.chip.memory.outputs[0x12] - self.inside.best_vcom)
+            return self.reading(self.inside.floor + error, is_best=not error)
 
         def luminance(self, grey):
             return self.reading(self.inside.light.luminance(self.board.references, grey))
@@ -85,7 +97,7 @@ def machine_for(make_rig, wiretap, monkeypatch):
             if self.line:
                 self.line.go_on(order="kill")
 
-        @rule(shift=SHIFTS)
+        @rule(shift=shifts)
         def restart(self, shift):
             self.teardown()
             self.shift, codes = shift, CURVES[shift["curve"]] | {"VCOM": PROFILE_VCOM}
@@ -114,6 +126,11 @@ def machine_for(make_rig, wiretap, monkeypatch):
         def swap_and_scan(self, label, form, mishap):
             self.swap(label)
             self.scan(label, form, mishap)
+
+        @precondition(lambda self: self.shift["tuning"] == "meter" or self.shift["light"])
+        @rule(label=LABELS, mishap=BAD_READINGS)
+        def swap_and_scan_with_a_bad_reading(self, label, mishap):
+            self.swap_and_scan(label, "{}\r", mishap)
 
         # A blank panel under the wrong label cannot be seen; docs/otp-safety.md lists that.
         @precondition(
@@ -218,9 +235,9 @@ def machine_for(make_rig, wiretap, monkeypatch):
 
 @pytest.fixture
 def run_shifts(make_rig, wiretap, monkeypatch, in_memory_folder):
-    def run(examples):
+    def run(examples, tunings=TUNINGS):
         limits = settings(max_examples=examples, stateful_step_count=25, phases=[Phase.generate])
-        machine = machine_for(make_rig, wiretap, monkeypatch)
+        machine = machine_for(make_rig, wiretap, monkeypatch, shifts_with(tunings))
         run_state_machine_as_test(machine, settings=settings(limits, report_multiple_bugs=False))
 
     return run
@@ -238,22 +255,29 @@ def key_by_key(keyboard, end_burst=Keyboard._end_burst):
     end_burst(keyboard)
 
 
+def no_others(*_, **__):
+    return ()
+
+
 def ever_passed(history, _registers):
     return bool(history.last_pass)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("fix", "without_it", "found"),
+    ("fix", "without_it", "tunings", "found"),
     [
-        ("cli.terminal.keyboard.Keyboard._end_burst", key_by_key, "false PASS"),
-        ("production.left_panel.LeftPanelGuard._others", lambda *_, **__: (), "false PASS|another"),
-        ("light.search._confirmed", lambda read, *_: read(), "false PASS"),
-        ("production.history.History.is_done", ever_passed, "called done"),
+        ("cli.terminal.keyboard.Keyboard._end_burst", key_by_key, ["eye"], "false PASS"),
+        ("production.left_panel.LeftPanelGuard._others", no_others, TUNINGS, "false PASS|another"),
+        ("light.search._confirmed", lambda read, *_: read(), ["meter"], "false PASS"),
+        ("production.history.History.is_done", ever_passed, TUNINGS, "called done"),
     ],
     ids=["scanner", "left panel", "meter", "done"],
 )
-def test_the_machine_notices_each_fix_taken_out(run_shifts, monkeypatch, fix, without_it, found):
+def test_the_machine_notices_each_fix_taken_out(
+    run_shifts, monkeypatch, fix, without_it, tunings, found
+):
+    """In the kinds of shift that use the fix."""
     monkeypatch.setattr(f"gammactl.{fix}", without_it)
     with pytest.raises(AssertionError, match=found):
-        run_shifts(500)
+        run_shifts(500, tunings)
