@@ -89,6 +89,8 @@ def _busy_error(what: str, holder: str) -> AdapterError:
 
 def lock_node(descriptor: int, what: str) -> None:
     """Lock an open device until it is closed: a private /tmp or /run hides the lock file."""
+    if sys.platform == "win32":  # which has no device files
+        return
     import fcntl
 
     clock = clocks.SystemClock()

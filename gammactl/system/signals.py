@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -104,7 +105,10 @@ def hold_from_here() -> None:
 
 @contextmanager
 def blocked() -> Iterator[None]:
-    """Keep signals from breaking this thread's system calls. POSIX only."""
+    """Keep signals from breaking this thread's system calls."""
+    if sys.platform == "win32":  # where none does
+        yield
+        return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, ())
     try:
         signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
@@ -123,6 +127,9 @@ def never_restarted() -> Iterator[None]:
 
     That would stop this thread too, whatever its mask, and `fg` would restart its system call.
     """
+    if sys.platform == "win32":
+        yield
+        return
     import ctypes
 
     libc = ctypes.CDLL(None)  # signal.signal works on the main thread only
