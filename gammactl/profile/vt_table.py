@@ -7,7 +7,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gammactl.errors import InputError, Problems, quoted
-from gammactl.parsing.columns import Column, Columns, is_index, is_number, two_readings, unread_rows
+from gammactl.parsing.columns import (
+    Column,
+    Columns,
+    is_index,
+    is_number,
+    is_spare,
+    two_readings,
+    unread_rows,
+)
 from gammactl.parsing.table import Cell, Row, Table, is_summary, read_table, unit_of, words_of
 from gammactl.parsing.text import tidy
 from gammactl.parsing.values import is_no_value, parse_number, parse_volts
@@ -181,13 +189,15 @@ def read_vt_table(path: str, chosen: Sequence[str] = (), sheet: str | None = Non
     share = 0.5 if _PEAK_TO_PEAK.search(volts.heading.text) else 1.0
     if share != 1:
         warnings.append(f"column {volts.label} is peak to peak, so it was halved to give the swing")
-    spare = [c.position for c in columns.open if not c.heading.text and c.position > light.position]
+    spare = [c.position for c in columns.open if is_spare(c.heading.text)]
+    spare = [position for position in spare if position > light.position]
     problems, points = Problems(), []
     for row, swing, reading in zip(rows, volts.cells, light.cells, strict=True):
         with problems.at(swing.place):
-            if table.delimiter == "," and any(row[index].text.isdecimal() for index in spare):
+            may_be_split = table.delimiter == "," and reading.text.isdecimal()
+            if may_be_split and any(row[index].text.isdecimal() for index in spare):
                 raise InputError(
-                    "the row has more cells than headings, as if split at a decimal comma",
+                    "a number stands after the readings, as if one was split at a decimal comma",
                     hint="Use decimal points, or semicolons between columns",
                 )
             if is_number(swing.text) or is_number(reading.text):

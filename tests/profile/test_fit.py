@@ -208,3 +208,18 @@ def test_millivolts_that_may_hold_a_thousands_separator_are_refused():
     assert (swing("1500"), swing("1.5e3"), swing("1.5 V")) == (1.5, 1.5, 1.5)
     with pytest.raises(InputError, match="thousands"):
         swing("1,500")
+
+
+@pytest.mark.parametrize("heading", ["V,Lv", "V,Lv,Notes"])
+@pytest.mark.parametrize("row", ["6,5,100", "6.5,100,5"])
+def test_a_number_split_at_its_decimal_comma_is_refused(heading, row):
+    result = run_fit(lines(heading, "{v},{light}") + f"\n{row}")
+    assert (result.code, "vt.csv:25" in result.err, "decimal comma" in result.err) == (
+        2,
+        True,
+        True,
+    )
+
+
+def test_a_numbered_remark_beside_a_reading_with_a_decimal_point_is_no_split():
+    assert fitted(lines("V,Lv,Notes", "{v},{light},7")) == fitted(CONTROL)
