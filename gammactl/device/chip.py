@@ -87,7 +87,7 @@ class Chip:
         max_bank = max((words.get(protocol.MAX_BANK, 0) for words in readings), default=0)
         if max_bank > protocol.MAX_BANK_HIGHEST:
             raise BusError(
-                f"MaxBank reads {max_bank}, and no chip counts past 15",
+                f"the count of OTP writes (MaxBank) reads {max_bank}; no chip counts past 15",
                 hint="Check the wiring with: gammactl doctor",
                 kind="noise",
             )
@@ -141,7 +141,7 @@ class Chip:
             self.write(found, latch=may_latch)
             if self.read(touched) != found:
                 raise BusError(
-                    "a VCOM limit, widened to read VCOM, did not go back",
+                    "a limit was moved for a moment to read VCOM, and could not be set back",
                     hint="Check the limits with: gammactl limits",
                 )
 

@@ -72,7 +72,9 @@ class Recorder:
         """Before slow work, so that after a crash it is known which panel is in the fixture."""
         self._store(
             self.record._replace(
-                outcome=Outcome.REFUSED, reason="interrupted", message="it never came to the burn"
+                outcome=Outcome.REFUSED,
+                reason="interrupted",
+                message="the run ended before anything was burned",
             )
         )
 

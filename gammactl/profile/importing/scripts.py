@@ -157,7 +157,9 @@ def _decoded(path: str, writes: Iterable[_Write], request: Request) -> Found:
                     warnings += [f"{path} burns OTP; only its codes are taken"] * burns
                     entries[name] = Entry(code, write.place)
         elif write.data and write.data[0] > protocol.MAX_BANK:
-            warnings.append(f"{write.place}: this acquire is not followed")
+            warnings.append(
+                f"{write.place}: this line loads OTP into the registers, and is left out"
+            )
     if len(addresses) != 1:
         raise Problems.single(
             path,
