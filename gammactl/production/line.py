@@ -162,7 +162,8 @@ class Line:
 
     def _checked_history(self, serial: str) -> History:
         known, swapped = self._history(serial), serial.swapcase()
-        if not known.records and serial != swapped and self._history(swapped).records:
+        is_new = not known.records and serial != swapped
+        if is_new and any(r.reason != "bad_serial" for r in self._history(swapped).records):
             self._warnings.append(f"{swapped} was scanned here before. {CAPS_LOCK}")
         if known.last_pass and known.is_done(self._registers(serial)) and not self._shift.rework:
             when = known.last_pass.started_at[:16].replace("T", " ")

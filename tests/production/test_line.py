@@ -200,6 +200,11 @@ def test_swapped_capitals_name_caps_lock(mock):
     assert ["Caps Lock" in panel["next_step"] for panel in result.json_lines] == [True, False]
 
 
+def test_the_scan_after_caps_lock_is_turned_off_draws_no_warning(mock):
+    result = mock.run("--json", "line", TV32, "-y", "--serial-pattern", "TV.", stdin="tv2\nTV2")
+    assert (result.json_lines[1]["result"], "warnings" in result.json_lines[1]) == ("pass", False)
+
+
 def test_marks_around_piped_serials_are_no_part_of_them(mock):
     assert shift(mock, "\ufeff\ufeffA1\n\ufeffB2\n\x02C3\x03\r") == [None] * 3
     assert [record.serial for record in mock.records()] == ["A1", "B2", "C3"]
