@@ -312,6 +312,12 @@ def test_export_never_replaces_the_ledger_or_another_file_unasked():
     assert (Path("out.csv").read_text(), len(ledger_records())) == ("mine", 1)
 
 
+def test_an_export_named_as_a_workbook_is_said_to_be_none():
+    add_records({})
+    said = [ledger_command("export", "-o", name).err for name in ("a.XLSX", "a.csv")]
+    assert ["not a workbook" in text for text in said] == [True, False]
+
+
 def test_the_wide_export_has_a_column_for_each_register(mock):
     mock.json("burn-otp", TWO_BANKS, "--yes")
     mock.json("burn-otp", "OUT8=100", "--yes")

@@ -255,6 +255,10 @@ def export_records(
         save_output(output, chain(mark, map(str.encode, lines)), force=force)
         app.report(file=output)
         app.text.line(f"Wrote {output}")
+        if output.lower().endswith((".xlsx", ".xls", ".ods")):
+            app.warn(
+                f"{output} is text, not a workbook. End it in .csv for a spreadsheet to open it"
+            )
 
 
 @ledger_command.command("push")
