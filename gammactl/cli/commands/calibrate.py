@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import click
 
 from gammactl.cli import instruments, results, settings, targets
@@ -59,6 +61,8 @@ def calibrate_command(app: App, path: str, output: str | None, force: bool) -> N
     kind = f"normally {'black' if result.normally_black else 'white'}"
     simulated, figures = chip.adapter.simulated, summary(result.after, goal.criteria)
     calibrated = with_codes(profile, bank, result.codes)
+    if output and not to_stdout:  # under the old name, an operator could not tell the two apart
+        calibrated = calibrated._replace(name=Path(output).stem)
     app.report(
         registers={
             name: results.code_json(chip.part, name, code, profile.supply)

@@ -156,3 +156,8 @@ def test_a_start_that_cannot_be_calibrated_is_refused(mock, wiretap, registers, 
     path = save("p.yaml", f"registers: {{{registers}}}") if registers else TV32
     result = mock.run("calibrate", path, *words, *MOCK)
     assert (result.code, said in result.err, wiretap.data_writes()) == (2, True, [])
+
+
+def test_a_calibrated_profile_is_named_after_its_file(mock):
+    mock.json("calibrate", TV32, *TAPS, *MOCK, "-o", "lot 42.yaml")
+    assert gammactl.load_profile("lot 42.yaml").name == "lot 42"
