@@ -11,7 +11,7 @@ from scripts.cli_tree import NOTICE, Entry
 
 _EXIT_CODES = {
     0: "Done and proven; or a dry run whose burn would be allowed",
-    1: "The chip differs from what was asked; in line or tune, a panel failed",
+    1: "A check failed: the chip, a profile or the panel's light is not as asked",
     2: "A bad command line, profile or station file; the chip was not changed",
     3: "The adapter or the bus failed, or no known chip answers; nothing was burned",
     4: "Refused or declined; nothing was burned",

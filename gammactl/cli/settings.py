@@ -207,8 +207,8 @@ METER = Setting(
     "meter",
     "COMMAND",
     str,
-    "ca410, ca410:PORT, ca310:PORT, a program that prints one reading, mock for the simulated"
-    " panel, or eye to tune with the keys.",
+    "ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated"
+    " panel. A grey ramp needs one of these; VCOM can also be tuned by eye.",
     default="eye",
 )
 METER_TIMEOUT = Setting(

@@ -217,7 +217,7 @@ BUF16821 = Part(
     otp_writes=16,
     vs_range_v=(9.0, 20.0),
     highest_clock_hz=2_700_000,  # SBOS712, for the -Q1, which has the same ID
-    inferred="its burn word, single acquire, latch, blank code and volts",
+    inferred="how it burns, loads one register and latches, its blank code and its volts",
 )
 
 BUF18830 = Part(

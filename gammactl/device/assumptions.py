@@ -168,8 +168,8 @@ class Bench:
         highest = max(map(after, self.part.names(Kind.GAMMA, Kind.VCOM)))
         if general != highest or highest > protocol.MAX_BANK_HIGHEST:
             return "differs", f"it reads {general} for all outputs, and up to {highest} singly"
-        unproven = "; only a chip burned twice would show it count" * (highest == 0)
-        return "ok", f"it reads {general} for all outputs, as for the most worn{unproven}"
+        unproven = "; only a chip that was burned twice can test this fully" * (highest == 0)
+        return "ok", f"the write count reads {general}, as the most worn output's does{unproven}"
 
     def waits(self) -> Finding:
         if not self.part.has_otp:

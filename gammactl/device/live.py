@@ -59,8 +59,8 @@ def latch_warning(chip: Chip) -> str | None:
     if not latched:
         return None
     return (
-        "the live values had to be written back, which latches them: any that were only staged"
-        " are on the outputs now"
+        "the outputs moved for a moment, and have their live values again. Any that were only"
+        " staged (--no-latch) are now on the outputs too"
     )
 
 

@@ -184,8 +184,8 @@ def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[s
     """What burning these registers' codes would rest on that no datasheet states."""
     pairs = list(dict.fromkeys(to_burn))
     whole_part = (
-        f"some facts of the {part.name} are inferred from its kin: {part.inferred}. Before the"
-        " first burn, try them with: gammactl selftest"
+        f"some facts of the {part.name} are inferred from related parts: {part.inferred}. Run"
+        " gammactl selftest, and make the first burn on a spare chip"
     )
     return [whole_part] * bool(pairs and part.inferred) + [
         f"the datasheet's code for gain {GAIN_LABELS[code]} is misprinted, so it is inferred."

@@ -69,7 +69,10 @@ def _refuse_idle_flags(app: App, *, tunes: bool, measures: bool, calibrates: boo
     ):
         for setting in flags:
             if setting.name in app.settings.flags and not is_used:
-                raise InputError(f"--{setting.name} does nothing without {needs}", hint="Add that")
+                raise InputError(
+                    f"--{setting.name} does nothing without {needs}",
+                    hint=f"Add {needs}, or leave --{setting.name} out",
+                )
 
 
 def _warn_of_idle_limits(app: App, *, tunes: bool, measures: bool) -> None:

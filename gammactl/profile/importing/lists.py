@@ -66,15 +66,21 @@ def _ask_for_names(path: str, what: str) -> Exception:
 def from_c(path: str, content: str, names: Sequence[str | None], request: Request) -> Found:
     every = [braces for braces in braces_of(path, content) if braces.numbers]
     lists = [b for b in every if b.is_innermost and b.numbers == b.items]
-    sizes = listed(f"{len(b.items)} at {b.place}" for b in lists[:8]) or "none"
+    sizes = listed(f"{len(b.items)} numbers at {b.place}" for b in lists[:8]) or "none"
     fitting = [braces for braces in lists if len(braces.items) == len(names)]
     if not names:
         raise _ask_for_names(path, f"this is C, which names no registers (lists: {sizes})")
-    if len(fitting) != 1:
+    if not fitting:
         raise Problems.single(
             path,
-            f"--names has {len(names)} names, and {len(fitting) or 'no'} lists of plain numbers"
-            f" are that long (lists: {sizes}). Change --names, or copy the one list to a file",
+            f"--names has {len(names)} names, and no lists of plain numbers are that long (lists:"
+            f" {sizes}). Give one name for each number, with - for one to skip",
+        )
+    if len(fitting) > 1:
+        raise Problems.single(
+            path,
+            f"{len(fitting)} lists of plain numbers fit --names (lists: {sizes}). Copy the one"
+            " that you mean to a file of its own",
         )
     heading = [[Cell(fitting[0].place, "code")]]
     rows = _named([[item] for item in fitting[0].items], names, heading)
