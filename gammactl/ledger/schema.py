@@ -59,7 +59,6 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
 def disguise(database: sqlite3.Connection) -> None:
     """Make a format 1 ledger read as the newest, on this connection only. The file is untouched."""
     columns = [name if name in FORMAT_1_COLUMNS else f"NULL AS {name}" for name in STORED_COLUMNS]
-    database.execute("PRAGMA temp_store = MEMORY")
     database.execute(
         f"CREATE TEMP VIEW records AS SELECT seq, {', '.join(columns)} FROM main.records"
     )

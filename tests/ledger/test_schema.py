@@ -66,6 +66,20 @@ def test_a_check_that_records_nothing_leaves_format_1_for_the_older_release(mock
     assert query("PRAGMA user_version") == [(1,)]
 
 
+SORT_OF_40_MB = """
+from gammactl.ledger.store import Ledger
+ledger = Ledger("ledger.db", writable=False)
+list(ledger.query("PRAGMA hard_heap_limit = 20000000"))
+rows = "WITH RECURSIVE t(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM t WHERE n < 40000)"
+print(sum(1 for _ in ledger.query(f"{rows} SELECT printf('%1000d', n) FROM t ORDER BY -n")))
+"""
+
+
+def test_a_large_sort_of_format_1_is_not_held_in_memory():
+    shutil.copy(FORMAT_1, "ledger.db")
+    assert subprocess.check_output([sys.executable, "-c", SORT_OF_40_MB], text=True) == "40000\n"
+
+
 KILLED_UPGRADE = """
 import os, sys
 from gammactl.ledger.store import Ledger
