@@ -99,6 +99,7 @@ class LedgerFile:
             else:
                 self._connect("immutable=1")
             if self._version():
+                self._db.execute("PRAGMA threads = 2")  # a report spends half its time sorting
                 return
             self._db.close()
             self._db = sqlite3.connect(":memory:", isolation_level=None)
