@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import math
 from collections import Counter, defaultdict
+from itertools import groupby
 from typing import NamedTuple
 
 from gammactl.ledger.record import QUANTITIES
@@ -117,7 +118,7 @@ class _Tally:
         self.records = self.panels = self.first_pass = self.final_pass = 0
         self.profile = ""
         self.failures: Counter[str] = Counter()
-        self.milliseconds: Counter[int] = Counter()
+        self.cycle_time: CycleTime | None = None
         self.vcom: Counter[int] = Counter()
         self.sums: defaultdict[str, _Sums] = defaultdict(_Sums)
 
@@ -125,7 +126,7 @@ class _Tally:
         return Report(
             *(simulated, self.records, self.panels, self.first_pass, self.final_pass),
             dict(sorted(self.failures.items(), key=lambda item: (-item[1], item[0]))),
-            _cycle_time(self.milliseconds),
+            self.cycle_time,
             dict(sorted(self.vcom.items())),
             {name: self.sums[name].spread() for name in QUANTITIES if name in self.sums},
         )
@@ -146,7 +147,7 @@ def _records_sql(dialect: Dialect, wanted: Filter, by: str | None) -> tuple[str,
         f" CASE WHEN NOT {passed} THEN coalesce(r.reason, r.outcome) END,"
         f" CASE WHEN {passed} THEN CAST(round({seconds} * 1000) AS BIGINT) END,"
         f" count(*), {'max(r.profile)' if by == 'profile' else 'NULL'}"
-        f" FROM {dialect.records} r WHERE {where} GROUP BY 1, 2, 3, 4",
+        f" FROM {dialect.records} r WHERE {where} GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4",
         parameters,
     )
 
@@ -200,15 +201,16 @@ def _tallies(
     source: Source, wanted: Filter, by: str | None
 ) -> dict[tuple[bool, str | None], _Tally]:
     tallies: defaultdict[tuple[bool, str | None], _Tally] = defaultdict(_Tally)
-    for simulated, key, failure, ms, count, profile in source.query(
-        *_records_sql(source.dialect, wanted, by)
-    ):
-        tally = tallies[bool(simulated), key]
-        tally.records, tally.profile = tally.records + count, max(tally.profile, profile or "")
-        if failure:
-            tally.failures[failure] += count
-        elif ms is not None and ms >= 0:  # format 1 has only two times, of a clock that may step
-            tally.milliseconds[ms] += count
+    records = source.query(*_records_sql(source.dialect, wanted, by))
+    for (simulated, key), rows in groupby(records, key=lambda row: row[:2]):
+        tally, milliseconds = tallies[bool(simulated), key], Counter[int]()
+        for *_, failure, ms, count, profile in rows:
+            tally.records, tally.profile = tally.records + count, max(tally.profile, profile or "")
+            if failure:
+                tally.failures[failure] += count
+            elif ms is not None and ms >= 0:  # format 1 has two times, of a clock that may step
+                milliseconds[ms] += count
+        tally.cycle_time = _cycle_time(milliseconds)
     for row in source.query(*_panels_sql(source.dialect, wanted, by)):
         simulated, key, roles, good, vcom, limits, count, *sums = row
         if not roles:  # other records say everything about this panel
