@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from gammactl.adapters.spec import SPEEDS_HZ
 from gammactl.cli import settings
-from gammactl.cli.settings import Settings
+from gammactl.cli.configuration import Settings
 from gammactl.cli.terminal.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError

@@ -1,24 +1,22 @@
-"""Options that can also come from the environment or the station file, in that order."""
+"""The options that can also come from the environment or the station file."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from gammactl.adapters import spec
 from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
-from gammactl.errors import InputError, Problems, located, quoted
+from gammactl.errors import InputError, quoted
 from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
-from gammactl.system.files import config_file
 
 if TYPE_CHECKING:
     from gammactl.light.targets import Target
 
 STATION_FILE = "gammactl.yaml"
-STATION_FILE_VERSION = 1
 _MOST_WRITES = max(part.otp_writes for part in PARTS.values())
 
 _T = TypeVar("_T")
@@ -51,7 +49,7 @@ def _switch(text: str) -> bool:
     return word in ("1", "true", "yes", "on")
 
 
-def _path(text: str) -> str:
+def parse_path(text: str) -> str:
     if not text.strip() or "\0" in text:
         raise InputError(f"{quoted(text)} is not a file name", hint="Give a path")
     return os.path.expanduser(text)
@@ -143,14 +141,14 @@ SPEED = Setting(
     "The bus clock: 100k, 400k, 2.5M or 3.4M.",
     default=spec.DEFAULT_SPEED,
 )
-LEDGER = Setting("ledger", "FILE", _path, "The SQLite ledger. Default: in your data folder.")
+LEDGER = Setting("ledger", "FILE", parse_path, "The SQLite ledger. Default: in your data folder.")
 STATION = Setting(
     "station", "NAME", parse_label, "This station's name in the ledger. Default: the host name."
 )
 CONFIG = Setting(
     "config",
     "FILE",
-    _path,
+    parse_path,
     f"The station file. Default: {STATION_FILE} here, then in your config folder.",
 )
 JSON = Setting("json", "", _switch, "Print the result as JSON.", default="false")
@@ -176,7 +174,7 @@ LOT = Setting("lot", "LOT", parse_label, "The lot, for the ledger.")
 SERIAL_PATTERN = Setting(
     "serial-pattern", "REGEX", _pattern, "A regular expression that a whole serial must match."
 )
-PER_PANEL = Setting("per-panel", "TABLE", _path, "A table or workbook of values by serial.")
+PER_PANEL = Setting("per-panel", "TABLE", parse_path, "A table or workbook of values by serial.")
 TUNE = Setting("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
 MEASURE = Setting(
     "measure", "", _switch, "Burn only panels whose grey ramp is in tolerance.", default="false"
@@ -248,111 +246,3 @@ GREYS = Setting(
     "greys", "GREYS", _greys, "The greys to read: a count or a list. Default: 17, or 9 in line."
 )
 TAPS = Setting("taps", "GREYS", str, "The source driver's grey level for each pair.")
-
-
-class Given(NamedTuple):
-    text: str
-    source: str
-    """`--name`, a variable's name, `file:line` or `default`."""
-
-
-def _beside(path: str, setting: Setting[Any], text: str) -> str:
-    """A path in a station file is relative to that file, wherever the command is run."""
-    folder = os.path.dirname(path)
-    if setting in (LEDGER, PER_PANEL):
-        return os.path.join(folder, _path(text))
-    if setting is ADAPTER and (named := spec.parse_adapter(text)).kind == "mock" and named.target:
-        return f"mock:{os.path.join(folder, named.target)}"
-    if (
-        setting in (METER, PATTERN, BEFORE, AFTER)
-        and folder
-        and not re.match(r"(?i)\s*ca[34]10:", text)
-    ):
-        from gammactl.parsing.words import join_words, split_words
-
-        program, *arguments = split_words(text) or [""]
-        if os.path.dirname(program):  # a bare name is looked up on PATH
-            return join_words([os.path.join(folder, program), *arguments])
-    return text
-
-
-def _read_station_file(path: str) -> dict[str, Given]:
-    from gammactl.parsing import yaml_tree
-    from gammactl.parsing.text import read_text, tidy
-
-    root = yaml_tree.parse_yaml(read_text(path, yaml_tree.LARGEST_FILE_BYTES).content, path)
-    yaml_tree.require_version(root, "station file", STATION_FILE_VERSION)
-    problems = Problems()
-    keys = [*(name for name in ALL if name != CONFIG.name), "version"]
-    if consents := [pair for pair in root.pairs or () if tidy(pair[0].text or "").lower() == "yes"]:
-        place = consents[0][0].place
-        problems.add(place, "a file can never consent to a burn. Put --yes on the command")
-        root = root._replace(pairs=tuple(p for p in root.pairs or () if p is not consents[0]))
-    found = {}
-    for name, node in yaml_tree.fields_of(root, "a station file", keys, problems).items():
-        if name in ALL and (text := yaml_tree.text_of(node, name, problems)) is not None:
-            with problems.at(node.place):
-                if node.is_empty:
-                    raise InputError(f"{name} has no value", hint="Give one, or remove the line")
-                ALL[name].parse(text)
-                found[name] = Given(_beside(path, ALL[name], text), node.place)
-    problems.raise_any()
-    return found
-
-
-class Settings:
-    def __init__(self, inherited: Settings | None = None) -> None:
-        self.flags: dict[str, str] = dict(inherited.flags) if inherited else {}
-        self._file: dict[str, Given] | None = inherited._file if inherited else None
-
-    def station_file(self) -> Given | None:
-        if named := self._outside_file(CONFIG):
-            return named
-        if os.path.exists(STATION_FILE):
-            return Given(STATION_FILE, "default")
-        in_config_folder = config_file(STATION_FILE)
-        return Given(in_config_folder, "default") if os.path.exists(in_config_folder) else None
-
-    def _outside_file(self, setting: Setting[Any]) -> Given | None:
-        if setting.name in self.flags:
-            return Given(self.flags[setting.name], f"--{setting.name}")
-        text = os.environ.get(setting.variable)
-        return Given(text, setting.variable) if text else None
-
-    def _from_file(self) -> dict[str, Given]:
-        if self._file is None:
-            self._file = {}  # so that a faulty file is reported once
-            if named := self.station_file():
-                with located(named.source):
-                    path = _path(named.text)
-                self._file = _read_station_file(path)
-        return self._file
-
-    def given(self, setting: Setting[Any]) -> Given | None:
-        if setting is CONFIG:
-            return self.station_file()
-        default = None if setting.default is None else Given(setting.default, "default")
-        return self._outside_file(setting) or self._from_file().get(setting.name) or default
-
-    def get(self, setting: Setting[_T]) -> _T | None:
-        given = self.given(setting)
-        if given is None:
-            return None
-        with located(given.source):
-            return setting.parse(given.text)
-
-    def value(self, setting: Setting[_T]) -> _T:
-        """A setting that has a default."""
-        found = self.get(setting)
-        if found is None:
-            raise LookupError(f"{setting.name} has no default")
-        return found
-
-    def check_common(self) -> None:
-        problems = Problems()
-        with problems.at(""):
-            self._from_file()
-        for setting in COMMON:
-            with problems.at(""):
-                self.get(setting)
-        problems.raise_any()
