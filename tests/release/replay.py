@@ -31,6 +31,15 @@ FILES = {
     "own.csv": "serial,VCOM (V)\nP1,6.1",
     "station.yaml": "version: 1\nadapter: mock:station.json\nstation: north\nledger: north.db",
     "meter.py": "import os\nprint(1 + abs(int(os.environ['GAMMACTL_VCOM']) - 401) / 4)",
+    "tv.yaml": "part: BUF08630\nsupply: {vs: 16 V}\nregisters: {OUT1: 880, OUT2: 746, OUT3: 674,"
+    " OUT4: 552, OUT5: 472, OUT6: 350, OUT7: 278, OUT8: 144, VCOM: 385, VCOM_LOW: 307,"
+    " VCOM_HIGH: 427}",
+    "light.py": "import os\nprint(0.3 + 300 * (int(os.environ['GAMMACTL_GREY']) / 255) ** 2.2)",
+    "yes.py": "",
+    "no.py": "raise SystemExit('no')",
+    "list.txt": "900, 800, 700, 600",
+    "steps.txt": "write OUT1=900\nwait 1ms\ndump -o made.yaml\nverify made.yaml",
+    "faulty.txt": "burn-otp OUT1=900 --yes\nwrite OUT9=1",
 }
 # A command line, and after `<` what it gets on stdin, with `;` for a line's end.
 COMMANDS = """
@@ -108,6 +117,60 @@ profile fit vt.csv -p BUF08832 --vs 16V --gamma 2.2 --taps 0,96,192,255
 -a mock:big.json read --otp
 -a mock:big.json tune VCOM2 --low 320 --high 440 --meter mock
 nonsense
+mock new
+write tv.yaml
+tune --meter mock
+tune --meter '{python} -IS no.py' --settle 0
+measure --meter mock -o ramp.csv
+measure --meter mock --gamma 1.8
+measure --meter mock --gamma srgb --greys 9 --tolerance 0.3 --max-error 90
+measure --meter mock --gamma dicom
+measure --meter '{python} -IS light.py' --pattern '{python} -IS yes.py' --greys 3 --settle 0
+measure --meter '{python} -IS no.py' --pattern '{python} -IS yes.py' --settle 0
+measure --meter '{python} -IS light.py' --pattern '{python} -IS no.py' --settle 0
+measure
+profile new BUF08630 -o start.yaml
+calibrate start.yaml --taps 0,96,192,255 --meter mock -o calibrated.yaml
+calibrate tv.yaml --taps 0,96,192,255 --meter mock --gamma 2.4
+calibrate start.yaml --taps 0,96,192,255 --meter mock --max-error 0.01
+calibrate start.yaml --meter mock
+mock fault probe-off
+measure --meter mock
+tune --meter mock
+mock fault pattern-stuck
+measure --meter mock
+mock fault none
+selftest --vs 16V --yes -o selftest.json
+doctor --meter mock --pattern mock
+batch steps.txt
+batch faulty.txt
+wait 1
+line tv.yaml --yes --measure --meter mock < M1;M2
+line tv.yaml --yes --measure --meter mock --gamma 1.8 < M3
+line tv.yaml --yes --tune --calibrate --taps 0,96,192,255 --meter mock < M4;M5
+line tv.yaml --yes --tune --calibrate --taps 0,96,192,255 --meter mock --rework < M5
+line tv.yaml --yes --gamma 2.2 < M6
+line tv.yaml --yes --before '{python} -IS yes.py' --after '{python} -IS no.py' < M6
+line tv.yaml --yes --before '{python} -IS no.py' --hook-timeout 30 < M7
+line tv.yaml --yes --expect-sha256 000000000000 < M7
+burn-otp tv.yaml --yes --expect-sha256 000000000000
+ledger show M4
+ledger list --operator op --profile panel
+ledger report --by lot
+ledger report --html report.html
+ledger export --format wide-csv -o wide.csv
+ledger profile 0000
+ledger init nonsense
+profile diff tv.yaml tv.yaml
+profile diff tv.yaml panel.yaml
+profile import list.txt -p BUF08832 --names OUT1-4
+profile fit vt.csv -p BUF08832 --vs 16V --taps 0,96,192,255 --plot fit.csv -o fit.yaml
+profile fit vt.csv -p BUF08832 --vs 16V
+-a mock:big.json temperature
+-a mock:slow.json mock new --panel normally-white --string even --spread 2 --noise 2 --lag 0.5
+-a mock:slow.json mock show
+-a mock:wide.json mock new -p BUF16821
+-a mock:wide.json id
 """
 CALLS = """
 gammactl.load_profile("panel.yaml", {"VCOM": 380}, part="BUF08630", vs=16).codes(0)
@@ -127,7 +190,19 @@ chip.burn(chip.plan(profile), serial="S2")
 chip.burn(chip.plan({"OUT1": 700}, reserve=15))
 chip.write({"OUT9": 1})
 gammactl.connect("mock:other.json", part="BUF08832", address=0x75, bksel="tied:0").close()
+chip.write(gammactl.load_profile("tv.yaml"))
+chip.plan(profile).warnings
+chip.tune("mock", low=320, high=420, max_flicker=5, settle=0, meter_timeout=5, inversion="row")
+chip.tune("mock", low=400, high=427)
+chip.tune("mock", register="VCOM", max_flicker=0.01)
+chip.measure("mock", gamma=2.2, tolerance=0.2, max_error=None, greys=[64, 128])
+chip.calibrate(gammactl.load_profile("tv.yaml"), [0, 96, 192, 255], "mock", gamma=2.4)[1]
+gammactl.measure(lambda: 1.0, lambda picture, grey: None, settle=0)
+gammactl.measure(lambda: None, lambda picture, grey: None, settle=0)
 """
+# Users' CI asserts on the mock's best VCOM: of a new one, and of each serial's panel.
+MOCKS = ("BUF08630", "BUF08832", "BUF16821", "BUF18830")
+SERIALS = ("A1", "TV000001", "TV000002", "TV000123", "操作1", *(f"P{n}" for n in range(20)))
 # Programs branch on these values, not only on their keys.
 WORDS = {"kind", "reason", "outcome", "result", "status", "part"}
 
@@ -151,7 +226,7 @@ def shape(value, path=""):
         yield from (path, f"{path} = {value if is_word else kind}")
 
 
-def run_command(main, line):
+def run_json(main, line):
     words, _, stdin = line.partition(" < ")
     sys.argv = ["gammactl", "--json", *shlex.split(words.format(python=sys.executable))]
     sys.stdin = io.TextIOWrapper(io.BytesIO(stdin.replace(";", "\n").encode()))
@@ -160,10 +235,32 @@ def run_command(main, line):
             main()
         except SystemExit as end:
             exit_code = end.code
-    printed = [json.loads(text) for text in out.getvalue().splitlines()]
+    return exit_code, [json.loads(text) for text in out.getvalue().splitlines()]
+
+
+def run_command(main, line):
+    exit_code, printed = run_json(main, line)
     for one in printed:
         one.pop("warnings", None)  # there only if there are some
     return [f"exit {exit_code}", *shape(printed)]
+
+
+def best_vcoms(main):
+    def after(*lines):
+        for line in (*lines, "mock show"):
+            _, printed = run_json(main, f"-a mock:vcom.json --ledger vcom.db {line}")
+        return printed[0].get("best_vcom")
+
+    for part in MOCKS:
+        yield f"a new {part}: {after(f'mock new -p {part}')}"
+    yield f"tv.yaml: {after('mock new', 'write tv.yaml')}"
+    yield f"off centre: {after('write OUT2=766 OUT3=690 OUT6=360 OUT7=290')}"
+    yield f"start.yaml: {after('write start.yaml')}"
+    yield f"normally white: {after('mock new --panel normally-white', 'write tv.yaml')}"
+    for profile in ("tv.yaml", "start.yaml"):
+        for serial in SERIALS:
+            best = after("mock new", f"line {profile} --yes --rework < {serial}")
+            yield f"{serial}, {profile}: {best}"
 
 
 def run_call(source, names):
@@ -233,12 +330,14 @@ def surface():
     (script,) = entry_points(group="console_scripts", name="gammactl")
     found = {"entry point": [script.value], **dict(command_lines(root, "gammactl"))}
     found["settings"] = [f"{name} {setting.variable}" for name, setting in settings.ALL.items()]
+    found["defaults"] = [f"{name} {s.default}" for name, s in settings.ALL.items() if s.default]
     found |= {f"gammactl.{name}": facts for name, facts in public_names()}
     for name, content in FILES.items():
         Path(name).write_text(content)
     os.environ |= {"GAMMACTL_ADAPTER": "mock:chip.json", "GAMMACTL_LEDGER": "ledger.db"}
     for number, line in enumerate(COMMANDS.strip().splitlines(), 1):
         found[f"command {number}: {line}"] = run_command(script.load(), line)
+    found["the mock's best VCOM"] = list(best_vcoms(script.load()))
     found["export's first columns"] = [
         f"{number} {heading}"
         for number, heading in enumerate(
