@@ -14,6 +14,8 @@ from gammactl.system.signals import STOP_SIGNALS
 from tests import rigs
 from tests.wiretap import Wiretap
 
+pytest_plugins = ["tests.postgres"]
+
 hypothesis.settings.register_profile(
     "seeded",
     derandomize=True,

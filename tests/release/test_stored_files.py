@@ -3,6 +3,10 @@
 import json
 import shutil
 
+import pytest
+
+from tests.ledger.records import pushed, query
+from tests.production.shifts import shift
 from tests.rigs import ROOT, TV32, run
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -40,3 +44,15 @@ def test_a_station_file_of_format_1_runs_its_line():
     passed, refused = run("--ledger", "ledger.db", "ledger", "list", "--json").json["records"]
     assert (passed["station"], passed["outcome"]) == ("line2-station1", "burned")
     assert (passed["registers"][0]["bank"], refused["reason"]) == (0, "bad_serial")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_postgresql_tables_of_each_format_open_whole_and_take_new_records(mock, url, version):
+    query(url, (FIXTURES / f"postgresql-format-{version}.sql").read_text("utf-8"))
+    lines = (FIXTURES / f"ledger-format-{version}.jsonl").read_text("utf-8").splitlines()
+    shift(mock, "A1", "--measure", "--meter", "mock")
+    assert pushed(url) == (1, 0)
+    exported = {r["id"]: r for r in mock.json("ledger", "export", "--from", url)["records"]}
+    assert len(exported) == len(lines) + 1
+    for stored in map(json.loads, lines):
+        assert stored.items() <= exported[stored["id"]].items()
