@@ -15,9 +15,9 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import STORED_COLUMNS
-from gammactl.ledger.source import Filter
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 
 PROFILE = Path(__file__).parent.parent / "profiles/buf08630-tv32.yaml"
 # One real record, copied with other serials in scattered order, 2,880 a day. One in fifty fails.

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gammactl.cli.runner import run
 from gammactl.ledger.record import Measurement, new_record
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 
 REASONS = ["no_chip"] * 6 + ["gamma_out_of_tolerance"] * 3 + ["tune_flicker"] * 2 + ["bad_cell"]
 

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import gammactl
 from gammactl.cli.runner import run as run_command_line
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.simulator import state
 from gammactl.simulator.board import Board
 from gammactl.simulator.memory import through_limits

@@ -13,8 +13,8 @@ import click
 from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.errors import InputError, LedgerError, located, quoted
-from gammactl.ledger.source import Filter, Source
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.reader import Filter, Reader
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.otp.result import Outcome
 from gammactl.production.station import ledger_path
 
@@ -45,7 +45,7 @@ def _moment(flag: str, text: str | None, *, end: bool) -> str | None:
         )
 
 
-def chosen(app: App, given: dict[str, Any]) -> tuple[Source, Filter]:
+def chosen(app: App, given: dict[str, Any]) -> tuple[Reader, Filter]:
     """`given` are the values of `filter_options`."""
     exact = {name: value for name, value in given.items() if name in Filter._fields}
     wanted = Filter(**exact)._replace(
@@ -55,7 +55,7 @@ def chosen(app: App, given: dict[str, Any]) -> tuple[Source, Filter]:
     )
     if (url := given.get("url")) is None:
         return open_ledger(app), wanted
-    from gammactl.ledger.server import Server, connected
+    from gammactl.ledger.postgres.server import Server, connected
 
     return Server(app.resources.enter_context(connected(url, "read")), url), wanted
 

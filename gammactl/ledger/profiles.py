@@ -6,8 +6,8 @@ import re
 
 from gammactl.datasheet.parts import PARTS
 from gammactl.errors import InputError, quoted
+from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import Record
-from gammactl.ledger.source import Filter, Source
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.writer import to_yaml
 
@@ -28,12 +28,12 @@ def _rebuilt(record: Record) -> str | None:
     return None
 
 
-def find_profile(source: Source, given: str) -> tuple[str, str]:
+def find_profile(reader: Reader, given: str) -> tuple[str, str]:
     """The whole hash, and the profile's text."""
     if not re.fullmatch(r"[0-9a-f]{4,64}", start := given.strip().lower()):
         raise InputError(f"{quoted(given)} is not a hash", hint="Give its first 4 or more digits")
-    found = source.profile_texts(start)
-    for record in () if found else source.records(Filter(profile=start), limit=_RECORDS_TRIED):
+    found = reader.profile_texts(start)
+    for record in () if found else reader.records(Filter(profile=start), limit=_RECORDS_TRIED):
         if (record.profile_sha256 or "").startswith(start) and (text := _rebuilt(record)):
             found[record.profile_sha256 or ""] = text
     if len(found) != 1:

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from gammactl.adapters.base import Adapter
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, LedgerError
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.light.meters.program import ProgramMeter
 from gammactl.light.optics import Instruments
 from gammactl.production.per_panel import require_headings

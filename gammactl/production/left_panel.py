@@ -10,9 +10,9 @@ from contextlib import suppress
 from gammactl.datasheet.parts import Kind
 from gammactl.device.link import Link
 from gammactl.errors import GammactlError, RefusedError
+from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import PASSED, Record
-from gammactl.ledger.source import Filter
-from gammactl.ledger.store import Trace
+from gammactl.ledger.sqlite.ledger import Trace
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import Outcome
 from gammactl.production.history import History

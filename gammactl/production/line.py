@@ -17,8 +17,8 @@ from gammactl.errors import (
     RefusedError,
     StoppedError,
 )
+from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import Record
-from gammactl.ledger.source import Filter
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome

@@ -16,7 +16,7 @@ from gammactl.device.identify import find_chip, require_part
 from gammactl.system.files import data_file
 
 if TYPE_CHECKING:
-    from gammactl.ledger.store import Ledger
+    from gammactl.ledger.sqlite.ledger import Ledger
 
 
 class Setup(NamedTuple):
@@ -70,7 +70,7 @@ class Station:
 
     def ledger(self) -> Ledger:
         """The ledger, proven writable."""
-        from gammactl.ledger.store import Ledger
+        from gammactl.ledger.sqlite.ledger import Ledger
 
         if self._ledger is None:
             path = ledger_path(self.setup.ledger)

@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from gammactl.ledger.record import new_record
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from tests.rigs import run
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import gammactl
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from tests.ledger.records import add_records, ledger_command
 from tests.rigs import PROGRAM, TV32, TV32_CODES, TWO_BANKS, ledger_records, save
 
@@ -97,7 +97,7 @@ def test_a_ledger_that_cannot_be_made_refuses_even_a_dry_run(mock, path):
 
 def test_a_locked_ledger_refuses_the_burn(mock, monkeypatch):
     add_records({})
-    monkeypatch.setattr("gammactl.ledger.file.BUSY_WAIT_S", 0)
+    monkeypatch.setattr("gammactl.ledger.sqlite.database.BUSY_WAIT_S", 0)
     with closing(sqlite3.connect("ledger.db", isolation_level=None)) as other:
         other.execute("BEGIN EXCLUSIVE")
         assert "keeps it locked" in mock.json("burn-otp", TV32, "--yes", code=4)["error"]["hint"]

@@ -10,7 +10,7 @@ import pytest
 import gammactl
 from gammactl.cli.app import App
 from gammactl.errors import LedgerError
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import OtpCell

@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import pytest
 
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.simulator.faults import Fault
 from tests.production.shifts import new_panel, nothing, operated, shift
 from tests.rigs import TV32, TV32_CODES, TWO_BANKS, run, save

@@ -16,8 +16,8 @@ from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, quoted
 from gammactl.ledger import export
+from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import PASSED, Record
-from gammactl.ledger.source import Filter, Source
 from gammactl.parsing.words import join_words
 from gammactl.system.files import save_output
 
@@ -120,7 +120,7 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> None:
         app.output.stderr.line("No records.")
 
 
-def _find(ledger: Source, wanted: Filter, key: str) -> Record:
+def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
     found = list(ledger.records(wanted._replace(serial=key), limit=1))
     if not found and len(key) >= 4:
         found = list(ledger.records(wanted._replace(id_prefix=key.lower()), limit=2))
@@ -273,8 +273,8 @@ def push_records(app: App, url: str, compare_all: bool) -> None:
     Example:
       gammactl ledger push postgresql://station@db.example.com/panels
     """
-    from gammactl.ledger.push import push
-    from gammactl.ledger.server import require_url
+    from gammactl.ledger.postgres.push import push
+    from gammactl.ledger.postgres.server import require_url
 
     require_url(url)
     warnings: list[str] = []
@@ -293,8 +293,8 @@ def init_server(app: App, url: str) -> None:
     Example:
       gammactl ledger init postgresql://gammactl_owner@db.example.com/panels
     """
-    from gammactl.ledger.server import connected
-    from gammactl.ledger.server_tables import prepare
+    from gammactl.ledger.postgres.server import connected
+    from gammactl.ledger.postgres.tables import prepare
 
     warnings: list[str] = []
     with connected(url, "make the tables") as server:

@@ -9,7 +9,7 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option
 from gammactl.cli.terminal.ledger_report import show_groups, show_report
 from gammactl.cli.terminal.output import SIMULATED, Styled
-from gammactl.ledger.report import GROUPINGS, make_groups, make_reports
+from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports
 from gammactl.system.files import require_writable, save_output
 
 
@@ -36,18 +36,18 @@ def report_command(
     """
     if html:
         require_writable(html, force=force)
-    source, wanted = ledgers.chosen(app, filters)
-    reports = make_reports(source, wanted)
-    groups = make_groups(source, wanted, by) if by else []
+    reader, wanted = ledgers.chosen(app, filters)
+    reports = make_reports(reader, wanted)
+    groups = make_groups(reader, wanted, by) if by else []
     app.report(reports=[report.to_json() for report in reports])
     if by:
         app.report(groups=[{"key": group.key, **group.report.to_json()} for group in groups])
     if html:
-        from gammactl.ledger.page import html_page
+        from gammactl.ledger.report.page import html_page
 
-        groups = groups if by else make_groups(source, wanted, "lot")
+        groups = groups if by else make_groups(reader, wanted, "lot")
         save_output(
-            html, [html_page(source, wanted, reports, by or "lot", groups).encode()], force=force
+            html, [html_page(reader, wanted, reports, by or "lot", groups).encode()], force=force
         )
         app.report(file=html)
         app.text.line(f"Wrote {html}")

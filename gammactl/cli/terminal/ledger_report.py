@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gammactl.cli.terminal.output import Piece, Stream, count, shortened
-from gammactl.ledger.report import QUANTITY_NAMES, Group, Report, figure
+from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report, figure
 
 _MOST_BINS = 16
 _BAR_WIDTH = 40

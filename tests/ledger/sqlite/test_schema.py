@@ -67,7 +67,7 @@ def test_a_check_that_records_nothing_leaves_format_1_for_the_older_release(mock
 
 
 SORT_OF_40_MB = """
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 ledger = Ledger("ledger.db", writable=False)
 list(ledger.query("PRAGMA hard_heap_limit = 20000000"))
 rows = "WITH RECURSIVE t(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM t WHERE n < 40000)"
@@ -82,7 +82,7 @@ def test_a_large_sort_of_format_1_is_not_held_in_memory():
 
 KILLED_UPGRADE = """
 import os, sys
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 
 ledger, left = Ledger("ledger.db", writable=True), int(sys.argv[1])
 def count(statement):

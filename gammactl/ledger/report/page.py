@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from gammactl.ledger import charts, trends
-from gammactl.ledger.charts import text
+from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import utc_now
-from gammactl.ledger.report import QUANTITY_NAMES, Group, Report, figure
-from gammactl.ledger.source import Filter, Source
+from gammactl.ledger.report import charts, trends
+from gammactl.ledger.report.charts import text
+from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report, figure
 from gammactl.version import __version__
 
 _MOST_GROUPS = 400
@@ -58,7 +58,7 @@ def _groups(by: str, groups: list[Group], names: list[str]) -> Iterator[str]:
     yield _table(headings, map(row, groups[-_MOST_GROUPS:]))
 
 
-def _measured(source: Source, wanted: Filter, report: Report) -> Iterator[str]:
+def _measured(reader: Reader, wanted: Filter, report: Report) -> Iterator[str]:
     spreads, simulated = report.statistics, report.simulated
     yield "<h3>Measurements</h3>"
     yield _table(
@@ -66,17 +66,17 @@ def _measured(source: Source, wanted: Filter, report: Report) -> Iterator[str]:
         ([QUANTITY_NAMES[n], f"{s.panels:,}", *map(figure, s[1:])] for n, s in spreads.items()),
     )
     for name in [name for name in spreads if name != "flicker"]:
-        trend = trends.trend(source, wanted, name, simulated=simulated)
+        trend = trends.trend(reader, wanted, name, simulated=simulated)
         yield charts.control_chart(QUANTITY_NAMES[name], trend)
     yield '<div class="row">'
     for name, spread in spreads.items():
-        bins, width = trends.histogram(source, wanted, name, spread, simulated=simulated)
+        bins, width = trends.histogram(reader, wanted, name, spread, simulated=simulated)
         yield charts.histogram_chart(QUANTITY_NAMES[name], bins, width, spread)
     yield "</div>"
 
 
 def _section(
-    source: Source, wanted: Filter, report: Report, by: str, groups: list[Group]
+    reader: Reader, wanted: Filter, report: Report, by: str, groups: list[Group]
 ) -> Iterator[str]:
     if report.simulated:
         yield '<section class="simulated"><h2>SIMULATED panels: no real chip was programmed</h2>'
@@ -95,12 +95,12 @@ def _section(
     if report.failures:
         yield "<h3>Failures</h3>" + charts.pareto(report.failures)
     if report.statistics:
-        yield from _measured(source, wanted, report)
+        yield from _measured(reader, wanted, report)
     yield "</section>"
 
 
 def html_page(
-    source: Source, wanted: Filter, reports: list[Report], by: str, groups: list[Group]
+    reader: Reader, wanted: Filter, reports: list[Report], by: str, groups: list[Group]
 ) -> str:
     chosen = [f"{name} {value}" for name, value in wanted._asdict().items() if value is not None]
     parts = [
@@ -110,7 +110,7 @@ def html_page(
         f" Made by gammactl {__version__} at {utc_now()[:16].replace('T', ' ')} UTC.</p>",
     ]
     for report in [report for report in reports if report.records] or reports[:1]:
-        parts += _section(source, wanted, report, by, groups)
+        parts += _section(reader, wanted, report, by, groups)
     parts.append(
         '<p class="note">UCL and LCL are three sigma from the mean, by the moving range. Drift is'
         " two points running beyond them, one beyond 4.5 sigma, or 13 in a row on one side of the"

@@ -11,8 +11,8 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from typing import NamedTuple
 
+from gammactl.ledger.reader import Dialect, Filter, Reader
 from gammactl.ledger.record import QUANTITIES
-from gammactl.ledger.source import Dialect, Filter, Source
 
 GROUPINGS = ("lot", "operator", "station", "profile", "day", "hour")
 QUANTITY_NAMES = {"vcom": "VCOM", "flicker": "Flicker", "gamma": "Gamma"}
@@ -198,10 +198,10 @@ def _panels_sql(dialect: Dialect, wanted: Filter, by: str | None) -> tuple[str, 
 
 
 def _tallies(
-    source: Source, wanted: Filter, by: str | None
+    reader: Reader, wanted: Filter, by: str | None
 ) -> dict[tuple[bool, str | None], _Tally]:
     tallies: defaultdict[tuple[bool, str | None], _Tally] = defaultdict(_Tally)
-    records = source.query(*_records_sql(source.dialect, wanted, by))
+    records = reader.query(*_records_sql(reader.dialect, wanted, by))
     for (simulated, key), rows in groupby(records, key=lambda row: row[:2]):
         tally, milliseconds = tallies[bool(simulated), key], Counter[int]()
         for *_, failure, ms, count, profile in rows:
@@ -211,7 +211,7 @@ def _tallies(
             elif ms is not None and ms >= 0:  # format 1 has two times, of a clock that may step
                 milliseconds[ms] += count
         tally.cycle_time = _cycle_time(milliseconds)
-    for row in source.query(*_panels_sql(source.dialect, wanted, by)):
+    for row in reader.query(*_panels_sql(reader.dialect, wanted, by)):
         simulated, key, roles, good, vcom, limits, count, *sums = row
         if not roles:  # other records say everything about this panel
             continue
@@ -231,13 +231,13 @@ def _tallies(
     return tallies
 
 
-def make_reports(source: Source, wanted: Filter) -> list[Report]:
+def make_reports(reader: Reader, wanted: Filter) -> list[Report]:
     """One of real panels, and one of simulated ones."""
-    tallies = _tallies(source, wanted, None)
+    tallies = _tallies(reader, wanted, None)
     return [tallies[simulated, ""].report(simulated=simulated) for simulated in (False, True)]
 
 
-def make_groups(source: Source, wanted: Filter, by: str) -> list[Group]:
+def make_groups(reader: Reader, wanted: Filter, by: str) -> list[Group]:
     """Each as the report of its own records. Real panels come first."""
 
     def label(key: str | None, tally: _Tally) -> str:
@@ -249,7 +249,7 @@ def make_groups(source: Source, wanted: Filter, by: str) -> list[Group]:
         }.get(by, key)
 
     found = sorted(
-        _tallies(source, wanted, by).items(), key=lambda item: (item[0][0], item[0][1] or "")
+        _tallies(reader, wanted, by).items(), key=lambda item: (item[0][0], item[0][1] or "")
     )
     return [
         Group(key, label(key, tally), tally.report(simulated=simulated))

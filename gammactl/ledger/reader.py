@@ -64,7 +64,7 @@ class Dialect(NamedTuple):
         return ", ".join(f"{table}.{column} {direction}".strip() for column in self.order)
 
 
-class Source(ABC):
+class Reader(ABC):
     dialect: Dialect
 
     @abstractmethod

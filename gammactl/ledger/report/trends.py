@@ -5,8 +5,8 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import NamedTuple
 
-from gammactl.ledger.report import PASSED_SQL, Spread
-from gammactl.ledger.source import Filter, Source
+from gammactl.ledger.reader import Filter, Reader
+from gammactl.ledger.report.figures import PASSED_SQL, Spread
 
 _MOST_POINTS = 120
 # Nelson's rules (one point past a limit, nine on one side) mark a third of charts of pure noise
@@ -31,12 +31,12 @@ class Trend(NamedTuple):
     control: tuple[float, float] | None
 
 
-def _having(source: Source, wanted: Filter, name: str, simulated: bool) -> tuple[str, list[str]]:
+def _having(reader: Reader, wanted: Filter, name: str, simulated: bool) -> tuple[str, list[str]]:
     where, parameters = wanted.sql()
     burned = f" AND {PASSED_SQL.format('r')}" * (name == "vcom")
     kind = "r.simulated" if simulated else "NOT r.simulated"
     having = f"{where} AND {kind} AND r.{name} IS NOT NULL{burned}"
-    return f"FROM {source.dialect.records} r WHERE {having}", parameters
+    return f"FROM {reader.dialect.records} r WHERE {having}", parameters
 
 
 def drifting(means: list[float], centre: float, control: tuple[float, float]) -> list[bool]:
@@ -53,13 +53,13 @@ def drifting(means: list[float], centre: float, control: tuple[float, float]) ->
     return marked
 
 
-def trend(source: Source, wanted: Filter, name: str, *, simulated: bool) -> Trend:
+def trend(reader: Reader, wanted: Filter, name: str, *, simulated: bool) -> Trend:
     """Means of consecutive results. Limits come from the moving range, which drift hardly moves."""
-    rows_sql, parameters = _having(source, wanted, name, simulated)
-    ((count,),) = source.query(f"SELECT count(*) {rows_sql}", parameters)
-    size, dialect = max(-(-count // _MOST_POINTS), 1), source.dialect
+    rows_sql, parameters = _having(reader, wanted, name, simulated)
+    ((count,),) = reader.query(f"SELECT count(*) {rows_sql}", parameters)
+    size, dialect = max(-(-count // _MOST_POINTS), 1), reader.dialect
     rows = list(
-        source.query(
+        reader.query(
             "SELECT min(moment), avg(value), count(*) FROM ("
             f"SELECT {dialect.time_text.format('r')} AS moment, r.{name} * 1.0 AS value,"
             f" (row_number() OVER (ORDER BY {dialect.ordered('r')}) + {-count % size - 1}) / {size}"
@@ -81,17 +81,17 @@ def trend(source: Source, wanted: Filter, name: str, *, simulated: bool) -> Tren
 
 
 def histogram(
-    source: Source, wanted: Filter, name: str, spread: Spread, *, simulated: bool
+    reader: Reader, wanted: Filter, name: str, spread: Spread, *, simulated: bool
 ) -> tuple[dict[float, int], float]:
     """Results by the middle of their bin, and the bins' width. Outliers join the end bins."""
     width = (spread.stdev or abs(spread.mean) / 100 or 1) / 3
     width, middle = (
         (max(round(width), 1), round(spread.mean)) if name == "vcom" else (width, spread.mean)
     )
-    rows_sql, parameters = _having(source, wanted, name, simulated)
+    rows_sql, parameters = _having(reader, wanted, name, simulated)
     step = f"(r.{name} - ({middle!r})) / {float(width)!r}"
     binned = (
         f"CASE WHEN {step} > 15 THEN 15 WHEN {step} < -15 THEN -15 ELSE round({step} + 1e-6) END"
     )
-    rows = source.query(f"SELECT {binned}, count(*) {rows_sql} GROUP BY 1 ORDER BY 1", parameters)
+    rows = reader.query(f"SELECT {binned}, count(*) {rows_sql} GROUP BY 1 ORDER BY 1", parameters)
     return {middle + width * int(number): count for number, count in rows}, width

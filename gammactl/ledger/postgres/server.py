@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 from gammactl.errors import InputError, LedgerError, missing_extra
-from gammactl.ledger import server_tables
-from gammactl.ledger.file import storable
-from gammactl.ledger.source import Dialect, Source
+from gammactl.ledger.postgres import tables
+from gammactl.ledger.reader import Dialect, Reader
+from gammactl.ledger.sqlite.database import storable
 
 if TYPE_CHECKING:
     from psycopg import Connection
@@ -79,7 +79,7 @@ def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
             connection.close()
 
 
-class Server(Source):
+class Server(Reader):
     """All stations' records, as they stood when it was opened."""
 
     def __init__(self, connection: Connection[Any], url: str) -> None:
@@ -87,9 +87,9 @@ class Server(Source):
         with _errors(url, "read"):
             connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
             connection.execute("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL jit = off")
-            self._has_additions = server_tables.require_readable(connection)
+            self._has_additions = tables.require_readable(connection)
         self.dialect = Dialect(
-            records=f"({server_tables.records_sql(has_additions=self._has_additions)})",
+            records=f"({tables.records_sql(has_additions=self._has_additions)})",
             order=("started_at", "id"),
             details="gammactl_records r JOIN gammactl_{0} d ON d.record_id = r.id",
             profiles="gammactl_profiles",

@@ -7,9 +7,9 @@ from contextlib import closing
 
 import pytest
 
-from gammactl.ledger import push
+from gammactl.ledger.postgres import push
 from gammactl.ledger.record import utc_now
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.simulator.faults import Fault
 from tests.ledger.records import pushed, query
 from tests.rigs import ROOT, TV32, ledger_records, run

@@ -8,7 +8,7 @@ import uuid
 
 import pytest
 
-from gammactl.ledger import server_tables
+from gammactl.ledger.postgres import tables
 from gammactl.simulator.faults import Fault
 from tests.ledger.records import add_records, pushed, query
 from tests.production.shifts import shift
@@ -101,7 +101,7 @@ def test_a_server_of_format_1_is_only_added_to_and_filled_in_later(mock, url, ro
         where = "WHERE table_name IN ('gammactl_records', 'gammactl_registers') ORDER BY 1, 2"
         return query(url, f"{columns} {where}"), query(url, "SELECT * FROM gammactl_schema")
 
-    query(url, server_tables._FORMAT_1)
+    query(url, tables._FORMAT_1)
     query(
         url,
         f"CREATE ROLE a_{roles.tag} LOGIN; GRANT ALL ON ALL TABLES IN SCHEMA public TO"

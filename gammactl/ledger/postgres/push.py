@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gammactl.ledger import server_tables
+from gammactl.ledger.postgres import tables
+from gammactl.ledger.postgres.server import connected
+from gammactl.ledger.reader import STEP_COLUMNS, Filter
 from gammactl.ledger.record import COLUMNS, FORMAT_1_COLUMNS, Measurement, Record, from_columns
-from gammactl.ledger.server import connected
-from gammactl.ledger.source import STEP_COLUMNS, Filter
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.otp.result import Outcome
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class _Push:
 
     def _send_details(self, cursor: Cursor[Any], records: list[Record]) -> None:
         records = [record for record in records if not record.is_format_1]
-        ids, names = [record.id for record in records], server_tables.DETAIL_COLUMNS
+        ids, names = [record.id for record in records], tables.DETAIL_COLUMNS
         details = ((record.id, *(getattr(record, name) for name in names)) for record in records)
         _replace_rows(cursor, "details", names, ids, details)
         taken = ((r.id, n, *row) for r in records for n, row in enumerate(r.measurements))
@@ -105,7 +105,7 @@ class _Push:
 
     def send(self, batch: list[Record]) -> None:
         """What the server lacks of these, in one transaction."""
-        joined = server_tables.records_sql(has_additions=self._has_additions)
+        joined = tables.records_sql(has_additions=self._has_additions)
         facts = "id, ended_at IS NOT NULL, outcome, rework IS NOT NULL"
         sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"
         there = {
@@ -143,7 +143,7 @@ class _Push:
 
 def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = False) -> Pushed:
     with connected(url, "push") as server:
-        has_additions = server_tables.prepare(server, warnings, may_fall_short=True)
+        has_additions = tables.prepare(server, warnings, may_fall_short=True)
         work = _Push(ledger, server, has_additions=has_additions)
         seq, open_ids = work.newest_mark() if has_additions and not compare_all else (0, [])
         reopened = [r for key in open_ids for r in ledger.records(Filter(id=key), in_full=False)]

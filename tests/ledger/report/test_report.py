@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.ledger import MULTIPLY
 from gammactl.ledger.record import Measurement
-from gammactl.ledger.store import Ledger
+from gammactl.ledger.sqlite.ledger import Ledger
 from tests.ledger.records import add_records, ledger_command, pushed
 from tests.rigs import TV32
 

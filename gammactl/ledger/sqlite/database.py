@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from gammactl.errors import LedgerError
-from gammactl.ledger import schema
+from gammactl.ledger.sqlite import schema
 from gammactl.parsing.text import printable
 
 BUSY_WAIT_S = 10.0
@@ -28,7 +28,7 @@ def storable(value: object) -> object:
     return "\n".join(map(printable, value.split("\n"))) if isinstance(value, str) else value
 
 
-class LedgerFile:
+class Database:
     def __init__(self, path: str, *, writable: bool) -> None:
         """Open a ledger. One that does not exist is made, or for reading counts as empty."""
         self.path = path

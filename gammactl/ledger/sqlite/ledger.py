@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gammactl.ledger.file import LedgerFile, storable
+from gammactl.ledger.reader import Dialect, Reader
 from gammactl.ledger.record import STORED_COLUMNS, Record
-from gammactl.ledger.source import Dialect, Source
+from gammactl.ledger.sqlite.database import Database, storable
 
 _UPSERT = (
     f"INSERT INTO records ({', '.join(STORED_COLUMNS)}) VALUES"
@@ -26,7 +26,7 @@ class Trace(NamedTuple):
     reason: str | None
 
 
-class Ledger(LedgerFile, Source):
+class Ledger(Database, Reader):
     dialect = Dialect(
         records="records",
         order=("seq",),

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from gammactl.ledger.report import Spread, figure
-from gammactl.ledger.trends import Trend
+from gammactl.ledger.report.figures import Spread, figure
+from gammactl.ledger.report.trends import Trend
 from gammactl.parsing.text import printable
 
 _TOP, _BOTTOM, _LEFT = 14, 170, 52

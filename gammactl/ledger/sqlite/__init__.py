@@ -1,0 +1,1 @@
+"""A station's own ledger: one SQLite file."""
