@@ -10,7 +10,7 @@ import sys
 import time
 
 from gammactl.errors import TuneError
-from gammactl.light.search import Lot, find_minimum
+from gammactl.light.vcom.search import Lot, find_minimum
 from tests.light.flicker_curves import CURVES, HIGH, LOW, SPOILERS, Panel
 
 LOT_SIZE, LEARNING = 50, 5

@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from gammactl.api import Connection, connect, load_profile
     from gammactl.api_light import measure
     from gammactl.datasheet.parts import Gain
-    from gammactl.light.instruments import MeterError, PatternError
-    from gammactl.light.ramp import LightError, Ramp
-    from gammactl.light.tuning import Tuned
+    from gammactl.light.gamma.ramp import LightError, Ramp
+    from gammactl.light.instruments.protocols import MeterError, PatternError
+    from gammactl.light.vcom.tuning import Tuned
     from gammactl.otp.plan import Plan, Refusal, Status, Step
     from gammactl.otp.result import BurnError, BurnResult, Outcome
     from gammactl.otp.stored import Cell
@@ -69,9 +69,9 @@ __all__ = [
 # Imported on first use, so that each command pays only for what it needs.
 _LAZY = {
     "api_light": ("measure",),
-    "light.instruments": ("MeterError", "PatternError"),
-    "light.ramp": ("LightError", "Ramp"),
-    "light.tuning": ("Tuned",),
+    "light.instruments.protocols": ("MeterError", "PatternError"),
+    "light.gamma.ramp": ("LightError", "Ramp"),
+    "light.vcom.tuning": ("Tuned",),
     "api": ("Connection", "connect", "load_profile"),
     "otp.plan": ("Plan", "Refusal", "Status", "Step"),
     "otp.result": ("BurnError", "BurnResult", "Outcome"),

@@ -16,11 +16,11 @@ from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import AdapterError, Difference, InputError, Problems
-from gammactl.light import tuning
-from gammactl.light.adjusting import calibrate_chip, with_codes
-from gammactl.light.optics import MeterChoice, PatternChoice
-from gammactl.light.ramp import Ramp
-from gammactl.light.tuning import Tuned
+from gammactl.light.gamma.adjusting import calibrate_chip, with_codes
+from gammactl.light.gamma.ramp import Ramp
+from gammactl.light.instruments.optics import MeterChoice, PatternChoice
+from gammactl.light.vcom import tuning
+from gammactl.light.vcom.tuning import Tuned
 from gammactl.otp import stored
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan

@@ -8,11 +8,16 @@ from typing import TypedDict, Unpack
 
 from gammactl.adapters.base import Adapter
 from gammactl.errors import InputError
-from gammactl.light.adjusting import Goal
-from gammactl.light.instruments import INVERSIONS
-from gammactl.light.optics import DEFAULT_SETTLE_S, Instruments, MeterChoice, PatternChoice
-from gammactl.light.ramp import DEFAULT_TOLERANCE, USUAL_GREYS, Criteria, Ramp, read_ramp
-from gammactl.light.targets import parse_target
+from gammactl.light.gamma.adjusting import Goal
+from gammactl.light.gamma.ramp import DEFAULT_TOLERANCE, USUAL_GREYS, Criteria, Ramp, read_ramp
+from gammactl.light.gamma.targets import parse_target
+from gammactl.light.instruments.optics import (
+    DEFAULT_SETTLE_S,
+    Instruments,
+    MeterChoice,
+    PatternChoice,
+)
+from gammactl.light.instruments.protocols import INVERSIONS
 from gammactl.parsing.greys import parse_ramp
 from gammactl.parsing.values import parse_seconds
 

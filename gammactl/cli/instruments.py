@@ -11,11 +11,11 @@ from gammactl.cli.terminal.prompt import ask
 from gammactl.cli.terminal.ramp import end_progress, show_progress
 from gammactl.datasheet.parts import VCOM, Codes, Part
 from gammactl.errors import InputError, TuneError, located
-from gammactl.light.adjusting import Goal
-from gammactl.light.instruments import Picture
-from gammactl.light.optics import Instruments, Optics, PatternChoice
-from gammactl.light.pairs import used_pairs
-from gammactl.light.ramp import Criteria
+from gammactl.light.gamma.adjusting import Goal
+from gammactl.light.gamma.pairs import used_pairs
+from gammactl.light.gamma.ramp import Criteria
+from gammactl.light.instruments.optics import Instruments, Optics, PatternChoice
+from gammactl.light.instruments.protocols import Picture
 
 INSTRUMENT_SETTINGS = (
     *(settings.METER, settings.METER_TIMEOUT, settings.SETTLE),

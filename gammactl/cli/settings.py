@@ -14,7 +14,7 @@ from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 
 if TYPE_CHECKING:
-    from gammactl.light.targets import Target
+    from gammactl.light.gamma.targets import Target
 
 STATION_FILE = "gammactl.yaml"
 _MOST_WRITES = max(part.otp_writes for part in PARTS.values())
@@ -88,7 +88,7 @@ def _positive(text: str) -> float:
 
 
 def _target(text: str) -> Target:
-    from gammactl.light.targets import parse_target
+    from gammactl.light.gamma.targets import parse_target
 
     return parse_target(text)
 
@@ -100,7 +100,7 @@ def _greys(text: str) -> list[int]:
 
 
 def _inversion(text: str) -> str:
-    from gammactl.light.instruments import INVERSIONS
+    from gammactl.light.instruments.protocols import INVERSIONS
 
     if (name := text.strip().lower()) not in INVERSIONS:
         raise InputError(

@@ -12,8 +12,8 @@ from gammactl.adapters.base import Adapter
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, LedgerError
 from gammactl.ledger.sqlite.ledger import Ledger
-from gammactl.light.meters.program import ProgramMeter
-from gammactl.light.optics import Instruments
+from gammactl.light.instruments.meters.program import ProgramMeter
+from gammactl.light.instruments.optics import Instruments
 from gammactl.production.per_panel import require_headings
 from gammactl.production.station import Station, ledger_path
 

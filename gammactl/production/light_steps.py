@@ -11,11 +11,11 @@ from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import RefusedError
 from gammactl.ledger.record import Measurement
-from gammactl.light import tuning
-from gammactl.light.adjusting import Goal, calibrate_chip, with_codes
-from gammactl.light.optics import Optics
-from gammactl.light.pairs import used_pairs
-from gammactl.light.ramp import LightError, Ramp, read_ramp
+from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
+from gammactl.light.gamma.pairs import used_pairs
+from gammactl.light.gamma.ramp import LightError, Ramp, read_ramp
+from gammactl.light.instruments.optics import Optics
+from gammactl.light.vcom import tuning
 from gammactl.otp.plan import Plan, Step
 from gammactl.production.history import History
 from gammactl.production.recorder import Recorder

@@ -5,9 +5,9 @@ import random
 from bisect import bisect_left
 
 from gammactl.datasheet.parts import Kind
-from gammactl.light.calibration import calibrate, with_midpoints
-from gammactl.light.pairs import used_pairs
-from gammactl.light.ramp import Criteria
+from gammactl.light.gamma.calibration import calibrate, with_midpoints
+from gammactl.light.gamma.pairs import used_pairs
+from gammactl.light.gamma.ramp import Criteria
 from gammactl.parsing.greys import even_greys
 from gammactl.simulator.panel import USUAL_TAPS, Design, Panel, make_unit
 

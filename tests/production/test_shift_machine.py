@@ -16,7 +16,7 @@ from hypothesis.stateful import (
 )
 
 from gammactl.cli.terminal.keyboard import Keyboard
-from gammactl.light.functions import FunctionMeter
+from gammactl.light.instruments.functions import FunctionMeter
 from gammactl.simulator.faults import Fault
 from tests.production.bench import KilledError, Panel, RunningLine
 from tests.rigs import save
@@ -70,9 +70,11 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
             self.panels = {n: Panel(n, self.board, *facts) for n, facts in PANELS.items()}
             self.inside, self.board.powered = None, False
             self.scanned_since_put_in = False
-            monkeypatch.setattr("gammactl.light.meters.opening.open_meter", lambda *_, **__: self)
             monkeypatch.setattr(
-                "gammactl.light.patterns.opening.open_pattern", lambda *_, **__: None
+                "gammactl.light.instruments.meters.names.open_meter", lambda *_, **__: self
+            )
+            monkeypatch.setattr(
+                "gammactl.light.instruments.patterns.sources.open_pattern", lambda *_, **__: None
             )
             self.restart(shift)
 
@@ -269,7 +271,7 @@ def ever_passed(history, _registers):
     [
         ("cli.terminal.keyboard.Keyboard._end_burst", key_by_key, ["eye"], "false PASS"),
         ("production.left_panel.LeftPanelGuard._others", no_others, TUNINGS, "false PASS|another"),
-        ("light.search._confirmed", lambda read, *_: read(), ["meter"], "false PASS"),
+        ("light.vcom.search._confirmed", lambda read, *_: read(), ["meter"], "false PASS"),
         ("production.history.History.is_done", ever_passed, TUNINGS, "called done"),
     ],
     ids=["scanner", "left panel", "meter", "done"],

@@ -11,8 +11,8 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import show_ramp, summary
-from gammactl.light.adjusting import calibrate_chip, with_codes
-from gammactl.light.ramp import USUAL_GREYS, LightError
+from gammactl.light.gamma.adjusting import calibrate_chip, with_codes
+from gammactl.light.gamma.ramp import USUAL_GREYS, LightError
 from gammactl.profile.checks import shape_warnings
 from gammactl.profile.writer import to_yaml
 from gammactl.system.files import require_writable

@@ -9,8 +9,8 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.terminal.output import Styled, marked
 from gammactl.cli.terminal.ramp import show_ramp, summary
-from gammactl.light.plot import file_format, ramp_file
-from gammactl.light.ramp import USUAL_GREYS, read_ramp
+from gammactl.light.gamma.plot import file_format, ramp_file
+from gammactl.light.gamma.ramp import USUAL_GREYS, read_ramp
 from gammactl.system.files import require_writable, save_output
 
 

@@ -80,9 +80,9 @@ def fit_command(
         --taps 0,96,192,255
     """
     from gammactl.cli.terminal.ramp import show_ramp, summary
-    from gammactl.light.plot import file_format, ramp_file
-    from gammactl.light.ramp import Criteria
-    from gammactl.light.targets import parse_target
+    from gammactl.light.gamma.plot import file_format, ramp_file
+    from gammactl.light.gamma.ramp import Criteria
+    from gammactl.light.gamma.targets import parse_target
     from gammactl.profile.fit import Request, fit_profile
     from gammactl.profile.vt_table import read_vt_table
 

@@ -17,7 +17,7 @@ from gammactl.errors import AdapterError
 def _list_adapters(app: App) -> None:
     from gammactl.adapters import linux
     from gammactl.adapters.ftdi import devices
-    from gammactl.light.meters.opening import list_meters
+    from gammactl.light.instruments.meters.names import list_meters
 
     found = linux.list_buses()
     try:

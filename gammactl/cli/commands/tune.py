@@ -18,9 +18,9 @@ from gammactl.datasheet.parts import Part, Supply
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import InputError, TuneError, located
-from gammactl.light import tuning
-from gammactl.light.optics import Optics
-from gammactl.light.tuning import Method, Tuned, Window
+from gammactl.light.instruments.optics import Optics
+from gammactl.light.vcom import tuning
+from gammactl.light.vcom.tuning import Method, Tuned, Window
 from gammactl.parsing.values import parse_lone_value
 
 TUNING_SETTINGS = (settings.LOW, settings.HIGH, settings.MAX_FLICKER)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from gammactl.cli.terminal.output import Piece, Stream, Styled
-from gammactl.light.ramp import Criteria, Point, Ramp
+from gammactl.light.gamma.ramp import Criteria, Point, Ramp
 
 _WIDTH = 40
 _MOST_ROWS = 33

@@ -14,8 +14,8 @@ from contextlib import suppress
 
 import pygame
 
-from gammactl.light.instruments import PatternError
-from gammactl.light.patterns.pixels import pixels
+from gammactl.light.instruments.patterns.pixels import pixels
+from gammactl.light.instruments.protocols import PatternError
 
 _INVISIBLE_DRIVERS = ("dummy", "offscreen", "evdev")
 _POLL_S = 0.05

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from statistics import median
 
-from gammactl.light.search_model import Point
+from gammactl.light.vcom.search_model import Point
 
 _HUGE = 1e30
 _DISAGREEMENT = 0.15

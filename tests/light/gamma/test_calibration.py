@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
-from gammactl.light.ramp import LightError
+from gammactl.light.gamma.ramp import LightError
 from tests.light.panels import TYPES, Lit
 
 

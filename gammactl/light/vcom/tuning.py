@@ -10,9 +10,9 @@ from gammactl.datasheet.parts import Codes, Kind, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
-from gammactl.light.instruments import MeterError
-from gammactl.light.optics import Optics
-from gammactl.light.search import Lot, find_minimum
+from gammactl.light.instruments.optics import Optics
+from gammactl.light.instruments.protocols import MeterError
+from gammactl.light.vcom.search import Lot, find_minimum
 from gammactl.parsing.names import parse_register
 from gammactl.system import signals
 

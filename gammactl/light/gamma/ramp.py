@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.errors import GammactlError
-from gammactl.light.targets import Target
+from gammactl.light.gamma.targets import Target
 from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE, even_greys
 
 USUAL_GREYS = 17

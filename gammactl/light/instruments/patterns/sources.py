@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from gammactl.errors import InputError, listed, quoted
-from gammactl.light.instruments import INVERSIONS, Pattern
-from gammactl.light.patterns.program import ProgramPattern
-from gammactl.light.patterns.screen import ScreenPattern
+from gammactl.light.instruments.patterns.program import ProgramPattern
+from gammactl.light.instruments.patterns.screen import ScreenPattern
+from gammactl.light.instruments.protocols import INVERSIONS, Pattern
 
 
 def open_pattern(text: str, *, timeout_s: float, inversion: str) -> Pattern:

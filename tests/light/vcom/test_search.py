@@ -5,7 +5,7 @@ import statistics
 import pytest
 
 from gammactl.errors import TuneError
-from gammactl.light.search import Lot, find_minimum
+from gammactl.light.vcom.search import Lot, find_minimum
 from tests.light.flicker_curves import CURVES, HIGH, LOW, SPOILERS, Panel
 
 SHAPES = {

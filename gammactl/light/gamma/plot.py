@@ -6,7 +6,7 @@ import io
 import os
 
 from gammactl.errors import InputError, listed, missing_extra
-from gammactl.light.ramp import Ramp
+from gammactl.light.gamma.ramp import Ramp
 
 FORMATS = ("csv", "png", "svg")
 

@@ -12,8 +12,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes
-from gammactl.light.pairs import Pair, codes_of, with_swings
-from gammactl.light.ramp import Criteria, LightError, Ramp, confirmed, read_ramp, require_a_picture
+from gammactl.light.gamma.pairs import Pair, codes_of, with_swings
+from gammactl.light.gamma.ramp import (
+    Criteria,
+    LightError,
+    Ramp,
+    confirmed,
+    read_ramp,
+    require_a_picture,
+)
 from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE
 from gammactl.profile.curve import RisingCurve, pooled
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import Codes, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.light.calibration import Calibrated, calibrate, with_midpoints
-from gammactl.light.optics import Optics
-from gammactl.light.pairs import used_pairs
-from gammactl.light.ramp import Criteria
+from gammactl.light.gamma.calibration import Calibrated, calibrate, with_midpoints
+from gammactl.light.gamma.pairs import used_pairs
+from gammactl.light.gamma.ramp import Criteria
+from gammactl.light.instruments.optics import Optics
 from gammactl.parsing.greys import parse_taps, pattern_greys
 from gammactl.profile.model import Profile, entries_from
 from gammactl.system import signals

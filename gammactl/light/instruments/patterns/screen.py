@@ -14,7 +14,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 
 from gammactl.errors import missing_extra
-from gammactl.light.instruments import PatternError, Picture
+from gammactl.light.instruments.protocols import PatternError, Picture
 
 _ANSWER_S = 30.0
 _GOODBYE_S = 2.0
@@ -72,7 +72,13 @@ class ScreenPattern:
         if sys.platform == "linux" and os.environ.get("DISPLAY"):
             environment["SDL_FRAMEBUFFER_ACCELERATION"] = "0"  # OpenGL may filter or dither
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "gammactl.light.patterns.window", *self._arguments],
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "gammactl.light.instruments.patterns.window",
+                *self._arguments,
+            ],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from gammactl.errors import InputError, quoted
-from gammactl.light.instruments import Meter
-from gammactl.light.meters.konica import CA310, CA410, usb_ports
-from gammactl.light.meters.program import ProgramMeter
+from gammactl.light.instruments.meters.konica import CA310, CA410, usb_ports
+from gammactl.light.instruments.meters.program import ProgramMeter
+from gammactl.light.instruments.protocols import Meter
 
 _PROGRAM_TIMEOUT_S = 10.0
 _KONICA_TIMEOUT_S = 30.0

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from gammactl.adapters.base import Adapter
 from gammactl.datasheet.parts import VCOM
 from gammactl.errors import InputError
-from gammactl.light.functions import FunctionMeter, FunctionPattern
-from gammactl.light.instruments import FLICKER_GREY, INVERSIONS, Meter, Pattern, Picture
+from gammactl.light.instruments.functions import FunctionMeter, FunctionPattern
+from gammactl.light.instruments.protocols import FLICKER_GREY, INVERSIONS, Meter, Pattern, Picture
 from gammactl.system import clock
 
 DEFAULT_SETTLE_S = 0.2
@@ -88,9 +88,9 @@ class Instruments(NamedTuple):
         self, resources: ExitStack, mock: Callable[[], Adapter] | None, register: str = VCOM
     ) -> Optics:
         """Nothing is connected yet. `mock` gives the adapter, if that is a simulated one."""
-        from gammactl.light.meters.opening import open_meter
-        from gammactl.light.mock import MockInstruments
-        from gammactl.light.patterns.opening import open_pattern
+        from gammactl.light.instruments.meters.names import open_meter
+        from gammactl.light.instruments.mock import MockInstruments
+        from gammactl.light.instruments.patterns.sources import open_pattern
 
         def simulated(option: str) -> MockInstruments:
             if mock is None:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from numbers import Real
 
-from gammactl.light.instruments import MeterError, Picture
+from gammactl.light.instruments.protocols import MeterError, Picture
 from gammactl.parsing.values import is_no_value
 
 

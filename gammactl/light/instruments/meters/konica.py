@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import ClassVar, Literal
 
 from gammactl.errors import quoted
-from gammactl.light.instruments import MeterError
-from gammactl.light.meters.port import Port
+from gammactl.light.instruments.meters.port import Port
+from gammactl.light.instruments.protocols import MeterError
 from gammactl.parsing.values import is_no_value
 
 Quantity = Literal["flicker", "luminance"]

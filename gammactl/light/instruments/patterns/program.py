@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.light.instruments import PatternError, Picture
+from gammactl.light.instruments.protocols import PatternError, Picture
 from gammactl.parsing.words import split_words
 from gammactl.system.programs import find_program, run_program
 

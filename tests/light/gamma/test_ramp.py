@@ -1,8 +1,8 @@
 import pytest
 
 from gammactl.errors import InputError
-from gammactl.light.ramp import Criteria, LightError, read_ramp
-from gammactl.light.targets import parse_target
+from gammactl.light.gamma.ramp import Criteria, LightError, read_ramp
+from gammactl.light.gamma.targets import parse_target
 from gammactl.parsing.greys import even_greys, parse_ramp
 
 NINE = even_greys(9)

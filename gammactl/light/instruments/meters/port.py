@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from gammactl.light.instruments import MeterError
+from gammactl.light.instruments.protocols import MeterError
 
 _POLL_S = 0.05
 _WRITE_S = 2.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from gammactl.light.instruments import Picture
+from gammactl.light.instruments.protocols import Picture
 
 # From a subpixel's column (three to a pixel) and row, a number whose parity is its polarity.
 _POLARITY: dict[str, Callable[[int, int], int]] = {

@@ -14,8 +14,8 @@ from statistics import median, median_low
 from typing import NamedTuple
 
 from gammactl.errors import TuneError
-from gammactl.light.search_model import MOST_SWAY, Fit, Point, Valley
-from gammactl.light.search_readings import Readings
+from gammactl.light.vcom.search_model import MOST_SWAY, Fit, Point, Valley
+from gammactl.light.vcom.search_readings import Readings
 
 _WIDEST_FITTED = 64
 _LEAST_FITTED = 3

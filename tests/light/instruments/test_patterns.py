@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from gammactl.errors import InputError
-from gammactl.light.instruments import PatternError
-from gammactl.light.patterns.opening import open_pattern
+from gammactl.light.instruments.patterns.sources import open_pattern
+from gammactl.light.instruments.protocols import PatternError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs X11 and a POSIX shell")
 

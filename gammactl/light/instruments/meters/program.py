@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from gammactl.errors import InputError, quoted
-from gammactl.light.instruments import MeterError
+from gammactl.light.instruments.protocols import MeterError
 from gammactl.parsing.values import is_no_value, parse_number
 from gammactl.parsing.words import split_words
 from gammactl.system.programs import find_program, run_program

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from gammactl.adapters.base import Adapter
 from gammactl.adapters.mock import MockAdapter
-from gammactl.light.instruments import Picture
+from gammactl.light.instruments.protocols import Picture
 from gammactl.simulator.board import Board
 
 

@@ -1,0 +1,1 @@
+"""Grey ramps, their targets, and calibrating a curve to one."""

@@ -1,0 +1,1 @@
+"""Finding the VCOM of least flicker."""
