@@ -23,8 +23,8 @@ from gammactl.errors import (
 from gammactl.version import __version__
 
 if TYPE_CHECKING:
-    from gammactl.api import Connection, connect, load_profile
-    from gammactl.api_light import measure
+    from gammactl.api.connection import Connection, connect, load_profile
+    from gammactl.api.light import measure
     from gammactl.datasheet.parts import Gain
     from gammactl.light.gamma.ramp import LightError, Ramp
     from gammactl.light.instruments.protocols import MeterError, PatternError
@@ -68,11 +68,11 @@ __all__ = [
 
 # Imported on first use, so that each command pays only for what it needs.
 _LAZY = {
-    "api_light": ("measure",),
+    "api.light": ("measure",),
     "light.instruments.protocols": ("MeterError", "PatternError"),
     "light.gamma.ramp": ("LightError", "Ramp"),
     "light.vcom.tuning": ("Tuned",),
-    "api": ("Connection", "connect", "load_profile"),
+    "api.connection": ("Connection", "connect", "load_profile"),
     "otp.plan": ("Plan", "Refusal", "Status", "Step"),
     "otp.result": ("BurnError", "BurnResult", "Outcome"),
     "otp.stored": ("Cell",),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from gammactl.cli import settings, targets
+from gammactl.cli import arguments, settings
 from gammactl.cli.app import App
 from gammactl.errors import InputError
 from gammactl.parsing.values import parse_gain, parse_seconds
@@ -46,8 +46,8 @@ class Rehearsal:
         if words and os.path.abspath(words[0]) in self._files_to_come:
             self._chip_may_change = True  # a mock that is yet to be made takes that profile's part
         elif words is not None and not given.get("current"):
-            profile = targets.load_target(app, words, burn=burn)
+            profile = arguments.load_target(app, words, burn=burn)
             profile.require_sha256(app.settings.get(settings.EXPECT_SHA256) if burn else None)
             app.chip(profile.part)
         if given.get("registers"):
-            targets.register_names(given["registers"], app.chip().part)
+            arguments.register_names(given["registers"], app.chip().part)

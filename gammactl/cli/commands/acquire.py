@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.cli import results, settings, targets
+from gammactl.cli import arguments, results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -29,7 +29,7 @@ def acquire_command(app: App, registers: tuple[str, ...], bank: int | None) -> N
     from gammactl.otp.stored import load
 
     chip = app.chip()
-    names, supply = targets.register_names(registers, chip.part), app.supply(chip.part)
+    names, supply = arguments.register_names(registers, chip.part), app.supply(chip.part)
     selected = chip.bank
     load(chip, names, bank)
     if bank not in (None, selected):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from gammactl.cli import settings, targets
+from gammactl.cli import arguments, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import bank_option, command, options, target_arguments, yes_option
 from gammactl.cli.terminal.output import Stream, Styled, count, marked
@@ -26,12 +26,12 @@ from gammactl.system import signals
 
 
 def _current_profile(app: App, words: Sequence[str]) -> Profile:
-    source, _ = targets.split_target(app, words)
+    source, _ = arguments.split_target(app, words)
     if source.path:
         raise InputError("--current and a profile both give the values", hint="Use one of them")
     chip = app.chip()
     chip.part.require_otp()
-    overrides = targets.load_target(app, words).banks[None] if words else {}
+    overrides = arguments.load_target(app, words).banks[None] if words else {}
     codes = live.read_unclamped(chip, list(chip.part.registers))
     name = "(live values)" if chip.bank is None else f"(live values of bank {chip.bank})"
     return Profile(name, chip.part, {None: entries_from(codes) | overrides}, app.supply(chip.part))
@@ -64,12 +64,12 @@ def _finishing_command(
             f"{name}={code_text(name, code) if name == GAIN else f'0x{code:03X}'}"
             for name, code in plan.profile.codes().items()
         ]
-    arguments = ["gammactl", "burn-otp", *words]
+    command_line = ["gammactl", "burn-otp", *words]
     given = app.settings.flags | {"bank": bank, "serial": serial}
     for name, value in given.items():
         if value is not None and name not in (settings.JSON.name, settings.TRACE.name):
-            arguments += [f"--{name}", str(value)]
-    return join_words(arguments)
+            command_line += [f"--{name}", str(value)]
+    return join_words(command_line)
 
 
 def _report(app: App, chip: Chip, result: BurnResult) -> None:
@@ -131,7 +131,7 @@ def burn_otp_command(
     reserve = app.settings.value(settings.RESERVE)
     operator, lot = app.settings.get(settings.OPERATOR), app.settings.get(settings.LOT)
     profile = (
-        _current_profile(app, words) if current else targets.load_target(app, words, burn=True)
+        _current_profile(app, words) if current else arguments.load_target(app, words, burn=True)
     )
     require_burnable(profile)
     profile.require_sha256(app.settings.get(settings.EXPECT_SHA256))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from gammactl.cli import instruments, results, settings, targets
+from gammactl.cli import arguments, lights, results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.cli.terminal.output import Styled, count, marked
@@ -20,7 +20,7 @@ from gammactl.system.files import require_writable
 
 @command("calibrate")
 @click.argument("path", metavar="PROFILE")
-@options(settings.TAPS, *instruments.RAMP_SETTINGS, *instruments.INSTRUMENT_SETTINGS, settings.VS)
+@options(settings.TAPS, *lights.RAMP_SETTINGS, *lights.INSTRUMENT_SETTINGS, settings.VS)
 @output_option
 @force_option
 def calibrate_command(app: App, path: str, output: str | None, force: bool) -> None:
@@ -36,20 +36,20 @@ def calibrate_command(app: App, path: str, output: str | None, force: bool) -> N
       gammactl -a mock calibrate start.yaml --taps 0,96,192,255 \\
         --meter mock -o panel.yaml
     """
-    profile = targets.load_target(app, [path], burn=True)
+    profile = arguments.load_target(app, [path], burn=True)
     to_stdout = output in (None, "-")
     if output and not to_stdout:
         require_writable(output, force=force)
     chip = app.chip(profile.part)
     bank, start = profile.live_target(None, chip.bank)
-    goal = instruments.chosen_goal(app, USUAL_GREYS)
-    goal = instruments.with_chosen_taps(app, goal, chip.part, start)
-    optics = instruments.open_optics(app, for_ramp=True)
+    goal = lights.chosen_goal(app, USUAL_GREYS)
+    goal = lights.with_chosen_taps(app, goal, chip.part, start)
+    optics = lights.open_optics(app, for_ramp=True)
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
     screen.line(*app.heading(chip, [bank]))
     try:
-        with instruments.progress(app, optics):
+        with lights.progress(app, optics):
             result = calibrate_chip(chip, optics, start, goal)
     except LightError as error:
         if error.ramp:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
-from gammactl.cli.instruments import chosen_instruments
+from gammactl.cli.lights import chosen_instruments
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.errors import GammactlError, Problems
 from gammactl.production.doctor import Check, run_checks

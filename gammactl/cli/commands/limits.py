@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import results, settings, targets
+from gammactl.cli import arguments, results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
 from gammactl.cli.terminal.output import Styled
@@ -31,7 +31,7 @@ def limits_command(app: App, low: str | None, high: str | None) -> None:
     supply = app.supply(chip.part)
     given = [("--low", VCOM_LOW, low), ("--high", VCOM_HIGH, high)]
     if wanted := [Assignment(flag, name, text) for flag, name, text in given if text is not None]:
-        live.write(chip, targets.read_source(app, None).resolve(chip.part, wanted).codes())
+        live.write(chip, arguments.read_source(app, None).resolve(chip.part, wanted).codes())
     codes = live.read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
     app.announce(chip)
     results.show_codes(app, chip.part, codes, supply)

@@ -7,7 +7,7 @@ from functools import cache
 
 import click
 
-from gammactl.cli import instruments, settings, targets
+from gammactl.cli import arguments, lights, settings
 from gammactl.cli.app import App
 from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_method
 from gammactl.cli.declare import command, options, yes_option
@@ -63,9 +63,9 @@ def _table_shape_warnings(profile: Profile, per_panel: Mapping[str, Entries]) ->
 def _refuse_idle_flags(app: App, *, tunes: bool, measures: bool, calibrates: bool) -> None:
     for flags, is_used, needs in (
         (TUNING_SETTINGS, tunes, "--tune"),
-        (instruments.RAMP_SETTINGS, measures, "--measure"),
+        (lights.RAMP_SETTINGS, measures, "--measure"),
         ((settings.TAPS,), calibrates, "--calibrate"),
-        (instruments.INSTRUMENT_SETTINGS, tunes or measures, "--tune or --measure"),
+        (lights.INSTRUMENT_SETTINGS, tunes or measures, "--tune or --measure"),
     ):
         for setting in flags:
             if setting.name in app.settings.flags and not is_used:
@@ -100,15 +100,15 @@ def _light_steps(app: App, profile: Profile, per_panel: set[str]) -> LightSteps 
     _warn_of_idle_limits(app, tunes=tunes, measures=measures)
     if not (tunes or measures):
         return None
-    optics = instruments.open_optics(app, profile.main_vcom, for_ramp=measures)
-    tuning, goal = None, instruments.chosen_goal(app, _LINE_GREYS) if measures else None
+    optics = lights.open_optics(app, profile.main_vcom, for_ramp=measures)
+    tuning, goal = None, lights.chosen_goal(app, _LINE_GREYS) if measures else None
     if tunes:
         method = chosen_method(app, optics, profile.supply, "takes it for the burn")
         bounds = asked_bounds(app, profile.part, profile.main_vcom, profile.supply)
         tuning = Tuning(method, app.settings.get(settings.MAX_FLICKER), *bounds)
     if goal and calibrates:
         start = profile.codes(next(iter(profile.banks)))
-        goal = instruments.with_chosen_taps(app, goal, profile.part, start)
+        goal = lights.with_chosen_taps(app, goal, profile.part, start)
     if measures and len(profile.banks) > 1:
         app.warn("only the selected bank's light is read; the other bank is burned unseen")
     light = LightSteps(optics, profile, tuning, goal)
@@ -128,7 +128,7 @@ def _hook(app: App, setting: settings.Setting[str]) -> Hook | None:
 
 def _make_shift(app: App, path: str) -> Shift:
     get = app.settings.get
-    profile = targets.read_source(app, path).resolve(get(settings.PART), burn=True)
+    profile = arguments.read_source(app, path).resolve(get(settings.PART), burn=True)
     require_burnable(profile)
     profile.require_sha256(get(settings.EXPECT_SHA256))
     app.warn(*profile.notes, *shape_warnings(profile))
@@ -276,8 +276,8 @@ def _run_shift(
 @click.argument("profile", metavar="PROFILE")
 @options(settings.OPERATOR, settings.LOT, settings.SERIAL_PATTERN, settings.PER_PANEL)
 @options(settings.REWORK, settings.RESERVE, settings.VS, settings.TUNE, *TUNING_SETTINGS)
-@options(settings.MEASURE, settings.CALIBRATE, settings.TAPS, *instruments.RAMP_SETTINGS)
-@options(*instruments.INSTRUMENT_SETTINGS)
+@options(settings.MEASURE, settings.CALIBRATE, settings.TAPS, *lights.RAMP_SETTINGS)
+@options(*lights.INSTRUMENT_SETTINGS)
 @options(settings.EXPECT_SHA256, settings.BEFORE, settings.AFTER, settings.HOOK_TIMEOUT)
 @yes_option
 def line_command(app: App, profile: str, yes: bool) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import instruments
+from gammactl.cli import lights
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.terminal.output import Styled, marked
@@ -15,7 +15,7 @@ from gammactl.system.files import require_writable, save_output
 
 
 @command("measure")
-@options(*instruments.RAMP_SETTINGS, *instruments.INSTRUMENT_SETTINGS)
+@options(*lights.RAMP_SETTINGS, *lights.INSTRUMENT_SETTINGS)
 @click.option("--output", "-o", metavar="FILE", help="Save the ramp as .csv, .png or .svg.")
 @force_option
 def measure_command(app: App, output: str | None, force: bool) -> None:
@@ -29,14 +29,14 @@ def measure_command(app: App, output: str | None, force: bool) -> None:
       gammactl -a mock measure --meter mock -o ramp.csv
       gammactl measure --meter ca410 --pattern screen:1 --gamma srgb
     """
-    criteria, greys, _ = instruments.chosen_goal(app, USUAL_GREYS)
+    criteria, greys, _ = lights.chosen_goal(app, USUAL_GREYS)
     ending = output and file_format(output)
     if output:
         require_writable(output, force=force)
-    optics = instruments.open_optics(app, for_ramp=True)
+    optics = lights.open_optics(app, for_ramp=True)
     is_simulated = optics.meter is not None and optics.meter.identity == "mock"
     app.report(simulated=is_simulated, passed=False)
-    with instruments.progress(app, optics):
+    with lights.progress(app, optics):
         ramp = read_ramp(optics.luminance, greys, criteria)
     app.report(**ramp.to_json(), meter=optics.meter and optics.meter.identity)
     show_ramp(app.text, ramp)

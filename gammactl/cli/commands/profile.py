@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from gammactl.cli import results, settings, targets
+from gammactl.cli import arguments, results, settings
 from gammactl.cli.app import App
 from gammactl.cli.commands.profile_fit import fit_command
 from gammactl.cli.declare import Group, force_option, options, output_option
@@ -46,7 +46,7 @@ def profile_command() -> None:
 
 def _load(app: App, path: str, *, burn: bool = False) -> Profile:
     """With no chip in play, --part serves only a profile that names none."""
-    source = targets.read_source(app, path)
+    source = arguments.read_source(app, path)
     return source.resolve(source.part or app.settings.get(settings.PART), burn=burn)
 
 

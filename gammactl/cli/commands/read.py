@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import results, settings, targets
+from gammactl.cli import arguments, results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -54,5 +54,5 @@ def read_command(app: App, registers: tuple[str, ...], otp: bool, bank: int | No
       gammactl -a mock read OUT1 VCOM --otp --bank 1
     """
     chip = app.chip()
-    names = targets.register_names(registers, chip.part) or list(chip.part.registers)
+    names = arguments.register_names(registers, chip.part) or list(chip.part.registers)
     (_show_otp if otp else results.show_live)(app, chip, names, app.supply(chip.part), bank)

@@ -10,7 +10,7 @@ import click
 from gammactl.cli import results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
-from gammactl.cli.instruments import INSTRUMENT_SETTINGS, open_optics
+from gammactl.cli.lights import INSTRUMENT_SETTINGS, open_optics
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.keyboard import Key
 from gammactl.cli.terminal.output import Styled, count

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import settings, targets
+from gammactl.cli import arguments, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -32,7 +32,7 @@ def verify_command(app: App, words: tuple[str, ...], otp: bool, bank: int | None
       gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --yes
       gammactl -a mock verify profiles/buf08630-tv32.yaml --otp
     """
-    profile = targets.load_target(app, words)
+    profile = arguments.load_target(app, words)
     chip = app.chip(profile.part)
     differences = stored.compare(chip, profile, bank, otp=otp)
     banks = (

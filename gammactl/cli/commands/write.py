@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import results, settings, targets
+from gammactl.cli import arguments, results, settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -36,7 +36,7 @@ def write_command(
     """
     from gammactl.profile.checks import shape_warnings, usable_range_faults
 
-    profile = targets.load_target(app, words)
+    profile = arguments.load_target(app, words)
     chip = app.chip(profile.part)
     selected = chip.bank
     bank, codes = profile.live_target(bank, selected)

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from typing import Self, TypeVar, Unpack
 
-from gammactl import api_light
 from gammactl.adapters import spec
 from gammactl.adapters.base import Adapter
-from gammactl.api_light import InstrumentOptions, RampOptions
+from gammactl.api import light
+from gammactl.api.light import InstrumentOptions, RampOptions
 from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
 from gammactl.device import live
 from gammactl.device.chip import Chip
@@ -215,7 +215,7 @@ class Connection:
         **options: Unpack[RampOptions],
     ) -> Ramp:
         """As `gammactl.measure`; on the mock, the meter may be "mock"."""
-        return api_light.read_and_judge(meter, pattern, options, self._mock())
+        return light.read_and_judge(meter, pattern, options, self._mock())
 
     def tune(
         self,
@@ -231,7 +231,7 @@ class Connection:
         """Find the VCOM of least flicker and leave it live. On a TuneError it goes back."""
         chip = self._chip()
         window = tuning.live_window(chip, tuning.vcom_register(chip.part, register), low, high)
-        instruments = api_light.instruments_of(meter, pattern, options, InstrumentOptions)
+        instruments = light.instruments_of(meter, pattern, options, InstrumentOptions)
         with ExitStack() as resources:
             optics = instruments.open(resources, self._mock(), window.register)
             return tuning.tune(chip, window, tuning.by_meter(optics, max_flicker))
@@ -248,8 +248,8 @@ class Connection:
         chip, profile = self._chip(), self._profile(start)
         Problems(usable_range_faults(profile)).raise_any()
         bank, codes = profile.live_target(None, chip.bank)
-        goal = api_light.goal_of(options).with_taps(api_light.listed_greys(taps), chip.part, codes)
-        instruments = api_light.instruments_of(meter, pattern, options)
+        goal = light.goal_of(options).with_taps(light.listed_greys(taps), chip.part, codes)
+        instruments = light.instruments_of(meter, pattern, options)
         instruments.require_ramp()
         with ExitStack() as resources:
             result = calibrate_chip(chip, instruments.open(resources, self._mock()), codes, goal)
