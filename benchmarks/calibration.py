@@ -9,7 +9,7 @@ import time
 from operator import sub
 
 from gammactl.datasheet.parts import BUF08630, BUF16821
-from tests.light.panels import TYPES, Lit
+from models.panels import TYPES, Lit
 
 MAX_ERROR = 10
 

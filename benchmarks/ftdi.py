@@ -1,6 +1,6 @@
 """Modelled time on an FT232H at 400 kHz, against a plain script on pyftdi's defaults.
 
-Run: python -m benchmarks.ftdi. The model is tests/models/usb_bus.py; the host's CPU and disk are
+Run: python -m benchmarks.ftdi. The model is models/usb_bus.py; the host's CPU and disk are
 not counted, so the figures are the same on every machine.
 """
 
@@ -13,7 +13,7 @@ from pyftdi.usbtools import UsbTools
 import gammactl
 from gammactl.simulator.board import Board
 from gammactl.system import clock
-from tests.models import usb_bus
+from models import usb_bus
 
 URL = "ftdi://ftdi:232h/1"
 PROFILES = Path(__file__).parent.parent / "profiles"

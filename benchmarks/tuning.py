@@ -11,7 +11,7 @@ import time
 
 from gammactl.errors import TuneError
 from gammactl.light.vcom.search import Lot, find_minimum
-from tests.light.flicker_curves import CURVES, HIGH, LOW, SPOILERS, Panel
+from models.flicker_curves import CURVES, HIGH, LOW, SPOILERS, Panel
 
 LOT_SIZE, LEARNING = 50, 5
 MIDDLE = (LOW + HIGH) // 2

@@ -62,7 +62,7 @@ def _own_world(tmp_path, monkeypatch, request):
         return
     monkeypatch.setattr("gammactl.adapters.linux.DEV", str(tmp_path / "dev"))
     monkeypatch.setattr("gammactl.adapters.linux.SYSFS", str(tmp_path / "sys"))
-    monkeypatch.setattr("pyftdi.usbtools.UsbTools.BACKENDS", ("tests.models.usb_bus",))
+    monkeypatch.setattr("pyftdi.usbtools.UsbTools.BACKENDS", ("models.usb_bus",))
     monkeypatch.setattr(
         "gammactl.adapters.lock.shared_lock_path", lambda key: str(tmp_path / f"{key}.lock")
     )

@@ -15,7 +15,7 @@ from gammactl.simulator import state
 from gammactl.simulator.board import Board
 from gammactl.simulator.memory import through_limits
 from gammactl.system.clock import VirtualClock
-from tests.models import usb_bus
+from models import usb_bus
 
 ROOT = Path(__file__).parent.parent
 TV32 = str(ROOT / "profiles/buf08630-tv32.yaml")
@@ -163,8 +163,8 @@ class LinuxRig(Rig):
     adapter, bksel = "i2c:1", "gpio:gpiochip0:17"
 
     def __init__(self, board, controller, monkeypatch):
-        from tests.models.gpio_chip import GpioLine
-        from tests.models.i2c_dev import I2cDev
+        from models.gpio_chip import GpioLine
+        from models.i2c_dev import I2cDev
 
         super().__init__(board)
         self.kernel, self.gpio = I2cDev(board, controller), GpioLine(board)

@@ -83,9 +83,9 @@ from gammactl.adapters import lock
 from gammactl.cli.runner import run
 from gammactl.system.clock import SystemClock
 from gammactl.simulator.board import Board
-from tests.models import usb_bus
+from models import usb_bus
 
-UsbTools.BACKENDS = ("tests.models.usb_bus",)
+UsbTools.BACKENDS = ("models.usb_bus",)
 lock.shared_lock_path = str
 class Clock(SystemClock):
     def sleep(self, seconds): pass

@@ -11,7 +11,7 @@ from gammactl.light.gamma.ramp import fitted_gamma
 from gammactl.parsing.greys import even_greys
 from gammactl.simulator import panel as lcd
 from gammactl.simulator.chip import SimulatedChip
-from tests.models.typist import Typist
+from models.typist import Typist
 
 
 class KilledError(BaseException):

@@ -8,7 +8,7 @@ import pytest
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.panel import make_unit
-from tests.models.konica import konica
+from models.konica import konica
 from tests.production.shifts import shift
 from tests.rigs import TV32, TV32_CODES, TWO_BANKS, save
 

@@ -7,8 +7,8 @@ from pyftdi.i2c import I2cController
 import gammactl
 from gammactl.adapters.ftdi.devices import find_device
 from gammactl.simulator.faults import Fault
-from tests.models import usb_bus
-from tests.models.usb_bus import VARIANTS
+from models import usb_bus
+from models.usb_bus import VARIANTS
 from tests.rigs import TV32, TV42, TWO_BANKS, error_text, run
 
 

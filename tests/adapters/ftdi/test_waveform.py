@@ -11,7 +11,7 @@ from pyftdi.i2c import I2cController
 import gammactl
 from gammactl.adapters.ftdi.devices import find_device
 from gammactl.datasheet.protocol import Transaction
-from tests.models.usb_bus import BRIDGES
+from models.usb_bus import BRIDGES
 from tests.rigs import EIGHTEEN, TWO_BANKS
 
 WRITE = Transaction(0x74, bytes.fromhex("00 03 3d 83 17"))
@@ -101,7 +101,7 @@ HIGH_SPEED = FAST | {"low": 160, "high": 60, "free": 160, "data set-up": 10}
     ],
 )
 def test_every_time_keeps_its_minimum(make_rig, monkeypatch, bridge, speed, minima, transactions):
-    monkeypatch.setattr("tests.models.usb_bus.ROUND_TRIP_S", 0)  # no help from the USB's delays
+    monkeypatch.setattr("models.usb_bus.ROUND_TRIP_S", 0)  # no help from the USB's delays
     shortest = shortest_times_ns(our_edges(make_rig(bridge), speed, [*transactions, BURN]))
     assert {name: ns for name, ns in minima.items() if shortest[name] < ns} == {}
 

@@ -11,7 +11,7 @@ import gammactl
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.models import MODELS
-from tests.models.konica import konica
+from models.konica import konica
 from tests.rigs import TV32, TWO_BANKS, run, save
 
 MOCK = ("--meter", "mock")

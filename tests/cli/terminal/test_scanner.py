@@ -6,7 +6,7 @@ import pytest
 from gammactl.cli.terminal.output import SILENT
 from gammactl.cli.terminal.prompt import ask
 from gammactl.cli.terminal.scanner import ScannedSerials
-from tests.models.typist import IdleError, Typist
+from models.typist import IdleError, Typist
 
 GAPS = pytest.mark.parametrize("gap_s", [0, 0.05, 0.15])
 ISO_15434 = "[)>\x1e06\x1dSTV1\x1e\x04"

@@ -4,7 +4,7 @@ import pytest
 
 from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
 from gammactl.light.gamma.ramp import LightError
-from tests.light.panels import TYPES, Lit
+from models.panels import TYPES, Lit
 
 
 def excess_error(panel):

@@ -16,7 +16,7 @@ import pytest
 from gammactl.errors import InputError
 from gammactl.light.instruments.meters.names import list_meters, open_meter
 from gammactl.light.instruments.protocols import MeterError
-from tests.models.konica import konica
+from models.konica import konica
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty and a POSIX shell")
 

@@ -6,7 +6,7 @@ import pytest
 
 from gammactl.errors import TuneError
 from gammactl.light.vcom.search import Lot, find_minimum
-from tests.light.flicker_curves import CURVES, HIGH, LOW, SPOILERS, Panel
+from models.flicker_curves import CURVES, HIGH, LOW, SPOILERS, Panel
 
 SHAPES = {
     "straight": abs,

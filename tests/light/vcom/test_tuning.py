@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from gammactl.simulator.faults import Fault
-from tests.models.konica import konica
+from models.konica import konica
 from tests.rigs import save
 
 WINDOW = ("--low", "320", "--high", "440")

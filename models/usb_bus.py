@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from usb.backend import IBackend
 from usb.core import USBError
 
-from tests.models.mpsse import Mpsse
+from models.mpsse import Mpsse
 
 ROUND_TRIP_S = 125e-6
 BRIDGES = {"232h": (0x6014, 0x0900, 1), "2232h": (0x6010, 0x0700, 2), "4232h": (0x6011, 0x0800, 4)}

@@ -1,6 +1,6 @@
 """One port of an FTDI bridge: its MPSSE engine (FTDI AN_108), run at pin level."""
 
-from tests.models.wires import Wires
+from models.wires import Wires
 
 PIN_COMMAND_S = 150e-9
 _SCL, _SDA_OUT, _SDA_IN = 0x01, 0x02, 0x04

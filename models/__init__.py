@@ -1,0 +1,1 @@
+"""Models of hardware and of panels, which the tests and the benchmarks share. Not shipped."""
