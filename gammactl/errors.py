@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from gammactl.error_kinds import KINDS
+
 
 class GammactlError(Exception):
     """The base of every error that gammactl raises on purpose."""
 
-    exit_code = 1
     kind = "error"
+    exit_code = KINDS[kind].exit_code
 
     def __init__(self, message: str, *, hint: str | None = None, kind: str | None = None) -> None:
         super().__init__(message)
@@ -19,6 +21,8 @@ class GammactlError(Exception):
         self.hint = hint
         if kind is not None:
             self.kind = kind
+        if kind in KINDS:
+            self.exit_code = KINDS[kind].exit_code
 
     def __str__(self) -> str:
         return f"{self.message}. {self.hint}" if self.hint else self.message
@@ -58,15 +62,15 @@ class TuneError(GammactlError):
 class StoppedError(GammactlError):
     """A stop signal ended the work before anything was burned."""
 
-    exit_code = 130
     kind = "interrupted"
+    exit_code = KINDS[kind].exit_code
 
 
 class InternalError(GammactlError):
     """A bug, wrapped so that it still ends in a true record and exit code."""
 
-    exit_code = 3
     kind = "internal"
+    exit_code = KINDS[kind].exit_code
 
     def __init__(self, cause: Exception) -> None:
         super().__init__(
@@ -88,8 +92,8 @@ class Problem(NamedTuple):
 class InputError(GammactlError):
     """A bad command line, profile, table or station file. The chip was not changed."""
 
-    exit_code = 2
     kind = "input"
+    exit_code = KINDS[kind].exit_code
     problems: tuple[Problem, ...] = ()
 
     def details(self) -> dict[str, object]:
@@ -154,8 +158,8 @@ def located(place: str) -> Iterator[None]:
 class AdapterError(GammactlError):
     """The adapter or the bus failed, or no known chip is on it. Nothing was burned."""
 
-    exit_code = 3
     kind = "adapter"
+    exit_code = KINDS[kind].exit_code
 
 
 class BusError(AdapterError):
@@ -171,8 +175,8 @@ class NackError(BusError):
 class RefusedError(GammactlError):
     """A guard or the user said no. Nothing was burned."""
 
-    exit_code = 4
     kind = "refused"
+    exit_code = KINDS[kind].exit_code
 
 
 class LedgerError(RefusedError):

@@ -12,6 +12,7 @@ from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.root import root
 from gammactl.cli.terminal.output import Output
+from gammactl.error_kinds import BURN_FAILED
 from gammactl.errors import GammactlError, InputError, InternalError, StoppedError
 from gammactl.system import signals
 
@@ -23,7 +24,7 @@ def _internal(app: App, cause: Exception) -> InternalError:
         app.output.stderr.write("".join(traceback.format_exception(cause)))
     error = InternalError(cause)
     if app.has_burned:
-        error.exit_code = 5  # every other code of an error says that nothing was burned
+        error.exit_code = BURN_FAILED  # every other code of an error says that nothing was burned
     return error
 
 

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import MID_CODE, code_text
+from gammactl.error_kinds import BURN_FAILED
 from gammactl.errors import BusError, GammactlError
 from gammactl.otp.plan import Step
 from gammactl.otp.stored import Cell
@@ -36,12 +37,12 @@ class BurnResult(NamedTuple):
 class BurnError(GammactlError):
     """A burn began and is not proven complete and recorded. `result` says how far it got."""
 
-    exit_code = 5
+    exit_code = BURN_FAILED
 
     def __init__(self, result: BurnResult) -> None:
         cause = result.cause or GammactlError("the burn failed")
         super().__init__(cause.message, hint=cause.hint, kind=cause.kind)
-        self.result = result
+        self.result, self.exit_code = result, BURN_FAILED  # whatever its kind
 
 
 def why_it_did_not_take(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE
 from gammactl.device.chip import Chip
 from gammactl.device.link import SilenceError
+from gammactl.error_kinds import next_step
 from gammactl.errors import (
     AdapterError,
     GammactlError,
@@ -35,6 +36,7 @@ from gammactl.production.station import Station
 from gammactl.profile.model import Entries, Profile
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
+_AFTER_PASS = "Take the panel out, put the next one in, and scan it."
 
 
 class Shift(NamedTuple):
@@ -58,6 +60,10 @@ class PanelResult(NamedTuple):
     """None for a pass, which is on record by then."""
     warnings: tuple[str, ...] = ()
     on_record: bool = True
+
+    @property
+    def next_step(self) -> str:
+        return next_step(self.failure.kind, self.failure.hint) if self.failure else _AFTER_PASS
 
 
 class Line:

@@ -77,6 +77,4 @@ def doctor_command(app: App) -> None:
     app.text.table(["Check", "Result", ""], rows, wrap_piped=True)
     if failed := {check.name: check.error for check in checks if check.error}:
         first = next(iter(failed.values()))
-        error = GammactlError(f"these checks failed: {', '.join(failed)}", kind=first.kind)
-        error.exit_code = first.exit_code
-        raise error
+        raise GammactlError(f"these checks failed: {', '.join(failed)}", kind=first.kind)

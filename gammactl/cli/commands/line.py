@@ -13,7 +13,7 @@ from gammactl.cli.commands.tune import TUNING_SETTINGS, asked_bounds, chosen_met
 from gammactl.cli.declare import command, options, yes_option
 from gammactl.cli.rehearsal import refuse_in_batch
 from gammactl.cli.terminal.codes import volts_text
-from gammactl.cli.terminal.line_screen import Screen, next_step
+from gammactl.cli.terminal.line_screen import Screen
 from gammactl.cli.terminal.output import Styled, banks_text, count, marked
 from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import Kind, code_text
@@ -207,7 +207,7 @@ def _as_json(result: PanelResult, passed: int, failed: int) -> dict[str, object]
         "serial": record.serial,
         "result": "fail" if failure else "pass",
         "reason": failure.kind if failure else None,
-        "next_step": next_step(result),
+        "next_step": result.next_step,
         "simulated": record.simulated,
         "part": record.part,
         "address": record.address,

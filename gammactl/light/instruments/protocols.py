@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, Protocol
 
+from gammactl.error_kinds import KINDS
 from gammactl.errors import GammactlError
 
 FLICKER_GREY = 127
@@ -15,15 +16,15 @@ Picture = Literal["grey", "flicker"]
 class MeterError(GammactlError):
     """The meter gave no reading: it is gone, late, garbled or says that it has no value."""
 
-    exit_code = 3
     kind = "meter"
+    exit_code = KINDS[kind].exit_code
 
 
 class PatternError(GammactlError):
     """The picture could not be put up."""
 
-    exit_code = 3
     kind = "pattern"
+    exit_code = KINDS[kind].exit_code
 
 
 class Meter(Protocol):
