@@ -82,6 +82,8 @@ def open_gpio(spec: PinSpec, resources: ExitStack) -> GpioPin:
             config={spec.number: gpiod.LineSettings(direction=Direction.AS_IS)},
         )
     except (OSError, ValueError) as error:
+        if getattr(error, "errno", None) in (errno.ENODEV, errno.ENOTTY):  # its node is there
+            raise _line_error(spec, ValueError(f"{spec.gpio_chip} is not a GPIO chip")) from None
         raise _line_error(spec, error) from None
     resources.callback(request.release)
     return GpioPin(spec, request)

@@ -129,6 +129,17 @@ def test_a_gpio_line_that_does_not_exist_is_refused(rig):
     assert "cannot use gpio:gpiochip0:99" in error_text(rig.run("id"))
 
 
+@pytest.mark.parametrize("device", ["null", "zero"])
+def test_a_device_that_is_no_gpio_chip_is_named_as_such(make_rig, monkeypatch, device):
+    real_chip = pytest.importorskip("gpiod._ext").Chip
+    rig = make_rig("i2c")
+    monkeypatch.setattr("gpiod._ext.Chip", real_chip)
+    rig.bksel = f"gpio:{device}:0"
+    error = rig.json("id", code=3)["error"]
+    assert error["kind"] == "bank_pin"
+    assert "is not a GPIO chip" in error["message"]
+
+
 def test_without_gpiod_the_extra_is_named(rig, monkeypatch):
     monkeypatch.setitem(sys.modules, "gpiod", None)
     assert '".[gpio]"' in error_text(rig.run("id"), 2)
