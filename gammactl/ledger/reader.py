@@ -59,6 +59,8 @@ class Dialect(NamedTuple):
     profiles: str
     seconds_between_times: str
     time_text: str
+    evaluate_once: str
+    """Ends a subquery, so that its columns are not worked out again at each use."""
 
     def ordered(self, table: str, direction: str = "") -> str:
         return ", ".join(f"{table}.{column} {direction}".strip() for column in self.order)

@@ -6,7 +6,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.ledger.reader import Filter, Reader
-from gammactl.ledger.report.figures import PASSED_SQL, Spread
+from gammactl.ledger.report.figures import Spread
+from gammactl.ledger.report.queries import PASSED_SQL
 
 _MOST_POINTS = 120
 # Nelson's rules (one point past a limit, nine on one side) mark a third of charts of pure noise

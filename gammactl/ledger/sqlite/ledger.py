@@ -34,6 +34,7 @@ class Ledger(Database, Reader):
         profiles="profiles",
         seconds_between_times="(julianday({0}.ended_at) - julianday({0}.started_at)) * 86400",
         time_text="{0}.started_at",
+        evaluate_once="LIMIT -1 OFFSET 0",
     )
 
     def store(self, record: Record) -> None:
