@@ -51,14 +51,14 @@ _gammactl_offer() {
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--operator --lot --serial-pattern --per-panel --rework --no-rework --reserve --vs --tune --no-tune --low --high --max-flicker --measure --no-measure --calibrate --no-calibrate --taps --gamma --tolerance --max-error --greys --meter --meter-timeout --settle --pattern --inversion --expect-sha256 --before --after --hook-timeout --yes -y' ;;
+        "line ") offered='' files=yaml flags='--vs --reserve --operator --lot --serial-pattern --per-panel --tune --no-tune --measure --no-measure --calibrate --no-calibrate --rework --no-rework --before --after --hook-timeout --expect-sha256 --low --high --meter --meter-timeout --settle --pattern --inversion --max-flicker --gamma --tolerance --max-error --greys --taps --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
-        "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
+        "line --before") offered='' files=any ;;
+        "line --after") offered='' files=any ;;
         "line --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "line --pattern") offered='screen screen: ask mock' files=any ;;
         "line --inversion") offered='dot two-dot column row' files= ;;
-        "line --before") offered='' files=any ;;
-        "line --after") offered='' files=any ;;
+        "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "ledger ") offered='list show report profile export push init' files= flags='' ;;
         "ledger/list ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from --limit' ;;
         "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;

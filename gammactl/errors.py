@@ -190,6 +190,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def as_sentence(message: str) -> str:
+    return message[:1].upper() + message[1:]
+
+
 def listed(names: Iterable[str], last: str = "and") -> str:
     """`A, B and C`."""
     *others, final = list(names) or [""]

@@ -9,7 +9,7 @@ import click
 
 from gammactl.adapters.spec import SPEEDS_HZ
 from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, GAIN_LABELS, PARTS
-from gammactl.light.instruments.protocols import INVERSIONS
+from gammactl.options.settings import INVERSIONS
 from scripts.cli_tree import NOTICE, Entry
 
 

@@ -6,43 +6,37 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from typing import Self, TypeVar, Unpack
+from typing import Self, Unpack
 
 from gammactl.adapters import spec
-from gammactl.adapters.base import Adapter
 from gammactl.api import light
-from gammactl.api.light import InstrumentOptions, RampOptions
+from gammactl.api.light import InstrumentOptions, MeterChoice, PatternChoice, RampOptions
 from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import AdapterError, Difference, InputError, Problems
-from gammactl.light.gamma.adjusting import calibrate_chip, with_codes
-from gammactl.light.gamma.ramp import Ramp
-from gammactl.light.instruments.optics import MeterChoice, PatternChoice
+from gammactl.errors import AdapterError, Difference, InputError, Problems, located
+from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
+from gammactl.light.gamma.ramp import USUAL_GREYS, Ramp
+from gammactl.light.instruments.choice import Instruments
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
+from gammactl.options import settings
+from gammactl.options.choices import python_choices
 from gammactl.otp import stored
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnResult
 from gammactl.otp.stored import Cell
-from gammactl.parsing.names import parse_label, parse_part, parse_register
-from gammactl.parsing.values import parse_volts
+from gammactl.parsing.names import parse_label, parse_register
 from gammactl.production.recorder import Recorder
 from gammactl.production.station import Setup, Station
-from gammactl.profile.checks import usable_range_faults
+from gammactl.profile.checks import live_warnings, usable_range_faults
 from gammactl.profile.model import Profile
 from gammactl.profile.resolve import Assignment, supply_of
 from gammactl.profile.source import ProfileSource
 
-_T = TypeVar("_T")
-
 Values = Mapping[str, int | str]
 """Register name to a code, a `Gain`, or any text that a profile takes, such as "6.5 V"."""
-
-
-def _parsed(parse: Callable[[str], _T], given: object) -> _T | None:
-    return None if given is None else parse(str(given))
 
 
 def _assignments(values: Values) -> list[Assignment]:
@@ -66,9 +60,10 @@ def load_profile(
     """Read a profile. `overrides` win over its values, and `part` serves where it names none."""
     from gammactl.profile.reader import read_profile
 
+    choices = python_choices({"part": part, "vs": vs}, (settings.PART, settings.VS))
     source = read_profile(os.fspath(path))
-    source.set_vs(_parsed(parse_volts, vs), "vs", override=True)
-    return source.resolve(_parsed(parse_part, part), _assignments(overrides or {}))
+    source.set_vs(choices.get(settings.VS), "vs", override=True)
+    return source.resolve(choices.get(settings.PART), _assignments(overrides or {}))
 
 
 class Connection:
@@ -79,6 +74,8 @@ class Connection:
         self._vs = vs
         chip = station.chip()
         supply_of(chip.part, vs)
+        for warning in station.setup.warnings_for(chip.part):
+            warnings.warn(warning, stacklevel=3)
         self.part: str = chip.part.name
         self.address: int = chip.identity.address
         self.simulated: bool = station.simulated
@@ -154,7 +151,10 @@ class Connection:
 
     def _write(self, target: Profile | Values, *, latch: bool, verify: bool) -> None:
         chip = self._chip()
-        _, codes = self._profile(target).live_target(None, chip.bank)
+        profile = self._profile(target)
+        bank, codes = profile.live_target(None, chip.bank)
+        for problem in live_warnings(profile, bank):
+            warnings.warn(str(problem), stacklevel=3)
         live.write(chip, codes, latch=latch, verify=verify)
         if warning := live.clamp_warning(chip, codes):
             warnings.warn(warning, stacklevel=3)
@@ -179,6 +179,7 @@ class Connection:
         self, target: Profile | Values, *, bank: int | None = None, reserve: int = DEFAULT_RESERVE
     ) -> Plan:
         """What a burn would do. Nothing is changed; see `Plan.allowed` and `Plan.refusals`."""
+        reserve = python_choices({"reserve": reserve}, [settings.RESERVE]).value(settings.RESERVE)
         plan = plan_burn(self._chip(), self._profile(target), bank=bank, reserve=reserve)
         self._warn_if_latched()
         return plan
@@ -194,19 +195,19 @@ class Connection:
         """Spend OTP writes, for good. Returns only once the result is proven and recorded."""
         if not isinstance(plan, Plan):
             raise InputError("burn takes a plan", hint="Call chip.burn(chip.plan(profile))")
+        choices = python_choices({"lot": lot, "operator": operator}, settings.LINE)
+        with located("serial"):
+            serial = None if serial is None else parse_label(str(serial))
         recorder = Recorder(
             self._open_station(),
             "python",
             plan.profile,
-            serial=_parsed(parse_label, serial),
-            operator=_parsed(parse_label, operator),
-            lot=_parsed(parse_label, lot),
+            serial=serial,
+            operator=choices.get(settings.OPERATOR),
+            lot=choices.get(settings.LOT),
         )
         result = recorder.burn(self._chip(), plan)
         return result._replace(warnings=(*plan.warnings, *result.warnings))
-
-    def _mock(self) -> Callable[[], Adapter] | None:
-        return self._open_station().adapter if self.simulated else None
 
     def measure(
         self,
@@ -215,7 +216,7 @@ class Connection:
         **options: Unpack[RampOptions],
     ) -> Ramp:
         """As `gammactl.measure`; on the mock, the meter may be "mock"."""
-        return light.read_and_judge(meter, pattern, options, self._mock())
+        return light.read_and_judge(meter, pattern, options, self._open_station().mock)
 
     def tune(
         self,
@@ -223,18 +224,23 @@ class Connection:
         pattern: PatternChoice | None = None,
         *,
         register: str | None = None,
-        low: int | None = None,
-        high: int | None = None,
+        low: int | str | None = None,
+        high: int | str | None = None,
         max_flicker: float | None = None,
         **options: Unpack[InstrumentOptions],
     ) -> Tuned:
         """Find the VCOM of least flicker and leave it live. On a TuneError it goes back."""
         chip = self._chip()
-        window = tuning.live_window(chip, tuning.vcom_register(chip.part, register), low, high)
-        instruments = light.instruments_of(meter, pattern, options, InstrumentOptions)
+        name = tuning.vcom_register(chip.part, register)
+        arguments = {"meter": meter, "pattern": pattern, "low": low, "high": high, **options}
+        choices = python_choices(
+            {"max_flicker": max_flicker, **arguments}, (*settings.INSTRUMENTS, *settings.TUNING)
+        )
+        instruments, supply = Instruments.chosen(choices), supply_of(chip.part, self._vs)
+        asked = tuning.Tuning.chosen(choices, chip.part, name, supply, instruments)
         with ExitStack() as resources:
-            optics = instruments.open(resources, self._mock(), window.register)
-            return tuning.tune(chip, window, tuning.by_meter(optics, max_flicker))
+            optics = instruments.open(resources, self._open_station().mock, name)
+            return tuning.tune(chip, asked.window(tuning.live_limits(chip)), asked.method(optics))
 
     def calibrate(
         self,
@@ -248,11 +254,17 @@ class Connection:
         chip, profile = self._chip(), self._profile(start)
         Problems(usable_range_faults(profile)).raise_any()
         bank, codes = profile.live_target(None, chip.bank)
-        goal = light.goal_of(options).with_taps(light.listed_greys(taps), chip.part, codes)
-        instruments = light.instruments_of(meter, pattern, options)
+        choices = python_choices(
+            {"meter": meter, "pattern": pattern, "taps": taps, **options},
+            (*settings.INSTRUMENTS, *settings.RAMP, settings.TAPS),
+        )
+        goal = Goal.chosen(choices, USUAL_GREYS).with_taps(choices, chip.part, codes)
+        instruments = Instruments.chosen(choices)
         instruments.require_ramp()
         with ExitStack() as resources:
-            result = calibrate_chip(chip, instruments.open(resources, self._mock()), codes, goal)
+            result = calibrate_chip(
+                chip, instruments.open(resources, self._open_station().mock), codes, goal
+            )
         if result.note:
             warnings.warn(result.note, stacklevel=2)
         return with_codes(profile, bank, result.codes), result.after
@@ -274,21 +286,18 @@ def connect(
 
     The environment and the station file are not read.
     """
-    supply_v = _parsed(parse_volts, vs)
-    opened = Station(
-        Setup(
-            spec.parse_adapter(adapter),
-            _parsed(parse_part, part),
-            _parsed(spec.parse_address, address),
-            _parsed(spec.parse_bksel, bksel),
-            spec.parse_speed(str(speed)),
-            os.fspath(ledger) if ledger else None,
-            _parsed(parse_label, station),
-            trace,
-        )
-    )
+    arguments: dict[str, object] = {
+        "adapter": adapter,
+        "part": part,
+        "address": address,
+        "bksel": bksel,
+        "vs": vs,
+    }
+    arguments |= {"speed": speed, "ledger": ledger or None, "station": station}
+    choices = python_choices(arguments, (*settings.COMMON, settings.VS))
+    opened = Station(Setup.chosen(choices, trace))
     try:
-        return Connection(opened, supply_v)
+        return Connection(opened, choices.get(settings.VS))
     except BaseException:
         opened.close()
         raise

@@ -1,4 +1,4 @@
-"""The Python API's light: its arguments as the values that `light` works with."""
+"""Light from Python, with no chip."""
 
 from __future__ import annotations
 
@@ -6,25 +6,20 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import TypedDict, Unpack
 
-from gammactl.adapters.base import Adapter
-from gammactl.errors import InputError
 from gammactl.light.gamma.adjusting import Goal
-from gammactl.light.gamma.ramp import DEFAULT_TOLERANCE, USUAL_GREYS, Criteria, Ramp, read_ramp
-from gammactl.light.gamma.targets import parse_target
-from gammactl.light.instruments.optics import (
-    DEFAULT_SETTLE_S,
-    Instruments,
-    MeterChoice,
-    PatternChoice,
-)
-from gammactl.light.instruments.protocols import INVERSIONS
-from gammactl.parsing.greys import parse_ramp
-from gammactl.parsing.values import parse_seconds
+from gammactl.light.gamma.ramp import USUAL_GREYS, Ramp, read_ramp
+from gammactl.light.instruments.choice import Instruments, Mock
+from gammactl.light.instruments.protocols import Picture
+from gammactl.options import settings
+from gammactl.options.choices import python_choices
+
+MeterChoice = str | Callable[[], float]
+PatternChoice = str | Callable[[Picture, int], object]
 
 
 class InstrumentOptions(TypedDict, total=False):
-    settle: float
-    meter_timeout: float
+    settle: float | str
+    meter_timeout: float | str
     inversion: str
 
 
@@ -35,45 +30,12 @@ class RampOptions(InstrumentOptions, total=False):
     greys: int | Iterable[int]
 
 
-def listed_greys(greys: int | str | Iterable[int]) -> str:
-    return str(greys) if isinstance(greys, int | str) else ",".join(map(str, greys))
-
-
-def instruments_of(
-    meter: MeterChoice,
-    pattern: PatternChoice | None,
-    options: InstrumentOptions,
-    known: type = RampOptions,
-) -> Instruments:
-    if unknown := set(options) - set(known.__annotations__):
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    if (inversion := options.get("inversion", INVERSIONS[0])) not in INVERSIONS:
-        raise InputError(
-            f"{inversion!r:.40} is not an inversion", hint=f"Use {', '.join(INVERSIONS)}"
-        )
-    settle_s = parse_seconds(f"{options.get('settle', DEFAULT_SETTLE_S)}")
-    return Instruments(meter, pattern, settle_s, options.get("meter_timeout"), inversion)
-
-
-def goal_of(options: RampOptions) -> Goal:
-    target = parse_target(str(options.get("gamma", 2.2)))
-    criteria = Criteria(
-        target, options.get("tolerance", DEFAULT_TOLERANCE), options.get("max_error")
-    )
-    greys = options.get("greys")
-    return Goal(
-        criteria,
-        criteria.usual_greys(USUAL_GREYS) if greys is None else parse_ramp(listed_greys(greys)),
-    )
-
-
 def read_and_judge(
-    meter: MeterChoice,
-    pattern: PatternChoice | None,
-    options: RampOptions,
-    mock: Callable[[], Adapter] | None,
+    meter: MeterChoice, pattern: PatternChoice | None, options: RampOptions, mock: Mock
 ) -> Ramp:
-    instruments, goal = instruments_of(meter, pattern, options), goal_of(options)
+    arguments = {"meter": meter, "pattern": pattern, **options}
+    choices = python_choices(arguments, (*settings.INSTRUMENTS, *settings.RAMP))
+    goal, instruments = Goal.chosen(choices, USUAL_GREYS), Instruments.chosen(choices)
     instruments.require_ramp()
     with ExitStack() as resources:
         return read_ramp(instruments.open(resources, mock).luminance, goal.greys, goal.criteria)

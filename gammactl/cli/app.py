@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from gammactl.adapters.spec import SPEEDS_HZ
-from gammactl.cli import settings
-from gammactl.cli.configuration import Settings
+from gammactl.cli.station_file import StationChoices
 from gammactl.cli.terminal.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.datasheet.parts import Part, Supply
-from gammactl.errors import InputError, RefusedError
+from gammactl.errors import RefusedError
+from gammactl.options import settings
 
 if TYPE_CHECKING:
     from gammactl.cli.terminal.keyboard import Keyboard
@@ -24,7 +23,7 @@ class App:
         self.output = output
         self.batch = batch
         """The `batch` command that this one is a line of."""
-        self.settings: Settings = Settings(batch.settings if batch else None)
+        self.choices: StationChoices = StationChoices(batch.choices if batch else None)
         self.json = False
         self.result: dict[str, object] | None = {}
         """The JSON object printed when the command ends; None if it prints its own."""
@@ -67,30 +66,10 @@ class App:
     def _new_station(self) -> Station:
         from gammactl.production.station import Setup, Station
 
-        get = self.settings.get
-        adapter = get(settings.ADAPTER)
-        if adapter is None:
-            raise InputError(
-                "no adapter is given",
-                hint="Add -a i2c:1, -a ftdi://ftdi:232h/1 or -a mock; gammactl scan lists yours",
-            )
-        speed = self.settings.given(settings.SPEED)
-        if adapter.kind == "linux" and speed and speed.source != "default":
-            self.warn(
-                f"{speed.source}: the speed cannot apply; the kernel sets a Linux bus's clock"
-            )
-        return Station(
-            Setup(
-                adapter,
-                get(settings.PART),
-                get(settings.ADDRESS),
-                get(settings.BKSEL),
-                self.settings.value(settings.SPEED),
-                get(settings.LEDGER),
-                get(settings.STATION),
-                self._trace if get(settings.TRACE) else None,
-            )
-        )
+        trace = self._trace if self.choices.get(settings.TRACE) else None
+        setup = Setup.chosen(self.choices, trace)
+        self.warn(*setup.warnings)
+        return Station(setup)
 
     @property
     def has_station(self) -> bool:
@@ -101,9 +80,7 @@ class App:
 
     def chip(self, part: Part | None = None) -> Chip:
         chip = self.station().chip(part)
-        setup = self.station().setup
-        if setup.adapter.kind == "ftdi" and SPEEDS_HZ[setup.speed] > chip.part.highest_clock_hz:
-            self.warn(f"some {chip.part.name}s are too slow for {setup.speed}; use --speed 2.5M")
+        self.warn(*self.station().setup.warnings_for(chip.part))
         self.resources.callback(self._warn_if_latched, chip)
         self.report(part=chip.part.name, address=chip.identity.address)
         return chip
@@ -117,8 +94,8 @@ class App:
     def supply(self, part: Part) -> Supply:
         from gammactl.profile.resolve import supply_of
 
-        given = self.settings.given(settings.VS)
-        return supply_of(part, self.settings.get(settings.VS), given.source if given else "")
+        given = self.choices.given(settings.VS)
+        return supply_of(part, self.choices.get(settings.VS), given.source if given else "")
 
     def heading(
         self, chip: Chip, banks: Iterable[int | None], *, real_too: bool = False

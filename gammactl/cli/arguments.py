@@ -6,10 +6,10 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError, Problems
+from gammactl.options import settings
 from gammactl.parsing.names import looks_like_register, parse_register
 
 if TYPE_CHECKING:
@@ -38,9 +38,9 @@ def read_source(app: App, path: str | None) -> ProfileSource:
 
         source = read_profile(path)
     # A station's usual supply must not change what a profile's own volts mean; a flag may.
-    if given := app.settings.given(settings.VS):
-        is_flag = settings.VS.name in app.settings.flags
-        source.set_vs(app.settings.get(settings.VS), given.source, override=is_flag)
+    if given := app.choices.given(settings.VS):
+        is_flag = settings.VS.name in app.choices.explicit
+        source.set_vs(app.choices.get(settings.VS), given.source, override=is_flag)
     return source
 
 
@@ -67,7 +67,7 @@ def load_target(app: App, words: Sequence[str], *, burn: bool = False) -> Profil
             "no values are given", hint="Give a profile, or REG=VALUE such as OUT1=512"
         )
     source, overrides = split_target(app, words)
-    part = app.settings.get(settings.PART) or source.part
+    part = app.choices.get(settings.PART) or source.part
     if part is None:
         Problems(source.problems).raise_any()
         part = app.chip().part

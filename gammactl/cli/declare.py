@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 import click
 
-from gammactl.cli import settings
 from gammactl.cli.app import App
-from gammactl.cli.settings import Setting
 from gammactl.errors import InputError, quoted, suggestion
+from gammactl.options import settings
+from gammactl.options.settings import Setting
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -38,12 +38,12 @@ class SettingOption(click.Option):
             return
         text = value if isinstance(value, str) else str(value).lower()
         is_fixed = app.batch and self.setting in settings.COMMON
-        if is_fixed and app.settings.get(self.setting) != self.setting.parse(text):
+        if is_fixed and app.choices.get(self.setting) != self.setting.parse(text):
             raise InputError(
                 f"--{self.setting.name} cannot change within a batch",
                 hint="Give it to the batch command itself",
             )
-        app.settings.flags[self.setting.name] = text
+        app.choices.set_flag(self.setting, text)
 
 
 def options(*wanted: Setting[Any]) -> Callable[[_F], _F]:
@@ -89,9 +89,9 @@ class Command(_WithCommonOptions):
     def invoke(self, ctx: click.Context) -> None:
         app: App = ctx.obj
         try:
-            app.settings.check_common()
+            app.choices.check_common()
         finally:
-            app.json = bool(app.settings.get(settings.JSON))
+            app.json = bool(app.choices.get(settings.JSON))
         if app.rehearsal:
             app.rehearsal(app, ctx.command_path.split()[1:], ctx.params)
         elif self.callback:

@@ -10,17 +10,17 @@ from typing import Any
 
 import click
 
-from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.errors import InputError, LedgerError, located, quoted
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.sqlite.ledger import Ledger
+from gammactl.options import settings
 from gammactl.otp.result import Outcome
 from gammactl.production.station import ledger_path
 
 
 def open_ledger(app: App, *, must_exist: bool = False) -> Ledger:
-    path = ledger_path(app.settings.get(settings.LEDGER))
+    path = ledger_path(app.choices.get(settings.LEDGER))
     ledger = app.resources.enter_context(closing(Ledger(path, writable=False)))
     if must_exist and not ledger.exists:
         raise LedgerError(f"there is no ledger at {path}", hint="Name the station's with --ledger")
@@ -48,10 +48,11 @@ def _moment(flag: str, text: str | None, *, end: bool) -> str | None:
 def chosen(app: App, given: dict[str, Any]) -> tuple[Reader, Filter]:
     """`given` are the values of `filter_options`."""
     exact = {name: value for name, value in given.items() if name in Filter._fields}
+    station = app.choices.explicit.get(settings.STATION.name)
     wanted = Filter(**exact)._replace(
         since=_moment("--since", given.get("since"), end=False),
         before=_moment("--until", given.get("until"), end=True),
-        station=app.settings.flags.get(settings.STATION.name),
+        station=station and station.text,
     )
     if (url := given.get("url")) is None:
         return open_ledger(app), wanted

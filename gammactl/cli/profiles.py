@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import results, settings
+from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.terminal.output import Styled
 from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError
+from gammactl.options import settings
 from gammactl.profile.checks import shape_warnings, usable_range_faults
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import to_yaml
 
 
 def required_part(app: App) -> Part:
-    part = app.settings.get(settings.PART)
+    part = app.choices.get(settings.PART)
     if part is None:
         raise InputError("no part is given", hint="Add --part, such as --part BUF08630")
     return part

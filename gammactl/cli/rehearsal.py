@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from gammactl.cli import arguments, settings
+from gammactl.cli import arguments
 from gammactl.cli.app import App
 from gammactl.errors import InputError
+from gammactl.options import settings
 from gammactl.parsing.values import parse_gain, parse_seconds
 
 NOT_IN_A_BATCH = {"batch": "Put its lines here instead", "line": "Run it as a command of its own"}
@@ -27,8 +28,7 @@ class Rehearsal:
 
     def __call__(self, app: App, names: list[str], given: dict[str, Any]) -> None:
         refuse_in_batch(app, names[0])
-        for name in list(app.settings.flags):
-            app.settings.get(settings.ALL[name])
+        app.choices.check_explicit()
         is_confirmed = given.get("yes", True) or given.get("dry_run", False)
         app.require_consent_possible(yes=is_confirmed, action=names[0])
         if given.get("gain") is not None:
@@ -47,7 +47,7 @@ class Rehearsal:
             self._chip_may_change = True  # a mock that is yet to be made takes that profile's part
         elif words is not None and not given.get("current"):
             profile = arguments.load_target(app, words, burn=burn)
-            profile.require_sha256(app.settings.get(settings.EXPECT_SHA256) if burn else None)
+            profile.require_sha256(app.choices.get(settings.EXPECT_SHA256) if burn else None)
             app.chip(profile.part)
         if given.get("registers"):
             arguments.register_names(given["registers"], app.chip().part)

@@ -8,17 +8,17 @@ from contextlib import suppress
 
 import click
 
-from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.root import root
 from gammactl.cli.terminal.output import Output
 from gammactl.error_kinds import BURN_FAILED
 from gammactl.errors import GammactlError, InputError, InternalError, StoppedError
+from gammactl.options import settings
 from gammactl.system import signals
 
 
 def _internal(app: App, cause: Exception) -> InternalError:
-    if app.settings.flags.get(settings.TRACE.name) == "true":
+    if (trace := app.choices.explicit.get(settings.TRACE.name)) and trace.text == "true":
         import traceback
 
         app.output.stderr.write("".join(traceback.format_exception(cause)))
@@ -63,7 +63,7 @@ def _wants_json(app: App, arguments: Sequence[str]) -> bool:
     if switches and not app.batch:
         return switches[-1] == "--json"
     with suppress(InputError):
-        return bool(app.settings.get(settings.JSON))
+        return bool(app.choices.get(settings.JSON))
     return False
 
 

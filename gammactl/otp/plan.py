@@ -10,7 +10,7 @@ from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes, Part
 from gammactl.errors import RefusedError
 from gammactl.otp.stored import Cell
-from gammactl.profile.checks import CHECK_VSH, half_fault, inference_warnings
+from gammactl.profile.checks import CHECK_VSH, half_fault, inference_warnings, shape_warnings
 from gammactl.profile.model import Profile
 
 
@@ -74,8 +74,10 @@ class Plan(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        """What the burn would rest on that no datasheet states."""
-        return inference_warnings(self.profile.part, [(s.name, s.target) for s in self.burns])
+        """What is odd in the profile, and what the burn would rest on that no datasheet states."""
+        profile, codes = self.profile, [(step.name, step.target) for step in self.burns]
+        odd = map(str, shape_warnings(profile))
+        return [*profile.notes, *odd, *inference_warnings(profile.part, codes)]
 
     def require_allowed(self) -> None:
         if self.refusals:

@@ -1,12 +1,14 @@
-"""Lists of grey levels: a source driver's taps, and the greys of a ramp."""
+"""Grey levels and their curve: a source driver's taps, the greys of a ramp, and its target."""
 
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 from gammactl.datasheet.parts import Kind, Part
 from gammactl.errors import InputError, quoted
 from gammactl.parsing.text import tidy
+from gammactl.parsing.values import parse_number
 
 WHITE = 255
 LOWEST_JUDGED_GREY = 32
@@ -61,3 +63,17 @@ def parse_ramp(text: str) -> list[int]:
             f" {LOWEST_JUDGED_GREY} to 254",
         )
     return greys
+
+
+def parse_gamma(text: str) -> float | str:
+    """An exponent, or the name of a standard curve."""
+    name = text.strip().lower().replace(".", "").replace(" ", "")
+    if name in ("srgb", "bt1886", "dicom"):
+        return name
+    with suppress(InputError):
+        if 0.2 <= (exponent := parse_number(text)) <= 5:
+            return exponent
+    raise InputError(
+        f"{quoted(text)} is not a gamma from 0.2 to 5, srgb, bt1886 or dicom",
+        hint="Most panels use 2.2",
+    )

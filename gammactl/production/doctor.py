@@ -5,15 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
-from gammactl.adapters.base import Adapter
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, LedgerError
 from gammactl.ledger.sqlite.ledger import Ledger
+from gammactl.light.instruments.choice import Instruments, Mock
 from gammactl.light.instruments.meters.program import ProgramMeter
-from gammactl.light.instruments.optics import Instruments
 from gammactl.production.per_panel import require_headings
 from gammactl.production.station import Station, ledger_path
 
@@ -118,7 +118,7 @@ def _ledger(given: str | None) -> _Finding:
     return "ok", f"{path} is sound and writable, with {count} records"
 
 
-def _instrument(wanted: Instruments, mock: Callable[[], Adapter] | None) -> _Finding:
+def _instrument(wanted: Instruments, mock: Mock) -> _Finding:
     with ExitStack() as resources:
         meter = wanted.open(resources, mock).meter
         if meter is None or isinstance(meter, ProgramMeter):
@@ -162,10 +162,10 @@ def run_checks(
             broken = name
         yield check
     yield _check("ledger", lambda: _ledger(ledger))
-    mock = opened.adapter if broken != "adapter" and opened.simulated else None
+    mock = None if broken == "adapter" else opened.mock
     if instruments.meter:
-        yield _check("meter", lambda: _instrument(instruments._replace(pattern=None), mock))
-    if isinstance(instruments.pattern, str):
-        yield _check("pattern", lambda: _instrument(instruments._replace(meter=None), mock))
+        yield _check("meter", lambda: _instrument(replace(instruments, pattern=None), mock))
+    if instruments.pattern not in (None, "ask"):  # there is nothing to check of an operator
+        yield _check("pattern", lambda: _instrument(replace(instruments, meter=None), mock))
     if per_panel:
         yield _check("per_panel", lambda: _per_panel(per_panel))

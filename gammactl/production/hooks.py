@@ -1,12 +1,15 @@
-"""A factory's own programs around each panel. Each gets one JSON object on stdin."""
+"""A factory's own programs or functions around each panel. Each is told one JSON object."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from gammactl.errors import RefusedError
 from gammactl.ledger.record import Record
+from gammactl.options import settings
+from gammactl.options.choices import Choices
+from gammactl.options.settings import Program, Setting
 from gammactl.parsing.words import split_words
 from gammactl.system import signals
 from gammactl.system.programs import find_program, run_program
@@ -15,14 +18,34 @@ _TOLD_BEFORE = ("serial", "station", "lot", "operator", "profile_sha256")
 
 
 class Hook:
-    def __init__(self, option: str, command: str, timeout_s: float) -> None:
+    def __init__(self, option: str, program: Program, timeout_s: float) -> None:
         self._option, self._timeout_s = option, timeout_s
-        self._words = find_program(split_words(command), f"{option} hook")
+        self._program: list[str] | Callable[..., object] = (
+            program if callable(program) else find_program(split_words(program), f"{option} hook")
+        )
+
+    @classmethod
+    def chosen(cls, choices: Choices, setting: Setting[Program]) -> Hook | None:
+        program, timeout_s = choices.get(setting), choices.value(settings.HOOK_TIMEOUT)
+        return None if program is None else cls(f"--{setting.name}", program, timeout_s)
+
+    def _call(self, function: Callable[..., object], told: Mapping[str, object]) -> str | None:
+        name = self._option.removeprefix("--")
+        try:
+            answer = function(told)
+        except Exception as error:
+            return f"{name} raised {type(error).__name__}: {error}"
+        # Only a clear yes lets a panel be burned. What `after` returns decides nothing.
+        if answer is None or answer is True or name == settings.AFTER.name:
+            return None
+        return f"{name} said no" + ("" if answer is False else f": {answer!s:.200}")
 
     def failure(self, told: Mapping[str, object]) -> str | None:
         """Run it, and say what went wrong, if anything."""
+        if callable(self._program):
+            return self._call(self._program, told)
         stdin = json.dumps(told).encode() + b"\n"
-        status, _, last_line = run_program(self._words, timeout_s=self._timeout_s, stdin=stdin)
+        status, _, last_line = run_program(self._program, timeout_s=self._timeout_s, stdin=stdin)
         if status == 0:
             return None
         how = f"exited with {status}" if status else f"gave no answer within {self._timeout_s:g} s"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes
 from gammactl.device import live
@@ -12,74 +11,41 @@ from gammactl.device.chip import Chip
 from gammactl.errors import RefusedError
 from gammactl.ledger.record import Measurement
 from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
-from gammactl.light.gamma.pairs import used_pairs
 from gammactl.light.gamma.ramp import LightError, Ramp, read_ramp
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.vcom import tuning
 from gammactl.otp.plan import Plan, Step
 from gammactl.production.history import History
 from gammactl.production.recorder import Recorder
+from gammactl.production.shift import Shift
 from gammactl.profile.model import Entry, Profile
 from gammactl.system import signals
 
 
-class Tuning(NamedTuple):
-    method: tuning.Method
-    max_flicker: float | None = None
-    low: int | None = None
-    high: int | None = None
-
-
 class LightSteps:
-    def __init__(
-        self, optics: Optics, shared: Profile, asked: Tuning | None, goal: Goal | None
-    ) -> None:
-        self._optics, self._part, self._vcom = optics, shared.part, shared.main_vcom
-        self._shared, self.tuning, self.goal = shared, asked, goal
-        self.unsettled = [self._vcom] if asked else []
-        """The registers whose codes only the light will tell."""
-        self.unsettled += [name for bank in shared.banks for name in self._movable(bank)]
+    def __init__(self, optics: Optics, shift: Shift) -> None:
+        self._optics, self._shift = optics, shift
+        self._shared, self._vcom = shift.profile, shift.profile.main_vcom
+        self.tuning, self.goal = shift.tuning, shift.goal
+        self._method = shift.tuning and shift.tuning.method(optics)
 
-    def _movable(self, bank: int | None) -> list[str]:
-        """The outputs that calibrating this bank decides."""
-        if not (self.goal and self.goal.taps):
-            return []
-        inner = used_pairs(self._part, self._shared.codes(bank))[1:-1]
-        return [name for pair in inner for name in pair.names]
-
-    def _window(self, asked: Tuning, in_force: Codes) -> tuning.Window:
-        return tuning.make_window(self._part, self._vcom, in_force, asked.low, asked.high)
-
-    def prepare(self) -> None:
-        """Raise now for what would fail every panel, and zero the meter."""
-        if self.tuning:
-            for bank in self._shared.banks:
-                self._window(self.tuning, self._shared.codes(bank))
+    def zero_meter(self) -> None:
         if self._optics.meter:
             self._optics.meter.prepare()
-
-    def _bank(self, selected: int | None) -> int | None:
-        """The profile's bank whose light is read."""
-        return selected if selected in self._shared.banks else next(iter(self._shared.banks))
-
-    def calibrated_in(self, bank: int | None, selected: int | None) -> list[str]:
-        """The outputs that calibration decides in this bank of the chip."""
-        seen = self._bank(selected)
-        return self._movable(seen) if seen in (None, bank) else []
 
     def starting_from(self, chip: Chip, profile: Profile) -> Profile:
         """The profile with a VCOM inside the window to start from."""
         if self.tuning is None:
             return profile
-        codes = profile.codes(self._bank(chip.bank))
-        window = self._window(self.tuning, tuning.live_limits(chip) | codes)
+        codes = profile.codes(self._shift.seen_bank(chip.bank))
+        window = self.tuning.window(tuning.live_limits(chip) | codes)
         start = window.nearest(codes.get(self._vcom, (window.low + window.high) // 2))
         return profile.overridden({self._vcom: Entry(start)})
 
     def burned_calibration(self, chip: Chip, plan: Plan, history: History) -> Codes:
         """The calibrated codes that the chip stores from this serial's burn under this profile."""
-        bank = self._bank(chip.bank)
-        names = self._movable(bank)
+        bank = self._shift.seen_bank(chip.bank)
+        names = self._shift.movable(bank)
 
         def movable(steps: Iterable[Step]) -> list[Step]:
             return [step for step in steps if step.name in names and bank in (None, step.bank)]
@@ -98,9 +64,11 @@ class LightSteps:
         meter = self._optics.meter.identity if self._optics.meter else None
         recorder.note_measurements(measurement._replace(meter=meter) for measurement in taken)
 
-    def _tune(self, chip: Chip, asked: Tuning, recorder: Recorder) -> int:
-        window = self._window(asked, tuning.live_limits(chip))
-        code, flicker, _ = tuning.tune(chip, window, asked.method)
+    def _tune(
+        self, chip: Chip, asked: tuning.Tuning, method: tuning.Method, recorder: Recorder
+    ) -> int:
+        window = asked.window(tuning.live_limits(chip))
+        code, flicker, _ = tuning.tune(chip, window, method)
         recorder.note(vcom=code, flicker=flicker, vcom_source="eye" if flicker is None else "meter")
         self._note(recorder, Measurement("vcom", code, None, window.low, window.high))
         if flicker is not None:
@@ -156,7 +124,7 @@ class LightSteps:
 
         `burned` is the chip's earlier calibration, if any. It is kept if its ramp passes.
         """
-        bank = self._bank(chip.bank)
+        bank = self._shift.seen_bank(chip.bank)
         self._optics.new_panel()
         try:
             with live.kept(chip) as keeper:
@@ -164,8 +132,8 @@ class LightSteps:
                 chip.acquire_all()  # what the profile leaves alone must be as it will power up
                 live.write(chip, profile.codes(bank))
                 with signals.allowed():
-                    if self.tuning:
-                        tuned = self._tune(chip, self.tuning, recorder)
+                    if self.tuning and self._method:
+                        tuned = self._tune(chip, self.tuning, self._method, recorder)
                         profile = profile.overridden({self._vcom: Entry(tuned)})
                     if self.goal:
                         start = profile.codes(bank)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 
-from gammactl.datasheet.parts import BANKS, DEFAULT_RESERVE
+from gammactl.datasheet.parts import BANKS
 from gammactl.device.chip import Chip
 from gammactl.device.link import SilenceError
-from gammactl.error_kinds import next_step
 from gammactl.errors import (
     AdapterError,
     GammactlError,
@@ -19,58 +18,37 @@ from gammactl.errors import (
     StoppedError,
 )
 from gammactl.ledger.reader import Filter
-from gammactl.ledger.record import Record
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
 from gammactl.production.history import History
-from gammactl.production.hooks import Hook
 from gammactl.production.left_panel import LeftPanelGuard
 from gammactl.production.light_steps import LightSteps
 from gammactl.production.per_panel import missing_serial
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import CAPS_LOCK, require_serial
+from gammactl.production.shift import Shift
 from gammactl.production.station import Station
-from gammactl.profile.model import Entries, Profile
+from gammactl.production.verdict import PanelResult
+from gammactl.profile.model import Profile
+from gammactl.system import signals
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
-_AFTER_PASS = "Take the panel out, put the next one in, and scan it."
-
-
-class Shift(NamedTuple):
-    """What stays the same from panel to panel."""
-
-    profile: Profile
-    operator: str | None = None
-    lot: str | None = None
-    serial_pattern: re.Pattern[str] | None = None
-    per_panel: Mapping[str, Entries] | None = None
-    light: LightSteps | None = None
-    rework: bool = False
-    reserve: int = DEFAULT_RESERVE
-    before: Hook | None = None
-    after: Hook | None = None
-
-
-class PanelResult(NamedTuple):
-    record: Record
-    failure: GammactlError | None
-    """None for a pass, which is on record by then."""
-    warnings: tuple[str, ...] = ()
-    on_record: bool = True
-
-    @property
-    def next_step(self) -> str:
-        return next_step(self.failure.kind, self.failure.hint) if self.failure else _AFTER_PASS
 
 
 class Line:
-    def __init__(self, station: Station, shift: Shift) -> None:
+    def __init__(self, station: Station, shift: Shift, resources: ExitStack) -> None:
+        """Nothing is connected yet. The instruments are closed with `resources`."""
         self._station, self._shift = station, shift
         self._part, self._vcom = shift.profile.part, shift.profile.main_vcom
+        self._light = None
+        if shift.instruments:
+            optics = shift.instruments.open(resources, station.mock, self._vcom)
+            self._light = LightSteps(optics, shift)
         self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
+        self.passed = self.failed = 0
         self._selected: int | None = None
         self._warnings: list[str] = []
 
@@ -86,23 +64,25 @@ class Line:
         if adapter.pin and selected is not None and banks != [selected]:
             for bank in sorted(BANKS, key=lambda bank: bank == selected):
                 adapter.select_bank(bank)  # raises if the pin does not follow
-        if shift.light:
-            shift.light.prepare()
+        if self._light:
+            self._light.zero_meter()
         return selected
 
-    def run_panel(self, serial: str) -> PanelResult:
-        """Take one scan to its end. Call it with signals deferred, so that none cuts it short."""
-        self._warnings = []
-        self.guard.scanned(serial)
-        result = self._run_panel(serial)
-        if result.failure is None:
-            self.guard.forget()
-        elif result.failure.kind == "no_chip" and not isinstance(result.failure, SilenceError):
-            self.guard.found_empty()
-        return result._replace(warnings=(*self._warnings, *result.warnings))
+    def run(
+        self, serial: str, on_verdict: Callable[[PanelResult], None] = lambda _: None
+    ) -> PanelResult:
+        """Take one scan to its end. `on_verdict` hears of it before the `after` hook has run."""
+        with signals.deferred():
+            result = self._decide(serial.strip())
+            on_verdict(result)
+            after = self._shift.after
+            if after and result.record_id and (fault := after.failure(result.to_json())):
+                return replace(result, warnings=(*result.warnings, fault))
+            return result
 
-    def _run_panel(self, serial: str) -> PanelResult:
-        shift = self._shift
+    def _decide(self, serial: str) -> PanelResult:
+        shift, self._warnings = self._shift, []
+        self.guard.scanned(serial)
         recorder = Recorder(
             self._station,
             "line",
@@ -112,27 +92,54 @@ class Line:
             lot=shift.lot,
             rework=shift.rework,
         )
+        error, is_on_record = self._burn(serial, recorder), True
+        if error is None:
+            self.passed += 1
+            self.guard.forget()
+        else:
+            self.failed += 1
+            is_on_record = recorder.begun or self._record_refusal(recorder, error)
+            if error.kind == "no_chip" and not isinstance(error, SilenceError):
+                self.guard.found_empty()
+        record = recorder.record
+        return PanelResult(
+            serial=record.serial,
+            error=error,
+            simulated=record.simulated,
+            part=record.part,
+            address=record.address,
+            record_id=record.id if is_on_record else None,
+            outcome=record.outcome if is_on_record else Outcome.REFUSED,
+            vcom=record.vcom,
+            flicker=record.flicker,
+            gamma=record.gamma,
+            panels_passed=self.passed,
+            panels_failed=self.failed,
+            warnings=tuple(self._warnings),
+        )
+
+    def _burn(self, serial: str, recorder: Recorder) -> GammactlError | None:
         try:
             chip, plan = self._prepare(serial, recorder)
-            result = recorder.burn(chip, plan)
+            self._warnings += recorder.burn(chip, plan).warnings
+        except BurnError as error:
+            self._warnings += error.result.warnings
+            return error
         except GammactlError as error:
-            return self._failed(recorder, error)
+            return error
         except KeyboardInterrupt:
-            return self._failed(recorder, StoppedError("interrupted before the burn"))
+            return StoppedError("interrupted before the burn")
         except Exception as error:  # a bug fails this panel, on record, and not the shift
-            return self._failed(recorder, InternalError(error))
-        return PanelResult(recorder.record, None, result.warnings)
+            return InternalError(error)
+        return None
 
-    def _failed(self, recorder: Recorder, error: GammactlError) -> PanelResult:
-        if not recorder.begun:
-            try:
-                recorder.refuse(error)
-            except LedgerError as unrecorded:
-                record = recorder.record._replace(outcome=Outcome.REFUSED)
-                warning = f"this scan is not on record: {unrecorded}"
-                return PanelResult(record, error, (warning,), on_record=False)
-        warnings = error.result.warnings if isinstance(error, BurnError) else ()
-        return PanelResult(recorder.record, error, warnings)
+    def _record_refusal(self, recorder: Recorder, error: GammactlError) -> bool:
+        try:
+            recorder.refuse(error)
+        except LedgerError as unrecorded:
+            self._warnings.append(f"this scan is not on record: {unrecorded}")
+            return False
+        return True
 
     def _prepare(self, serial: str, recorder: Recorder) -> tuple[Chip, Plan]:
         shift = self._shift
@@ -149,17 +156,17 @@ class Line:
         def checked_plan(profile: Profile) -> Plan:
             plan = plan_burn(chip, profile, reserve=shift.reserve)
             self.guard.check(
-                plan, recorder.record, history, shift.light.unsettled if shift.light else None
+                plan, recorder.record, history, shift.unsettled if self._light else None
             )
             plan.require_allowed()
             return plan
 
-        if shift.light:
-            profile = shift.light.starting_from(chip, profile)
+        if self._light:
+            profile = self._light.starting_from(chip, profile)
             plan = checked_plan(profile)  # light takes seconds, so first fail what can without it
-            burned = shift.light.burned_calibration(chip, plan, history)
+            burned = self._light.burned_calibration(chip, plan, history)
             recorder.store_scan()
-            profile = shift.light.run(chip, profile, burned, recorder, self._warnings)
+            profile = self._light.run(chip, profile, burned, recorder, self._warnings)
         return chip, checked_plan(profile)
 
     def _history(self, serial: str) -> History:
@@ -179,8 +186,7 @@ class Line:
     def _registers(self, serial: str) -> dict[int | None, list[str]]:
         """What this shift sets in that panel, by bank."""
         shift = self._shift
-        tunes = shift.light and shift.light.tuning
-        own = [*(shift.per_panel or {}).get(serial, ()), *([self._vcom] if tunes else [])]
+        own = [*(shift.per_panel or {}).get(serial, ()), *([self._vcom] if shift.tuning else [])]
         targets = shift.profile.targets(None, self._selected)
         return {bank: [*codes, *own] for bank, codes in targets.items()}
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
@@ -23,10 +24,12 @@ from gammactl.parsing.table import (
     without_unit,
     words_of,
 )
-from gammactl.profile.model import Entries
+from gammactl.profile.checks import shape_warnings, usable_range_faults, window_faults
+from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
 
 _LARGEST_BYTES = 16 * 1024 * 1024
+_MOST_LISTED = 5
 
 
 class PerPanel(NamedTuple):
@@ -139,6 +142,33 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
     problems.found += _placeholders(panels, part)
     problems.raise_any()
     return PerPanel(panels, [*table.notes, *unread_rows(unread), *columns.unread()])
+
+
+def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]:
+    """What the table's values make wrong or unusual, beyond what the profile's own do."""
+    known = {problem.message for problem in shape_warnings(profile)}
+
+    @cache  # a large table repeats its codes
+    def faults(codes: tuple[tuple[str, int], ...]) -> list[str]:
+        own = profile.overridden(entries_from(dict(codes)))
+        refused = [*window_faults(own), *usable_range_faults(own)]
+        found = [f"the burn will be refused: {problem.message}" for problem in refused]
+        found += [p.message for p in shape_warnings(own) if p.message not in known]
+        return list(dict.fromkeys(found))
+
+    def named(serials: list[str]) -> str:
+        more = len(serials) - _MOST_LISTED
+        return ", ".join(serials[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+    by_fault: dict[str, list[str]] = {}
+    for serial, entries in panels.items():
+        for fault in faults(tuple((name, entry.code) for name, entry in entries.items())):
+            by_fault.setdefault(fault, []).append(serial)
+    every = list(by_fault.items())
+    warnings = [f"per-panel values of {named(who)}: {what}" for what, who in every[:_MOST_LISTED]]
+    if rest := list(dict.fromkeys(serial for _, who in every[_MOST_LISTED:] for serial in who)):
+        warnings.append(f"per-panel values of {named(rest)}: more warnings of these kinds")
+    return warnings
 
 
 def missing_serial(serial: str, panels: Iterable[str]) -> RefusedError:

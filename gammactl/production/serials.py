@@ -23,7 +23,7 @@ def require_serial(scan: str, pattern: re.Pattern[str] | None) -> None:
             "Scan the plain serial barcode, or have an engineer set the scanner to send only the"
             " serial, with no GS (group separator) or other control character",
         )
-    if len(scan) > LONGEST_LABEL or not scan.isprintable() or "\ufffd" in scan:
+    if not 0 < len(scan) <= LONGEST_LABEL or not scan.isprintable() or "\ufffd" in scan:
         raise _bad(f"{quoted(scan)} is not a readable serial")
     if pattern and not pattern.fullmatch(scan):
         is_swapped = pattern.fullmatch(scan.swapcase())

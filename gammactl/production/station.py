@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from gammactl.adapters.base import Adapter
 from gammactl.adapters.opening import open_adapter
-from gammactl.adapters.spec import DEFAULT_SPEED, AdapterSpec, PinSpec
+from gammactl.adapters.spec import SPEEDS_HZ, AdapterSpec, PinSpec
 from gammactl.datasheet.parts import Part
 from gammactl.device.chip import Chip
 from gammactl.device.identify import find_chip, require_part
+from gammactl.errors import InputError
+from gammactl.options import settings
+from gammactl.options.choices import Choices
 from gammactl.system.files import data_file
 
 if TYPE_CHECKING:
@@ -21,13 +24,40 @@ if TYPE_CHECKING:
 
 class Setup(NamedTuple):
     adapter: AdapterSpec
-    part: Part | None = None
-    address: int | None = None
-    bksel: PinSpec | None = None
-    speed: str = DEFAULT_SPEED
-    ledger: str | None = None
-    name: str | None = None
-    trace: Callable[[str], None] | None = None
+    part: Part | None
+    address: int | None
+    bksel: PinSpec | None
+    speed: str
+    ledger: str | None
+    name: str | None
+    trace: Callable[[str], None] | None
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def chosen(cls, choices: Choices, trace: Callable[[str], None] | None) -> Setup:
+        adapter, speed = choices.get(settings.ADAPTER), choices.chosen(settings.SPEED)
+        if adapter is None:
+            raise InputError(
+                "no adapter is given",
+                hint="Add -a i2c:1, -a ftdi://ftdi:232h/1 or -a mock; gammactl scan lists yours",
+            )
+        idle = "the speed cannot apply; the kernel sets a Linux bus's clock"
+        return cls(
+            adapter,
+            choices.get(settings.PART),
+            choices.get(settings.ADDRESS),
+            choices.get(settings.BKSEL),
+            choices.value(settings.SPEED),
+            choices.get(settings.LEDGER),
+            choices.get(settings.STATION),
+            trace,
+            (f"{speed.source}: {idle}",) if speed and adapter.kind == "linux" else (),
+        )
+
+    def warnings_for(self, part: Part) -> list[str]:
+        if self.adapter.kind != "ftdi" or SPEEDS_HZ[self.speed] <= part.highest_clock_hz:
+            return []
+        return [f"some {part.name}s are too slow for {self.speed}; use --speed 2.5M"]
 
 
 def ledger_path(given: str | None) -> str:
@@ -54,6 +84,11 @@ class Station:
                 trace=setup.trace,
             )
         return self._adapter
+
+    @property
+    def mock(self) -> Callable[[], Adapter] | None:
+        """What the simulated meter looks at, if anything."""
+        return self.adapter if self.simulated else None
 
     def chip(self, part: Part | None = None) -> Chip:
         """The identified chip, which must be the station's part and `part`, where given."""

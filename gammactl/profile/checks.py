@@ -180,6 +180,12 @@ def shape_warnings(profile: Profile) -> list[Problem]:
     return list(dict.fromkeys(found))
 
 
+def live_warnings(profile: Profile, bank: int | None) -> list[Problem]:
+    """For one bank that is only written, where even a code out of range does no lasting harm."""
+    own = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
+    return [*usable_range_faults(own), *shape_warnings(own)]
+
+
 def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:
     """What burning these registers' codes would rest on that no datasheet states."""
     pairs = list(dict.fromkeys(to_burn))

@@ -15,7 +15,8 @@ def test_every_public_name_resolves():
 def test_write_read_stage_and_latch(mock):
     with mock.connect(vs=16) as chip:
         assert (chip.part, chip.address, chip.simulated) == ("BUF08630", 0x74, True)
-        chip.write({"OUT1": 901, "out8": 3, "VCOM": "6.5 V", "GAIN": -3})
+        with pytest.warns(UserWarning, match="headroom: OUT8"):
+            chip.write({"OUT1": 901, "out8": 3, "VCOM": "6.5 V", "GAIN": -3})
         assert chip.read("OUT1", "OUT8", "vcom", "GAIN") == {
             "OUT1": 901,
             "OUT8": 3,
@@ -143,3 +144,20 @@ def test_a_failed_calibration_carries_its_ramp_and_a_misspelt_option_is_refused(
         assert (failure.value.ramp.passed, chip.read("OUT1")) == (False, {"OUT1": 512})
         with pytest.raises(TypeError, match="tolerence"):
             chip.measure("mock", tolerence=0.01)
+
+
+def test_a_plan_and_a_write_carry_the_warnings_of_their_commands(mock):
+    odd = {"OUT1": 700, "OUT2": 800}
+    shown = mock.json("burn-otp", "OUT1=700", "OUT2=800", "--dry-run")["warnings"]
+    with mock.connect() as chip:
+        assert [warning.partition("order")[2] for warning in chip.plan(odd).warnings] == [
+            warning.partition("order")[2] for warning in shown
+        ]
+        with pytest.warns(UserWarning, match="order: OUT2 800 is above OUT1 700"):
+            chip.write(odd)
+
+
+def test_the_tuning_window_may_be_given_in_volts(mock):
+    with mock.connect(vs=16) as chip:
+        chip.write(gammactl.load_profile(TV32))
+        assert chip.tune("mock", low="5V", high="6.5 V").code == 385

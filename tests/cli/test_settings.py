@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import gammactl
-from gammactl.cli import settings
+from gammactl.options import settings
 from tests.rigs import TV32, ledger_records, run, save
 
 EXAMPLES = {

@@ -84,3 +84,10 @@ def test_numbers_that_are_not_used_are_named(mock):
 def test_a_word_that_merely_contains_a_registers_name_is_no_register(mock):
     table = save("t.csv", "serial,VCOM (code),Tested again,Layout 2\nA1,390,no,left")
     assert shift(mock, "A1", "--per-panel", table) == [None]
+
+
+def test_a_row_that_cannot_be_burned_is_named_at_the_start_of_the_shift(mock):
+    table = save("t.csv", "serial,VCOM\nA1,390\nB2,480")
+    result = mock.run("line", TV32, "--yes", "--per-panel", table, stdin="A1")
+    assert result.code == 0
+    assert "of B2: the burn will be refused: VCOM 480 is outside the limits" in result.err

@@ -71,10 +71,10 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
             self.inside, self.board.powered = None, False
             self.scanned_since_put_in = False
             monkeypatch.setattr(
-                "gammactl.light.instruments.meters.names.open_meter", lambda *_, **__: self
+                "gammactl.light.instruments.choice.open_meter", lambda *_, **__: self
             )
             monkeypatch.setattr(
-                "gammactl.light.instruments.patterns.sources.open_pattern", lambda *_, **__: None
+                "gammactl.light.instruments.choice.open_pattern", lambda *_, **__: None
             )
             self.restart(shift)
 

@@ -9,7 +9,7 @@ from gammactl.errors import InputError
 from gammactl.parsing.table import Cell
 from gammactl.profile import vt_table
 from tests.parsing.sheets import save_workbook
-from tests.rigs import run, save
+from tests.rigs import ROOT, run, save
 
 VOLTS = [0.5 + 0.25 * step for step in range(23)]
 
@@ -223,3 +223,10 @@ def test_a_number_split_at_its_decimal_comma_is_refused(heading, row):
 
 def test_a_numbered_remark_beside_a_reading_with_a_decimal_point_is_no_split():
     assert fitted(lines("V,Lv,Notes", "{v},{light},7")) == fitted(CONTROL)
+
+
+def test_the_station_files_gamma_and_taps_are_used():
+    words = ["--json", "profile", "fit", ROOT / "examples/vt.csv", "-p", "BUF08630", "--vs", "16V"]
+    by_flags = run(*words, "--gamma", 2.4, "--taps", "0,64,192,255").json["content"]
+    save("gammactl.yaml", "gamma: 2.4\ntaps: 0,64,192,255")
+    assert run(*words).json["content"] == by_flags

@@ -324,8 +324,8 @@ def public_names():
 
 
 def surface():
-    from gammactl.cli import settings
     from gammactl.cli.root import root
+    from gammactl.options import settings
 
     (script,) = entry_points(group="console_scripts", name="gammactl")
     found = {"entry point": [script.value], **dict(command_lines(root, "gammactl"))}

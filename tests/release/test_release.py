@@ -1,5 +1,6 @@
 """A program written against any release keeps working: every recorded fact still holds."""
 
+import ast
 import json
 import subprocess
 import sys
@@ -19,9 +20,22 @@ def replayed(prelude=""):
     return json.loads(done.stdout)
 
 
+def holds(fact, today):
+    """To require less than before is no break."""
+
+    def required(text):
+        return set(ast.literal_eval(text.removeprefix("requires ")))
+
+    if fact.startswith("requires "):
+        return any(required(now) <= required(fact) for now in today if now.startswith("requires "))
+    return fact in today
+
+
 def lost(release, today):
-    recorded = json.loads((HERE / release).read_text())
-    missing = {step: set(facts) - set(today.get(step, ())) for step, facts in recorded.items()}
+    missing = {
+        step: {fact for fact in facts if not holds(fact, today.get(step, ()))}
+        for step, facts in json.loads((HERE / release).read_text()).items()
+    }
     return {step: facts for step, facts in missing.items() if facts}
 
 
@@ -40,12 +54,14 @@ gammactl.InputError.details = gammactl.GammactlError.details
 gammactl.Connection.plan.__kwdefaults__["reserve"] = 2
 root.get_command(None, "dump").params[0].secondary_opts.append("--added")
 root.get_command(None, "bank").params[1].opts = ["--keep"]
+root.get_command(None, "gain").params[0].required = True
 """
 
 
 def test_each_kind_of_break_is_noticed_and_an_addition_is_not():
     found = lost("1.0.0.json", replayed(BREAKS))
     assert found["gammactl bank"] == {"--hold takes nothing"}
+    assert found["gammactl gain"] == {"requires []"}
     assert found["gammactl.Cell"] == {"fields ('code', 'writes_used', 'writes_left')"}
     assert found["gammactl.Connection.plan"] == {"reserve defaults to 1"}
     assert found["command 11: verify panel.yaml"] == {"exit 1"}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.cli import arguments, results, settings
+from gammactl.cli import arguments, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -10,6 +10,7 @@ from gammactl.cli.declare import (
     options,
     register_arguments,
 )
+from gammactl.options import settings
 
 
 @command("acquire")

@@ -9,12 +9,13 @@ from itertools import islice
 
 import click
 
-from gammactl.cli import runner, settings
+from gammactl.cli import runner
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
 from gammactl.cli.rehearsal import Rehearsal, refuse_in_batch
 from gammactl.cli.terminal.pipes import LONGEST_LINE, arriving_lines, stdin_lines
 from gammactl.errors import AdapterError, InputError, Problems
+from gammactl.options import settings
 from gammactl.parsing.text import read_text
 from gammactl.parsing.words import split_words
 from gammactl.system import signals

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from gammactl.cli import arguments, settings
+from gammactl.cli import arguments
 from gammactl.cli.app import App
 from gammactl.cli.declare import bank_option, command, options, target_arguments, yes_option
 from gammactl.cli.terminal.output import Stream, Styled, count, marked
@@ -15,12 +15,13 @@ from gammactl.datasheet.parts import GAIN, Part, code_text
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import InputError, RefusedError, located
+from gammactl.options import settings
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import BurnError, BurnResult, Outcome
 from gammactl.parsing.names import parse_label
 from gammactl.parsing.words import join_words
-from gammactl.profile.checks import require_burnable, shape_warnings
+from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile, entries_from
 from gammactl.system import signals
 
@@ -65,7 +66,8 @@ def _finishing_command(
             for name, code in plan.profile.codes().items()
         ]
     command_line = ["gammactl", "burn-otp", *words]
-    given = app.settings.flags | {"bank": bank, "serial": serial}
+    flags = {name: given.text for name, given in app.choices.explicit.items()}
+    given = flags | {"bank": bank, "serial": serial}
     for name, value in given.items():
         if value is not None and name not in (settings.JSON.name, settings.TRACE.name):
             command_line += [f"--{name}", str(value)]
@@ -128,13 +130,13 @@ def burn_otp_command(
     app.report(outcome=Outcome.REFUSED, registers=[])
     with located("--serial"):
         serial = None if serial is None else parse_label(serial)
-    reserve = app.settings.value(settings.RESERVE)
-    operator, lot = app.settings.get(settings.OPERATOR), app.settings.get(settings.LOT)
+    reserve = app.choices.value(settings.RESERVE)
+    operator, lot = app.choices.get(settings.OPERATOR), app.choices.get(settings.LOT)
     profile = (
         _current_profile(app, words) if current else arguments.load_target(app, words, burn=True)
     )
     require_burnable(profile)
-    profile.require_sha256(app.settings.get(settings.EXPECT_SHA256))
+    profile.require_sha256(app.choices.get(settings.EXPECT_SHA256))
     station = app.station()
     app.require_consent_possible(yes=yes or dry_run, action="a burn")
     chip = app.chip(profile.part)
@@ -148,9 +150,7 @@ def burn_otp_command(
     asks = bool(plan.burns) and plan.allowed and not (yes or dry_run)
     out_of_sight = asks and not app.text.is_terminal
     _show_plan(app, app.output.stderr if out_of_sight else app.text, chip, plan, serial)
-    app.warn(
-        *shape_warnings(profile), *plan.warnings
-    )  # under the plan, where the question will stand
+    app.warn(*plan.warnings)  # under the plan, where the question will stand
     plan.require_allowed()
     station.ledger()
     if dry_run:

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import click
 
-from gammactl.cli import arguments, lights, results, settings
+from gammactl.cli import arguments, lights, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.cli.terminal.output import Styled, count, marked
-from gammactl.cli.terminal.ramp import show_ramp, summary
-from gammactl.light.gamma.adjusting import calibrate_chip, with_codes
+from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
+from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
 from gammactl.light.gamma.ramp import USUAL_GREYS, LightError
+from gammactl.options import settings
 from gammactl.profile.checks import shape_warnings
 from gammactl.profile.writer import to_yaml
 from gammactl.system.files import require_writable
@@ -20,7 +21,7 @@ from gammactl.system.files import require_writable
 
 @command("calibrate")
 @click.argument("path", metavar="PROFILE")
-@options(settings.TAPS, *lights.RAMP_SETTINGS, *lights.INSTRUMENT_SETTINGS, settings.VS)
+@options(settings.TAPS, *settings.RAMP, *settings.INSTRUMENTS, settings.VS)
 @output_option
 @force_option
 def calibrate_command(app: App, path: str, output: str | None, force: bool) -> None:
@@ -42,9 +43,8 @@ def calibrate_command(app: App, path: str, output: str | None, force: bool) -> N
         require_writable(output, force=force)
     chip = app.chip(profile.part)
     bank, start = profile.live_target(None, chip.bank)
-    goal = lights.chosen_goal(app, USUAL_GREYS)
-    goal = lights.with_chosen_taps(app, goal, chip.part, start)
-    optics = lights.open_optics(app, for_ramp=True)
+    goal = Goal.chosen(app.choices, USUAL_GREYS).with_taps(app.choices, chip.part, start)
+    optics = lights.ramp_instruments(app).open(app.resources, app.station().mock)
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
     screen.line(*app.heading(chip, [bank]))
@@ -75,7 +75,6 @@ def calibrate_command(app: App, path: str, output: str | None, force: bool) -> N
     screen.line(*marked(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
     screen.line(f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned.")
     app.warn(*filter(None, [result.note]), *shape_warnings(calibrated))
-    comment = (
-        f"Calibrated on a {'SIMULATED, ' * simulated}{kind} panel: {figures.partition(';')[0]}"
-    )
+    panel = f"SIMULATED, {kind}" if simulated else kind
+    comment = f"Calibrated on a {panel} panel: {shape_summary(result.after, goal.criteria)}"
     results.deliver(app, to_yaml(calibrated, [comment]), output, force=force)

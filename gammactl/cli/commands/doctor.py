@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
-from gammactl.cli.lights import chosen_instruments
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
-from gammactl.errors import GammactlError, Problems
+from gammactl.errors import GammactlError
+from gammactl.light.instruments.choice import Instruments
+from gammactl.options import settings
 from gammactl.production.doctor import Check, run_checks
 
 _MARKS = {
@@ -19,7 +19,7 @@ _MARKS = {
 
 
 def _show_settings(app: App) -> None:
-    given = {name: app.settings.given(setting) for name, setting in settings.ALL.items()}
+    given = {name: app.choices.given(setting) for name, setting in settings.ALL.items()}
     app.report(
         settings={
             name: {"value": found and found.text, "source": found and found.source}
@@ -27,16 +27,12 @@ def _show_settings(app: App) -> None:
         }
     )
     app.text.table(
-        ["Setting", "Value", "From"], [[n, *found] for n, found in given.items() if found]
+        ["Setting", "Value", "From"], [[n, g.text, g.source] for n, g in given.items() if g]
     )
     unset = [name for name, found in given.items() if not found]
     app.text.table(["", ""], [["Not set", ", ".join(unset)]], wrap_piped=True)
     app.text.line()
-    problems = Problems()
-    for setting in settings.ALL.values():
-        with problems.at(""):
-            app.settings.get(setting)
-    problems.raise_any()
+    app.choices.check(settings.ALL.values())
 
 
 def _as_json(check: Check) -> dict[str, object]:
@@ -59,10 +55,8 @@ def doctor_command(app: App) -> None:
       gammactl -a mock doctor
     """
     _show_settings(app)
-    get = app.settings.get
-    if get(settings.PATTERN) == "ask":  # there is nothing to check of an operator
-        app.settings.flags[settings.PATTERN.name] = ""
-    instruments = chosen_instruments(app)
+    get = app.choices.get
+    instruments = Instruments.chosen(app.choices)
     checks = list(
         run_checks(app.station, get(settings.LEDGER), instruments, get(settings.PER_PANEL))
     )

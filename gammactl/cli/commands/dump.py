@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import results, settings
+from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -17,6 +17,7 @@ from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 from gammactl.device import live
 from gammactl.device.chip import Chip
+from gammactl.options import settings
 from gammactl.otp import stored
 from gammactl.profile.checks import usable_range_faults
 from gammactl.profile.model import Profile, entries_from

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import arguments, results, settings
+from gammactl.cli import arguments, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
 from gammactl.cli.terminal.output import Styled
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import VCOM, VCOM_HIGH, VCOM_LOW
 from gammactl.device import live
+from gammactl.options import settings
 from gammactl.profile.resolve import Assignment
 
 

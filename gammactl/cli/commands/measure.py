@@ -8,14 +8,16 @@ from gammactl.cli import lights
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.terminal.output import Styled, marked
-from gammactl.cli.terminal.ramp import show_ramp, summary
+from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
+from gammactl.light.gamma.adjusting import Goal
 from gammactl.light.gamma.plot import file_format, ramp_file
 from gammactl.light.gamma.ramp import USUAL_GREYS, read_ramp
+from gammactl.options import settings
 from gammactl.system.files import require_writable, save_output
 
 
 @command("measure")
-@options(*lights.RAMP_SETTINGS, *lights.INSTRUMENT_SETTINGS)
+@options(*settings.RAMP, *settings.INSTRUMENTS)
 @click.option("--output", "-o", metavar="FILE", help="Save the ramp as .csv, .png or .svg.")
 @force_option
 def measure_command(app: App, output: str | None, force: bool) -> None:
@@ -29,11 +31,16 @@ def measure_command(app: App, output: str | None, force: bool) -> None:
       gammactl -a mock measure --meter mock -o ramp.csv
       gammactl measure --meter ca410 --pattern screen:1 --gamma srgb
     """
-    criteria, greys, _ = lights.chosen_goal(app, USUAL_GREYS)
+    criteria, greys, _ = Goal.chosen(app.choices, USUAL_GREYS)
     ending = output and file_format(output)
     if output:
         require_writable(output, force=force)
-    optics = lights.open_optics(app, for_ramp=True)
+    instruments, mock = lights.ramp_instruments(app), None
+    if "mock" in (instruments.meter, instruments.pattern):
+        if app.choices.get(settings.ADAPTER) is None:
+            app.choices.set_flag(settings.ADAPTER, "mock")
+        mock = app.station().mock
+    optics = instruments.open(app.resources, mock)
     is_simulated = optics.meter is not None and optics.meter.identity == "mock"
     app.report(simulated=is_simulated, passed=False)
     with lights.progress(app, optics):
@@ -43,7 +50,7 @@ def measure_command(app: App, output: str | None, force: bool) -> None:
     verdict = Styled("PASS", "bold green") if ramp.passed else Styled("FAIL", "bold red")
     app.text.line(*marked(is_simulated), verdict, f": {summary(ramp, criteria)}")
     if output and ending:
-        title = f"{'SIMULATED: ' * is_simulated}{summary(ramp, criteria).partition(';')[0]}"
+        title = ("SIMULATED: " if is_simulated else "") + shape_summary(ramp, criteria)
         save_output(output, [ramp_file(ramp, title, ending)], force=force)
         app.report(file=output)
         app.text.line(f"Wrote {output}")

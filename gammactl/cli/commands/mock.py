@@ -6,12 +6,12 @@ import click
 
 from gammactl.adapters.mock import MockAdapter, MockFile
 from gammactl.adapters.spec import AdapterSpec
-from gammactl.cli import settings
 from gammactl.cli.app import App
 from gammactl.cli.declare import Group
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.datasheet.parts import BUF08630, Kind, Part, code_text
 from gammactl.errors import AdapterError, InputError, located
+from gammactl.options import settings
 from gammactl.parsing.greys import parse_taps, pattern_greys
 from gammactl.parsing.values import parse_number
 from gammactl.simulator.board import Board
@@ -35,7 +35,7 @@ def mock_command() -> None:
 
 
 def _mock_file(app: App, *, lock: bool = True, replace_damaged: bool = False) -> MockFile:
-    spec = app.settings.get(settings.ADAPTER) or AdapterSpec("mock", "")
+    spec = app.choices.get(settings.ADAPTER) or AdapterSpec("mock", "")
     if spec.kind != "mock":
         raise InputError(f"the adapter is {spec}, not a mock", hint="Add -a mock or -a mock:FILE")
     app.report(simulated=True)
@@ -46,7 +46,7 @@ def _mock_file(app: App, *, lock: bool = True, replace_damaged: bool = False) ->
     if lock:
         file.lock(app.resources)
     try:
-        file.load_or_new(app.settings.get(settings.PART), app.settings.get(settings.ADDRESS))
+        file.load_or_new(app.choices.get(settings.PART), app.choices.get(settings.ADDRESS))
     except AdapterError:
         if not replace_damaged:
             raise
@@ -106,14 +106,14 @@ def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -
     Example:
       gammactl -a mock:worn.json mock new --part BUF08832 --used 14
     """
-    part = app.settings.get(settings.PART)
+    part = app.choices.get(settings.PART)
     if part and used:
         part.require_otp()
     design = _design(part or BUF08630, taps, panel)
     file = _mock_file(app, replace_damaged=force)
-    file.new(part, app.settings.get(settings.ADDRESS), used)
+    file.new(part, app.choices.get(settings.ADDRESS), used)
     file.board.panel = Panel(design)
-    file.strap(app.settings.get(settings.BKSEL))
+    file.strap(app.choices.get(settings.BKSEL))
     file.save()
     _announce(app, file, f": new, with {used} of {OTP_WRITES} writes used." if used else ": new.")
 

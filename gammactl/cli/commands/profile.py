@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from gammactl.cli import arguments, results, settings
+from gammactl.cli import arguments, results
 from gammactl.cli.app import App
 from gammactl.cli.commands.profile_fit import fit_command
 from gammactl.cli.declare import Group, force_option, options, output_option
@@ -24,6 +24,7 @@ from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Piece, Styled, count
 from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE
 from gammactl.errors import InputError, MismatchError, Problem, Problems, located
+from gammactl.options import settings
 from gammactl.parsing.names import parse_name_list, parse_part
 from gammactl.profile.checks import shape_warnings, usable_range_faults
 from gammactl.profile.diff import changes
@@ -47,7 +48,7 @@ def profile_command() -> None:
 def _load(app: App, path: str, *, burn: bool = False) -> Profile:
     """With no chip in play, --part serves only a profile that names none."""
     source = arguments.read_source(app, path)
-    return source.resolve(source.part or app.settings.get(settings.PART), burn=burn)
+    return source.resolve(source.part or app.choices.get(settings.PART), burn=burn)
 
 
 def _expanded(paths: tuple[str, ...]) -> list[str]:
@@ -244,7 +245,7 @@ def import_profile(
     part = required_part(app)
     with located("--names"):
         named = [] if names is None else parse_name_list(names, part)
-    address = app.settings.get(settings.ADDRESS)
+    address = app.choices.get(settings.ADDRESS)
     request = Request(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
     profile, taken = import_file(table, request)
     say_what_was_taken(app, taken)
@@ -289,7 +290,7 @@ def export_profile(
         )
     else:
         ((bank, codes),) = banks.items()
-        address = app.settings.get(settings.ADDRESS) or ADDRESSES[0]
+        address = app.choices.get(settings.ADDRESS) or ADDRESSES[0]
         write = export.to_c if file_format == "c" else export.to_i2ctransfer
         content = write(profile, bank, codes, address)
     results.deliver(app, content, output, force=force)

@@ -6,11 +6,12 @@ import os
 
 import click
 
-from gammactl.cli import profiles, settings
+from gammactl.cli import profiles
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problems, located
+from gammactl.options import settings
 from gammactl.parsing.greys import parse_taps
 from gammactl.parsing.values import parse_volts
 from gammactl.profile.resolve import check_supply
@@ -37,13 +38,7 @@ def _supply(app: App, part: Part, vsh: str | None) -> Supply:
 @click.argument("table", metavar="TABLE")
 @options(settings.VS)
 @click.option("--vsh", metavar="VOLTS", help="A BUF08630's half supply. Default: VS / 2.")
-@click.option(
-    "--gamma",
-    default="2.2",
-    metavar="TARGET",
-    help="A number, srgb, bt1886 or dicom. Default: 2.2.",
-)
-@click.option("--taps", required=True, metavar="GREYS", help="The grey level of each pair.")
+@options(settings.GAMMA, settings.TAPS)
 @click.option(
     "--max-grey",
     "--max-gray",
@@ -62,8 +57,6 @@ def _supply(app: App, part: Part, vsh: str | None) -> Supply:
 def fit_command(
     app: App,
     table: str,
-    gamma: str,
-    taps: str,
     max_grey: int | None,
     columns: tuple[str, ...],
     force: bool,
@@ -82,16 +75,17 @@ def fit_command(
     from gammactl.cli.terminal.ramp import show_ramp, summary
     from gammactl.light.gamma.plot import file_format, ramp_file
     from gammactl.light.gamma.ramp import Criteria
-    from gammactl.light.gamma.targets import parse_target
+    from gammactl.light.gamma.targets import target_named
     from gammactl.profile.fit import Request, fit_profile
     from gammactl.profile.vt_table import read_vt_table
 
     part, plot, output = profiles.required_part(app), given["plot"], given["output"]
     supply, ending = _supply(app, part, given["vsh"]), plot and file_format(plot)
-    with located("--gamma"):
-        criteria = Criteria(target := parse_target(gamma))
-    with located("--taps"):
-        greys = parse_taps(taps, part)
+    target = target_named(app.choices.value(settings.GAMMA))
+    criteria = Criteria(target)
+    greys = app.choices.parsed(settings.TAPS, lambda text: parse_taps(text, part))
+    if greys is None:
+        raise InputError("no taps are given", hint="Add --taps, as in 0,96,192,255", kind="usage")
     volts = [_volts(flag, given[flag]) for flag in ("center", "black", "white")]
     if plot:
         require_writable(plot, force=force)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import arguments, results, settings
+from gammactl.cli import arguments, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -15,6 +15,7 @@ from gammactl.cli.declare import (
 from gammactl.cli.terminal.codes import code_cells
 from gammactl.datasheet.parts import Supply
 from gammactl.device.chip import Chip
+from gammactl.options import settings
 
 
 def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int | None) -> None:

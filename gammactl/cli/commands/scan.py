@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import results, settings
+from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
 from gammactl.cli.terminal.output import marked
@@ -12,6 +12,7 @@ from gammactl.datasheet.parts import ADDRESSES
 from gammactl.device.identify import identify, no_chip_error
 from gammactl.device.link import Link, SilenceError
 from gammactl.errors import AdapterError
+from gammactl.options import settings
 
 
 def _list_adapters(app: App) -> None:
@@ -50,7 +51,7 @@ def scan_command(app: App, list_only: bool) -> None:
       gammactl scan
       gammactl -a mock scan
     """
-    if list_only or app.settings.get(settings.ADAPTER) is None:
+    if list_only or app.choices.get(settings.ADAPTER) is None:
         _list_adapters(app)
         return
     station = app.station()

@@ -8,12 +8,13 @@ import platform
 import click
 
 from gammactl.adapters.trace import attach_trace
-from gammactl.cli import results, settings
+from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, yes_option
 from gammactl.cli.terminal.output import Styled
 from gammactl.device.selftest import Check, run_selftest, voltmeter_steps
 from gammactl.errors import GammactlError, MismatchError, listed
+from gammactl.options import settings
 from gammactl.system.files import refuse_existing, save_output
 from gammactl.version import __version__
 

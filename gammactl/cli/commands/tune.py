@@ -1,4 +1,4 @@
-"""tune, and the tuning options that `line` shares."""
+"""tune."""
 
 from __future__ import annotations
 
@@ -7,91 +7,15 @@ from collections.abc import Sequence
 
 import click
 
-from gammactl.cli import results, settings
+from gammactl.cli import lights, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
-from gammactl.cli.lights import INSTRUMENT_SETTINGS, open_optics
 from gammactl.cli.terminal.codes import volts_text
-from gammactl.cli.terminal.keyboard import Key
 from gammactl.cli.terminal.output import Styled, count
-from gammactl.datasheet.parts import Part, Supply
-from gammactl.device import live
-from gammactl.device.chip import Chip
-from gammactl.errors import InputError, TuneError, located
-from gammactl.light.instruments.optics import Optics
+from gammactl.errors import TuneError
+from gammactl.light.instruments.choice import Instruments
 from gammactl.light.vcom import tuning
-from gammactl.light.vcom.tuning import Method, Tuned, Window
-from gammactl.parsing.values import parse_lone_value
-
-TUNING_SETTINGS = (settings.LOW, settings.HIGH, settings.MAX_FLICKER)
-
-_STEPS: dict[Key | None, int] = {
-    "up": 1,
-    "right": 1,
-    "down": -1,
-    "left": -1,
-    "page-up": 10,
-    "page-down": -10,
-}
-_SLIDER_WIDTH = 31
-
-
-def asked_bounds(app: App, part: Part, register: str, supply: Supply) -> list[int | None]:
-    """--low and --high as codes."""
-    bounds: list[int | None] = []
-    for setting in (settings.LOW, settings.HIGH):
-        given = app.settings.given(setting)
-        with located(given.source if given else ""):
-            bounds.append(parse_lone_value(given.text, register, part, supply) if given else None)
-    return bounds
-
-
-def _slider(window: Window, code: int) -> str:
-    position = round((code - window.low) / (window.high - window.low) * (_SLIDER_WIDTH - 1))
-    track = "-" * position + "|" + "-" * (_SLIDER_WIDTH - 1 - position)
-    return f"{window.low} [{track}] {window.high}"
-
-
-def _by_eye(app: App, optics: Optics, supply: Supply, on_enter: str) -> Method:
-    screen = app.output.stderr
-
-    def method(chip: Chip, window: Window, start: int) -> Tuned:
-        optics.show("flicker")
-        board, code = app.keyboard(), window.nearest(start)
-        board.discard_typed_ahead()
-        screen.line("Find the least flicker. Arrows: 1 code. Page Up/Down: 10.")
-        screen.line(f"Enter {on_enter}. Esc puts it back.")
-        key: Key | None = "up"
-        try:
-            while key != "enter":
-                if key in ("escape", "end"):
-                    raise TuneError(
-                        "tuning was cancelled; VCOM is as it was", kind="tune_cancelled"
-                    )
-                if key in _STEPS:
-                    live.write(chip, {window.register: code})
-                    volts = volts_text(chip.part, window.register, code, supply)
-                    screen.write("\r")
-                    shown = Styled(f"{window.register} {code:4}", "bold")
-                    screen.line(shown, f" {volts:>8}  {_slider(window, code)} ", end="")
-                key = board.key()
-                code = window.nearest(code + _STEPS.get(key, 0))
-        finally:
-            screen.line()
-        return Tuned(code)
-
-    return method
-
-
-def chosen_method(app: App, optics: Optics, supply: Supply, on_enter: str = "keeps it") -> Method:
-    max_flicker = app.settings.get(settings.MAX_FLICKER)
-    if optics.meter:
-        return tuning.by_meter(optics, max_flicker)
-    if not app.can_ask:
-        raise InputError("tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND")
-    if max_flicker is not None:
-        app.warn("--max-flicker needs a meter, and is not checked when tuning by eye")
-    return _by_eye(app, optics, supply, on_enter)
+from gammactl.options import settings
 
 
 def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -> None:
@@ -105,7 +29,7 @@ def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -
 
 @command("tune")
 @click.argument("register", required=False, metavar="[REG]")
-@options(*TUNING_SETTINGS, *INSTRUMENT_SETTINGS)
+@options(*settings.TUNING, *settings.INSTRUMENTS)
 @options(settings.VS)
 def tune_command(app: App, register: str | None) -> None:
     """Find the VCOM of least flicker, and leave it live.
@@ -121,8 +45,11 @@ def tune_command(app: App, register: str | None) -> None:
     chip = app.chip()
     part, supply = chip.part, app.supply(chip.part)
     name = tuning.vcom_register(part, register)
-    method = chosen_method(app, open_optics(app, name), supply)
-    window = tuning.live_window(chip, name, *asked_bounds(app, part, name, supply))
+    instruments = Instruments.chosen(app.choices, lights.person(app))
+    asked = tuning.Tuning.chosen(app.choices, part, name, supply, instruments)
+    method = asked.method(instruments.open(app.resources, app.station().mock, name))
+    app.warn(*asked.warnings())
+    window = asked.window(tuning.live_limits(chip))
     app.announce(chip)
     app.report(register=name, code=None, readings=[])
     try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import arguments, settings
+from gammactl.cli import arguments
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -15,6 +15,7 @@ from gammactl.cli.declare import (
 from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.output import Styled, count
 from gammactl.errors import MismatchError
+from gammactl.options import settings
 from gammactl.otp import stored
 from gammactl.profile.diff import Change
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import arguments, results, settings
+from gammactl.cli import arguments, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import (
     bank_option,
@@ -14,6 +14,7 @@ from gammactl.cli.declare import (
 )
 from gammactl.cli.terminal.output import count
 from gammactl.device import live
+from gammactl.options import settings
 
 
 @command("write")
@@ -34,14 +35,13 @@ def write_command(
       gammactl -a mock write OUT1=901 VCOM=6.2V --vs 16V
       gammactl -a mock write profiles/buf08630-tv32.yaml VCOM=380
     """
-    from gammactl.profile.checks import shape_warnings, usable_range_faults
+    from gammactl.profile.checks import live_warnings
 
     profile = arguments.load_target(app, words)
     chip = app.chip(profile.part)
     selected = chip.bank
     bank, codes = profile.live_target(bank, selected)
-    own = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
-    app.warn(*usable_range_faults(own), *shape_warnings(own))
+    app.warn(*live_warnings(profile, bank))
     live.write_to_bank(chip, codes, bank, latch=not no_latch, verify=not no_verify)
     if warning := live.clamp_warning(chip, codes):
         app.warn(warning)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gammactl.cli.terminal.output import Output, Piece, Stream, Styled, marked
-from gammactl.production.line import PanelResult
+from gammactl.production.verdict import PanelResult
 
 _LETTERS = {
     "P": ("####.", "#...#", "#...#", "####.", "#....", "#....", "#...."),
@@ -48,14 +48,18 @@ class Screen:
                 Styled("The panel is out. Put in the right one and scan it: ", "bold"), end=""
             )
 
-    def verdict(self, result: PanelResult, counts: str) -> None:
-        stream, record, failure = self._stream, result.record, result.failure
+    def verdict(
+        self,
+        result: PanelResult,
+    ) -> None:
+        stream, failure = self._stream, result.error
+        counts = f"{result.panels_passed} passed, {result.panels_failed} failed"
         word, colour = ("FAIL", "red") if failure else ("PASS", "green")
-        tuned = "" if record.flicker is None else f", flicker {record.flicker:g}"
-        vcom = "" if record.vcom is None else f", VCOM {record.vcom}{tuned}"
-        vcom += "" if record.gamma is None else f", gamma {record.gamma:.2f}"
-        detail = failure.message.replace("\n", "; ") if failure else f"{record.outcome}{vcom}"
-        said: list[Piece] = [Styled(word, f"bold {colour}"), f" {record.serial}: {detail}"]
+        tuned = "" if result.flicker is None else f", flicker {result.flicker:g}"
+        vcom = "" if result.vcom is None else f", VCOM {result.vcom}{tuned}"
+        vcom += "" if result.gamma is None else f", gamma {result.gamma:.2f}"
+        detail = failure.message.replace("\n", "; ") if failure else f"{result.outcome}{vcom}"
+        said: list[Piece] = [Styled(word, f"bold {colour}"), f" {result.serial}: {detail}"]
         if not self._log.is_terminal:
             self._log.line(*self._tag, *said, f". {result.next_step} [{counts}]")
         if not stream.is_terminal:

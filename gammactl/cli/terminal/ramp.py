@@ -26,12 +26,16 @@ def _plotted(points: Sequence[Point], white: float) -> list[Styled]:
     return rows
 
 
+def shape_summary(ramp: Ramp, criteria: Criteria) -> str:
+    return (
+        f"gamma {ramp.gamma:.2f}, worst error {ramp.worst_error:.1f}% from {criteria.target.name}"
+    )
+
+
 def summary(ramp: Ramp, criteria: Criteria) -> str:
     contrast = "" if ramp.contrast is None else f", contrast {ramp.contrast:.0f}:1"
-    return (
-        f"gamma {ramp.gamma:.2f}, worst error {ramp.worst_error:.1f}% from {criteria.target.name};"
-        f" white {ramp.white:.4g}, black {ramp.black:.3g}{contrast}"
-    )
+    ends = f"white {ramp.white:.4g}, black {ramp.black:.3g}{contrast}"
+    return f"{shape_summary(ramp, criteria)}; {ends}"
 
 
 def show_ramp(stream: Stream, ramp: Ramp) -> None:

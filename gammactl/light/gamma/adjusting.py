@@ -8,10 +8,13 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import Codes, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
+from gammactl.errors import InputError, as_sentence
 from gammactl.light.gamma.calibration import Calibrated, calibrate, with_midpoints
 from gammactl.light.gamma.pairs import used_pairs
 from gammactl.light.gamma.ramp import Criteria
 from gammactl.light.instruments.optics import Optics
+from gammactl.options import settings
+from gammactl.options.choices import Choices
 from gammactl.parsing.greys import parse_taps, pattern_greys
 from gammactl.profile.model import Profile, entries_from
 from gammactl.system import signals
@@ -23,9 +26,19 @@ class Goal(NamedTuple):
     taps: Sequence[int] = ()
     """Empty where the light is only measured."""
 
-    def with_taps(self, text: str, part: Part, start: Codes) -> Goal:
+    @classmethod
+    def chosen(cls, choices: Choices, usual_count: int) -> Goal:
+        criteria = Criteria.chosen(choices)
+        return cls(criteria, choices.get(settings.GREYS) or criteria.usual_greys(usual_count))
+
+    def with_taps(self, choices: Choices, part: Part, start: Codes) -> Goal:
         used = len(used_pairs(part, start))
-        taps = pattern_greys(parse_taps(text, part, used))
+        taps = choices.parsed(settings.TAPS, lambda t: pattern_greys(parse_taps(t, part, used)))
+        if taps is None:
+            raise InputError(
+                "calibrating needs the source driver's taps",
+                hint="Add the grey of each pair from its datasheet, as in --taps 0,96,192,255",
+            )
         is_fixed = self.criteria.target.is_judged_by_contrast  # its steps must stay equal
         return self._replace(
             taps=taps, greys=self.greys if is_fixed else with_midpoints(self.greys, taps)
@@ -49,7 +62,7 @@ def calibrate_chip(chip: Chip, optics: Optics, start: Codes, goal: Goal) -> Cali
                     goal.greys,
                     goal.criteria,
                 )
-            goal.criteria.require_passed(result.after, result.note and f"T{result.note[1:]}")
+            goal.criteria.require_passed(result.after, result.note and as_sentence(result.note))
         except BaseException as error:
             keeper.restore_after(error)
             raise

@@ -9,7 +9,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.errors import GammactlError
-from gammactl.light.gamma.targets import Target
+from gammactl.light.gamma.targets import Target, target_named
+from gammactl.options import settings
+from gammactl.options.choices import Choices
 from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE, even_greys
 
 USUAL_GREYS = 17
@@ -115,6 +117,11 @@ class Criteria(NamedTuple):
     target: Target = Target("gamma 2.2", 2.2)
     tolerance: float = DEFAULT_TOLERANCE
     max_error: float | None = None
+
+    @classmethod
+    def chosen(cls, choices: Choices) -> Criteria:
+        target = target_named(choices.value(settings.GAMMA))
+        return cls(target, choices.value(settings.TOLERANCE), choices.get(settings.MAX_ERROR))
 
     def usual_greys(self, count: int) -> list[int]:
         return even_greys(_DICOM_STEPS + 1 if self.target.is_judged_by_contrast else count)

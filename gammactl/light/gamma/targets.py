@@ -6,9 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gammactl.errors import InputError, quoted
 from gammactl.parsing.greys import WHITE
-from gammactl.parsing.values import parse_number
 
 # DICOM PS3.14, the grayscale standard display function: log10 L as a ratio of powers of ln j.
 _GSDF_ABOVE = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
@@ -57,17 +55,6 @@ class Target(NamedTuple):
         return lambda grey: black + (white - black) * share(grey / WHITE)
 
 
-def parse_target(text: str) -> Target:
-    name = text.strip().lower().replace(".", "").replace(" ", "")
-    if name in ("srgb", "bt1886", "dicom"):
-        return Target(name)
-    try:
-        exponent = parse_number(text)
-    except InputError:
-        exponent = 0
-    if not 0.2 <= exponent <= 5:
-        raise InputError(
-            f"{quoted(text)} is not a gamma from 0.2 to 5, srgb, bt1886 or dicom",
-            hint="Most panels use 2.2",
-        )
-    return Target(f"gamma {exponent:g}", exponent)
+def target_named(gamma: float | str) -> Target:
+    """`gamma` is an exponent, or the name of a standard curve."""
+    return Target(gamma) if isinstance(gamma, str) else Target(f"gamma {gamma:g}", gamma)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Literal, Protocol
+from collections.abc import Callable
+from typing import Literal, NamedTuple, Protocol
 
 from gammactl.error_kinds import KINDS
 from gammactl.errors import GammactlError
 
 FLICKER_GREY = 127
-INVERSIONS = ("dot", "two-dot", "column", "row")
 
 Picture = Literal["grey", "flicker"]
 
@@ -51,3 +51,23 @@ class Pattern(Protocol):
         """Return once it is on the panel."""
 
     def close(self) -> None: ...
+
+
+class Window(NamedTuple):
+    """The codes of one VCOM that tuning may try."""
+
+    register: str
+    low: int
+    high: int
+
+    def nearest(self, code: int) -> int:
+        return min(max(code, self.low), self.high)
+
+
+class Person(Protocol):
+    """Someone at the station, who can stand in for either instrument."""
+
+    def show(self, picture: Picture, grey: int) -> None: ...
+
+    def choose_vcom(self, window: Window, code: int, move: Callable[[int], float | None]) -> int:
+        """Starting at `code`. `move` sets VCOM, and gives its volts if they are known."""

@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from gammactl.datasheet import limits
-from gammactl.datasheet.parts import Codes, Kind, Part
+from gammactl.datasheet.parts import Codes, Kind, Part, Supply
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
+from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.instruments.protocols import MeterError
+from gammactl.light.instruments.protocols import MeterError, Person, Window
 from gammactl.light.vcom.search import Lot, find_minimum
+from gammactl.options import settings
+from gammactl.options.choices import Choices
 from gammactl.parsing.names import parse_register
+from gammactl.parsing.values import parse_lone_value
 from gammactl.system import signals
 
 _NARROWEST_WINDOW = 4
-
-
-class Window(NamedTuple):
-    register: str
-    low: int
-    high: int
-
-    def nearest(self, code: int) -> int:
-        return min(max(code, self.low), self.high)
 
 
 class Tuned(NamedTuple):
@@ -46,33 +42,67 @@ def vcom_register(part: Part, text: str | None) -> str:
     return name
 
 
-def make_window(
-    part: Part, register: str, in_force: Codes, low: int | None, high: int | None
-) -> Window:
-    """The window asked for, which must lie inside the limits in force; else those limits."""
-    floor, ceiling = limits.window({} if limits.is_inverted(in_force) else in_force)
-    ceiling = min(ceiling, part.registers[register].highest_usable)
-    window = Window(register, floor if low is None else low, ceiling if high is None else high)
-    if window.high - window.low < _NARROWEST_WINDOW:
-        raise InputError(
-            f"the window {window.low} to {window.high} is inverted or too narrow to tune in",
-            hint=f"--high must be at least {_NARROWEST_WINDOW} codes above --low",
+@dataclass(frozen=True)
+class Tuning:
+    part: Part
+    register: str
+    supply: Supply
+    low: int | None
+    high: int | None
+    max_flicker: float | None
+    instruments: Instruments
+
+    def __post_init__(self) -> None:
+        if self.instruments.meter is None and self.instruments.person is None:
+            raise InputError(
+                "tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND"
+            )
+        self.window({})
+
+    @classmethod
+    def chosen(
+        cls, choices: Choices, part: Part, register: str, supply: Supply, instruments: Instruments
+    ) -> Tuning:
+        def code(text: str) -> int:
+            return parse_lone_value(text, register, part, supply)
+
+        low, high = choices.parsed(settings.LOW, code), choices.parsed(settings.HIGH, code)
+        return cls(
+            part, register, supply, low, high, choices.get(settings.MAX_FLICKER), instruments
         )
-    if window.low < floor or window.high > ceiling:
-        raise InputError(
-            f"the window {window.low} to {window.high} reaches outside {floor} to {ceiling},"
-            f" which is as far as {register} can go",
-            hint="Narrow --low and --high, or widen the limits",
-        )
-    return window
+
+    def warnings(self) -> Iterator[str]:
+        if self.max_flicker is not None and self.instruments.meter is None:
+            yield "--max-flicker needs a meter, and is not checked when tuning by eye"
+
+    def window(self, in_force: Codes) -> Window:
+        """The window asked for, which must lie inside the limits in force; else those limits."""
+        floor, ceiling = limits.window({} if limits.is_inverted(in_force) else in_force)
+        ceiling = min(ceiling, self.part.registers[self.register].highest_usable)
+        low = floor if self.low is None else self.low
+        high = ceiling if self.high is None else self.high
+        if high - low < _NARROWEST_WINDOW:
+            raise InputError(
+                f"the window {low} to {high} is inverted or too narrow to tune in",
+                hint=f"--high must be at least {_NARROWEST_WINDOW} codes above --low",
+            )
+        if low < floor or high > ceiling:
+            raise InputError(
+                f"the window {low} to {high} reaches outside {floor} to {ceiling},"
+                f" which is as far as {self.register} can go",
+                hint="Narrow --low and --high, or widen the limits",
+            )
+        return Window(self.register, low, high)
+
+    def method(self, optics: Optics) -> Method:
+        """It learns from each panel that it tunes, so keep one for a lot."""
+        if optics.meter is None and self.instruments.person:
+            return _by_eye(optics, self.instruments.person, self.supply)
+        return _by_meter(optics, self.max_flicker)
 
 
 def live_limits(chip: Chip) -> Codes:
     return chip.read(chip.part.names(Kind.LIMIT))
-
-
-def live_window(chip: Chip, register: str, low: int | None, high: int | None) -> Window:
-    return make_window(chip.part, register, live_limits(chip), low, high)
 
 
 def tune(chip: Chip, window: Window, method: Method) -> Tuned:
@@ -93,8 +123,19 @@ def tune(chip: Chip, window: Window, method: Method) -> Tuned:
     return tuned
 
 
-def by_meter(optics: Optics, max_flicker: float | None) -> Method:
-    """The method learns from each panel that it tunes, so keep one for a lot."""
+def _by_eye(optics: Optics, person: Person, supply: Supply) -> Method:
+    def method(chip: Chip, window: Window, start: int) -> Tuned:
+        def move(code: int) -> float | None:
+            live.write(chip, {window.register: code})
+            return chip.part.volts(window.register, code, supply)
+
+        optics.show("flicker")
+        return Tuned(person.choose_vcom(window, window.nearest(start), move))
+
+    return method
+
+
+def _by_meter(optics: Optics, max_flicker: float | None) -> Method:
     lot = Lot()
 
     def method(chip: Chip, window: Window, _start: int) -> Tuned:

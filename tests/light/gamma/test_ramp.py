@@ -2,8 +2,8 @@ import pytest
 
 from gammactl.errors import InputError
 from gammactl.light.gamma.ramp import Criteria, LightError, read_ramp
-from gammactl.light.gamma.targets import parse_target
-from gammactl.parsing.greys import even_greys, parse_ramp
+from gammactl.light.gamma.targets import target_named
+from gammactl.parsing.greys import even_greys, parse_gamma, parse_ramp
 
 NINE = even_greys(9)
 
@@ -30,7 +30,7 @@ def test_the_figure_is_the_exponent_of_a_power_law(gamma, passes):
     ],
 )
 def test_the_published_curves(name, expected):
-    criteria = Criteria(parse_target(name))
+    criteria = Criteria(target_named(parse_gamma(name)))
     wanted = criteria.target.between(0.5, 300)
     assert list(map(wanted, (64, 128, 192))) == pytest.approx(expected, rel=2e-3)
     ramp = read_ramp(wanted, criteria.usual_greys(17), criteria._replace(tolerance=0.001))
@@ -38,7 +38,7 @@ def test_the_published_curves(name, expected):
 
 
 def test_dicom_is_judged_on_the_contrast_of_17_steps():
-    criteria = Criteria(parse_target("dicom"))
+    criteria = Criteria(target_named("dicom"))
     wanted, greys = criteria.target.between(0.5, 300), criteria.usual_greys(9)
     ramp = read_ramp(lambda grey: wanted(grey) * (1.05 if grey == 135 else 1), greys, criteria)
     assert (len(greys), ramp.passed, 10 < ramp.worst_error < 20) == (18, False, True)

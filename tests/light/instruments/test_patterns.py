@@ -119,7 +119,7 @@ def test_the_screen_names_its_extra(monkeypatch):
 
 @pytest.mark.parametrize(
     ("text", "inversion"),
-    [("screen:", "dot"), ("screen:-1", "dot"), ("no-such-program", "dot"), ("true", "zigzag")],
+    [("screen:", "dot"), ("screen:-1", "dot"), ("no-such-program", "dot")],
 )
 def test_a_text_that_names_no_pattern_is_refused(text, inversion):
     with pytest.raises(InputError):

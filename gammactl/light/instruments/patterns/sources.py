@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import re
 
-from gammactl.errors import InputError, listed, quoted
+from gammactl.errors import InputError, quoted
 from gammactl.light.instruments.patterns.program import ProgramPattern
 from gammactl.light.instruments.patterns.screen import ScreenPattern
-from gammactl.light.instruments.protocols import INVERSIONS, Pattern
+from gammactl.light.instruments.protocols import Pattern
 
 
 def open_pattern(text: str, *, timeout_s: float, inversion: str) -> Pattern:
     """Shows nothing yet."""
-    if inversion not in INVERSIONS:
-        raise InputError(
-            f"{quoted(inversion)} is not an inversion", hint=f"Write {listed(INVERSIONS, 'or')}"
-        )
     kind, colon, display = (part.strip() for part in text.partition(":"))
     if kind.lower() != "screen":
         return ProgramPattern(text, timeout_s, inversion)

@@ -1,23 +1,25 @@
-"""The options that can also come from the environment or the station file."""
+"""Each option that is a flag, a variable, a station-file key and a Python argument alike."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from gammactl.adapters import spec
 from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
 from gammactl.errors import InputError, quoted
+from gammactl.parsing.greys import parse_gamma, parse_ramp
 from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 
-if TYPE_CHECKING:
-    from gammactl.light.gamma.targets import Target
-
 STATION_FILE = "gammactl.yaml"
+INVERSIONS = ("dot", "two-dot", "column", "row")
 _MOST_WRITES = max(part.otp_writes for part in PARTS.values())
+
+Program = str | Callable[..., Any]
+"""A fixed word or a command line; from Python, also a function."""
 
 _T = TypeVar("_T")
 ALL: dict[str, Setting[Any]] = {}
@@ -87,21 +89,7 @@ def _positive(text: str) -> float:
     return number
 
 
-def _target(text: str) -> Target:
-    from gammactl.light.gamma.targets import parse_target
-
-    return parse_target(text)
-
-
-def _greys(text: str) -> list[int]:
-    from gammactl.parsing.greys import parse_ramp
-
-    return parse_ramp(text)
-
-
 def _inversion(text: str) -> str:
-    from gammactl.light.instruments.protocols import INVERSIONS
-
     if (name := text.strip().lower()) not in INVERSIONS:
         raise InputError(
             f"{quoted(text)} is not an inversion", hint=f"Write {', '.join(INVERSIONS)}"
@@ -111,6 +99,10 @@ def _inversion(text: str) -> str:
 
 def _seconds(text: str) -> float:
     return parse_seconds(text, 600)
+
+
+def _program(text: str) -> Program:
+    return text.strip()
 
 
 ADAPTER = Setting(
@@ -190,9 +182,12 @@ REWORK = Setting(
     default="false",
 )
 BEFORE = Setting(
-    "before", "PROGRAM", str, "Run this after each scan; unless it exits with 0, the panel fails."
+    "before",
+    "PROGRAM",
+    _program,
+    "Run this after each scan; unless it exits with 0, the panel fails.",
 )
-AFTER = Setting("after", "PROGRAM", str, "Run this once each verdict is on record.")
+AFTER = Setting("after", "PROGRAM", _program, "Run this once each verdict is on record.")
 HOOK_TIMEOUT = Setting(
     "hook-timeout", "SECONDS", _seconds, "How long --before or --after may take.", default="10"
 )
@@ -204,7 +199,7 @@ HIGH = Setting("high", "VALUE", str, "The top of the tuning window. Default: the
 METER = Setting(
     "meter",
     "COMMAND",
-    str,
+    _program,
     "ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated"
     " panel. A grey ramp needs one of these; VCOM can also be tuned by eye.",
     default="eye",
@@ -212,7 +207,7 @@ METER = Setting(
 METER_TIMEOUT = Setting(
     "meter-timeout",
     "SECONDS",
-    _seconds,
+    parse_seconds,
     "How long one reading may take. A Konica Minolta gets 30 s unless this is given.",
     default="10",
 )
@@ -220,7 +215,7 @@ SETTLE = Setting("settle", "SECONDS", _seconds, "The wait before each reading.",
 PATTERN = Setting(
     "pattern",
     "SOURCE",
-    str,
+    _program,
     "What puts the pictures up: screen or screen:N, ask, a program, or mock.",
 )
 INVERSION = Setting(
@@ -234,7 +229,7 @@ MAX_FLICKER = Setting(
     "max-flicker", "READING", parse_number, "Fail if the least flicker is above this."
 )
 GAMMA = Setting(
-    "gamma", "TARGET", _target, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
+    "gamma", "TARGET", parse_gamma, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
 )
 TOLERANCE = Setting(
     "tolerance", "NUMBER", _positive, "How far gamma may lie from the target's.", default="0.2"
@@ -243,6 +238,12 @@ MAX_ERROR = Setting(
     "max-error", "PERCENT", _positive, "How far any point may lie from the target, in percent."
 )
 GREYS = Setting(
-    "greys", "GREYS", _greys, "The greys to read: a count or a list. Default: 17, or 9 in line."
+    "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
 )
 TAPS = Setting("taps", "GREYS", str, "The source driver's grey level for each pair.")
+
+PROGRAMS = (METER, PATTERN, BEFORE, AFTER)
+INSTRUMENTS: tuple[Setting[Any], ...] = (METER, METER_TIMEOUT, SETTLE, PATTERN, INVERSION)
+TUNING: tuple[Setting[Any], ...] = (LOW, HIGH, MAX_FLICKER)
+RAMP: tuple[Setting[Any], ...] = (GAMMA, TOLERANCE, MAX_ERROR, GREYS)
+LINE: tuple[Setting[Any], ...] = tuple(s for s in ALL.values() if s not in COMMON)

@@ -1,26 +1,19 @@
-"""Finds a setting's value: from its flag, the environment, the station file or its default."""
+"""The command line's choices: what no flag gives comes from a variable or the station file."""
 
 from __future__ import annotations
 
 import os
 import re
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 from gammactl.adapters import spec
-from gammactl.cli import settings
-from gammactl.cli.settings import Setting
-from gammactl.errors import InputError, Problems, located
+from gammactl.errors import InputError, Problems
+from gammactl.options import settings
+from gammactl.options.choices import Choices, Given
+from gammactl.options.settings import Setting
 from gammactl.system.files import config_file
 
 STATION_FILE_VERSION = 1
-
-_T = TypeVar("_T")
-
-
-class Given(NamedTuple):
-    text: str
-    source: str
-    """`--name`, a variable's name, `file:line` or `default`."""
 
 
 def _beside(path: str, setting: Setting[Any], text: str) -> str:
@@ -34,11 +27,7 @@ def _beside(path: str, setting: Setting[Any], text: str) -> str:
         and named.target
     ):
         return f"mock:{os.path.join(folder, named.target)}"
-    if (
-        setting in (settings.METER, settings.PATTERN, settings.BEFORE, settings.AFTER)
-        and folder
-        and not re.match(r"(?i)\s*ca[34]10:", text)
-    ):
+    if setting in settings.PROGRAMS and folder and not re.match(r"(?i)\s*ca[34]10:", text):
         from gammactl.parsing.words import join_words, split_words
 
         program, *arguments = split_words(text) or [""]
@@ -71,59 +60,36 @@ def _read_station_file(path: str) -> dict[str, Given]:
     return found
 
 
-class Settings:
-    def __init__(self, inherited: Settings | None = None) -> None:
-        self.flags: dict[str, str] = dict(inherited.flags) if inherited else {}
+def _variable(setting: Setting[Any]) -> Given | None:
+    text = os.environ.get(setting.variable)
+    return Given(text, setting.variable) if text else None
+
+
+class StationChoices(Choices):
+    def __init__(self, inherited: StationChoices | None = None) -> None:
+        super().__init__(inherited.explicit if inherited else {})
         self._file: dict[str, Given] | None = inherited._file if inherited else None
 
-    def station_file(self) -> Given | None:
-        if named := self._outside_file(settings.CONFIG):
-            return named
-        if os.path.exists(settings.STATION_FILE):
-            return Given(settings.STATION_FILE, "default")
-        in_config_folder = config_file(settings.STATION_FILE)
-        return Given(in_config_folder, "default") if os.path.exists(in_config_folder) else None
-
-    def _outside_file(self, setting: Setting[Any]) -> Given | None:
-        if setting.name in self.flags:
-            return Given(self.flags[setting.name], f"--{setting.name}")
-        text = os.environ.get(setting.variable)
-        return Given(text, setting.variable) if text else None
+    def set_flag(self, setting: Setting[Any], text: str) -> None:
+        self.explicit[setting.name] = Given(text, f"--{setting.name}")
 
     def _from_file(self) -> dict[str, Given]:
         if self._file is None:
             self._file = {}  # so that a faulty file is reported once
-            if named := self.station_file():
-                with located(named.source):
-                    path = settings.parse_path(named.text)
+            if path := self.get(settings.CONFIG):
                 self._file = _read_station_file(path)
         return self._file
 
-    def given(self, setting: Setting[Any]) -> Given | None:
-        if setting is settings.CONFIG:
-            return self.station_file()
-        default = None if setting.default is None else Given(setting.default, "default")
-        return self._outside_file(setting) or self._from_file().get(setting.name) or default
-
-    def get(self, setting: Setting[_T]) -> _T | None:
-        given = self.given(setting)
-        if given is None:
-            return None
-        with located(given.source):
-            return setting.parse(given.text)
-
-    def value(self, setting: Setting[_T]) -> _T:
-        """A setting that has a default."""
-        found = self.get(setting)
-        if found is None:
-            raise LookupError(f"{setting.name} has no default")
-        return found
+    def _ambient(self, setting: Setting[Any]) -> Given | None:
+        if setting is not settings.CONFIG:
+            return _variable(setting) or self._from_file().get(setting.name)
+        usual = filter(os.path.exists, (settings.STATION_FILE, config_file(settings.STATION_FILE)))
+        return _variable(setting) or next((Given(path, "default") for path in usual), None)
 
     def check_common(self) -> None:
         problems = Problems()
         with problems.at(""):
             self._from_file()
-        for setting in settings.COMMON:
-            with problems.at(""):
-                self.get(setting)
+        with problems.at(""):
+            self.check(settings.COMMON)
         problems.raise_any()

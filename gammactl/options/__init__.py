@@ -1,0 +1,1 @@
+"""The options that the command line and Python share, and what a user chose for them."""

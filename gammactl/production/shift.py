@@ -1,0 +1,161 @@
+"""What stays the same from panel to panel, and the rules that it must meet before the first."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from gammactl.datasheet.parts import Kind
+from gammactl.errors import InputError
+from gammactl.light.gamma.adjusting import Goal
+from gammactl.light.gamma.pairs import used_pairs
+from gammactl.light.instruments.choice import Instruments
+from gammactl.light.instruments.protocols import Person
+from gammactl.light.vcom.tuning import Tuning
+from gammactl.options import settings
+from gammactl.options.choices import Choices
+from gammactl.production.hooks import Hook
+from gammactl.production.per_panel import read_per_panel, value_warnings
+from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
+from gammactl.profile.model import Entries, Profile
+
+_USUAL_GREYS = 9
+
+
+@dataclass(frozen=True)
+class Shift:
+    profile: Profile
+    operator: str | None
+    lot: str | None
+    serial_pattern: re.Pattern[str] | None
+    per_panel: Mapping[str, Entries] | None
+    instruments: Instruments | None
+    """None if no light is looked at."""
+    tuning: Tuning | None
+    goal: Goal | None
+    rework: bool
+    reserve: int
+    before: Hook | None
+    after: Hook | None
+    notes: tuple[str, ...]
+    """What reading the options and the table gave cause to say."""
+
+    def __post_init__(self) -> None:
+        if self.instruments and self.goal:
+            self.instruments.require_ramp()
+        if self.tuning:
+            for bank in self.profile.banks:
+                self.tuning.window(self.profile.codes(bank))
+        if both := [name for name in self.unsettled if name in self.looked_up]:
+            step = "--tune" if both[0] == self.profile.main_vcom else "--calibrate"
+            raise InputError(
+                f"the per-panel table and {step} both give {both[0]}", hint="Use one of them"
+            )
+
+    @cached_property
+    def looked_up(self) -> set[str]:
+        """The registers that the per-panel table gives."""
+        return {name for entries in (self.per_panel or {}).values() for name in entries}
+
+    def movable(self, bank: int | None) -> list[str]:
+        """The outputs that calibrating this bank of the profile decides."""
+        if not (self.goal and self.goal.taps):
+            return []
+        inner = used_pairs(self.profile.part, self.profile.codes(bank))[1:-1]
+        return [name for pair in inner for name in pair.names]
+
+    @cached_property
+    def unsettled(self) -> list[str]:
+        """The registers whose codes only the light will tell."""
+        tuned = [self.tuning.register] if self.tuning else []
+        return tuned + [name for bank in self.profile.banks for name in self.movable(bank)]
+
+    def seen_bank(self, selected: int | None) -> int | None:
+        """The profile's bank whose light is read."""
+        return selected if selected in self.profile.banks else next(iter(self.profile.banks))
+
+    def warnings(self) -> Iterator[str]:
+        profile = self.profile
+        yield from map(str, (*profile.notes, *shape_warnings(profile), *self.notes))
+        if self.goal and len(profile.banks) > 1:
+            yield "only the selected bank's light is read; the other bank is burned unseen"
+        if self.tuning:
+            yield from self.tuning.warnings()
+        every = [*profile.banks.values(), *(self.per_panel or {}).values()]
+        codes = [(name, entry.code) for entries in every for name, entry in entries.items()]
+        yield from inference_warnings(profile.part, codes)
+        if not self.tuning and not {name for name, _ in codes} & set(profile.part.names(Kind.VCOM)):
+            yield (
+                "nothing sets VCOM, so each panel keeps the one it has and may flicker. Give it in"
+                " the profile or with --per-panel, or add --tune"
+            )
+
+
+def _refuse_idle_options(choices: Choices, *, tunes: bool, measures: bool) -> None:
+    for group, is_used, needs in (
+        (settings.TUNING, tunes, "--tune"),
+        (settings.RAMP, measures, "--measure"),
+        ((settings.TAPS,), choices.value(settings.CALIBRATE), "--calibrate"),
+        (settings.INSTRUMENTS, tunes or measures, "--tune or --measure"),
+    ):
+        for setting in group:
+            if setting.name in choices.explicit and not is_used:
+                raise InputError(
+                    f"--{setting.name} does nothing without {needs}",
+                    hint=f"Add {needs}, or leave --{setting.name} out",
+                )
+
+
+def _idle_limits(choices: Choices, *, tunes: bool, measures: bool) -> Iterator[str]:
+    """A station file or a variable may serve other commands too, so its limits are not refused."""
+    for limits, is_used, what, needs in (
+        ((settings.MAX_FLICKER,), tunes, "flicker", "--tune"),
+        ((settings.GAMMA, settings.TOLERANCE, settings.MAX_ERROR), measures, "ramp", "--measure"),
+    ):
+        idle = [f"{s.name} ({given.source})" for s in limits if (given := choices.chosen(s))]
+        if idle and not is_used:
+            yield (
+                f"no panel's {what} is measured, so {', '.join(idle)} will not be checked."
+                f" Add {needs}"
+            )
+
+
+def chosen_shift(profile: Profile, choices: Choices, person: Person | None = None) -> Shift:
+    """Touches neither the chip nor the ledger."""
+    require_burnable(profile)
+    profile.require_sha256(choices.get(settings.EXPECT_SHA256))
+    per_panel = None
+    notes: list[str] = []
+    if table := choices.get(settings.PER_PANEL):
+        per_panel, notes = read_per_panel(table, profile.part, profile.supply)
+        notes += value_warnings(profile, per_panel)
+    tunes, calibrates = choices.value(settings.TUNE), choices.value(settings.CALIBRATE)
+    measures = calibrates or choices.value(settings.MEASURE)
+    _refuse_idle_options(choices, tunes=tunes, measures=measures)
+    notes += _idle_limits(choices, tunes=tunes, measures=measures)
+    instruments = Instruments.chosen(choices, person) if tunes or measures else None
+    tuning = None
+    if instruments and tunes:
+        tuning = Tuning.chosen(
+            choices, profile.part, profile.main_vcom, profile.supply, instruments
+        )
+    goal = Goal.chosen(choices, _USUAL_GREYS) if measures else None
+    if goal and calibrates:
+        goal = goal.with_taps(choices, profile.part, profile.codes(next(iter(profile.banks))))
+    return Shift(
+        profile=profile,
+        operator=choices.get(settings.OPERATOR),
+        lot=choices.get(settings.LOT),
+        serial_pattern=choices.get(settings.SERIAL_PATTERN),
+        per_panel=per_panel,
+        instruments=instruments,
+        tuning=tuning,
+        goal=goal,
+        rework=choices.value(settings.REWORK),
+        reserve=choices.value(settings.RESERVE),
+        before=Hook.chosen(choices, settings.BEFORE),
+        after=Hook.chosen(choices, settings.AFTER),
+        notes=tuple(notes),
+    )
