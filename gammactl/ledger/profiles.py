@@ -33,9 +33,11 @@ def find_profile(reader: Reader, given: str) -> tuple[str, str]:
     if not re.fullmatch(r"[0-9a-f]{4,64}", start := given.strip().lower()):
         raise InputError(f"{quoted(given)} is not a hash", hint="Give its first 4 or more digits")
     found = reader.profile_texts(start)
-    for record in () if found else reader.records(Filter(profile=start), limit=_RECORDS_TRIED):
-        if (record.profile_sha256 or "").startswith(start) and (text := _rebuilt(record)):
-            found[record.profile_sha256 or ""] = text
+    if not found:
+        for record in reader.records(Filter(profile=start), limit=_RECORDS_TRIED):
+            sha256 = record.profile_sha256 or ""
+            if sha256.startswith(start) and (text := _rebuilt(record)):
+                found[sha256] = text
     if len(found) != 1:
         raise InputError(
             f"{len(found) or 'no'} profiles on record have a hash that starts with {start}",

@@ -33,15 +33,17 @@ class Filter(NamedTuple):
     def sql(self, table: str = "r") -> tuple[str, list[str]]:
         tests, parameters = ["TRUE"], []
         for name, value in self._asdict().items():
-            if value is not None:
-                test = {
-                    "since": "{0}.started_at >= ?",
-                    "before": "{0}.started_at < ?",
-                    "id_prefix": "substr({0}.id, 1, {1}) = ?",
-                    "profile": "({0}.profile = ? OR substr({0}.profile_sha256, 1, {2}) = lower(?))",
-                }.get(name, f"{{0}}.{name} = ?")
-                tests.append(test.format(table, len(value), max(len(value), 4)))
-                parameters += [value] * test.count("?")
+            if value is None:
+                continue
+            hash_start = f"substr({table}.profile_sha256, 1, {max(len(value), 4)})"
+            test = {
+                "since": f"{table}.started_at >= ?",
+                "before": f"{table}.started_at < ?",
+                "id_prefix": f"substr({table}.id, 1, {len(value)}) = ?",
+                "profile": f"({table}.profile = ? OR {hash_start} = lower(?))",
+            }.get(name, f"{table}.{name} = ?")
+            tests.append(test)
+            parameters += [value] * test.count("?")
         return " AND ".join(tests), parameters
 
 
@@ -75,9 +77,9 @@ class Reader(ABC):
 
     def count(self, wanted: Filter = EVERYTHING) -> int:
         where, parameters = wanted.sql()
-        sql = f"SELECT count(*) FROM {self.dialect.records} r" + f" WHERE {where}" * bool(
-            parameters
-        )
+        sql = f"SELECT count(*) FROM {self.dialect.records} r"
+        if parameters:  # with no WHERE at all, SQLite counts without reading the rows
+            sql += f" WHERE {where}"
         ((total,),) = self.query(sql, parameters)
         return int(total)
 
@@ -141,4 +143,4 @@ class Reader(ABC):
         """By hash, for each hash that starts so."""
         sql = f"SELECT sha256, content FROM {self.dialect.profiles} p"
         rows = self.query(f"{sql} WHERE substr(sha256, 1, {len(start)}) = ?", [start])
-        return {row[0]: row[1] for row in rows}
+        return dict(rows)

@@ -96,15 +96,14 @@ def from_columns(row: Sequence[Any]) -> Record:
     for name in ("simulated", "rework"):  # SQLite has only 0 and 1
         fields[name] = None if fields[name] is None else bool(fields[name])
     for name in ("started_at", "ended_at"):  # PostgreSQL has real times
-        fields[name] = (
-            _utc_text(fields[name]) if isinstance(fields[name], datetime) else fields[name]
-        )
+        if isinstance(fields[name], datetime):
+            fields[name] = _utc_text(fields[name])
     return Record(**fields)
 
 
 def new_record(*, station: str, command: str, adapter: str, simulated: bool) -> Record:
-    known = (str(uuid.uuid4()), utc_now(), station, __version__, command, adapter, simulated)
-    return Record(*known, rework=False)
+    record_id, now = str(uuid.uuid4()), utc_now()
+    return Record(record_id, now, station, __version__, command, adapter, simulated, rework=False)
 
 
 def as_intent(steps: Iterable[Step]) -> tuple[Step, ...]:

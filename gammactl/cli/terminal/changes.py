@@ -14,12 +14,12 @@ def show_changes(
     stream: Stream, changes: Sequence[Change], a: Profile, b: Profile, headings: tuple[str, str]
 ) -> None:
     def row(change: Change) -> list[str]:
-        bank, name, codes = change.bank, change.name, (change.a, change.b)
         moved = millivolts(change, a, b)
         return [
-            "" if bank is None else str(bank),
-            name,
-            *("-" if code is None else code_text(name, code) for code in codes),
+            "" if change.bank is None else str(change.bank),
+            change.name,
+            "-" if change.a is None else code_text(change.name, change.a),
+            "-" if change.b is None else code_text(change.name, change.b),
             "" if moved is None else f"{moved:+.0f} mV",
         ]
 

@@ -18,29 +18,21 @@ def _histogram(stream: Stream, panels_by_code: dict[int, int]) -> None:
     bins: Counter[int] = Counter()
     for code, panels in panels_by_code.items():
         bins[code - (code - lowest) % step] += panels
-    stream.table(
-        [">VCOM", ">Panels", ""],
-        [
-            [
-                str(start) if step == 1 else f"{start}-{start + step - 1}",
-                str(bins[start]),
-                stream.bar(bins[start] / max(bins.values()), _BAR_WIDTH),
-            ]
-            for start in range(lowest, highest + 1, step)
-        ],
-    )
+    rows: list[list[Piece]] = []
+    for start in range(lowest, highest + 1, step):
+        codes = str(start) if step == 1 else f"{start}-{start + step - 1}"
+        bar = stream.bar(bins[start] / max(bins.values()), _BAR_WIDTH)
+        rows.append([codes, str(bins[start]), bar])
+    stream.table([">VCOM", ">Panels", ""], rows)
 
 
 def show_report(stream: Stream, title: Piece, report: Report) -> None:
     stream.line(title, f": {count(report.panels, 'panel')}, {count(report.records, 'record')}")
-    facts = [
-        [name, f"{good / report.panels:.2%} ({good} of {report.panels})"]
-        for name, good in (
-            ("First-pass yield", report.first_pass),
-            ("Final yield", report.final_pass),
-        )
-        if report.panels
-    ]
+    facts = []
+    if report.panels:
+        first, final = report.yields(2)
+        facts.append(["First-pass yield", f"{first} ({report.first_pass} of {report.panels})"])
+        facts.append(["Final yield", f"{final} ({report.final_pass} of {report.panels})"])
     if report.cycle_time_s:
         times = "median {:.3f} s, 95% within {:.3f} s, longest {:.3f} s"
         facts.append(["Cycle time", times.format(*report.cycle_time_s)])
@@ -55,7 +47,7 @@ def show_report(stream: Stream, title: Piece, report: Report) -> None:
         stream.table(
             ["Measured", ">Panels", ">Mean", ">Std dev", ">Low limit", ">High limit", ">Cpk"],
             [
-                [QUANTITY_NAMES[name], str(spread.panels), *map(figure, spread[1:])]
+                [QUANTITY_NAMES[name], str(spread.panels), *spread.figures()]
                 for name, spread in report.statistics.items()
             ],
         )
@@ -66,9 +58,7 @@ def show_report(stream: Stream, title: Piece, report: Report) -> None:
 
 def show_groups(stream: Stream, by: str, groups: Sequence[Group]) -> None:
     def row(group: Group) -> list[str]:
-        report = group.report
-        shares = [f"{n / report.panels:.1%}" if report.panels else "-" for n in report[3:5]]
-        return [shortened(group.label, 40), str(report.panels), *shares]
+        return [shortened(group.label, 40), str(group.report.panels), *group.report.yields(1)]
 
     stream.line()
     stream.table([by.capitalize(), ">Panels", ">First pass", ">Final"], list(map(row, groups)))

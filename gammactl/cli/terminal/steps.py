@@ -47,26 +47,20 @@ def show_steps(
     def volts(step: Step, code: int) -> str:
         return volts_text(part, step.name, code, supply) if part else ""
 
-    is_plan = reserve is not None
-    stream.table(
-        [
-            *(">Bank", "Register", ">Stored" if is_plan else ">Before", ">", "", ">Target", ">"),
-            *("Action" if is_plan else "Result", ">Writes left"),
-        ],
-        [
-            [
-                "" if step.bank is None else str(step.bank),
-                step.name,
-                code_text(step.name, step.before),
-                volts(step, step.before),
-                "->",
-                code_text(step.name, step.target),
-                volts(step, step.target),
-                _WORDS[step.status]
-                if is_plan or step.status is not Status.UNCHANGED
-                else "unchanged",
-                _writes_left(step, reserve or 0),
-            ]
-            for step in in_register_order(steps, part)
-        ],
-    )
+    def row(step: Step) -> list[Piece]:
+        was_left_alone = reserve is None and step.status is Status.UNCHANGED
+        return [
+            "" if step.bank is None else str(step.bank),
+            step.name,
+            code_text(step.name, step.before),
+            volts(step, step.before),
+            "->",
+            code_text(step.name, step.target),
+            volts(step, step.target),
+            "unchanged" if was_left_alone else _WORDS[step.status],
+            _writes_left(step, reserve or 0),
+        ]
+
+    before, status = (">Before", "Result") if reserve is None else (">Stored", "Action")
+    headings = [">Bank", "Register", before, ">", "", ">Target", ">", status, ">Writes left"]
+    stream.table(headings, [row(step) for step in in_register_order(steps, part)])

@@ -36,6 +36,12 @@ class Pushed(NamedTuple):
     already_there: int
 
 
+class _OnServer(NamedTuple):
+    outcome: str
+    has_ended: bool
+    has_details: bool
+
+
 def _replace_rows(
     cursor: Cursor[Any],
     table: str,
@@ -58,7 +64,7 @@ class _Push:
     def newest_mark(self) -> tuple[int, list[str]]:
         """Where in this ledger it stands, and which records before it were still open."""
         rows = self._ledger.query("SELECT id, seq FROM records ORDER BY seq DESC")
-        while batch := {row[0]: row[1] for row in islice(rows, _BATCH)}:
+        while batch := dict(islice(rows, _BATCH)):
             marks = self._server.execute(
                 "SELECT last_record_id, open_record_ids FROM gammactl_pushes"
                 " WHERE last_record_id = ANY(%s)",
@@ -81,10 +87,10 @@ class _Push:
         while cursor.nextset():
             written |= {row[0] for row in cursor.fetchall()}
         steps = (
-            (record.id, position, *step[:4], step.status.value, *step[5:])
-            for record in records
-            if record.id in written
-            for position, step in enumerate(record.registers)
+            (r.id, n, s.bank, s.name, s.before, s.target, s.status.value, s.writes_left, s.after)
+            for r in records
+            if r.id in written
+            for n, s in enumerate(r.registers)
         )
         _replace_rows(cursor, "registers", ("position", *STEP_COLUMNS), list(written), steps)
         return written
@@ -106,20 +112,21 @@ class _Push:
     def send(self, batch: list[Record]) -> None:
         """What the server lacks of these, in one transaction."""
         joined = tables.records_sql(has_additions=self._has_additions)
-        facts = "id, ended_at IS NOT NULL, outcome, rework IS NOT NULL"
+        facts = "id, outcome, ended_at IS NOT NULL, rework IS NOT NULL"
         sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"
-        there = {
-            row[0]: row[1:] for row in self._server.execute(sql.encode(), [[r.id for r in batch]])
-        }
+        rows = self._server.execute(sql.encode(), [[record.id for record in batch]])
+        there = {record_id: _OnServer(*known) for record_id, *known in rows}
 
         def is_due(record: Record) -> bool:
-            has_ended, outcome, _ = there.get(record.id, (False, None, False))
-            has_begun = outcome == Outcome.REFUSED != record.outcome
-            return outcome is None or (not has_ended and (has_begun or bool(record.ended_at)))
+            if record.id not in there:
+                return True
+            theirs = there[record.id]
+            has_begun = theirs.outcome == Outcome.REFUSED and record.outcome != Outcome.REFUSED
+            return not theirs.has_ended and (has_begun or bool(record.ended_at))
 
         def lacks_details(record: Record) -> bool:
             is_whole = bool(record.ended_at) and not record.is_format_1
-            return self._has_additions and is_whole and not there[record.id][2]
+            return self._has_additions and is_whole and not there[record.id].has_details
 
         wanted = [record for record in batch if is_due(record) or lacks_details(record)]
         if not wanted:

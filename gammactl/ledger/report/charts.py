@@ -41,15 +41,15 @@ def pareto(failures: Mapping[str, int]) -> str:
     reasons = list(failures.items())
     if others := sum(count for _, count in reasons[_MOST_REASONS:]):
         reasons[_MOST_REASONS:] = [("all others", others)]
-    total, so_far, shapes, path = sum(failures.values()), 0, [], []
+    total, so_far = sum(failures.values()), 0
+    shapes, path = [], []
     for row, (reason, count) in enumerate(reasons):
-        y, so_far = 6 + 24 * row, so_far + count
+        y = 6 + 24 * row
+        so_far += count
         path.append(f"{190 + 540 * so_far / total:.1f},{y + 9}")
         shapes += [
             _label(182, y + 13, reason, "end"),
             _bar(190, y, max(540 * count / total, 1), 18),
-        ]
-        shapes += [
             _label(800, y + 13, f"{count:,}", "end"),
             _label(856, y + 13, f"{so_far / total:.0%}", "end"),
         ]
@@ -59,7 +59,8 @@ def pareto(failures: Mapping[str, int]) -> str:
 
 def control_chart(name: str, trend: Trend) -> str:
     means, right = [point.mean for point in trend.points], 790
-    low, high = min([*means, *(trend.control or ())]), max([*means, *(trend.control or ())])
+    heights = [*means, *(trend.control or ())]
+    low, high = min(heights), max(heights)
     margin = (high - low) / 12 or 1
 
     def y(value: float) -> float:
@@ -74,11 +75,12 @@ def control_chart(name: str, trend: Trend) -> str:
     ]
     for value in dict.fromkeys((low, high)):
         shapes.append(_label(_LEFT - 6, y(value) + 4, figure(value), "end"))
-    levels = [("mean", trend.centre), *zip(("LCL", "UCL"), trend.control or (), strict=False)]
-    for word, value in levels:
-        shapes.append(
-            _line(_LEFT, y(value), right, y(value), "axis" if word == "mean" else "limit")
-        )
+    levels = [("mean", trend.centre, "axis")]
+    if trend.control:
+        lower, upper = trend.control
+        levels += [("LCL", lower, "limit"), ("UCL", upper, "limit")]
+    for word, value, kind in levels:
+        shapes.append(_line(_LEFT, y(value), right, y(value), kind))
         shapes.append(_label(right + 4, y(value) + 4, word, "start"))
     places = [(x(number), y(mean)) for number, mean in enumerate(means)]
     shapes.append(f'<polyline points="{" ".join(f"{a:.1f},{b:.1f}" for a, b in places)}"/>')
@@ -102,12 +104,11 @@ def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: 
     def x(value: float) -> float:
         return 16 + 268 * (value - low) / (high - low)
 
-    shapes, tallest = [_line(10, _BOTTOM, 290, _BOTTOM, "axis")], max(bins.values())
+    shapes = [_line(10, _BOTTOM, 290, _BOTTOM, "axis")]
+    tallest, bar_width = max(bins.values()), max(0.9 * (x(width) - x(0)), 1)
     for middle, count in bins.items():
         height = max((_BOTTOM - _TOP - 8) * count / tallest, 1)
-        shapes.append(
-            _bar(x(middle - width / 2), _BOTTOM - height, max(0.9 * (x(width) - x(0)), 1), height)
-        )
+        shapes.append(_bar(x(middle - width / 2), _BOTTOM - height, bar_width, height))
     for limit in limits:
         shapes += [
             _line(x(limit), _TOP, x(limit), _BOTTOM, "limit"),

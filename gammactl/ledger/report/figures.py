@@ -34,6 +34,9 @@ class Spread(NamedTuple):
     """The limits, if all these panels had the same."""
     cpk: float | None
 
+    def figures(self) -> list[str]:
+        return [figure(number) for number in (self.mean, self.stdev, self.low, self.high, self.cpk)]
+
 
 class Report(NamedTuple):
     simulated: bool
@@ -46,6 +49,11 @@ class Report(NamedTuple):
     vcom: dict[int, int]
     """How many good panels hold each code."""
     statistics: dict[str, Spread]
+
+    def yields(self, decimals: int) -> list[str]:
+        """First-pass and final, as percentages."""
+        passes = (self.first_pass, self.final_pass)
+        return [f"{good / self.panels:.{decimals}%}" if self.panels else "-" for good in passes]
 
     def to_json(self) -> dict[str, object]:
         return self._asdict() | {

@@ -39,16 +39,13 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def _yields(report: Report) -> list[str]:
-    passes = (report.first_pass, report.final_pass)
-    return [f"{good / report.panels:.2%}" if report.panels else "-" for good in passes]
-
-
 def _groups(by: str, groups: list[Group], names: list[str]) -> Iterator[str]:
     def row(group: Group) -> list[object]:
-        spreads = [group.report.statistics.get(name) for name in names]
-        cells = [figure(n) for s in spreads for n in ((s.mean, s.cpk) if s else (None, None))]
-        return [group.label, f"{group.report.panels:,}", *_yields(group.report), *cells]
+        cells: list[object] = [group.label, f"{group.report.panels:,}", *group.report.yields(2)]
+        for name in names:
+            spread = group.report.statistics.get(name)
+            cells += [figure(spread.mean), figure(spread.cpk)] if spread else ["", ""]
+        return cells
 
     yield f"<h3>Yield by {text(by)}</h3>"
     if len(groups) > _MOST_GROUPS:
@@ -63,7 +60,7 @@ def _measured(reader: Reader, wanted: Filter, report: Report) -> Iterator[str]:
     yield "<h3>Measurements</h3>"
     yield _table(
         ["", "Panels", "Mean", "Std dev", "Low limit", "High limit", "Cpk"],
-        ([QUANTITY_NAMES[n], f"{s.panels:,}", *map(figure, s[1:])] for n, s in spreads.items()),
+        ([QUANTITY_NAMES[n], f"{s.panels:,}", *s.figures()] for n, s in spreads.items()),
     )
     for name in [name for name in spreads if name != "flicker"]:
         trend = trends.trend(reader, wanted, name, simulated=simulated)
@@ -83,12 +80,15 @@ def _section(
     else:
         yield "<section><h2>Real panels</h2>"
     cycle = f"{report.cycle_time_s.median:.2f} s" if report.cycle_time_s else "-"
-    cards = zip(
-        ("Panels", "First-pass yield", "Final yield", "Median cycle time", "Records"),
-        (f"{report.panels:,}", *_yields(report), cycle, f"{report.records:,}"),
-        strict=True,
-    )
-    boxes = "".join(f"<div>{name}<b>{value}</b></div>" for name, value in cards)
+    first_pass, final = report.yields(2)
+    cards = {
+        "Panels": f"{report.panels:,}",
+        "First-pass yield": first_pass,
+        "Final yield": final,
+        "Median cycle time": cycle,
+        "Records": f"{report.records:,}",
+    }
+    boxes = "".join(f"<div>{name}<b>{value}</b></div>" for name, value in cards.items())
     yield f'<div class="cards">{boxes}</div>'
     if own := [group for group in groups if group.report.simulated == report.simulated]:
         yield from _groups(by, own, list(report.statistics))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -34,9 +35,10 @@ class Trend(NamedTuple):
 
 def _having(reader: Reader, wanted: Filter, name: str, simulated: bool) -> tuple[str, list[str]]:
     where, parameters = wanted.sql()
-    burned = f" AND {PASSED_SQL.format('r')}" * (name == "vcom")
     kind = "r.simulated" if simulated else "NOT r.simulated"
-    having = f"{where} AND {kind} AND r.{name} IS NOT NULL{burned}"
+    having = f"{where} AND {kind} AND r.{name} IS NOT NULL"
+    if name == "vcom":
+        having += f" AND {PASSED_SQL.format('r')}"
     return f"FROM {reader.dialect.records} r WHERE {having}", parameters
 
 
@@ -58,27 +60,26 @@ def trend(reader: Reader, wanted: Filter, name: str, *, simulated: bool) -> Tren
     """Means of consecutive results. Limits come from the moving range, which drift hardly moves."""
     rows_sql, parameters = _having(reader, wanted, name, simulated)
     ((count,),) = reader.query(f"SELECT count(*) {rows_sql}", parameters)
-    size, dialect = max(-(-count // _MOST_POINTS), 1), reader.dialect
-    rows = list(
-        reader.query(
-            "SELECT min(moment), avg(value), count(*) FROM ("
-            f"SELECT {dialect.time_text.format('r')} AS moment, r.{name} * 1.0 AS value,"
-            f" (row_number() OVER (ORDER BY {dialect.ordered('r')}) + {-count % size - 1}) / {size}"
-            f" AS point {rows_sql}) numbered GROUP BY point ORDER BY point",
-            parameters,
-        )
-    )
-    rows = [row for row in rows if 2 * row[2] > size]  # the oldest may be short, and so noisier
-    means = [float(mean) for _, mean, _ in rows]
-    centre, control, marked = sum(means) / max(len(means), 1), None, [False] * len(means)
+    size, dialect = max(math.ceil(count / _MOST_POINTS), 1), reader.dialect
+    short_by = -count % size  # the oldest point, which is left out if that makes it too noisy
+    sql = f"""
+        SELECT min(moment), avg(value) FROM (
+            SELECT {dialect.time_text.format("r")} AS moment, r.{name} * 1.0 AS value,
+                (row_number() OVER (ORDER BY {dialect.ordered("r")}) - 1 + {short_by}) / {size}
+                AS point
+            {rows_sql}
+        ) numbered GROUP BY point HAVING 2 * count(*) > {size} ORDER BY point"""
+    rows = list(reader.query(sql, parameters))
+    means = [float(mean) for _, mean in rows]
+    centre = sum(means) / max(len(means), 1)
+    control, marked = None, [False] * len(means)
     if len(means) >= _FEWEST_FOR_LIMITS and max(means) - min(means) > 1e-9:
         moving_range = sum(abs(b - a) for a, b in pairwise(means)) / (len(means) - 1)
         reach = 3 * moving_range / _MEAN_RANGE_PER_SIGMA
-        marked = drifting(means, centre, control := (centre - reach, centre + reach))
-    times = [row[0][:16].replace("T", " ") for row in rows]
-    return Trend(
-        [Point(*point) for point in zip(times, means, marked, strict=True)], size, centre, control
-    )
+        control = (centre - reach, centre + reach)
+        marked = drifting(means, centre, control)
+    times = [moment[:16].replace("T", " ") for moment, _ in rows]
+    return Trend(list(map(Point, times, means, marked)), size, centre, control)
 
 
 def histogram(
@@ -86,9 +87,9 @@ def histogram(
 ) -> tuple[dict[float, int], float]:
     """Results by the middle of their bin, and the bins' width. Outliers join the end bins."""
     width = (spread.stdev or abs(spread.mean) / 100 or 1) / 3
-    width, middle = (
-        (max(round(width), 1), round(spread.mean)) if name == "vcom" else (width, spread.mean)
-    )
+    middle = spread.mean
+    if name == "vcom":
+        width, middle = max(round(width), 1), round(middle)
     rows_sql, parameters = _having(reader, wanted, name, simulated)
     step = f"(r.{name} - ({middle!r})) / {float(width)!r}"
     binned = (
