@@ -56,6 +56,10 @@ class Column(NamedTuple):
     def words(self) -> set[str]:
         return words_of(self.heading.text)
 
+    def holds_numbers(self) -> bool:
+        unit = unit_of(self.heading.text)
+        return any(is_number(with_unit(cell.text, unit)) for cell in self.cells)
+
     def is_called(self, name: str) -> bool:
         return tidy(name).casefold() == tidy(self.heading.text).casefold()
 
@@ -63,12 +67,7 @@ class Column(NamedTuple):
 class Columns:
     def __init__(self, headings: Row, rows: Sequence[Row], skip: Collection[int] = ()) -> None:
         every = [Column(n, h, tuple(row[n] for row in rows)) for n, h in enumerate(headings)]
-        self.open = [
-            column
-            for column, unit in ((c, unit_of(c.heading.text)) for c in every)
-            if column.position not in skip
-            and any(is_number(with_unit(cell.text, unit)) for cell in column.cells)
-        ]
+        self.open = [c for c in every if c.position not in skip and c.holds_numbers()]
         """Those that hold numbers, and are neither taken nor explained yet."""
         self.explained: list[str] = []
 
@@ -100,7 +99,7 @@ class Columns:
     def take_best(self, rank: Callable[[Column], int]) -> list[Column]:
         """All of the highest rank, if that is above 0."""
         highest = max(map(rank, self.open), default=0)
-        return self.take(lambda column: rank(column) == highest > 0)
+        return self.take(lambda column: rank(column) == highest) if highest > 0 else []
 
     def unread(self) -> list[str]:
         """Explain what can be of the rest, and give a warning for each other column."""

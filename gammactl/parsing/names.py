@@ -75,9 +75,8 @@ def parse_register(text: str, part: Part) -> str:
     own = ", ".join([f"{gamma[0]} to {gamma[-1]}", *list(part.registers)[len(gamma) :]])
     if name is None:
         # Only for a slip of the finger: VCOM_MAX must not be steered to VCOM.
-        guess = (
-            None if looks_like_register(text) else suggestion(text, part.registers, likeness=0.8)
-        )
+        is_misspelt = not looks_like_register(text)
+        guess = suggestion(text, part.registers, likeness=0.8) if is_misspelt else None
         raise InputError(
             f"{quoted(text)} is not a register",
             hint=guess or f"Name one of the {part.name}'s: {own}",

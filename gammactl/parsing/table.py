@@ -47,6 +47,10 @@ class Table(NamedTuple):
     """A workbook in which hex such as 1E2 may have become a power of ten."""
     notes: tuple[str, ...] = ()
 
+    @property
+    def columns(self) -> list[Row]:
+        return [list(column) for column in zip(*self.rows, strict=True)]
+
 
 def _delimiter(content: str) -> str:
     lines = [line for line in re.sub(r'"[^"]*"', "", content[:65536]).split("\n") if line.strip()]
@@ -78,7 +82,7 @@ def _delimited(path: str, content: str, delimiter: str) -> Iterator[tuple[int, l
     line = 1
     try:
         for texts in reader:
-            if any(text.count("\n") and text.count(delimiter) > 1 for text in texts[-1:]):
+            if texts and "\n" in texts[-1] and texts[-1].count(delimiter) > 1:
                 raise csv.Error("a quotation mark is not closed")
             yield line, texts
             line = reader.line_num + 1

@@ -64,8 +64,7 @@ def _volts(text: str) -> float | None:
 def parse_volts(text: str) -> float:
     """A quantity that can only be a voltage, such as a supply; the unit may be left out."""
     cleaned = _cleaned(text)
-    volts = _volts(cleaned)
-    volts = _volts(cleaned + "V") if volts is None and cleaned[-1].isdecimal() else volts
+    volts = _volts(cleaned + "V" if cleaned[-1].isdecimal() else cleaned)
     if volts is None:
         raise InputError(f"{quoted(text)} is not a voltage", hint="Write it as 16 V or 15.6 V")
     return volts

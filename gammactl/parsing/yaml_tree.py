@@ -123,7 +123,8 @@ def _pairs(children: list[tuple[Node, yaml.Event]]) -> tuple[tuple[Node, Node], 
         else:
             own.append((key, value))
     overridden = {(key.text or "").casefold() for key, _ in own}
-    return (*(pair for pair in merged if (pair[0].text or "").casefold() not in overridden), *own)
+    inherited = [pair for pair in merged if (pair[0].text or "").casefold() not in overridden]
+    return tuple(inherited + own)
 
 
 def parse_yaml(content: str, path: str) -> Node:

@@ -35,7 +35,8 @@ def _vsh_code(supply: Supply) -> float:
 def half_fault(profile: Profile, name: str, code: int) -> str | None:
     """Why a half-supply buffer cannot put this code out, if it cannot."""
     half, vsh = profile.part.registers[name].half, _vsh_code(profile.supply)
-    if not {"upper": code < vsh, "lower": code > vsh, None: False}[half]:
+    is_beyond = (half == "upper" and code < vsh) or (half == "lower" and code > vsh)
+    if not is_beyond:
         return None
     return (
         f"{name} {code} is {'below' if half == 'upper' else 'above'} VSH (code {vsh:.0f}), where"
@@ -46,9 +47,8 @@ def half_fault(profile: Profile, name: str, code: int) -> str | None:
 def _range_fault(profile: Profile, name: str, code: int) -> str | None:
     register, part = profile.part.registers[name], profile.part.name
     if name == GAIN:
-        return (
-            None if code in GAIN_LABELS else f"0x{code:02X} is not a gain code. Give GAIN a value"
-        )
+        is_known = code in GAIN_LABELS
+        return None if is_known else f"0x{code:02X} is not a gain code. Give GAIN a value"
     if not 0 <= code <= register.highest_usable:
         return (
             f"{name} {code} is outside the {part}'s usable codes, 0 to {register.highest_usable}."
@@ -114,7 +114,9 @@ def _is_grouped(profile: Profile, entries: Entries) -> bool:
 
 def _order(profile: Profile, entries: Entries) -> Iterator[Problem]:
     names = profile.part.names(Kind.GAMMA)
-    size = (_is_grouped(profile, entries) and profile.part.group_size) or len(names)
+    size = profile.part.group_size
+    if not size or not _is_grouped(profile, entries):
+        size = len(names)
     for above, name in _rises(profile, entries):
         if names.index(above) // size == names.index(name) // size:
             yield Problem(
@@ -151,9 +153,9 @@ def _headroom(profile: Profile, entries: Entries) -> Iterator[Problem]:
     for name in _used(profile, entries):
         register, code = profile.part.registers[name], entries[name].code
         volts = vs * min(code, MAX_CODE) / CODE_STEPS
-        floor = ("VSH", vsh) if register.half == "upper" else ("ground", 0.0)
-        ceiling = ("VSH", vsh) if register.half == "lower" else ("VS", vs)
-        for rail, gap in ((floor[0], volts - floor[1]), (ceiling[0], ceiling[1] - volts)):
+        below = ("VSH", volts - vsh) if register.half == "upper" else ("ground", volts)
+        above = ("VSH", vsh - volts) if register.half == "lower" else ("VS", vs - volts)
+        for rail, gap in (below, above):
             if 0 <= gap < register.headroom_v:
                 yield Problem(
                     entries[name].place,
@@ -164,9 +166,8 @@ def _headroom(profile: Profile, entries: Entries) -> Iterator[Problem]:
 
 def _blank_halves(profile: Profile, entries: Entries) -> Iterator[Problem]:
     for name, (code, place, _) in entries.items():
-        if code == profile.part.registers[name].blank and (
-            fault := half_fault(profile, name, code)
-        ):
+        is_blank = code == profile.part.registers[name].blank
+        if is_blank and (fault := half_fault(profile, name, code)):
             yield Problem(place, f"half: {fault}; it may stay blank, but will not be burned")
 
 
@@ -189,11 +190,13 @@ def live_warnings(profile: Profile, bank: int | None) -> list[Problem]:
 def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:
     """What burning these registers' codes would rest on that no datasheet states."""
     pairs = list(dict.fromkeys(to_burn))
-    whole_part = (
-        f"some facts of the {part.name} are inferred from related parts: {part.inferred}. Run"
-        " gammactl selftest, and make the first burn on a spare chip"
-    )
-    return [whole_part] * bool(pairs and part.inferred) + [
+    warnings = []
+    if pairs and part.inferred:
+        warnings.append(
+            f"some facts of the {part.name} are inferred from related parts: {part.inferred}. Run"
+            " gammactl selftest, and make the first burn on a spare chip"
+        )
+    return warnings + [
         f"the datasheet's code for gain {GAIN_LABELS[code]} is misprinted, so it is inferred."
         " Check it with a voltmeter before you burn it; gammactl selftest tells how"
         for name, code in pairs

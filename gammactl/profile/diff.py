@@ -22,7 +22,8 @@ def changes(a: Profile, b: Profile) -> list[Change]:
     found = []
     banks: list[int | None] = [*sorted(listed)] if listed else [None]
     for bank in banks:
-        first, second = (p.codes(bank) if {bank, None} & set(p.banks) else {} for p in (a, b))
+        first = a.codes(bank) if bank in a.banks or None in a.banks else {}
+        second = b.codes(bank) if bank in b.banks or None in b.banks else {}
         found += [
             Change(bank, name, first.get(name), second.get(name))
             for name in a.part.registers | b.part.registers

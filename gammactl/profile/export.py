@@ -13,7 +13,7 @@ from gammactl.profile.model import Profile
 
 def to_csv(profile: Profile, banks: dict[int | None, Codes]) -> str:
     """A table that `profile import` reads back. It holds none of the user's own text."""
-    units = ["Code", "Hex", *(["Voltage (V)"] if profile.supply.vs else [])]
+    units = ["Code", "Hex", "Voltage (V)"] if profile.supply.vs else ["Code", "Hex"]
     prefixes = ["" if bank is None else f"Bank {bank} " for bank in banks]
     rows = [["Register", *(prefix + unit for prefix in prefixes for unit in units)]]
     for name in profile.part.in_order(name for codes in banks.values() for name in codes):
@@ -63,15 +63,14 @@ def to_i2ctransfer(profile: Profile, bank: int | None, codes: Codes, address: in
 
 def to_c(profile: Profile, bank: int | None, codes: Codes, address: int) -> str:
     words = re.findall(r"[a-z0-9]+", profile.name.lower())
-    symbol = "_".join(["gamma", *words, *([] if bank is None else [f"bank{bank}"])])
+    symbol = "_".join(["gamma", *words]) + ("" if bank is None else f"_bank{bank}")
     macro = symbol.upper()
     frames = load_frames(profile.part, codes)
     # Only characters that can neither end a comment nor form a trigraph.
+    heading = [re.sub(r"[^\w .,;-]", "_", line, flags=re.ASCII) for line in _heading(profile, bank)]
     lines = [
         "/*",
-        *(" * " + re.sub(r"[^\w .,;-]", "_", t, flags=re.ASCII) for t in _heading(profile, bank)),
-    ]
-    lines += [
+        *(f" * {line}" for line in heading),
         " * Each is one I2C transaction: START, address, bytes, STOP.",
         " */",
         f"#ifndef {macro}_H",

@@ -54,10 +54,8 @@ def _monotonic(points: Sequence[Point], path: str) -> list[Point]:
     for count, level in pools:
         curve.append(Point(fmean(p.volts for p in means[start : start + count]), level))
         start += count
-    curve[0], curve[-1] = (
-        Point(means[0].volts, levels[0]),
-        Point(means[-1].volts, levels[-1]),
-    )
+    curve[0] = Point(means[0].volts, levels[0])
+    curve[-1] = Point(means[-1].volts, levels[-1])
     return curve
 
 
@@ -107,21 +105,18 @@ def _up_to_the_peak(points: list[Point], notes: list[str]) -> list[Point]:
     is_more_than_noise = back > NOISE_TOLERANCE or (len(tail) > 2 and back > _FLAT_SHARE)
     if not (keeps_turning and is_more_than_noise and back <= _MOST_PAST_THE_PEAK):
         return points
-    is_cut = back > NOISE_TOLERANCE
-    notes.append(
-        f"{points[turn].place}: the table goes on past its peak at {points[turn].volts:g} V"
-        + (
-            "; the rest is left out"
-            if is_cut
-            else f". Add --{'white' if sign > 0 else 'black'} {points[turn].volts:g}V"
-        )
-    )
-    return points[: turn + 1] if is_cut else points
+    note = f"{points[turn].place}: the table goes on past its peak at {points[turn].volts:g} V"
+    if back > NOISE_TOLERANCE:
+        notes.append(f"{note}; the rest is left out")
+        return points[: turn + 1]
+    notes.append(f"{note}. Add --{'white' if sign > 0 else 'black'} {points[turn].volts:g}V")
+    return points
 
 
 def _end(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str]) -> float:
     """The swing of black or of white: as asked, else the table's end."""
-    end, lowest, highest = 0 if name == "black" else -1, min(curve.xs), max(curve.xs)
+    end = 0 if name == "black" else -1
+    lowest, highest = min(curve.xs), max(curve.xs)
     if asked_v is not None:
         if not lowest <= asked_v <= highest:
             raise InputError(
@@ -168,7 +163,9 @@ def fit_profile(
     target: tuple[str, Callable[[float, float], Callable[[float], float]]],
 ) -> Fitted:
     """`target` is a name, and a function from black and white to the light of each 8-bit grey."""
-    taps, notes = asked.taps, list[str]()
+    target_name, light_between = target
+    taps = asked.taps
+    notes: list[str] = []
     centre = (supply.vsh or (supply.vs or 0) / 2) if asked.centre_v is None else asked.centre_v
     top = asked.max_grey or max(taps)
     if max(taps) > top:
@@ -184,11 +181,11 @@ def fit_profile(
     black, white = map(curve.y_at, ends.values())
     if black >= white:
         raise InputError("--black is not darker than --white on this panel", hint="Swap them")
-    wanted = target[1](black, white)
+    wanted = light_between(black, white)
     swings = [ends[tap] if tap in ends else curve.x_at(wanted(WHITE * tap / top)) for tap in taps]
     entries = _entries(part, supply, centre, swings)
-    name = f"{os.path.splitext(os.path.basename(path))[0]}-{target[0].replace(' ', '')}"
-    description = f"{target[0]} at greys {', '.join(map(str, taps))}, about {centre:g} V"
+    name = f"{os.path.splitext(os.path.basename(path))[0]}-{target_name.replace(' ', '')}"
+    description = f"{target_name} at greys {', '.join(map(str, taps))}, about {centre:g} V"
     profile = Profile(name, part, {None: entries}, supply, description, tuple(notes))
     if faults := usable_range_faults(profile):
         raise InputError(

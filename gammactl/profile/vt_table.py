@@ -50,7 +50,9 @@ def _as_volts(heading: str) -> int:
     if _is_chromaticity(heading) or words_of(heading) & {"vcom", "vs", "avdd", "supply"}:
         return 0
     is_volts = unit_of(heading) in ("V", "mV") or words_of(heading) & _VOLT_WORDS
-    return 0 if not is_volts else 1 if tidy(heading) == "v" else 2
+    if not is_volts:
+        return 0
+    return 1 if tidy(heading) == "v" else 2
 
 
 def _as_light(heading: str) -> int:
@@ -61,7 +63,9 @@ def _as_light(heading: str) -> int:
         return 4
     if words & _RELATIVE_WORDS or re.match(r"Y\b", tidy(heading)):
         return 3
-    return 2 if "l" in words else 1 if words & {"t", "y"} and not words & {"k", "c"} else 0
+    if "l" in words:
+        return 2
+    return 1 if words & {"t", "y"} and not words & {"k", "c"} else 0
 
 
 def _first_data_row(table: Table) -> int:
@@ -123,11 +127,8 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
         raise Problems.single(place, "L* is lightness, not luminance. Measure Lv or Y, in cd/m2")
     if len(columns.open) > 2:
         columns.explain("an index", lambda column: is_index(cell.text for cell in column.cells))
-    if (
-        not (volts or light)
-        and len(columns.open) == 2
-        and not any(c.heading.text for c in columns.open)
-    ):
+    is_unheaded = not any(column.heading.text for column in columns.open)
+    if not (volts or light) and len(columns.open) == 2 and is_unheaded:
         volts, light = columns.take(lambda _: True)
         return volts, light, True
     raise Problems.single(
@@ -206,5 +207,7 @@ def read_vt_table(path: str, chosen: Sequence[str] = (), sheet: str | None = Non
             else:
                 warnings += unread_rows([row])
     problems.raise_any()
-    warnings += [*columns.unread(), *(_saturation(points) if points else [])]
+    warnings += columns.unread()
+    if points:
+        warnings += _saturation(points)
     return Measured(points, [taken, *columns.explained], warnings)

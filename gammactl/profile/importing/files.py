@@ -50,10 +50,10 @@ def _read(path: str, request: Request) -> Found:
             return from_script(path, content, request)
         _refuse_other_formats(path, content)
         if is_c(content):
-            return from_c(path, content, request.names, request)
+            return from_c(path, content, request)
         table = text_table(path, content)
     if request.names or not names_registers(table):
-        return from_list(table, request.names, request)
+        return from_list(table, request)
     return from_table(table, request)
 
 

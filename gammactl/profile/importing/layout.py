@@ -39,15 +39,21 @@ def bank_in(text: str) -> str | None:
     return match[1] if match else None
 
 
-def _names_line(lines: list[Row]) -> tuple[int, int, int]:
-    """How many names the best line has, how many of them the datasheet's own, and which it is."""
+class _NamesLine(NamedTuple):
+    names: int
+    outputs: int
+    """Names in the datasheet's own spelling."""
+    position: int
 
-    def counted(number: int) -> tuple[int, int, int]:
-        names = [cell.text.upper() for cell in lines[number] if is_register(cell)]
-        return len(names), sum(name.startswith("OUT") for name in names), -number
 
-    count, own, number = max(map(counted, range(len(lines))))
-    return count, own, -number
+def _names_line(lines: list[Row]) -> _NamesLine:
+    """The first of the lines that name the most registers."""
+    found = []
+    for position, line in enumerate(lines):
+        names = [cell.text.upper() for cell in line if is_register(cell)]
+        outputs = sum(name.startswith("OUT") for name in names)
+        found.append(_NamesLine(len(names), outputs, position))
+    return max(found, key=lambda line: (line.names, line.outputs))
 
 
 def _require_one_block(rows: list[Row], names_at: int) -> None:
@@ -101,24 +107,22 @@ def _headings(above: list[Row], names_at: int, width: int, path: str) -> list[Ce
     if len(above) > 1:
         is_unit_row = not headings[names_at].text and above[-2][names_at].text
         spans_banks = len({bank_in(cell.text) for cell in above[-2]} - {None}) > 1
-        over = ""
-        for index, cell in enumerate(above[-2] if is_unit_row or spans_banks else []):
-            over = cell.text or (over if bank_in(over) else "")  # a merged cell spans on
-            headings[index] = headings[index]._replace(
-                text=f"{over} {headings[index].text}".strip()
-            )
+        if is_unit_row or spans_banks:
+            over = ""
+            for index, (upper, lower) in enumerate(zip(above[-2], headings, strict=True)):
+                over = upper.text or (over if bank_in(over) else "")  # a merged cell spans on
+                headings[index] = lower._replace(text=f"{over} {lower.text}".strip())
     return headings
 
 
 def find_layout(table: Table, part: Part) -> Layout:
-    columns = [list(column) for column in zip(*table.rows, strict=True)]
-    down, across = _names_line(columns), _names_line(table.rows)
+    down, across = _names_line(table.columns), _names_line(table.rows)
     titles: list[Row] = []
-    if down[0] >= across[0]:
-        rows, names_at = table.rows, down[2]
+    if down.names >= across.names:
+        rows, names_at = table.rows, down.position
     else:
-        titles = table.rows[: across[2]]
-        rows, names_at = [column[across[2] :] for column in columns], 0
+        titles = table.rows[: across.position]
+        rows, names_at = [column[across.position :] for column in table.columns], 0
     first = _first_data_row(rows, names_at, part)
     _require_one_block(rows[first:], names_at)
     headings = _headings(rows[:first], names_at, len(rows[0]), table.path)

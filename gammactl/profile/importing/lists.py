@@ -25,6 +25,10 @@ class Braces(NamedTuple):
     is_innermost: bool
 
     @property
+    def is_plain_list(self) -> bool:
+        return self.is_innermost and self.numbers == self.items
+
+    @property
     def numbers(self) -> list[Cell]:
         return [item for item in self.items if _C_NUMBER.fullmatch(item.text)]
 
@@ -39,10 +43,12 @@ def braces_of(path: str, content: str) -> list[Braces]:
     found, line = [], 1
     unclosed: list[Braces] = []
     for token in re.findall(r"[{},]|[^{},]+", code):
-        place = f"{path}:{line + token[: len(token) - len(token.lstrip())].count(chr(10))}"
+        blank_lines = token.removesuffix(token.lstrip()).count("\n")
+        place = f"{path}:{line + blank_lines}"
         line += token.count("\n")
         if token == "{":
-            unclosed[-1:] = [outer._replace(is_innermost=False) for outer in unclosed[-1:]]
+            if unclosed:
+                unclosed[-1] = unclosed[-1]._replace(is_innermost=False)
             unclosed.append(Braces(place, [], is_innermost=True))
         elif token == "}" and unclosed:
             found.append(unclosed.pop())
@@ -63,9 +69,10 @@ def _ask_for_names(path: str, what: str) -> Exception:
     )
 
 
-def from_c(path: str, content: str, names: Sequence[str | None], request: Request) -> Found:
+def from_c(path: str, content: str, request: Request) -> Found:
+    names = request.names
     every = [braces for braces in braces_of(path, content) if braces.numbers]
-    lists = [b for b in every if b.is_innermost and b.numbers == b.items]
+    lists = [braces for braces in every if braces.is_plain_list]
     sizes = listed(f"{len(b.items)} numbers at {b.place}" for b in lists[:8]) or "none"
     fitting = [braces for braces in lists if len(braces.items) == len(names)]
     if not names:
@@ -94,8 +101,8 @@ def from_c(path: str, content: str, names: Sequence[str | None], request: Reques
     return Found(found.banks, [taken], left_out[: Problems.MOST_SHOWN])
 
 
-def _require_same_names(rows: Sequence[Row], names: Sequence[str | None], request: Request) -> None:
-    for row, name in zip(rows, names, strict=True):
+def _require_same_names(rows: Sequence[Row], request: Request) -> None:
+    for row, name in zip(rows, request.names, strict=True):
         for cell in filter(is_register, row):
             if parse_register(without_unit(cell.text), request.part) != name:
                 raise Problems.single(
@@ -105,29 +112,30 @@ def _require_same_names(rows: Sequence[Row], names: Sequence[str | None], reques
                 )
 
 
-def from_list(table: Table, names: Sequence[str | None], request: Request) -> Found:
+def from_list(table: Table, request: Request) -> Found:
     """A column of numbers, a row of them, or one list that runs on over several lines."""
+    names = request.names
     if not names:
         raise _ask_for_names(table.path, "no row or column names a register")
 
     def numbers(row: Row) -> Row:
         return [cell for cell in row if is_number(cell.text)]
 
-    columns = [list(column) for column in zip(*table.rows, strict=True)]
-    shapes = [(table.rows, [row for row in table.rows if numbers(row)])]
-    shapes.append((columns, [column for column in columns if numbers(column)]))
-    fitting = [shape for shape in shapes if len(shape[1]) == len(names)]
+    columns = table.columns
+    by_row, by_column = list(filter(numbers, table.rows)), list(filter(numbers, columns))
+    shapes = ((table.rows, by_row), (columns, by_column))
+    fitting = [(lines, rows) for lines, rows in shapes if len(rows) == len(names)]
     run_on = [[cell] for row in table.rows for cell in row if cell.text]
     if not fitting and len(columns) > 2 and len(run_on) == len(names):
         fitting = [(run_on, run_on)]
     if not fitting or (len(fitting) > 1 and len(names) > 1):
         raise Problems.single(
             table.path,
-            f"--names has {len(names)} names, and the numbers stand in {len(shapes[0][1])} rows"
-            f" and {len(shapes[1][1])} columns. Give one name for each, with - for one to skip",
+            f"--names has {len(names)} names, and the numbers stand in {len(by_row)} rows"
+            f" and {len(by_column)} columns. Give one name for each, with - for one to skip",
         )
     lines, rows = fitting[0]
-    _require_same_names(rows, names, request)
+    _require_same_names(rows, request)
     rows = [[cell._replace(text="") if is_register(cell) else cell for cell in row] for row in rows]
     above = lines[: next(n for n, line in enumerate(lines) if numbers(line))]
     return from_table(table._replace(rows=_named(rows, names, above)), request)

@@ -32,14 +32,13 @@ def is_script(content: str) -> bool:
 
 def _number(word: str, highest: int) -> int:
     """As the tools read it, where a leading 0 means octal."""
-    match = re.fullmatch(r"(?i)0x([0-9a-f]{1,8})|(0[0-7]{0,8})|([1-9][0-9]{0,8})", word)
-    base = {1: 16, 2: 8, 3: 10}[match.lastindex or 3] if match else 0
-    if not match or (number := int(match[match.lastindex or 3], base)) > highest:
-        raise InputError(
-            f"{quoted(word)} is not a number up to 0x{highest:X}",
-            hint="The script is only read, so write the value out",
-        )
-    return number
+    for base, form in ((16, "0x[0-9a-f]{1,8}"), (8, "0[0-7]{0,8}"), (10, "[1-9][0-9]{0,8}")):
+        if re.fullmatch(form, word, re.IGNORECASE) and int(word, base) <= highest:
+            return int(word, base)
+    raise InputError(
+        f"{quoted(word)} is not a number up to 0x{highest:X}",
+        hint="The script is only read, so write the value out",
+    )
 
 
 def _i2cset(place: str, words: list[str]) -> Iterator[_Write]:
@@ -97,14 +96,16 @@ def _commands(path: str, content: str) -> Iterator[tuple[str, list[str]]]:
 def _script_writes(path: str, content: str) -> Iterator[_Write]:
     tools = {"i2cset": _i2cset, "i2ctransfer": _i2ctransfer}
     for place, words in _commands(path, content):
-        name, *arguments = words[words[:1] == ["sudo"] :] or [""]
+        command = words[1:] if words[:1] == ["sudo"] else words
+        name, *arguments = command or [""]
         if tool := tools.get(name.rpartition("/")[2]):
             if any(re.match(r"-\w*m", word) for word in arguments):
                 raise Problems.single(
                     place, "with a mask (-m) the value is unknown. Write it whole"
                 )
+            after_bus = [word for word in arguments if not word.startswith("-")][1:]
             with located(place):
-                yield from list(tool(place, [w for w in arguments if not w.startswith("-")][1:]))
+                yield from list(tool(place, after_bus))
         elif name not in ("echo", "printf") and _TOOL.search(" ".join([*words, ""])):
             raise Problems.single(
                 place, f"{quoted(name)} is not followed. Start the line with the tool"
@@ -113,7 +114,7 @@ def _script_writes(path: str, content: str) -> Iterator[_Write]:
 
 def _header_writes(path: str, content: str) -> Iterator[_Write]:
     for braces in braces_of(path, content):
-        if braces.is_innermost and braces.numbers == braces.items:
+        if braces.is_plain_list:
             with located(braces.place):
                 data = bytes(_number(item.text, 0xFF) for item in braces.items)
             yield _Write(braces.place, ADDRESSES[0], data)
@@ -154,7 +155,8 @@ def _decoded(path: str, writes: Iterable[_Write], request: Request) -> Found:
                         warnings.append(
                             f"{write.place}: {name} replaces {earlier.code} from {earlier.place}"
                         )
-                    warnings += [f"{path} burns OTP; only its codes are taken"] * burns
+                    if burns:
+                        warnings.append(f"{path} burns OTP; only its codes are taken")
                     entries[name] = Entry(code, write.place)
         elif write.data and write.data[0] > protocol.MAX_BANK:
             warnings.append(

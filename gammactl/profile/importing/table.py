@@ -198,8 +198,8 @@ class _Importer:
                 "no column holds values. Head one Code, Hex, Voltage (V) or mV, or give --column",
             )
         self._account_for_other_rows()
-        if self._bank_column not in (None, self._layout.names_at):
-            return self._rows_by_bank(self._bank_column or 0)
+        if self._bank_column is not None and self._bank_column != self._layout.names_at:
+            return self._rows_by_bank(self._bank_column)
         by_bank: dict[str | None, list[Column]] = {}
         for column in self._columns:
             bank = bank_in(column.heading.text)

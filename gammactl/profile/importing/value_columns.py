@@ -12,11 +12,11 @@ from gammactl.parsing.text import tidy
 from gammactl.profile.importing.layout import bank_in
 
 _VALUE_WORDS = {"value", "values", "val", "typ", "typical", "setting", "data", "target"}
-_OTHER_WORDS = {
-    *("addr", "address", "pointer", "pin", "no", "index", "id", "grey", "gray", "level", "bin"),
-    *("min", "max", "err", "error", "tol", "tolerance", "step", "delta", "diff", "measured"),
-    *("date", "supply", "vs", "avdd", "default", "reset", "binary"),
-}
+_OTHER_WORDS = (
+    {"addr", "address", "pointer", "pin", "no", "index", "id", "grey", "gray", "level", "bin"}
+    | {"min", "max", "err", "error", "tol", "tolerance", "step", "delta", "diff", "measured"}
+    | {"date", "supply", "vs", "avdd", "default", "reset", "binary"}
+)
 _BYTE = r"(?i)(?<![a-z])({0}|({1}|{2})[ _-]?byte|(byte|data)[ _-]?({1}))(?![a-z])"
 _HIGH_BYTE = re.compile(_BYTE.format("msb", "h|hi|high", "upper"))
 _LOW_BYTE = re.compile(_BYTE.format("lsb", "l|lo|low", "lower"))
@@ -87,10 +87,8 @@ def take_values(
         outputs = zip(column.cells, pointers, strict=True)
         return is_index(cell.text for cell, p in outputs if p is not None and p < _FIRST_VCOM)
 
-    highs, lows = (
-        [column for column in columns.open if half.search(column.heading.text)]
-        for half in (_HIGH_BYTE, _LOW_BYTE)
-    )
+    highs = [column for column in columns.open if _HIGH_BYTE.search(column.heading.text)]
+    lows = [column for column in columns.open if _LOW_BYTE.search(column.heading.text)]
     if len(highs) == len(lows):
         columns.take(lambda column: column in (*highs, *lows))
         pairs = zip(highs, lows, strict=True)
