@@ -12,9 +12,8 @@ from gammactl.errors import AdapterError
 
 def read_hwmon(adapter_name: str, address: int, names: tuple[str, ...]) -> dict[str, str]:
     """Those of these files that the driver offers; none if it is no hwmon driver."""
-    node = os.path.join(linux.DEV, parse_adapter(adapter_name).target.removeprefix("/dev/"))
-    client = f"{os.path.realpath(node).rpartition('-')[2]}-{address:04x}"
-    folder = glob.escape(os.path.join(linux.SYSFS, "bus", "i2c", "devices", client))
+    node = os.path.realpath(linux.device_path(parse_adapter(adapter_name)))
+    folder = glob.escape(linux.client_folder(node, address))
     found = {}
     for name in names:
         for path in glob.glob(os.path.join(folder, "hwmon", "hwmon*", name))[:1]:

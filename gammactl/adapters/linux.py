@@ -52,6 +52,15 @@ def _bus_name(device: str) -> str:
     return _sysfs_text("class", "i2c-dev", device, "name")
 
 
+def device_path(spec: AdapterSpec) -> str:
+    return os.path.join(DEV, spec.target.removeprefix("/dev/"))
+
+
+def client_folder(node: str, address: int) -> str:
+    """Where sysfs keeps what a kernel driver has at this address of a bus."""
+    return os.path.join(SYSFS, "bus", "i2c", "devices", f"{node.rpartition('-')[2]}-{address:04x}")
+
+
 def list_buses() -> dict[str, str]:
     """Each bus as `i2c:N`, with its controller's name. No bus is opened."""
     suffixes = [path.rpartition("-")[2] for path in glob.glob(os.path.join(DEV, "i2c-*"))]
@@ -124,12 +133,12 @@ class LinuxBus:
         return b""
 
     def _driver_error(self, address: int) -> AdapterError:
-        client = f"{self._device.rpartition('-')[2]}-{address:04x}"
-        link = os.path.join(SYSFS, "bus", "i2c", "devices", client, "driver")
+        folder = client_folder(self._device, address)
+        client, link = os.path.basename(folder), os.path.join(folder, "driver")
         driver = os.path.basename(os.path.realpath(link)) if os.path.exists(link) else None
+        owner = f"the kernel driver {driver}" if driver else "a kernel driver"
         return AdapterError(
-            f"{f'the kernel driver {driver}' if driver else 'a kernel driver'} owns"
-            f" 0x{address:02x} on {self._name}",
+            f"{owner} owns 0x{address:02x} on {self._name}",
             hint=f"If it is the gamma buffer, write {client} to the driver's unbind file in"
             " /sys/bus/i2c/drivers",
             kind="driver_bound",
@@ -234,7 +243,7 @@ def open_linux(spec: AdapterSpec, resources: ExitStack) -> Adapter:
         raise AdapterError(f"{spec} needs Linux", hint="On this system, use an FTDI adapter")
     from smbus2 import SMBus
 
-    path = os.path.join(DEV, spec.target.removeprefix("/dev/"))
+    path = device_path(spec)
     node = os.path.realpath(path)
     smbus = SMBus()
     try:

@@ -10,7 +10,7 @@ import errno
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from gammactl.errors import AdapterError
@@ -81,10 +81,21 @@ def _leave_note(descriptor: int) -> None:
         os.write(descriptor, note[:_NOTE_BYTES].ljust(_NOTE_BYTES))
 
 
-def _busy_error(what: str, holder: str) -> AdapterError:
-    return AdapterError(
-        f"{what} is in use by {holder}", hint="Wait for it to finish, or stop it", kind="busy"
-    )
+def _patience(what: str) -> Callable[[str], None]:
+    """A function that pauses before the next try, and names the holder once the time is up."""
+    clock = clocks.SystemClock()
+    deadline = clock.now() + WAIT_S
+
+    def wait_for(holder: str) -> None:
+        if clock.now() >= deadline:
+            raise AdapterError(
+                f"{what} is in use by {holder or 'another process'}",
+                hint="Wait for it to finish, or stop it",
+                kind="busy",
+            )
+        clock.sleep(_POLL_S)
+
+    return wait_for
 
 
 def lock_node(descriptor: int, what: str) -> None:
@@ -93,29 +104,19 @@ def lock_node(descriptor: int, what: str) -> None:
         return
     import fcntl
 
-    clock = clocks.SystemClock()
-    deadline = clock.now() + WAIT_S
+    wait_for = _patience(what)
     while True:
         with suppress(BlockingIOError):
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return
-        if clock.now() >= deadline:
-            raise _busy_error(what, "a process that has locked its device file (lslocks names it)")
-        clock.sleep(_POLL_S)
+        wait_for("a process that has locked its device file (lslocks names it)")
 
 
 @contextmanager
 def locked(path: str, what: str) -> Iterator[None]:
-    clock = clocks.SystemClock()
-    deadline = clock.now() + WAIT_S
+    wait_for = _patience(what)
     ticket = object()
     descriptor = None
-
-    def wait_for(holder: str) -> None:
-        if clock.now() >= deadline:
-            raise _busy_error(what, holder or "another process")
-        clock.sleep(_POLL_S)
-
     try:
         while _held_here.setdefault(path, ticket) is not ticket:
             wait_for(f"another connection of this process ({os.getpid()})")

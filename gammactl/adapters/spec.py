@@ -55,7 +55,7 @@ class PinSpec(NamedTuple):
 
     def __str__(self) -> str:
         if self.kind == "ftdi":
-            return f"ftdi:A{'DC'[self.number // 8]}{self.number % 8}"
+            return f"ftdi:AD{self.number}" if self.number < 8 else f"ftdi:AC{self.number - 8}"
         chip = f"{self.gpio_chip}:" if self.gpio_chip else ""
         return f"{self.kind}:{chip}{self.number}"
 

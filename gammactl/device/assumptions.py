@@ -60,7 +60,10 @@ class Bench:
         self.chip.adapter.clock.sleep(_AMPLE_S)
 
     def _acquire(self, name: str | None = None) -> None:
-        self.chip.acquire(name) if name else self.chip.acquire_all()
+        if name:
+            self.chip.acquire(name)
+        else:
+            self.chip.acquire_all()
         self._rest()
 
     def _stored(self) -> Codes:
@@ -72,15 +75,16 @@ class Bench:
     def pointers(self) -> Finding:
         part = self.part
         own = [register.pointer for register in part.registers.values()]
-        own += [protocol.DIE_REV, protocol.DIE_ID, *[protocol.MAX_BANK] * part.has_otp]
+        own += [protocol.DIE_REV, protocol.DIE_ID]
+        if part.has_otp:
+            own.append(protocol.MAX_BANK)
         unused = part.rejects if self.chip.adapter.bus.shows_data_nacks else ()
         odd = [f"0x{p:02X} does not answer" for p in own if not self._link.answers(p)]
         odd += [f"0x{p:02X} answers" for p in unused if self._link.answers(p)]
         if odd:
             return "differs", f"pointer {', '.join(odd)}"
-        return "ok", f"all {len(own)} answer" + (
-            f", and {len(unused)} others do not" * bool(unused)
-        )
+        others = f", and {len(unused)} others do not" if unused else ""
+        return "ok", f"all {len(own)} answer{others}"
 
     def staged_read(self) -> Finding:
         staged = self._nudged(self.chip.read(self._gamma[:1]))
@@ -168,7 +172,7 @@ class Bench:
         highest = max(map(after, self.part.names(Kind.GAMMA, Kind.VCOM)))
         if general != highest or highest > protocol.MAX_BANK_HIGHEST:
             return "differs", f"it reads {general} for all outputs, and up to {highest} singly"
-        unproven = "; only a chip that was burned twice can test this fully" * (highest == 0)
+        unproven = "; only a chip that was burned twice can test this fully" if highest == 0 else ""
         return "ok", f"the write count reads {general}, as the most worn output's does{unproven}"
 
     def waits(self) -> Finding:

@@ -12,6 +12,8 @@ from gammactl.errors import AdapterError, RefusedError
 
 # A PCA9548 takes the pointer as its channel mask and reads it back.
 _SWITCH_ECHO = protocol.DIE_ID * 0x0101
+# Reserved by the I2C specification: only a bus that acknowledges everything answers here.
+_RESERVED_ADDRESS = 0x03
 
 
 class Identity(NamedTuple):
@@ -101,10 +103,12 @@ def _only_address(adapter: Adapter) -> int:
                 silent.append(error)  # a driver that owns the other address would explain it
             else:
                 raise
-    if not answering:
-        raise [*owned, *silent, no_chip_error(adapter, list(ADDRESSES))][0]
+    if owned and not answering:
+        raise owned[0]
     if silent:
         raise silent[0]
+    if not answering:
+        raise no_chip_error(adapter, list(ADDRESSES))
     if len(answering) > 1:
         if Link(adapter, _RESERVED_ADDRESS).answers():
             raise stuck_bus_error("SDA")
@@ -114,10 +118,6 @@ def _only_address(adapter: Adapter) -> int:
             kind="two_chips",
         )
     return answering[0]
-
-
-# Reserved by the I2C specification: only a bus that acknowledges everything answers here.
-_RESERVED_ADDRESS = 0x03
 
 
 def find_chip(adapter: Adapter, address: int | None, claimed: Part | None) -> Identity:

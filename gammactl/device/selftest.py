@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import CODE_STEPS, GAIN, MAX_CODE, Kind, Supply, code_text
 from gammactl.device import live
-from gammactl.device.assumptions import ASSUMPTIONS, Bench
+from gammactl.device.assumptions import ASSUMPTIONS, Assumption, Bench, Finding
 from gammactl.device.chip import Chip
 from gammactl.errors import MismatchError
 
@@ -26,20 +26,24 @@ def run_selftest(chip: Chip, checks: list[Check]) -> None:
     bench = Bench(chip)
     first, *others = ASSUMPTIONS
 
-    def note(name: str, rests_on_it: str, status: str, detail: str) -> None:
-        consequence = f". What rests on it: {rests_on_it}" if status == "differs" else ""
-        checks.append(Check(name, status, detail + consequence))
+    def note(assumption: Assumption, finding: Finding) -> None:
+        status, detail = finding
+        if status == "differs":
+            detail += f". What rests on it: {assumption.rests_on_it}"
+        checks.append(Check(assumption.name, status, detail))
 
-    note(*first, *bench.pointers())
+    note(first, bench.pointers())
     if checks[-1].status != "ok":
         checks += [Check(name, "skip", "the pointers differ") for name, _ in others]
         return
     try:
         with live.kept(bench.chip) as keeper:
             keeper.enter(chip.bank)
-            for name, rests_on_it in others:
-                finding = bench.banks(keeper.enter) if name == "banks" else getattr(bench, name)()
-                note(name, rests_on_it, *finding)
+            for assumption in others:
+                if assumption.name == "banks":
+                    note(assumption, bench.banks(keeper.enter))
+                else:
+                    note(assumption, getattr(bench, assumption.name)())
     except MismatchError as error:
         checks.append(Check("live_state", "differs", f"it was not put back: {error}"))
 

@@ -160,12 +160,9 @@ def find_device(url: str) -> tuple[Device, int]:
         raise permission_error()
     if len(matching) != 1:
         present = ", ".join(list_urls(matching or devices))
+        hint = f"Use one of: {present}" if present else "Plug it in, with a cable that carries data"
         raise AdapterError(
-            f"{len(matching) or 'no'} FTDI devices match {url}",
-            hint=f"Use one of: {present}"
-            if present
-            else "Plug it in, with a cable that carries data",
-            kind="no_adapter",
+            f"{len(matching) or 'no'} FTDI devices match {url}", hint=hint, kind="no_adapter"
         )
     device = matching[0]
     if not 1 <= wanted.port <= device.bridge.i2c_ports:
