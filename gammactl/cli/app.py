@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import os
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gammactl.cli.station_file import StationChoices
+from gammactl.cli.steps import NotYetKnownError, Promises
 from gammactl.cli.terminal.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.datasheet.parts import Part, Supply
-from gammactl.errors import RefusedError
+from gammactl.errors import InputError, RefusedError
 from gammactl.options import settings
+from gammactl.system.files import already_exists, require_writable
 
 if TYPE_CHECKING:
     from gammactl.cli.terminal.keyboard import Keyboard
@@ -27,8 +30,9 @@ class App:
         self.json = False
         self.result: dict[str, object] | None = {}
         """The JSON object printed when the command ends; None if it prints its own."""
-        self.rehearsal: Callable[[App, list[str], dict[str, Any]], None] | None = None
-        """Called with the command's names and arguments, in place of running it."""
+        self.promised = Promises()
+        self.earlier = Promises()
+        """What the lines before this one will have made, where they have yet to act."""
         self.exit_code = 0
         self.has_burned = False
         self.warnings: list[str] = []
@@ -49,7 +53,7 @@ class App:
 
     def warn(self, *messages: object) -> None:
         for message in map(str, messages):
-            if message not in self.warnings and not self.rehearsal:
+            if message not in self.warnings:
                 self.warnings.append(message)
                 self.output.warning(message)
 
@@ -78,12 +82,36 @@ class App:
     def _trace(self, line: str) -> None:
         self.output.stderr.line(line, wrap=False)
 
-    def chip(self, part: Part | None = None) -> Chip:
+    def part(self) -> Part:
+        return self.earlier.mock_part or self.chip().part
+
+    def chip(self, part: Part | None = None, *, bank: int | None = None) -> Chip:
+        """The identified chip. It must be this part, and able to select this bank."""
+        if (coming := self.earlier.mock_part) and coming is not self.station().chip().part:
+            raise NotYetKnownError
         chip = self.station().chip(part)
         self.warn(*self.station().setup.warnings_for(chip.part))
         self.resources.callback(self._warn_if_latched, chip)
         self.report(part=chip.part.name, address=chip.identity.address)
+        if bank is not None:
+            chip.require_bank(bank)
         return chip
+
+    def will_write(self, path: str | None, *, force: bool, content: str | None = None) -> None:
+        """Refuse now a file that could not be written later."""
+        if path is not None and path != "-":
+            require_writable(path, force=force)
+            if self.earlier.has_file(path) and not force and not os.path.exists(path):
+                raise already_exists(path)
+            self.promised.files[os.path.realpath(path)] = content
+
+    def require_made(self, path: str) -> None:
+        if self.earlier.has_file(path):
+            raise NotYetKnownError
+
+    def refuse_in_batch(self, name: str, hint: str) -> None:
+        if self.batch:
+            raise InputError(f"{name} cannot run in a batch", hint=hint)
 
     def _warn_if_latched(self, chip: Chip) -> None:
         from gammactl.device.live import latch_warning

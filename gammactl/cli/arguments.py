@@ -11,8 +11,10 @@ from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError, Problems
 from gammactl.options import settings
 from gammactl.parsing.names import looks_like_register, parse_register
+from gammactl.parsing.text import Text
 
 if TYPE_CHECKING:
+    from gammactl.device.chip import Chip
     from gammactl.profile.model import Profile
     from gammactl.profile.resolve import Assignment
     from gammactl.profile.source import ProfileSource
@@ -34,9 +36,14 @@ def read_source(app: App, path: str | None) -> ProfileSource:
     if path is None:
         source = ProfileSource()
     else:
-        from gammactl.profile.reader import read_profile
+        from gammactl.profile.reader import parse_profile, read_profile
 
-        source = read_profile(path)
+        is_coming = app.earlier.has_file(path)
+        source = (
+            parse_profile(Text(app.earlier.content(path), None), path)
+            if is_coming
+            else read_profile(path)
+        )
     # A station's usual supply must not change what a profile's own volts mean; a flag may.
     if given := app.choices.given(settings.VS):
         is_flag = settings.VS.name in app.choices.explicit
@@ -48,7 +55,9 @@ def split_target(app: App, words: Sequence[str]) -> tuple[ProfileSource, list[As
     from gammactl.profile.resolve import split_assignment
 
     has_path = bool(words) and (
-        os.path.exists(words[0]) or not ("=" in words[0] or looks_like_register(words[0]))
+        os.path.exists(words[0])
+        or app.earlier.has_file(words[0])
+        or not ("=" in words[0] or looks_like_register(words[0]))
     )
     source = read_source(app, words[0] if has_path else None)
     problems = Problems()
@@ -70,7 +79,19 @@ def load_target(app: App, words: Sequence[str], *, burn: bool = False) -> Profil
     part = app.choices.get(settings.PART) or source.part
     if part is None:
         Problems(source.problems).raise_any()
-        part = app.chip().part
+        part = app.part()
     profile = source.resolve(part, overrides, burn=burn)
     app.warn(*profile.notes)
     return profile
+
+
+def chip_for(app: App, profile: Profile, bank: int | None, *, live: bool) -> Chip:
+    """The chip, if the banks can be reached. Which one is selected may yet change."""
+    chip = app.chip(profile.part, bank=bank)
+    if not live:
+        for listed in profile.targets(bank, None):
+            if listed is not None:
+                chip.require_bank(listed)
+    elif bank is not None or chip.bank is None:
+        profile.live_target(bank, None)
+    return chip

@@ -84,18 +84,15 @@ class _WithCommonOptions(click.Command):
 
 
 class Command(_WithCommonOptions):
-    """Its function takes the App first."""
+    """Its function takes the App first, and gives its `Steps`."""
 
-    def invoke(self, ctx: click.Context) -> None:
+    def invoke(self, ctx: click.Context) -> Any:
         app: App = ctx.obj
         try:
             app.choices.check_common()
         finally:
             app.json = bool(app.choices.get(settings.JSON))
-        if app.rehearsal:
-            app.rehearsal(app, ctx.command_path.split()[1:], ctx.params)
-        elif self.callback:
-            ctx.invoke(self.callback, app, **ctx.params)
+        return self.callback and ctx.invoke(self.callback, app, **ctx.params)
 
 
 class Group(_WithCommonOptions, click.Group):

@@ -45,20 +45,27 @@ def _moment(flag: str, text: str | None, *, end: bool) -> str | None:
         )
 
 
-def chosen(app: App, given: dict[str, Any]) -> tuple[Reader, Filter]:
+def chosen(app: App, given: dict[str, Any]) -> Filter:
     """`given` are the values of `filter_options`."""
+    if given.get("url") is not None:
+        from gammactl.ledger.postgres.server import require_url
+
+        require_url(given["url"])
     exact = {name: value for name, value in given.items() if name in Filter._fields}
     station = app.choices.explicit.get(settings.STATION.name)
-    wanted = Filter(**exact)._replace(
+    return Filter(**exact)._replace(
         since=_moment("--since", given.get("since"), end=False),
         before=_moment("--until", given.get("until"), end=True),
         station=station and station.text,
     )
-    if (url := given.get("url")) is None:
-        return open_ledger(app), wanted
+
+
+def open_reader(app: App, url: str | None) -> Reader:
+    if url is None:
+        return open_ledger(app)
     from gammactl.ledger.postgres.server import Server, connected
 
-    return Server(app.resources.enter_context(connected(url, "read")), url), wanted
+    return Server(app.resources.enter_context(connected(url, "read")), url)
 
 
 from_option = click.option(

@@ -6,6 +6,7 @@ import click
 
 from gammactl.cli import results
 from gammactl.cli.app import App
+from gammactl.cli.steps import Steps
 from gammactl.cli.terminal.output import Styled
 from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError
@@ -24,10 +25,10 @@ def required_part(app: App) -> Part:
 
 def deliver_profile(
     app: App, profile: Profile, comments: list[str], path: str | None, force: bool
-) -> None:
+) -> Steps:
     app.warn(*profile.notes, *usable_range_faults(profile), *shape_warnings(profile))
     app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
-    results.deliver(app, to_yaml(profile, comments), path, force=force)
+    return results.deliver_known(app, to_yaml(profile, comments), path, force=force)
 
 
 def say_what_was_taken(app: App, taken: list[str]) -> None:

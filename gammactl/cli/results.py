@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from gammactl.cli.app import App
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Piece, Styled
 from gammactl.datasheet import limits
@@ -55,6 +56,17 @@ def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:
         app.report(content=content)
         app.text.write_file([content])
     elif path is not None:
-        save_output(path, [content.encode()], force=force)
-        app.report(file=path)
-        app.text.line(f"Wrote {path}")
+        save(app, path, [content.encode()], force=force)
+
+
+def deliver_known(app: App, content: str, path: str | None, *, force: bool) -> Steps:
+    """As `deliver`, for content made while preparing, so that a later line can be checked by it."""
+    app.will_write(path, force=force, content=content)
+    yield PREPARED
+    deliver(app, content, path, force=force)
+
+
+def save(app: App, path: str, content: Iterable[bytes], *, force: bool) -> None:
+    save_output(path, content, force=force)
+    app.report(file=path)
+    app.text.line(f"Wrote {path}")

@@ -10,6 +10,7 @@ import click
 
 from gammactl.cli.app import App
 from gammactl.cli.root import root
+from gammactl.cli.steps import NotYetKnownError, Steps
 from gammactl.cli.terminal.output import Output
 from gammactl.error_kinds import BURN_FAILED
 from gammactl.errors import GammactlError, InputError, InternalError, StoppedError
@@ -28,12 +29,17 @@ def _internal(app: App, cause: Exception) -> InternalError:
     return error
 
 
-def invoke(app: App, arguments: Sequence[str]) -> GammactlError | None:
+def invoke(app: App, arguments: Sequence[str], *, acts: bool = True) -> GammactlError | None:
     try:
         with signals.allowed(), root.make_context("gammactl", list(arguments), obj=app) as context:
-            root.invoke(context)
+            steps: Steps = root.invoke(context)
+            next(steps)
+            if acts:
+                next(steps, None)
     except GammactlError as error:
         return error
+    except NotYetKnownError:
+        raise
     except click.exceptions.Exit as done:  # --help or --version
         app.result, app.exit_code = None, done.exit_code
     except click.exceptions.NoArgsIsHelpError as error:

@@ -94,7 +94,6 @@ def _from_kernel(adapter: Adapter, address: int) -> Temperatures:
 
 
 def read_temperatures(chip: Chip, address: int) -> Temperatures:
-    chip.part.require("thermal diode", lambda part: part.has_thermal_diode)
     try:
         return _from_bus(Link(chip.adapter, address))
     except AdapterError as error:

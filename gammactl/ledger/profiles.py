@@ -28,10 +28,14 @@ def _rebuilt(record: Record) -> str | None:
     return None
 
 
-def find_profile(reader: Reader, given: str) -> tuple[str, str]:
-    """The whole hash, and the profile's text."""
+def parse_hash_start(given: str) -> str:
     if not re.fullmatch(r"[0-9a-f]{4,64}", start := given.strip().lower()):
         raise InputError(f"{quoted(given)} is not a hash", hint="Give its first 4 or more digits")
+    return start
+
+
+def find_profile(reader: Reader, start: str) -> tuple[str, str]:
+    """The whole hash, and the profile's text."""
     found = reader.profile_texts(start)
     if not found:
         for record in reader.records(Filter(profile=start), limit=_RECORDS_TRIED):

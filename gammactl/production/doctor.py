@@ -10,7 +10,7 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
-from gammactl.errors import BusError, GammactlError, LedgerError
+from gammactl.errors import BusError, GammactlError, InputError, LedgerError
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.light.instruments.choice import Instruments, Mock
 from gammactl.light.instruments.meters.program import ProgramMeter
@@ -130,6 +130,20 @@ def _instrument(wanted: Instruments, mock: Mock) -> _Finding:
 def _per_panel(path: str) -> _Finding:
     require_headings(path)
     return "ok", f"{path} has its headings; line checks its values"
+
+
+def is_set_up(instruments: Instruments, station: Station, per_panel: str | None) -> bool:
+    """Whether the programs and the table that the checks need are there."""
+    try:
+        with ExitStack() as resources:
+            asks = instruments.pattern == "ask"
+            wanted = replace(instruments, pattern=None) if asks else instruments
+            wanted.open(resources, station.mock)
+        if per_panel:
+            require_headings(per_panel)
+    except InputError:
+        return False
+    return True
 
 
 def run_checks(

@@ -54,17 +54,8 @@ def replace_atomically(path: str, content: Iterable[bytes]) -> None:
         raise
 
 
-def refuse_existing(path: str, *, force: bool) -> None:
-    if os.path.isfile(path) and not force:
-        raise InputError(f"{path} already exists", hint="Pick another name, or add --force")
-
-
-def require_writable(path: str, *, force: bool) -> None:
-    """Before slow work, whose result would otherwise be lost."""
-    refuse_existing(path, force=force)
-    folder = os.path.dirname(os.path.abspath(path))
-    if os.path.isdir(path) or not (os.path.exists(path) or os.access(folder, os.W_OK)):
-        raise InputError(f"cannot write {path}", hint="Pick a file in a writable folder")
+def already_exists(path: str) -> InputError:
+    return InputError(f"{path} already exists", hint="Pick another name, or add --force")
 
 
 def _is_database(path: str) -> bool:
@@ -74,11 +65,19 @@ def _is_database(path: str) -> bool:
     return False
 
 
-def save_output(path: str, content: Iterable[bytes], *, force: bool) -> None:
-    """Write a file that the user asked for."""
-    refuse_existing(path, force=force)
+def require_writable(path: str, *, force: bool) -> None:
+    if os.path.isfile(path) and not force:
+        raise already_exists(path)
     if _is_database(path):
         raise InputError(f"{path} is a ledger or another database", hint="Pick another name")
+    folder = os.path.dirname(os.path.abspath(path))
+    if os.path.isdir(path) or not (os.path.exists(path) or os.access(folder, os.W_OK)):
+        raise InputError(f"cannot write {path}", hint="Pick a file in a writable folder")
+
+
+def save_output(path: str, content: Iterable[bytes], *, force: bool) -> None:
+    """Write a file that the user asked for."""
+    require_writable(path, force=force)
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             with open(path, "wb") as device:  # /dev/null or a pipe must not be replaced

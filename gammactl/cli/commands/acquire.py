@@ -10,6 +10,7 @@ from gammactl.cli.declare import (
     options,
     register_arguments,
 )
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.options import settings
 
 
@@ -17,7 +18,7 @@ from gammactl.options import settings
 @register_arguments
 @bank_option
 @options(settings.VS)
-def acquire_command(app: App, registers: tuple[str, ...], bank: int | None) -> None:
+def acquire_command(app: App, registers: tuple[str, ...], bank: int | None) -> Steps:
     """Load the stored values into the registers and outputs.
 
     The live values are lost.
@@ -29,8 +30,11 @@ def acquire_command(app: App, registers: tuple[str, ...], bank: int | None) -> N
     """
     from gammactl.otp.stored import load
 
-    chip = app.chip()
-    names, supply = arguments.register_names(registers, chip.part), app.supply(chip.part)
+    part = app.part()
+    names, supply = arguments.register_names(registers, part), app.supply(part)
+    part.require_otp()
+    chip = app.chip(bank=bank)
+    yield PREPARED
     selected = chip.bank
     load(chip, names, bank)
     if bank not in (None, selected):

@@ -8,6 +8,7 @@ import click
 
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.errors import InputError
 
 
@@ -26,7 +27,7 @@ def _hold(app: App, bank: int) -> None:
 @command("bank")
 @click.argument("bank", required=False, type=click.IntRange(0, 1), metavar="[BANK]")
 @click.option("--hold", is_flag=True, help="Keep the bank selected until Ctrl-C.")
-def bank_command(app: App, bank: int | None, hold: bool) -> None:
+def bank_command(app: App, bank: int | None, hold: bool) -> Steps:
     """Show or select the bank.
 
     BKSEL is a pin, so --bksel must say how it is wired. A change of bank replaces the live
@@ -42,8 +43,9 @@ def bank_command(app: App, bank: int | None, hold: bool) -> None:
             "--hold needs a bank, and is not for a batch, which holds the pin anyway",
             hint="Write: gammactl bank 1 --hold",
         )
-    chip = app.chip()
-    chip.part.require_banks()
+    app.part().require_banks()
+    chip = app.chip(bank=bank)
+    yield PREPARED
     if bank is not None:
         chip.select_bank(bank)
     app.announce(chip)

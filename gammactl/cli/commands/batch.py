@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from itertools import islice
 
 import click
@@ -12,9 +12,10 @@ import click
 from gammactl.cli import runner
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
-from gammactl.cli.rehearsal import Rehearsal, refuse_in_batch
+from gammactl.cli.steps import PREPARED, NotYetKnownError, Promises, Steps
+from gammactl.cli.terminal.output import Output
 from gammactl.cli.terminal.pipes import LONGEST_LINE, arriving_lines, stdin_lines
-from gammactl.errors import AdapterError, InputError, Problems
+from gammactl.errors import AdapterError, GammactlError, InputError, Problems
 from gammactl.options import settings
 from gammactl.parsing.text import read_text
 from gammactl.parsing.words import split_words
@@ -22,6 +23,7 @@ from gammactl.system import signals
 
 _LARGEST_FILE_BYTES = 16 * 1024 * 1024
 _MOST_FAULTS = 20
+_ONLY_TELL = {"-h", "--help", "--version"}
 _EARLIER_BURNS = "earlier lines have burned; those burns are complete and recorded"
 
 
@@ -47,47 +49,96 @@ def _interruptible(lines: Iterable[str]) -> Iterator[str]:
         yield text
 
 
-def _run_line(app: App, text: str, number: int, rehearsal: Rehearsal | None = None) -> int:
-    step = App(app.output, batch=app)
+def _step(app: App, number: int, output: Output) -> App:
+    step = App(output, batch=app)
     step.json, step.result = app.json, {"line": number, "burned_earlier": app.has_burned}
-    place = f"line {number}: "
+    return step
+
+
+def _words(text: str) -> list[str]:
+    if len(text) > LONGEST_LINE:
+        raise InputError(f"longer than the limit of {LONGEST_LINE} characters")
+    words = split_words(text, comments=True)
+    return words[1:] if words[:1] == ["gammactl"] else words
+
+
+def _run_line(app: App, number: int, text: str) -> int:
+    step, place = _step(app, number, app.output), f"line {number}: "
     try:
-        if len(text) > LONGEST_LINE:
-            raise InputError(f"longer than the limit of {LONGEST_LINE} characters")
-        words = split_words(text, comments=True)
+        words = _words(text)
     except InputError as error:
         return runner.finish(step, error, place=place)
-    if not words:
-        return 0
-    words = words[1:] if words[0] == "gammactl" else words
-    if rehearsal is None:
-        exit_code = runner.execute(step, words, place=place)
-        app.has_burned |= step.has_burned
-        return exit_code
-    if {"-h", "--help", "--version"} & set(words):
-        return 0
-    step.rehearsal = rehearsal
-    with step.resources:
-        fault = runner.invoke(step, words)
-    if fault is None or isinstance(fault, AdapterError):  # that is for the run to find, or not
-        return 0
-    return runner.finish(step, fault, place=place)
+    exit_code = runner.execute(step, words, place=place) if words else 0
+    app.has_burned |= step.has_burned
+    return exit_code
 
 
-def _rehearse(app: App, lines: list[str]) -> int:
-    """The exit code of the first faulty line. A line that repeats is checked once."""
-    rehearsal, first_seen = Rehearsal(), {text: n for n, text in reversed([*enumerate(lines, 1)])}
-    codes = (_run_line(app, lines[n - 1], n, rehearsal) for n in sorted(first_seen.values()))
-    faults = list(islice(filter(None, codes), _MOST_FAULTS))
-    if faults:
-        app.output.stderr.line("No line was run.")
-    return faults[0] if faults else 0
+class _Check:
+    """Prepares a file's lines in order, each in the light of what those before it will make."""
+
+    def __init__(self, app: App, lines: list[str], first: int) -> None:
+        self._app, self._earlier = app, Promises()
+        self._sound: set[str] = set()
+        self.is_whole = True
+        """False if a line needs a chip that does not answer yet, or a file yet to be made."""
+        codes = (
+            self._prepare(number, lines[number - 1]) for number in range(first, len(lines) + 1)
+        )
+        self.exit_codes = list(islice(filter(None, codes), _MOST_FAULTS))
+
+    def _fault(self, step: App, words: list[str]) -> GammactlError | None:
+        with step.resources, suppress(NotYetKnownError):
+            fault = runner.invoke(step, words, acts=False)
+            if not isinstance(fault, AdapterError):
+                return fault
+        self.is_whole = False
+        return None
+
+    def _prepare(self, number: int, text: str) -> int:
+        if text in self._sound:
+            return 0
+        step = _step(self._app, number, Output(silent=True))
+        step.earlier = self._earlier
+        try:
+            words = _words(text)
+            if words and not _ONLY_TELL & set(words) and (fault := self._fault(step, words)):
+                raise fault
+            step.choices.check_explicit()
+        except GammactlError as error:
+            step.output = self._app.output
+            return runner.finish(step, error, place=f"line {number}: ")
+        if step.promised.files or step.promised.mock_part:
+            self._earlier.add(step.promised)
+            self._sound.clear()
+        else:
+            self._sound.add(text)
+        return 0
+
+
+def _run_lines(app: App, lines: Iterable[str]) -> int:
+    is_checked = False
+    for number, text in enumerate(_interruptible(lines), 1):
+        # What could not be prepared at the start may be known by the time of the first burn.
+        is_due = number == 1 or ("burn-otp" in text and not app.has_burned)
+        if isinstance(lines, list) and is_due and not is_checked:
+            with signals.allowed():
+                check = _Check(app, lines, number)
+            if check.exit_codes:
+                app.output.stderr.line("Nothing was burned." if number > 1 else "No line was run.")
+                return check.exit_codes[0]
+            is_checked = check.is_whole
+        burned_earlier = app.has_burned
+        if exit_code := _run_line(app, number, text):
+            if burned_earlier:
+                app.warn(_EARLIER_BURNS)
+            return exit_code
+    return 0
 
 
 @command("batch")
 @click.argument("file", default="-", metavar="[FILE]")
 @options(settings.VS)
-def batch_command(app: App, file: str) -> None:
+def batch_command(app: App, file: str) -> Steps:
     """Run many commands on one connection.
 
     One command a line, from FILE or stdin, with # comments. The lock and BKSEL are held
@@ -98,20 +149,12 @@ def batch_command(app: App, file: str) -> None:
     Example:
       printf 'write OUT1=900 --no-latch\\nlatch\\n' | gammactl -a mock batch
     """
-    refuse_in_batch(app, "batch")
+    app.refuse_in_batch("batch", "Put its lines here instead")
     lines = _lines(app, file)
-    if isinstance(lines, list) and (exit_code := _rehearse(app, lines)):
-        app.exit_code, app.result = exit_code, None
-        return
+    yield PREPARED
     signals.hold_from_here()
     try:
-        for number, text in enumerate(_interruptible(lines), 1):
-            burned_earlier = app.has_burned
-            if exit_code := _run_line(app, text, number):
-                app.exit_code = exit_code
-                if burned_earlier:
-                    app.warn(_EARLIER_BURNS)
-                break
+        app.exit_code = _run_lines(app, lines)
     except KeyboardInterrupt:
         if app.has_burned:
             app.warn(_EARLIER_BURNS)

@@ -9,6 +9,7 @@ import click
 from gammactl.cli import arguments
 from gammactl.cli.app import App
 from gammactl.cli.declare import bank_option, command, options, target_arguments, yes_option
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Stream, Styled, count, marked
 from gammactl.cli.terminal.steps import in_register_order, show_steps
 from gammactl.datasheet.parts import GAIN, Part, code_text
@@ -26,16 +27,19 @@ from gammactl.profile.model import Profile, entries_from
 from gammactl.system import signals
 
 
-def _current_profile(app: App, words: Sequence[str]) -> Profile:
-    source, _ = arguments.split_target(app, words)
-    if source.path:
+def _overrides(app: App, words: Sequence[str]) -> Profile:
+    """What goes on top of the live values for --current."""
+    if arguments.split_target(app, words)[0].path:
         raise InputError("--current and a profile both give the values", hint="Use one of them")
-    chip = app.chip()
-    chip.part.require_otp()
-    overrides = arguments.load_target(app, words).banks[None] if words else {}
+    part = app.part()
+    entries = arguments.load_target(app, words).banks[None] if words else {}
+    return Profile("", part, {None: entries}, app.supply(part))
+
+
+def _on_live_values(chip: Chip, overrides: Profile) -> Profile:
     codes = live.read_unclamped(chip, list(chip.part.registers))
     name = "(live values)" if chip.bank is None else f"(live values of bank {chip.bank})"
-    return Profile(name, chip.part, {None: entries_from(codes) | overrides}, app.supply(chip.part))
+    return overrides._replace(name=name, banks={None: entries_from(codes) | overrides.banks[None]})
 
 
 def _steps_json(steps: Sequence[Step], part: Part) -> list[dict[str, object]]:
@@ -116,7 +120,7 @@ def burn_otp_command(
     serial: str | None,
     dry_run: bool,
     yes: bool,
-) -> None:
+) -> Steps:
     """Burn values into OTP: plan, ask, burn, prove and record.
 
     A register takes 16 writes, ever. Only registers that differ are burned, so running the same
@@ -132,14 +136,16 @@ def burn_otp_command(
         serial = None if serial is None else parse_label(serial)
     reserve = app.choices.value(settings.RESERVE)
     operator, lot = app.choices.get(settings.OPERATOR), app.choices.get(settings.LOT)
-    profile = (
-        _current_profile(app, words) if current else arguments.load_target(app, words, burn=True)
-    )
-    require_burnable(profile)
-    profile.require_sha256(app.choices.get(settings.EXPECT_SHA256))
+    expected = app.choices.get(settings.EXPECT_SHA256)
+    given = _overrides(app, words) if current else arguments.load_target(app, words, burn=True)
+    require_burnable(given)
+    given.require_sha256(None if current else expected)
     station = app.station()
     app.require_consent_possible(yes=yes or dry_run, action="a burn")
-    chip = app.chip(profile.part)
+    chip = arguments.chip_for(app, given, bank, live=False)
+    yield PREPARED
+    profile = _on_live_values(chip, given) if current else given
+    profile.require_sha256(expected)
     plan = plan_burn(chip, profile, bank=bank, reserve=reserve)
     app.report(
         serial=serial,
@@ -160,7 +166,7 @@ def burn_otp_command(
     if asks:
         app.confirm("This cannot be undone. Type BURN to go on:", "BURN")
         # Two blank panels differ only in their live values.
-        if current and _current_profile(app, words).banks != profile.banks:
+        if current and _on_live_values(chip, given).banks != profile.banks:
             raise RefusedError(
                 "the live values have changed since the plan; the panel may have been swapped",
                 hint="Nothing was burned. Run the command again for a new plan",

@@ -9,6 +9,7 @@ import click
 from gammactl.cli import arguments, lights, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, output_option
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
@@ -16,7 +17,6 @@ from gammactl.light.gamma.ramp import USUAL_GREYS, LightError
 from gammactl.options import settings
 from gammactl.profile.checks import shape_warnings
 from gammactl.profile.writer import to_yaml
-from gammactl.system.files import require_writable
 
 
 @command("calibrate")
@@ -24,7 +24,7 @@ from gammactl.system.files import require_writable
 @options(settings.TAPS, *settings.RAMP, *settings.INSTRUMENTS, settings.VS)
 @output_option
 @force_option
-def calibrate_command(app: App, path: str, output: str | None, force: bool) -> None:
+def calibrate_command(app: App, path: str, output: str | None, force: bool) -> Steps:
     """Move the pairs until the light follows the target.
 
     It starts from the profile and keeps its black, its white and each pair's centre. The result
@@ -37,14 +37,16 @@ def calibrate_command(app: App, path: str, output: str | None, force: bool) -> N
       gammactl -a mock calibrate start.yaml --taps 0,96,192,255 \\
         --meter mock -o panel.yaml
     """
-    profile = arguments.load_target(app, [path], burn=True)
+    app.will_write(output, force=force)
     to_stdout = output in (None, "-")
-    if output and not to_stdout:
-        require_writable(output, force=force)
-    chip = app.chip(profile.part)
-    bank, start = profile.live_target(None, chip.bank)
-    goal = Goal.chosen(app.choices, USUAL_GREYS).with_taps(app.choices, chip.part, start)
+    goal = Goal.chosen(app.choices, USUAL_GREYS)
     optics = lights.ramp_instruments(app).open(app.resources, app.station().mock)
+    profile = arguments.load_target(app, [path], burn=True)
+    chip = arguments.chip_for(app, profile, None, live=True)
+    goal.require_taps(app.choices, profile)
+    yield PREPARED
+    bank, start = profile.live_target(None, chip.bank)
+    goal = goal.with_taps(app.choices, chip.part, start)
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
     screen.line(*app.heading(chip, [bank]))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.errors import GammactlError
 from gammactl.light.instruments.choice import Instruments
 from gammactl.options import settings
-from gammactl.production.doctor import Check, run_checks
+from gammactl.production.doctor import Check, is_set_up, run_checks
 
 _MARKS = {
     "ok": Styled("ok", "green"),
@@ -43,7 +44,7 @@ def _as_json(check: Check) -> dict[str, object]:
 
 @command("doctor")
 @options(settings.METER, settings.PATTERN)
-def doctor_command(app: App) -> None:
+def doctor_command(app: App) -> Steps:
     """Check the station's set-up, and say how to mend it.
 
     Shows each setting and where it came from, then checks libusb, the adapter, the idle bus,
@@ -57,6 +58,8 @@ def doctor_command(app: App) -> None:
     _show_settings(app)
     get = app.choices.get
     instruments = Instruments.chosen(app.choices)
+    if get(settings.ADAPTER) and is_set_up(instruments, app.station(), get(settings.PER_PANEL)):
+        yield PREPARED  # else the checks fail whatever the chip does, and say why
     checks = list(
         run_checks(app.station, get(settings.LEDGER), instruments, get(settings.PER_PANEL))
     )

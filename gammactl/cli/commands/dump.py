@@ -13,6 +13,7 @@ from gammactl.cli.declare import (
     options,
     output_option,
 )
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 from gammactl.device import live
@@ -22,7 +23,6 @@ from gammactl.otp import stored
 from gammactl.profile.checks import usable_range_faults
 from gammactl.profile.model import Profile, entries_from
 from gammactl.profile.writer import to_yaml
-from gammactl.system.files import refuse_existing
 
 
 def _loadable(app: App, codes: Codes) -> Codes:
@@ -58,17 +58,19 @@ def _stored_banks(chip: Chip, bank: int | None) -> dict[int | None, Codes]:
 @output_option
 @force_option
 @options(settings.VS)
-def dump_command(app: App, otp: bool, bank: int | None, output: str | None, force: bool) -> None:
+def dump_command(app: App, otp: bool, bank: int | None, output: str | None, force: bool) -> Steps:
     """Save the chip as a profile that write and burn-otp accept.
 
     \b
     Example:
       gammactl -a mock dump --otp -o golden.yaml
     """
-    if output:
-        refuse_existing(output, force=force)
-    chip = app.chip()
-    supply = app.supply(chip.part)
+    app.will_write(output, force=force)
+    supply = app.supply(app.part())
+    if otp:
+        app.part().require_otp()
+    chip = app.chip(bank=bank)
+    yield PREPARED
     if otp:
         banks = _stored_banks(chip, bank)
     else:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.datasheet.parts import BANKS, GAIN, Kind
 
 
 @command("id")
-def id_command(app: App) -> None:
+def id_command(app: App) -> Steps:
     """Show the part, its die, and what it can do.
 
     \b
@@ -17,6 +18,7 @@ def id_command(app: App) -> None:
       gammactl -a mock id
     """
     chip = app.chip()
+    yield PREPARED
     part, gamma = chip.part, chip.part.names(Kind.GAMMA)
     app.announce(chip)
     app.report(

@@ -6,10 +6,11 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import (
     command,
 )
+from gammactl.cli.steps import PREPARED, Steps
 
 
 @command("latch")
-def latch_command(app: App) -> None:
+def latch_command(app: App) -> Steps:
     """Move the staged values to the outputs.
 
     \b
@@ -18,6 +19,7 @@ def latch_command(app: App) -> None:
       gammactl -a mock latch
     """
     chip = app.chip()
+    yield PREPARED
     chip.latch()
     app.announce(chip)
     app.report(latched=True)

@@ -11,6 +11,7 @@ from gammactl.cli import ledgers, results
 from gammactl.cli.app import App
 from gammactl.cli.commands.ledger_report import report_command
 from gammactl.cli.declare import Group, force_option, output_option
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked, shortened
 from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
@@ -19,7 +20,6 @@ from gammactl.ledger import export
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import PASSED, Record
 from gammactl.parsing.words import join_words
-from gammactl.system.files import save_output
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500
@@ -93,7 +93,7 @@ def _show_fitted(stream: Stream, rows: list[list[Piece]]) -> None:
     metavar="N",
     help=f"At most this many; 0 for all. Default: {_SHOWN_ON_A_TERMINAL} on a terminal, else all.",
 )
-def list_records(app: App, limit: int | None, **filters: str | None) -> None:
+def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
     """List records, newest first.
 
     The flag --station is a filter too, here and in show, report and export.
@@ -102,7 +102,9 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> None:
     Example:
       gammactl ledger list --lot L42 --outcome refused
     """
-    ledger, wanted = ledgers.chosen(app, filters)
+    wanted = ledgers.chosen(app, filters)
+    yield PREPARED
+    ledger = ledgers.open_reader(app, filters["url"])
     if app.json:
         _stream_json(app, ledger.records(wanted, limit=limit or None))
         return
@@ -135,7 +137,7 @@ def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
 @ledger_command.command("show")
 @click.argument("key", required=False, metavar="[ID|SERIAL]")
 @ledgers.filter_options(by_outcome=True)
-def show_record(app: App, key: str | None, **filters: str | None) -> None:
+def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
     """Show one record in full.
 
     Give the start of its ID, or a serial for that panel's newest record, or nothing for the
@@ -146,7 +148,9 @@ def show_record(app: App, key: str | None, **filters: str | None) -> None:
       gammactl -a mock burn-otp OUT1=900 --serial TV000123 --yes
       gammactl ledger show TV000123
     """
-    ledger, wanted = ledgers.chosen(app, filters)
+    wanted = ledgers.chosen(app, filters)
+    yield PREPARED
+    ledger = ledgers.open_reader(app, filters["url"])
     record = _find(ledger, wanted, key) if key else next(ledger.records(wanted, limit=1), None)
     if record is None:
         raise InputError("there is no such record", hint="Check --ledger and the filters")
@@ -203,7 +207,7 @@ ledger_command.add_command(report_command)
 @force_option
 def show_profile(
     app: App, sha256: str, output: str | None, force: bool, **where: str | None
-) -> None:
+) -> Steps:
     """Print the profile that was burned under a hash.
 
     \b
@@ -211,9 +215,13 @@ def show_profile(
       gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --yes
       gammactl ledger profile c3ae50aa12ca
     """
-    from gammactl.ledger.profiles import find_profile
+    from gammactl.ledger.profiles import find_profile, parse_hash_start
 
-    whole, content = find_profile(ledgers.chosen(app, where)[0], sha256)
+    start = parse_hash_start(sha256)
+    ledgers.chosen(app, where)
+    app.will_write(output, force=force)
+    yield PREPARED
+    whole, content = find_profile(ledgers.open_reader(app, where["url"]), start)
     app.report(profile_sha256=whole)
     results.deliver(app, content, output, force=force)
 
@@ -230,7 +238,7 @@ def show_profile(
 @force_option
 def export_records(
     app: App, file_format: str | None, output: str | None, force: bool, **filters: str | None
-) -> None:
+) -> Steps:
     """Write records as CSV or JSON lines, oldest first.
 
     In CSV, text that a spreadsheet would run as a formula gets a leading apostrophe.
@@ -239,7 +247,10 @@ def export_records(
     Example:
       gammactl ledger export --format csv --lot L42 -o lot42.csv
     """
-    ledger, wanted = ledgers.chosen(app, filters)
+    app.will_write(output, force=force)
+    wanted = ledgers.chosen(app, filters)
+    yield PREPARED
+    ledger = ledgers.open_reader(app, filters["url"])
     file_format = file_format or ("jsonl" if (output or "").endswith(".jsonl") else "csv")
     records = ledger.records(wanted, newest_first=False)
     if file_format == "wide-csv":
@@ -252,9 +263,7 @@ def export_records(
         app.output.stdout.write_file(lines)
     elif output is not None:
         mark = [b"\xef\xbb\xbf"] if file_format != "jsonl" else []  # Excel needs it to see UTF-8
-        save_output(output, chain(mark, map(str.encode, lines)), force=force)
-        app.report(file=output)
-        app.text.line(f"Wrote {output}")
+        results.save(app, output, chain(mark, map(str.encode, lines)), force=force)
         if output.lower().endswith((".xlsx", ".xls", ".ods")):
             app.warn(
                 f"{output} is text, not a workbook. End it in .csv for a spreadsheet to open it"
@@ -264,7 +273,7 @@ def export_records(
 @ledger_command.command("push")
 @click.argument("url", metavar="URL")
 @click.option("--all", "compare_all", is_flag=True, help="Compare every record, not just new ones.")
-def push_records(app: App, url: str, compare_all: bool) -> None:
+def push_records(app: App, url: str, compare_all: bool) -> Steps:
     """Send new and changed records to a PostgreSQL server.
 
     Safe to repeat and to interrupt. Keep the password in ~/.pgpass or PGPASSWORD.
@@ -277,6 +286,7 @@ def push_records(app: App, url: str, compare_all: bool) -> None:
     from gammactl.ledger.postgres.server import require_url
 
     require_url(url)
+    yield PREPARED
     warnings: list[str] = []
     pushed = push(ledgers.open_ledger(app, must_exist=True), url, warnings, compare_all=compare_all)
     app.warn(*warnings)
@@ -286,16 +296,18 @@ def push_records(app: App, url: str, compare_all: bool) -> None:
 
 @ledger_command.command("init")
 @click.argument("url", metavar="URL")
-def init_server(app: App, url: str) -> None:
+def init_server(app: App, url: str) -> Steps:
     """Make or complete the tables on a PostgreSQL server, as their owner.
 
     \b
     Example:
       gammactl ledger init postgresql://gammactl_owner@db.example.com/panels
     """
-    from gammactl.ledger.postgres.server import connected
+    from gammactl.ledger.postgres.server import connected, require_url
     from gammactl.ledger.postgres.tables import prepare
 
+    require_url(url)
+    yield PREPARED
     warnings: list[str] = []
     with connected(url, "make the tables") as server:
         prepare(server, warnings, may_fall_short=False)

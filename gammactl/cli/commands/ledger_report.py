@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import ledgers
+from gammactl.cli import ledgers, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.ledger_report import show_groups, show_report
 from gammactl.cli.terminal.output import SIMULATED, Styled
 from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports
-from gammactl.system.files import require_writable, save_output
 
 
 @command("report")
@@ -25,7 +25,7 @@ from gammactl.system.files import require_writable, save_output
 @ledgers.filter_options(by_outcome=False)
 def report_command(
     app: App, by: str | None, html: str | None, force: bool, **filters: str | None
-) -> None:
+) -> Steps:
     """Show yield, failures, cycle time and the spread of VCOM and light.
 
     Simulated runs are reported apart from real ones.
@@ -34,9 +34,10 @@ def report_command(
     Example:
       gammactl ledger report --lot L42 --by operator
     """
-    if html:
-        require_writable(html, force=force)
-    reader, wanted = ledgers.chosen(app, filters)
+    app.will_write(html, force=force)
+    wanted = ledgers.chosen(app, filters)
+    yield PREPARED
+    reader = ledgers.open_reader(app, filters["url"])
     reports = make_reports(reader, wanted)
     groups = make_groups(reader, wanted, by) if by else []
     app.report(reports=[report.to_json() for report in reports])
@@ -46,11 +47,8 @@ def report_command(
         from gammactl.ledger.report.page import html_page
 
         groups = groups if by else make_groups(reader, wanted, "lot")
-        save_output(
-            html, [html_page(reader, wanted, reports, by or "lot", groups).encode()], force=force
-        )
-        app.report(file=html)
-        app.text.line(f"Wrote {html}")
+        page = html_page(reader, wanted, reports, by or "lot", groups)
+        results.save(app, html, [page.encode()], force=force)
         return
     for number, report in enumerate([r for r in reports if r.records] or reports[:1]):
         if number:

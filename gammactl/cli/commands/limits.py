@@ -7,6 +7,7 @@ import click
 from gammactl.cli import arguments, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import VCOM, VCOM_HIGH, VCOM_LOW
@@ -19,7 +20,7 @@ from gammactl.profile.resolve import Assignment
 @click.option("--low", metavar="VALUE", help="Set the low limit.")
 @click.option("--high", metavar="VALUE", help="Set the high limit.")
 @options(settings.VS)
-def limits_command(app: App, low: str | None, high: str | None) -> None:
+def limits_command(app: App, low: str | None, high: str | None) -> Steps:
     """Show or set the live VCOM limits, and say if VCOM is clamped.
 
     \b
@@ -27,12 +28,16 @@ def limits_command(app: App, low: str | None, high: str | None) -> None:
       gammactl -a mock limits
       gammactl -a mock limits --low 307 --high 8V --vs 16V
     """
-    chip = app.chip()
-    chip.part.require("VCOM limits", lambda part: part.has_limits)
-    supply = app.supply(chip.part)
+    part = app.part()
+    part.require("VCOM limits", lambda part: part.has_limits)
+    supply = app.supply(part)
     given = [("--low", VCOM_LOW, low), ("--high", VCOM_HIGH, high)]
-    if wanted := [Assignment(flag, name, text) for flag, name, text in given if text is not None]:
-        live.write(chip, arguments.read_source(app, None).resolve(chip.part, wanted).codes())
+    asked = [Assignment(flag, name, text) for flag, name, text in given if text is not None]
+    wanted = arguments.read_source(app, None).resolve(part, asked).codes() if asked else {}
+    chip = app.chip()
+    yield PREPARED
+    if wanted:
+        live.write(chip, wanted)
     codes = live.read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
     app.announce(chip)
     results.show_codes(app, chip.part, codes, supply)

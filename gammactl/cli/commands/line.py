@@ -7,7 +7,7 @@ import click
 from gammactl.cli import arguments, lights
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options, yes_option
-from gammactl.cli.rehearsal import refuse_in_batch
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.line_screen import Screen
 from gammactl.cli.terminal.output import Styled, banks_text, count, marked
@@ -110,7 +110,7 @@ def _run_shift(
 @click.argument("profile", metavar="PROFILE")
 @options(*settings.LINE)
 @yes_option
-def line_command(app: App, profile: str, yes: bool) -> None:
+def line_command(app: App, profile: str, yes: bool) -> Steps:
     """Run an operator's station: one serial on stdin, one panel.
 
     It asks once, at the start of the shift. Each scan is then burned under every guard, recorded,
@@ -121,13 +121,14 @@ def line_command(app: App, profile: str, yes: bool) -> None:
       gammactl -a i2c:1 line panel.yaml --lot L42 --serial-pattern 'TV[0-9]{6}'
       echo TV000001 | gammactl -a mock line profiles/buf08630-tv32.yaml --yes
     """
-    refuse_in_batch(app, "line")
+    app.refuse_in_batch("line", "Run it as a command of its own")
     shared = arguments.read_source(app, profile).resolve(app.choices.get(settings.PART), burn=True)
     shift = chosen_shift(shared, app.choices, lights.person(app, "takes it for the burn"))
     app.warn(*shift.warnings())
     station = app.station()
     line = Line(station, shift, app.resources)
     app.require_consent_possible(yes=yes, action="a shift")
+    yield PREPARED
     _show_shift(app, shift, line.check_station())
     if not yes:
         app.confirm("Every panel scanned will be burned. Type BURN to start:", "BURN")

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import click
 
-from gammactl.cli import lights
+from gammactl.cli import lights, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.light.gamma.adjusting import Goal
 from gammactl.light.gamma.plot import file_format, ramp_file
 from gammactl.light.gamma.ramp import USUAL_GREYS, read_ramp
 from gammactl.options import settings
-from gammactl.system.files import require_writable, save_output
 
 
 @command("measure")
 @options(*settings.RAMP, *settings.INSTRUMENTS)
 @click.option("--output", "-o", metavar="FILE", help="Save the ramp as .csv, .png or .svg.")
 @force_option
-def measure_command(app: App, output: str | None, force: bool) -> None:
+def measure_command(app: App, output: str | None, force: bool) -> Steps:
     """Read a grey ramp and judge it; exit 1 out of tolerance.
 
     It needs a meter and a source of patterns, but no chip.
@@ -33,14 +33,14 @@ def measure_command(app: App, output: str | None, force: bool) -> None:
     """
     criteria, greys, _ = Goal.chosen(app.choices, USUAL_GREYS)
     ending = output and file_format(output)
-    if output:
-        require_writable(output, force=force)
+    app.will_write(output, force=force)
     instruments, mock = lights.ramp_instruments(app), None
     if "mock" in (instruments.meter, instruments.pattern):
         if app.choices.get(settings.ADAPTER) is None:
             app.choices.set_flag(settings.ADAPTER, "mock")
         mock = app.station().mock
     optics = instruments.open(app.resources, mock)
+    yield PREPARED
     is_simulated = optics.meter is not None and optics.meter.identity == "mock"
     app.report(simulated=is_simulated, passed=False)
     with lights.progress(app, optics):
@@ -51,7 +51,5 @@ def measure_command(app: App, output: str | None, force: bool) -> None:
     app.text.line(*marked(is_simulated), verdict, f": {summary(ramp, criteria)}")
     if output and ending:
         title = ("SIMULATED: " if is_simulated else "") + shape_summary(ramp, criteria)
-        save_output(output, [ramp_file(ramp, title, ending)], force=force)
-        app.report(file=output)
-        app.text.line(f"Wrote {output}")
+        results.save(app, output, [ramp_file(ramp, title, ending)], force=force)
     criteria.require_passed(ramp)

@@ -8,6 +8,7 @@ from gammactl.adapters.mock import MockAdapter, MockFile
 from gammactl.adapters.spec import AdapterSpec
 from gammactl.cli.app import App
 from gammactl.cli.declare import Group
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.datasheet.parts import BUF08630, Kind, Part, code_text
 from gammactl.errors import AdapterError, InputError, located
@@ -34,10 +35,16 @@ def mock_command() -> None:
     """
 
 
-def _mock_file(app: App, *, lock: bool = True, replace_damaged: bool = False) -> MockFile:
+def _mock_spec(app: App) -> AdapterSpec:
     spec = app.choices.get(settings.ADAPTER) or AdapterSpec("mock", "")
     if spec.kind != "mock":
         raise InputError(f"the adapter is {spec}, not a mock", hint="Add -a mock or -a mock:FILE")
+    return spec
+
+
+def _mock_file(
+    app: App, spec: AdapterSpec, *, lock: bool = True, replace_damaged: bool = False
+) -> MockFile:
     app.report(simulated=True)
     if app.batch and isinstance(adapter := app.station().adapter(), MockAdapter):
         app.station().forget_chip()
@@ -99,7 +106,7 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
 @click.option("--noise", default="1", metavar="FACTOR", help="Scale the meter's noise.")
 @click.option("--lag", default="0", metavar="SECONDS", help="The panel's time constant.")
 @click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
-def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -> None:
+def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -> Steps:
     """Start again with a new chip: a BUF08630, or the one in --part.
 
     \b
@@ -110,7 +117,10 @@ def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -
     if part and used:
         part.require_otp()
     design = _design(part or BUF08630, taps, panel)
-    file = _mock_file(app, replace_damaged=force)
+    spec = _mock_spec(app)
+    app.promised.mock_part = part or BUF08630
+    yield PREPARED
+    file = _mock_file(app, spec, replace_damaged=force)
     file.new(part, app.choices.get(settings.ADDRESS), used)
     file.board.panel = Panel(design)
     file.strap(app.choices.get(settings.BKSEL))
@@ -150,7 +160,7 @@ def _fault_text(board: Board) -> str:
 
 
 @mock_command.command("show")
-def show_mock(app: App) -> None:
+def show_mock(app: App) -> Steps:
     """Show what only a probe could see: outputs, wear and violations.
 
     It takes no lock, so it also works while another command has the mock.
@@ -159,7 +169,9 @@ def show_mock(app: App) -> None:
     Example:
       gammactl mock show
     """
-    file = _mock_file(app, lock=False)
+    spec = _mock_spec(app)
+    yield PREPARED
+    file = _mock_file(app, spec, lock=False)
     board, chip = file.board, file.board.chip
     bank = chip.memory.bank if chip.model.has_otp else None
     registers, rows = _probe(board)
@@ -186,14 +198,16 @@ def show_mock(app: App) -> None:
 
 
 @mock_command.command("power-cycle")
-def power_cycle_mock(app: App) -> None:
+def power_cycle_mock(app: App) -> Steps:
     """Switch the chip off and on: the live values are lost, OTP is loaded.
 
     \b
     Example:
       gammactl mock power-cycle
     """
-    file = _mock_file(app)
+    spec = _mock_spec(app)
+    yield PREPARED
+    file = _mock_file(app, spec)
     file.board.power_cycle()
     file.save()
     _announce(app, file, ": power-cycled.")
@@ -209,7 +223,7 @@ def power_cycle_mock(app: App) -> None:
     metavar="N",
     help="Strike at the Nth transaction from now, as --trace counts, or the next that it can.",
 )
-def fault_mock(app: App, kind: str, at: int | None) -> None:
+def fault_mock(app: App, kind: str, at: int | None) -> Steps:
     """Give the mock a fault, or with `none` take it away.
 
     \b
@@ -233,7 +247,9 @@ def fault_mock(app: App, kind: str, at: int | None) -> None:
       gammactl mock fault lost-ack
       gammactl -a mock burn-otp OUT1=900 --yes
     """
-    file = _mock_file(app)
+    spec = _mock_spec(app)
+    yield PREPARED
+    file = _mock_file(app, spec)
     file.board.arm(None if kind == "none" else Fault(kind), None if kind == "none" else at)
     file.save()
     app.report(fault=file.board.fault, at=file.board.fault_in)

@@ -19,6 +19,7 @@ from gammactl.cli.profiles import (
     say_what_was_taken,
     sheet_option,
 )
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Piece, Styled, count
@@ -30,7 +31,6 @@ from gammactl.profile.checks import shape_warnings, usable_range_faults
 from gammactl.profile.diff import changes
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import starter
-from gammactl.system.files import refuse_existing, save_output
 
 _BAR_WIDTH = 32
 
@@ -61,7 +61,7 @@ def _expanded(paths: tuple[str, ...]) -> list[str]:
 @click.argument("part_name", required=False, metavar="PART")
 @output_option
 @force_option
-def new_profile(app: App, part_name: str | None, output: str | None, force: bool) -> None:
+def new_profile(app: App, part_name: str | None, output: str | None, force: bool) -> Steps:
     """Write a valid, commented profile to start from.
 
     \b
@@ -69,14 +69,14 @@ def new_profile(app: App, part_name: str | None, output: str | None, force: bool
       gammactl profile new BUF08630 -o panel.yaml
     """
     profile, comments = starter(parse_part(part_name) if part_name else required_part(app))
-    deliver_profile(app, profile, comments, output, force)
+    return deliver_profile(app, profile, comments, output, force)
 
 
 @profile_command.command("check")
 @click.argument("paths", nargs=-1, required=True, metavar="PROFILE...")
 @click.option("--strict", is_flag=True, help="Fail on warnings too.")
 @options(settings.VS)
-def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> None:
+def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> Steps:
     """Find what would refuse a burn, and warn of an odd curve.
 
     The warnings are for order, symmetry of the pairs, and headroom. Exit 2 if a file fails.
@@ -108,6 +108,7 @@ def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> None:
         app.text.line(mark, f" {path}", f": {', '.join(tally)}" if tally else "")
     app.report(files=files)
     failures.raise_any()
+    yield PREPARED
 
 
 def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, object]]:
@@ -136,7 +137,7 @@ def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, o
 @profile_command.command("show")
 @click.argument("path", metavar="PROFILE")
 @options(settings.VS)
-def show_profile(app: App, path: str) -> None:
+def show_profile(app: App, path: str) -> Steps:
     """Show a profile's codes, volts, rounding errors, hash and curve.
 
     \b
@@ -144,6 +145,7 @@ def show_profile(app: App, path: str) -> None:
       gammactl profile show profiles/buf08630-tv32.yaml
     """
     profile = _load(app, path)
+    yield PREPARED
     app.warn(*profile.notes, *usable_range_faults(profile))
     supplies = [f", {key.upper()} {v:g} V" for key, v in profile.supply._asdict().items() if v]
     app.text.line(Styled(profile.name, "bold"), f" for the {profile.part.name}", *supplies)
@@ -162,7 +164,7 @@ def show_profile(app: App, path: str) -> None:
 @profile_command.command("diff")
 @click.argument("paths", nargs=2, metavar="PROFILE PROFILE")
 @options(settings.VS)
-def diff_profiles(app: App, paths: tuple[str, str]) -> None:
+def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
     """Compare two profiles' codes; exit 1 if they differ.
 
     \b
@@ -180,6 +182,7 @@ def diff_profiles(app: App, paths: tuple[str, str]) -> None:
         raise MismatchError(f"{paths[0]} is for a {a.part}, and {paths[1]} for a {b.part}")
     if found:
         raise MismatchError(f"{paths[0]} and {paths[1]} differ in {count(len(found), 'register')}")
+    yield PREPARED
     app.text.line(Styled("SAME", "bold green"), ": both give the same codes.")
 
 
@@ -188,7 +191,7 @@ def diff_profiles(app: App, paths: tuple[str, str]) -> None:
 @click.option("--output", "-o", required=True, metavar="FILE", help="The .png or .svg to write.")
 @force_option
 @options(settings.VS)
-def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) -> None:
+def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) -> Steps:
     """Draw curves, banks, VCOM and its limits in one picture.
 
     \b
@@ -200,15 +203,15 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
     image_format = os.path.splitext(output)[1].lower().lstrip(".")
     if image_format not in FORMATS:
         raise InputError(f"{output} does not say the format", hint="End it in .png or .svg")
-    refuse_existing(output, force=force)
+    app.will_write(output, force=force)
     problems, profiles = Problems(), []
     for path in _expanded(paths):
         with problems.at(path):
             profiles.append(_load(app, path))
     problems.raise_any()
-    save_output(output, [plot(profiles, image_format)], force=force)
-    app.report(file=output)
-    app.text.line(f"Wrote {output}")
+    image = plot(profiles, image_format)
+    yield PREPARED
+    results.save(app, output, [image], force=force)
 
 
 @profile_command.command("import")
@@ -229,7 +232,7 @@ def import_profile(
     sheet: str | None,
     output: str | None,
     force: bool,
-) -> None:
+) -> Steps:
     """Make a profile of a table, a list or a script. It needs --part.
 
     TABLE is CSV, text or a workbook; a list or C initialiser, with --names; a script of i2cset or
@@ -247,9 +250,13 @@ def import_profile(
         named = [] if names is None else parse_name_list(names, part)
     address = app.choices.get(settings.ADDRESS)
     request = Request(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
+    app.will_write(output, force=force)
+    app.require_made(table)
     profile, taken = import_file(table, request)
     say_what_was_taken(app, taken)
-    deliver_profile(app, profile, [f"Imported from {os.path.basename(table)}"], output, force)
+    return deliver_profile(
+        app, profile, [f"Imported from {os.path.basename(table)}"], output, force
+    )
 
 
 @profile_command.command("export")
@@ -267,7 +274,7 @@ def import_profile(
 @force_option
 def export_profile(
     app: App, path: str, file_format: str, bank: int | None, output: str | None, force: bool
-) -> None:
+) -> Steps:
     """Write a profile as a table, or as the volatile bytes that load it.
 
     The bytes never burn. They are for address 0x74 unless --address says otherwise.
@@ -278,6 +285,7 @@ def export_profile(
     """
     from gammactl.profile import export
 
+    app.will_write(output, force=force)
     profile = _load(app, path)
     app.warn(*profile.notes, *usable_range_faults(profile))
     app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
@@ -293,7 +301,7 @@ def export_profile(
         address = app.choices.get(settings.ADDRESS) or ADDRESSES[0]
         write = export.to_c if file_format == "c" else export.to_i2ctransfer
         content = write(profile, bank, codes, address)
-    results.deliver(app, content, output, force=force)
+    return results.deliver_known(app, content, output, force=force)
 
 
 profile_command.add_command(fit_command)

@@ -9,13 +9,14 @@ import click
 from gammactl.cli import profiles
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, output_option
+from gammactl.cli.steps import Steps
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problems, located
 from gammactl.options import settings
 from gammactl.parsing.greys import parse_taps
 from gammactl.parsing.values import parse_volts
 from gammactl.profile.resolve import check_supply
-from gammactl.system.files import refuse_existing, require_writable, save_output
+from gammactl.system.files import save_output
 
 _ASSUMPTION = "if the source driver divides evenly between its taps"
 
@@ -61,7 +62,7 @@ def fit_command(
     columns: tuple[str, ...],
     force: bool,
     **given: str | None,
-) -> None:
+) -> Steps:
     """Compute a curve from a measured V-T table. It needs --part and --vs.
 
     TABLE has the columns voltage (the swing from the centre) and luminance. The light at every
@@ -87,10 +88,9 @@ def fit_command(
     if greys is None:
         raise InputError("no taps are given", hint="Add --taps, as in 0,96,192,255", kind="usage")
     volts = [_volts(flag, given[flag]) for flag in ("center", "black", "white")]
-    if plot:
-        require_writable(plot, force=force)
-    if output:
-        refuse_existing(output, force=force)
+    app.will_write(plot, force=force)
+    app.will_write(output, force=force)
+    app.require_made(table)
     points, taken, warnings = read_vt_table(table, columns, given["sheet"])
     profiles.say_what_was_taken(app, taken)
     app.warn(*warnings)
@@ -107,8 +107,8 @@ def fit_command(
     screen = app.output.stderr if output in (None, "-") and not app.json else app.text
     show_ramp(screen, predicted)
     screen.line(f"Predicted, {_ASSUMPTION}: {summary(predicted, criteria)}")
+    comment = f"Fitted to {os.path.basename(table)}. It sets no VCOM: tune that on each panel."
+    yield from profiles.deliver_profile(app, profile, [comment], output, force)
     if plot and ending:
         save_output(plot, [ramp_file(predicted, f"Predicted, {_ASSUMPTION}", ending)], force=force)
         screen.line(f"Wrote {plot}")
-    comment = f"Fitted to {os.path.basename(table)}. It sets no VCOM: tune that on each panel."
-    profiles.deliver_profile(app, profile, [comment], output, force)

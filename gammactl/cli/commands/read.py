@@ -12,6 +12,7 @@ from gammactl.cli.declare import (
     options,
     register_arguments,
 )
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import code_cells
 from gammactl.datasheet.parts import Supply
 from gammactl.device.chip import Chip
@@ -43,7 +44,7 @@ def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int 
 @click.option("--otp", is_flag=True, help="Read the stored values and their wear.")
 @bank_option
 @options(settings.VS)
-def read_command(app: App, registers: tuple[str, ...], otp: bool, bank: int | None) -> None:
+def read_command(app: App, registers: tuple[str, ...], otp: bool, bank: int | None) -> Steps:
     """Read live or stored values.
 
     Reading OTP or another bank moves the outputs for a few milliseconds; the live values and
@@ -54,6 +55,11 @@ def read_command(app: App, registers: tuple[str, ...], otp: bool, bank: int | No
       gammactl -a mock read --vs 16V
       gammactl -a mock read OUT1 VCOM --otp --bank 1
     """
-    chip = app.chip()
-    names = arguments.register_names(registers, chip.part) or list(chip.part.registers)
-    (_show_otp if otp else results.show_live)(app, chip, names, app.supply(chip.part), bank)
+    part = app.part()
+    names = arguments.register_names(registers, part) or list(part.registers)
+    supply = app.supply(part)
+    if otp:
+        part.require_otp()
+    chip = app.chip(bank=bank)
+    yield PREPARED
+    (_show_otp if otp else results.show_live)(app, chip, names, supply, bank)

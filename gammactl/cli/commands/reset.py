@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, yes_option
+from gammactl.cli.steps import PREPARED, Steps
 
 
 @command("reset")
 @yes_option
-def reset_command(app: App, yes: bool) -> None:
+def reset_command(app: App, yes: bool) -> Steps:
     """Reset the chip, as a power cycle would.
 
     This is a general call: every chip on the bus that honours it resets too.
@@ -19,6 +20,7 @@ def reset_command(app: App, yes: bool) -> None:
     """
     app.require_consent_possible(yes=yes, action="a reset")
     chip = app.chip()
+    yield PREPARED
     if not yes:
         question = f"Other chips on {chip.adapter.name} may reset too. Go on? [y/N]"
         app.confirm(question, "y", "Y", "yes", "Yes", "YES")

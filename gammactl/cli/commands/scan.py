@@ -7,6 +7,7 @@ import click
 from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import marked
 from gammactl.datasheet.parts import ADDRESSES
 from gammactl.device.identify import identify, no_chip_error
@@ -41,7 +42,7 @@ def _list_adapters(app: App) -> None:
 
 @command("scan")
 @click.option("--list", "list_only", is_flag=True, help="List adapters even though one is set.")
-def scan_command(app: App, list_only: bool) -> None:
+def scan_command(app: App, list_only: bool) -> Steps:
     """List adapters and meters, or with an adapter, its chips.
 
     Listing touches no bus. With an adapter, whatever answers at 0x74 and 0x75 is identified.
@@ -51,6 +52,7 @@ def scan_command(app: App, list_only: bool) -> None:
       gammactl scan
       gammactl -a mock scan
     """
+    yield PREPARED
     if list_only or app.choices.get(settings.ADAPTER) is None:
         _list_adapters(app)
         return

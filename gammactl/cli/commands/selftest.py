@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import platform
+from contextlib import suppress
 
 import click
 
@@ -11,11 +12,11 @@ from gammactl.adapters.trace import attach_trace
 from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, yes_option
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled
 from gammactl.device.selftest import Check, run_selftest, voltmeter_steps
-from gammactl.errors import GammactlError, MismatchError, listed
+from gammactl.errors import AdapterError, GammactlError, MismatchError, listed
 from gammactl.options import settings
-from gammactl.system.files import refuse_existing, save_output
 from gammactl.version import __version__
 
 _MARKS = {
@@ -59,7 +60,7 @@ def _test(app: App, *, yes: bool) -> None:
 @click.option("--output", "-o", metavar="FILE", help="Save the result and the bus trace, as JSON.")
 @force_option
 @options(settings.VS)
-def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> None:
+def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> Steps:
     """Try what gammactl assumes of a chip; exit 1 if it differs.
 
     It never burns, and leaves the live values as it found them. It ends with the few checks that
@@ -71,23 +72,26 @@ def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> No
     """
     app.require_consent_possible(yes=yes, action="a selftest")
     app.report(checks=[])
+    app.will_write(output, force=force)
+    if app.choices.get(settings.VS) is not None:
+        with suppress(AdapterError):  # a chip that is not even identified needs its trace most
+            app.supply(app.part())
+    yield PREPARED
     if not output:
         _test(app, yes=yes)
         return
-    refuse_existing(output, force=force)
     adapter = app.station().adapter()
+    app.station().forget_chip()  # so that identifying it is in the trace
     trace: list[str] = []
     failure: GammactlError | None = None
     try:
         with attach_trace(adapter, trace.append):
             _test(app, yes=yes)
-    except GammactlError as error:  # a chip that is not even identified needs its trace most
+    except GammactlError as error:
         failure = error
     if failure is None or failure.kind != "declined":
         about = {"gammactl": __version__, "system": platform.platform(), "adapter": adapter.name}
         saved = about | app.json_result() | {"error": failure and failure.details(), "trace": trace}
-        save_output(output, [json.dumps(saved, indent=1).encode(), b"\n"], force=force)
-        app.report(file=output)
-        app.text.line(f"Wrote {output}")
+        results.save(app, output, [json.dumps(saved, indent=1).encode(), b"\n"], force=force)
     if failure:
         raise failure

@@ -6,6 +6,7 @@ import click
 
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled
 from gammactl.device.temperature import parse_sensor_address, read_temperatures
 from gammactl.errors import located
@@ -15,7 +16,7 @@ from gammactl.errors import located
 @click.option(
     "--sensor-address", default="0x4C", metavar="HEX", help="The TMP411's address. Default: 0x4C."
 )
-def temperature_command(app: App, sensor_address: str) -> None:
+def temperature_command(app: App, sensor_address: str) -> Steps:
     """Read a BUF18830's die temperature through a TMP411.
 
     Nothing is written to the sensor. Where a Linux driver owns it, that driver is asked.
@@ -26,7 +27,9 @@ def temperature_command(app: App, sensor_address: str) -> None:
     """
     with located("--sensor-address"):
         address = parse_sensor_address(sensor_address)
+    app.part().require("thermal diode", lambda part: part.has_thermal_diode)
     chip = app.chip()
+    yield PREPARED
     die_c, sensor_c, note = read_temperatures(chip, address)
     app.announce(chip)
     app.report(die_c=die_c, sensor_c=sensor_c)

@@ -10,6 +10,7 @@ import click
 from gammactl.cli import lights, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.output import Styled, count
 from gammactl.errors import TuneError
@@ -31,7 +32,7 @@ def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -
 @click.argument("register", required=False, metavar="[REG]")
 @options(*settings.TUNING, *settings.INSTRUMENTS)
 @options(settings.VS)
-def tune_command(app: App, register: str | None) -> None:
+def tune_command(app: App, register: str | None) -> Steps:
     """Find the VCOM of least flicker, and leave it live.
 
     By eye with the arrow keys, or by meter. Nothing is burned, and on any failure VCOM is put
@@ -42,13 +43,15 @@ def tune_command(app: App, register: str | None) -> None:
       gammactl -a mock tune --low 320 --high 440 --meter mock
       gammactl -a i2c:1 tune --meter ca410 --pattern screen:1
     """
-    chip = app.chip()
-    part, supply = chip.part, app.supply(chip.part)
+    part = app.part()
+    supply = app.supply(part)
     name = tuning.vcom_register(part, register)
     instruments = Instruments.chosen(app.choices, lights.person(app))
     asked = tuning.Tuning.chosen(app.choices, part, name, supply, instruments)
     method = asked.method(instruments.open(app.resources, app.station().mock, name))
     app.warn(*asked.warnings())
+    chip = app.chip()
+    yield PREPARED
     window = asked.window(tuning.live_limits(chip))
     app.announce(chip)
     app.report(register=name, code=None, readings=[])

@@ -12,6 +12,7 @@ from gammactl.cli.declare import (
     options,
     target_arguments,
 )
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.output import Styled, count
 from gammactl.errors import MismatchError
@@ -25,7 +26,7 @@ from gammactl.profile.diff import Change
 @click.option("--otp", is_flag=True, help="Compare the stored values, not the live ones.")
 @bank_option
 @options(settings.VS)
-def verify_command(app: App, words: tuple[str, ...], otp: bool, bank: int | None) -> None:
+def verify_command(app: App, words: tuple[str, ...], otp: bool, bank: int | None) -> Steps:
     """Compare the chip with a profile; exit 1 if they differ.
 
     \b
@@ -34,7 +35,10 @@ def verify_command(app: App, words: tuple[str, ...], otp: bool, bank: int | None
       gammactl -a mock verify profiles/buf08630-tv32.yaml --otp
     """
     profile = arguments.load_target(app, words)
-    chip = app.chip(profile.part)
+    if otp:
+        profile.part.require_otp()
+    chip = arguments.chip_for(app, profile, bank, live=not otp)
+    yield PREPARED
     differences = stored.compare(chip, profile, bank, otp=otp)
     banks = (
         profile.targets(bank, chip.bank) if otp else dict([profile.live_target(bank, chip.bank)])

@@ -6,6 +6,7 @@ import click
 
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.errors import InputError
 from gammactl.parsing.values import parse_seconds
 from gammactl.system import clock
@@ -13,7 +14,7 @@ from gammactl.system import clock
 
 @command("wait")
 @click.argument("seconds", metavar="SECONDS")
-def wait_command(app: App, seconds: str) -> None:
+def wait_command(app: App, seconds: str) -> Steps:
     """Pause a batch, which keeps its lock and BKSEL.
 
     \b
@@ -23,5 +24,6 @@ def wait_command(app: App, seconds: str) -> None:
     if not app.batch:
         raise InputError("wait is a line for a batch", hint="In a shell, use sleep")
     pause_s = parse_seconds(seconds)
+    yield PREPARED
     clock.SystemClock().sleep(pause_s)
     app.report(waited_s=pause_s)

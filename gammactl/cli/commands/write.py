@@ -12,6 +12,7 @@ from gammactl.cli.declare import (
     options,
     target_arguments,
 )
+from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import count
 from gammactl.device import live
 from gammactl.options import settings
@@ -25,7 +26,7 @@ from gammactl.options import settings
 @options(settings.VS)
 def write_command(
     app: App, words: tuple[str, ...], no_latch: bool, no_verify: bool, bank: int | None
-) -> None:
+) -> Steps:
     """Set live values, all at one instant, and read them back.
 
     Nothing is burned. A value is a code (512, 0x200, 200h) or volts (7.4V, 7400mV).
@@ -38,7 +39,8 @@ def write_command(
     from gammactl.profile.checks import live_warnings
 
     profile = arguments.load_target(app, words)
-    chip = app.chip(profile.part)
+    chip = arguments.chip_for(app, profile, bank, live=True)
+    yield PREPARED
     selected = chip.bank
     bank, codes = profile.live_target(bank, selected)
     app.warn(*live_warnings(profile, bank))

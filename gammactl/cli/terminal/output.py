@@ -195,9 +195,9 @@ SILENT = _Silent()
 
 
 class Output:
-    def __init__(self) -> None:
-        self.stdout = Stream(sys.stdout)
-        self.stderr = Stream(sys.stderr)
+    def __init__(self, *, silent: bool = False) -> None:
+        self.stdout = SILENT if silent else Stream(sys.stdout)
+        self.stderr = SILENT if silent else Stream(sys.stderr)
 
     def json(self, payload: Mapping[str, object]) -> None:
         self.stdout.write(json.dumps(payload) + "\n")

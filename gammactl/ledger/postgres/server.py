@@ -37,6 +37,10 @@ def require_url(url: str) -> None:
         raise InputError(
             "that is not a PostgreSQL URL", hint="Write postgresql://USER@HOST/DATABASE"
         )
+    try:
+        import psycopg  # noqa: F401
+    except ImportError:
+        raise missing_extra("PostgreSQL", "psycopg", "postgres") from None
 
 
 @contextmanager
@@ -59,10 +63,8 @@ def _errors(url: str, verb: str) -> Iterator[None]:
 @contextmanager
 def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
     require_url(url)
-    try:
-        import psycopg
-    except ImportError:
-        raise missing_extra("PostgreSQL", "psycopg", "postgres") from None
+    import psycopg
+
     has_timeout = "connect_timeout" in url or "PGCONNECT_TIMEOUT" in os.environ
     with _errors(url, verb):
         # Without an encoding of our own, an SQL_ASCII database hands text back as bytes.

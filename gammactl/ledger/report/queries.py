@@ -8,15 +8,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gammactl.error_kinds import NOT_AN_ATTEMPT
 from gammactl.ledger.reader import Dialect, Filter, Reader
 
 PASSED_SQL = "{0}.outcome IN ('burned', 'unchanged')"
-# The scanned panel was not in the fixture, was not touched, or is done. All else costs a retest.
-_NOT_AN_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed", "refused_by_hook")
 
 
 def _is_attempt(table: str) -> str:
-    return f"({table}.reason IS NULL OR {table}.reason NOT IN {_NOT_AN_ATTEMPT})"
+    return f"({table}.reason IS NULL OR {table}.reason NOT IN {NOT_AN_ATTEMPT})"
 
 
 def _group_key(dialect: Dialect, by: str | None, table: str) -> str:

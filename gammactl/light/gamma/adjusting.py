@@ -44,6 +44,17 @@ class Goal(NamedTuple):
             taps=taps, greys=self.greys if is_fixed else with_midpoints(self.greys, taps)
         )
 
+    def require_taps(self, choices: Choices, profile: Profile) -> None:
+        """Raise if they suit no bank of the profile, so that it need not be known which is used."""
+        faults = []
+        for bank in profile.banks:
+            try:
+                self.with_taps(choices, profile.part, profile.codes(bank))
+            except InputError as fault:
+                faults.append(fault)
+        if len(faults) == len(profile.banks):
+            raise faults[0]
+
 
 def calibrate_chip(chip: Chip, optics: Optics, start: Codes, goal: Goal) -> Calibrated:
     """Leave the calibrated codes live. On any failure, or Ctrl-C, those that were found go back."""

@@ -1,10 +1,15 @@
 import json
+import shutil
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
-from tests.rigs import PROGRAM, TV32, TV32_CODES, TV42, save
+from gammactl.simulator.faults import Fault
+from scripts.cli_tree import all_commands
+from tests.rigs import PROGRAM, ROOT, TV32, TV32_CODES, TV42, TWO_BANKS, save
+from tests.test_docs import help_examples
 
 
 def test_commands_run_in_order_with_comments_on_one_connection(mock, wiretap):
@@ -88,6 +93,85 @@ def test_from_a_pipe_each_line_is_run_as_it_comes(mock):
 def test_a_file_with_a_faulty_line_runs_none(mock, wiretap, line, code):
     result = mock.run("--json", "batch", save("b.txt", f"burn-otp OUT1=900 --yes\n\n{line}"))
     assert (result.code, result.json["line"], wiretap.data_writes()) == (code, 3, [])
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "calibrate missing.yaml --taps 0,96,192,255 --meter mock",
+        f"calibrate '{TV32}' --taps 0,255 --meter mock",
+        f"calibrate '{TV32}' --meter mock",
+        "limits --low banana",
+        "limits --low 500 --high 400",
+        "tune --low 500 --high 400 --meter mock",
+        "tune OUT1 --meter mock",
+        "tune",
+        "measure --meter no-such-program --pattern mock",
+        "measure --meter mock -o ramp.txt",
+        "doctor --meter no-such-program",
+        "temperature",
+        "bank --hold",
+        "dump -o b.txt",
+        "dump -o no/such/folder.yaml",
+        "selftest --yes --vs 30V",
+        "burn-otp OUT1=901 --yes --serial ''",
+        "burn-otp --current OUT9=1 --yes",
+        "verify missing.yaml --otp",
+        "profile check missing.yaml",
+        f"profile diff '{TV32}' '{TV42}'",
+        "profile import missing.csv -p BUF08630",
+        "ledger list --since someday",
+        "ledger push nonsense",
+        "ledger profile xyz",
+        "mock new --noise lots",
+        "dump -o a.yaml\ndump -o a.yaml",
+        "dump -o a.yaml\nwrite a.yaml --vs lots",
+        "dump -o a.yaml\nwrite a.yaml\nlimits --low banana",
+        "profile new BUF08630 -o a.yaml\nwrite a.yaml OUT9=1",
+        "profile new BUF08630 -o a.yaml\ncalibrate a.yaml --taps 0,255 --meter mock",
+        "mock new\nlimits --low banana",
+    ],
+)
+def test_a_fault_that_needs_no_chip_is_found_before_the_first_burn(mock, wiretap, rest):
+    result = mock.run("batch", save("b.txt", f"burn-otp OUT1=900 --yes\n{rest}"))
+    assert f"error: line {2 + rest.count(chr(10))}: " in result.err
+    assert "No line was run" in result.err
+    assert wiretap.data_writes() == []
+    assert not Path("a.yaml").exists()
+
+
+@pytest.mark.parametrize("line", ["bank 1", "read --bank 1", f"burn-otp '{TWO_BANKS}' --yes"])
+def test_a_bank_that_cannot_be_reached_is_found_before_the_first_burn(mock, line):
+    script = save("b.txt", f"burn-otp OUT1=900 --yes\n{line}")
+    assert mock.run("--bksel", "tied:0", "batch", script).code == 2
+    assert mock.writes_spent() == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "first", "last"),
+    [
+        (Fault.SDA_STUCK, "mock fault none", "limits --low banana"),
+        (None, "dump -o a.yaml", "write a.yaml OUT9=1"),
+    ],
+)
+def test_what_cannot_be_known_at_the_start_is_checked_before_the_burn(mock, fault, first, last):
+    mock.arm(fault)
+    result = mock.run("batch", save("b.txt", f"{first}\nburn-otp OUT1=900 --yes\n{last}"))
+    assert result.code == 2
+    assert mock.writes_spent() == 0
+
+
+@pytest.mark.parametrize("entry", all_commands()[1:], ids=lambda entry: entry.name)
+def test_preparing_a_command_changes_nothing(mock, wiretap, entry):
+    for folder in ("profiles", "examples"):
+        shutil.copytree(ROOT / folder, folder)
+    examples = [line.replace("-a mock ", "") for line in help_examples(entry) if "|" not in line]
+    save("b.txt", "\n".join([*examples, "nonsense"]))
+    mock.run("id")
+    before = {path: path.read_bytes() for path in Path().glob("*.*")}
+    assert mock.run("batch", "b.txt").code
+    assert wiretap.data_writes() == []
+    assert {path: path.read_bytes() for path in Path().glob("*.*")} == before
 
 
 def test_a_line_may_use_the_file_or_the_mock_that_an_earlier_one_makes(mock):
