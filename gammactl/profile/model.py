@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes, Kind, Part, Supply, typed
 from gammactl.errors import InputError, RefusedError
+from gammactl.system.files import save_output
 
 FORMAT_VERSION = 1
 
@@ -74,6 +76,12 @@ class Profile(NamedTuple):
                 hint="Say how BKSEL is wired with --bksel, such as --bksel tied:0",
             )
         return bank, self.targets(bank, selected)[bank]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as YAML that loads with the same hash, replacing any file that is there."""
+        from gammactl.profile.writer import to_yaml
+
+        save_output(os.fspath(path), [to_yaml(self).encode()], force=True)
 
     def require_sha256(self, start: str | None) -> None:
         if start and not self.sha256.startswith(start):

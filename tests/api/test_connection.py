@@ -4,7 +4,7 @@ import pytest
 
 import gammactl
 from gammactl.simulator.faults import Fault
-from tests.rigs import TV32, TV32_CODES, TV42, TWO_BANKS
+from tests.rigs import ROOT, TV32, TV32_CODES, TV42, TWO_BANKS
 
 
 def test_every_public_name_resolves():
@@ -161,3 +161,11 @@ def test_the_tuning_window_may_be_given_in_volts(mock):
     with mock.connect(vs=16) as chip:
         chip.write(gammactl.load_profile(TV32))
         assert chip.tune("mock", low="5V", high="6.5 V").code == 385
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "profiles").glob("*.yaml")), ids=lambda p: p.stem)
+def test_a_saved_profile_loads_with_the_same_hash(tmp_path, path):
+    profile = gammactl.load_profile(path, {"OUT8": 9})
+    for _ in range(2):
+        profile.save(tmp_path / "saved.yaml")
+    assert gammactl.load_profile("saved.yaml").sha256 == profile.sha256
