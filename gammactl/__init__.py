@@ -25,6 +25,7 @@ from gammactl.version import __version__
 if TYPE_CHECKING:
     from gammactl.api.connection import Connection, connect, load_profile
     from gammactl.api.light import measure
+    from gammactl.api.line import Line, line
     from gammactl.datasheet.parts import Gain
     from gammactl.light.gamma.ramp import LightError, Ramp
     from gammactl.light.instruments.protocols import MeterError, PatternError
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from gammactl.otp.plan import Plan, Refusal, Status, Step
     from gammactl.otp.result import BurnError, BurnResult, Outcome
     from gammactl.otp.stored import Cell
+    from gammactl.production.verdict import PanelResult
     from gammactl.profile.model import Profile
 
 __all__ = [
@@ -46,9 +48,11 @@ __all__ = [
     "InputError",
     "LedgerError",
     "LightError",
+    "Line",
     "MeterError",
     "MismatchError",
     "Outcome",
+    "PanelResult",
     "PatternError",
     "Plan",
     "Problem",
@@ -62,12 +66,15 @@ __all__ = [
     "Tuned",
     "__version__",
     "connect",
+    "line",
     "load_profile",
     "measure",
 ]
 
 # Imported on first use, so that each command pays only for what it needs.
 _LAZY = {
+    "api.line": ("Line", "line"),
+    "production.verdict": ("PanelResult",),
     "api.light": ("measure",),
     "light.instruments.protocols": ("MeterError", "PatternError"),
     "light.gamma.ramp": ("LightError", "Ramp"),

@@ -81,6 +81,13 @@ def test_the_shell_smoke_test_passes_a_good_profile_and_fails_a_bad_one():
     )
 
 
+def test_the_factorys_station_ships_what_was_ordered():
+    command = [sys.executable, "examples/factory_station.py", "profiles/buf08630-tv32.yaml"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "TV999999 FAIL: before said no: it is not on this work order" in printed
+    assert printed.endswith("2 shipped\n")
+
+
 def test_the_pytest_smoke_test_passes():
     assert_runs(sys.executable, "-m", "pytest", "-p", "no:hypothesispytest", "examples")
 

@@ -294,7 +294,7 @@ def connect(
         "vs": vs,
     }
     arguments |= {"speed": speed, "ledger": ledger or None, "station": station}
-    choices = python_choices(arguments, (*settings.COMMON, settings.VS))
+    choices = python_choices(arguments, (*settings.CONNECTION, settings.VS))
     opened = Station(Setup.chosen(choices, trace))
     try:
         return Connection(opened, choices.get(settings.VS))

@@ -137,6 +137,7 @@ LEDGER = Setting("ledger", "FILE", parse_path, "The SQLite ledger. Default: in y
 STATION = Setting(
     "station", "NAME", parse_label, "This station's name in the ledger. Default: the host name."
 )
+CONNECTION: tuple[Setting[Any], ...] = tuple(ALL.values())
 CONFIG = Setting(
     "config",
     "FILE",

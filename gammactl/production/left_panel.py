@@ -19,6 +19,7 @@ from gammactl.production.history import History
 from gammactl.production.station import Station
 from gammactl.profile.model import Profile
 
+LOOK_EVERY_S = 0.05
 _RECORDS_COMPARED = 500
 _EMPTY_LOOKS = 2  # in a row, as no decision rests on one read
 

@@ -38,7 +38,9 @@ from gammactl.system import signals
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
 
 
-class Line:
+class Fixture:
+    """Takes the panels of one shift, one after the other."""
+
     def __init__(self, station: Station, shift: Shift, resources: ExitStack) -> None:
         """Nothing is connected yet. The instruments are closed with `resources`."""
         self._station, self._shift = station, shift

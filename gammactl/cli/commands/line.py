@@ -15,7 +15,7 @@ from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import code_text
 from gammactl.options import settings
 from gammactl.otp.result import Outcome
-from gammactl.production.line import Line
+from gammactl.production.line import Fixture
 from gammactl.production.shift import Shift, chosen_shift
 from gammactl.production.verdict import PanelResult
 from gammactl.system import signals
@@ -62,7 +62,7 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
 
 
 def _run_shift(
-    app: App, line: Line, serials: PipedSerials | ScannedSerials, screen: Screen
+    app: App, line: Fixture, serials: PipedSerials | ScannedSerials, screen: Screen
 ) -> None:
     cut_short = dropped = False
 
@@ -126,7 +126,7 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     shift = chosen_shift(shared, app.choices, lights.person(app, "takes it for the burn"))
     app.warn(*shift.warnings())
     station = app.station()
-    line = Line(station, shift, app.resources)
+    line = Fixture(station, shift, app.resources)
     app.require_consent_possible(yes=yes, action="a shift")
     yield PREPARED
     _show_shift(app, shift, line.check_station())

@@ -11,11 +11,11 @@ from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.pipes import stdin_lines
 from gammactl.cli.terminal.prompt import Echoed
+from gammactl.production.left_panel import LOOK_EVERY_S
 from gammactl.system.threads import repeating
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
 DOUBLE_SCAN_S = 2.0
-_LOOK_EVERY_S = 0.05
 _ENDS_A_CODE = "[\r\n\t\x03]"
 
 Meanwhile = Callable[[], None] | None
@@ -34,7 +34,7 @@ class PipedSerials:
         self._lines = stdin_lines()
 
     def next_serial(self, meanwhile: Meanwhile = None) -> str | None:
-        with repeating(meanwhile, _LOOK_EVERY_S) if meanwhile else nullcontext():
+        with repeating(meanwhile, LOOK_EVERY_S) if meanwhile else nullcontext():
             return next(filter(None, map(_bare, self._lines)), None)
 
     def panel_done(self) -> bool:
@@ -59,7 +59,7 @@ class ScannedSerials:
         return (fitting or codes)[0]
 
     def _key(self, meanwhile: Meanwhile) -> Key:
-        while (key := self._keyboard.key(_LOOK_EVERY_S if meanwhile else None)) is None:
+        while (key := self._keyboard.key(LOOK_EVERY_S if meanwhile else None)) is None:
             if meanwhile:
                 meanwhile()
         return key

@@ -1,0 +1,154 @@
+"""A production line from Python."""
+
+from __future__ import annotations
+
+import os
+import re
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import wraps
+from typing import Any, Self, Unpack
+
+from gammactl.api.light import MeterChoice, PatternChoice, RampOptions
+from gammactl.errors import AdapterError, GammactlError, InputError
+from gammactl.light.instruments.protocols import MeterError, PatternError
+from gammactl.options import settings
+from gammactl.options.choices import Choices, python_choices
+from gammactl.production.left_panel import LOOK_EVERY_S
+from gammactl.production.line import Fixture
+from gammactl.production.shift import chosen_shift
+from gammactl.production.station import Setup, Station
+from gammactl.production.verdict import PanelResult
+from gammactl.profile.model import Profile
+from gammactl.profile.reader import read_profile
+from gammactl.profile.resolve import supply_of
+
+HookChoice = str | Callable[[dict[str, Any]], object]
+
+
+class LineOptions(RampOptions, total=False):
+    part: str | None
+    address: int | None
+    bksel: str | None
+    speed: str | int
+    vs: float | str | None
+    ledger: str | os.PathLike[str] | None
+    station: str | None
+    operator: str | None
+    lot: str | None
+    serial_pattern: str | re.Pattern[str] | None
+    per_panel: str | os.PathLike[str] | None
+    rework: bool
+    reserve: int
+    expect_sha256: str | None
+    before: HookChoice | None
+    after: HookChoice | None
+    hook_timeout: float
+    tune: bool
+    measure: bool
+    calibrate: bool
+    meter: MeterChoice
+    pattern: PatternChoice | None
+    low: int | str | None
+    high: int | str | None
+    max_flicker: float | None
+    taps: str | list[int] | tuple[int, ...]
+
+
+class Line:
+    """A shift that has started. Get one from `gammactl.line`, and close it."""
+
+    def __init__(self, fixture: Fixture, resources: ExitStack, *, simulated: bool) -> None:
+        self._fixture, self._resources = fixture, resources
+        self._is_open = True
+        self.simulated = simulated
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._is_open = False
+        self._resources.close()
+
+    def _open_fixture(self) -> Fixture:
+        if not self._is_open:
+            raise AdapterError("the line is closed", hint="Call gammactl.line again")
+        return self._fixture
+
+    def run(self, serial: str) -> PanelResult:
+        """Take the panel in the fixture to its end, and record it. A failure does not raise."""
+        if not isinstance(serial, str):
+            raise InputError(f"the serial {serial!r:.60} is not text", hint="Pass it as a str")
+        return self._open_fixture().run(serial)
+
+    def wait_until_empty(self, timeout: float) -> bool:
+        """After `panel_not_changed`, watch for the panel to be taken out. False if it is not."""
+        guard, deadline = self._open_fixture().guard, time.monotonic() + timeout
+        while guard.is_watching and not guard.look():
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(LOOK_EVERY_S)
+        return True
+
+
+def _failing_as(kind: type[GammactlError], function: Callable[..., Any]) -> Callable[..., Any]:
+    """So that a fault in a user's instrument fails one panel, and is not taken for a bug."""
+
+    @wraps(function)
+    def guarded(*arguments: object) -> Any:
+        try:
+            return function(*arguments)
+        except GammactlError:
+            raise
+        except Exception as error:
+            raise kind(f"the {kind.kind}'s function raised {error!r}") from error
+
+    return guarded
+
+
+def _shared_profile(profile: Profile | str | os.PathLike[str], choices: Choices) -> Profile:
+    part, vs = choices.get(settings.PART), choices.get(settings.VS)
+    if not isinstance(profile, Profile):
+        source = read_profile(os.fspath(profile))
+        source.set_vs(vs, "vs", override=True)
+        return source.resolve(part, burn=True)
+    if part not in (None, profile.part) or (vs and profile.supply.vs not in (None, vs)):
+        raise InputError(
+            f"profile {profile.name} was loaded for another part or supply",
+            hint="Give part and vs to gammactl.load_profile instead",
+        )
+    if vs and profile.supply.vs is None:
+        return profile._replace(supply=supply_of(profile.part, vs))
+    return profile
+
+
+def line(
+    adapter: str,
+    profile: Profile | str | os.PathLike[str],
+    *,
+    trace: Callable[[str], None] | None = None,
+    **options: Unpack[LineOptions],
+) -> Line:
+    """Start a shift, in which `run` burns without asking. The options are those of `line`.
+
+    What would fail every panel raises here. The environment and the station file are not read.
+    """
+    arguments: dict[str, Any] = {"adapter": adapter, **options}
+    for name, kind in (("meter", MeterError), ("pattern", PatternError)):
+        if callable(arguments.get(name)):
+            arguments[name] = _failing_as(kind, arguments[name])
+    choices = python_choices(arguments, (*settings.CONNECTION, *settings.LINE))
+    shift = chosen_shift(_shared_profile(profile, choices), choices)
+    setup = Setup.chosen(choices, trace)
+    for warning in (*shift.warnings(), *setup.warnings, *setup.warnings_for(shift.profile.part)):
+        warnings.warn(warning, stacklevel=2)
+    with ExitStack() as resources:
+        station = resources.enter_context(closing(Station(setup)))
+        fixture = Fixture(station, shift, resources)
+        fixture.check_station()
+        return Line(fixture, resources.pop_all(), simulated=station.simulated)
