@@ -4,8 +4,9 @@ change of panel only by the fixture being empty in between.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from typing import Literal, NamedTuple
 
 from gammactl.datasheet.parts import Kind
 from gammactl.device.link import Link
@@ -22,6 +23,44 @@ from gammactl.profile.model import Profile
 LOOK_EVERY_S = 0.05
 _RECORDS_COMPARED = 500
 _EMPTY_LOOKS = 2  # in a row, as no decision rests on one read
+
+
+class Other(NamedTuple):
+    """A panel with another serial, or with an unreadable one."""
+
+    name: str
+    matches_chip: bool
+    may_be_in_with_unknown_codes: bool
+
+
+class Evidence(NamedTuple):
+    is_blank: bool
+    holds_curve: bool
+    curve_is_own: bool
+    is_rework: bool
+    matches_own_pass: bool
+    needs_burn_or_light: bool
+    was_seen_empty: bool
+    others: Iterable[Other]
+    """Each costs a search of the ledger, which is made only when it is asked for."""
+
+
+def decide(evidence: Evidence) -> Literal["take", "refuse"] | Other:
+    """The table in docs/station.md, row by row. An `Other` is the panel that this one may be."""
+    if evidence.is_blank:
+        return "take"
+    if evidence.holds_curve and not evidence.curve_is_own and not evidence.is_rework:
+        return "refuse"
+    if evidence.matches_own_pass and not evidence.needs_burn_or_light:
+        return "take"
+    if evidence.was_seen_empty:
+        return "take"
+    for other in evidence.others:
+        if other.matches_chip:
+            return other
+        if evidence.holds_curve and other.may_be_in_with_unknown_codes:
+            return other
+    return "take"
 
 
 def _since_last_burn(newest_first: list[Trace]) -> list[Trace]:
@@ -71,11 +110,10 @@ class LeftPanelGuard:
         gamma = self._shared.part.names(Kind.GAMMA)
         return [step for step in shared if step.name in gamma] or shared
 
-    def _others(self, scan: Record, *, earlier: Collection[str]) -> Iterator[tuple[Trace, bool]]:
-        """Other panels, each with whether it may still be in the fixture.
+    def _others(self, plan: Plan, scan: Record, earlier: Collection[str]) -> Iterator[Other]:
+        """First those that may be in the fixture: the last burned here, and all scanned since.
 
-        Those are the last one burned here and all scanned since. Burns with an outcome in
-        `earlier` follow, for a panel that was put in under the wrong label.
+        Burns with an outcome in `earlier` follow, for a panel put in under the wrong label.
         """
         traces = self._station.ledger().traces(scan.station, scan.simulated, _RECORDS_COMPARED)
         here = [t for t in traces if t.adapter in (scan.adapter, str(self._station.setup.adapter))]
@@ -88,7 +126,13 @@ class LeftPanelGuard:
         for trace in [*last, *(t for t in traces if t.outcome in earlier)]:
             if trace.serial is None or trace.serial not in seen:
                 seen.add(trace.serial)
-                yield trace, trace in last
+                history = self._history(trace, scan.simulated)
+                name = trace.serial if trace.reason != "bad_serial" else None
+                yield Other(
+                    name or "an earlier one",
+                    matches_chip=history.left_its_mark_on(plan),
+                    may_be_in_with_unknown_codes=trace in last and not history.known_names(plan),
+                )
 
     def _history(self, trace: Trace, simulated: bool) -> History:
         wanted = Filter(serial=trace.serial) if trace.serial else Filter(id=trace.id)
@@ -96,48 +140,49 @@ class LeftPanelGuard:
             r for r in self._station.ledger().records(wanted) if r.simulated == simulated
         )
 
+    def _evidence(
+        self, plan: Plan, scan: Record, own: History, unsettled: Collection[str] | None
+    ) -> Evidence:
+        unworn = self._shared.part.otp_writes
+        burned = [step for step in plan.steps if step.not_begun().writes_left != unworn]
+        curve = self._curve(plan, unsettled or ())
+        is_unchanged = all(step.status is Status.UNCHANGED for step in curve)
+        holds_curve = is_unchanged and any(step in burned for step in curve)
+        is_own = own.fits(plan)
+        matches_own_pass = is_own and own.is_done(plan.targets)
+        earlier = [Outcome.FAILED, Outcome.INTERRUPTED, *(PASSED if holds_curve else ())]
+        return Evidence(
+            is_blank=not burned,
+            holds_curve=holds_curve,
+            curve_is_own=is_own and {step.name for step in curve} <= own.known_names(plan),
+            is_rework=self._rework,
+            matches_own_pass=matches_own_pass,
+            needs_burn_or_light=bool(plan.burns) or unsettled is not None,
+            was_seen_empty=self._empty_looks >= _EMPTY_LOOKS,
+            others=self._others(plan, scan, () if matches_own_pass else earlier),
+        )
+
     def check(
         self, plan: Plan, scan: Record, own: History, unsettled: Collection[str] | None
     ) -> None:
         """Raise if the chip may be another panel's.
 
-        `unsettled` are the registers that the panel's light will decide, and None if that is not
-        looked at. If it is, even a proven serial must not be judged by another panel's.
+        `unsettled` are the registers that the panel's light will decide, or None if it is not read.
         """
-        part = self._shared.part
-
-        def is_burned(step: Step) -> bool:
-            return step.not_begun().writes_left != part.otp_writes
-
-        if not any(map(is_burned, plan.steps)):
-            return
-        curve = self._curve(plan, unsettled or ())
-        held = [step for step in curve if step.status is Status.UNCHANGED]
-        holds_curve, is_own = held == curve and any(map(is_burned, curve)), own.fits(plan)
-        explained = is_own and {step.name for step in curve} <= own.known_names(plan)
-        if holds_curve and not (explained or self._rework):
+        decision = decide(self._evidence(plan, scan, own, unsettled))
+        if decision == "refuse":
             raise RefusedError(
                 "the chip already holds this gamma curve, but not from a burn under this serial",
                 hint="The last panel may still be in the fixture: change it and scan again. A"
                 " panel that was programmed elsewhere needs an engineer",
                 kind="panel_not_changed",
             )
-        is_proven = is_own and own.is_done(plan.targets)
-        if (
-            is_proven and unsettled is None and not plan.burns
-        ) or self._empty_looks >= _EMPTY_LOOKS:
-            return
-        earlier = [Outcome.FAILED, Outcome.INTERRUPTED, *(PASSED if holds_curve else ())]
-        for trace, may_be_in in self._others(scan, earlier=() if is_proven else earlier):
-            other = self._history(trace, scan.simulated)
-            is_unknown = may_be_in and not other.known_names(plan)
-            if other.left_its_mark_on(plan) or (is_unknown and holds_curve):
-                self._doubted, self._empty_looks = scan, 0
-                name = trace.serial if trace.reason != "bad_serial" else None
-                raise RefusedError(
-                    f"the panel in the fixture may be {name or 'an earlier one'}, and not"
-                    f" {scan.serial}, judging by what its chip stores",
-                    hint=f"Take the panel out. Then put in the one labelled {scan.serial}, even if"
-                    " it is the same one, and scan it again",
-                    kind="panel_not_changed",
-                )
+        if isinstance(decision, Other):
+            self._doubted, self._empty_looks = scan, 0
+            raise RefusedError(
+                f"the panel in the fixture may be {decision.name}, and not {scan.serial}, judging"
+                " by what its chip stores",
+                hint=f"Take the panel out. Then put in the one labelled {scan.serial}, even if it"
+                " is the same one, and scan it again",
+                kind="panel_not_changed",
+            )

@@ -170,3 +170,8 @@ def test_a_timeout_that_may_be_a_stuck_bus_is_no_proof(make_rig):
     rig.kernel.nack_errno = errno.ETIMEDOUT
     moves = [("A1", nothing), ("B2", nothing), ("B2", power_off), ("B2", power_on)]
     assert operated(rig, moves, "--rework") == [None, REFUSED, "no_chip", REFUSED]
+
+
+def test_a_blank_chip_costs_no_search_for_other_panels(mock, monkeypatch):
+    monkeypatch.delattr("gammactl.ledger.sqlite.ledger.Ledger.traces")
+    assert shift(mock, "A1\nB2") == [None, None]
