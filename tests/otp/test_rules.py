@@ -13,7 +13,7 @@ from gammactl.errors import LedgerError
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
-from gammactl.simulator.memory import OtpCell
+from gammactl.simulator.memory import Memory, OtpCell
 from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TV42, TWO_BANKS, ledger_records, run, save
 
 
@@ -94,6 +94,18 @@ def test_1_a_register_with_no_write_left_is_never_planned(make_rig):
     assert (register["status"], register["writes_left"]) == ("not_burned", 0)
 
 
+@pytest.mark.parametrize("reserve", [-1, 16])
+def test_1_a_reserve_that_no_chip_can_keep_is_bad_input(rig, reserve):
+    with rig.connect() as chip, pytest.raises(gammactl.InputError, match="is not 0 to 15"):
+        chip.plan({"OUT1": 900}, reserve=reserve)
+
+
+@pytest.mark.parametrize("used", [0, 1, 2, 3])
+def test_1_the_plan_counts_each_earlier_write(make_rig, used):
+    (register,) = make_rig(used=used).json("burn-otp", "OUT1=900", "--dry-run")["registers"]
+    assert register["writes_left"] == 16 - used - 1
+
+
 def test_2_only_what_differs_is_burned(rig):
     rig.json("burn-otp", TV32, "--yes")
     result = rig.json("burn-otp", TV32, "VCOM=380", "--yes")
@@ -115,6 +127,28 @@ def test_3_a_flipped_bit_neither_spends_a_write_nor_fails_a_panel(rig, wiretap):
         assert rig.json("burn-otp", "OUT1=900", "--yes")["outcome"] == "unchanged", at
 
 
+def test_3_one_lost_acquire_does_not_pass_live_codes_as_stored(rig, monkeypatch):
+    def lost_once(_memory):
+        monkeypatch.setattr(Memory, "acquire_all", acquire_all)
+
+    acquire_all = Memory.acquire_all
+    rig.json("write", "OUT1=900")
+    monkeypatch.setattr(Memory, "acquire_all", lost_once)
+    profile = save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}")
+    assert rig.run("verify", profile, "--otp").code == 1
+
+
+def test_3_a_live_gain_is_not_taken_as_stored_if_the_general_acquire_skips_it(rig, monkeypatch):
+    def outputs_and_vcom_only(memory):
+        for pointer in memory.model.names:
+            if pointer <= 0x12:
+                memory.acquire_one(pointer)
+
+    monkeypatch.setattr(Memory, "acquire_all", outputs_and_vcom_only)
+    rig.json("write", "GAIN=-2")
+    assert rig.json("burn-otp", "GAIN=-2", "--yes")["outcome"] == "burned"
+
+
 def test_3_reads_that_never_agree_burn_nothing(rig, wiretap):
     wiretap.before_each = lambda board: board.transactions % 2 or board.arm(Fault.BIT_FLIP)
     assert rig.json("burn-otp", TV32, "--yes", code=3)["error"]["kind"] == "noise"
@@ -123,7 +157,9 @@ def test_3_reads_that_never_agree_burn_nothing(rig, wiretap):
 
 def test_4_without_a_terminal_or_yes_it_refuses_before_touching_the_bus(rig, wiretap):
     result = rig.run("--json", "burn-otp", TV32, stdin="BURN\n")
-    assert (result.code, result.kind, wiretap.transactions) == (4, "no_confirmation", [])
+    assert result.code == 4
+    assert result.kind == "no_confirmation"
+    assert wiretap.transactions == []
 
 
 def answer_with(monkeypatch, action):
@@ -169,6 +205,31 @@ def test_4_a_doctored_plan_gets_past_no_guard(make_rig):
         with pytest.raises(gammactl.RefusedError):
             chip.burn(plan._replace(refusals=()))
     assert rig.wear()["OUT1"] == 15
+
+
+def test_4_another_part_put_in_after_the_plan_is_not_burned(rig, wiretap):
+    with rig.connect() as chip:
+        plan = chip.plan({"OUT1": 900})
+        rig.board.chip.model = rig.board.chip.model._replace(die_id=0x2280)
+        with pytest.raises(gammactl.RefusedError, match="no longer a BUF08630"):
+            chip.burn(plan)
+    assert wiretap.burns() == []
+
+
+def test_4_a_plan_is_not_burned_under_another_profiles_name(rig, wiretap):
+    with rig.connect() as chip:
+        plan = chip.plan({"OUT1": 900})._replace(profile=gammactl.load_profile(TV32))
+        with pytest.raises(gammactl.InputError, match="not made for this profile"):
+            chip.burn(plan)
+    assert wiretap.burns() == []
+
+
+def test_4_a_plan_for_an_unknown_bank_is_not_burned_where_the_bank_is_known(rig, wiretap):
+    with gammactl.connect(rig.adapter) as chip:
+        plan = chip.plan({"OUT1": 900})
+    with rig.connect() as chip, pytest.raises(gammactl.InputError, match="not made for this"):
+        chip.burn(plan)
+    assert wiretap.burns() == []
 
 
 def test_5_the_intent_is_on_disk_before_the_first_burn_frame(rig, wiretap):
@@ -229,6 +290,38 @@ def test_6_it_stops_at_the_first_register_that_did_not_take(rig, wiretap):
     assert len(wiretap.burns()) == 3
 
 
+def test_6_the_right_code_is_no_proof_unless_the_count_moved(rig, monkeypatch):
+    def store_uncounted(chip, pointer, code):
+        chip.memory.otp[0][pointer] = OtpCell(code, 3)
+
+    store(rig, 0, 880, 3)
+    monkeypatch.setattr(SimulatedChip, "_program", store_uncounted)
+    result = rig.json("burn-otp", "OUT1=900", "OUT2=800", "--yes", code=5)
+    assert result["error"]["kind"] == "unproven"
+    assert statuses(result) == ["unknown", "not_burned"]
+
+
+def test_6_a_bank_pin_that_does_not_reach_the_chip_costs_one_write(rig, monkeypatch):
+    monkeypatch.setattr(rig.board.chip, "set_bksel", lambda _level: None)
+    assert rig.json("burn-otp", TWO_BANKS, "--yes", code=5)["error"]["kind"] == "bank_pin"
+    assert rig.writes_spent() == 1
+
+
+def test_6_the_limits_are_never_inverted_on_a_chip_that_loads_nothing_when_bksel_moves(
+    rig, monkeypatch, violations
+):
+    def window(low):
+        return {"VCOM_LOW": low, "VCOM": low + 20, "VCOM_HIGH": low + 40}
+
+    monkeypatch.setattr(
+        SimulatedChip, "set_bksel", lambda chip, level: setattr(chip.memory, "bank", level)
+    )
+    for low in (300, 310):
+        banks = {0: window(low), 1: window(low + 300)}
+        rig.json("burn-otp", save("p.yaml", f"part: BUF08630\nbanks: {banks}"), "--yes")
+    assert violations == []
+
+
 def test_7_a_burn_that_provably_did_not_land_is_sent_once_more(rig, wiretap):
     number = transaction_of(rig, wiretap, "e8 00 43 84", "burn-otp", "OUT1=900", "--yes")
     rig.arm(Fault.NACK, number)
@@ -268,6 +361,16 @@ def test_7_a_moved_count_forbids_a_resend_though_the_value_is_as_before(rig, wir
     rig.arm(Fault.LOST_ACK)
     assert rig.json("burn-otp", "OUT1=900", "--yes", code=5)["error"]["kind"] == "bad_cell"
     assert len(wiretap.burns()) == 1
+
+
+def test_8_ctrl_c_during_the_last_check_stops_the_burn_before_it_begins(rig, wiretap):
+    with rig.connect() as chip:
+        plan = chip.plan({"OUT1": 900})
+        wiretap.clear()
+        wiretap.before[1] = lambda _: signal.raise_signal(signal.SIGINT)
+        with pytest.raises(KeyboardInterrupt):
+            chip.burn(plan)
+    assert wiretap.burns() == []
 
 
 def test_8_in_the_api_ctrl_c_is_delivered_once_the_burn_is_done_and_recorded(rig, wiretap):
