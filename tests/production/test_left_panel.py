@@ -1,3 +1,4 @@
+import copy
 import errno
 import sqlite3
 import threading
@@ -125,6 +126,11 @@ def test_the_proof_is_void_once_another_serial_is_scanned(after_a_crash):
     assert operated(after_a_crash, moves) == [REFUSED, "no_chip", None, REFUSED]
 
 
+def test_the_proof_does_not_serve_another_serial(after_a_crash):
+    moves = [("A1", nothing), ("A1", power_off), ("C3", power_on)]
+    assert operated(after_a_crash, moves, "--rework") == [REFUSED, "no_chip", REFUSED]
+
+
 @pytest.mark.parametrize("fault", [Fault.NACK, Fault.SDA_STUCK, Fault.UNPLUGGED])
 def test_a_fault_on_the_bus_is_not_an_empty_fixture(after_a_crash, fault):
     def glitch(board):
@@ -135,14 +141,18 @@ def test_a_fault_on_the_bus_is_not_an_empty_fixture(after_a_crash, fault):
     assert operated(after_a_crash, [("A1", nothing), ("A1", glitch)]) == [REFUSED, REFUSED]
 
 
-def test_the_fixture_is_not_watched_on_the_ordinary_path(make_rig, wiretap):
+@pytest.mark.parametrize("was_doubted", [False, True])
+def test_the_fixture_is_not_watched_after_a_pass(make_rig, wiretap, was_doubted):
     def slowly(board):
         wiretap.clear()
         threading.Event().wait(0.2)
         assert wiretap.transactions == []
         new_panel(board)
 
-    assert operated(make_rig("i2c"), [("A1", nothing), ("B2", slowly)]) == [None, None]
+    left_in = [("B2", nothing)] if was_doubted else []
+    moves = [("A1", nothing), *left_in, ("B2", new_panel), ("C3", slowly)]
+    reasons = operated(make_rig("i2c"), moves, "--rework")
+    assert reasons == [None, *[REFUSED for _ in left_in], None, None]
 
 
 def test_rework_to_a_new_curve_needs_no_proof_while_each_panel_is_changed(make_rig):
@@ -175,3 +185,70 @@ def test_a_timeout_that_may_be_a_stuck_bus_is_no_proof(make_rig):
 def test_a_blank_chip_costs_no_search_for_other_panels(mock, monkeypatch):
     monkeypatch.delattr("gammactl.ledger.sqlite.ledger.Ledger.traces")
     assert shift(mock, "A1\nB2") == [None, None]
+
+
+def test_a_loose_contact_is_not_an_empty_fixture(after_a_crash, wiretap):
+    def every_other_look_is_answered(board):
+        def toggle(_):
+            board.powered = not board.powered
+            if len(wiretap.transactions) >= 4:
+                wiretap.before_each, board.powered = None, True
+                looked.set()
+
+        looked = threading.Event()
+        wiretap.clear()
+        wiretap.before_each = toggle
+        assert looked.wait(5), "the station stopped looking"
+
+    moves = [("A1", nothing), ("A1", every_other_look_is_answered)]
+    assert operated(after_a_crash, moves) == [REFUSED, REFUSED]
+
+
+def edit_ledger(*statements):
+    with closing(sqlite3.connect("ledger.db")) as database, database:
+        for statement in statements:
+            database.execute(statement)
+
+
+def curve_with_out2(code):
+    return save("p.yaml", Path(TV32).read_text().replace("746", str(code)))
+
+
+def test_a_left_panel_is_caught_though_its_read_back_was_wrong(make_rig):
+    rig = make_rig("i2c")
+    assert shift(rig, "A1") == [None]
+    edit_ledger(
+        "UPDATE records SET outcome = 'failed'",
+        "UPDATE registers SET status = 'not_burned', code_after = 0 WHERE name = 'OUT1'",
+    )
+    assert shift(rig, "B2", "--rework") == [REFUSED]
+
+
+def test_a_left_panel_is_caught_though_the_adapter_has_a_new_name(make_rig):
+    rig = make_rig("i2c")
+    assert shift(rig, "A1") == [None]
+    edit_ledger("UPDATE records SET adapter = 'i2c:9'")
+    assert shift(rig, "B2", profile=curve_with_out2(745)) == [REFUSED]
+
+
+def put_back_after_another_has_passed(rig):
+    memory = copy.deepcopy(rig.board.chip.memory)
+    assert operated(rig, [("B2", new_panel)], profile=curve_with_out2(745)) == [None]
+    rig.board.chip.memory = memory
+
+
+def test_an_earlier_panel_that_failed_is_not_burned_under_a_new_label(make_rig):
+    rig = make_rig("i2c")
+    rig.arm(Fault.BAD_CELL)
+    rig.board.chip.memory.wear(2)
+    assert shift(rig, "A1") == ["bad_cell"]
+    rig.arm(None)
+    put_back_after_another_has_passed(rig)
+    assert shift(rig, "C3") == [REFUSED]
+
+
+def test_after_a_misread_scan_every_earlier_panel_is_suspected(make_rig):
+    rig = make_rig("i2c")
+    assert shift(rig, "A1") == [None]
+    put_back_after_another_has_passed(rig)
+    assert shift(rig, "01\x1d21\nC3", profile=curve_with_out2(744)) == ["bad_serial", REFUSED]

@@ -19,24 +19,14 @@ CALIBRATE = ("--tune", "--calibrate", "--taps", "0,96,192,255", "--meter", "mock
 def test_a_panel_in_tolerance_is_burned_with_its_readings_on_record(mock):
     panel = mock.run("--json", "line", TV32, "-y", *MEASURE, "--max-error", 40, stdin="A1").json
     (record,) = mock.records()
-    assert (mock.stored(), record.gamma, abs(record.gamma - 2.2) < 0.2) == (
-        TV32_CODES,
-        panel["gamma"],
-        True,
-    )
+    assert mock.stored() == TV32_CODES
+    assert record.gamma == panel["gamma"]
+    assert abs(record.gamma - 2.2) < 0.2
     gamma, error, *others = record.measurements
-    assert (gamma, error.high) == (("gamma", record.gamma, None, 2.0, 2.4, "mock"), 40)
-    assert [m.at for m in others if m.name == "luminance"] == [
-        0,
-        32,
-        64,
-        96,
-        128,
-        159,
-        191,
-        223,
-        255,
-    ]
+    assert gamma == ("gamma", record.gamma, None, 2.0, 2.4, "mock")
+    assert error.high == 40
+    greys = [m.at for m in others if m.name == "luminance"]
+    assert greys == [0, 32, 64, 96, 128, 159, 191, 223, 255]
     assert sum(m.name == "luminance_reading" for m in others) >= 11
 
 
@@ -51,15 +41,12 @@ def test_a_panel_in_tolerance_is_burned_with_its_readings_on_record(mock):
 )
 def test_out_of_tolerance_nothing_is_burned(mock, fault, options, reason):
     mock.arm(fault)
-    assert (shift(mock, "A1", *options), mock.writes_spent(), mock.outputs()["OUT1"]) == (
-        [reason],
-        0,
-        512,
-    )
-    assert (mock.records()[0].gamma is None, bool(mock.records()[0].measurements)) == (
-        bool(fault),
-        True,
-    )
+    assert shift(mock, "A1", *options) == [reason]
+    assert mock.writes_spent() == 0
+    assert mock.outputs()["OUT1"] == 512
+    (record,) = mock.records()
+    assert (record.gamma is None) == bool(fault)
+    assert record.measurements
 
 
 def test_each_panel_gets_its_own_curve_in_one_burn_and_a_left_one_is_caught(mock):
@@ -69,10 +56,8 @@ def test_each_panel_gets_its_own_curve_in_one_burn_and_a_left_one_is_caught(mock
         assert shift(mock, serial, *CALIBRATE) == [None]
         mock.json("mock", "power-cycle")
         assert mock.json("measure", "--meter", "mock", "--greys", "96,192")["worst_error"] < 2
-        assert (
-            set(mock.wear().values()),
-            abs(mock.stored()["VCOM"] - mock.board.best_vcom) <= 1,
-        ) == ({1}, True)
+        assert set(mock.wear().values()) == {1}
+        assert abs(mock.stored()["VCOM"] - mock.board.best_vcom) <= 1
         curves.add((mock.stored()["OUT2"], mock.stored()["OUT3"]))
     assert len(curves) == 3
     for serial, rework in (("D4", []), ("A1", ["--rework"])):
@@ -95,6 +80,45 @@ def test_a_panel_swapped_after_its_last_reading_is_not_burned(mock, monkeypatch)
 
     monkeypatch.setattr(Board, "luminance", luminance)
     assert (shift(mock, "A1", *MEASURE), mock.writes_spent()) == (["chip_changed"], 0)
+
+
+def at_each_reading(monkeypatch, action):
+    def luminance(board, grey, real=Board.luminance):
+        action(board)
+        return real(board, grey)
+
+    monkeypatch.setattr(Board, "luminance", luminance)
+
+
+def test_a_finished_panel_put_in_while_the_light_is_read_does_not_pass(mock, monkeypatch):
+    assert shift(mock, "A1") == [None]
+    finished = mock.board.chip.memory
+    at_each_reading(monkeypatch, lambda board: setattr(board.chip, "memory", finished))
+    assert shift(mock, "B2", *MEASURE) == ["panel_not_changed"]
+
+
+def test_a_scan_is_on_record_before_its_light_is_read(mock, monkeypatch):
+    on_record = []
+    at_each_reading(monkeypatch, lambda _: on_record.append([r.serial for r in mock.records()]))
+    assert shift(mock, "A1", *MEASURE) == [None]
+    assert on_record[0] == ["A1"]
+
+
+def test_a_register_that_the_profile_leaves_alone_is_measured_as_stored(mock, monkeypatch):
+    curve = {name: code for name, code in TV32_CODES.items() if name.startswith("OUT")}
+    profile = save("p.yaml", f"part: BUF08630\nregisters: {curve}")
+    mock.json("write", "VCOM=400")
+    mock.arm(Fault.PANEL_LEFT)
+    vcoms = set()
+    at_each_reading(monkeypatch, lambda board: vcoms.add(board.chip.memory.outputs[0x12]))
+    assert shift(mock, "A1", *MEASURE, profile=profile) == [None]
+    assert vcoms == {512}
+
+
+def test_a_record_holds_no_reading_of_the_panel_before(mock):
+    assert shift(mock, "A1\nB2", *MEASURE) == [None, None]
+    first, second = ([m.at for m in record.measurements] for record in mock.records())
+    assert second == first
 
 
 def test_a_meter_is_zeroed_once_and_reconnected_after_an_unplugging(mock):
@@ -140,7 +164,9 @@ def test_after_the_first_panels_of_a_lot_tuning_takes_six_readings(mock):
     records = mock.records()
     counts = [sum(m.name == "flicker_reading" for m in r.measurements) for r in records]
     errors = [r.vcom - (512 - make_unit(r.serial, 1).kickback) for r in records]
-    assert (counts[0], statistics.median(counts[5:]), max(map(abs, errors)) <= 1) == (13, 6, True)
+    assert counts[0] == 13
+    assert statistics.median(counts[5:]) == 6
+    assert max(map(abs, errors)) <= 1
 
 
 def test_a_slow_panel_is_refused_until_it_is_given_time(mock):
@@ -165,6 +191,16 @@ def test_rework_calibrates_a_curve_that_fails_or_was_never_calibrated(mock, firs
     before = mock.stored()
     assert shift(mock, "A1", *CALIBRATE, *target, "--rework") == [None]
     assert any(mock.stored()[name] != before[name] for name in ("OUT2", "OUT3"))
+
+
+def test_rework_under_another_profile_calibrates_afresh(mock, monkeypatch):
+    mock.json("mock", "new", "--spread", 2)
+    assert shift(mock, "A1", *CALIBRATE) == [None]
+    other = save("p.yaml", Path(TV32).read_text().replace("746", "730"))
+    tried = []
+    at_each_reading(monkeypatch, lambda board: tried.append(board.chip.memory.outputs[1]))
+    assert shift(mock, "A1", *CALIBRATE, "--rework", profile=other) == [None]
+    assert tried[0] == 730
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,9 @@ def test_it_reconnects_by_itself_after_a_usb_drop(make_rig, kind):
 
     moves = [("A1", nothing), ("B2", lambda board: board.arm(Fault.UNPLUGGED)), ("B2", replug)]
     first, dropped, *rest = operated(rig, [*moves, ("C3", replug)])
-    assert (first, dropped in ("unplugged", "no_adapter"), rest) == (None, True, [None, None])
+    assert first is None
+    assert dropped in ("unplugged", "no_adapter")
+    assert rest == [None, None]
 
 
 def test_pass_is_not_shown_unless_its_record_is_stored(mock, monkeypatch):
@@ -141,7 +143,9 @@ def test_a_scan_that_could_not_be_recorded_names_no_record(mock, monkeypatch):
 
     monkeypatch.setattr(Ledger, "store", store)
     panel = mock.run("--json", "line", TV32, "--yes", stdin="A1").json
-    assert (panel["record_id"], panel["outcome"], mock.writes_spent()) == (None, "refused", 0)
+    assert panel["record_id"] is None
+    assert panel["outcome"] == "refused"
+    assert mock.writes_spent() == 0
     assert "not on record" in panel["warnings"][0]
 
 
@@ -226,6 +230,22 @@ def test_a_panel_is_done_once_all_the_shifts_registers_are_burned(make_rig):
     rig.json("burn-otp", "VCOM=390", "--serial", "A1", "--yes")
     assert shift(rig, "A1") == ["already_passed"]
     assert shift(rig, "A1\nA1", profile=TWO_BANKS) == [None, "already_passed"]
+
+
+def test_a_panel_is_not_done_if_its_last_burn_failed_in_another_register(make_rig):
+    rig, profile = make_rig("i2c"), save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}")
+    assert shift(rig, "A1", profile=profile) == [None]
+    rig.arm(Fault.VS_OFF)
+    rig.json("burn-otp", "OUT2=800", "--serial", "A1", "--yes", code=5)
+    assert shift(rig, "A1", profile=profile) != ["already_passed"]
+
+
+def test_a_burn_in_an_unknown_bank_does_not_count_for_both(make_rig):
+    rig = make_rig("i2c")
+    with patch.object(rig, "bksel", None):
+        assert shift(rig, "A1") == [None]
+    assert shift(rig, "A1", profile=TWO_BANKS) == [None]
+    assert rig.stored(1)["OUT2"] == 741
 
 
 def test_a_table_that_upsets_the_curve_is_warned_of_at_the_start(mock):
