@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
-from gammactl.light.gamma.ramp import LightError
+from gammactl.light.gamma.ramp import LightError, fitted_gamma
 from models.panels import TYPES, Lit
 
 
@@ -21,11 +21,10 @@ def test_from_equal_steps_it_comes_near_the_best_within_its_readings(kind, part)
     for seed in range(6):
         panel = Lit(kind, part, seed, even_string=seed % 2)
         result = panel.calibrate()
-        assert (result.normally_black, result.codes) == (panel.normally_black, panel.codes)
-        assert (excess_error(panel) <= 5, panel.count <= 4 * len(panel.taps) + 20) == (
-            True,
-            True,
-        ), seed
+        assert result.normally_black == panel.normally_black, seed
+        assert result.codes == panel.codes, seed
+        assert excess_error(panel) <= 5, seed
+        assert panel.count <= 4 * len(panel.taps) + 20, seed
 
 
 @pytest.mark.parametrize("kind", TYPES)
@@ -50,17 +49,48 @@ def test_it_says_when_the_part_has_too_few_pairs():
     assert Lit("mock, black", BUF16821, 1).calibrate().note is None
 
 
-@pytest.mark.parametrize("factor", [0, 0.5, 3])
+def with_each_reading_bad(factor, **options):
+    """The same panel calibrated once for each reading, with that one multiplied by `factor`."""
+    undisturbed = Lit("IPS", BUF08630, 1, **options)
+    undisturbed.calibrate()
+    for number in range(1, undisturbed.count + 1):
+        panel = Lit("IPS", BUF08630, 1, **options)
+
+        def read(grey, panel=panel, number=number):
+            return panel.read(grey) * (factor if panel.count == number else 1)
+
+        yield number, panel, panel.calibrate(read).after
+
+
+def true_gamma(panel, ramp):
+    """At the greys that were read, with no noise."""
+    return fitted_gamma({p.grey: panel.light(p.grey, panel.swings()) for p in ramp.points})
+
+
+MASKED = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="read_ramp does not read a grey again whose bad reading hides that grey's own fault",
+)
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.8, pytest.param(1.3, marks=MASKED), 3])
 def test_one_bad_reading_anywhere_never_passes_a_curve_that_is_out_of_tolerance(factor):
-    for number in range(1, 30):
-        panel = Lit("IPS", BUF08630, number)
-        try:
-            ramp = panel.calibrate(
-                lambda g, p=panel, n=number: p.read(g) * (factor if p.count == n else 1)
-            ).after
-        except LightError:
-            continue
-        assert not ramp.passed or abs(panel.true_ramp(panel.swings()).gamma - 2.2) < 0.23, number
+    """With an even string, four pairs leave this panel just outside, so one reading can tip it."""
+    near_misses = 0
+    for number, panel, ramp in with_each_reading_bad(factor, even_string=True):
+        outside_by = abs(true_gamma(panel, ramp) - 2.2) - 0.2
+        if outside_by > 0.01:  # more than the meter's noise
+            assert not ramp.passed, f"reading {number} passed a curve {outside_by:.3f} outside"
+            near_misses += outside_by < 0.05
+    assert near_misses >= 15, "the panel is no longer near enough to its limit to test this"
+
+
+def test_one_reading_of_nothing_does_not_fail_a_good_panel():
+    for number, panel, ramp in with_each_reading_bad(0):
+        if number != 4:  # which tells normally black from normally white, and is taken once
+            assert ramp.passed, number
+            assert true_gamma(panel, ramp) == pytest.approx(2.2, abs=0.05), number
 
 
 def test_light_that_does_not_follow_the_chip_is_named():

@@ -34,14 +34,17 @@ def test_the_published_curves(name, expected):
     wanted = criteria.target.between(0.5, 300)
     assert list(map(wanted, (64, 128, 192))) == pytest.approx(expected, rel=2e-3)
     ramp = read_ramp(wanted, criteria.usual_greys(17), criteria._replace(tolerance=0.001))
-    assert (ramp.passed, ramp.worst_error < 0.01) == (True, True)
+    assert ramp.passed
+    assert ramp.worst_error < 0.01
 
 
 def test_dicom_is_judged_on_the_contrast_of_17_steps():
     criteria = Criteria(target_named("dicom"))
     wanted, greys = criteria.target.between(0.5, 300), criteria.usual_greys(9)
     ramp = read_ramp(lambda grey: wanted(grey) * (1.05 if grey == 135 else 1), greys, criteria)
-    assert (len(greys), ramp.passed, 10 < ramp.worst_error < 20) == (18, False, True)
+    assert len(greys) == 18
+    assert not ramp.passed
+    assert 10 < ramp.worst_error < 20
 
 
 def test_max_error_judges_every_point():
@@ -79,6 +82,24 @@ def test_one_bad_reading_anywhere_does_not_turn_the_verdict(gamma, factor):
             return power_law(gamma)(grey) * (factor if len(taken) - 1 == number else 1)
 
         assert read_ramp(read, NINE, Criteria()).passed == (2 < gamma < 2.4), number
+
+
+def test_a_grey_that_turns_the_verdict_is_read_again_after_a_fall_was_cleared():
+    first_reading_times = {32: 1.3, 128: 0}
+
+    def read(grey):
+        return power_law(2.45)(grey) * first_reading_times.pop(grey, 1)
+
+    assert read_ramp(read, NINE, Criteria()).gamma == pytest.approx(2.45)
+
+
+def test_max_error_judges_a_grey_that_is_too_dark():
+    def read(grey):
+        return power_law(2.2)(grey) * (0.9 if grey == 128 else 1)
+
+    ramp = read_ramp(read, NINE, Criteria(max_error=7))
+    assert ramp.worst_error == pytest.approx(10)
+    assert not ramp.passed
 
 
 def test_greys_are_a_count_or_a_list():

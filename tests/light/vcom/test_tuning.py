@@ -36,6 +36,13 @@ def test_the_window_is_the_live_limits_unless_given(mock):
     )
 
 
+@pytest.mark.parametrize("option", [("--low", 349), ("--high", 411)])
+def test_a_window_one_code_outside_either_limit_is_refused(mock, option):
+    mock.json("write", "VCOM=400", "VCOM_LOW=350", "VCOM_HIGH=410")
+    error = mock.json("tune", *option, "--meter", "mock", code=2)["error"]
+    assert "reaches outside 350 to 410" in error["message"]
+
+
 def test_a_buf18830_has_two_to_choose_from(make_rig):
     rig = make_rig("mock", "BUF18830")
     code = rig.json("tune", "vcom2", "--meter", "mock")["code"]
@@ -46,7 +53,9 @@ def test_a_buf18830_has_two_to_choose_from(make_rig):
 def test_a_program_is_run_for_each_reading_after_the_settling_time(make_rig):
     rig = make_rig("i2c")
     result = rig.json("tune", *WINDOW, *meter("print(1 + abs(code - 401) / 4)"), "--settle", "3")
-    assert (result["code"], result["flicker"], len(result["readings"])) == (401, 1, 13)
+    assert result["code"] == 401
+    assert result["flicker"] == 1
+    assert len(result["readings"]) == 13
     assert 39 <= rig.board.clock.now() < 40
 
 
@@ -136,7 +145,9 @@ def test_ctrl_c_puts_vcom_back(mock):
 )
 def test_a_tuning_that_cannot_start_changes_nothing(make_rig, wiretap, words, said):
     result = make_rig("i2c").run("tune", *words)
-    assert (result.code, said in result.err, wiretap.data_writes()) == (2, True, [])
+    assert result.code == 2
+    assert said in result.err
+    assert wiretap.data_writes() == []
 
 
 def test_a_vcom_that_cannot_be_put_back_is_named(mock):
