@@ -96,8 +96,10 @@ def test_1_a_register_with_no_write_left_is_never_planned(make_rig):
 
 @pytest.mark.parametrize("reserve", [-1, 16])
 def test_1_a_reserve_that_no_chip_can_keep_is_bad_input(rig, reserve):
-    with rig.connect() as chip, pytest.raises(gammactl.InputError, match="is not 0 to 15"):
-        chip.plan({"OUT1": 900}, reserve=reserve)
+    with rig.connect() as chip:
+        plan = chip.plan({"OUT1": 900})._replace(reserve=reserve)
+        with pytest.raises(gammactl.InputError, match="0 to 15"):
+            chip.burn(plan)
 
 
 @pytest.mark.parametrize("used", [0, 1, 2, 3])
@@ -211,9 +213,10 @@ def test_4_another_part_put_in_after_the_plan_is_not_burned(rig, wiretap):
     with rig.connect() as chip:
         plan = chip.plan({"OUT1": 900})
         rig.board.chip.model = rig.board.chip.model._replace(die_id=0x2280)
+        wiretap.clear()
         with pytest.raises(gammactl.RefusedError, match="no longer a BUF08630"):
             chip.burn(plan)
-    assert wiretap.burns() == []
+    assert set(wiretap.hex()) == {"e8 3d e9"}, "nothing but its ID is read"
 
 
 def test_4_a_plan_is_not_burned_under_another_profiles_name(rig, wiretap):

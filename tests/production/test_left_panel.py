@@ -4,6 +4,7 @@ import sqlite3
 import threading
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -187,18 +188,17 @@ def test_a_blank_chip_costs_no_search_for_other_panels(mock, monkeypatch):
     assert shift(mock, "A1\nB2") == [None, None]
 
 
-def test_a_loose_contact_is_not_an_empty_fixture(after_a_crash, wiretap):
-    def every_other_look_is_answered(board):
-        def toggle(_):
-            board.powered = not board.powered
-            if len(wiretap.transactions) >= 4:
-                wiretap.before_each, board.powered = None, True
-                looked.set()
+def test_a_loose_contact_is_not_an_empty_fixture(after_a_crash):
+    looks, looked = [False, True, False, True], threading.Event()
 
-        looked = threading.Event()
-        wiretap.clear()
-        wiretap.before_each = toggle
-        assert looked.wait(5), "the station stopped looking"
+    def answers(_link):
+        if not looks:
+            looked.set()
+        return looks.pop(0) if looks else True
+
+    def every_other_look_is_answered(_board):
+        with patch("gammactl.device.link.Link.answers", answers):
+            assert looked.wait(5), "the station stopped looking"
 
     moves = [("A1", nothing), ("A1", every_other_look_is_answered)]
     assert operated(after_a_crash, moves) == [REFUSED, REFUSED]

@@ -108,7 +108,7 @@ def test_a_register_that_the_profile_leaves_alone_is_measured_as_stored(mock, mo
     curve = {name: code for name, code in TV32_CODES.items() if name.startswith("OUT")}
     profile = save("p.yaml", f"part: BUF08630\nregisters: {curve}")
     mock.json("write", "VCOM=400")
-    mock.arm(Fault.PANEL_LEFT)
+    monkeypatch.setattr(Board, "present_panel", lambda *_: None)
     vcoms = set()
     at_each_reading(monkeypatch, lambda board: vcoms.add(board.chip.memory.outputs[0x12]))
     assert shift(mock, "A1", *MEASURE, profile=profile) == [None]

@@ -26,6 +26,17 @@ def test_the_mocks_hidden_best_is_found_and_left_live(mock):
     assert (mock.outputs()["VCOM"], mock.writes_spent()) == (result["code"], 0)
 
 
+def test_the_code_that_was_found_is_left_live_though_another_was_read_last(mock, monkeypatch):
+    def search(measure, *_, **__):
+        least = measure(400)
+        measure(410)
+        return 400, least
+
+    monkeypatch.setattr("gammactl.light.vcom.tuning.find_minimum", search)
+    mock.json("tune", *WINDOW, "--meter", "mock")
+    assert mock.outputs()["VCOM"] == 400
+
+
 def test_the_window_is_the_live_limits_unless_given(mock):
     mock.json("write", "VCOM=400", "VCOM_LOW=350", "VCOM_HIGH=410")
     codes = [reading["code"] for reading in mock.json("tune", "--meter", "mock")["readings"]]
