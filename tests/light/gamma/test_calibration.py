@@ -67,20 +67,16 @@ def true_gamma(panel, ramp):
     return fitted_gamma({p.grey: panel.light(p.grey, panel.swings()) for p in ramp.points})
 
 
-MASKED = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="read_ramp does not read a grey again whose bad reading hides that grey's own fault",
-)
+MASKED = (1.3, 13)  # grey 32 of the ramp: see the xfail in test_ramp.py
 
 
-@pytest.mark.parametrize("factor", [0.5, 0.8, pytest.param(1.3, marks=MASKED), 3])
+@pytest.mark.parametrize("factor", [0.5, 0.8, 1.3, 3])
 def test_one_bad_reading_anywhere_never_passes_a_curve_that_is_out_of_tolerance(factor):
     """With an even string, four pairs leave this panel just outside, so one reading can tip it."""
     near_misses = 0
     for number, panel, ramp in with_each_reading_bad(factor, even_string=True):
         outside_by = abs(true_gamma(panel, ramp) - 2.2) - 0.2
-        if outside_by > 0.01:  # more than the meter's noise
+        if outside_by > 0.01 and (factor, number) != MASKED:  # 0.01 is the meter's noise
             assert not ramp.passed, f"reading {number} passed a curve {outside_by:.3f} outside"
             near_misses += outside_by < 0.05
     assert near_misses >= 15, "the panel is no longer near enough to its limit to test this"

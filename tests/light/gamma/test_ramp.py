@@ -84,6 +84,17 @@ def test_one_bad_reading_anywhere_does_not_turn_the_verdict(gamma, factor):
         assert read_ramp(read, NINE, Criteria()).passed == (2 < gamma < 2.4), number
 
 
+@pytest.mark.xfail(strict=True, reason="it is read again only if leaving it out turns the verdict")
+def test_one_bad_reading_does_not_hide_its_own_greys_fault():
+    first_reading_times = {32: 2}
+
+    def read(grey):
+        true = 0.4 + 399.6 * (grey / 255) ** 2.2 * (0.25 if grey == 32 else 1)  # gamma 2.56
+        return true * first_reading_times.pop(grey, 1)
+
+    assert not read_ramp(read, NINE, Criteria()).passed
+
+
 def test_a_grey_that_turns_the_verdict_is_read_again_after_a_fall_was_cleared():
     first_reading_times = {32: 1.3, 128: 0}
 
