@@ -9,12 +9,14 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from statistics import median, median_low
 from typing import NamedTuple
 
 from gammactl.errors import TuneError
 from gammactl.light.vcom.search_model import MOST_SWAY, Fit, Point, Valley
+from gammactl.light.vcom.search_outward import search_outward
 from gammactl.light.vcom.search_readings import Readings
 
 _WIDEST_FITTED = 64
@@ -36,6 +38,8 @@ _CLEAR = 4
 """A difference of this many times the noise is real."""
 _PANELS_TO_LEARN = 3
 _LOT_FLANK = 10
+_LOT_REACH = 40
+"""How far from the lot's usual code a short search may read, when it is not given a window."""
 _SURE_IN_A_LOT = 0.21
 """With more doubt than this, a short search spends two readings on ruling out a slow panel."""
 
@@ -322,24 +326,9 @@ def _failure(search: _Search) -> TuneError:
     )
 
 
-def find_minimum(
-    measure: Callable[[int], float],
-    low: int,
-    high: int,
-    limit: float | None = None,
-    lot: Lot | None = None,
-) -> tuple[int, float]:
-    """The code of least flicker, and the flicker there.
-
-    `measure` reads at a code, in any unit that is lower for less; infinity is over range. No one
-    reading decides on which side of `limit` the flicker lies. A success adds to what `lot` knows.
-    """
-    lot = lot or Lot()
-    search = _Search(measure, low, high, limit)
-    if (typical := lot.typical()) and (found := search.like(typical)):
-        lot.codes.append(found.code)
-        lot.misfits.append(found.valley.noise)
-        return found.code, found.flicker
+def _full_search(
+    measure: Callable[[int], float], low: int, high: int, limit: float | None
+) -> _Found:
     for thorough in (False, True):
         search = _Search(measure, low, high, limit)  # afresh, leaving behind whatever misled
         search.survey(thorough=thorough)
@@ -348,7 +337,38 @@ def find_minimum(
         if (not found or search.readings.count > _TROUBLED) and search.readings.is_slow():
             raise _slow_error()
         if found:
-            lot.codes.append(found.code)
-            lot.valleys.append(found.valley)
-            return found.code, found.flicker
+            return found
     raise _failure(search)
+
+
+def find_minimum(
+    measure: Callable[[int], float],
+    low: int,
+    high: int,
+    limit: float | None = None,
+    lot: Lot | None = None,
+    start: int | None = None,
+) -> tuple[int, float]:
+    """The code of least flicker, and the flicker there.
+
+    `measure` reads at a code, in any unit that is lower for less; infinity is over range. No one
+    reading decides on which side of `limit` the flicker lies. A success adds to what `lot` knows.
+    Without `start`, the whole window is surveyed. With it, the search goes outward from that code,
+    or from the lot's usual one, only as far as it must.
+    """
+    lot = lot or Lot()
+    near = low, high
+    if start is not None:
+        start = min(max(median_low(lot.codes or [start]), low), high)
+        near = max(low, start - _LOT_REACH), min(high, start + _LOT_REACH)
+    if (typical := lot.typical()) and (found := _Search(measure, *near, limit).like(typical)):
+        lot.misfits.append(found.valley.noise)
+    else:
+        search = partial(_full_search, measure, limit=limit)
+        if start is None:
+            found = search(low, high)
+        else:
+            found = search_outward(measure, low, high, start, search)
+        lot.valleys.append(found.valley)
+    lot.codes.append(found.code)
+    return found.code, found.flicker
