@@ -11,6 +11,7 @@ from gammactl.system import signals
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # starting up makes many objects and no garbage
     with signals.deferred() as held:  # from before the slow imports, so that none is cut short
         from gammactl.cli.runner import run
 
