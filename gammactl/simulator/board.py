@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-import random
-
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
+from gammactl.simulator.light import SimulatedMeter
 from gammactl.simulator.memory import through_limits
 from gammactl.simulator.models import MODELS, VCOM
 from gammactl.simulator.panel import USUAL_TAPS, Design, Panel, make_unit
@@ -14,7 +12,6 @@ from gammactl.simulator.sensor import SimulatedSensor
 from gammactl.system.clock import Clock
 
 _LASTING = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF, Fault.OPEN_DIODE)
-_ROOM_LIGHT = 0.02
 
 
 class Board:
@@ -31,13 +28,14 @@ class Board:
             self.sensor = SimulatedSensor(lambda what: self.chip._violate(what))
         pairs = len(self.references) // 2
         self.panel = Panel(Design(USUAL_TAPS[pairs]))
-        self._seen: dict[str, tuple[float, float]] = {}
-        """What the meter last saw of each quantity, and when."""
-        self._readings = 0
+        self.meter = SimulatedMeter(self)
         self.powered = True
         self.fault: Fault | None = None
         self.fault_in: int | None = None
-        """Transactions until the fault is due, counting that one. None: the next that suits it."""
+        """Transactions until the fault is due, counting that one. None: the next that suits it.
+
+        A dip in the supply counts the meter's readings instead.
+        """
         self.transactions = 0
         self._in_transaction = False
         self._bytes = 0
@@ -76,7 +74,7 @@ class Board:
         if not self._in_transaction:
             self._in_transaction = True
             self.transactions += 1
-            if self.fault_in:
+            if self.fault_in and self.fault is not Fault.SUPPLY_DIP:
                 self.fault_in -= 1
             self.chip.analog_supply_on = not self._due(Fault.VS_OFF)
         self._bytes = 0
@@ -138,8 +136,8 @@ class Board:
         self.chip.memory.bank = old.memory.bank
         self.chip.memory.wear(self.used)
         self.serial, self.powered = serial, True
-        self.panel = Panel(self.panel.design, make_unit(serial, self.panel.design.spread))
-        self._seen = {}
+        self.panel.unit = make_unit(serial, self.panel.design.spread)
+        self.meter.new_panel()
 
     @property
     def references(self) -> list[int]:
@@ -155,27 +153,13 @@ class Board:
         kickback = self.panel.centre(self.references) - code
         self.panel.unit = self.panel.unit._replace(kickback=kickback)
 
-    def _reading(self, quantity: str, settled: float, noise: float) -> float:
-        """A slow panel is still on its way from what was seen last."""
-        design, now = self.panel.design, self.clock.now()
-        last, then = self._seen.get(quantity, (settled, now))
-        remaining = math.exp((then - now) / design.lag_s) if design.lag_s else 0
-        self._seen[quantity] = (seen := settled + (last - settled) * remaining), now
-        self._readings += 1
-        chance = random.Random(f"{self.serial}/{self._readings}/{settled}".encode(errors="replace"))
-        return round(seen + design.noise * noise * chance.uniform(-1, 1), 4)
-
-    def flicker(self, register: str) -> float:
-        """A synthetic meter's reading, in percent."""
+    def vcom(self, register: str | None = None) -> int:
+        """What reaches the panel from this VCOM output, or from the first."""
         pointer = next((p for p, name in self.chip.model.names.items() if name == register), VCOM)
-        vcom = through_limits(self.chip.memory.outputs, pointer)
-        if self.fault in (Fault.PROBE_OFF, Fault.PATTERN_STUCK):
-            vcom = self.best_vcom
-        return self._reading("flicker", self.panel.flicker(self.references, vcom), 0.05)
+        return through_limits(self.chip.memory.outputs, pointer)
 
-    def luminance(self, grey: int) -> float:
-        """A synthetic meter's reading of this grey, in cd/m2."""
-        grey = 127 if self.fault is Fault.PATTERN_STUCK else grey
-        light = self.panel.luminance(self.references, grey)
-        light = _ROOM_LIGHT if self.fault is Fault.PROBE_OFF else light
-        return self._reading("luminance", light, 0.003 * light + 0.001)
+    def before_a_reading(self) -> None:
+        if self.fault is Fault.SUPPLY_DIP and self.fault_in:
+            self.fault_in -= 1
+        if self._strikes(Fault.SUPPLY_DIP):
+            self.power_cycle()

@@ -16,3 +16,18 @@ class Fault(StrEnum):
     PROBE_OFF = "probe-off"
     PATTERN_STUCK = "pattern-stuck"
     PANEL_LEFT = "panel-left"
+    NEIGHBOUR = "neighbour"
+    SUPPLY_DIP = "supply-dip"
+    COLD_BACKLIGHT = "cold-backlight"
+
+
+class Defect(StrEnum):
+    """A fault of the panel itself, which can come together with one of the others."""
+
+    WEAK_BACKLIGHT = "weak-backlight"
+    LIGHT_LEAK = "light-leak"
+    HIGH_FLICKER = "high-flicker"
+    PIN_STUCK = "pin-stuck"
+    PIN_OPEN = "pin-open"
+    PIN_SHORTED = "pin-shorted"
+    PINS_SWAPPED = "pins-swapped"

@@ -1,4 +1,9 @@
-"""A synthetic LCD panel behind the chip's outputs. Voltages are in codes, 64 to a volt at 16 V."""
+"""A synthetic LCD panel behind the chip's outputs. Voltages are in codes, 64 to a volt at 16 V.
+
+A pixel alternates between an upper and a lower voltage. Each frame's light is the cell's response
+to that voltage's distance from VCOM, less the kickback. Their mean is the luminance, and their
+difference over their sum the flicker.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +14,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from gammactl.simulator.faults import Defect
+
 KINDS = ("normally-black", "normally-white")
 STRINGS = ("matched", "even")
 USUAL_TAPS = {
@@ -16,10 +23,11 @@ USUAL_TAPS = {
     8: (0, 16, 32, 64, 128, 192, 224, 255),
     9: (0, 8, 16, 32, 64, 128, 192, 224, 255),
 }
-MIDDLE = 512
+MIDDLE, MID_GREY, _TOP_RAIL = 512, 127, 1023
 _THRESHOLD, _WIDTH = 192.0, 44.8  # of the liquid crystal's response: 3.0 V and 0.7 V
-_BACKLIGHT = 450.0
-_FLICKER_FLOOR, _FLICKER_PER_CODE = 0.5, 0.2
+_USUAL_ENDS, _USUAL_SWING = (40, 368), 186  # swings: of black and white, and of mid-grey
+_BACKLIGHT, _WEAK_BACKLIGHT, _LEAK = 450.0, 0.02, 0.25
+_FLICKER_FLOOR, _HIGH_FLICKER_FLOOR = 0.5, 30.0
 
 
 class Design(NamedTuple):
@@ -32,13 +40,15 @@ class Design(NamedTuple):
     spread: float = 1.0
     noise: float = 1.0
     lag_s: float = 0.0
+    kickback_slope: float = 0.0
+    """How far the kickback falls for each volt of swing. With 0, the best VCOM is as released."""
 
 
 class Unit(NamedTuple):
     """What sets one panel apart."""
 
     kickback: float = 127
-    """How far below the centre of the pairs the best VCOM lies."""
+    """How far below the centre of the pairs the best VCOM lies, at the usual swing."""
     threshold: float = _THRESHOLD
     width: float = _WIDTH
     backlight: float = _BACKLIGHT
@@ -56,50 +66,107 @@ def make_unit(serial: str, spread: float) -> Unit:
 
 
 class Panel:
-    def __init__(self, design: Design, unit: Unit | None = None) -> None:
-        self.design, self.unit = design, unit or Unit()
+    def __init__(
+        self, design: Design, unit: Unit | None = None, defect: Defect | None = None, pin: int = 1
+    ) -> None:
+        """`pin` counts the outputs from 0, and is where a defect of a pin sits."""
+        self.design, self.unit, self.defect, self.pin = design, unit or Unit(), defect, pin
         self._sign = 1 if design.kind == KINDS[0] else -1
 
     def transmission(self, swing: float, unit: Unit | None = None) -> float:
         unit = unit or self.unit
-        return (1 + math.exp(self._sign * (unit.threshold - abs(swing)) / unit.width)) ** -2
+        exponent = min(self._sign * (unit.threshold - abs(swing)) / unit.width, 100)
+        return (1 + math.exp(exponent)) ** -2
 
-    def _position(self, grey: float, ends: Sequence[tuple[int, int]]) -> float:
+    def typical_swings(self) -> list[int]:
+        """Of each pair, from the outermost, for gamma 2.2 on the lot's typical panel."""
+        dark, bright = sorted(self.transmission(swing, Unit()) for swing in _USUAL_ENDS)
+        shares = [dark + (bright - dark) * (tap / 255) ** 2.2 for tap in self.design.taps]
+        swings = [_THRESHOLD - self._sign * _WIDTH * math.log(share**-0.5 - 1) for share in shares]
+        return sorted(map(round, swings), reverse=True)
+
+    def _position(self, grey: float, end_swings: Sequence[float]) -> float:
         """Where a grey lies along the resistor string.
 
-        A matched one gives gamma 2.2 on the lot's typical panel, between these two pairs.
+        A matched one gives gamma 2.2 on the lot's typical panel, between these two swings.
         """
-        dark, bright = sorted(self.transmission((a - b) / 2, Unit()) for a, b in ends)
+        dark, bright = sorted(self.transmission(swing, Unit()) for swing in end_swings)
         if self.design.string == "even" or bright < 1.01 * dark:
             return grey
         return math.log((dark + (bright - dark) * (grey / 255) ** 2.2) ** -0.5 - 1)
 
-    def _drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
-        """The two voltages that a grey alternates between. A pair at code 0 is not connected."""
-        pairs = list(zip(outputs, reversed(outputs), strict=True))[: len(outputs) // 2]
-        by_grey = zip(self.design.taps, pairs[:: -self._sign], strict=True)
-        taps = [(tap, pair) for tap, pair in by_grey if any(pair)] or [(0, (MIDDLE, MIDDLE))]
+    def _at_the_driver(self, outputs: Sequence[int]) -> list[float | None]:
+        """Each output as it arrives. None is not connected, as is a pair at code 0."""
+        pins: list[float | None] = [
+            code if code or other else None
+            for code, other in zip(outputs, reversed(outputs), strict=True)
+        ]
+        pin, beside = self.pin, self.pin + 1 if self.pin + 1 < len(pins) else self.pin - 1
+        if self.defect is Defect.PIN_STUCK:
+            pins[pin] = _TOP_RAIL if pin < len(pins) / 2 else 0
+        elif self.defect is Defect.PIN_OPEN:
+            pins[pin] = None
+        elif self.defect is Defect.PIN_SHORTED:
+            pins[pin] = pins[beside] = (outputs[pin] + outputs[beside]) / 2
+        elif self.defect is Defect.PINS_SWAPPED:
+            pins[pin], pins[beside] = pins[beside], pins[pin]
+        return pins
+
+    def _along(self, pins: Sequence[float | None], grey: int, ends: Sequence[float]) -> float:
+        """A grey's voltage on one half of the string, whose pins come from the outermost."""
+        by_tap = zip(self.design.taps, pins[:: -self._sign], strict=True)
+        taps = [(tap, pin) for tap, pin in by_tap if pin is not None] or [(0, MIDDLE)]
         above = bisect_left([tap for tap, _ in taps], grey)
         if above in (0, len(taps)):
             return taps[min(above, len(taps) - 1)][1]
         (first, start), (last, end) = taps[above - 1], taps[above]
-        here, low, high = (
-            self._position(g, (taps[0][1], taps[-1][1])) for g in (grey, first, last)
-        )
-        share = (here - low) / (high - low)
-        return start[0] + (end[0] - start[0]) * share, start[1] + (end[1] - start[1]) * share
+        here, low, high = (self._position(g, ends) for g in (grey, first, last))
+        return start + (end - start) * (here - low) / (high - low)
 
-    def luminance(self, outputs: Sequence[int], grey: int) -> float:
-        upper, lower = self._drive(outputs, grey)
-        return self.unit.backlight * self.transmission((upper - lower) / 2)
+    def _drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
+        """The centre and the swing of the two voltages that a grey alternates between."""
+        half, pins = len(outputs) // 2, self._at_the_driver(outputs)
+        pairs = zip(outputs[:half], reversed(outputs), strict=False)
+        swings = [(upper - lower) / 2 for upper, lower in pairs if upper or lower] or [0]
+        ends = swings[0], swings[-1]
+        upper, lower = (self._along(side[:half], grey, ends) for side in (pins, pins[::-1]))
+        return (upper + lower) / 2, (upper - lower) / 2
+
+    def _balance(self, centre: float, swing: float) -> float:
+        """The VCOM at which the two frames are alike."""
+        slope = self.design.kickback_slope
+        return centre - self.unit.kickback + slope * (abs(swing) - _USUAL_SWING)
+
+    def _frames(self, swing: float, off_balance: float) -> tuple[float, float]:
+        return self.transmission(swing + off_balance), self.transmission(swing - off_balance)
+
+    def luminance(self, outputs: Sequence[int], grey: int, vcom: int | None = None) -> float:
+        """With no VCOM given, at the best one."""
+        centre, swing = self._drive(outputs, grey)
+        vcom = self.best_vcom(outputs) if vcom is None else vcom
+        share = sum(self._frames(swing, self._balance(centre, swing) - vcom)) / 2
+        if self.defect is Defect.LIGHT_LEAK:
+            share = _LEAK + (1 - _LEAK) * share
+        gain = _WEAK_BACKLIGHT if self.defect is Defect.WEAK_BACKLIGHT else 1
+        return gain * self.unit.backlight * share
+
+    def _flicker_drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
+        """References that do not fall count as a usual curve, so that a new mock can be tuned."""
+        falls = all(a > b for a, b in pairwise(code for code in outputs if code))
+        return self._drive(outputs, grey) if falls and any(outputs) else (MIDDLE, _USUAL_SWING)
 
     def centre(self, outputs: Sequence[int]) -> float:
-        """At mid-grey. References that do not fall make no picture, and count as centred."""
-        falls = all(a > b for a, b in pairwise(code for code in outputs if code))
-        return sum(self._drive(outputs, 127)) / 2 if falls else MIDDLE
+        return self._flicker_drive(outputs, MID_GREY)[0]
 
     def best_vcom(self, outputs: Sequence[int]) -> int:
-        return round(self.centre(outputs) - self.unit.kickback)
+        return round(self._balance(*self._flicker_drive(outputs, MID_GREY)))
 
-    def flicker(self, outputs: Sequence[int], vcom: int) -> float:
-        return _FLICKER_FLOOR + _FLICKER_PER_CODE * abs(vcom - self.best_vcom(outputs))
+    def flicker(self, outputs: Sequence[int], vcom: int, grey: int = MID_GREY) -> float:
+        """In percent."""
+        centre, swing = self._flicker_drive(outputs, grey)
+        balance = self._balance(centre, swing)
+        if not self.design.kickback_slope:
+            balance = round(balance)  # as released, one code reads the floor itself
+        first, second = self._frames(swing, balance - vcom)
+        floor = _HIGH_FLICKER_FLOOR if self.defect is Defect.HIGH_FLICKER else _FLICKER_FLOOR
+        return floor + (100 - floor) * abs(first - second) / (first + second)

@@ -6,14 +6,14 @@ from collections.abc import Container
 from typing import Any, TypeVar
 
 from gammactl.simulator.board import Board
-from gammactl.simulator.faults import Fault
+from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
 from gammactl.simulator.models import MODELS
 from gammactl.simulator.panel import KINDS, STRINGS, Design, Panel, Unit
 from gammactl.system.clock import Clock
 
 FORMAT = "gammactl-mock"
-VERSION = 2
+VERSION = 3
 
 _CODES, _WRITES = range(1024), range(OTP_WRITES + 1)
 _T = TypeVar("_T")
@@ -47,6 +47,8 @@ def to_json(board: Board) -> dict[str, Any]:
         "serial": board.serial,
         "panel": {**board.panel.design._asdict(), **board.panel.unit._asdict()}
         | {"taps": list(board.panel.design.taps)},
+        "defect": board.panel.defect,
+        "defect_pin": board.panel.pin,
         "fault": board.fault,
         "fault_in": board.fault_in,
     }
@@ -84,8 +86,9 @@ def _panel(state: dict[str, Any], pairs: int) -> Panel:
     if len(taps) != pairs or list(taps) != sorted(set(taps)):
         raise ValueError(f"the taps are not {pairs} rising greys")
     kind, string = _valid(state["kind"], str, KINDS), _valid(state["string"], str, STRINGS)
+    factors = map(number, ("spread", "noise", "lag_s", "kickback_slope"))
     return Panel(
-        Design(taps, kind, string, number("spread"), number("noise"), number("lag_s")),
+        Design(taps, kind, string, *factors),
         Unit(
             number("kickback", -2000), number("threshold"), number("width", 10), number("backlight")
         ),
@@ -114,10 +117,15 @@ def _board(state: dict[str, Any], clock: Clock) -> Board:
             )
     board.chip.violations = [_valid(text, str) for text in _valid(state["violations"], list)]
     board.powered = _valid(state["powered"], bool)
+    if state["version"] == 2:
+        state = state | {"panel": state["panel"] | {"kickback_slope": 0}}
     if state["version"] == 1:
         board.best_vcom = _valid(state["best_vcom"], int, _CODES)
     else:
         board.panel = _panel(state["panel"], len(board.panel.design.taps))
+    if state["version"] > 2:
+        board.panel.defect = None if state["defect"] is None else Defect(state["defect"])
+        board.panel.pin = _valid(state["defect_pin"], int, range(len(board.references)))
     board.serial = None if state["serial"] is None else _valid(state["serial"], str)
     board.fault = None if state["fault"] is None else Fault(state["fault"])
     if state["fault_in"] is not None:

@@ -93,7 +93,7 @@ def test_a_damaged_file_is_refused_and_left_alone(mock, damage):
 
 
 def test_a_newer_file_is_refused_clearly(mock):
-    save(mock.path, edited(mock, version=3))
+    save(mock.path, edited(mock, version=4))
     assert "Upgrade gammactl" in mock.json("id", code=3)["error"]["hint"]
 
 

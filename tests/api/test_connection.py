@@ -115,7 +115,11 @@ def test_a_panel_is_tuned_calibrated_and_measured_with_plain_functions(make_rig)
 
     def meter():
         picture, grey = shown[-1]
-        return rig.board.flicker("VCOM") if picture == "flicker" else rig.board.luminance(grey)
+        return (
+            rig.board.meter.flicker("VCOM")
+            if picture == "flicker"
+            else rig.board.meter.luminance(grey)
+        )
 
     def pattern(picture, grey):
         shown.append((picture, grey))

@@ -87,7 +87,11 @@ def test_functions_serve_as_the_meter_and_the_pattern(make_rig):
 
     def meter():
         picture, grey = shown[-1]
-        return rig.board.flicker("VCOM") if picture == "flicker" else rig.board.luminance(grey)
+        return (
+            rig.board.meter.flicker("VCOM")
+            if picture == "flicker"
+            else rig.board.meter.luminance(grey)
+        )
 
     light = {"meter": meter, "pattern": lambda *picture: shown.append(picture)}
     with start(rig, tune=True, measure=True, **light) as line:

@@ -7,6 +7,7 @@ import pytest
 
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
+from gammactl.simulator.light import SimulatedMeter
 from gammactl.simulator.panel import make_unit
 from models.konica import konica
 from tests.production.shifts import shift
@@ -72,22 +73,22 @@ def test_a_proven_serial_is_not_judged_by_another_panels_light(mock):
 
 
 def test_a_panel_swapped_after_its_last_reading_is_not_burned(mock, monkeypatch):
-    def luminance(board, grey, real=Board.luminance):
-        light = real(board, grey)
-        if board._readings == 11:
-            board.power_cycle()
+    def luminance(meter, grey, register, real=SimulatedMeter.luminance):
+        light = real(meter, grey)
+        if meter.readings == 11:
+            meter._board.power_cycle()
         return light
 
-    monkeypatch.setattr(Board, "luminance", luminance)
+    monkeypatch.setattr(SimulatedMeter, "luminance", luminance)
     assert (shift(mock, "A1", *MEASURE), mock.writes_spent()) == (["chip_changed"], 0)
 
 
 def at_each_reading(monkeypatch, action):
-    def luminance(board, grey, real=Board.luminance):
-        action(board)
-        return real(board, grey)
+    def luminance(meter, grey, register, real=SimulatedMeter.luminance):
+        action(meter._board)
+        return real(meter, grey)
 
-    monkeypatch.setattr(Board, "luminance", luminance)
+    monkeypatch.setattr(SimulatedMeter, "luminance", luminance)
 
 
 def test_a_finished_panel_put_in_while_the_light_is_read_does_not_pass(mock, monkeypatch):
@@ -111,7 +112,7 @@ def test_a_register_that_the_profile_leaves_alone_is_measured_as_stored(mock, mo
     monkeypatch.setattr(Board, "present_panel", lambda *_: None)
     vcoms = set()
     at_each_reading(monkeypatch, lambda board: vcoms.add(board.chip.memory.outputs[0x12]))
-    assert shift(mock, "A1", *MEASURE, profile=profile) == [None]
+    assert shift(mock, "A1", *MEASURE, profile=profile) != [None], "a blank VCOM spoils the ramp"
     assert vcoms == {512}
 
 

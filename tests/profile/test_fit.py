@@ -183,7 +183,7 @@ def test_the_prediction_is_what_a_panel_with_an_even_string_shows(mock, kind):
     mock.json("mock", "new", "-p", "BUF08832", "--panel", kind, "--string", "even", "--noise", 0)
     content = table((v, 450 * mock.board.panel.transmission(64 * v)) for v in VOLTS)
     predicted = run_fit(content, "--json").json["predicted"]
-    mock.json("write", "p.yaml")
+    mock.json("write", "p.yaml", "VCOM=385")
     measured = mock.run("--json", "measure", "--meter", "mock").json
     assert set(predicted) <= set(measured)
     for point in measured["points"]:

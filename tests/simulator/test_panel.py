@@ -5,6 +5,7 @@ import pytest
 
 import gammactl
 from gammactl.simulator.board import Board
+from gammactl.simulator.faults import Defect
 from gammactl.simulator.panel import Design, Panel, make_unit
 from gammactl.system.clock import VirtualClock
 from tests.rigs import EIGHTEEN, ROOT, SIXTEEN, TV32, TV42
@@ -47,9 +48,13 @@ def test_the_best_vcom_follows_the_centre_of_the_pairs_and_the_unit():
 def test_a_slow_panel_carries_one_reading_into_the_next():
     board = Board("BUF08630", VirtualClock(), used=1)
     board.panel = Panel(Design(TAPS, noise=0, lag_s=0.2))
-    white, black = board.luminance(255), board.panel.luminance(board.references, 0)
+    board.chip.memory.outputs |= dict(enumerate(CURVE))
+    white, black = (
+        board.meter.luminance(255),
+        board.panel.luminance(board.references, 0, board.vcom()),
+    )
     board.clock.sleep(0.2)
-    assert board.luminance(0) == pytest.approx(black + (white - black) / 2.718, rel=0.001)
+    assert board.meter.luminance(0) == pytest.approx(black + (white - black) / 2.718, rel=0.001)
 
 
 def test_a_panel_is_kept_in_the_file_and_format_1_keeps_its_best_vcom(mock):
@@ -57,7 +62,43 @@ def test_a_panel_is_kept_in_the_file_and_format_1_keeps_its_best_vcom(mock):
     assert mock.board.panel.design == Design((0, 81, 162, 255), "normally-white", lag_s=0.5)
     shutil.copy(ROOT / "tests/fixtures/mock-format-1.json", mock.path)
     mock.json("read")
-    assert (
-        mock.json("mock", "show")["best_vcom"],
-        json.loads(mock.path.read_text())["version"],
-    ) == (385, 2)
+    assert mock.json("mock", "show")["best_vcom"] == 385
+    assert json.loads(mock.path.read_text())["version"] == 3
+
+
+def test_light_and_flicker_both_follow_from_the_two_frames():
+    panel = Panel(Design(TAPS))
+    first, second = panel.transmission(162 + 20), panel.transmission(162 - 20)
+    assert panel.luminance(CURVE, 96, 385 - 20) == pytest.approx(450 * (first + second) / 2)
+    assert panel.flicker(CURVE, 385 - 20, 96) == pytest.approx(
+        100 * (first - second) / (first + second), abs=0.5
+    )
+
+
+def test_far_from_the_best_vcom_flicker_falls_again():
+    panel = Panel(Design(TAPS))
+    assert panel.flicker(CURVE, 960) < panel.flicker(CURVE, 390) < panel.flicker(CURVE, 500)
+
+
+def test_kickback_that_falls_with_the_swing_moves_the_best_vcom_with_the_pairs():
+    panel, wider = Panel(Design(TAPS, kickback_slope=0.1)), [880, 776, 704, 552, 472, 320, 248, 144]
+    assert panel.best_vcom(wider) - panel.best_vcom(CURVE) == 3
+    assert panel.flicker(CURVE, panel.best_vcom(CURVE), 32) > 20
+
+
+@pytest.mark.parametrize("defect", [Defect.PIN_STUCK, Defect.PIN_OPEN])
+def test_a_pin_shows_only_in_the_two_segments_beside_its_tap(defect):
+    good, bad = (Panel(Design(TAPS, string="even"), defect=d, pin=2) for d in (None, defect))
+    changed = [
+        g for g in range(256) if good.luminance(CURVE, g, 385) != bad.luminance(CURVE, g, 385)
+    ]
+    assert (min(changed), max(changed)) == (1, 191)
+
+
+def test_a_defect_is_kept_beside_a_fault_until_none(mock):
+    mock.json("mock", "fault", "pins-swapped", "--pin", "out3")
+    mock.json("mock", "fault", "supply-dip", "--at", 4)
+    assert "supply-dip, at reading 4 and pins-swapped at OUT3" in mock.run("mock", "show").out
+    mock.json("mock", "fault", "none")
+    assert "Fault: none" in mock.run("mock", "show").out
+    mock.json("mock", "fault", "pin-open", "--pin", "VCOM", code=2)

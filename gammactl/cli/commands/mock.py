@@ -10,13 +10,14 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import Group
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
-from gammactl.datasheet.parts import BUF08630, Kind, Part, code_text
+from gammactl.datasheet.parts import BUF08630, PARTS, Kind, Part, code_text
 from gammactl.errors import AdapterError, InputError, located
 from gammactl.options import settings
 from gammactl.parsing.greys import parse_taps, pattern_greys
+from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_number
 from gammactl.simulator.board import Board
-from gammactl.simulator.faults import Fault
+from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.memory import OTP_WRITES, through_limits
 from gammactl.simulator.panel import KINDS, STRINGS, USUAL_TAPS, Design, Panel
 
@@ -76,7 +77,8 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
     pairs = len(part.names(Kind.GAMMA)) // 2
     with located("--taps"):
         greys = tuple(pattern_greys(parse_taps(taps, part))) if taps else USUAL_TAPS[pairs]
-    return Design(greys, given["panel"], given["string"], *map(number, ("spread", "noise", "lag")))
+    spread, noise, lag_s, slope = map(number, ("spread", "noise", "lag", "kickback"))
+    return Design(greys, given["panel"], given["string"], spread, noise, lag_s, slope)
 
 
 @mock_command.command("new")
@@ -105,6 +107,12 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
 @click.option("--spread", default="1", metavar="FACTOR", help="Scale how panels' curves differ.")
 @click.option("--noise", default="1", metavar="FACTOR", help="Scale the meter's noise.")
 @click.option("--lag", default="0", metavar="SECONDS", help="The panel's time constant.")
+@click.option(
+    "--kickback",
+    default="0",
+    metavar="FACTOR",
+    help="How far the kickback falls for each volt of swing, such as 0.1.",
+)
 @click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
 def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -> Steps:
     """Start again with a new chip: a BUF08630, or the one in --part.
@@ -154,9 +162,13 @@ def _probe(board: Board) -> tuple[dict[str, object], list[list[Piece]]]:
 
 
 def _fault_text(board: Board) -> str:
-    return f"{board.fault or 'none'}" + (
-        f", at transaction {board.fault_in}" if board.fault_in else ""
-    )
+    panel, unit = board.panel, "reading" if board.fault is Fault.SUPPLY_DIP else "transaction"
+    faults = [f"{board.fault}, at {unit} {board.fault_in}" if board.fault_in else board.fault]
+    if panel.defect:
+        is_of_a_pin = panel.defect.startswith("pin")
+        where = f" at {board.chip.model.names[panel.pin]}" if is_of_a_pin else ""
+        faults.append(f"{panel.defect}{where}")
+    return " and ".join(filter(None, faults)) or "none"
 
 
 @mock_command.command("show")
@@ -181,6 +193,7 @@ def show_mock(app: App) -> Steps:
         registers=registers,
         violations=chip.violations,
         fault=board.fault,
+        defect=board.panel.defect,
         powered=board.powered,
         best_vcom=board.best_vcom,
         panel=board.panel.design._asdict(),
@@ -189,8 +202,10 @@ def show_mock(app: App) -> Steps:
         heading for n in range(len(chip.memory.otp)) for heading in (f">OTP {n}", ">Writes used")
     ]
     app.text.table(["Register", ">Staged", ">Output", *otp], rows)
-    taps, kind, string, *_ = board.panel.design
-    app.text.line(f"Panel: {kind}, {string} string, taps {','.join(map(str, taps))}")
+    design = board.panel.design
+    app.text.line(
+        f"Panel: {design.kind}, {design.string} string, taps {','.join(map(str, design.taps))}"
+    )
     app.text.line(f"Fault: {_fault_text(board)}" + ("" if board.powered else "; the power is off"))
     app.text.line(f"Violations of the datasheet: {len(chip.violations) or 'none'}")
     for violation in chip.violations:
@@ -213,9 +228,20 @@ def power_cycle_mock(app: App) -> Steps:
     _announce(app, file, ": power-cycled.")
 
 
+def _output_number(board: Board, pin: str | None) -> int:
+    part = PARTS[board.chip.model.name]
+    outputs = part.names(Kind.GAMMA)
+    name = parse_register(pin, part) if pin else outputs[1]
+    if name not in outputs:
+        raise InputError(f"{name} is no gamma output", hint=f"Name {outputs[0]} to {outputs[-1]}")
+    return outputs.index(name)
+
+
 @mock_command.command("fault")
 @click.argument(
-    "kind", type=click.Choice([*map(str, Fault), "none"], case_sensitive=False), metavar="KIND"
+    "kind",
+    type=click.Choice([*map(str, [*Fault, *Defect]), "none"], case_sensitive=False),
+    metavar="KIND",
 )
 @click.option(
     "--at",
@@ -223,7 +249,8 @@ def power_cycle_mock(app: App) -> Steps:
     metavar="N",
     help="Strike at the Nth transaction from now, as --trace counts, or the next that it can.",
 )
-def fault_mock(app: App, kind: str, at: int | None) -> Steps:
+@click.option("--pin", metavar="REG", help="The output of a pin's defect. Default: the second.")
+def fault_mock(app: App, kind: str, at: int | None, pin: str | None) -> Steps:
     """Give the mock a fault, or with `none` take it away.
 
     \b
@@ -234,6 +261,7 @@ def fault_mock(app: App, kind: str, at: int | None) -> Steps:
       bad-cell    a burn spends its write and spoils the cell
       power-loss  the same, and the chip stays off until power-cycled
       panel-left  in `line`, the operator forgets to change the panel
+      supply-dip  the chip resets at a reading; --at counts readings
     or lasts until `mock fault none`:
       unplugged   the adapter is gone
       sda-stuck   SDA is stuck low
@@ -241,16 +269,30 @@ def fault_mock(app: App, kind: str, at: int | None) -> Steps:
       open-diode  a BUF18830's temperature sensor is not wired to it
       probe-off   the meter does not face the panel
       pattern-stuck  the picture does not change
+      neighbour   the meter faces the next fixture's panel
+      cold-backlight  each panel starts dim, and warms up
+    or is a defect of each panel, beside any of those, until `none`:
+      weak-backlight, light-leak, high-flicker,
+      pin-stuck, pin-open, pin-shorted, pins-swapped
 
     \b
     Example:
       gammactl mock fault lost-ack
       gammactl -a mock burn-otp OUT1=900 --yes
     """
+    if (pin and not kind.startswith("pin")) or (at and kind in list(Defect)):
+        raise InputError(f"--{'at' if at else 'pin'} does not go with {kind}", hint="Leave it out")
     spec = _mock_spec(app)
     yield PREPARED
     file = _mock_file(app, spec)
-    file.board.arm(None if kind == "none" else Fault(kind), None if kind == "none" else at)
+    board = file.board
+    if kind in list(Defect):
+        board.panel.defect, board.panel.pin = Defect(kind), _output_number(board, pin)
+    elif kind == "none":
+        board.arm(None)
+        board.panel.defect = None
+    else:
+        board.arm(Fault(kind), at)
     file.save()
-    app.report(fault=file.board.fault, at=file.board.fault_in)
+    app.report(fault=board.fault, at=board.fault_in, defect=board.panel.defect)
     _announce(app, file, f": fault {_fault_text(file.board)}.")

@@ -26,10 +26,10 @@ class MockInstruments:
         return adapter.file.board
 
     def flicker(self, vcom: int) -> float:
-        return self._board.flicker(self._register)
+        return self._board.meter.flicker(self._register)
 
     def luminance(self, grey: int) -> float:
-        return self._board.luminance(grey)
+        return self._board.meter.luminance(grey, self._register)
 
     def sleep(self, seconds: float) -> None:
         self._board.clock.sleep(seconds)

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import gammactl
-from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
+from gammactl.simulator.light import SimulatedMeter
 from gammactl.simulator.models import MODELS
 from models.konica import konica
 from tests.rigs import TV32, TWO_BANKS, run, save
@@ -118,6 +118,7 @@ def test_calibrate_leaves_gamma_2_2_live_and_saved_and_burns_nothing(mock, part,
     mock.json("mock", "new", "-p", part, "--panel", kind)
     taps = ",".join(map(str, mock.board.panel.design.taps))
     run("profile", "new", part, "-o", "start.yaml")
+    save("start.yaml", Path("start.yaml").read_text().replace(": 412", ": 385"))
     result = mock.json("calibrate", "start.yaml", "--taps", taps, *MOCK, "-o", "p.yaml")
     saved = gammactl.load_profile("p.yaml").codes()
     assert saved == {name: cell["code"] for name, cell in result["registers"].items()}
@@ -135,11 +136,11 @@ def test_out_of_tolerance_it_names_too_few_pairs_and_puts_everything_back(mock):
 
 
 def test_ctrl_c_puts_everything_back(mock, monkeypatch):
-    def luminance(board, grey, real=Board.luminance):
-        return signal.raise_signal(signal.SIGINT) if board._readings == 5 else real(board, grey)
+    def luminance(meter, grey, register, real=SimulatedMeter.luminance):
+        return signal.raise_signal(signal.SIGINT) if meter.readings == 5 else real(meter, grey)
 
     before = mock.outputs()
-    monkeypatch.setattr(Board, "luminance", luminance)
+    monkeypatch.setattr(SimulatedMeter, "luminance", luminance)
     assert (mock.run("calibrate", TV32, *TAPS, *MOCK).code, mock.outputs()) == (130, before)
 
 

@@ -128,10 +128,10 @@ def test_one_bad_reading_at_the_best_code_does_not_decide(
 ):
     taken = itertools.count(1)
 
-    def flicker(board, _register):
-        return bad if next(taken) == number else floor + abs(board.chip.memory.outputs[0x12] - 400)
+    def flicker(meter, *_):
+        return bad if next(taken) == number else floor + abs(meter._board.vcom() - 400)
 
-    monkeypatch.setattr(type(mock.board), "flicker", flicker)
+    monkeypatch.setattr(type(mock.board.meter), "flicker", flicker)
     result = mock.run("--json", "tune", *WINDOW, "--meter", "mock", "--max-flicker", 8)
     assert (result.code, result.json.get("flicker", floor)) == (code, floor)
 

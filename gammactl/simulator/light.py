@@ -1,0 +1,69 @@
+"""What a meter in front of a simulated board reads, with all that can come between the two."""
+
+from __future__ import annotations
+
+import math
+import random
+from typing import TYPE_CHECKING
+
+from gammactl.simulator.faults import Fault
+from gammactl.simulator.panel import MID_GREY, MIDDLE, Panel
+
+if TYPE_CHECKING:
+    from gammactl.simulator.board import Board
+
+_ROOM_LIGHT = 0.02
+_COLD_BACKLIGHT, _WARMING_S = 0.25, 8.0
+
+
+class SimulatedMeter:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self.readings = 0
+        self.new_panel()
+
+    def new_panel(self) -> None:
+        self._lit_at = self._board.clock.now()
+        self._seen: dict[str, tuple[float, float]] = {}
+        """What it last saw of each quantity, and when."""
+
+    def _reading(self, quantity: str, settled: float, noise: float) -> float:
+        """A slow panel is still on its way from what was seen last."""
+        board = self._board
+        design, now = board.panel.design, board.clock.now()
+        last, then = self._seen.get(quantity, (settled, now))
+        remaining = math.exp((then - now) / design.lag_s) if design.lag_s else 0
+        self._seen[quantity] = (seen := settled + (last - settled) * remaining), now
+        self.readings += 1
+        chance = random.Random(f"{board.serial}/{self.readings}/{settled}".encode(errors="replace"))
+        return round(seen + design.noise * noise * chance.uniform(-1, 1), 4)
+
+    def _panel_in_view(self, register: str | None) -> tuple[Panel, list[int], int]:
+        """With its references and its VCOM. The next fixture's is a good one, already burned."""
+        board = self._board
+        board.before_a_reading()
+        if board.fault is not Fault.NEIGHBOUR:
+            return board.panel, board.references, board.vcom(register)
+        panel = Panel(board.panel.design)
+        swings = panel.typical_swings()
+        references = [MIDDLE + swing for swing in swings] + [MIDDLE - s for s in reversed(swings)]
+        return panel, references, panel.best_vcom(references)
+
+    def flicker(self, register: str | None = None, grey: int = MID_GREY) -> float:
+        """In percent."""
+        panel, references, vcom = self._panel_in_view(register)
+        if self._board.fault in (Fault.PROBE_OFF, Fault.PATTERN_STUCK):
+            vcom = panel.best_vcom(references)
+        return self._reading("flicker", panel.flicker(references, vcom, grey), 0.05)
+
+    def luminance(self, grey: int, register: str | None = None) -> float:
+        """In cd/m2."""
+        panel, references, vcom = self._panel_in_view(register)
+        fault, lit_for_s = self._board.fault, self._board.clock.now() - self._lit_at
+        light = panel.luminance(
+            references, MID_GREY if fault is Fault.PATTERN_STUCK else grey, vcom
+        )
+        if fault is Fault.COLD_BACKLIGHT:
+            light *= 1 - _COLD_BACKLIGHT * math.exp(-lit_for_s / _WARMING_S)
+        light = _ROOM_LIGHT if fault is Fault.PROBE_OFF else light
+        return self._reading("luminance", light, 0.003 * light + 0.001)
