@@ -79,7 +79,8 @@ def panel_rows(reader: Reader, wanted: Filter, by: str | None) -> Iterator[Panel
     """Each panel counts once in a group, however many records it has there.
 
     Its final result is its last burn, or its last attempt if none burned. Each quantity comes
-    from the last record that has it; VCOM only from a pass, of a panel that ends up good.
+    from the last record that has it; VCOM only from a pass, of a panel that ends up good. Any
+    register moves both flicker and gamma, so a later burn makes them void.
     """
     # In the SQL, `r` is a record and `o` is any record of the same panel.
     dialect, o_passed = reader.dialect, PASSED_SQL.format("o")
@@ -90,6 +91,7 @@ def panel_rows(reader: Reader, wanted: Filter, by: str | None) -> Iterator[Panel
         WHERE o.serial = r.serial AND o.simulated = r.simulated AND {_is_attempt("o")}"""
     its_attempts_in_group = f"""{its_attempts} AND {o_is_wanted}
         AND coalesce({_group_key(dialect, by, "o")}, '') = coalesce(r.group_key, '')"""
+    o_has_burned = "o.outcome IN ('burned', 'failed', 'interrupted')"
     its_later_attempts = f"{its_attempts_in_group} AND ({o_order}) > ({r_order})"
     sql = f"""
         WITH attempts AS (
@@ -121,10 +123,10 @@ def panel_rows(reader: Reader, wanted: Filter, by: str | None) -> Iterator[Panel
                     )
                 ) THEN vcom END AS vcom,
                 CASE WHEN is_alone OR flicker IS NULL OR NOT EXISTS (
-                    SELECT 1 FROM {its_later_attempts} AND o.flicker IS NOT NULL
+                    SELECT 1 FROM {its_later_attempts} AND (o.flicker IS NOT NULL OR {o_has_burned})
                 ) THEN flicker END AS flicker,
                 CASE WHEN is_alone OR gamma IS NULL OR NOT EXISTS (
-                    SELECT 1 FROM {its_later_attempts} AND o.gamma IS NOT NULL
+                    SELECT 1 FROM {its_later_attempts} AND (o.gamma IS NOT NULL OR {o_has_burned})
                 ) THEN gamma END AS gamma
             FROM attempts r
             {dialect.evaluate_once}

@@ -152,11 +152,12 @@ def report_of(request):
 
 
 def test_a_later_record_without_a_quantity_leaves_the_earlier_value(report_of):
+    window = Measurement("vcom", 382, None, 350, 410)
     report = report_of(
         *(lit("A", 380, 2.1), lit("B", 370, 2.0, limits=(1, 3)), lit("C", 390, 2.3, flicker=1.5)),
         lit("B", 385, 2.2),
-        {"serial": "C"},
-        {"serial": "A", "vcom": 382, "measurements": (Measurement("vcom", 382, None, 350, 410),)},
+        {"serial": "C", "outcome": "unchanged"},
+        {"serial": "A", "outcome": "unchanged", "vcom": 382, "measurements": (window,)},
         lit("C", 400, 2.39, lot="L2"),
     )
     assert (report["panels"], report["first_pass"], report["final_pass"]) == (3, 3, 3)
@@ -164,6 +165,17 @@ def test_a_later_record_without_a_quantity_leaves_the_earlier_value(report_of):
     vcom, flicker, gamma = report["statistics"].values()
     assert (vcom["panels"], vcom["low"], vcom["high"], flicker["mean"]) == (3, 350, 410, 1.5)
     assert (gamma["panels"], gamma["mean"], gamma["cpk"]) == pytest.approx((3, 2.2, 2 / 3))
+
+
+@pytest.mark.parametrize("outcome", ["burned", "failed", "interrupted"])
+def test_a_later_burn_makes_the_light_figures_void(report_of, outcome):
+    report = report_of(
+        lit("A", 380, 2.1, flicker=1),
+        lit("B", 385, 2.3, flicker=2),
+        {"serial": "A", "outcome": outcome},
+    )
+    assert report["statistics"]["gamma"]["mean"] == pytest.approx(2.3)
+    assert report["statistics"]["flicker"]["mean"] == 2
 
 
 def test_vcom_comes_from_a_pass_of_a_panel_that_ends_up_good(report_of):
