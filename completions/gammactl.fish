@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --meter --meter-timeout --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -99,7 +99,7 @@ complete -c gammactl -n '__gammactl_at /reset' -l yes -s y -d 'Confirm without b
 complete -c gammactl -n '__gammactl_at /tune' -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17'
 complete -c gammactl -n '__gammactl_at /tune' -l low -x -d 'The bottom of the tuning window'
 complete -c gammactl -n '__gammactl_at /tune' -l high -x -d 'The top of the tuning window'
-complete -c gammactl -n '__gammactl_at /tune' -l max-flicker -x -d 'Fail if the least flicker is above this'
+complete -c gammactl -n '__gammactl_at /tune' -l max-flicker -x -d 'The most flicker, or none'
 complete -c gammactl -n '__gammactl_at /tune' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /tune' -l meter-timeout -x -d 'How long one reading may take'
 complete -c gammactl -n '__gammactl_at /tune' -l settle -x -d 'The wait before each reading'
@@ -109,7 +109,13 @@ complete -c gammactl -n '__gammactl_at /tune' -l vs -x -d 'The analog supply, fo
 complete -c gammactl -n '__gammactl_at /measure' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
 complete -c gammactl -n '__gammactl_at /measure' -l tolerance -x -d 'How far gamma may lie from the target\'s'
 complete -c gammactl -n '__gammactl_at /measure' -l max-error -x -d 'How far any point may lie from the target, in percent'
+complete -c gammactl -n '__gammactl_at /measure' -l max-lightness-error -x -d 'How far any grey may lie from the target, in CIE L*, or none'
+complete -c gammactl -n '__gammactl_at /measure' -l min-contrast -x -d 'The least white over black, or none'
+complete -c gammactl -n '__gammactl_at /measure' -l min-white -x -d 'The least white in cd/m2, or none'
+complete -c gammactl -n '__gammactl_at /measure' -l max-white -x -d 'The most white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /measure' -l greys -x -d 'The greys to read: a count or a list'
+complete -c gammactl -n '__gammactl_at /measure' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /measure' -l max-flicker -x -d 'The most flicker, or none'
 complete -c gammactl -n '__gammactl_at /measure' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /measure' -l meter-timeout -x -d 'How long one reading may take'
 complete -c gammactl -n '__gammactl_at /measure' -l settle -x -d 'The wait before each reading'
@@ -118,11 +124,16 @@ complete -c gammactl -n '__gammactl_at /measure' -l inversion -x -a 'dot two-dot
 complete -c gammactl -n '__gammactl_at /measure' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Save the ramp as .csv, .png or .svg'
 complete -c gammactl -n '__gammactl_at /measure' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /calibrate' -a '(__gammactl_profiles)'
-complete -c gammactl -n '__gammactl_at /calibrate' -l taps -x -d 'The source driver\'s grey level for each pair'
 complete -c gammactl -n '__gammactl_at /calibrate' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
 complete -c gammactl -n '__gammactl_at /calibrate' -l tolerance -x -d 'How far gamma may lie from the target\'s'
 complete -c gammactl -n '__gammactl_at /calibrate' -l max-error -x -d 'How far any point may lie from the target, in percent'
+complete -c gammactl -n '__gammactl_at /calibrate' -l max-lightness-error -x -d 'How far any grey may lie from the target, in CIE L*, or none'
+complete -c gammactl -n '__gammactl_at /calibrate' -l min-contrast -x -d 'The least white over black, or none'
+complete -c gammactl -n '__gammactl_at /calibrate' -l min-white -x -d 'The least white in cd/m2, or none'
+complete -c gammactl -n '__gammactl_at /calibrate' -l max-white -x -d 'The most white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /calibrate' -l greys -x -d 'The greys to read: a count or a list'
+complete -c gammactl -n '__gammactl_at /calibrate' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /calibrate' -l max-flicker -x -d 'The most flicker, or none'
 complete -c gammactl -n '__gammactl_at /calibrate' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /calibrate' -l meter-timeout -x -d 'How long one reading may take'
 complete -c gammactl -n '__gammactl_at /calibrate' -l settle -x -d 'The wait before each reading'
@@ -173,10 +184,14 @@ complete -c gammactl -n '__gammactl_at /line' -l meter-timeout -x -d 'How long o
 complete -c gammactl -n '__gammactl_at /line' -l settle -x -d 'The wait before each reading'
 complete -c gammactl -n '__gammactl_at /line' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (__gammactl_value))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
 complete -c gammactl -n '__gammactl_at /line' -l inversion -x -a 'dot two-dot column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, column or row'
-complete -c gammactl -n '__gammactl_at /line' -l max-flicker -x -d 'Fail if the least flicker is above this'
+complete -c gammactl -n '__gammactl_at /line' -l max-flicker -x -d 'The most flicker, or none'
 complete -c gammactl -n '__gammactl_at /line' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
 complete -c gammactl -n '__gammactl_at /line' -l tolerance -x -d 'How far gamma may lie from the target\'s'
 complete -c gammactl -n '__gammactl_at /line' -l max-error -x -d 'How far any point may lie from the target, in percent'
+complete -c gammactl -n '__gammactl_at /line' -l max-lightness-error -x -d 'How far any grey may lie from the target, in CIE L*, or none'
+complete -c gammactl -n '__gammactl_at /line' -l min-contrast -x -d 'The least white over black, or none'
+complete -c gammactl -n '__gammactl_at /line' -l min-white -x -d 'The least white in cd/m2, or none'
+complete -c gammactl -n '__gammactl_at /line' -l max-white -x -d 'The most white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /line' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /line' -l taps -x -d 'The source driver\'s grey level for each pair'
 complete -c gammactl -n '__gammactl_at /line' -l yes -s y -d 'Confirm without being asked'

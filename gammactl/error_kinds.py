@@ -13,6 +13,9 @@ _REPLUG = "Plug the adapter in, and scan the panel again."
 _RESCAN = "Nothing was burned. Scan the panel again."
 _AIM = "Check that the meter faces the lit panel and that the picture changes. Scan it again."
 _METER = "Check the meter's cable and scan the panel again. If it fails again, call an engineer."
+_SHIELD = "Check that the probe lies flat, and scan again. If it fails again, set the panel aside."
+_BACKLIGHT = "Check the backlight's cable and scan again. If it fails again, set the panel aside."
+_WARM_UP = "Let the panel warm up, hold the probe still, and scan it again."
 _PUT_IN = "Put the panel in the fixture, check its cable, and scan it again."
 _CHECK_VS = "Check the supply (VS) and scan again. If it fails again, call an engineer."
 _CYCLE = "Switch the panel off and on, and scan it again. If it fails again, set it aside."
@@ -41,6 +44,12 @@ KINDS = {
     "tune_meter": ErrorKind(CHECK_FAILED, _METER),  # a dead meter, which elsewhere is `meter`
     "tune_cancelled": ErrorKind(CHECK_FAILED, _RESCAN),
     "gamma_out_of_tolerance": ErrorKind(CHECK_FAILED),
+    "grey_off_target": ErrorKind(CHECK_FAILED),
+    "contrast_too_low": ErrorKind(CHECK_FAILED, _SHIELD),
+    "white_too_dim": ErrorKind(CHECK_FAILED, _BACKLIGHT),
+    "white_too_bright": ErrorKind(CHECK_FAILED),
+    "flicker_too_high": ErrorKind(CHECK_FAILED),
+    "light_unsteady": ErrorKind(CHECK_FAILED, _WARM_UP),
     "ramp_dark": ErrorKind(CHECK_FAILED, _AIM),
     "ramp_flat": ErrorKind(CHECK_FAILED, _AIM),
     "ramp_falling": ErrorKind(CHECK_FAILED, _AIM),

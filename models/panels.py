@@ -5,9 +5,11 @@ import random
 from bisect import bisect_left
 
 from gammactl.datasheet.parts import Kind
-from gammactl.light.gamma.calibration import calibrate, with_midpoints
+from gammactl.light.gamma.calibration import calibrate
+from gammactl.light.gamma.criteria import Criteria
+from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.pairs import used_pairs
-from gammactl.light.gamma.ramp import Criteria
+from gammactl.light.gamma.reading import read_ramp
 from gammactl.parsing.greys import even_greys
 from gammactl.simulator.panel import USUAL_TAPS, Design, Panel, make_unit
 
@@ -122,9 +124,9 @@ class Lit:
         """The whole codes that are nearest to exact at each tap."""
         return {tap: round(swing_for(self.response, tap)) for tap in self.swings()}
 
-    def calibrate(self, read=None, greys=17):
-        pairs, ramp = (
-            used_pairs(self.part, self.codes),
-            with_midpoints(even_greys(greys), self.taps),
-        )
-        return calibrate(self.apply, read or self.read, pairs, self.taps, ramp, Criteria())
+    def calibrate(self, read=None):
+        """What the calibration found, and the closing ramp."""
+        read, greys = read or self.read, sorted({*even_greys(17), *self.taps})
+        goal = Goal(Criteria(), greys, self.taps)
+        result = calibrate(self.apply, read, used_pairs(self.part, self.codes), goal)
+        return result, read_ramp(read, greys, goal.criteria)

@@ -10,13 +10,20 @@ from typing import Self, Unpack
 
 from gammactl.adapters import spec
 from gammactl.api import light
-from gammactl.api.light import InstrumentOptions, MeterChoice, PatternChoice, RampOptions
+from gammactl.api.light import (
+    InstrumentOptions,
+    MeasureOptions,
+    MeterChoice,
+    PatternChoice,
+    RampOptions,
+)
 from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import AdapterError, Difference, InputError, Problems, located
-from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
-from gammactl.light.gamma.ramp import USUAL_GREYS, Ramp
+from gammactl.light.adjusting import Findings, Job, calibrate_chip, undone_vcom_warning
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.ramp import Ramp
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
@@ -213,7 +220,7 @@ class Connection:
         self,
         meter: MeterChoice,
         pattern: PatternChoice | None = None,
-        **options: Unpack[RampOptions],
+        **options: Unpack[MeasureOptions],
     ) -> Ramp:
         """As `gammactl.measure`; on the mock, the meter may be "mock"."""
         return light.read_and_judge(meter, pattern, options, self._open_station().mock)
@@ -226,16 +233,14 @@ class Connection:
         register: str | None = None,
         low: int | str | None = None,
         high: int | str | None = None,
-        max_flicker: float | None = None,
+        max_flicker: float | str | None = None,
         **options: Unpack[InstrumentOptions],
     ) -> Tuned:
         """Find the VCOM of least flicker and leave it live. On a TuneError it goes back."""
         chip = self._chip()
         name = tuning.vcom_register(chip.part, register)
         arguments = {"meter": meter, "pattern": pattern, "low": low, "high": high, **options}
-        choices = python_choices(
-            {"max_flicker": max_flicker, **arguments}, (*settings.INSTRUMENTS, *settings.TUNING)
-        )
+        choices = python_choices({"max_flicker": max_flicker, **arguments}, settings.TUNE_COMMAND)
         instruments, supply = Instruments.chosen(choices), supply_of(chip.part, self._vs)
         asked = tuning.Tuning.chosen(choices, chip.part, name, supply, instruments)
         with ExitStack() as resources:
@@ -256,18 +261,21 @@ class Connection:
         bank, codes = profile.live_target(None, chip.bank)
         choices = python_choices(
             {"meter": meter, "pattern": pattern, "taps": taps, **options},
-            (*settings.INSTRUMENTS, *settings.RAMP, settings.TAPS),
+            settings.RAMP_COMMANDS,
         )
-        goal = Goal.chosen(choices, USUAL_GREYS).with_taps(choices, chip.part, codes)
         instruments = Instruments.chosen(choices)
-        instruments.require_ramp()
+        goal = Goal.chosen(choices, instruments)
+        goal.require_taps(choices, chip.part, codes)
+        job = Job(
+            profile.main_vcom, goal, True, max_flicker=choices.explicitly(settings.MAX_FLICKER)
+        )
+        undone, found = undone_vcom_warning(chip, job.vcom, codes), Findings()
         with ExitStack() as resources:
-            result = calibrate_chip(
-                chip, instruments.open(resources, self._open_station().mock), codes, goal
-            )
-        if result.note:
-            warnings.warn(result.note, stacklevel=2)
-        return with_codes(profile, bank, result.codes), result.after
+            optics = instruments.open(resources, self._open_station().mock, job.vcom)
+            moved, ramp = calibrate_chip(chip, optics, codes, job, found)
+        for warning in filter(None, (undone, found.note)):
+            warnings.warn(warning, stacklevel=2)
+        return profile.with_codes(bank, moved), ramp
 
 
 def connect(

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import TypedDict, Unpack
 
-from gammactl.light.gamma.adjusting import Goal
-from gammactl.light.gamma.ramp import USUAL_GREYS, Ramp, read_ramp
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.ramp import Ramp
+from gammactl.light.inspection import measure_panel
 from gammactl.light.instruments.choice import Instruments, Mock
 from gammactl.light.instruments.protocols import Picture
 from gammactl.options import settings
@@ -27,21 +28,32 @@ class RampOptions(InstrumentOptions, total=False):
     gamma: float | str
     tolerance: float
     max_error: float | None
+    max_lightness_error: float | str | None
+    min_contrast: float | str | None
+    min_white: float | str | None
+    max_white: float | str | None
+    max_flicker: float | str | None
     greys: int | Iterable[int]
 
 
+class MeasureOptions(RampOptions, total=False):
+    taps: Iterable[int] | str
+
+
 def read_and_judge(
-    meter: MeterChoice, pattern: PatternChoice | None, options: RampOptions, mock: Mock
+    meter: MeterChoice, pattern: PatternChoice | None, options: MeasureOptions, mock: Mock
 ) -> Ramp:
-    arguments = {"meter": meter, "pattern": pattern, **options}
-    choices = python_choices(arguments, (*settings.INSTRUMENTS, *settings.RAMP))
-    goal, instruments = Goal.chosen(choices, USUAL_GREYS), Instruments.chosen(choices)
-    instruments.require_ramp()
+    choices = python_choices(
+        {"meter": meter, "pattern": pattern, **options}, settings.RAMP_COMMANDS
+    )
+    instruments = Instruments.chosen(choices)
+    goal = Goal.chosen(choices, instruments)
     with ExitStack() as resources:
-        return read_ramp(instruments.open(resources, mock).luminance, goal.greys, goal.criteria)
+        optics = instruments.open(resources, mock)
+        return measure_panel(optics, goal, choices.explicitly(settings.MAX_FLICKER))[1]
 
 
-def measure(meter: MeterChoice, pattern: PatternChoice, **options: Unpack[RampOptions]) -> Ramp:
+def measure(meter: MeterChoice, pattern: PatternChoice, **options: Unpack[MeasureOptions]) -> Ramp:
     """Read a grey ramp and judge it; see `Ramp.passed`. It needs no chip.
 
     `meter` is as --meter, or a function that returns one reading. `pattern` is as --pattern, or a

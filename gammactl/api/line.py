@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing
 from functools import wraps
 from typing import Any, Self, Unpack
 
-from gammactl.api.light import MeterChoice, PatternChoice, RampOptions
+from gammactl.api.light import MeasureOptions, MeterChoice, PatternChoice
 from gammactl.errors import AdapterError, GammactlError, InputError
 from gammactl.light.instruments.protocols import MeterError, PatternError
 from gammactl.options import settings
@@ -28,7 +28,7 @@ from gammactl.profile.resolve import supply_of
 HookChoice = str | Callable[[dict[str, Any]], object]
 
 
-class LineOptions(RampOptions, total=False):
+class LineOptions(MeasureOptions, total=False):
     part: str | None
     address: int | None
     bksel: str | None
@@ -53,8 +53,6 @@ class LineOptions(RampOptions, total=False):
     pattern: PatternChoice | None
     low: int | str | None
     high: int | str | None
-    max_flicker: float | None
-    taps: str | list[int] | tuple[int, ...]
 
 
 class Line:
@@ -145,10 +143,11 @@ def line(
     choices = python_choices(arguments, (*settings.CONNECTION, *settings.LINE))
     shift = chosen_shift(_shared_profile(profile, choices), choices)
     setup = Setup.chosen(choices, trace)
-    for warning in (*shift.warnings(), *setup.warnings, *setup.warnings_for(shift.profile.part)):
-        warnings.warn(warning, stacklevel=2)
     with ExitStack() as resources:
         station = resources.enter_context(closing(Station(setup)))
         fixture = Fixture(station, shift, resources)
         fixture.check_station()
+        of_the_shift = shift.warnings(simulated=station.simulated)
+        for warning in (*of_the_shift, *setup.warnings, *setup.warnings_for(shift.profile.part)):
+            warnings.warn(warning, stacklevel=2)
         return Line(fixture, resources.pop_all(), simulated=station.simulated)

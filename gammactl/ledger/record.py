@@ -14,6 +14,8 @@ from gammactl.otp.result import Outcome
 from gammactl.version import __version__
 
 QUANTITIES = ("vcom", "flicker", "gamma")
+CALIBRATED = "calibrated"
+"""The name of a measurement that says so."""
 PASSED = (Outcome.BURNED, Outcome.UNCHANGED)
 
 

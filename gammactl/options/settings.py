@@ -89,6 +89,14 @@ def _positive(text: str) -> float:
     return number
 
 
+def _or_none(parse: Callable[[str], _T]) -> Callable[[str], _T | None]:
+    return lambda text: None if text.strip().lower() == "none" else parse(text)
+
+
+def _contrast(text: str) -> float:
+    return _positive(text.strip().removesuffix(":1"))
+
+
 def _inversion(text: str) -> str:
     if (name := text.strip().lower()) not in INVERSIONS:
         raise InputError(
@@ -227,7 +235,10 @@ INVERSION = Setting(
     default="dot",
 )
 MAX_FLICKER = Setting(
-    "max-flicker", "READING", parse_number, "Fail if the least flicker is above this."
+    "max-flicker",
+    "READING",
+    _or_none(parse_number),
+    "The most flicker, or none. Default: 10 when tuning with a meter that gives percent.",
 )
 GAMMA = Setting(
     "gamma", "TARGET", parse_gamma, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
@@ -238,13 +249,45 @@ TOLERANCE = Setting(
 MAX_ERROR = Setting(
     "max-error", "PERCENT", _positive, "How far any point may lie from the target, in percent."
 )
+MAX_LIGHTNESS_ERROR = Setting(
+    "max-lightness-error",
+    "NUMBER",
+    _or_none(_positive),
+    "How far any grey may lie from the target, in CIE L*, or none.",
+    default="8",
+)
+MIN_CONTRAST = Setting(
+    "min-contrast",
+    "NUMBER",
+    _or_none(_contrast),
+    "The least white over black, or none.",
+    default="50",
+)
+MIN_WHITE = Setting(
+    "min-white",
+    "NUMBER",
+    _or_none(_positive),
+    "The least white in cd/m2, or none. Default: 20, but none for a program.",
+)
+MAX_WHITE = Setting("max-white", "NUMBER", _or_none(_positive), "The most white in cd/m2, or none.")
 GREYS = Setting(
     "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
 )
-TAPS = Setting("taps", "GREYS", str, "The source driver's grey level for each pair.")
+TAPS = Setting("taps", "GREYS", _or_none(str), "The source driver's grey level for each pair.")
 
 PROGRAMS = (METER, PATTERN, BEFORE, AFTER)
 INSTRUMENTS: tuple[Setting[Any], ...] = (METER, METER_TIMEOUT, SETTLE, PATTERN, INVERSION)
-TUNING: tuple[Setting[Any], ...] = (LOW, HIGH, MAX_FLICKER)
-RAMP: tuple[Setting[Any], ...] = (GAMMA, TOLERANCE, MAX_ERROR, GREYS)
+TUNING: tuple[Setting[Any], ...] = (LOW, HIGH)
+RAMP_LIMITS: tuple[Setting[Any], ...] = (
+    GAMMA,
+    TOLERANCE,
+    MAX_ERROR,
+    MAX_LIGHTNESS_ERROR,
+    MIN_CONTRAST,
+    MIN_WHITE,
+    MAX_WHITE,
+)
+RAMP: tuple[Setting[Any], ...] = (*RAMP_LIMITS, GREYS, TAPS)
+TUNE_COMMAND = (*TUNING, MAX_FLICKER, *INSTRUMENTS)
+RAMP_COMMANDS = (*RAMP, MAX_FLICKER, *INSTRUMENTS)
 LINE: tuple[Setting[Any], ...] = tuple(s for s in ALL.values() if s not in COMMON)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from gammactl.datasheet.parts import MID_CODE
-from gammactl.ledger.record import PASSED, Record
+from gammactl.ledger.record import CALIBRATED, PASSED, Record
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import Outcome
 
@@ -33,6 +33,29 @@ class History:
             if step.name == name
             and (step.bank == bank or (banks == 1 and None in (step.bank, bank)))
         ]
+
+    def own_steps(self, plan: Plan, sha256: str) -> Iterator[tuple[Step, Record]]:
+        """Each register as a line last set it for this panel under this profile, unless replaced.
+
+        Where that differs from the profile, it was tuned, calibrated or looked up.
+        """
+        stored = {(step.bank, step.name): step.before for step in plan.steps}
+        seen, replaced = set(), set()
+        for record in self._burns:
+            for step in record.registers:
+                is_only_bank = len(plan.targets) == 1 and None in (step.bank, *plan.targets)
+                key = next(iter(plan.targets)) if is_only_bank else step.bank, step.name
+                if record.profile_sha256 != sha256:
+                    replaced.add(key)
+                elif key not in seen:
+                    seen.add(key)
+                    is_held = key not in replaced or stored.get(key) == step.target
+                    if is_held and key[0] in plan.targets:
+                        yield step._replace(bank=key[0]), record
+
+    def was_calibrated(self, sha256: str) -> bool:
+        own = [record for record in self._burns if record.profile_sha256 == sha256]
+        return any(taken.name == CALIBRATED for record in own for taken in record.measurements)
 
     def is_done(self, wanted: Mapping[int | None, Collection[str]]) -> bool:
         """Whether the latest burn passed, and each of these registers was proven at its last."""

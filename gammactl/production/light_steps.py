@@ -1,33 +1,32 @@
-"""What a line does by the panel's light before its burn: tune VCOM, calibrate, measure."""
+"""A line's panel before the meter: what is burned if its light passes, and what is recorded."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from gammactl.datasheet.parts import Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import RefusedError
-from gammactl.ledger.record import Measurement
-from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
-from gammactl.light.gamma.ramp import LightError, Ramp, read_ramp
+from gammactl.ledger.record import CALIBRATED, Measurement
+from gammactl.light.adjusting import Adjuster, Findings, Job
 from gammactl.light.instruments.optics import Optics
+from gammactl.light.lit_panel import LitPanel
 from gammactl.light.vcom import tuning
-from gammactl.otp.plan import Plan, Step
+from gammactl.otp.plan import Plan
 from gammactl.production.history import History
 from gammactl.production.recorder import Recorder
 from gammactl.production.shift import Shift
 from gammactl.profile.model import Entry, Profile
 from gammactl.system import signals
 
+_DECIMALS = 4
+
 
 class LightSteps:
-    def __init__(self, optics: Optics, shift: Shift) -> None:
-        self._optics, self._shift = optics, shift
-        self._shared, self._vcom = shift.profile, shift.profile.main_vcom
-        self.tuning, self.goal = shift.tuning, shift.goal
-        self._method = shift.tuning and shift.tuning.method(optics)
+    def __init__(self, optics: Optics, shift: Shift, job: Job) -> None:
+        self._optics, self._shift, self._vcom = optics, shift, job.vcom
+        self._adjuster = Adjuster(optics, job)
 
     def zero_meter(self) -> None:
         if self._optics.meter:
@@ -35,120 +34,62 @@ class LightSteps:
 
     def starting_from(self, chip: Chip, profile: Profile) -> Profile:
         """The profile with a VCOM inside the window to start from."""
-        if self.tuning is None:
+        if self._shift.tuning is None:
             return profile
         codes = profile.codes(self._shift.seen_bank(chip.bank))
-        window = self.tuning.window(tuning.live_limits(chip) | codes)
+        window = self._shift.tuning.window(tuning.live_limits(chip) | codes)
         start = window.nearest(codes.get(self._vcom, (window.low + window.high) // 2))
         return profile.overridden({self._vcom: Entry(start)})
 
-    def burned_calibration(self, chip: Chip, plan: Plan, history: History) -> Codes:
-        """The calibrated codes that the chip stores from this serial's burn under this profile."""
-        bank = self._shift.seen_bank(chip.bank)
-        names = self._shift.movable(bank)
+    def _measurements(self, found: Findings, vcom: int | None) -> Iterator[Measurement]:
+        if found.tuned and found.window:
+            yield Measurement("vcom", found.tuned.code, None, found.window.low, found.window.high)
+        if found.is_calibrated:
+            yield Measurement(CALIBRATED, 1)
+        if found.inspection:
+            for name, value, low, high in found.inspection.figures:
+                at = vcom if name == "flicker" else None
+                yield Measurement(name, round(value, _DECIMALS), at, low, high)
+            for point in found.inspection.ramp.points if found.inspection.ramp else ():
+                yield Measurement("luminance", point.luminance, point.grey)
+        for quantity, at, value in self._optics.readings:
+            yield Measurement(f"{quantity}_reading", value, at)
 
-        def movable(steps: Iterable[Step]) -> list[Step]:
-            return [step for step in steps if step.name in names and bank in (None, step.bank)]
-
-        steps = movable(plan.steps)
-        stored = {step.name: step.before for step in steps}
-        is_calibrated = any(step.before != step.target for step in steps) and any(
-            record.profile_sha256 == self._shared.sha256
-            and record.gamma is not None
-            and {step.name: step.target for step in movable(record.registers)} == stored
-            for record in history.records
-        )
-        return stored if is_calibrated else {}
-
-    def _note(self, recorder: Recorder, *taken: Measurement) -> None:
+    def _record(self, recorder: Recorder, found: Findings, vcom: int | None) -> None:
         meter = self._optics.meter.identity if self._optics.meter else None
+        taken = [m for m in self._measurements(found, vcom) if math.isfinite(m.value)]
         recorder.note_measurements(measurement._replace(meter=meter) for measurement in taken)
-
-    def _tune(
-        self, chip: Chip, asked: tuning.Tuning, method: tuning.Method, recorder: Recorder
-    ) -> int:
-        window = asked.window(tuning.live_limits(chip))
-        code, flicker, _ = tuning.tune(chip, window, method)
-        recorder.note(vcom=code, flicker=flicker, vcom_source="eye" if flicker is None else "meter")
-        self._note(recorder, Measurement("vcom", code, None, window.low, window.high))
-        if flicker is not None:
-            self._note(recorder, Measurement("flicker", flicker, code, None, asked.max_flicker))
-        return code
-
-    def _note_ramp(self, ramp: Ramp, goal: Goal, recorder: Recorder) -> None:
-        low, high = goal.criteria.gamma_limits(ramp.points) or (None, None)
-        recorder.note(gamma=round(ramp.gamma, 4))
-        self._note(
-            recorder,
-            Measurement("gamma", round(ramp.gamma, 4), None, low, high),
-            Measurement(
-                "worst_error", round(ramp.worst_error, 2), None, None, goal.criteria.error_limit
-            ),
-            *(Measurement("luminance", point.luminance, point.grey) for point in ramp.points),
-        )
-
-    def _passing_ramp(self, chip: Chip, codes: Codes, goal: Goal) -> Ramp | None:
-        live.write(chip, codes)
-        try:
-            ramp = read_ramp(self._optics.luminance, goal.greys, goal.criteria)
-        except LightError as error:
-            if error.kind != "ramp_falling":  # the one fault that other codes may cure
-                raise
-            return None
-        return ramp if ramp.passed else None
-
-    def _judge(
-        self, chip: Chip, codes: Codes, burned: Codes, goal: Goal, recorder: Recorder
-    ) -> tuple[Codes, str | None]:
-        if burned and (kept := self._passing_ramp(chip, burned, goal)):
-            self._note_ramp(kept, goal, recorder)  # calibrating again would burn the meter's noise
-            return burned, None
-        try:
-            if goal.taps:
-                moved, ramp, _, note = calibrate_chip(chip, self._optics, codes, goal)
-            else:
-                moved, note = {}, None
-                ramp = read_ramp(self._optics.luminance, goal.greys, goal.criteria)
-                goal.criteria.require_passed(ramp)
-        except LightError as error:
-            if error.ramp:
-                self._note_ramp(error.ramp, goal, recorder)
-            raise
-        self._note_ramp(ramp, goal, recorder)
-        return moved, note
+        recorder.note(**{m.name: m.value for m in taken if m.name in ("flicker", "gamma")})
+        if found.tuned:
+            recorder.note(vcom=found.tuned.code, vcom_source="meter" if meter else "eye")
 
     def run(
-        self, chip: Chip, profile: Profile, burned: Codes, recorder: Recorder, warnings: list[str]
+        self, chip: Chip, plan: Plan, history: History, recorder: Recorder, warnings: list[str]
     ) -> Profile:
-        """The profile to burn, whose light has passed. The live state is left as found.
-
-        `burned` is the chip's earlier calibration, if any. It is kept if its ramp passes.
-        """
-        bank = self._shift.seen_bank(chip.bank)
+        """The plan's profile as its light has passed. The live state is left as found."""
+        bank, profile = self._shift.seen_bank(chip.bank), plan.profile
+        start, shared = profile.codes(bank), self._shift.profile.codes(bank)
+        stored = {s.name: s.before for s in plan.steps if bank in (None, s.bank)}
+        found = Findings(stored_vcom=stored.get(self._vcom))
+        movable = {name: shared[name] for name in self._shift.movable(bank)}
+        is_own = not movable.items() <= start.items()
+        was_calibrated = history.was_calibrated(self._shift.profile.sha256)
+        if is_own or (was_calibrated and movable.items() <= stored.items()):
+            # Calibrating again would burn the meter's noise.
+            found.fallback = movable
         self._optics.new_panel()
+        codes: Codes = {}
         try:
             with live.kept(chip) as keeper:
                 keeper.enter(bank)
                 chip.acquire_all()  # what the profile leaves alone must be as it will power up
-                live.write(chip, profile.codes(bank))
+                panel = LitPanel(chip, self._optics, start)
+                codes = panel.codes
                 with signals.allowed():
-                    if self.tuning and self._method:
-                        tuned = self._tune(chip, self.tuning, self._method, recorder)
-                        profile = profile.overridden({self._vcom: Entry(tuned)})
-                    if self.goal:
-                        start = profile.codes(bank)
-                        moved, note = self._judge(chip, start, burned, self.goal, recorder)
-                        profile = with_codes(profile, bank, moved)
-                        warnings += filter(None, [note])
-                if chip.differing(profile.codes(bank), may_latch=True):
-                    raise RefusedError(
-                        "the chip lost its live values while its light was read",
-                        hint="The panel was moved or lost its power",
-                        kind="chip_changed",
-                    )
+                    self._adjuster.run(panel, found)
         finally:
-            finite = [taken for taken in self._optics.readings if math.isfinite(taken.value)]
-            self._note(
-                recorder, *(Measurement(f"{q}_reading", value, at) for q, at, value in finite)
-            )
-        return profile
+            self._record(recorder, found, codes.get(self._vcom))
+        warnings += filter(None, [found.note])
+        if found.tuned:
+            profile = profile.overridden({self._vcom: Entry(found.tuned.code)})
+        return profile.with_codes(bank, {name: codes[name] for name in movable})

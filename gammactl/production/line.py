@@ -16,6 +16,7 @@ from gammactl.errors import (
     LedgerError,
     RefusedError,
     StoppedError,
+    listed,
 )
 from gammactl.ledger.reader import Filter
 from gammactl.otp.burn import plan_burn
@@ -48,7 +49,7 @@ class Fixture:
         self._light = None
         if shift.instruments:
             optics = shift.instruments.open(resources, station.mock, self._vcom)
-            self._light = LightSteps(optics, shift)
+            self._light = LightSteps(optics, shift, shift.light_job(simulated=station.simulated))
         self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
         self.passed = self.failed = 0
         self._selected: int | None = None
@@ -104,6 +105,7 @@ class Fixture:
             if error.kind == "no_chip" and not isinstance(error, SilenceError):
                 self.guard.found_empty()
         record = recorder.record
+        figures = {measurement.name: measurement.value for measurement in record.measurements}
         return PanelResult(
             serial=record.serial,
             error=error,
@@ -115,6 +117,9 @@ class Fixture:
             vcom=record.vcom,
             flicker=record.flicker,
             gamma=record.gamma,
+            lightness_error=figures.get("lightness_error"),
+            white=figures.get("white"),
+            contrast=figures.get("contrast"),
             panels_passed=self.passed,
             panels_failed=self.failed,
             warnings=tuple(self._warnings),
@@ -155,21 +160,38 @@ class Fixture:
         chip = self._identify(serial)
         recorder.note_chip(chip)
 
-        def checked_plan(profile: Profile) -> Plan:
+        def guarded_plan(profile: Profile) -> Plan:
             plan = plan_burn(chip, profile, reserve=shift.reserve)
-            self.guard.check(
-                plan, recorder.record, history, shift.unsettled if self._light else None
-            )
-            plan.require_allowed()
+            self.guard.check(plan, recorder.record, history, shift.unsettled if light else None)
             return plan
 
-        if self._light:
-            profile = self._light.starting_from(chip, profile)
-            plan = checked_plan(profile)  # light takes seconds, so first fail what can without it
-            burned = self._light.burned_calibration(chip, plan, history)
+        light = self._light
+        plan = guarded_plan(light.starting_from(chip, profile) if light else profile)
+        if (own := self._with_own_values(plan, history, recorder)).banks != plan.profile.banks:
+            plan = guarded_plan(light.starting_from(chip, own) if light else own)
+        plan.require_allowed()  # light takes seconds, so first fail what can without it
+        if light:
             recorder.store_scan()
-            profile = self._light.run(chip, profile, burned, recorder, self._warnings)
-        return chip, checked_plan(profile)
+            plan = guarded_plan(light.run(chip, plan, history, recorder, self._warnings))
+            plan.require_allowed()
+        return chip, plan
+
+    def _with_own_values(self, plan: Plan, history: History, recorder: Recorder) -> Profile:
+        """What was tuned, calibrated or looked up for this panel stays, unless it is again."""
+        shift, profile, kept = self._shift, plan.profile, []
+        looked_up = (shift.per_panel or {}).get(recorder.record.serial or "", ())
+        for step, record in history.own_steps(plan, shift.profile.sha256):
+            if step.name in looked_up or plan.targets[step.bank].get(step.name) == step.target:
+                continue
+            profile = profile.with_codes(step.bank, {step.name: step.target})
+            if step.name == self._vcom:
+                recorder.note(vcom_source=record.vcom_source)
+            if step.name not in shift.unsettled:
+                kept.append(step.name)
+        if kept:
+            names = listed(self._part.in_order(kept))
+            self._warnings.append(f"this panel keeps its own {names}; burn-otp can replace them")
+        return profile
 
     def _history(self, serial: str) -> History:
         records = self._station.ledger().records(Filter(serial=serial))

@@ -9,13 +9,15 @@ from functools import cached_property
 
 from gammactl.datasheet.parts import Kind
 from gammactl.errors import InputError
-from gammactl.light.gamma.adjusting import Goal
+from gammactl.light.adjusting import Job
+from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.pairs import used_pairs
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.protocols import Person
 from gammactl.light.vcom.tuning import Tuning
 from gammactl.options import settings
 from gammactl.options.choices import Choices
+from gammactl.parsing.greys import parse_taps
 from gammactl.production.hooks import Hook
 from gammactl.production.per_panel import read_per_panel, value_warnings
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
@@ -35,6 +37,8 @@ class Shift:
     """None if no light is looked at."""
     tuning: Tuning | None
     goal: Goal | None
+    calibrates: bool
+    max_flicker: float | None
     rework: bool
     reserve: int
     before: Hook | None
@@ -43,8 +47,6 @@ class Shift:
     """What reading the options and the table gave cause to say."""
 
     def __post_init__(self) -> None:
-        if self.instruments and self.goal:
-            self.instruments.require_ramp()
         if self.tuning:
             for bank in self.profile.banks:
                 self.tuning.window(self.profile.codes(bank))
@@ -61,7 +63,7 @@ class Shift:
 
     def movable(self, bank: int | None) -> list[str]:
         """The outputs that calibrating this bank of the profile decides."""
-        if not (self.goal and self.goal.taps):
+        if not self.calibrates:
             return []
         inner = used_pairs(self.profile.part, self.profile.codes(bank))[1:-1]
         return [name for pair in inner for name in pair.names]
@@ -76,13 +78,27 @@ class Shift:
         """The profile's bank whose light is read."""
         return selected if selected in self.profile.banks else next(iter(self.profile.banks))
 
-    def warnings(self) -> Iterator[str]:
+    def light_job(self, *, simulated: bool) -> Job:
+        drives = not simulated or (
+            self.instruments is not None and self.instruments.meter == "mock"
+        )
+        vcom = self.profile.main_vcom
+        return Job(vcom, self.goal, self.calibrates, self.tuning, self.max_flicker, drives)
+
+    def warnings(self, *, simulated: bool) -> Iterator[str]:
         profile = self.profile
         yield from map(str, (*profile.notes, *shape_warnings(profile), *self.notes))
         if self.goal and len(profile.banks) > 1:
             yield "only the selected bank's light is read; the other bank is burned unseen"
         if self.tuning:
             yield from self.tuning.warnings()
+        if self.goal and not self.goal.taps:
+            yield (
+                f"the taps are not known, so {len(self.goal.greys)} greys are read, and a faulty"
+                " pin whose tap lies between two of them can be missed. Give --taps"
+            )
+        if self.goal and not self.light_job(simulated=simulated).drives_the_light:
+            yield "a simulated chip cannot drive this meter, so its light is not checked to follow"
         every = [*profile.banks.values(), *(self.per_panel or {}).values()]
         codes = [(name, entry.code) for entries in every for name, entry in entries.items()]
         yield from inference_warnings(profile.part, codes)
@@ -97,8 +113,7 @@ def _refuse_idle_options(choices: Choices, *, tunes: bool, measures: bool) -> No
     for group, is_used, needs in (
         (settings.TUNING, tunes, "--tune"),
         (settings.RAMP, measures, "--measure"),
-        ((settings.TAPS,), choices.value(settings.CALIBRATE), "--calibrate"),
-        (settings.INSTRUMENTS, tunes or measures, "--tune or --measure"),
+        ((*settings.INSTRUMENTS, settings.MAX_FLICKER), tunes or measures, "--tune or --measure"),
     ):
         for setting in group:
             if setting.name in choices.explicit and not is_used:
@@ -111,14 +126,23 @@ def _refuse_idle_options(choices: Choices, *, tunes: bool, measures: bool) -> No
 def _idle_limits(choices: Choices, *, tunes: bool, measures: bool) -> Iterator[str]:
     """A station file or a variable may serve other commands too, so its limits are not refused."""
     for limits, is_used, what, needs in (
-        ((settings.MAX_FLICKER,), tunes, "flicker", "--tune"),
-        ((settings.GAMMA, settings.TOLERANCE, settings.MAX_ERROR), measures, "ramp", "--measure"),
+        ((settings.MAX_FLICKER,), tunes or measures, "flicker", "--tune"),
+        (settings.RAMP_LIMITS, measures, "ramp", "--measure"),
     ):
         idle = [f"{s.name} ({given.source})" for s in limits if (given := choices.chosen(s))]
         if idle and not is_used:
             yield (
                 f"no panel's {what} is measured, so {', '.join(idle)} will not be checked."
                 f" Add {needs}"
+            )
+
+
+def _limits_with_no_default(choices: Choices, *, tunes: bool, measures: bool) -> Iterator[str]:
+    for limit, is_used in ((settings.MAX_FLICKER, tunes), (settings.MIN_WHITE, measures)):
+        if is_used and not choices.chosen(limit):
+            yield (
+                f"the meter's unit is not known, so --{limit.name} has no default and is not"
+                " checked. Give it, or say none"
             )
 
 
@@ -141,9 +165,15 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
         tuning = Tuning.chosen(
             choices, profile.part, profile.main_vcom, profile.supply, instruments
         )
-    goal = Goal.chosen(choices, _USUAL_GREYS) if measures else None
+    goal = Goal.chosen(choices, instruments, _USUAL_GREYS) if instruments and measures else None
+    first_bank = profile.codes(next(iter(profile.banks)))
     if goal and calibrates:
-        goal = goal.with_taps(choices, profile.part, profile.codes(next(iter(profile.banks))))
+        goal.require_taps(choices, profile.part, first_bank)
+    elif goal and goal.taps:
+        used = sum(bool(first_bank.get(name, 1)) for name in profile.part.names(Kind.GAMMA)) // 2
+        choices.parsed(settings.TAPS, lambda text: parse_taps(text, profile.part, used))
+    if instruments and instruments.meter and not instruments.knows_units:
+        notes += _limits_with_no_default(choices, tunes=tunes, measures=measures)
     return Shift(
         profile=profile,
         operator=choices.get(settings.OPERATOR),
@@ -153,6 +183,8 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
         instruments=instruments,
         tuning=tuning,
         goal=goal,
+        calibrates=calibrates,
+        max_flicker=tuning.max_flicker if tuning else choices.get(settings.MAX_FLICKER),
         rework=choices.value(settings.REWORK),
         reserve=choices.value(settings.RESERVE),
         before=Hook.chosen(choices, settings.BEFORE),

@@ -25,6 +25,9 @@ class PanelResult:
     vcom: int | None
     flicker: float | None
     gamma: float | None
+    lightness_error: float | None
+    white: float | None
+    contrast: float | None
     panels_passed: int
     panels_failed: int
     """Both are the shift's counts, this panel included."""
@@ -57,6 +60,7 @@ class PanelResult:
         """As `line --json` prints it. There, `passed` and `failed` are the shift's counts."""
         keys = ["serial", "result", "reason", "next_step", "simulated", "part", "address"]
         keys += ["record_id", "outcome", "vcom", "flicker", "gamma"]
+        keys += ["lightness_error", "white", "contrast"]
         return {
             **{key: getattr(self, key) for key in keys},
             "passed": self.panels_passed,

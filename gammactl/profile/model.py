@@ -54,6 +54,11 @@ class Profile(NamedTuple):
     def overridden(self, entries: Entries) -> Profile:
         return self._replace(banks={bank: own | entries for bank, own in self.banks.items()})
 
+    def with_codes(self, bank: int | None, codes: Mapping[str, int]) -> Profile:
+        """With these codes in that bank, or in its only set of values."""
+        bank = bank if bank in self.banks else None
+        return self._replace(banks=self.banks | {bank: self.banks[bank] | entries_from(codes)})
+
     def targets(self, bank: int | None, selected: int | None) -> dict[int | None, Codes]:
         """Codes by bank: for `bank` if given, else every listed bank, else the selected one."""
         if None in self.banks:

@@ -11,6 +11,8 @@ from gammactl.simulator.faults import Fault
 from tests.production.shifts import new_panel
 from tests.rigs import TV32, TV32_CODES, TV42, save
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 
 def start(rig, profile=TV32, **options):
     return gammactl.line(rig.adapter, profile, bksel=rig.bksel, ledger=rig.ledger, **options)

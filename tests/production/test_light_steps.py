@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import pytest
 
+from gammactl.parsing.greys import even_greys
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.light import SimulatedMeter
@@ -27,7 +28,7 @@ def test_a_panel_in_tolerance_is_burned_with_its_readings_on_record(mock):
     assert gamma == ("gamma", record.gamma, None, 2.0, 2.4, "mock")
     assert error.high == 40
     greys = [m.at for m in others if m.name == "luminance"]
-    assert greys == [0, 32, 64, 96, 128, 159, 191, 223, 255]
+    assert greys == sorted([*even_greys(17), 8, 247])
     assert sum(m.name == "luminance_reading" for m in others) >= 11
 
 
@@ -149,7 +150,7 @@ def test_a_meter_is_zeroed_once_and_reconnected_after_an_unplugging(mock):
     [
         ["--measure"],
         ["--gamma", 2],
-        [*MEASURE, "--taps", "0,1,2,3"],
+        [*MEASURE, "--taps", "0,255"],
         ["--calibrate", "--meter", "mock"],
         [*CALIBRATE, "--per-panel", "t.csv"],
     ],
@@ -185,7 +186,7 @@ def test_rework_keeps_a_burned_calibration_whose_ramp_passes(mock, serial):
     assert (outputs, abs(record.gamma - 2.2) < 0.2) == ({"unchanged"}, True)
 
 
-@pytest.mark.parametrize(("first", "target"), [(CALIBRATE, ["--gamma", 2.6]), (MEASURE, [])])
+@pytest.mark.parametrize(("first", "target"), [(CALIBRATE, ["--gamma", 2.5]), (MEASURE, [])])
 def test_rework_calibrates_a_curve_that_fails_or_was_never_calibrated(mock, first, target):
     mock.json("mock", "new", "--spread", 2)
     assert shift(mock, "A1", *first) == [None]
@@ -209,7 +210,7 @@ def test_rework_under_another_profile_calibrates_afresh(mock, monkeypatch):
     [
         ([], ["--tune", "--measure"]),
         (["--tune"], ["--measure"]),
-        (["--measure"], ["--tune"]),
+        (["--measure"], []),
         (CALIBRATE, []),
     ],
 )

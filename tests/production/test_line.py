@@ -159,13 +159,13 @@ def test_a_bug_fails_its_panel_and_not_the_shift(mock, monkeypatch):
 @pytest.mark.parametrize("profile", [TV32, TWO_BANKS])
 def test_tuning_applies_the_curve_burns_once_and_records_the_reading(mock, wiretap, profile):
     curves_seen = set()
-    flicker = type(mock.board).flicker
+    flicker = type(mock.board.meter).flicker
 
-    def watched(board, register):
-        curves_seen.add(board.chip.memory.outputs[0])
-        return flicker(board, register)
+    def watched(meter, register):
+        curves_seen.add(meter._board.chip.memory.outputs[0])
+        return flicker(meter, register)
 
-    with patch.object(type(mock.board), "flicker", watched):
+    with patch.object(type(mock.board.meter), "flicker", watched):
         assert shift(mock, "A1\nB2", "--tune", "--meter", "mock", profile=profile) == [None] * 2
     first, last = mock.records()
     assert (curves_seen, first.vcom != last.vcom) == ({880}, True)

@@ -12,8 +12,10 @@ from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
-from gammactl.light.gamma.adjusting import Goal, calibrate_chip, with_codes
-from gammactl.light.gamma.ramp import USUAL_GREYS, LightError
+from gammactl.light.adjusting import Findings, Job, calibrate_chip, undone_vcom_warning
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.ramp import LightError
+from gammactl.light.instruments.choice import Instruments
 from gammactl.options import settings
 from gammactl.profile.checks import shape_warnings
 from gammactl.profile.writer import to_yaml
@@ -21,10 +23,13 @@ from gammactl.profile.writer import to_yaml
 
 @command("calibrate")
 @click.argument("path", metavar="PROFILE")
-@options(settings.TAPS, *settings.RAMP, *settings.INSTRUMENTS, settings.VS)
+@click.argument("words", nargs=-1, metavar="[REG=VALUE]...")
+@options(*settings.RAMP_COMMANDS, settings.VS)
 @output_option
 @force_option
-def calibrate_command(app: App, path: str, output: str | None, force: bool) -> Steps:
+def calibrate_command(
+    app: App, path: str, words: tuple[str, ...], output: str | None, force: bool
+) -> Steps:
     """Move the pairs until the light follows the target.
 
     It starts from the profile and keeps its black, its white and each pair's centre. The result
@@ -39,30 +44,36 @@ def calibrate_command(app: App, path: str, output: str | None, force: bool) -> S
     """
     app.will_write(output, force=force)
     to_stdout = output in (None, "-")
-    goal = Goal.chosen(app.choices, USUAL_GREYS)
-    optics = lights.ramp_instruments(app).open(app.resources, app.station().mock)
-    profile = arguments.load_target(app, [path], burn=True)
+    instruments = Instruments.chosen(app.choices, lights.person(app))
+    goal = Goal.chosen(app.choices, instruments)
+    max_flicker = app.choices.explicitly(settings.MAX_FLICKER)
+    instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
+    profile = arguments.load_target(app, [path, *words], burn=True)
+    job = Job(profile.main_vcom, goal, calibrates=True, max_flicker=max_flicker)
+    optics = instruments.open(app.resources, app.station().mock, job.vcom)
     chip = arguments.chip_for(app, profile, None, live=True)
-    goal.require_taps(app.choices, profile)
+    goal.require_taps_of_a_bank(app.choices, profile)
     yield PREPARED
     bank, start = profile.live_target(None, chip.bank)
-    goal = goal.with_taps(app.choices, chip.part, start)
+    goal.require_taps(app.choices, chip.part, start)
+    undone, found = undone_vcom_warning(chip, job.vcom, start), Findings()
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
     screen.line(*app.heading(chip, [bank]))
     try:
         with lights.progress(app, optics):
-            result = calibrate_chip(chip, optics, start, goal)
+            codes, ramp = calibrate_chip(chip, optics, start, job, found)
     except LightError as error:
         if error.ramp:
             app.report(after=error.ramp.to_json())
             show_ramp(screen, error.ramp)
         raise
     finally:
-        app.report(readings=[{"grey": r.at, "luminance": r.value} for r in optics.readings])
-    kind = f"normally {'black' if result.normally_black else 'white'}"
-    simulated, figures = chip.adapter.simulated, summary(result.after, goal.criteria)
-    calibrated = with_codes(profile, bank, result.codes)
+        greys = [reading for reading in optics.readings if reading.quantity == "luminance"]
+        app.report(readings=[{"grey": r.at, "luminance": r.value} for r in greys])
+    kind = f"normally {'black' if found.normally_black else 'white'}"
+    simulated, figures = chip.adapter.simulated, summary(ramp, goal.criteria)
+    calibrated = profile.with_codes(bank, codes)
     if output and not to_stdout:  # under the old name, an operator could not tell the two apart
         calibrated = calibrated._replace(name=Path(output).stem)
     app.report(
@@ -70,13 +81,13 @@ def calibrate_command(app: App, path: str, output: str | None, force: bool) -> S
             name: results.code_json(chip.part, name, code, profile.supply)
             for name, code in calibrated.codes(bank).items()
         },
-        after=result.after.to_json(),
-        normally_black=result.normally_black,
+        after=ramp.to_json(),
+        normally_black=found.normally_black,
     )
-    show_ramp(screen, result.after)
+    show_ramp(screen, ramp)
     screen.line(*marked(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
     screen.line(f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned.")
-    app.warn(*filter(None, [result.note]), *shape_warnings(calibrated))
+    app.warn(*filter(None, [undone, found.note]), *shape_warnings(calibrated))
     panel = f"SIMULATED, {kind}" if simulated else kind
-    comment = f"Calibrated on a {panel} panel: {shape_summary(result.after, goal.criteria)}"
+    comment = f"Calibrated on a {panel} panel: {shape_summary(ramp, goal.criteria)}"
     results.deliver(app, to_yaml(calibrated, [comment]), output, force=force)

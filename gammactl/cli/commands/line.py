@@ -124,8 +124,8 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     app.refuse_in_batch("line", "Run it as a command of its own")
     shared = arguments.read_source(app, profile).resolve(app.choices.get(settings.PART), burn=True)
     shift = chosen_shift(shared, app.choices, lights.person(app, "takes it for the burn"))
-    app.warn(*shift.warnings())
     station = app.station()
+    app.warn(*shift.warnings(simulated=station.simulated))
     line = Fixture(station, shift, app.resources)
     app.require_consent_possible(yes=yes, action="a shift")
     yield PREPARED

@@ -10,14 +10,15 @@ from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
-from gammactl.light.gamma.adjusting import Goal
+from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.plot import file_format, ramp_file
-from gammactl.light.gamma.ramp import USUAL_GREYS, read_ramp
+from gammactl.light.inspection import measure_panel
+from gammactl.light.instruments.choice import Instruments
 from gammactl.options import settings
 
 
 @command("measure")
-@options(*settings.RAMP, *settings.INSTRUMENTS)
+@options(*settings.RAMP_COMMANDS)
 @click.option("--output", "-o", metavar="FILE", help="Save the ramp as .csv, .png or .svg.")
 @force_option
 def measure_command(app: App, output: str | None, force: bool) -> Steps:
@@ -31,10 +32,11 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
       gammactl -a mock measure --meter mock -o ramp.csv
       gammactl measure --meter ca410 --pattern screen:1 --gamma srgb
     """
-    criteria, greys, _ = Goal.chosen(app.choices, USUAL_GREYS)
+    instruments, mock = Instruments.chosen(app.choices, lights.person(app)), None
+    goal = Goal.chosen(app.choices, instruments)
+    criteria, max_flicker = goal.criteria, app.choices.explicitly(settings.MAX_FLICKER)
     ending = output and file_format(output)
     app.will_write(output, force=force)
-    instruments, mock = lights.ramp_instruments(app), None
     if "mock" in (instruments.meter, instruments.pattern):
         if app.choices.get(settings.ADAPTER) is None:
             app.choices.set_flag(settings.ADAPTER, "mock")
@@ -44,12 +46,13 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
     is_simulated = optics.meter is not None and optics.meter.identity == "mock"
     app.report(simulated=is_simulated, passed=False)
     with lights.progress(app, optics):
-        ramp = read_ramp(optics.luminance, greys, criteria)
+        inspection, ramp = measure_panel(optics, goal, max_flicker)
     app.report(**ramp.to_json(), meter=optics.meter and optics.meter.identity)
+    app.report(flicker=lights.finite(inspection.figure("flicker")))
     show_ramp(app.text, ramp)
     verdict = Styled("PASS", "bold green") if ramp.passed else Styled("FAIL", "bold red")
     app.text.line(*marked(is_simulated), verdict, f": {summary(ramp, criteria)}")
     if output and ending:
         title = ("SIMULATED: " if is_simulated else "") + shape_summary(ramp, criteria)
         results.save(app, output, [ramp_file(ramp, title, ending)], force=force)
-    criteria.require_passed(ramp)
+    inspection.require_passed(inspection.pin_hint(goal))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import click
@@ -20,8 +19,7 @@ from gammactl.options import settings
 
 
 def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -> None:
-    finite = [(code, None if flicker == math.inf else flicker) for code, flicker in readings]
-    app.report(readings=[{"code": code, "flicker": flicker} for code, flicker in finite])
+    app.report(readings=[{"code": code, "flicker": lights.finite(read)} for code, read in readings])
     rows = [
         [str(code), f"{flicker:g}".replace("inf", "over")] for code, flicker in sorted(readings)
     ]
@@ -30,7 +28,7 @@ def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -
 
 @command("tune")
 @click.argument("register", required=False, metavar="[REG]")
-@options(*settings.TUNING, *settings.INSTRUMENTS)
+@options(*settings.TUNE_COMMAND)
 @options(settings.VS)
 def tune_command(app: App, register: str | None) -> Steps:
     """Find the VCOM of least flicker, and leave it live.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from gammactl.cli.terminal.output import Output, Piece, Stream, Styled, marked
+from gammactl.light.gamma.ramp import LightError
 from gammactl.production.verdict import PanelResult
 
 _LETTERS = {
@@ -59,6 +60,8 @@ class Screen:
         vcom = "" if result.vcom is None else f", VCOM {result.vcom}{tuned}"
         vcom += "" if result.gamma is None else f", gamma {result.gamma:.2f}"
         detail = failure.message.replace("\n", "; ") if failure else f"{result.outcome}{vcom}"
+        if isinstance(failure, LightError) and failure.ramp and failure.hint:
+            detail += f". {failure.hint}"  # for the engineer who gets the panel
         said: list[Piece] = [Styled(word, f"bold {colour}"), f" {result.serial}: {detail}"]
         if not self._log.is_terminal:
             self._log.line(*self._tag, *said, f". {result.next_step} [{counts}]")

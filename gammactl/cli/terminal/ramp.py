@@ -6,9 +6,11 @@ import math
 from collections.abc import Sequence
 
 from gammactl.cli.terminal.output import Piece, Stream, Styled
-from gammactl.light.gamma.ramp import Criteria, Point, Ramp
+from gammactl.light.gamma.criteria import Criteria
+from gammactl.light.gamma.ramp import Point, Ramp
+from gammactl.light.instruments.optics import Reading
 
-_WIDTH = 40
+_WIDTH = 36
 _MOST_ROWS = 33
 
 
@@ -28,7 +30,8 @@ def _plotted(points: Sequence[Point], white: float) -> list[Styled]:
 
 def shape_summary(ramp: Ramp, criteria: Criteria) -> str:
     return (
-        f"gamma {ramp.gamma:.2f}, worst error {ramp.worst_error:.1f}% from {criteria.target.name}"
+        f"gamma {ramp.gamma:.2f}, at worst {ramp.lightness_error:.1f} L* and"
+        f" {ramp.worst_error:.1f}% from {criteria.target.name}"
     )
 
 
@@ -42,16 +45,18 @@ def show_ramp(stream: Stream, ramp: Ramp) -> None:
     points = list(ramp.points)
     if len(points) > _MOST_ROWS:
         points = [*points[: -1 : len(points) // 16], points[-1]]
-    rows: list[list[Piece]] = [
-        [str(p.grey), f"{p.luminance:.2f}", f"{p.target:.2f}", f"{p.error:+.1f}%", plot]
-        for p, plot in zip(points, _plotted(points, ramp.points[-1].luminance), strict=True)
-    ]
-    stream.table([">Grey", ">Luminance", ">Target", ">Error", "o panel, | target"], rows)
+    errors = ramp.lightness_errors
+    rows: list[list[Piece]] = []
+    for p, plot in zip(points, _plotted(points, ramp.white), strict=True):
+        light = [f"{p.luminance:.2f}", f"{p.target:.2f}"]
+        rows.append([str(p.grey), *light, f"{p.error:+.1f}%", f"{errors[p.grey]:+.1f}", plot])
+    stream.table([">Grey", ">Luminance", ">Target", ">Error", ">L*", "o panel, | target"], rows)
 
 
-def show_progress(stream: Stream, number: int, grey: int, luminance: float) -> None:
+def show_progress(stream: Stream, number: int, reading: Reading) -> None:
+    what = "flicker" if reading.quantity == "flicker" else f"grey {reading.at:3}"
     if stream.is_terminal:
-        stream.write(f"Reading {number}: grey {grey:3} is {luminance:<10.4g}\r")
+        stream.write(f"Reading {number}: {what} is {reading.value:<11.4g}\r")
 
 
 def end_progress(stream: Stream) -> None:

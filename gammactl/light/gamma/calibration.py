@@ -8,19 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes
-from gammactl.light.gamma.pairs import Pair, codes_of, with_swings
-from gammactl.light.gamma.ramp import (
-    Criteria,
-    LightError,
-    Ramp,
-    confirmed,
-    read_ramp,
-    require_a_picture,
-)
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.pairs import Pair, codes_of, greys_of_pairs, with_swings
+from gammactl.light.gamma.ramp import Ramp, no_response_error, require_a_picture
+from gammactl.light.gamma.reading import confirmed
 from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE
 from gammactl.profile.curve import RisingCurve, pooled
 
@@ -31,23 +25,8 @@ _ON_TARGET, _OFF_BETWEEN = 5.0, 10.0  # percent
 
 
 class Calibrated(NamedTuple):
-    codes: Codes
-    """Of the used pairs."""
-    after: Ramp
     normally_black: bool
-    note: str | None
-    """Says so if the part has too few pairs for the panel."""
-
-
-def with_midpoints(greys: Sequence[int], taps: Sequence[int]) -> list[int]:
-    """A grey is added in the middle half of each stretch between taps that has none."""
-    middles = [
-        (a + b) // 2
-        for a, b in pairwise(taps)
-        if (a + b) // 2 >= LOWEST_JUDGED_GREY
-        and not any(abs(grey - (a + b) / 2) <= (b - a) / 4 for grey in greys)
-    ]
-    return sorted({*greys, *middles})
+    white: float
 
 
 class _Calibration:
@@ -79,12 +58,6 @@ class _Calibration:
             self.pairs = moved
             self._apply(codes_of(moved))
 
-    def greys_of_pairs(self, *, normally_black: bool) -> list[int]:
-        """The widest swing is white on a normally black panel, and black on the other kind."""
-        taps = self._taps[::-1] if normally_black else self._taps
-        every = len(taps) > len(self._start)
-        return [taps[pair.position if every else n] for n, pair in enumerate(self._start)]
-
     def is_normally_black(self) -> tuple[bool, int, float, float]:
         """Whether more swing gives more light; and the grey that showed it, before and after."""
         inner = self._taps[1:-1]
@@ -98,11 +71,7 @@ class _Calibration:
             change = self._straightened(after) - self._straightened(before)
             if abs(change) > _CLEAR_CHANGE:
                 return (change > 0) == (reach > 0), grey, before, after
-        raise LightError(
-            f"the light at grey {grey} does not follow the chip's outputs",
-            hint="Check that the meter faces the panel that this chip drives, and that VS is on",
-            kind="no_response",
-        )
+        raise no_response_error(grey)
 
     def note(self, pair: Pair, light: float) -> None:
         self._points[pair.swing] = self._straightened(light)
@@ -149,7 +118,7 @@ class _Calibration:
             self.note(pair, light)
 
 
-def _too_few_pairs(ramp: Ramp, taps: Sequence[int]) -> str | None:
+def too_few_pairs(ramp: Ramp, taps: Sequence[int]) -> str | None:
     judged = [point for point in ramp.points if point.grey >= LOWEST_JUDGED_GREY]
     worst = max(judged, key=lambda point: abs(point.error))
     at_taps = [abs(p.error) for p in judged if any(abs(p.grey - tap) <= 1 for tap in taps)]
@@ -165,18 +134,17 @@ def calibrate(
     apply: Callable[[Codes], None],
     read: Callable[[int], float],
     pairs: list[Pair],
-    taps: Sequence[int],
-    greys: Sequence[int],
-    criteria: Criteria,
+    goal: Goal,
 ) -> Calibrated:
-    """`pairs` are live already. `taps` rise, one for each of the part's pairs or for each used."""
+    """`pairs` are live already, and are left calibrated."""
+    criteria, greys, taps = goal
     work = _Calibration(apply, read, pairs, taps)
     if not work.white > 2 * work.black > -1 or work.white < 1:
         work.black = confirmed(work.read, 0, work.black, work.white)
         work.white = confirmed(work.read, WHITE, work.white, work.white)
         require_a_picture({0: work.black, WHITE: work.white})
     normally_black, grey, before, after = work.is_normally_black()
-    own_greys = work.greys_of_pairs(normally_black=normally_black)
+    own_greys = greys_of_pairs(pairs, taps, normally_black)
     if grey in own_greys:  # else it lay between used taps, and is no point of the curve
         work.note(pairs[own_greys.index(grey)], before)
         work.note(work.pairs[own_greys.index(grey)], after)
@@ -189,5 +157,4 @@ def calibrate(
     work.refine(
         inner, list(map(wanted, inner)), max(budget, 3 * len(pairs)), normally_black=normally_black
     )
-    ramp = read_ramp(read, greys, criteria)
-    return Calibrated(codes_of(work.pairs), ramp, normally_black, _too_few_pairs(ramp, own_greys))
+    return Calibrated(normally_black, work.white)

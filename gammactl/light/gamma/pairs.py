@@ -59,6 +59,16 @@ def used_pairs(part: Part, codes: Codes) -> list[Pair]:
     return pairs
 
 
+def greys_of_pairs(pairs: Sequence[Pair], taps: Sequence[int], normally_black: bool) -> list[int]:
+    """The widest swing is white on a normally black panel, and black on the other kind.
+
+    `taps` rise, one for each of the part's pairs or for each that is used.
+    """
+    outermost_first = taps[::-1] if normally_black else taps
+    lists_unused = len(taps) > len(pairs)
+    return [outermost_first[pair.position if lists_unused else n] for n, pair in enumerate(pairs)]
+
+
 def codes_of(pairs: Sequence[Pair]) -> Codes:
     return {
         name: code for p in pairs for name, code in zip(p.names, (p.upper, p.lower), strict=True)

@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gammactl.parsing.greys import WHITE
+from gammactl.parsing.greys import WHITE, even_greys
 
 # DICOM PS3.14, the grayscale standard display function: log10 L as a ratio of powers of ln j.
 _GSDF_ABOVE = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
 _GSDF_BELOW = (1.0, -2.5840191e-2, -1.0320229e-1, 2.8745620e-2, -3.1978977e-3, 1.2992634e-4)
 _LAST_JND = 1023
+_DICOM_STEPS = 17
 
 
 def _gsdf(jnd: float) -> float:
@@ -41,6 +42,9 @@ class Target(NamedTuple):
     @property
     def is_judged_by_contrast(self) -> bool:
         return self.name == "dicom"
+
+    def usual_greys(self, count: int) -> list[int]:
+        return even_greys(_DICOM_STEPS + 1 if self.is_judged_by_contrast else count)
 
     def between(self, black: float, white: float) -> Callable[[float], float]:
         """From a grey to its luminance, on a panel with these ends."""

@@ -10,7 +10,7 @@ from gammactl.adapters.base import Adapter
 from gammactl.datasheet.parts import VCOM
 from gammactl.errors import InputError
 from gammactl.light.instruments.functions import FunctionMeter, FunctionPattern
-from gammactl.light.instruments.meters.names import open_meter
+from gammactl.light.instruments.meters.names import is_konica, open_meter
 from gammactl.light.instruments.mock import MockInstruments
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.patterns.sources import open_pattern
@@ -56,6 +56,11 @@ class Instruments:
             choices.value(settings.INVERSION),
             person,
         )
+
+    @property
+    def knows_units(self) -> bool:
+        """Whether the meter is known to give cd/m2, and flicker in percent."""
+        return isinstance(self.meter, str) and (self.meter == "mock" or is_konica(self.meter))
 
     def require_ramp(self) -> None:
         if self.meter is None:

@@ -24,7 +24,7 @@ class FunctionMeter:
                 return math.inf
         raise MeterError(f"the meter's function gave {value!r:.40}, which is no reading")
 
-    def flicker(self, vcom: int) -> float:
+    def flicker(self, vcom: int | None) -> float:
         return self._reading(may_be_over_range=True)
 
     def luminance(self, grey: int) -> float:

@@ -25,7 +25,7 @@ class MockInstruments:
             raise TypeError("the simulated meter needs the mock adapter")
         return adapter.file.board
 
-    def flicker(self, vcom: int) -> float:
+    def flicker(self, vcom: int | None) -> float:
         return self._board.meter.flicker(self._register)
 
     def luminance(self, grey: int) -> float:

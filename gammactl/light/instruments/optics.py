@@ -10,7 +10,7 @@ from gammactl.light.instruments.protocols import FLICKER_GREY, Meter, Pattern, P
 
 class Reading(NamedTuple):
     quantity: str
-    at: int
+    at: int | None
     """The VCOM code of a flicker, or the grey of a luminance."""
     value: float
 
@@ -33,19 +33,21 @@ class Optics:
             self._pattern.show(picture, grey)
             self._shown = picture, grey
 
-    def _read(self, quantity: str, at: int) -> float:
+    def _settled_meter(self) -> Meter:
         if self.meter is None:
             raise TypeError("there is no meter")
         self._settle()
-        read = self.meter.flicker if quantity == "flicker" else self.meter.luminance
-        self.readings.append(reading := Reading(quantity, at, read(at)))
+        return self.meter
+
+    def _noted(self, reading: Reading) -> float:
+        self.readings.append(reading)
         self.on_reading(reading)
         return reading.value
 
-    def flicker(self, vcom: int) -> float:
+    def flicker(self, vcom: int | None) -> float:
         self.show("flicker")
-        return self._read("flicker", vcom)
+        return self._noted(Reading("flicker", vcom, self._settled_meter().flicker(vcom)))
 
     def luminance(self, grey: int) -> float:
         self.show("grey", grey)
-        return self._read("luminance", grey)
+        return self._noted(Reading("luminance", grey, self._settled_meter().luminance(grey)))

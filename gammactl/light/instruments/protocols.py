@@ -37,7 +37,7 @@ class Meter(Protocol):
     def prepare(self) -> None:
         """Connect and zero, unless that is done. Each reading does this too."""
 
-    def flicker(self, vcom: int) -> float:
+    def flicker(self, vcom: int | None) -> float:
         """In the meter's own unit, lower for less. Over range is infinity."""
 
     def luminance(self, grey: int) -> float:

@@ -22,6 +22,7 @@ from gammactl.parsing.values import parse_lone_value
 from gammactl.system import signals
 
 _NARROWEST_WINDOW = 4
+_USUAL_MAX_FLICKER = 10.0  # percent
 
 
 class Tuned(NamedTuple):
@@ -67,9 +68,10 @@ class Tuning:
             return parse_lone_value(text, register, part, supply)
 
         low, high = choices.parsed(settings.LOW, code), choices.parsed(settings.HIGH, code)
-        return cls(
-            part, register, supply, low, high, choices.get(settings.MAX_FLICKER), instruments
-        )
+        limit = choices.get(settings.MAX_FLICKER)
+        if instruments.knows_units and not choices.chosen(settings.MAX_FLICKER):
+            limit = _USUAL_MAX_FLICKER
+        return cls(part, register, supply, low, high, limit, instruments)
 
     def warnings(self) -> Iterator[str]:
         if self.max_flicker is not None and self.instruments.meter is None:
@@ -94,11 +96,12 @@ class Tuning:
             )
         return Window(self.register, low, high)
 
-    def method(self, optics: Optics) -> Method:
-        """It learns from each panel that it tunes, so keep one for a lot."""
+    def method(self, optics: Optics, *, judges: bool = True) -> Method:
+        """It learns from each panel, so keep one for a lot. `judges` holds it to the limit."""
         if optics.meter is None and self.instruments.person:
             return _by_eye(optics, self.instruments.person, self.supply)
-        return _by_meter(optics, self.max_flicker)
+        has_window = self.low is not None and self.high is not None
+        return _by_meter(optics, self.max_flicker if judges else None, has_window=has_window)
 
 
 def live_limits(chip: Chip) -> Codes:
@@ -135,10 +138,10 @@ def _by_eye(optics: Optics, person: Person, supply: Supply) -> Method:
     return method
 
 
-def _by_meter(optics: Optics, max_flicker: float | None) -> Method:
+def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) -> Method:
     lot = Lot()
 
-    def method(chip: Chip, window: Window, _start: int) -> Tuned:
+    def method(chip: Chip, window: Window, start: int) -> Tuned:
         readings = []
 
         def measure(code: int) -> float:
@@ -150,7 +153,8 @@ def _by_meter(optics: Optics, max_flicker: float | None) -> Method:
             return readings[-1][1]
 
         try:
-            code, flicker = find_minimum(measure, window.low, window.high, max_flicker, lot)
+            first = None if has_window else window.nearest(start)
+            code, flicker = find_minimum(measure, window.low, window.high, max_flicker, lot, first)
             if max_flicker is not None and flicker > max_flicker:
                 raise TuneError(
                     f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",

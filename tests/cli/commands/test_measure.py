@@ -75,7 +75,7 @@ def test_it_needs_no_chip_with_a_real_meter_and_a_pattern_program():
         2.3,
         False,
     )
-    assert Path("shown").read_text().split() == ["0", "64", "128", "191", "255"]
+    assert Path("shown").read_text().split() == ["255", "191", "128", "64", "0", "255"]
 
 
 @pytest.mark.parametrize(
@@ -101,11 +101,11 @@ def test_ask_waits_for_the_operators_own_enter(mock):
 
     mock.json("write", TV32)
     with Terminal(*mock.options(), "measure", *MOCK, "--pattern", "ask", "--greys", 3) as terminal:
-        terminal.wait_for("Show grey 0")
+        terminal.wait_for("Show grey 255")
         terminal.type("TV1\r\n")
         terminal.wait_for("was ignored")
         assert "grey 128" not in terminal.text
-        for following in ("Show grey 128", "Show grey 255"):
+        for following in ("Show grey 128", "Show grey 0"):
             terminal.type("\r")
             terminal.wait_for(following)
         terminal.type("\x1b")

@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 from gammactl.errors import InputError
-from gammactl.light.gamma.ramp import Criteria, LightError, read_ramp
+from gammactl.light.gamma.criteria import Criteria
+from gammactl.light.gamma.ramp import LightError, lightness, share_of_white
+from gammactl.light.gamma.reading import read_ramp
 from gammactl.light.gamma.targets import target_named
 from gammactl.parsing.greys import even_greys, parse_gamma, parse_ramp
 
@@ -33,14 +37,14 @@ def test_the_published_curves(name, expected):
     criteria = Criteria(target_named(parse_gamma(name)))
     wanted = criteria.target.between(0.5, 300)
     assert list(map(wanted, (64, 128, 192))) == pytest.approx(expected, rel=2e-3)
-    ramp = read_ramp(wanted, criteria.usual_greys(17), criteria._replace(tolerance=0.001))
+    ramp = read_ramp(wanted, criteria.target.usual_greys(17), replace(criteria, tolerance=0.001))
     assert ramp.passed
     assert ramp.worst_error < 0.01
 
 
 def test_dicom_is_judged_on_the_contrast_of_17_steps():
     criteria = Criteria(target_named("dicom"))
-    wanted, greys = criteria.target.between(0.5, 300), criteria.usual_greys(9)
+    wanted, greys = criteria.target.between(0.5, 300), criteria.target.usual_greys(9)
     ramp = read_ramp(lambda grey: wanted(grey) * (1.05 if grey == 135 else 1), greys, criteria)
     assert len(greys) == 18
     assert not ramp.passed
@@ -84,7 +88,6 @@ def test_one_bad_reading_anywhere_does_not_turn_the_verdict(gamma, factor):
         assert read_ramp(read, NINE, Criteria()).passed == (2 < gamma < 2.4), number
 
 
-@pytest.mark.xfail(strict=True, reason="it is read again only if leaving it out turns the verdict")
 def test_one_bad_reading_does_not_hide_its_own_greys_fault():
     first_reading_times = {32: 2}
 
@@ -118,3 +121,33 @@ def test_greys_are_a_count_or_a_list():
     for text in ("2", "300", "0,255", "10,20", "64,256", "", "x"):
         with pytest.raises(InputError):
             parse_ramp(text)
+
+
+def with_gains(gains):
+    """Gamma 2.2, with each reading multiplied by the next of these. The last one stays."""
+    gains = list(gains)
+    return lambda grey: power_law(2.2)(grey) * (gains.pop(0) if len(gains) > 1 else gains[0])
+
+
+def test_light_that_drifts_is_read_again_once_it_is_steady():
+    ramp = read_ramp(with_gains([0.8, 0.85, 0.9, 0.95, 1]), NINE, Criteria())
+    assert ramp.gamma == pytest.approx(2.2)
+    assert ramp.white == pytest.approx(400)
+
+
+def test_light_that_keeps_drifting_is_refused():
+    with pytest.raises(LightError) as failure:
+        read_ramp(with_gains(1.01**n for n in range(200)), NINE, Criteria())
+    assert failure.value.kind == "light_unsteady"
+
+
+def test_a_good_panel_costs_one_reading_a_grey_and_two_for_each_end():
+    taken = []
+    read_ramp(lambda grey: taken.append(grey) or power_law(2.2)(grey), NINE, Criteria())
+    assert taken == [*reversed(NINE), 0, 255]
+
+
+@pytest.mark.parametrize(("share", "expected"), [(0.001, 0.9033), (0.184187, 50), (1, 100)])
+def test_lightness_is_cie_l_star(share, expected):
+    assert lightness(share) == pytest.approx(expected, abs=1e-3)
+    assert share_of_white(expected) == pytest.approx(share, rel=1e-4)

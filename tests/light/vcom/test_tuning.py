@@ -33,7 +33,7 @@ def test_the_code_that_was_found_is_left_live_though_another_was_read_last(mock,
         return 400, least
 
     monkeypatch.setattr("gammactl.light.vcom.tuning.find_minimum", search)
-    mock.json("tune", *WINDOW, "--meter", "mock")
+    mock.json("tune", *WINDOW, "--meter", "mock", "--max-flicker", "none")
     assert mock.outputs()["VCOM"] == 400
 
 

@@ -98,7 +98,7 @@ class _Konica(ABC):
             self._ask("ZRC", timeout_s=max(self._timeout_s, _ZERO_S))
             self._zeroed = True
 
-    def flicker(self, vcom: int) -> float:
+    def flicker(self, vcom: int | None) -> float:
         try:
             return self._read("flicker")
         except _RefusedError as error:

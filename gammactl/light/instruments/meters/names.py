@@ -9,6 +9,7 @@ from gammactl.light.instruments.meters.konica import CA310, CA410, usb_ports
 from gammactl.light.instruments.meters.program import ProgramMeter
 from gammactl.light.instruments.protocols import Meter
 
+_KONICAS = {"ca410": CA410, "ca310": CA310}
 _PROGRAM_TIMEOUT_S = 10.0
 _KONICA_TIMEOUT_S = 30.0
 
@@ -31,10 +32,14 @@ def _check_port(text: str, port: str) -> None:
         pass  # a hwgrep:// device may be plugged in later
 
 
+def is_konica(text: str) -> bool:
+    return text.partition(":")[0].strip().lower() in _KONICAS
+
+
 def open_meter(text: str, *, timeout_s: float | None) -> Meter:
     """Connects nothing yet. With no timeout, the meter has its own."""
     model, colon, port = (part.strip() for part in text.partition(":"))
-    kind = {"ca410": CA410, "ca310": CA310}.get(model.lower())
+    kind = _KONICAS.get(model.lower())
     if kind is None:
         return ProgramMeter(text, _PROGRAM_TIMEOUT_S if timeout_s is None else timeout_s)
     if colon or kind is not CA410:

@@ -26,8 +26,9 @@ class ProgramMeter:
     def prepare(self) -> None:
         """The program connects and zeroes for itself."""
 
-    def flicker(self, vcom: int) -> float:
-        return self._read({"GAMMACTL_READ": "flicker", "GAMMACTL_VCOM": str(vcom)})
+    def flicker(self, vcom: int | None) -> float:
+        code = "" if vcom is None else str(vcom)
+        return self._read({"GAMMACTL_READ": "flicker", "GAMMACTL_VCOM": code})
 
     def luminance(self, grey: int) -> float:
         reading = self._read({"GAMMACTL_READ": "luminance", "GAMMACTL_GREY": str(grey)})

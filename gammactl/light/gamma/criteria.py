@@ -1,0 +1,144 @@
+"""The limits on a grey ramp, and the verdict that they give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from gammactl.errors import InputError
+from gammactl.light.gamma.ramp import Point, Ramp, fitted_gamma
+from gammactl.light.gamma.targets import Target, target_named
+from gammactl.options import settings
+from gammactl.options.choices import Choices
+from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE
+
+_DICOM_ERROR = 10.0
+_USUAL_MIN_WHITE = 20.0  # cd/m2
+_GAMMA_22 = target_named(2.2)
+
+
+class Figure(NamedTuple):
+    """A measurement with its limits."""
+
+    name: str
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def is_met(self) -> bool:
+        is_low = self.low is not None and self.value < self.low
+        return not is_low and not (self.high is not None and self.value > self.high)
+
+
+class Fault(NamedTuple):
+    kind: str
+    message: str
+
+
+def _contrast_error(a: Point, b: Point) -> float:
+    measured = (b.luminance - a.luminance) / max(b.luminance + a.luminance, 1e-9)
+    wanted = (b.target - a.target) / (b.target + a.target)
+    return 100 * (measured / wanted - 1) if wanted else 100.0
+
+
+@dataclass(frozen=True)
+class Criteria:
+    target: Target = _GAMMA_22
+    tolerance: float = 0.2
+    max_error: float | None = None
+    max_lightness_error: float | None = None
+    min_contrast: float | None = None
+    min_white: float | None = None
+    max_white: float | None = None
+    greys: Sequence[int] = range(WHITE + 1)
+    """Gamma and DICOM's steps go by these alone, so that greys added for the taps move neither."""
+
+    def __post_init__(self) -> None:
+        if self.min_white and self.max_white and self.max_white <= self.min_white:
+            raise InputError(
+                f"no white is at least {self.min_white:g} and at most {self.max_white:g}",
+                hint="Check --min-white and --max-white",
+            )
+
+    @classmethod
+    def chosen(cls, choices: Choices, usual_count: int, *, knows_units: bool) -> Criteria:
+        target = target_named(choices.value(settings.GAMMA))
+        usual_white = _USUAL_MIN_WHITE if knows_units else None
+        return cls(
+            target,
+            choices.value(settings.TOLERANCE),
+            choices.get(settings.MAX_ERROR),
+            choices.get(settings.MAX_LIGHTNESS_ERROR),
+            choices.get(settings.MIN_CONTRAST),
+            choices.get(settings.MIN_WHITE) if choices.chosen(settings.MIN_WHITE) else usual_white,
+            choices.get(settings.MAX_WHITE),
+            choices.get(settings.GREYS) or target.usual_greys(usual_count),
+        )
+
+    @property
+    def error_limit(self) -> float | None:
+        by_default = _DICOM_ERROR if self.target.is_judged_by_contrast else None
+        return by_default if self.max_error is None else self.max_error
+
+    def _gamma_figure(self, ramp: Ramp) -> Figure:
+        """Its limits lie around the gamma that the target itself has at these greys."""
+        if self.target.is_judged_by_contrast:
+            return Figure("gamma", ramp.gamma)
+        wanted = self.target.exponent or fitted_gamma(
+            {point.grey: point.target for point in ramp.points if point.grey in self.greys}
+        )
+        low, high = round(wanted - self.tolerance, 4), round(wanted + self.tolerance, 4)
+        return Figure("gamma", ramp.gamma, low, high)
+
+    def figures(self, ramp: Ramp) -> tuple[Figure, ...]:
+        return (
+            self._gamma_figure(ramp),
+            Figure("worst_error", ramp.worst_error, high=self.error_limit),
+            Figure("lightness_error", ramp.lightness_error, high=self.max_lightness_error),
+            Figure("contrast", ramp.contrast or math.inf, low=self.min_contrast),
+            Figure("white", ramp.white, self.min_white, self.max_white),
+        )
+
+    def faults(self, ramp: Ramp) -> Iterator[Fault]:
+        gamma, error, lightness, contrast, white = self.figures(ramp)
+        if not gamma.is_met:
+            said = f"gamma is {gamma.value:.3f}, outside {gamma.low:.2f} to {gamma.high:.2f}"
+            yield Fault(kind="gamma_out_of_tolerance", message=said)
+        if not error.is_met:
+            what = "a step's contrast" if self.target.is_judged_by_contrast else "a grey"
+            said = f"{what} is {error.value:.1f}% from its target, more than {error.high:g}%"
+            yield Fault(kind="gamma_out_of_tolerance", message=said)
+        if white.low is not None and white.value < white.low:
+            said = f"the panel is too dim: white is {white.value:.3g}, below {white.low:g}"
+            yield Fault(kind="white_too_dim", message=said)
+        elif not white.is_met:
+            said = f"the panel is too bright: white is {white.value:.4g}, above {white.high:g}"
+            yield Fault(kind="white_too_bright", message=said)
+        if not contrast.is_met:
+            said = (
+                f"black is too bright: contrast is {contrast.value:.3g}:1, below {contrast.low:g}"
+            )
+            yield Fault(kind="contrast_too_low", message=said)
+        if not lightness.is_met:
+            grey, off = max(ramp.lightness_errors.items(), key=lambda item: abs(item[1]))
+            said = f"grey {grey} is too {'light' if off > 0 else 'dark'} by {abs(off):.1f} L*"
+            yield Fault(kind="grey_off_target", message=f"{said}, more than {lightness.high:g}")
+
+    def judge(self, readings: Mapping[int, float]) -> Ramp:
+        """The readings include black and white, and white is the brighter."""
+        black, white = readings[0], readings[WHITE]
+        wanted = self.target.between(black, white)
+        points = tuple(Point(grey, readings[grey], wanted(grey)) for grey in sorted(readings))
+        asked = [point for point in points if point.grey in self.greys]
+        if self.target.is_judged_by_contrast:
+            errors = [_contrast_error(*step) for step in pairwise(asked)]
+        else:  # a percentage of next to nothing says little, so not of the dark greys added
+            errors = [p.error for p in points if p.grey >= LOWEST_JUDGED_GREY or p in asked]
+        gamma = fitted_gamma({point.grey: point.luminance for point in asked})
+        contrast = white / black if black > 0 else None
+        ramp = Ramp(gamma, white, black, contrast, max(map(abs, errors)), True, points)
+        return ramp._replace(passed=all(figure.is_met for figure in self.figures(ramp)))

@@ -1,0 +1,99 @@
+"""Reads a grey ramp so that neither one bad reading nor drifting light decides its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+
+from gammactl.light.gamma.criteria import Criteria
+from gammactl.light.gamma.ramp import (
+    AGREEMENT,
+    METER_FLOOR,
+    LightError,
+    Ramp,
+    falls,
+    lightness,
+    require_a_picture,
+    share_of_white,
+)
+from gammactl.parsing.greys import WHITE
+
+Read = Callable[[int], float]
+
+TRIES = 3
+_MOST_DRIFT = 0.025
+_LEAST_DRIFT = 0.005  # cd/m2: the noise of a meter in the dark
+
+
+def confirmed(read: Read, grey: int, first: float, white: float) -> float:
+    """The mean of two readings that agree, else the middle one of three."""
+    second = read(grey)
+    if abs(second - first) <= AGREEMENT * min(first, second) + METER_FLOOR * white:
+        return (first + second) / 2
+    return sorted((first, second, read(grey)))[1]
+
+
+def is_steady(white: float, later: float) -> bool:
+    return abs(later - white) <= _MOST_DRIFT * white + _LEAST_DRIFT
+
+
+def unsteady_error(white: float, later: float) -> LightError:
+    return LightError(
+        f"the light is not steady: white read {white:.4g}, and then {later:.4g}",
+        hint="Let the backlight warm up, and check the supply and that the probe is held still",
+        kind="light_unsteady",
+    )
+
+
+def _decisive_greys(readings: Mapping[int, float], criteria: Criteria) -> set[int]:
+    """Those on which the verdict rests alone: another that their neighbours allow would turn it.
+
+    A fault spreads to the greys on either side with about half its size, and a bad reading
+    seldom hides all of it.
+    """
+    if fallen := falls(readings):
+        return set(fallen[0]) if len(fallen) < 3 else set()
+    ramp, decisive = criteria.judge(readings), set()
+    errors = list(ramp.lightness_errors.values())
+    for number, point in enumerate(ramp.points[1:-1]):
+        before, own, after = errors[number : number + 3]
+        wanted = lightness(point.target / ramp.white)
+        reach = 2 * max(abs(before), abs(own), abs(after))
+        for error in (-reach, (before + after) / 2, reach):
+            other = {**readings, point.grey: ramp.white * share_of_white(wanted + error)}
+            if criteria.judge(other).passed != ramp.passed:
+                decisive.add(point.grey)
+                break
+    return decisive
+
+
+def _read_down(read: Read, greys: Iterable[int], criteria: Criteria) -> dict[int, float]:
+    """From white down, so that a slow panel has only a small step to make before black."""
+    readings = {grey: read(grey) for grey in sorted(greys, reverse=True)}
+    doubtful, settled = {0}, {WHITE}
+    for _ in range(3):  # a ramp that no longer falls has yet to be judged
+        for grey in sorted(doubtful - settled):
+            readings[grey] = confirmed(read, grey, readings[grey], readings[WHITE])
+        settled |= doubtful
+        doubtful = _decisive_greys(readings, criteria)
+    return readings
+
+
+def read_ramp(read: Read, greys: Iterable[int], criteria: Criteria) -> Ramp:
+    """White is read first and last. While the two differ, the whole ramp is read again."""
+    for _ in range(TRIES):
+        readings = _read_down(read, greys, criteria)
+        first, last = readings[WHITE], read(WHITE)
+        if not is_steady(first, last):
+            last = read(WHITE)
+        if is_steady(first, last):
+            readings[WHITE] = (first + last) / 2
+            break
+    else:
+        raise unsteady_error(first, last)
+    try:
+        require_a_picture(readings)
+    except LightError as error:
+        if error.kind == "ramp_falling" and readings[WHITE] > max(readings[0], 0):
+            error.ramp = criteria.judge(readings)._replace(passed=False)
+        raise
+    return criteria.judge(readings)

@@ -1,0 +1,49 @@
+"""A panel in front of the instruments, with the chip that drives it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from gammactl.datasheet.parts import Codes, Kind
+from gammactl.device import live
+from gammactl.device.chip import Chip
+from gammactl.errors import RefusedError, TuneError
+from gammactl.light.gamma.ramp import LightError
+from gammactl.light.instruments.optics import Optics
+
+
+class LitPanel:
+    def __init__(self, chip: Chip, optics: Optics, start: Codes) -> None:
+        """Writes `start`. The caller puts the live values back."""
+        self.chip, self.optics = chip, optics
+        live.write(chip, start)
+        self.codes = live.read_unclamped(chip, list(chip.part.registers)) | start
+        """What every register is meant to hold now."""
+
+    @property
+    def outputs(self) -> Codes:
+        return {name: self.codes[name] for name in self.chip.part.names(Kind.GAMMA)}
+
+    def set(self, codes: Codes) -> None:
+        if changes := {name: code for name, code in codes.items() if self.codes[name] != code}:
+            live.write(self.chip, changes)
+            self.codes |= changes
+
+    def require_held(self) -> None:
+        """Readings count only for the codes that were meant."""
+        if self.chip.differing(self.codes, may_latch=True):
+            raise RefusedError(
+                "the chip lost its live values while its light was read",
+                hint="The panel was moved, or its supply dipped",
+                kind="chip_changed",
+            )
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """A block whose bad light is not blamed on the panel if the chip lost its codes."""
+        try:
+            yield
+        except (LightError, TuneError):
+            self.require_held()
+            raise
