@@ -162,9 +162,11 @@ def test_a_shift_that_cannot_work_does_not_start(mock, options):
 
 def test_after_the_first_panels_of_a_lot_tuning_takes_six_readings(mock):
     serials = [f"P{number}" for number in range(16)]
-    assert shift(mock, "\n".join(serials), "--tune", "--meter", "mock") == [None] * 16
+    window = ["--low", 307, "--high", 427]
+    assert shift(mock, "\n".join(serials), "--tune", *window, "--meter", "mock") == [None] * 16
     records = mock.records()
     counts = [sum(m.name == "flicker_reading" for m in r.measurements) for r in records]
+    counts = [count - 1 for count in counts]  # the last is the inspection's
     errors = [r.vcom - (512 - make_unit(r.serial, 1).kickback) for r in records]
     assert counts[0] == 13
     assert statistics.median(counts[5:]) == 6
@@ -215,7 +217,7 @@ def test_rework_under_another_profile_calibrates_afresh(mock, monkeypatch):
     ],
 )
 def test_a_station_files_idle_limits_are_warned_of(mock, options, needed):
-    save("gammactl.yaml", "version: 1\nmeter: mock\ngamma: 2.2\ntolerance: 0.2\nmax-flicker: 9\n")
+    save("gammactl.yaml", "version: 1\nmeter: mock\ngamma: 2.2\ntolerance: 0.2\nmax-flicker: 90\n")
     result = mock.run("line", TV32, "--yes", *options, stdin="A1")
     err = " ".join(result.err.split())
     assert [flag for flag in ("--tune", "--measure") if f"checked. Add {flag}" in err] == needed

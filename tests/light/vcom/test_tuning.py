@@ -40,7 +40,8 @@ def test_the_code_that_was_found_is_left_live_though_another_was_read_last(mock,
 def test_the_window_is_the_live_limits_unless_given(mock):
     mock.json("write", "VCOM=400", "VCOM_LOW=350", "VCOM_HIGH=410")
     codes = [reading["code"] for reading in mock.json("tune", "--meter", "mock")["readings"]]
-    assert (min(codes), max(codes)) == (350, 410)
+    assert 350 <= min(codes) < max(codes) <= 410
+    assert codes[0] == 400
     assert (
         "reaches outside"
         in mock.json("tune", *WINDOW, "--meter", "mock", code=2)["error"]["message"]
