@@ -31,18 +31,18 @@ _gammactl_offer() {
         "tune ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= flags='--low --high --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs' ;;
         "tune --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "tune --pattern") offered='screen screen: ask mock' files=any ;;
-        "tune --inversion") offered='dot two-dot column row' files= ;;
+        "tune --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "measure ") offered='' files= flags='--gamma --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --max-flicker --meter --meter-timeout --settle --pattern --inversion --output -o --force' ;;
         "measure --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "measure --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "measure --pattern") offered='screen screen: ask mock' files=any ;;
-        "measure --inversion") offered='dot two-dot column row' files= ;;
+        "measure --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "measure --output"|"measure -o") offered='' files=any ;;
         "calibrate ") offered='' files=yaml flags='--gamma --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs --output -o --force' ;;
         "calibrate --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "calibrate --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "calibrate --pattern") offered='screen screen: ask mock' files=any ;;
-        "calibrate --inversion") offered='dot two-dot column row' files= ;;
+        "calibrate --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "calibrate --output"|"calibrate -o") offered='' files=any ;;
         "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --expect-sha256 --vs --dry-run --yes -y' ;;
         "burn-otp --bank") offered='0 1' files= ;;
@@ -57,7 +57,7 @@ _gammactl_offer() {
         "line --after") offered='' files=any ;;
         "line --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "line --pattern") offered='screen screen: ask mock' files=any ;;
-        "line --inversion") offered='dot two-dot column row' files= ;;
+        "line --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "ledger ") offered='list show report profile export push init' files= flags='' ;;
         "ledger/list ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from --limit' ;;
@@ -96,12 +96,13 @@ _gammactl_offer() {
         "batch ") offered='' files=any flags='--vs' ;;
         "wait ") offered='' files= flags='' ;;
         "mock ") offered='new show power-cycle fault' files= flags='' ;;
-        "mock/new ") offered='' files= flags='--used --panel --string --taps --spread --noise --lag --kickback --force' ;;
+        "mock/new ") offered='' files= flags='--used --panel --string --taps --spread --noise --lag --kickback --inversion --force' ;;
         "mock/new --panel") offered='normally-black normally-white' files= ;;
         "mock/new --string") offered='matched even' files= ;;
+        "mock/new --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "mock/show ") offered='' files= flags='' ;;
         "mock/power-cycle ") offered='' files= flags='' ;;
-        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pins-swapped none' files= flags='--at --pin' ;;
+        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pins-swapped none' files= flags='--at --pin' ;;
         "mock/fault --pin") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= ;;
     esac
 }

@@ -98,9 +98,9 @@ def _failing_as(kind: type[GammactlError], function: Callable[..., Any]) -> Call
     """So that a fault in a user's instrument fails one panel, and is not taken for a bug."""
 
     @wraps(function)
-    def guarded(*arguments: object) -> Any:
+    def guarded(*arguments: object, **named: object) -> Any:
         try:
-            return function(*arguments)
+            return function(*arguments, **named)
         except GammactlError:
             raise
         except Exception as error:

@@ -15,7 +15,7 @@ from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 
 STATION_FILE = "gammactl.yaml"
-INVERSIONS = ("dot", "two-dot", "column", "row")
+INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
 _MOST_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
@@ -231,7 +231,7 @@ INVERSION = Setting(
     "inversion",
     "INVERSION",
     _inversion,
-    "The panel's inversion, for the flicker pattern: dot, two-dot, column or row.",
+    f"The panel's inversion, for the flicker pattern: {', '.join(INVERSIONS)}.",
     default="dot",
 )
 MAX_FLICKER = Setting(

@@ -19,6 +19,11 @@ class Fault(StrEnum):
     NEIGHBOUR = "neighbour"
     SUPPLY_DIP = "supply-dip"
     COLD_BACKLIGHT = "cold-backlight"
+    VIDEO_RANGE = "video-range"
+    CLIPPED_RANGE = "clipped-range"
+    COLOUR_PROFILE = "colour-profile"
+    DIMMING = "dimming"
+    LATE_PICTURE = "late-picture"
 
 
 class Defect(StrEnum):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _ROOM_LIGHT = 0.02
 _COLD_BACKLIGHT, _WARMING_S = 0.25, 8.0
+_PROFILE_GAMMA, _DIMMING, _LATE_S = 1.18, 0.3, 0.5
 
 
 class SimulatedMeter:
@@ -26,6 +27,29 @@ class SimulatedMeter:
         self._lit_at = self._board.clock.now()
         self._seen: dict[str, tuple[float, float]] = {}
         """What it last saw of each quantity, and when."""
+        self._pictures = [(-math.inf, MID_GREY)]
+        """Each grey that was sent, and when."""
+        self._inversion: str | None = None
+
+    def show(self, grey: int, inversion: str) -> None:
+        self._pictures = [*self._pictures[-50:], (self._board.clock.now(), grey)]
+        self._inversion = inversion
+
+    def _arriving(self, grey: int) -> int:
+        """The grey that the source driver gets when this one is sent."""
+        match self._board.fault:
+            case Fault.PATTERN_STUCK:
+                return MID_GREY
+            case Fault.VIDEO_RANGE:
+                return round(16 + grey * 219 / 255)
+            case Fault.CLIPPED_RANGE:
+                return min(max(round((grey - 16) * 255 / 219), 0), 255)
+            case Fault.COLOUR_PROFILE:
+                return round(255 * math.pow(grey / 255, _PROFILE_GAMMA))
+            case Fault.LATE_PICTURE:
+                due = self._board.clock.now() - _LATE_S
+                return next((g for sent, g in reversed(self._pictures) if sent <= due), MID_GREY)
+        return grey
 
     def _reading(self, quantity: str, settled: float, noise: float) -> float:
         """A slow panel is still on its way from what was seen last."""
@@ -49,20 +73,21 @@ class SimulatedMeter:
         references = [MIDDLE + swing for swing in swings] + [MIDDLE - s for s in reversed(swings)]
         return panel, references, panel.best_vcom(references)
 
-    def flicker(self, register: str | None = None, grey: int = MID_GREY) -> float:
+    def flicker(self, register: str | None = None) -> float:
         """In percent."""
         panel, references, vcom = self._panel_in_view(register)
         if self._board.fault in (Fault.PROBE_OFF, Fault.PATTERN_STUCK):
             vcom = panel.best_vcom(references)
-        return self._reading("flicker", panel.flicker(references, vcom, grey), 0.05)
+        flicker = panel.flicker(references, vcom, self._pictures[-1][1], self._inversion)
+        return self._reading("flicker", flicker, 0.05)
 
     def luminance(self, grey: int, register: str | None = None) -> float:
         """In cd/m2."""
         panel, references, vcom = self._panel_in_view(register)
         fault, lit_for_s = self._board.fault, self._board.clock.now() - self._lit_at
-        light = panel.luminance(
-            references, MID_GREY if fault is Fault.PATTERN_STUCK else grey, vcom
-        )
+        light = panel.luminance(references, self._arriving(grey), vcom)
+        if fault is Fault.DIMMING:
+            light *= 1 - _DIMMING * (1 - grey / 255)
         if fault is Fault.COLD_BACKLIGHT:
             light *= 1 - _COLD_BACKLIGHT * math.exp(-lit_for_s / _WARMING_S)
         light = _ROOM_LIGHT if fault is Fault.PROBE_OFF else light

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from gammactl.simulator.faults import Defect
 
 KINDS = ("normally-black", "normally-white")
+INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
 STRINGS = ("matched", "even")
 USUAL_TAPS = {
     4: (0, 96, 192, 255),
@@ -27,6 +28,7 @@ MIDDLE, MID_GREY, _TOP_RAIL = 512, 127, 1023
 _THRESHOLD, _WIDTH = 192.0, 44.8  # of the liquid crystal's response: 3.0 V and 0.7 V
 _USUAL_ENDS, _USUAL_SWING = (40, 368), 186  # swings: of black and white, and of mid-grey
 _BACKLIGHT, _WEAK_BACKLIGHT, _LEAK = 450.0, 0.02, 0.25
+_OF_A_WRONG_PATTERN = 0.25
 _FLICKER_FLOOR, _HIGH_FLICKER_FLOOR = 0.5, 30.0
 
 
@@ -42,6 +44,7 @@ class Design(NamedTuple):
     lag_s: float = 0.0
     kickback_slope: float = 0.0
     """How far the kickback falls for each volt of swing. With 0, the best VCOM is as released."""
+    inversion: str = INVERSIONS[0]
 
 
 class Unit(NamedTuple):
@@ -161,12 +164,15 @@ class Panel:
     def best_vcom(self, outputs: Sequence[int]) -> int:
         return round(self._balance(*self._flicker_drive(outputs, MID_GREY)))
 
-    def flicker(self, outputs: Sequence[int], vcom: int, grey: int = MID_GREY) -> float:
-        """In percent."""
+    def flicker(
+        self, outputs: Sequence[int], vcom: int, grey: int = MID_GREY, inversion: str | None = None
+    ) -> float:
+        """In percent. A pattern for another inversion lights both polarities, which mostly cancel."""
         centre, swing = self._flicker_drive(outputs, grey)
         balance = self._balance(centre, swing)
         if not self.design.kickback_slope:
             balance = round(balance)  # as released, one code reads the floor itself
         first, second = self._frames(swing, balance - vcom)
         floor = _HIGH_FLICKER_FLOOR if self.defect is Defect.HIGH_FLICKER else _FLICKER_FLOOR
-        return floor + (100 - floor) * abs(first - second) / (first + second)
+        seen = 1 if inversion in (None, self.design.inversion) else _OF_A_WRONG_PATTERN
+        return floor + seen * (100 - floor) * abs(first - second) / (first + second)

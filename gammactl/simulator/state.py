@@ -9,7 +9,7 @@ from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
 from gammactl.simulator.models import MODELS
-from gammactl.simulator.panel import KINDS, STRINGS, Design, Panel, Unit
+from gammactl.simulator.panel import INVERSIONS, KINDS, STRINGS, Design, Panel, Unit
 from gammactl.system.clock import Clock
 
 FORMAT = "gammactl-mock"
@@ -86,9 +86,10 @@ def _panel(state: dict[str, Any], pairs: int) -> Panel:
     if len(taps) != pairs or list(taps) != sorted(set(taps)):
         raise ValueError(f"the taps are not {pairs} rising greys")
     kind, string = _valid(state["kind"], str, KINDS), _valid(state["string"], str, STRINGS)
-    factors = map(number, ("spread", "noise", "lag_s", "kickback_slope"))
+    spread, noise, lag_s, slope = map(number, ("spread", "noise", "lag_s", "kickback_slope"))
+    inversion = _valid(state["inversion"], str, INVERSIONS)
     return Panel(
-        Design(taps, kind, string, *factors),
+        Design(taps, kind, string, spread, noise, lag_s, slope, inversion),
         Unit(
             number("kickback", -2000), number("threshold"), number("width", 10), number("backlight")
         ),
@@ -118,7 +119,9 @@ def _board(state: dict[str, Any], clock: Clock) -> Board:
     board.chip.violations = [_valid(text, str) for text in _valid(state["violations"], list)]
     board.powered = _valid(state["powered"], bool)
     if state["version"] == 2:
-        state = state | {"panel": state["panel"] | {"kickback_slope": 0}}
+        state = state | {
+            "panel": state["panel"] | {"kickback_slope": 0, "inversion": INVERSIONS[0]}
+        }
     if state["version"] == 1:
         board.best_vcom = _valid(state["best_vcom"], int, _CODES)
     else:

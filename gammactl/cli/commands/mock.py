@@ -19,7 +19,7 @@ from gammactl.parsing.values import parse_number
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.memory import OTP_WRITES, through_limits
-from gammactl.simulator.panel import KINDS, STRINGS, USUAL_TAPS, Design, Panel
+from gammactl.simulator.panel import INVERSIONS, KINDS, STRINGS, USUAL_TAPS, Design, Panel
 
 _LARGEST_FACTOR = 20
 
@@ -78,7 +78,9 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
     with located("--taps"):
         greys = tuple(pattern_greys(parse_taps(taps, part))) if taps else USUAL_TAPS[pairs]
     spread, noise, lag_s, slope = map(number, ("spread", "noise", "lag", "kickback"))
-    return Design(greys, given["panel"], given["string"], spread, noise, lag_s, slope)
+    return Design(
+        greys, given["panel"], given["string"], spread, noise, lag_s, slope, given["inversion"]
+    )
 
 
 @mock_command.command("new")
@@ -112,6 +114,13 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
     default="0",
     metavar="FACTOR",
     help="How far the kickback falls for each volt of swing, such as 0.1.",
+)
+@click.option(
+    "--inversion",
+    type=click.Choice(INVERSIONS),
+    default=INVERSIONS[0],
+    metavar="INVERSION",
+    help="The panel's inversion. Default: dot.",
 )
 @click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
 def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -> Steps:
@@ -271,6 +280,8 @@ def fault_mock(app: App, kind: str, at: int | None, pin: str | None) -> Steps:
       pattern-stuck  the picture does not change
       neighbour   the meter faces the next fixture's panel
       cold-backlight  each panel starts dim, and warms up
+      video-range, clipped-range, colour-profile, dimming, late-picture
+                  the station shows a wrong picture
     or is a defect of each panel, beside any of those, until `none`:
       weak-backlight, light-leak, high-flicker,
       pin-stuck, pin-open, pin-shorted, pins-swapped

@@ -92,7 +92,7 @@ class Instruments:
             return FunctionPattern(self.person.show)
         if isinstance(self.pattern, str):
             timeout_s = max(self.timeout_s or 0, _PATTERN_TIMEOUT_S)
-            return open_pattern(self.pattern, timeout_s=timeout_s, inversion=self.inversion)
+            return open_pattern(self.pattern, timeout_s=timeout_s)
         return None if self.pattern is None else FunctionPattern(self.pattern)
 
     def open(self, resources: ExitStack, mock: Mock, register: str = VCOM) -> Optics:
@@ -102,4 +102,6 @@ class Instruments:
             if instrument:
                 resources.callback(instrument.close)
         sleep = meter.sleep if isinstance(meter, MockInstruments) else clock.SystemClock().sleep
-        return Optics(meter, pattern, lambda: sleep(self.settle_s))
+        # The simulated panel takes each picture to be up, whatever shows it.
+        sources = [pattern, meter] if isinstance(meter, MockInstruments) else [pattern]
+        return Optics(meter, list(filter(None, sources)), sleep, self.settle_s, self.inversion)

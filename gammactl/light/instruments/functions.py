@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable
 from numbers import Real
@@ -11,6 +12,8 @@ from gammactl.parsing.values import is_no_value
 
 
 class FunctionMeter:
+    connections = 0
+
     def __init__(self, read: Callable[[], float]) -> None:
         self._read = read
         self.identity = f"python:{getattr(read, '__name__', 'function')}"
@@ -37,12 +40,21 @@ class FunctionMeter:
         pass
 
 
-class FunctionPattern:
-    def __init__(self, show: Callable[[Picture, int], object]) -> None:
-        self._show = show
+def _takes_inversion(show: Callable[..., object]) -> bool:
+    try:
+        return "inversion" in inspect.signature(show).parameters
+    except ValueError:  # a built-in with no signature
+        return False
 
-    def show(self, picture: Picture, grey: int) -> None:
-        self._show(picture, grey)
+
+class FunctionPattern:
+    connections = 0
+
+    def __init__(self, show: Callable[..., object]) -> None:
+        self._show, self._takes_inversion = show, _takes_inversion(show)
+
+    def show(self, picture: Picture, grey: int, inversion: str) -> None:
+        self._show(picture, grey, **({"inversion": inversion} if self._takes_inversion else {}))
 
     def close(self) -> None:
         pass

@@ -14,6 +14,7 @@ class MockInstruments:
     """It takes each picture that is asked for to be up. Its waits pass on the mock's own clock."""
 
     identity = "mock"
+    connections = 0
 
     def __init__(self, adapter: Callable[[], Adapter], register: str) -> None:
         self._adapter, self._register = adapter, register
@@ -37,8 +38,8 @@ class MockInstruments:
     def prepare(self) -> None:
         self._adapter()
 
-    def show(self, picture: Picture, grey: int) -> None:
-        pass
+    def show(self, picture: Picture, grey: int, inversion: str) -> None:
+        self._board.meter.show(grey, inversion)
 
     def close(self) -> None:
         pass

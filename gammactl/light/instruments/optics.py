@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gammactl.light.instruments.protocols import FLICKER_GREY, Meter, Pattern, Picture
@@ -17,26 +17,37 @@ class Reading(NamedTuple):
 
 class Optics:
     def __init__(
-        self, meter: Meter | None, pattern: Pattern | None, settle: Callable[[], None]
+        self,
+        meter: Meter | None,
+        patterns: Sequence[Pattern],
+        sleep: Callable[[float], None],
+        settle_s: float,
+        inversion: str,
     ) -> None:
-        self.meter, self._pattern, self._settle = meter, pattern, settle
+        self.meter, self._patterns, self._sleep = meter, patterns, sleep
+        self.settle_s, self.inversion = settle_s, inversion
         self.readings: list[Reading] = []
         self.on_reading: Callable[[Reading], None] = lambda _: None
-        self._shown: tuple[Picture, int] | None = None
+        self._shown: tuple[Picture, int, str] | None = None
+
+    @property
+    def connections(self) -> int:
+        return sum(each.connections for each in (self.meter, *self._patterns) if each)
 
     def new_panel(self) -> None:
         self.readings, self._shown = [], None
 
     def show(self, picture: Picture, grey: int = FLICKER_GREY) -> None:
-        if self._pattern and self._shown != (picture, grey):
+        if self._shown != (wanted := (picture, grey, self.inversion)):
             self._shown = None
-            self._pattern.show(picture, grey)
-            self._shown = picture, grey
+            for pattern in self._patterns:
+                pattern.show(*wanted)
+            self._shown = wanted
 
     def _settled_meter(self) -> Meter:
         if self.meter is None:
             raise TypeError("there is no meter")
-        self._settle()
+        self._sleep(self.settle_s)
         return self.meter
 
     def _noted(self, reading: Reading) -> float:
@@ -44,8 +55,8 @@ class Optics:
         self.on_reading(reading)
         return reading.value
 
-    def flicker(self, vcom: int | None) -> float:
-        self.show("flicker")
+    def flicker(self, vcom: int | None, grey: int = FLICKER_GREY) -> float:
+        self.show("flicker", grey)
         return self._noted(Reading("flicker", vcom, self._settled_meter().flicker(vcom)))
 
     def luminance(self, grey: int) -> float:

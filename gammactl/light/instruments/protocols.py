@@ -30,6 +30,9 @@ class PatternError(GammactlError):
 class Meter(Protocol):
     """A reading is fresh and true, or a MeterError. After one, the next call reconnects."""
 
+    connections: int
+    """How often it has connected. Whatever was proven of the station before the last is void."""
+
     @property
     def identity(self) -> str:
         """For the ledger: the make, model and serial number once known, or the program."""
@@ -47,7 +50,10 @@ class Meter(Protocol):
 
 
 class Pattern(Protocol):
-    def show(self, picture: Picture, grey: int) -> None:
+    connections: int
+    """As a meter's."""
+
+    def show(self, picture: Picture, grey: int, inversion: str) -> None:
         """Return once it is on the panel."""
 
     def close(self) -> None: ...

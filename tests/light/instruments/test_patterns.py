@@ -27,8 +27,8 @@ TILES = {
 }
 
 
-def pattern(text, inversion="dot", timeout_s=10):
-    return closing(open_pattern(text, timeout_s=timeout_s, inversion=inversion))
+def pattern(text, timeout_s=10):
+    return closing(open_pattern(text, timeout_s=timeout_s))
 
 
 @pytest.fixture(autouse=True)
@@ -77,8 +77,8 @@ def flat(grey):
 @pytest.mark.parametrize("inversion", TILES)
 def test_a_flicker_pattern_is_exact_on_the_screen(screenshot, inversion):
     tile = TILES[inversion]
-    with pattern("screen", inversion) as screen:
-        screen.show("flicker", 127)
+    with pattern("screen") as screen:
+        screen.show("flicker", 127, inversion)
         assert screenshot() == [
             [COLOURS[tile[y % len(tile)][x % 2]] for x in range(WIDTH)] for y in range(HEIGHT)
         ]
@@ -87,10 +87,10 @@ def test_a_flicker_pattern_is_exact_on_the_screen(screenshot, inversion):
 def test_greys_are_exact_and_come_back_unasked_after_being_covered(screenshot, capfd):
     with pattern("screen:0") as screen:
         for grey in (255, 0, 1, 254, 128):
-            screen.show("grey", grey)
+            screen.show("grey", grey, "dot")
             assert screenshot() == flat(grey)
         with pattern("screen") as cover:
-            cover.show("grey", 9)
+            cover.show("grey", 9, "dot")
             assert screenshot() == flat(9)
         deadline = time.monotonic() + 5
         while screenshot() != flat(128):
@@ -101,14 +101,14 @@ def test_greys_are_exact_and_come_back_unasked_after_being_covered(screenshot, c
 
 def test_a_display_that_does_not_exist_is_answered_with_those_that_do(screenshot):
     with pattern("screen:3") as screen, pytest.raises(PatternError, match=r"screen:0 \(70x46\)"):
-        screen.show("grey", 0)
+        screen.show("grey", 0, "dot")
 
 
 @pytest.mark.parametrize("driver", ["offscreen", "dummy"])
 def test_a_picture_that_nobody_could_see_is_an_error(monkeypatch, driver):
     monkeypatch.setitem(os.environ, "SDL_VIDEODRIVER", driver)
     with pattern("screen") as screen, pytest.raises(PatternError, match="has no display"):
-        screen.show("grey", 0)
+        screen.show("grey", 0, "dot")
 
 
 def test_the_screen_names_its_extra(monkeypatch):
@@ -117,18 +117,15 @@ def test_the_screen_names_its_extra(monkeypatch):
         pattern("screen")
 
 
-@pytest.mark.parametrize(
-    ("text", "inversion"),
-    [("screen:", "dot"), ("screen:-1", "dot"), ("no-such-program", "dot")],
-)
-def test_a_text_that_names_no_pattern_is_refused(text, inversion):
+@pytest.mark.parametrize("text", ["screen:", "screen:-1", "no-such-program"])
+def test_a_text_that_names_no_pattern_is_refused(text):
     with pytest.raises(InputError):
-        pattern(text, inversion)
+        pattern(text)
 
 
 def test_a_program_is_told_what_to_show():
-    with pattern("sh -c 'echo $GAMMACTL_SHOW $GAMMACTL_GREY $GAMMACTL_INVERSION >up'", "row") as p:
-        p.show("flicker", 127)
+    with pattern("sh -c 'echo $GAMMACTL_SHOW $GAMMACTL_GREY $GAMMACTL_INVERSION >up'") as p:
+        p.show("flicker", 127, "row")
     assert Path("up").read_text() == "flicker 127 row\n"
 
 
@@ -138,4 +135,4 @@ def test_a_program_is_told_what_to_show():
 )
 def test_a_program_that_fails_or_hangs_is_an_error(command, message):
     with pattern(command, timeout_s=0.3) as program, pytest.raises(PatternError, match=message):
-        program.show("grey", 0)
+        program.show("grey", 0, "dot")

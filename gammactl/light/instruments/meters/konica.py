@@ -76,6 +76,7 @@ class _Konica(ABC):
 
     def __init__(self, url: str, timeout_s: float) -> None:
         self.identity = f"Konica Minolta {self.MODEL}"
+        self.connections = 0
         self._url = url
         self._timeout_s = timeout_s
         self._port: Port | None = None
@@ -89,6 +90,7 @@ class _Konica(ABC):
             self._set_up, self._mode = False, None
             if not (self._port and self._port.is_open):
                 self._port = Port(self._find())
+            self.connections += 1
             self._greet(self._port)
             for command in self.SETUP:
                 self._ask(command)

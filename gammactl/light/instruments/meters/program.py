@@ -18,6 +18,8 @@ def _failure(message: str, hint: str = "it must print one number") -> MeterError
 
 
 class ProgramMeter:
+    connections = 0
+
     def __init__(self, command: str, timeout_s: float) -> None:
         self.identity = command
         self._words = find_program(split_words(command), "meter")

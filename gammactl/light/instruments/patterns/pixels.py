@@ -10,10 +10,13 @@ from gammactl.light.instruments.protocols import Picture
 _POLARITY: dict[str, Callable[[int, int], int]] = {
     "dot": lambda column, row: column + row,
     "two-dot": lambda column, row: column + row // 2,
+    "1+2-dot": lambda column, row: column + (row + 1) // 2,
+    "four-dot": lambda column, row: column + row // 4,
+    "two-column": lambda column, _row: column // 2,
     "column": lambda column, _row: column,
     "row": lambda _column, row: row,
 }
-_PERIOD_ROWS = 4
+_PERIOD_ROWS = 8
 
 
 def pixels(picture: Picture, grey: int, inversion: str, width: int, height: int) -> bytes:

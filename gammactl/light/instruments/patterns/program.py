@@ -8,16 +8,17 @@ from gammactl.system.programs import find_program, run_program
 
 
 class ProgramPattern:
-    def __init__(self, command: str, timeout_s: float, inversion: str) -> None:
+    connections = 0
+
+    def __init__(self, command: str, timeout_s: float) -> None:
         self._words = find_program(split_words(command), "pattern")
         self._timeout_s = timeout_s
-        self._inversion = inversion
 
-    def show(self, picture: Picture, grey: int) -> None:
+    def show(self, picture: Picture, grey: int, inversion: str) -> None:
         environment = {
             "GAMMACTL_SHOW": picture,
             "GAMMACTL_GREY": str(grey),
-            "GAMMACTL_INVERSION": self._inversion,
+            "GAMMACTL_INVERSION": inversion,
         }
         status, _, last_line = run_program(
             self._words, timeout_s=self._timeout_s, environment=environment

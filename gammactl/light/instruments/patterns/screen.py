@@ -31,17 +31,18 @@ _SDL_SETTINGS = {
 class ScreenPattern:
     """The window opens with the first picture, and again if it was closed."""
 
-    def __init__(self, display: int, inversion: str) -> None:
+    def __init__(self, display: int) -> None:
         if find_spec("pygame") is None:
             raise missing_extra("--pattern screen", "pygame-ce", "screen")
-        self._arguments = [str(display), inversion]
+        self._arguments = [str(display)]
+        self.connections = 0
         self._window: subprocess.Popen[bytes] | None = None
 
-    def show(self, picture: Picture, grey: int) -> None:
+    def show(self, picture: Picture, grey: int, inversion: str) -> None:
         if self._window and self._window.poll() is not None:
             self.close()
         try:
-            answer = self._request(f"{picture} {grey}\n")
+            answer = self._request(f"{picture} {grey} {inversion}\n")
         except OSError as error:
             answer = str(error)
         except BaseException:
@@ -68,6 +69,7 @@ class ScreenPattern:
             window.wait()
 
     def _start(self) -> subprocess.Popen[bytes]:
+        self.connections += 1
         environment = {**os.environ, **_SDL_SETTINGS, "PYTHONPATH": os.pathsep.join(sys.path)}
         if sys.platform == "linux" and os.environ.get("DISPLAY"):
             environment["SDL_FRAMEBUFFER_ACCELERATION"] = "0"  # OpenGL may filter or dither

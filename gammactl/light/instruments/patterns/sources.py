@@ -10,13 +10,13 @@ from gammactl.light.instruments.patterns.screen import ScreenPattern
 from gammactl.light.instruments.protocols import Pattern
 
 
-def open_pattern(text: str, *, timeout_s: float, inversion: str) -> Pattern:
+def open_pattern(text: str, *, timeout_s: float) -> Pattern:
     """Shows nothing yet."""
     kind, colon, display = (part.strip() for part in text.partition(":"))
     if kind.lower() != "screen":
-        return ProgramPattern(text, timeout_s, inversion)
+        return ProgramPattern(text, timeout_s)
     if colon and not re.fullmatch(r"[0-9]{1,3}", display):
         raise InputError(
             f"{quoted(text)} names no display", hint="Write screen:0 for the first, screen:1 next"
         )
-    return ScreenPattern(int(display or 0), inversion)
+    return ScreenPattern(int(display or 0))

@@ -1,6 +1,6 @@
 """The process that owns the full-screen window. `screen` starts it.
 
-It takes `PICTURE GREY` lines on stdin, answers each with `shown` or `failed REASON`, and ends
+It takes `PICTURE GREY INVERSION` lines on stdin, answers each with `shown` or `failed REASON`, and ends
 with its stdin, so it never outlives gammactl.
 """
 
@@ -48,8 +48,8 @@ def _open(display: int) -> pygame.Window:
     return window
 
 
-def _paint(window: pygame.Window, request: str, inversion: str) -> None:
-    picture, grey = request.split()
+def _paint(window: pygame.Window, request: str) -> None:
+    picture, grey, inversion = request.split()
     surface = window.get_surface()
     size = surface.get_size()
     data = pixels("grey" if picture == "grey" else "flicker", int(grey), inversion, *size)
@@ -61,7 +61,7 @@ def _answer(text: str) -> None:
     os.write(1, " ".join(text.split()).encode() + b"\n")
 
 
-def _serve(display: int, inversion: str) -> None:
+def _serve(display: int) -> None:
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -79,7 +79,7 @@ def _serve(display: int, inversion: str) -> None:
         if events & {pygame.QUIT, pygame.WINDOWCLOSE, pygame.WINDOWMINIMIZED}:
             return  # the next picture opens a new window
         if answer_due or events.intersection(_REPAINT):
-            _paint(window, showing, inversion)
+            _paint(window, showing)
         if answer_due:
             pygame.time.wait(_TWO_FRAMES_MS)
             if pygame.event.peek(_REPAINT):
@@ -92,6 +92,6 @@ def _serve(display: int, inversion: str) -> None:
 
 if __name__ == "__main__":
     try:
-        _serve(int(sys.argv[1]), sys.argv[2])
+        _serve(int(sys.argv[1]))
     except (PatternError, pygame.error) as error:
         _answer(f"failed {error}")
