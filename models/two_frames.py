@@ -16,6 +16,7 @@ CELLS = {"VA": vertically_aligned, "TN": twisted_nematic, "IPS": in_plane}
 CODES_A_VOLT = 64
 CENTRE = 512
 MID_GREY = 127
+PIN_FAULTS = ("stuck high", "stuck low", "open", "shorted", "swapped")
 
 
 @cache
@@ -105,6 +106,46 @@ class TwoFrames:
             uppers.append(round(middle + swing))
             lowers.append(round(middle - swing))
         return uppers + lowers[::-1]
+
+
+@dataclass(frozen=True)
+class BadPin(TwoFrames):
+    """A panel whose driver does not get one of the chip's outputs as it was sent."""
+
+    fault: str = "open"
+    """One of PIN_FAULTS. A short or a swap is with the next pin, if there is one."""
+    pin: int = 0
+
+    def _at_the_driver(self, outputs):
+        """None is not connected, as is a pair at code 0."""
+        sent = list(outputs.values() if isinstance(outputs, dict) else outputs)
+        pins = [code if code or sent[~n] else None for n, code in enumerate(sent)]
+        pin, beside = self.pin, self.pin + 1 if self.pin + 1 < len(sent) else self.pin - 1
+        if self.fault == "shorted":
+            pins[pin] = pins[beside] = (sent[pin] + sent[beside]) / 2
+        elif self.fault == "swapped":
+            pins[pin], pins[beside] = pins[beside], pins[pin]
+        else:
+            pins[pin] = {"stuck high": 1023, "stuck low": 0, "open": None}[self.fault]
+        return pins
+
+    def _along(self, pins, grey):
+        """A grey's voltage on one half of the string, whose pins come from the outermost."""
+        by_tap = zip(self._outermost_first(), pins, strict=False)
+        codes = {tap: code for tap, code in by_tap if code is not None}
+        taps = sorted(codes)
+        if not taps[0] < grey < taps[-1]:
+            return codes[taps[0] if grey <= taps[0] else taps[-1]]
+        above = bisect_left(taps, grey)
+        a, b = taps[above - 1], taps[above]
+        here, low, high = (
+            g if self.even_string else typical_swing(self.kind, g) for g in (grey, a, b)
+        )
+        return codes[a] + (codes[b] - codes[a]) * (here - low) / (high - low)
+
+    def _drive(self, outputs, grey):
+        pins = self._at_the_driver(outputs)
+        return self._along(pins, grey), self._along(pins[::-1], grey)
 
 
 def typical_panel(kind, taps, lot=0, *, kickback_fall=0.0, even_string=False):
