@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -107,6 +107,7 @@ complete -c gammactl -n '__gammactl_at /tune' -l pattern -x -a 'screen screen: a
 complete -c gammactl -n '__gammactl_at /tune' -l inversion -x -a 'dot two-dot 1+2-dot four-dot column two-column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, 1+2-dot, four-dot, column, two-column, row'
 complete -c gammactl -n '__gammactl_at /tune' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /measure' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
+complete -c gammactl -n '__gammactl_at /measure' -l ambient -x -d 'For dicom: the room light that the panel reflects, in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /measure' -l tolerance -x -d 'How far gamma may lie from the target\'s'
 complete -c gammactl -n '__gammactl_at /measure' -l max-error -x -d 'How far any point may lie from the target, in percent'
 complete -c gammactl -n '__gammactl_at /measure' -l max-lightness-error -x -d 'How far any grey may lie from the target, in CIE L*, or none'
@@ -125,6 +126,7 @@ complete -c gammactl -n '__gammactl_at /measure' -l output -s o -x -a '(__fish_c
 complete -c gammactl -n '__gammactl_at /measure' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /calibrate' -a '(__gammactl_profiles)'
 complete -c gammactl -n '__gammactl_at /calibrate' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
+complete -c gammactl -n '__gammactl_at /calibrate' -l ambient -x -d 'For dicom: the room light that the panel reflects, in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /calibrate' -l tolerance -x -d 'How far gamma may lie from the target\'s'
 complete -c gammactl -n '__gammactl_at /calibrate' -l max-error -x -d 'How far any point may lie from the target, in percent'
 complete -c gammactl -n '__gammactl_at /calibrate' -l max-lightness-error -x -d 'How far any grey may lie from the target, in CIE L*, or none'
@@ -186,6 +188,7 @@ complete -c gammactl -n '__gammactl_at /line' -l pattern -x -a 'screen screen: a
 complete -c gammactl -n '__gammactl_at /line' -l inversion -x -a 'dot two-dot 1+2-dot four-dot column two-column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, 1+2-dot, four-dot, column, two-column, row'
 complete -c gammactl -n '__gammactl_at /line' -l max-flicker -x -d 'The most flicker, or none'
 complete -c gammactl -n '__gammactl_at /line' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
+complete -c gammactl -n '__gammactl_at /line' -l ambient -x -d 'For dicom: the room light that the panel reflects, in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /line' -l tolerance -x -d 'How far gamma may lie from the target\'s'
 complete -c gammactl -n '__gammactl_at /line' -l max-error -x -d 'How far any point may lie from the target, in percent'
 complete -c gammactl -n '__gammactl_at /line' -l max-lightness-error -x -d 'How far any grey may lie from the target, in CIE L*, or none'

@@ -272,7 +272,11 @@ class Connection:
         undone, found = undone_vcom_warning(chip, job.vcom, codes), Findings()
         with ExitStack() as resources:
             optics = instruments.open(resources, self._open_station().mock, job.vcom)
-            moved, ramp = calibrate_chip(chip, optics, codes, job, found)
+            try:
+                moved, ramp = calibrate_chip(chip, optics, codes, job, found)
+            finally:
+                for warning in found.warnings:
+                    warnings.warn(warning, stacklevel=2)
         for warning in filter(None, (undone, found.note)):
             warnings.warn(warning, stacklevel=2)
         return profile.with_codes(bank, moved), ramp

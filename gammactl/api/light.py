@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import TypedDict, Unpack
@@ -26,6 +27,7 @@ class InstrumentOptions(TypedDict, total=False):
 
 class RampOptions(InstrumentOptions, total=False):
     gamma: float | str
+    ambient: float | str | None
     tolerance: float
     max_error: float | None
     max_lightness_error: float | str | None
@@ -50,7 +52,10 @@ def read_and_judge(
     goal = Goal.chosen(choices, instruments)
     with ExitStack() as resources:
         optics = instruments.open(resources, mock)
-        return measure_panel(optics, goal, choices.explicitly(settings.MAX_FLICKER))[1]
+        inspection, ramp = measure_panel(optics, goal, choices.explicitly(settings.MAX_FLICKER))
+    for warning in inspection.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return ramp
 
 
 def measure(meter: MeterChoice, pattern: PatternChoice, **options: Unpack[MeasureOptions]) -> Ramp:

@@ -54,6 +54,11 @@ class Findings:
     inspection: Inspection | None = None
     note: str | None = None
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """They hold for a panel that fails too, and may be why it does."""
+        return self.inspection.warnings if self.inspection else ()
+
 
 def _leeway(tuned: Tuned) -> float:
     """Most of the rise in flicker that one code makes."""

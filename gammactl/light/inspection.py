@@ -49,6 +49,7 @@ class Inspection(NamedTuple):
     ramp: Ramp | None
     figures: tuple[Figure, ...]
     faults: tuple[Fault, ...]
+    warnings: tuple[str, ...] = ()
 
     def figure(self, name: str) -> float | None:
         return next((figure.value for figure in self.figures if figure.name == name), None)
@@ -115,7 +116,9 @@ def inspect(
         faults += goal.criteria.faults(ramp)
     if panel:
         panel.require_held()
-    return Inspection(ramp and ramp._replace(passed=not faults), tuple(figures), tuple(faults))
+    warnings = tuple(goal.criteria.target.warnings(ramp.black, ramp.white)) if goal and ramp else ()
+    ramp = ramp and ramp._replace(passed=not faults)
+    return Inspection(ramp, tuple(figures), tuple(faults), warnings)
 
 
 def measure_panel(optics: Optics, goal: Goal, max_flicker: float | None) -> tuple[Inspection, Ramp]:

@@ -16,6 +16,7 @@ from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 
 STATION_FILE = "gammactl.yaml"
 INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
+_MOST_AMBIENT = 1000
 _MOST_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
@@ -95,6 +96,16 @@ def _or_none(parse: Callable[[str], _T]) -> Callable[[str], _T | None]:
 
 def _contrast(text: str) -> float:
     return _positive(text.strip().removesuffix(":1"))
+
+
+def _room_light(text: str) -> float:
+    number = parse_number(text)
+    if not 0 <= number <= _MOST_AMBIENT:
+        raise InputError(
+            f"{quoted(text)} is not 0 to {_MOST_AMBIENT} cd/m2",
+            hint="Give the luminance of the panel when it is off, not the room's lux",
+        )
+    return number
 
 
 def _inversion(text: str) -> str:
@@ -243,6 +254,13 @@ MAX_FLICKER = Setting(
 GAMMA = Setting(
     "gamma", "TARGET", parse_gamma, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
 )
+AMBIENT = Setting(
+    "ambient",
+    "NUMBER",
+    _or_none(_room_light),
+    "For dicom: the room light that the panel reflects, in cd/m2, or none.",
+    default="0",
+)
 TOLERANCE = Setting(
     "tolerance", "NUMBER", _positive, "How far gamma may lie from the target's.", default="0.2"
 )
@@ -280,6 +298,7 @@ INSTRUMENTS: tuple[Setting[Any], ...] = (METER, METER_TIMEOUT, SETTLE, PATTERN, 
 TUNING: tuple[Setting[Any], ...] = (LOW, HIGH)
 RAMP_LIMITS: tuple[Setting[Any], ...] = (
     GAMMA,
+    AMBIENT,
     TOLERANCE,
     MAX_ERROR,
     MAX_LIGHTNESS_ERROR,

@@ -88,6 +88,7 @@ class LightSteps:
                 with signals.allowed():
                     self._adjuster.run(panel, found)
         finally:
+            warnings += found.warnings
             self._record(recorder, found, codes.get(self._vcom))
         warnings += filter(None, [found.note])
         if found.tuned:

@@ -69,6 +69,7 @@ def calibrate_command(
             show_ramp(screen, error.ramp)
         raise
     finally:
+        app.warn(*found.warnings)
         greys = [reading for reading in optics.readings if reading.quantity == "luminance"]
         app.report(readings=[{"grey": r.at, "luminance": r.value} for r in greys])
     kind = f"normally {'black' if found.normally_black else 'white'}"

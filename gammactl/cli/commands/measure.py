@@ -47,6 +47,7 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
     app.report(simulated=is_simulated, passed=False)
     with lights.progress(app, optics):
         inspection, ramp = measure_panel(optics, goal, max_flicker)
+    app.warn(*inspection.warnings)
     app.report(**ramp.to_json(), meter=optics.meter and optics.meter.identity)
     app.report(flicker=lights.finite(inspection.figure("flicker")))
     show_ramp(app.text, ramp)

@@ -39,10 +39,23 @@ class Fault(NamedTuple):
     message: str
 
 
-def _contrast_error(a: Point, b: Point) -> float:
-    measured = (b.luminance - a.luminance) / max(b.luminance + a.luminance, 1e-9)
-    wanted = (b.target - a.target) / (b.target + a.target)
+def _contrast_error(a: Point, b: Point, ambient: float) -> float:
+    measured = (b.luminance - a.luminance) / max(b.luminance + a.luminance + 2 * ambient, 1e-9)
+    wanted = (b.target - a.target) / (b.target + a.target + 2 * ambient)
     return 100 * (measured / wanted - 1) if wanted else 100.0
+
+
+def _chosen_target(choices: Choices) -> Target:
+    target = target_named(choices.value(settings.GAMMA))
+    if target.name == "dicom":
+        ambient = choices.get(settings.AMBIENT)
+        return target._replace(ambient=ambient or 0.0)
+    if settings.AMBIENT.name in choices.explicit:
+        raise InputError(
+            f"--ambient does nothing with {target.name}: only DICOM's curve includes room light",
+            hint="Add --gamma dicom, or leave --ambient out",
+        )
+    return target
 
 
 @dataclass(frozen=True)
@@ -66,7 +79,7 @@ class Criteria:
 
     @classmethod
     def chosen(cls, choices: Choices, usual_count: int, *, knows_units: bool) -> Criteria:
-        target = target_named(choices.value(settings.GAMMA))
+        target = _chosen_target(choices)
         usual_white = _USUAL_MIN_WHITE if knows_units else None
         return cls(
             target,
@@ -135,7 +148,7 @@ class Criteria:
         points = tuple(Point(grey, readings[grey], wanted(grey)) for grey in sorted(readings))
         asked = [point for point in points if point.grey in self.greys]
         if self.target.is_judged_by_contrast:
-            errors = [_contrast_error(*step) for step in pairwise(asked)]
+            errors = [_contrast_error(*step, self.target.ambient) for step in pairwise(asked)]
         else:  # a percentage of next to nothing says little, so not of the dark greys added
             errors = [p.error for p in points if p.grey >= LOWEST_JUDGED_GREY or p in asked]
         gamma = fitted_gamma({point.grey: point.luminance for point in asked})
