@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from numbers import Real
 
+from gammactl.light.instruments.meters.zero import ZeroCheck
 from gammactl.light.instruments.protocols import MeterError, Picture
 from gammactl.parsing.values import is_no_value
 
@@ -16,6 +17,7 @@ class FunctionMeter:
 
     def __init__(self, read: Callable[[], float]) -> None:
         self._read = read
+        self._zero = ZeroCheck()
         self.identity = f"python:{getattr(read, '__name__', 'function')}"
 
     def _reading(self, *, may_be_over_range: bool) -> float:
@@ -31,7 +33,7 @@ class FunctionMeter:
         return self._reading(may_be_over_range=True)
 
     def luminance(self, grey: int) -> float:
-        return self._reading(may_be_over_range=False)
+        return self._zero.checked(grey, self._reading(may_be_over_range=False))
 
     def prepare(self) -> None:
         pass

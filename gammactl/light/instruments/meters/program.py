@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from gammactl.errors import InputError, quoted
+from gammactl.light.instruments.meters.zero import ZeroCheck
 from gammactl.light.instruments.protocols import MeterError
 from gammactl.parsing.values import is_no_value, parse_number
 from gammactl.parsing.words import split_words
@@ -24,6 +25,7 @@ class ProgramMeter:
         self.identity = command
         self._words = find_program(split_words(command), "meter")
         self._timeout_s = timeout_s
+        self._zero = ZeroCheck()
 
     def prepare(self) -> None:
         """The program connects and zeroes for itself."""
@@ -39,7 +41,7 @@ class ProgramMeter:
                 f"grey {grey} is too bright for the meter",
                 hint="Choose a higher range on the meter, or dim the backlight",
             )
-        return reading
+        return self._zero.checked(grey, reading)
 
     def close(self) -> None:
         """Nothing stays open between readings."""

@@ -1,0 +1,33 @@
+"""Tells the noise of black from a wrong zero, on a meter whose unit is not known."""
+
+from __future__ import annotations
+
+from gammactl.light.instruments.protocols import MeterError
+from gammactl.parsing.greys import WHITE
+
+_NOISE_SHARE = 0.001  # of white: the whole black of a usual panel
+_UNLIT = 0.2  # a ramp with no more light than this is refused as dark, in any unit
+
+
+class ZeroCheck:
+    """White gives the scale, so a reading taken before a lit white is judged with the next one."""
+
+    def __init__(self) -> None:
+        self._white = 0.0
+        self._lowest = 0.0
+
+    def checked(self, grey: int, luminance: float) -> float:
+        self._lowest = min(self._lowest, luminance)
+        if grey == WHITE:
+            self._white = luminance
+        elif self._white < _UNLIT:
+            return luminance
+        lowest, self._lowest = self._lowest, 0.0
+        noise = _UNLIT if self._white < _UNLIT else _NOISE_SHARE * self._white
+        if lowest < -noise:
+            raise MeterError(
+                f"the meter's zero is off: it read a luminance of {lowest:.4g}, where white"
+                f" reads {self._white:.4g}",
+                hint="Zero the meter with its probe covered, and try again",
+            )
+        return luminance
