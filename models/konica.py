@@ -19,6 +19,10 @@ class Konica:
         self.product = "CA-410"
         self.commands, self.faults = [], []
         self.speed = None
+        self.baud = 38400
+        self.ring = "MEAS"  # a CA-310's; only a person turns it
+        self.probes = {1: 1.0}  # those selected, each with its share of the light
+        self.fields = "usual"  # a CA-410's reply may also be "short" or "long"
         self.url = os.path.join(folder, "tty")
         self._tcp_port = 0
         self._thread = None
@@ -64,12 +68,14 @@ class Konica:
             data = os.read(self._master, 256)
             # A pty has no parity, and glibc refuses to set that again unless something changes.
             settings = termios.tcgetattr(self._slave)
-            self.speed = self.speed or settings[4]
+            if settings[4] != termios.B9600:
+                self.speed = settings[4]
             settings[4] = settings[5] = termios.B9600
             termios.tcsetattr(self._slave, termios.TCSANOW, settings)
-            return data
+            return data if self.speed == getattr(termios, f"B{self.baud}") else b""
 
-        self._talk(self._master, receive, lambda data: os.write(self._master, data))
+        while not self._stop.is_set():
+            self._talk(self._master, receive, lambda data: os.write(self._master, data))
         os.unlink(self.url)
         os.close(self._master)
         os.close(self._slave)
@@ -106,6 +112,8 @@ class Konica:
         if not self.remote:
             return "ER10"
         if command == "ZRC":
+            if not new and self.ring != "0-CAL":
+                return "ER21"
             self.zeroed, self.drifted = True, False
             return "OK00"
         if new and command == "STR,23":
@@ -114,7 +122,8 @@ class Konica:
             self.settings[name] = value
             return "OK00"
         if command == ("MES,1" if new else "MES") and self.zeroed:
-            reply = self._measure_410() if new else self._measure_310()
+            measure = self._measure_410 if new else self._measure_310
+            reply = "\r".join(map(measure, self.probes))
             fault = self.faults.pop(0) if self.faults else reply
             return fault(reply) if callable(fault) else fault
         return "ER10"
@@ -122,34 +131,41 @@ class Konica:
     def _status(self, dark=False):
         return f"OK{2 * self.drifted + 4 * dark:02}"
 
-    def _measure_410(self):
+    def _seen(self, read, probe):
+        value = read() if self.ring == "MEAS" else 0.0
+        return value and value * self.probes[probe]
+
+    def _measure_410(self, probe):
         def field(value):
             return NO_VALUE if value is None else f"{value:.7f}"[:9]
 
         light = fma = None
         if self.settings["MMS"] != "2":
-            light = self.luminance()
+            light = self._seen(self.luminance, probe)
             if light and self.settings["LUS"] != "1":
                 light /= 3.426  # foot-lamberts
         if self.settings["MMS"] != "1" and self.settings["FMS"] == "0":
-            fma = self.flicker()
+            fma = self._seen(self.flicker, probe)
             if fma and fma > 999.9:
                 return "ER50"
         status = self._status(dark=light is not None and light < 0.01)
         mode = self.settings["MDS"]
-        return f"{status},P1,{mode},-0.003362,0.3559744,{field(light)},-0.01,{field(fma)}"
+        short = f"{status},P{probe},{mode},-0.003362,0.3559744,{field(light)}"
+        usual = f"{short},-0.01,{field(fma)}"
+        long = f"{usual},95.047000,100.00000,108.88300"
+        return {"short": short, "usual": usual, "long": long}[self.fields]
 
-    def _measure_310(self):
+    def _measure_310(self, probe):
         if self.settings["MDS"] == "6":
-            fma = self.flicker()
+            fma = self._seen(self.flicker, probe)
             if fma and fma > 999.9:
                 return "ER50"
-            return f"{self._status()},P1 {NO_VALUE if fma is None else format(fma, '5.1f')}"
-        light = self.luminance()
+            return f"{self._status()},P{probe} {NO_VALUE if fma is None else format(fma, '5.1f')}"
+        light = self._seen(self.luminance, probe)
         if light is not None and light < 0.01:
             return "ER52"
         text = NO_VALUE if light is None else f"{light:.3f}"[:5]
-        return f"{self._status()},P1 3127;3290;{text}"
+        return f"{self._status()},P{probe} 3127;3290;{text}"
 
 
 @contextmanager

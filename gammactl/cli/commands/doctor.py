@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gammactl.cli import lights
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
 from gammactl.cli.steps import PREPARED, Steps
@@ -57,7 +58,7 @@ def doctor_command(app: App) -> Steps:
     """
     _show_settings(app)
     get = app.choices.get
-    instruments = Instruments.chosen(app.choices)
+    instruments = Instruments.chosen(app.choices, lights.person(app))
     if get(settings.ADAPTER) and is_set_up(instruments, app.station(), get(settings.PER_PANEL)):
         yield PREPARED  # else the checks fail whatever the chip does, and say why
     checks = list(

@@ -1,4 +1,4 @@
-"""The person at the terminal, as a source of patterns and as the judge of flicker."""
+"""The person at the terminal, who shows patterns, judges flicker and tends the meter."""
 
 from __future__ import annotations
 
@@ -31,12 +31,15 @@ class PersonAtTerminal:
     def __init__(self, keyboard: Callable[[], Keyboard], screen: Stream, on_enter: str) -> None:
         self._keyboard, self._screen, self._on_enter = keyboard, screen, on_enter
 
-    def show(self, picture: Picture, grey: int) -> None:
-        what = "the flicker pattern" if picture == "flicker" else f"grey {grey} on the whole panel"
+    def carry_out(self, task: str) -> bool:
         answer: str | None = "?"
         while answer:  # a barcode of plain letters must not count as the Enter
-            answer = ask(self._keyboard(), self._screen, f"Show {what}, then press Enter.")
-        if answer is None:
+            answer = ask(self._keyboard(), self._screen, f"{task}, then press Enter.")
+        return answer is not None
+
+    def show(self, picture: Picture, grey: int) -> None:
+        what = "the flicker pattern" if picture == "flicker" else f"grey {grey} on the whole panel"
+        if not self.carry_out(f"Show {what}"):
             raise TuneError("cancelled; the live values are as they were", kind="tune_cancelled")
 
     def choose_vcom(self, window: Window, code: int, move: Callable[[int], float | None]) -> int:

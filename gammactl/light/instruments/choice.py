@@ -78,7 +78,7 @@ class Instruments:
         if self.meter == "mock":
             return _simulated(mock, "meter", register)
         if isinstance(self.meter, str):
-            return open_meter(self.meter, timeout_s=self.timeout_s)
+            return open_meter(self.meter, timeout_s=self.timeout_s, person=self.person)
         return None if self.meter is None else FunctionMeter(self.meter)
 
     def _open_pattern(self, mock: Mock, register: str) -> Pattern | None:

@@ -75,5 +75,8 @@ class Person(Protocol):
 
     def show(self, picture: Picture, grey: int) -> None: ...
 
+    def carry_out(self, task: str) -> bool:
+        """Return once they say that it is done. False if they decline."""
+
     def choose_vcom(self, window: Window, code: int, move: Callable[[int], float | None]) -> int:
         """Starting at `code`. `move` sets VCOM, and gives its volts if they are known."""

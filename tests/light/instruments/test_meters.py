@@ -26,10 +26,25 @@ every_meter = pytest.mark.parametrize(
     "bench", ["program", *KONICAS, "ca410 socket", "ca310 socket"], indirect=True
 )
 konicas = pytest.mark.parametrize("bench", KONICAS, indirect=True)
+ca410 = pytest.mark.parametrize("bench", ["ca410 pty"], indirect=True)
+ca310 = pytest.mark.parametrize("bench", ["ca310 pty"], indirect=True)
 
 
 def shell(script):
     return shlex.join(["sh", "-c", script])
+
+
+class Operator:
+    """Turns the ring as asked, unless `slips` holds another position, or None to decline."""
+
+    def __init__(self, model):
+        self.model, self.asked, self.slips = model, [], []
+
+    def carry_out(self, task):
+        self.asked.append("0-CAL" if "0-CAL" in task else "MEAS")
+        position = self.slips.pop(0) if self.slips else self.asked[-1]
+        self.model.ring = position or self.model.ring
+        return position is not None
 
 
 class Bench:
@@ -42,6 +57,7 @@ class Bench:
         Path("light").write_text({None: "-99999999", math.inf: "+9.9E+37"}.get(value, str(value)))
 
     def delay_next(self, delay):
+        self.meter.prepare()
         self.model.faults.append(lambda reply: (delay(), reply)[1])
 
     @contextmanager
@@ -63,11 +79,11 @@ def bench(request, monkeypatch):
         yield bench
         return
     light = {"luminance": lambda: bench.value, "flicker": lambda: bench.value}
-    with (
-        konica(*request.param.split(), **light) as bench.model,
-        closing(open_meter(bench.model.option, timeout_s=TIMEOUT_S)) as bench.meter,
-    ):
-        yield bench
+    with konica(*request.param.split(), **light) as bench.model:
+        bench.operator = Operator(bench.model)
+        bench.meter = open_meter(bench.model.option, timeout_s=TIMEOUT_S, person=bench.operator)
+        with closing(bench.meter):
+            yield bench
 
 
 @every_meter
@@ -124,6 +140,7 @@ def test_a_reading_broken_by_ctrl_c_is_not_taken_for_the_next(bench):
 
 @konicas
 def test_a_damaged_reply_is_asked_for_again_but_not_for_ever(bench):
+    bench.meter.prepare()
     bench.model.faults += [lambda reply: reply.replace("2.5", "?.5"), lambda reply: reply[:7]]
     assert bench.meter.flicker(1) == 12.5
     bench.model.faults += [b"\xff\x00\r"] * 3
@@ -135,7 +152,7 @@ def test_a_damaged_reply_is_asked_for_again_but_not_for_ever(bench):
     assert bench.meter.luminance(9) == 12.5
 
 
-@konicas
+@ca410
 def test_it_zeroes_again_only_after_a_temperature_shift_or_a_restart(bench):
     for event, zeroes in ((None, 1), (None, 1), ("drift", 2), (None, 2), ("restart", 3)):
         bench.model.drifted = event == "drift"
@@ -170,6 +187,7 @@ def test_darkness_is_a_reading_of_black_and_none_of_flicker(bench):
 
 @konicas
 def test_an_error_code_names_its_cause_and_a_way_out(bench):
+    bench.meter.prepare()
     for code, cause in (("ER22", "more light"), ("ER52", "too little"), ("ER77", "an error")):
         bench.model.faults.append(code)
         with pytest.raises(MeterError, match=rf"{cause}.*{code}.*\. \w"):
@@ -187,6 +205,137 @@ def test_the_port_is_held_alone_and_remote_mode_is_left_on_close(bench):
         open_meter(bench.model.option, timeout_s=TIMEOUT_S).prepare()
     bench.meter.close()
     assert not bench.model.remote
+
+
+@ca310
+def test_the_ring_is_turned_for_zeroing_and_back_and_a_slip_is_asked_for_again(bench):
+    bench.operator.slips = ["MEAS"]
+    assert bench.meter.luminance(255) == 12.5
+    assert bench.operator.asked == ["0-CAL", "0-CAL", "MEAS"]
+
+
+@ca310
+def test_a_ca310_is_not_zeroed_if_the_person_declines(bench):
+    bench.operator.slips = [None]
+    with pytest.raises(MeterError, match="cancelled"):
+        bench.meter.prepare()
+    assert "ZRC" not in bench.model.commands
+
+
+@ca310
+def test_with_nobody_to_ask_it_says_how_to_zero_and_works_once_that_is_done(bench):
+    with closing(open_meter(bench.model.option, timeout_s=TIMEOUT_S)) as meter:
+        with pytest.raises(MeterError, match=r"needs zeroing.*0-CAL.*MEAS"):
+            meter.luminance(255)
+        assert not bench.model.remote
+        bench.model.zeroed = True
+        assert meter.luminance(255) == 12.5
+    assert "ZRC" not in bench.model.commands
+
+
+@ca310
+def test_a_garbled_trial_reading_does_not_stop_a_zeroed_ca310(bench):
+    bench.model.zeroed = True
+    bench.model.faults.append("OK04,P1 ----;----;0.000")
+    bench.meter.prepare()
+    assert bench.meter.luminance(255) == 12.5
+    assert bench.operator.asked == []
+
+
+@ca310
+def test_a_ring_left_closed_is_named(bench):
+    bench.operator.slips = ["0-CAL", "0-CAL"]
+    for read in (bench.meter.luminance, bench.meter.flicker):
+        with pytest.raises(MeterError, match="ring is at MEAS"):
+            read(255)
+    bench.model.faults.append("OK04,P1 3127;3290;0.001")
+    with pytest.raises(MeterError, match="ring is at MEAS"):
+        bench.meter.luminance(255)
+
+
+@ca310
+@pytest.mark.parametrize("event", ["drift", "restart"])
+def test_a_zeroing_that_falls_due_ends_the_panel_and_is_asked_for_at_the_next(bench, event):
+    bench.model.zeroed = True
+    bench.meter.luminance(255)
+    bench.model.drifted = True
+    if event == "restart":
+        bench.model.restart()
+    with pytest.raises(MeterError, match="same panel again"):
+        bench.meter.luminance(128)
+    assert bench.operator.asked == []
+    assert bench.meter.luminance(255) == 12.5
+    assert bench.operator.asked == ["0-CAL", "MEAS"]
+
+
+@ca310
+def test_doctor_leads_through_the_zeroing_on_a_terminal(bench, mock):
+    from tests.terminal import Terminal
+
+    with Terminal(*mock.options(), "doctor", "--meter", bench.model.option) as terminal:
+        for position in ("0-CAL", "MEAS"):
+            terminal.wait_for(f"to {position}")
+            bench.model.ring = position
+            terminal.type("\r")
+        assert terminal.exit_code() == 0
+    assert bench.model.zeroed
+
+
+@konicas
+@pytest.mark.parametrize("probes", [{1: 1, 2: 0.5, 3: 2}, {2: 1, 4: 0}])
+def test_the_lines_of_other_probes_are_never_readings(bench, probes):
+    bench.model.probes = probes
+    for value in (7.5, 8.5):
+        bench.shine(value)
+        assert bench.meter.luminance(9) == value
+    bench.shine(1200)
+    assert bench.meter.flicker(1) == math.inf
+    bench.shine(3.5)
+    assert bench.meter.flicker(2) == 3.5
+    assert bench.meter.connections == 1
+
+
+@konicas
+def test_another_probe_does_not_stand_in_for_a_lost_line(bench):
+    bench.model.probes = {1: 1, 2: 0.5}
+    bench.meter.luminance(9)
+    bench.model.faults.append(lambda reply: reply.split("\r")[1])
+    assert bench.meter.luminance(9) == 12.5
+
+
+@ca410
+def test_a_reply_may_be_longer_or_shorter_than_usual(bench):
+    bench.model.fields = "long"
+    assert bench.meter.luminance(9) == 12.5
+    assert bench.meter.flicker(1) == 12.5
+    bench.model.fields = "short"
+    assert bench.meter.luminance(9) == 12.5
+    with pytest.raises(MeterError, match="ends after the luminance"):
+        bench.meter.flicker(1)
+
+
+@konicas
+def test_a_meter_at_another_baud_rate_answers_once_that_is_named(bench):
+    bench.model.baud, bench.model.zeroed = 19200, True
+    with pytest.raises(MeterError, match="38400 baud"):
+        bench.meter.prepare()
+    named = bench.model.option.replace(":", "@19200:", 1)
+    with closing(open_meter(named, timeout_s=TIMEOUT_S)) as meter:
+        assert meter.luminance(9) == 12.5
+
+
+def test_a_baud_rate_goes_with_a_url_too():
+    with (
+        konica("ca410", "socket") as model,
+        closing(open_meter(f"CA410@921600:{model.url}", timeout_s=TIMEOUT_S)) as meter,
+    ):
+        assert meter.luminance(9) == 100
+
+
+@pytest.mark.parametrize("text", ["ca410@", "ca410@fast:COM3", "ca310@0:COM3", "ca410@99999999"])
+def test_a_baud_rate_that_is_none_is_refused(text):
+    with pytest.raises(InputError, match="not a baud rate"):
+        open_meter(text, timeout_s=None)
 
 
 def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch):

@@ -36,7 +36,7 @@ def test_the_noise_of_black_goes_by_white_in_any_unit(read, white):
 
 def test_a_black_that_comes_before_white_is_judged_with_it_and_only_once(read):
     read(0, -5)
-    with pytest.raises(MeterError, match="zero is off.* -5,"):
+    with pytest.raises(MeterError, match=r"zero is off.* -5,"):
         read(255, 300)
     assert read(255, 300) == 300
 

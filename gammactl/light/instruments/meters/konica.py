@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import ClassVar, Literal
 
 from gammactl.errors import quoted
 from gammactl.light.instruments.meters.port import Port
-from gammactl.light.instruments.protocols import MeterError
+from gammactl.light.instruments.protocols import MeterError, Person
+from gammactl.parsing.greys import WHITE
 from gammactl.parsing.values import is_no_value
 
 Quantity = Literal["flicker", "luminance"]
@@ -26,6 +27,8 @@ _TEMPERATURE_SHIFT = 2
 
 _OK = r"OK(?P<flags>\d\d)"
 _NUMBER = r" *-?\d+(?:\.\d*)? *"
+_FIELD = r",[ +.\d-]+"
+_PROBE = r",(?P<probe>P\d+)"
 _DONE = re.compile(_OK)
 _DONE_OR_REFUSED = re.compile(r"OK\d\d|ER10")
 _IDENTITY = re.compile(r"OK\d\d,[A-Z]{2}-.*")
@@ -34,6 +37,11 @@ _ZERO_STATE = re.compile(rf"{_OK},(?P<state>[012])")
 
 _SERVICE = "Switch it off and on; if that does not help, it needs service"
 _LIT = "Check that the probe is on the panel, and that the panel is lit"
+_RING_AND_LIT = "Check that the probe's ring is at MEAS, and that the probe is on a lit panel"
+_ZERO_BY_HAND = (
+    "Turn the probe's ring to 0-CAL, press the meter's 0-CAL key, and turn the ring back to MEAS."
+    " On a terminal, gammactl doctor leads you through it"
+)
 _ERRORS = {
     "ER10": ("does not accept the command", "Check the model in --meter; switch it off and on"),
     "ER20": ("finds no sync signal", "Check its sync setting and cable"),
@@ -50,8 +58,9 @@ _ERRORS = {
 
 
 class _RefusedError(MeterError):
-    def __init__(self, model: str, command: str, code: str) -> None:
+    def __init__(self, model: str, command: str, code: str, if_dark: str) -> None:
         cause, hint = _ERRORS.get(code, ("reports an error", "Look the code up in its manual"))
+        hint = if_dark if code == "ER52" else hint
         super().__init__(f"the {model} {cause} ({code} after {command})", hint=hint)
         self.code = code
 
@@ -73,42 +82,67 @@ class _Konica(ABC):
     MODES: ClassVar[Mapping[Quantity, tuple[str, ...]]]
     MEASURE: ClassVar[str]
     REPLIES: ClassVar[Mapping[Quantity, re.Pattern[str]]]
+    MARKER: ClassVar[tuple[str, re.Pattern[str]]]
+    """A command that changes nothing, and its answer, which no reading resembles."""
+    IF_DARK: ClassVar[str]
 
-    def __init__(self, url: str, timeout_s: float) -> None:
+    def __init__(self, url: str, baud: int, timeout_s: float, person: Person | None) -> None:
         self.identity = f"Konica Minolta {self.MODEL}"
         self.connections = 0
-        self._url = url
+        self._url, self._baud, self._person = url, baud, person
         self._timeout_s = timeout_s
         self._port: Port | None = None
         self._set_up = False
         self._zeroed = False
         self._mode: Quantity | None = None
+        self._probe: str | None = None
+        self._has_one_probe = False
+        self._is_under_way = False
+        """Whether the last reading was good, so that the next may be of the same panel."""
 
     def prepare(self) -> None:
+        self._is_under_way = False
+        self._make_ready()
+
+    def _make_ready(self) -> None:
         if not (self._port and self._port.in_step and self._set_up):
             # While we were out of step, the meter may have been switched off or exchanged.
-            self._set_up, self._mode = False, None
+            self._set_up, self._mode, self._has_one_probe = False, None, False
             if not (self._port and self._port.is_open):
-                self._port = Port(self._find())
+                self._port = Port(self._find(), self._baud)
             self.connections += 1
             self._greet(self._port)
             for command in self.SETUP:
                 self._ask(command)
-            self._zeroed = self._zeroed and self._kept_its_zero()
+            self._zeroed = self._has_a_zero()
             self._set_up = True
         if not self._zeroed:
-            self._ask("ZRC", timeout_s=max(self._timeout_s, _ZERO_S))
+            self._zero()
             self._zeroed = True
 
     def flicker(self, vcom: int | None) -> float:
-        try:
-            return self._read("flicker")
-        except _RefusedError as error:
-            if error.code == "ER50":
-                return math.inf
-            raise
+        with self._one_reading():
+            try:
+                return self._read("flicker")
+            except _RefusedError as error:
+                if error.code == "ER50":
+                    return math.inf
+                raise
 
     def luminance(self, grey: int) -> float:
+        with self._one_reading():
+            return self._luminance(grey)
+
+    @contextmanager
+    def _one_reading(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self._is_under_way = False
+            raise
+        self._is_under_way = True
+
+    def _luminance(self, grey: int) -> float:
         try:
             return self._read("luminance")
         except _RefusedError as error:
@@ -134,7 +168,10 @@ class _Konica(ABC):
         """Get in step with the meter, and put it in remote mode."""
 
     @abstractmethod
-    def _kept_its_zero(self) -> bool: ...
+    def _has_a_zero(self) -> bool: ...
+
+    def _zero(self) -> None:
+        self._ask("ZRC", timeout_s=max(self._timeout_s, _ZERO_S))
 
     def _read(self, quantity: Quantity) -> float:
         for _ in range(_TRIES - 1):
@@ -150,14 +187,9 @@ class _Konica(ABC):
         return self._read_once(quantity)
 
     def _read_once(self, quantity: Quantity, *, heed_shift: bool = True) -> float:
-        self.prepare()
-        if self._mode != quantity:
-            self._mode = None
-            for command in self.MODES[quantity]:
-                self._ask(command)
-            self._mode = quantity
+        self._make_ready()
         try:
-            reply = self._ask(self.MEASURE, self.REPLIES[quantity])
+            reply = self._measure(quantity)
         except _RefusedError as error:
             if error.code == "ER10":
                 self._zeroed = False  # it measures nothing before a zero
@@ -165,14 +197,49 @@ class _Konica(ABC):
         if heed_shift and int(reply["flags"]) & _TEMPERATURE_SHIFT:
             self._zeroed = False
             return self._read_once(quantity, heed_shift=False)
+        if reply["value"] is None:
+            raise _UnusableError(
+                f"the {self.MODEL} has no {quantity} value: its reply ends after the luminance",
+                hint="Check that this probe and its firmware can measure FMA flicker",
+            )
         value = float(reply["value"])
         # A lit panel always flickers a little, and a search would take a 0 for the best.
         if is_no_value(value) or value <= (0 if quantity == "flicker" else -_DARK_NOISE_CD_M2):
             raise _UnusableError(
                 f"the {self.MODEL} has no {quantity} value: it sent {reply['value'].strip()}",
-                hint=_LIT,
+                hint=self.IF_DARK,
             )
         return max(0.0, value)
+
+    def _measure(self, quantity: Quantity) -> re.Match[str]:
+        """Each selected probe sends a line. The first is the reading."""
+        if self._mode != quantity:
+            self._mode = None
+            for command in self.MODES[quantity]:
+                self._ask(command)
+            self._mode = quantity
+        try:
+            reply = self._ask(self.MEASURE, self.REPLIES[quantity])
+        except _RefusedError:
+            self._drop_spare_lines()
+            raise
+        self._has_one_probe = not self._drop_spare_lines()
+        self._probe = self._probe or reply["probe"]
+        if reply["probe"] != self._probe:
+            self._has_one_probe = False
+            raise _UnusableError(
+                f"the {self.MODEL} answered for probe {reply['probe']}, not {self._probe}",
+                hint="Check the probes' cables. To use another probe, start again",
+            )
+        return reply
+
+    def _drop_spare_lines(self) -> int:
+        """How many there were. An error's line names no probe, so they are not told by name."""
+        assert self._port
+        if self._has_one_probe:
+            return 0
+        self._port.catch_up(*self.MARKER, self._timeout_s)
+        return self._port.dropped
 
     def _ask(
         self, command: str, form: re.Pattern[str] = _DONE, *, timeout_s: float | None = None
@@ -181,7 +248,7 @@ class _Konica(ABC):
         reply = self._port.ask(command, timeout_s or self._timeout_s)
         if re.fullmatch(r"ER\d\d", reply):
             self._port.in_step = True
-            raise _RefusedError(self.MODEL, command, reply)
+            raise _RefusedError(self.MODEL, command, reply, self.IF_DARK)
         if not (match := form.fullmatch(reply)):
             raise _UnusableError(
                 f"the {self.MODEL}'s reply to {command} is garbled: {quoted(reply)}",
@@ -209,11 +276,16 @@ class CA410(_Konica):
     MODES: ClassVar = {"flicker": ("MMS,0", "FMS,0"), "luminance": ("MMS,1",)}
     MEASURE = "MES,1"
     REPLIES: ClassVar = {
-        "flicker": re.compile(rf"{_OK},P\d+,\d+(?:,[ +.\d-]+){{4}},(?P<value>{_NUMBER})"),
+        "flicker": re.compile(
+            rf"{_OK}{_PROBE},\d+(?:{_FIELD}){{3}}"
+            rf"(?:{_FIELD}(?:,(?P<value>{_NUMBER})(?:{_FIELD})*)?)?"
+        ),
         "luminance": re.compile(
-            rf"{_OK},P\d+,0(?:,{_NUMBER}){{2}},(?P<value>{_NUMBER})(?:,[ +.\d-]+){{2}}"
+            rf"{_OK}{_PROBE},0(?:,{_NUMBER}){{2}},(?P<value>{_NUMBER})(?:{_FIELD})*"
         ),
     }
+    MARKER = ("IDO,0,1", _IDENTITY_OR_REFUSED)
+    IF_DARK = _LIT
 
     def _find(self) -> str:
         if self._url:
@@ -221,7 +293,7 @@ class CA410(_Konica):
         found, troubles = [], []
         for url in usb_ports():
             try:
-                port = Port(url)
+                port = Port(url, self._baud)
                 try:
                     if _identify(port, min(self._timeout_s, _IDENTIFY_S))[:1] == [self.MODEL]:
                         found.append(url)
@@ -253,24 +325,70 @@ class CA410(_Konica):
         self.identity = " ".join(["Konica Minolta", self.MODEL, *fields[2:3], *fields[4:5]])
         port.catch_up("COM,1", _DONE_OR_REFUSED, self._timeout_s)  # a bare probe may refuse it
 
-    def _kept_its_zero(self) -> bool:
-        return self._ask("STR,23", _ZERO_STATE)["state"] == "2"
+    def _has_a_zero(self) -> bool:
+        return self._zeroed and self._ask("STR,23", _ZERO_STATE)["state"] == "2"
 
 
 class CA310(_Konica):
-    """The CA-210 too."""
+    """The CA-210 too. Its shutter is a ring on the probe, which only a person can turn."""
 
     MODEL = "CA-310"
     SETUP = ("SCS,3",)
     MODES: ClassVar = {"flicker": ("MDS,6",), "luminance": ("MDS,0",)}
     MEASURE = "MES"
     REPLIES: ClassVar = {
-        "flicker": re.compile(rf"{_OK},P\d +(?P<value>-?\d+\.\d+|-9{{8}})"),
-        "luminance": re.compile(rf"{_OK},P\d (?:{_NUMBER};){{2}}(?P<value>{_NUMBER})"),
+        "flicker": re.compile(rf"{_OK}{_PROBE} +(?P<value>-?\d+\.\d+|-9{{8}})"),
+        "luminance": re.compile(rf"{_OK}{_PROBE} (?:{_NUMBER};){{2}}(?P<value>{_NUMBER})"),
     }
+    MARKER = ("COM,1", _DONE)
+    IF_DARK = _RING_AND_LIT
+
+    def _luminance(self, grey: int) -> float:
+        value = super()._luminance(grey)
+        if grey == WHITE and value < _DARK_NOISE_CD_M2:
+            raise MeterError(f"the {self.MODEL} sees no light at white", hint=self.IF_DARK)
+        return value
 
     def _greet(self, port: Port) -> None:
         port.catch_up("COM,1", _DONE, self._timeout_s)
 
-    def _kept_its_zero(self) -> bool:
-        return True  # it cannot be asked, but without one it refuses to measure
+    def _has_a_zero(self) -> bool:
+        """It cannot be asked, but without one it refuses to measure."""
+        if self._zeroed:
+            return True  # if it has lost that since, the next reading shows it
+        try:
+            return not int(self._measure("luminance")["flags"]) & _TEMPERATURE_SHIFT
+        except _RefusedError as error:
+            return error.code != "ER10"
+        except _UnusableError:  # there may be no lit panel yet; a true reading will tell
+            self._drop_spare_lines()
+            return True
+
+    def _zero(self) -> None:
+        if self._person is None:
+            self.close()  # remote mode locks its keys
+            raise MeterError(f"the {self.MODEL} needs zeroing", hint=_ZERO_BY_HAND)
+        if self._is_under_way:
+            # Turning the ring moves the probe, and the readings so far had another zero.
+            raise MeterError(
+                f"the {self.MODEL} needs zeroing again, so this panel's readings are void",
+                hint="Take the same panel again: you will be asked to turn the probe's ring",
+            )
+        task = f"To zero the {self.MODEL}, turn the probe's ring to 0-CAL"
+        while True:
+            self._have_done(self._person, task)
+            try:
+                super()._zero()
+                break
+            except _RefusedError as error:
+                if error.code != "ER21":
+                    raise
+                task = f"The {self.MODEL} still sees light. Turn the ring fully to 0-CAL"
+        self._have_done(self._person, "Turn the ring back to MEAS, with the probe on the panel")
+
+    def _have_done(self, person: Person, task: str) -> None:
+        if not person.carry_out(task):
+            raise MeterError(
+                f"zeroing the {self.MODEL} was cancelled",
+                hint="Leave the probe's ring at MEAS, and try again",
+            )

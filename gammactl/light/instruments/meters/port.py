@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 
 from gammactl.light.instruments.protocols import MeterError
 
+USUAL_BAUD = 38400
+
 _POLL_S = 0.05
 _WRITE_S = 2.0
 _ASK_AGAIN_S = 2.0
@@ -25,17 +27,19 @@ _OPEN_HINTS = {
 class Port:
     """Replies carry no number, so only their order says which command they answer."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, baud: int) -> None:
         import serial
 
-        self.url = url
+        self.url, self._baud = url, baud
         self.is_open = True
         self.in_step = False  # an earlier run may have left a reply on its way
+        self.dropped = 0
+        """How many lines came before the answer in the last `catch_up`."""
         self._received = b""
         try:
             self._serial = serial.serial_for_url(
                 url,
-                baudrate=38400,
+                baudrate=baud,
                 bytesize=7,
                 parity="E",
                 stopbits=2,
@@ -73,7 +77,7 @@ class Port:
         Flushing would miss a reading that the meter is still taking.
         """
         self.in_step = False
-        self._received = b""
+        self._received, self.dropped = b"", 0
         deadline = time.monotonic() + timeout_s
         quiet_s = _POLL_S
         while time.monotonic() < deadline:
@@ -82,11 +86,13 @@ class Port:
             while (line := self._line(again)) is not None:
                 if answer.fullmatch(line):
                     return self._last(line, answer, quiet_s, deadline)
+                self.dropped += 1
             quiet_s = _BACKLOG_S
         self.close()
         raise MeterError(
             f"no meter answered on {self.url} within {timeout_s:g} s",
-            hint="Check the cable, the power and the model; the meter must be set to 38400 baud",
+            hint=f"Check the cable, the power and the model, and that the meter is set to"
+            f" {self._baud} baud. Name another rate as in --meter ca310@19200:PORT",
         )
 
     def close(self) -> None:
