@@ -58,5 +58,8 @@ class FunctionPattern:
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
         self._show(picture, grey, **({"inversion": inversion} if self._takes_inversion else {}))
 
+    def is_up(self) -> bool:
+        return True
+
     def close(self) -> None:
         pass

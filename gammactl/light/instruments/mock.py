@@ -41,5 +41,8 @@ class MockInstruments:
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
         self._board.meter.show(grey, inversion)
 
+    def is_up(self) -> bool:
+        return True
+
     def close(self) -> None:
         pass

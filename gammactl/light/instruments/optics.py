@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gammactl.light.instruments.protocols import FLICKER_GREY, Meter, Pattern, Picture
+from gammactl.light.instruments.protocols import FLICKER_GREY, Meter, Pattern, PatternError, Picture
+
+_TRIES = 3
 
 
 class Reading(NamedTuple):
@@ -38,17 +40,32 @@ class Optics:
         self.readings, self._shown = [], None
 
     def show(self, picture: Picture, grey: int = FLICKER_GREY) -> None:
-        if self._shown != (wanted := (picture, grey, self.inversion)):
+        wanted = (picture, grey, self.inversion)
+        if self._shown != wanted or not self._is_up():
             self._shown = None
             for pattern in self._patterns:
                 pattern.show(*wanted)
             self._shown = wanted
 
-    def _settled_meter(self) -> Meter:
+    def _is_up(self) -> bool:
+        return all(pattern.is_up() for pattern in self._patterns)
+
+    def _read(self, picture: Picture, grey: int, read: Callable[[Meter], float]) -> float:
+        """A reading counts only if its picture was up from before the settling until after it."""
         if self.meter is None:
             raise TypeError("there is no meter")
-        self._sleep(self.settle_s)
-        return self.meter
+        for _ in range(_TRIES):
+            self.show(picture, grey)
+            self._sleep(self.settle_s)
+            value = read(self.meter)
+            if self._is_up():
+                return value
+            self._shown = None
+        raise PatternError(
+            f"the pattern was closed, hidden or covered during {_TRIES} readings in a row",
+            hint="Leave the pattern's window open, and keep other windows, notifications and the"
+            " screen saver off the panel's display",
+        )
 
     def _noted(self, reading: Reading) -> float:
         self.readings.append(reading)
@@ -56,9 +73,9 @@ class Optics:
         return reading.value
 
     def flicker(self, vcom: int | None, grey: int = FLICKER_GREY) -> float:
-        self.show("flicker", grey)
-        return self._noted(Reading("flicker", vcom, self._settled_meter().flicker(vcom)))
+        value = self._read("flicker", grey, lambda meter: meter.flicker(vcom))
+        return self._noted(Reading("flicker", vcom, value))
 
     def luminance(self, grey: int) -> float:
-        self.show("grey", grey)
-        return self._noted(Reading("luminance", grey, self._settled_meter().luminance(grey)))
+        value = self._read("grey", grey, lambda meter: meter.luminance(grey))
+        return self._noted(Reading("luminance", grey, value))

@@ -56,6 +56,9 @@ class Pattern(Protocol):
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
         """Return once it is on the panel."""
 
+    def is_up(self) -> bool:
+        """Whether the last picture has stayed up without a break. True if it cannot tell."""
+
     def close(self) -> None: ...
 
 

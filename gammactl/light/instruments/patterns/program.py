@@ -32,5 +32,8 @@ class ProgramPattern:
             hint="Run the pattern's command yourself: it must exit with 0 once the picture is up",
         )
 
+    def is_up(self) -> bool:
+        return True
+
     def close(self) -> None:
         """The last picture stays up."""

@@ -22,14 +22,34 @@ _SDL_SETTINGS = {
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
     "SDL_NO_SIGNAL_HANDLERS": "1",
     "SDL_VIDEO_ALLOW_SCREENSAVER": "0",
+    "SDL_VIDEO_MAC_FULLSCREEN_SPACES": "0",  # or the window slides into place after it is shown
     "SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS": "0",
     "SDL_WINDOW_NO_ACTIVATION_WHEN_SHOWN": "1",  # the scanner types in the terminal
     "SDL_WINDOWS_DPI_AWARENESS": "permonitorv2",  # or Windows scales the picture
+    "SDL_X11_FORCE_OVERRIDE_REDIRECT": "1",  # no window manager can focus, frame or minimise it
 }
 
 
+def _hint() -> str:
+    if os.environ.get("WAYLAND_DISPLAY") or os.environ.get("XDG_SESSION_TYPE") == "wayland":
+        return (
+            "This is a Wayland session, where gammactl cannot promise exact pixels, or that the"
+            " pattern stays on top and leaves the keyboard alone. Log in to an X11 (Xorg) session"
+            " instead. To stay on Wayland, turn on XWayland, run gammactl from a terminal on that"
+            " desktop without sudo or ssh, and name the panel's display: --pattern screen:N"
+        )
+    return (
+        "Run gammactl on the desktop that drives the panel (on Linux, check DISPLAY),"
+        " and name the panel's display: --pattern screen:N"
+    )
+
+
+def _cannot_show(reason: str) -> PatternError:
+    return PatternError(f"the pattern cannot be shown: {reason}", hint=_hint())
+
+
 class ScreenPattern:
-    """The window opens with the first picture, and again if it was closed."""
+    """The window opens with the first picture, and anew with the next one if it was lost."""
 
     def __init__(self, display: int) -> None:
         if find_spec("pygame") is None:
@@ -39,23 +59,20 @@ class ScreenPattern:
         self._window: subprocess.Popen[bytes] | None = None
 
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
-        if self._window and self._window.poll() is not None:
+        if not self.is_up():
             self.close()
-        try:
-            answer = self._request(f"{picture} {grey} {inversion}\n")
-        except OSError as error:
-            answer = str(error)
-        except BaseException:
-            self.close()  # or its answer would pass for the next picture's
-            raise
+            try:
+                self._window = self._start()
+            except OSError as error:
+                raise _cannot_show(str(error)) from error
+        answer = self._request(f"{picture} {grey} {inversion}")
         if answer != "shown":
             self.close()
             reason = answer.removeprefix("failed ") or "its window was closed or does not answer"
-            raise PatternError(
-                f"the pattern cannot be shown: {reason}",
-                hint="Run gammactl on the desktop that drives the panel (on Linux, check DISPLAY),"
-                " and name the panel's display: --pattern screen:N",
-            )
+            raise _cannot_show(reason)
+
+    def is_up(self) -> bool:
+        return self._window is not None and self._request("check") == "up"
 
     def close(self) -> None:
         window, self._window = self._window, None
@@ -91,7 +108,8 @@ class ScreenPattern:
         )
 
     def _request(self, line: str) -> str:
-        window = self._window = self._window or self._start()
+        window = self._window
+        assert window
         assert window.stdin
         assert window.stdout
         watchdog = threading.Timer(_ANSWER_S, window.kill)
@@ -99,7 +117,12 @@ class ScreenPattern:
         try:
             watchdog.start()
             with suppress(OSError):  # if it has ended already, its answer says why
-                window.stdin.write(line.encode())
+                window.stdin.write(f"{line}\n".encode())
             return window.stdout.readline().decode(errors="replace").strip()
+        except OSError as error:
+            return str(error)
+        except BaseException:
+            self.close()  # or its answer would pass for the next request's
+            raise
         finally:
             watchdog.cancel()
