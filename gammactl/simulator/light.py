@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gammactl.simulator.board import Board
 
 _ROOM_LIGHT = 0.02
-_COLD_BACKLIGHT, _WARMING_S = 0.25, 8.0
+_COLD_BACKLIGHT, _WARMING_READINGS = 0.25, 30
 _PROFILE_GAMMA, _DIMMING, _LATE_S = 1.18, 0.3, 0.5
 
 
@@ -24,7 +24,7 @@ class SimulatedMeter:
         self.new_panel()
 
     def new_panel(self) -> None:
-        self._lit_at = self._board.clock.now()
+        self._readings_before = self.readings
         self._seen: dict[str, tuple[float, float]] = {}
         """What it last saw of each quantity, and when."""
         self._pictures = [(-math.inf, MID_GREY)]
@@ -84,11 +84,11 @@ class SimulatedMeter:
     def luminance(self, grey: int, register: str | None = None) -> float:
         """In cd/m2."""
         panel, references, vcom = self._panel_in_view(register)
-        fault, lit_for_s = self._board.fault, self._board.clock.now() - self._lit_at
+        fault, lit_for = self._board.fault, self.readings - self._readings_before
         light = panel.luminance(references, self._arriving(grey), vcom)
         if fault is Fault.DIMMING:
             light *= 1 - _DIMMING * (1 - grey / 255)
         if fault is Fault.COLD_BACKLIGHT:
-            light *= 1 - _COLD_BACKLIGHT * math.exp(-lit_for_s / _WARMING_S)
+            light *= 1 - _COLD_BACKLIGHT * math.exp(-lit_for / _WARMING_READINGS)
         light = _ROOM_LIGHT if fault is Fault.PROBE_OFF else light
         return self._reading("luminance", light, 0.003 * light + 0.001)

@@ -75,28 +75,33 @@ class Panel:
         """`pin` counts the outputs from 0, and is where a defect of a pin sits."""
         self.design, self.unit, self.defect, self.pin = design, unit or Unit(), defect, pin
         self._sign = 1 if design.kind == KINDS[0] else -1
+        self._usual_ends = sorted(self.transmission(swing, Unit()) for swing in _USUAL_ENDS)
 
     def transmission(self, swing: float, unit: Unit | None = None) -> float:
         unit = unit or self.unit
         exponent = min(self._sign * (unit.threshold - abs(swing)) / unit.width, 100)
         return (1 + math.exp(exponent)) ** -2
 
+    def _typical_swing(self, grey: float, ends: Sequence[float]) -> float:
+        """That gives gamma 2.2 on the lot's typical panel, between these shares of full light."""
+        share = ends[0] + (ends[1] - ends[0]) * math.pow(grey / 255, 2.2)
+        return _THRESHOLD - self._sign * _WIDTH * math.log(1 / math.sqrt(share) - 1)
+
     def typical_swings(self) -> list[int]:
-        """Of each pair, from the outermost, for gamma 2.2 on the lot's typical panel."""
-        dark, bright = sorted(self.transmission(swing, Unit()) for swing in _USUAL_ENDS)
-        shares = [dark + (bright - dark) * (tap / 255) ** 2.2 for tap in self.design.taps]
-        swings = [_THRESHOLD - self._sign * _WIDTH * math.log(share**-0.5 - 1) for share in shares]
+        """Of each pair, from the outermost."""
+        swings = (self._typical_swing(tap, self._usual_ends) for tap in self.design.taps)
         return sorted(map(round, swings), reverse=True)
 
-    def _position(self, grey: float, end_swings: Sequence[float]) -> float:
-        """Where a grey lies along the resistor string.
+    def _made_for(self, outputs: Sequence[int]) -> Sequence[float]:
+        """A matched string suits any profile's black and white, but not the levels of a probe."""
+        pairs = zip(outputs[: len(outputs) // 2], reversed(outputs), strict=False)
+        swings = [(upper - lower) / 2 for upper, lower in pairs if upper or lower] or [0]
+        dark, bright = sorted(self.transmission(swings[end], Unit()) for end in (0, -1))
+        return (dark, bright) if dark < 0.08 and bright > 0.45 else self._usual_ends
 
-        A matched one gives gamma 2.2 on the lot's typical panel, between these two swings.
-        """
-        dark, bright = sorted(self.transmission(swing, Unit()) for swing in end_swings)
-        if self.design.string == "even" or bright < 1.01 * dark:
-            return grey
-        return math.log((dark + (bright - dark) * (grey / 255) ** 2.2) ** -0.5 - 1)
+    def _position(self, grey: float, ends: Sequence[float]) -> float:
+        """Where a grey lies along the resistor string."""
+        return grey if self.design.string == "even" else self._typical_swing(grey, ends)
 
     def _at_the_driver(self, outputs: Sequence[int]) -> list[float | None]:
         """Each output as it arrives. None is not connected, as is a pair at code 0."""
@@ -129,9 +134,7 @@ class Panel:
     def _drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
         """The centre and the swing of the two voltages that a grey alternates between."""
         half, pins = len(outputs) // 2, self._at_the_driver(outputs)
-        pairs = zip(outputs[:half], reversed(outputs), strict=False)
-        swings = [(upper - lower) / 2 for upper, lower in pairs if upper or lower] or [0]
-        ends = swings[0], swings[-1]
+        ends = self._made_for(outputs)
         upper, lower = (self._along(side[:half], grey, ends) for side in (pins, pins[::-1]))
         return (upper + lower) / 2, (upper - lower) / 2
 
@@ -167,7 +170,7 @@ class Panel:
     def flicker(
         self, outputs: Sequence[int], vcom: int, grey: int = MID_GREY, inversion: str | None = None
     ) -> float:
-        """In percent. A pattern for another inversion lights both polarities, which mostly cancel."""
+        """In percent. A pattern for another inversion lights both polarities, which cancel."""
         centre, swing = self._flicker_drive(outputs, grey)
         balance = self._balance(centre, swing)
         if not self.design.kickback_slope:
