@@ -1,7 +1,7 @@
 # Generated from the command line by: python -m scripts.generate
 _gammactl_offer() {
     case "$command $option" in
-        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset tune measure calibrate burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
+        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset qualify tune measure calibrate burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace' ;;
         *" -a"|*" --adapter") offered='mock ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1' files=buses ;;
         *" -p"|*" --part") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= ;;
         *" --address") offered='0x74 0x75' files= ;;
@@ -28,17 +28,23 @@ _gammactl_offer() {
         "limits ") offered='' files= flags='--low --high --vs' ;;
         "gain ") offered='+1 -1 -2 -3 -4 -5 -6 external' files= flags='' ;;
         "reset ") offered='' files= flags='--yes -y' ;;
+        "qualify ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --meter --meter-timeout --settle --pattern --inversion --vs --output -o --force' ;;
+        "qualify --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
+        "qualify --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
+        "qualify --pattern") offered='screen screen: ask mock' files=any ;;
+        "qualify --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
+        "qualify --output"|"qualify -o") offered='' files=any ;;
         "tune ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= flags='--low --high --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs' ;;
         "tune --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "tune --pattern") offered='screen screen: ask mock' files=any ;;
         "tune --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
-        "measure ") offered='' files= flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --max-flicker --meter --meter-timeout --settle --pattern --inversion --output -o --force' ;;
+        "measure ") offered='' files= flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --output -o --force' ;;
         "measure --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "measure --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "measure --pattern") offered='screen screen: ask mock' files=any ;;
         "measure --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "measure --output"|"measure -o") offered='' files=any ;;
-        "calibrate ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs --output -o --force' ;;
+        "calibrate ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs --output -o --force' ;;
         "calibrate --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "calibrate --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "calibrate --pattern") offered='screen screen: ask mock' files=any ;;
@@ -51,7 +57,7 @@ _gammactl_offer() {
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--vs --reserve --operator --lot --serial-pattern --per-panel --tune --no-tune --measure --no-measure --calibrate --no-calibrate --rework --no-rework --before --after --hook-timeout --expect-sha256 --low --high --meter --meter-timeout --settle --pattern --inversion --max-flicker --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --yes -y' ;;
+        "line ") offered='' files=yaml flags='--vs --reserve --operator --lot --serial-pattern --per-panel --tune --no-tune --measure --no-measure --calibrate --no-calibrate --rework --no-rework --before --after --hook-timeout --expect-sha256 --low --high --meter --meter-timeout --settle --pattern --inversion --max-flicker --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
         "line --before") offered='' files=any ;;
         "line --after") offered='' files=any ;;
@@ -111,9 +117,9 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
-            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer

@@ -5,9 +5,9 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -46,6 +46,7 @@ complete -c gammactl -n '__gammactl_at ' -a bank -d 'Show or select the bank.'
 complete -c gammactl -n '__gammactl_at ' -a limits -d 'Show or set the live VCOM limits, and say if VCOM is clamped.'
 complete -c gammactl -n '__gammactl_at ' -a gain -d 'Show or set the live VCOM gain.'
 complete -c gammactl -n '__gammactl_at ' -a reset -d 'Reset the chip, as a power cycle would.'
+complete -c gammactl -n '__gammactl_at ' -a qualify -d 'Prove the station, and learn the panel\'s taps.'
 complete -c gammactl -n '__gammactl_at ' -a tune -d 'Find the VCOM of least flicker, and leave it live.'
 complete -c gammactl -n '__gammactl_at ' -a measure -d 'Read a grey ramp and judge it; exit 1 out of tolerance.'
 complete -c gammactl -n '__gammactl_at ' -a calibrate -d 'Move the pairs until the light follows the target.'
@@ -96,6 +97,26 @@ complete -c gammactl -n '__gammactl_at /limits' -l high -x -d 'Set the high limi
 complete -c gammactl -n '__gammactl_at /limits' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /gain' -a '+1 -1 -2 -3 -4 -5 -6 external'
 complete -c gammactl -n '__gammactl_at /reset' -l yes -s y -d 'Confirm without being asked'
+complete -c gammactl -n '__gammactl_at /qualify' -a '(__gammactl_profiles)'
+complete -c gammactl -n '__gammactl_at /qualify' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
+complete -c gammactl -n '__gammactl_at /qualify' -l ambient -x -d 'For dicom: the room light that the panel reflects, in cd/m2, or none'
+complete -c gammactl -n '__gammactl_at /qualify' -l tolerance -x -d 'How far gamma may lie from the target\'s'
+complete -c gammactl -n '__gammactl_at /qualify' -l max-error -x -d 'How far any point may lie from the target, in percent'
+complete -c gammactl -n '__gammactl_at /qualify' -l max-lightness-error -x -d 'How far any grey may lie from the target, in CIE L*, or none'
+complete -c gammactl -n '__gammactl_at /qualify' -l min-contrast -x -d 'The least white over black, or none'
+complete -c gammactl -n '__gammactl_at /qualify' -l min-white -x -d 'The least white in cd/m2, or none'
+complete -c gammactl -n '__gammactl_at /qualify' -l max-white -x -d 'The most white in cd/m2, or none'
+complete -c gammactl -n '__gammactl_at /qualify' -l greys -x -d 'The greys to read: a count or a list'
+complete -c gammactl -n '__gammactl_at /qualify' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /qualify' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
+complete -c gammactl -n '__gammactl_at /qualify' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
+complete -c gammactl -n '__gammactl_at /qualify' -l meter-timeout -x -d 'How long one reading may take'
+complete -c gammactl -n '__gammactl_at /qualify' -l settle -x -d 'The wait before each reading'
+complete -c gammactl -n '__gammactl_at /qualify' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (__gammactl_value))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
+complete -c gammactl -n '__gammactl_at /qualify' -l inversion -x -a 'dot two-dot 1+2-dot four-dot column two-column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, 1+2-dot, four-dot, column, two-column, row'
+complete -c gammactl -n '__gammactl_at /qualify' -l vs -x -d 'The analog supply, for values in volts'
+complete -c gammactl -n '__gammactl_at /qualify' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write a station file with what was found'
+complete -c gammactl -n '__gammactl_at /qualify' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /tune' -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17'
 complete -c gammactl -n '__gammactl_at /tune' -l low -x -d 'The bottom of the tuning window'
 complete -c gammactl -n '__gammactl_at /tune' -l high -x -d 'The top of the tuning window'
@@ -116,6 +137,7 @@ complete -c gammactl -n '__gammactl_at /measure' -l min-white -x -d 'The least w
 complete -c gammactl -n '__gammactl_at /measure' -l max-white -x -d 'The most white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /measure' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /measure' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /measure' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
 complete -c gammactl -n '__gammactl_at /measure' -l max-flicker -x -d 'The most flicker, or none'
 complete -c gammactl -n '__gammactl_at /measure' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /measure' -l meter-timeout -x -d 'How long one reading may take'
@@ -135,6 +157,7 @@ complete -c gammactl -n '__gammactl_at /calibrate' -l min-white -x -d 'The least
 complete -c gammactl -n '__gammactl_at /calibrate' -l max-white -x -d 'The most white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /calibrate' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /calibrate' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /calibrate' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
 complete -c gammactl -n '__gammactl_at /calibrate' -l max-flicker -x -d 'The most flicker, or none'
 complete -c gammactl -n '__gammactl_at /calibrate' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /calibrate' -l meter-timeout -x -d 'How long one reading may take'
@@ -197,6 +220,7 @@ complete -c gammactl -n '__gammactl_at /line' -l min-white -x -d 'The least whit
 complete -c gammactl -n '__gammactl_at /line' -l max-white -x -d 'The most white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /line' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /line' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /line' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
 complete -c gammactl -n '__gammactl_at /line' -l yes -s y -d 'Confirm without being asked'
 complete -c gammactl -n '__gammactl_at /ledger' -a list -d 'List records, newest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a show -d 'Show one record in full.'

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from gammactl.datasheet.parts import Gain
     from gammactl.light.gamma.ramp import LightError, Ramp
     from gammactl.light.instruments.protocols import MeterError, PatternError
+    from gammactl.light.qualify.survey import Qualification
     from gammactl.light.vcom.tuning import Tuned
     from gammactl.otp.plan import Plan, Refusal, Status, Step
     from gammactl.otp.result import BurnError, BurnResult, Outcome
@@ -57,6 +58,7 @@ __all__ = [
     "Plan",
     "Problem",
     "Profile",
+    "Qualification",
     "Ramp",
     "Refusal",
     "RefusedError",
@@ -73,6 +75,7 @@ __all__ = [
 
 # Imported on first use, so that each command pays only for what it needs.
 _LAZY = {
+    "light.qualify.survey": ("Qualification",),
     "api.line": ("Line", "line"),
     "production.verdict": ("PanelResult",),
     "api.light": ("measure",),

@@ -12,7 +12,7 @@ _RESEAT = "Seat the panel again, check its cable and power, and scan it again."
 _REPLUG = "Plug the adapter in, and scan the panel again."
 _RESCAN = "Nothing was burned. Scan the panel again."
 _AIM = "Check that the meter faces the lit panel and that the picture changes. Scan it again."
-_METER = "Check the meter's cable and scan the panel again. If it fails again, call an engineer."
+_METER = "Check the meter and its cable, and scan again. If it fails again, call an engineer."
 _SHIELD = "Check that the probe lies flat, and scan again. If it fails again, set the panel aside."
 _BACKLIGHT = "Check the backlight's cable and scan again. If it fails again, set the panel aside."
 _WARM_UP = "Let the panel warm up, hold the probe still, and scan it again."
@@ -54,6 +54,7 @@ KINDS = {
     "ramp_flat": ErrorKind(CHECK_FAILED, _AIM),
     "ramp_falling": ErrorKind(CHECK_FAILED, _AIM),
     "no_response": ErrorKind(CHECK_FAILED, _AIM),
+    "station_check": ErrorKind(CHECK_FAILED, _CALL, is_attempt=False),
     "usage": ErrorKind(BAD_INPUT),
     "input": ErrorKind(BAD_INPUT),
     "unsupported": ErrorKind(BAD_INPUT),

@@ -25,6 +25,7 @@ from gammactl.light.adjusting import Findings, Job, calibrate_chip, undone_vcom_
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.ramp import Ramp
 from gammactl.light.instruments.choice import Instruments
+from gammactl.light.qualify.survey import Given, Qualification, qualify
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
 from gammactl.options import settings
@@ -265,10 +266,10 @@ class Connection:
         )
         instruments = Instruments.chosen(choices)
         goal = Goal.chosen(choices, instruments)
-        goal.require_taps(choices, chip.part, codes)
-        job = Job(
-            profile.main_vcom, goal, True, max_flicker=choices.explicitly(settings.MAX_FLICKER)
-        )
+        goal.require_pairs(choices, chip.part, codes)
+        limit = choices.explicitly(settings.MAX_FLICKER)
+        drives = instruments.is_driven_by(simulated=self.simulated)
+        job = Job(profile.main_vcom, goal, True, max_flicker=limit, drives_the_light=drives)
         undone, found = undone_vcom_warning(chip, job.vcom, codes), Findings()
         with ExitStack() as resources:
             optics = instruments.open(resources, self._open_station().mock, job.vcom)
@@ -277,9 +278,28 @@ class Connection:
             finally:
                 for warning in found.warnings:
                     warnings.warn(warning, stacklevel=2)
-        for warning in filter(None, (undone, found.note)):
+        for warning in filter(None, (*job.warnings(), undone, found.note)):
             warnings.warn(warning, stacklevel=2)
         return profile.with_codes(bank, moved), ramp
+
+    def qualify(
+        self,
+        profile: Profile | Values,
+        meter: MeterChoice,
+        pattern: PatternChoice | None = None,
+        **options: Unpack[MeasureOptions],
+    ) -> Qualification:
+        """Prove the station on one good panel; see `passed`. The live values go back."""
+        chip, rough = self._chip(), self._profile(profile)
+        Problems(usable_range_faults(rough)).raise_any()
+        _, codes = rough.live_target(None, chip.bank)
+        choices = python_choices({"meter": meter, "pattern": pattern, **options}, settings.QUALIFY)
+        instruments = Instruments.chosen(choices)
+        goal = Goal.chosen(choices, instruments)
+        goal.require_pairs(choices, chip.part, codes, needs_taps=False)
+        with ExitStack() as resources:
+            optics = instruments.open(resources, self._open_station().mock, rough.main_vcom)
+            return qualify(chip, optics, codes, rough.main_vcom, goal, Given.chosen(choices))
 
 
 def connect(

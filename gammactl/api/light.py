@@ -35,6 +35,7 @@ class RampOptions(InstrumentOptions, total=False):
     min_white: float | str | None
     max_white: float | str | None
     max_flicker: float | str | None
+    trust: Iterable[str] | str | None
     greys: int | Iterable[int]
 
 

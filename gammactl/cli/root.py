@@ -14,7 +14,7 @@ JOBS = {
     "Live values (lost at power-off)": (
         *("read", "write", "latch", "acquire", "bank", "limits", "gain", "reset"),
     ),
-    "The panel's light": ("tune", "measure", "calibrate"),
+    "The panel's light": ("qualify", "tune", "measure", "calibrate"),
     "OTP memory": ("burn-otp", "verify", "dump"),
     "Production": ("line", "ledger"),
     "Design and scripting": ("profile", "batch", "wait", "mock"),

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from gammactl.adapters import spec
-from gammactl.errors import InputError, Problems
+from gammactl.errors import InputError, Problems, listed
 from gammactl.options import settings
 from gammactl.options.choices import Choices, Given
 from gammactl.options.settings import Setting
 from gammactl.system.files import config_file
 
 STATION_FILE_VERSION = 1
+_OF_ONE_RUN = (settings.CONFIG, settings.JSON, settings.TRACE)
 
 
 def _beside(path: str, setting: Setting[Any], text: str) -> str:
@@ -93,3 +96,21 @@ class StationChoices(Choices):
         with problems.at(""):
             self.check(settings.COMMON)
         problems.raise_any()
+
+
+def station_file_text(choices: StationChoices, found: Mapping[str, str], path: str) -> str:
+    """A station file at `path` with the flags and the station file in force, and `found` on top."""
+    is_here = os.path.dirname(os.path.abspath(path)) == os.getcwd()
+    texts = {}
+    for name, setting in settings.ALL.items():
+        given, is_of_one_run = choices.chosen(setting), setting in _OF_ONE_RUN
+        if given and given.source != setting.variable and not is_of_one_run:
+            texts[name] = (
+                given.text if is_here else _beside(os.path.abspath("x"), setting, given.text)
+            )
+    lines = [
+        f"{name}: {json.dumps(text, ensure_ascii=False)}"
+        for name, text in (texts | dict(found)).items()
+    ]
+    heading = [f"# gammactl qualify found {listed(found)}.", f"version: {STATION_FILE_VERSION}"]
+    return "".join(f"{line}\n" for line in (*heading, *lines))

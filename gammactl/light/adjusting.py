@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import median
@@ -10,7 +10,7 @@ from statistics import median
 from gammactl.datasheet.parts import Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import InputError, TuneError, as_sentence
+from gammactl.errors import GammactlError, InputError, TuneError, as_sentence, listed
 from gammactl.light import response
 from gammactl.light.gamma.calibration import calibrate, too_few_pairs
 from gammactl.light.gamma.goal import Goal
@@ -19,8 +19,9 @@ from gammactl.light.gamma.ramp import LightError, Ramp
 from gammactl.light.gamma.reading import TRIES, is_steady, unsteady_error
 from gammactl.light.inspection import Flicker, FlickerMovedError, Inspection, inspect, read_flicker
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.instruments.protocols import Window
+from gammactl.light.instruments.protocols import MeterError, PatternError, Window
 from gammactl.light.lit_panel import LitPanel
+from gammactl.light.qualify.checks import quick_checks
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned, Tuning
 from gammactl.system import signals
@@ -38,6 +39,15 @@ class Job:
     drives_the_light: bool = True
     """False where a simulated chip stands before a real meter, or before a user's stand-in."""
 
+    def warnings(self) -> Iterator[str]:
+        if self.goal and not self.drives_the_light:
+            yield (
+                "a simulated chip cannot drive this meter, so the station is not checked, nor"
+                " that the light is this chip's"
+            )
+        if self.goal and self.goal.trusted:
+            yield f"the station is TRUSTED, and not checked, for {listed(self.goal.trusted)}"
+
 
 @dataclass
 class Findings:
@@ -53,11 +63,12 @@ class Findings:
     is_calibrated: bool = False
     inspection: Inspection | None = None
     note: str | None = None
+    unchecked: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """They hold for a panel that fails too, and may be why it does."""
-        return self.inspection.warnings if self.inspection else ()
+        return self.unchecked + (self.inspection.warnings if self.inspection else ())
 
 
 def _leeway(tuned: Tuned) -> float:
@@ -77,24 +88,61 @@ class Adjuster:
     def __init__(self, optics: Optics, job: Job) -> None:
         self._optics, self._job = optics, job
         self._method = job.tuning and job.tuning.method(optics, judges=False)
+        self._proven_for: int | None = None
+        """The instruments' count of connections when a panel last passed."""
 
     def run(self, panel: LitPanel, found: Findings) -> None:
         """Leave the codes that passed live, or raise."""
-        job = self._job
-        with panel.watched():
-            self._tune_first(panel, found)
-            is_tuned_by_meter = found.tuned is not None and found.tuned.flicker is not None
-            only_measures = not job.calibrates or bool(found.fallback)
-            if job.goal and job.drives_the_light and only_measures and not is_tuned_by_meter:
-                found.normally_black = response.is_normally_black(panel)
-            if only_measures:
-                self._inspect(panel, found)
-            has_passed = found.inspection is not None and not found.inspection.faults
-            if job.goal and job.calibrates and not has_passed:
-                panel.set(found.fallback)
-                self._calibrate(panel, job.goal, found)
+        try:
+            with panel.watched():
+                for _ in range(2):
+                    connections = self._adjust(panel, found)
+                    if connections == self._optics.connections:
+                        break
+                    found.inspection = None  # it was read through a station that is not proven
+                else:
+                    raise MeterError(
+                        "the meter or the pattern source keeps reconnecting", hint="Check its cable"
+                    )
+        except GammactlError as error:
+            if isinstance(error, MeterError | PatternError) or error.kind == "tune_meter":
+                self._proven_for = None
+            raise
         if found.inspection and found.inspection.faults:
             found.inspection.require_passed(self._hint(panel, found))
+        self._proven_for = connections
+
+    def _check_station(self, panel: LitPanel, goal: Goal, found: Findings) -> None:
+        try:
+            used_pairs(panel.chip.part, panel.outputs)
+        except InputError:
+            found.unchecked = ("the outputs are no falling pairs, so the station is not checked",)
+            return
+        if probe := quick_checks(panel, goal.taps, goal.trusted):
+            found.normally_black = probe.normally_black
+
+    def _adjust(self, panel: LitPanel, found: Findings) -> int:
+        """Gives the count of connections that the result holds for."""
+        job, goal = self._job, self._job.goal
+        self._tune_first(panel, found)
+        if goal:
+            self._optics.connect()
+        connections = self._optics.connections
+        only_measures = not job.calibrates or bool(found.fallback)
+        if goal and job.drives_the_light:
+            if connections != self._proven_for:
+                self._check_station(panel, goal, found)
+            is_tuned_by_meter = found.tuned is not None and found.tuned.flicker is not None
+            has_responded = is_tuned_by_meter or found.normally_black is not None
+            if only_measures and not has_responded and "response" not in goal.trusted:
+                found.normally_black = response.is_normally_black(panel)
+        if only_measures:
+            self._inspect(panel, found)
+        has_passed = found.inspection is not None and not found.inspection.faults
+        if goal and job.calibrates and not has_passed:
+            panel.set(found.fallback)
+            self._calibrate(panel, goal, found)
+        return connections if goal else self._optics.connections
 
     def _tune_first(self, panel: LitPanel, found: Findings) -> None:
         try:

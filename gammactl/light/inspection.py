@@ -14,6 +14,7 @@ from gammactl.light.gamma.ramp import FALLING_HINT, LightError, Ramp
 from gammactl.light.gamma.reading import read_ramp
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.lit_panel import LitPanel
+from gammactl.light.qualify.checks import settled_ends
 
 _HINTS = {
     "ramp_falling": FALLING_HINT,
@@ -123,6 +124,8 @@ def inspect(
 
 def measure_panel(optics: Optics, goal: Goal, max_flicker: float | None) -> tuple[Inspection, Ramp]:
     """With no chip to hand. A ramp that falls is no picture to judge, and raises."""
+    if "settle" not in goal.trusted:
+        settled_ends(optics, ())
     inspection = inspect(optics, goal, None if max_flicker is None else Flicker(None, max_flicker))
     if inspection.ramp is None or any(f.kind == "ramp_falling" for f in inspection.faults):
         inspection.require_passed(inspection.pin_hint(goal))

@@ -79,8 +79,8 @@ def _from_python(setting: Setting[Any], name: str, value: Any) -> Given:
     if isinstance(value, os.PathLike):
         return Given(os.fspath(value), name)
     is_list = isinstance(value, Iterable) and not isinstance(value, str)
-    if is_list and setting in (settings.GREYS, settings.TAPS):
-        return Given(",".join(map(str, value)), name)
+    if is_list and setting in (settings.GREYS, settings.TAPS, settings.TRUST):
+        return Given(",".join(map(str, value)) or "none", name)
     return Given("1e99" if value == math.inf else str(value), name)  # a limit that is never reached
 
 

@@ -17,6 +17,7 @@ from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 STATION_FILE = "gammactl.yaml"
 INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
 _MOST_AMBIENT = 1000
+STATION_CHECKS = ("response", "range", "dimming", "taps", "settle", "drift", "noise", "inversion")
 _MOST_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
@@ -106,6 +107,15 @@ def _room_light(text: str) -> float:
             hint="Give the luminance of the panel when it is off, not the room's lux",
         )
     return number
+
+
+def _checks(text: str) -> list[str]:
+    names = re.split(r"[,; ]+", text.strip().lower())
+    if unknown := [name for name in names if name not in STATION_CHECKS]:
+        raise InputError(
+            f"{quoted(unknown[0])} is not a check", hint=f"Name some of {', '.join(STATION_CHECKS)}"
+        )
+    return [name for name in STATION_CHECKS if name in names]
 
 
 def _inversion(text: str) -> str:
@@ -221,7 +231,8 @@ METER = Setting(
     "COMMAND",
     _program,
     "ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated"
-    " panel. A grey ramp needs one of these; VCOM can also be tuned by eye.",
+    " panel. ca410@BAUD:PORT sets another rate. A grey ramp needs one of these;"
+    " VCOM can also be tuned by eye.",
     default="eye",
 )
 METER_TIMEOUT = Setting(
@@ -292,6 +303,9 @@ GREYS = Setting(
     "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
 )
 TAPS = Setting("taps", "GREYS", _or_none(str), "The source driver's grey level for each pair.")
+TRUST = Setting(
+    "trust", "CHECKS", _or_none(_checks), "Skip these checks of the station, such as range,dimming."
+)
 
 PROGRAMS = (METER, PATTERN, BEFORE, AFTER)
 INSTRUMENTS: tuple[Setting[Any], ...] = (METER, METER_TIMEOUT, SETTLE, PATTERN, INVERSION)
@@ -306,7 +320,8 @@ RAMP_LIMITS: tuple[Setting[Any], ...] = (
     MIN_WHITE,
     MAX_WHITE,
 )
-RAMP: tuple[Setting[Any], ...] = (*RAMP_LIMITS, GREYS, TAPS)
+RAMP: tuple[Setting[Any], ...] = (*RAMP_LIMITS, GREYS, TAPS, TRUST)
 TUNE_COMMAND = (*TUNING, MAX_FLICKER, *INSTRUMENTS)
 RAMP_COMMANDS = (*RAMP, MAX_FLICKER, *INSTRUMENTS)
+QUALIFY = (*RAMP, *INSTRUMENTS)
 LINE: tuple[Setting[Any], ...] = tuple(s for s in ALL.values() if s not in COMMON)

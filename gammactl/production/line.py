@@ -19,6 +19,7 @@ from gammactl.errors import (
     listed,
 )
 from gammactl.ledger.reader import Filter
+from gammactl.ledger.record import Measurement
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnError, Outcome
@@ -95,6 +96,8 @@ class Fixture:
             lot=shift.lot,
             rework=shift.rework,
         )
+        trusted = shift.goal.trusted if shift.goal else ()
+        recorder.note_measurements(Measurement(f"trusted_{name}", 1) for name in trusted)
         error, is_on_record = self._burn(serial, recorder), True
         if error is None:
             self.passed += 1

@@ -79,9 +79,7 @@ class Shift:
         return selected if selected in self.profile.banks else next(iter(self.profile.banks))
 
     def light_job(self, *, simulated: bool) -> Job:
-        drives = not simulated or (
-            self.instruments is not None and self.instruments.meter == "mock"
-        )
+        drives = self.instruments is None or self.instruments.is_driven_by(simulated=simulated)
         vcom = self.profile.main_vcom
         return Job(vcom, self.goal, self.calibrates, self.tuning, self.max_flicker, drives)
 
@@ -95,10 +93,10 @@ class Shift:
         if self.goal and not self.goal.taps:
             yield (
                 f"the taps are not known, so {len(self.goal.greys)} greys are read, and a faulty"
-                " pin whose tap lies between two of them can be missed. Give --taps"
+                " pin whose tap lies between two of them can be missed, as can a colour profile."
+                " Give --taps; qualify finds them"
             )
-        if self.goal and not self.light_job(simulated=simulated).drives_the_light:
-            yield "a simulated chip cannot drive this meter, so its light is not checked to follow"
+        yield from self.light_job(simulated=simulated).warnings()
         every = [*profile.banks.values(), *(self.per_panel or {}).values()]
         codes = [(name, entry.code) for entries in every for name, entry in entries.items()]
         yield from inference_warnings(profile.part, codes)
@@ -168,7 +166,7 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
     goal = Goal.chosen(choices, instruments, _USUAL_GREYS) if instruments and measures else None
     first_bank = profile.codes(next(iter(profile.banks)))
     if goal and calibrates:
-        goal.require_taps(choices, profile.part, first_bank)
+        goal.require_pairs(choices, profile.part, first_bank)
     elif goal and goal.taps:
         used = sum(bool(first_bank.get(name, 1)) for name in profile.part.names(Kind.GAMMA)) // 2
         choices.parsed(settings.TAPS, lambda text: parse_taps(text, profile.part, used))

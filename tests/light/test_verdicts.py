@@ -26,3 +26,8 @@ def test_every_visibly_bad_panel_fails(outcomes, rule):
 
 def test_some_of_these_bad_panels_pass_on_gamma_alone(outcomes):
     assert True in verdicts(outcomes, "bad", "1.1.0")
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("VA", 603), ("TN", 695)])
+def test_a_pin_that_shows_only_below_grey_8_fails_with_no_taps_given(kind, seed):
+    assert verdicts([outcome(kind, 8, seed)], "bad", "no taps") == {False}

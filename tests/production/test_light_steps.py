@@ -28,7 +28,7 @@ def test_a_panel_in_tolerance_is_burned_with_its_readings_on_record(mock):
     assert gamma == ("gamma", record.gamma, None, 2.0, 2.4, "mock")
     assert error.high == 40
     greys = [m.at for m in others if m.name == "luminance"]
-    assert greys == sorted([*even_greys(17), 8, 247])
+    assert greys == sorted([*even_greys(17), 4, 8, 247, 251])
     assert sum(m.name == "luminance_reading" for m in others) >= 11
 
 
@@ -118,8 +118,8 @@ def test_a_register_that_the_profile_leaves_alone_is_measured_as_stored(mock, mo
 
 
 def test_a_record_holds_no_reading_of_the_panel_before(mock):
-    assert shift(mock, "A1\nB2", *MEASURE) == [None, None]
-    first, second = ([m.at for m in record.measurements] for record in mock.records())
+    assert shift(mock, "Z\nA1\nB2", *MEASURE) == [None] * 3
+    _, first, second = ([m.at for m in record.measurements] for record in mock.records())
     assert second == first
 
 

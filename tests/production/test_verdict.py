@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import gammactl
+from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.light import SimulatedMeter
 from tests.production.shifts import shift
@@ -91,10 +92,14 @@ def test_the_nine_greys_each_tap_and_each_gap_are_read(make_rig):
     ("options", "reason"),
     [(MEASURE, "no_response"), (CALIBRATE, "no_response"), (TUNE, "tune_flat")],
 )
-def test_the_next_fixtures_light_passes_no_panel(mock, options, reason):
-    mock.arm(Fault.NEIGHBOUR)
-    assert shift(mock, "A1", *options) == [reason]
-    assert mock.records()[0].gamma is None
+def test_the_next_fixtures_light_passes_no_panel(mock, monkeypatch, options, reason):
+    def present_panel(board, serial, real=Board.present_panel):
+        board.fault = Fault.NEIGHBOUR if serial == "B2" else None
+        real(board, serial)
+
+    monkeypatch.setattr(Board, "present_panel", present_panel)
+    assert shift(mock, "A1\nB2", *options) == [None, reason]
+    assert mock.records()[-1].gamma is None
 
 
 def test_a_simulated_chip_before_another_meter_skips_the_response_and_says_so(mock):

@@ -12,6 +12,7 @@ from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
+from gammactl.errors import as_sentence
 from gammactl.light.adjusting import Findings, Job, calibrate_chip, undone_vcom_warning
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.ramp import LightError
@@ -49,13 +50,15 @@ def calibrate_command(
     max_flicker = app.choices.explicitly(settings.MAX_FLICKER)
     instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
     profile = arguments.load_target(app, [path, *words], burn=True)
-    job = Job(profile.main_vcom, goal, calibrates=True, max_flicker=max_flicker)
+    drives = instruments.is_driven_by(simulated=app.station().simulated)
+    job = Job(profile.main_vcom, goal, True, max_flicker=max_flicker, drives_the_light=drives)
+    app.warn(*job.warnings())
     optics = instruments.open(app.resources, app.station().mock, job.vcom)
     chip = arguments.chip_for(app, profile, None, live=True)
-    goal.require_taps_of_a_bank(app.choices, profile)
+    goal.require_a_bank(app.choices, profile)
     yield PREPARED
     bank, start = profile.live_target(None, chip.bank)
-    goal.require_taps(app.choices, chip.part, start)
+    goal.require_pairs(app.choices, chip.part, start)
     undone, found = undone_vcom_warning(chip, job.vcom, start), Findings()
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
@@ -91,4 +94,6 @@ def calibrate_command(
     app.warn(*filter(None, [undone, found.note]), *shape_warnings(calibrated))
     panel = f"SIMULATED, {kind}" if simulated else kind
     comment = f"Calibrated on a {panel} panel: {shape_summary(ramp, goal.criteria)}"
-    results.deliver(app, to_yaml(calibrated, [comment]), output, force=force)
+    results.deliver(
+        app, to_yaml(calibrated, [comment, *map(as_sentence, job.warnings())]), output, force=force
+    )

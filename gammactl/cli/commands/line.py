@@ -59,6 +59,8 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     if shift.goal:
         facts.append(f"light checked against {shift.goal.criteria.target.name}")
     stream.line(", ".join(facts), Styled(", REWORK allowed" if shift.rework else "", "bold yellow"))
+    if shift.goal and shift.goal.trusted:
+        stream.line(Styled(f"Not checked: {', '.join(shift.goal.trusted)}", "bold yellow"))
 
 
 def _run_shift(

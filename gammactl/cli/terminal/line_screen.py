@@ -60,8 +60,12 @@ class Screen:
         vcom = "" if result.vcom is None else f", VCOM {result.vcom}{tuned}"
         vcom += "" if result.gamma is None else f", gamma {result.gamma:.2f}"
         detail = failure.message.replace("\n", "; ") if failure else f"{result.outcome}{vcom}"
-        if isinstance(failure, LightError) and failure.ramp and failure.hint:
-            detail += f". {failure.hint}"  # for the engineer who gets the panel
+        if (
+            isinstance(failure, LightError)
+            and failure.hint
+            and (failure.ramp or failure.kind == "station_check")
+        ):
+            detail += f". {failure.hint.splitlines()[0].rstrip('.')}"  # for the engineer
         said: list[Piece] = [Styled(word, f"bold {colour}"), f" {result.serial}: {detail}"]
         if not self._log.is_terminal:
             self._log.line(*self._tag, *said, f". {result.next_step} [{counts}]")

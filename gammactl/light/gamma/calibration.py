@@ -137,7 +137,7 @@ def calibrate(
     goal: Goal,
 ) -> Calibrated:
     """`pairs` are live already, and are left calibrated."""
-    criteria, greys, taps = goal
+    criteria, greys, taps, _ = goal
     work = _Calibration(apply, read, pairs, taps)
     if not work.white > 2 * work.black > -1 or work.white < 1:
         work.black = confirmed(work.read, 0, work.black, work.white)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from gammactl.profile.model import Profile
 
 USUAL_GREYS = 17
 # With no taps given, any may be anywhere; drivers crowd them towards the ends.
-_FOR_UNKNOWN_TAPS = (*even_greys(USUAL_GREYS), 8, 247)
+_NEAR_THE_ENDS = (4, 8, 247, 251)
 
 
 def _gap_greys(greys: Sequence[int], taps: Sequence[int]) -> Iterator[int]:
@@ -33,6 +33,8 @@ class Goal(NamedTuple):
     greys: Sequence[int]
     taps: Sequence[int]
     """Empty where they are not known."""
+    trusted: Collection[str] = ()
+    """The checks of the station that are not to be made."""
 
     @classmethod
     def chosen(
@@ -47,25 +49,35 @@ class Goal(NamedTuple):
             )
         added = [*taps, *_gap_greys(criteria.greys, taps)]
         if not taps and not choices.chosen(settings.GREYS) and usual_count < USUAL_GREYS:
-            added = [g for g in _FOR_UNKNOWN_TAPS if min(abs(g - o) for o in criteria.greys) > 4]
-        return cls(criteria, sorted({0, *criteria.greys, *added, WHITE}), taps)
+            even = even_greys(USUAL_GREYS)
+            added = [g for g in even if min(abs(g - o) for o in criteria.greys) > 4]
+            added += _NEAR_THE_ENDS
+        trusted = choices.get(settings.TRUST)
+        return cls(criteria, sorted({0, *criteria.greys, *added, WHITE}), taps, trusted or ())
 
-    def require_taps(self, choices: Choices, part: Part, start: Codes) -> None:
-        """For calibrating, which needs one for each pair of this curve."""
+    def require_pairs(
+        self, choices: Choices, part: Part, start: Codes, *, needs_taps: bool = True
+    ) -> None:
+        """Raise unless this curve is a set of pairs, with one tap for each."""
         used = len(used_pairs(part, start))
-        if not self.taps:
+        if self.taps:
+            choices.parsed(settings.TAPS, lambda text: parse_taps(text, part, used))
+        elif needs_taps:
             raise InputError(
                 "calibrating needs the source driver's taps",
-                hint="Add the grey of each pair from its datasheet, as in --taps 0,96,192,255",
+                hint="Add the grey of each pair, as in --taps 0,96,192,255. qualify finds them",
             )
-        choices.parsed(settings.TAPS, lambda text: parse_taps(text, part, used))
 
-    def require_taps_of_a_bank(self, choices: Choices, profile: Profile) -> None:
-        """Raise if they suit no bank of the profile, so that it need not be known which is used."""
+    def require_a_bank(
+        self, choices: Choices, profile: Profile, *, needs_taps: bool = True
+    ) -> None:
+        """Raise if no bank of the profile will do, so that it need not be known which is used."""
         faults = []
         for bank in profile.banks:
             try:
-                self.require_taps(choices, profile.part, profile.codes(bank))
+                self.require_pairs(
+                    choices, profile.part, profile.codes(bank), needs_taps=needs_taps
+                )
             except InputError as fault:
                 faults.append(fault)
         if len(faults) == len(profile.banks):

@@ -21,6 +21,10 @@ class Pair(NamedTuple):
     def swing(self) -> float:
         return (self.upper - self.lower) / 2
 
+    @property
+    def centre(self) -> float:
+        return (self.upper + self.lower) / 2
+
     def widened(self, codes: int) -> Pair:
         return self._replace(upper=self.upper + codes, lower=self.lower - codes)
 

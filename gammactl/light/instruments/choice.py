@@ -62,6 +62,10 @@ class Instruments:
         """Whether the meter is known to give cd/m2, and flicker in percent."""
         return isinstance(self.meter, str) and (self.meter == "mock" or is_konica(self.meter))
 
+    def is_driven_by(self, *, simulated: bool) -> bool:
+        """Whether a chip of this kind can be what the meter sees."""
+        return not simulated or self.meter == "mock"
+
     def require_ramp(self) -> None:
         if self.meter is None:
             raise InputError(

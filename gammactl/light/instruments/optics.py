@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gammactl.light.instruments.protocols import FLICKER_GREY, Meter, Pattern, PatternError, Picture
+from gammactl.parsing.greys import WHITE
 
 _TRIES = 3
 
@@ -35,6 +36,12 @@ class Optics:
     @property
     def connections(self) -> int:
         return sum(each.connections for each in (self.meter, *self._patterns) if each)
+
+    def connect(self) -> None:
+        """Now and not at the next reading, so that `connections` is up to date."""
+        if self.meter:
+            self.meter.prepare()
+        self.show("grey", WHITE)
 
     def new_panel(self) -> None:
         self.readings, self._shown = [], None

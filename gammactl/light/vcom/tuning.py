@@ -129,6 +129,7 @@ def tune(chip: Chip, window: Window, method: Method) -> Tuned:
 def _by_eye(optics: Optics, person: Person, supply: Supply) -> Method:
     def method(chip: Chip, window: Window, start: int) -> Tuned:
         def move(code: int) -> float | None:
+            optics.show("flicker")  # again, if its window was lost
             live.write(chip, {window.register: code})
             return chip.part.volts(window.register, code, supply)
 

@@ -75,7 +75,15 @@ def test_it_needs_no_chip_with_a_real_meter_and_a_pattern_program():
         2.3,
         False,
     )
-    assert Path("shown").read_text().split() == ["255", "191", "128", "64", "0", "255"]
+    assert Path("shown").read_text().split() == [
+        *["255", "32", "0", "32"],
+        "255",
+        "191",
+        "128",
+        "64",
+        "0",
+        "255",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -100,7 +108,9 @@ def test_ask_waits_for_the_operators_own_enter(mock):
     from tests.terminal import Terminal
 
     mock.json("write", TV32)
-    with Terminal(*mock.options(), "measure", *MOCK, "--pattern", "ask", "--greys", 3) as terminal:
+    with Terminal(
+        *mock.options(), "measure", *MOCK, "--pattern", "ask", "--greys", 3, "--trust", "settle"
+    ) as terminal:
         terminal.wait_for("Show grey 255")
         terminal.type("TV1\r\n")
         terminal.wait_for("was ignored")
@@ -123,7 +133,7 @@ def test_calibrate_leaves_gamma_2_2_live_and_saved_and_burns_nothing(mock, part,
     saved = gammactl.load_profile("p.yaml").codes()
     assert saved == {name: cell["code"] for name, cell in result["registers"].items()}
     assert (saved.items() <= mock.outputs().items(), mock.writes_spent()) == (True, 0)
-    assert len(result["readings"]) <= 4 * (taps.count(",") + 1) + 20
+    assert len(result["readings"]) <= 4 * (taps.count(",") + 1) + 44
     assert abs(mock.json("measure", *MOCK)["gamma"] - 2.2) < 0.06
 
 

@@ -23,7 +23,9 @@ def test_a_picture_is_put_up_again_after_another_failed_half_way():
         if grey == 64:
             raise TimeoutError
 
-    optics = Optics(FunctionMeter(lambda: on_panel[-1]), FunctionPattern(show), lambda: None)
+    optics = Optics(
+        FunctionMeter(lambda: on_panel[-1]), [FunctionPattern(show)], lambda _: None, 0, "dot"
+    )
     optics.luminance(32)
     with pytest.raises(TimeoutError):
         optics.luminance(64)

@@ -1,0 +1,89 @@
+"""qualify."""
+
+from __future__ import annotations
+
+import click
+
+from gammactl.cli import arguments, lights, results
+from gammactl.cli.app import App
+from gammactl.cli.declare import command, force_option, options
+from gammactl.cli.station_file import station_file_text
+from gammactl.cli.steps import PREPARED, Steps
+from gammactl.cli.terminal.output import Styled, count, marked
+from gammactl.cli.terminal.ramp import end_progress
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.instruments.choice import Instruments
+from gammactl.light.qualify.checks import StationCheck
+from gammactl.light.qualify.survey import Found, Given, qualify
+from gammactl.options import settings
+
+_MARKS = {
+    "ok": Styled("ok  ", "green"),
+    "fail": Styled("FAIL", "bold red"),
+    "skip": Styled("skip", "dim"),
+}
+
+
+def _as_settings(found: Found) -> dict[str, str]:
+    texts = {
+        "taps": found.taps and ",".join(map(str, found.taps)),
+        "settle": None if found.settle is None else f"{found.settle:g}",
+        "inversion": found.inversion,
+    }
+    return {name: text for name, text in texts.items() if text}
+
+
+@command("qualify")
+@click.argument("path", metavar="PROFILE")
+@click.argument("words", nargs=-1, metavar="[REG=VALUE]...")
+@options(*settings.QUALIFY, settings.VS)
+@click.option("--output", "-o", metavar="FILE", help="Write a station file with what was found.")
+@force_option
+def qualify_command(
+    app: App, path: str, words: tuple[str, ...], output: str | None, force: bool
+) -> Steps:
+    """Prove the station, and learn the panel's taps.
+
+    On one good panel, with a rough profile, it checks that greys arrive as they are sent and
+    that the meter reads them well enough. It finds the taps, the inversion and the settling
+    time, or checks those that are given. Nothing is burned, and the live values go back. Exit 1
+    if a check fails.
+
+    \b
+    Example:
+      gammactl profile new BUF08630 -o start.yaml
+      gammactl -a mock qualify start.yaml --meter mock -o station.yaml
+    """
+    app.will_write(output, force=force)
+    instruments = Instruments.chosen(app.choices, lights.person(app))
+    goal, given = Goal.chosen(app.choices, instruments), Given.chosen(app.choices)
+    instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
+    profile = arguments.load_target(app, [path, *words], burn=True)
+    optics = instruments.open(app.resources, app.station().mock, profile.main_vcom)
+    chip = arguments.chip_for(app, profile, None, live=True)
+    goal.require_a_bank(app.choices, profile, needs_taps=False)
+    yield PREPARED
+    bank, start = profile.live_target(None, chip.bank)
+    goal.require_pairs(app.choices, chip.part, start, needs_taps=False)
+    app.announce(chip, bank)
+    screen, shown = app.output.stderr if output == "-" else app.text, set()
+
+    def show(check: StationCheck) -> None:
+        end_progress(app.output.stderr)
+        screen.line(_MARKS[check.status], f"  {check.name:<9}  {check.detail}")
+        shown.add(check.name)
+
+    with lights.progress(app, optics):
+        result = qualify(chip, optics, start, profile.main_vcom, goal, given, show)
+    for check in result.checks:
+        if check.name not in shown:
+            show(check)
+    app.report(**result.to_json())
+    result.require_passed()
+    found = _as_settings(result.found)
+    flags = " ".join(f"--{name} {text}" for name, text in found.items())
+    verdict = Styled("QUALIFIED", "bold green")
+    took = count(len(optics.readings), "reading")
+    screen.line(*marked(chip.adapter.simulated), verdict, f" in {took}: {flags}")
+    if output:
+        results.deliver(app, station_file_text(app.choices, found, output), output, force=force)

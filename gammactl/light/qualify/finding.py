@@ -1,0 +1,136 @@
+"""Learns what a datasheet would tell: the settling time, the taps and the inversion."""
+
+from __future__ import annotations
+
+import math
+import random
+from contextlib import suppress
+from statistics import median
+
+from gammactl.datasheet import limits
+from gammactl.light.instruments.optics import Optics
+from gammactl.light.instruments.protocols import PatternError
+from gammactl.light.lit_panel import LitPanel
+from gammactl.light.probe import Probe
+from gammactl.light.qualify.checks import DARK_GREYS, Ends, read_ends
+from gammactl.options.settings import INVERSIONS
+from gammactl.parsing.greys import WHITE
+
+_SETTLE_LADDER_S = (0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
+_HALVINGS, _SETTLE_MARGIN = 2, 1.25
+_CARRIED_OVER = 0.001  # half of what the quick check allows
+_RANDOM_PICTURES = 10
+_FINE_NOISE, _MOST_REPEATS = 0.002, 16
+_LEAST_RISE = 0.025  # as a ratio's logarithm
+_VCOM_OFF = 8
+
+
+def find_settle(optics: Optics) -> tuple[float | None, float, Ends]:
+    """The time to wait, with a margin; the shortest that did; and what was seen at the last try."""
+    seen = []
+
+    def settles(seconds: float) -> bool:
+        optics.settle_s = seconds
+        for grey in DARK_GREYS:
+            seen.append(ends := read_ends(optics, grey, _CARRIED_OVER))
+            if ends.lateness or not ends.is_a_picture:
+                return False
+        # A picture that is a whole round late would pass so far, but cannot follow a new order.
+        order = random.Random(len(seen)).choices((0, WHITE), k=_RANDOM_PICTURES)
+        middle = (ends.black + ends.white) / 2
+        return all((optics.luminance(grey) > middle) == (grey == WHITE) for grey in order)
+
+    too_short, given = 0.0, optics.settle_s
+    for enough in sorted({*_SETTLE_LADDER_S, given}):
+        if settles(enough):
+            break
+        too_short = enough
+    else:
+        return None, math.inf, seen[-1]
+    ends = seen[-1]
+    for _ in range(_HALVINGS if enough else 0):
+        middle = (too_short + enough) / 2
+        too_short, enough = (too_short, middle) if settles(middle) else (middle, enough)
+    optics.settle_s = math.ceil(100 * _SETTLE_MARGIN * enough) / 100
+    return optics.settle_s, enough, ends
+
+
+class _Slope:
+    """A step beside one pair. Places count greys from the end that the step leads away from."""
+
+    def __init__(self, probe: Probe, pair: int, towards: int, width: int, noise: float) -> None:
+        self._probe, self._pair, self._towards, self._width = probe, pair, towards, width
+        self._noise = noise
+
+    def grey(self, place: int) -> int:
+        return place if self._towards > 0 else WHITE - place
+
+    def _rise(self, place: int, repeats: int = 1) -> float:
+        """Against the same grey with no step, read just before, so that drift is no rise."""
+        probe, grey, rises = self._probe, self.grey(place), []
+        for _ in range(repeats):
+            level = probe.level(probe.steep, self._pair, grey)
+            probe.put_step(self._pair, self._towards, self._width)
+            light = probe.panel.optics.luminance(grey)
+            rises.append(self._towards * math.log(max(light, 1e-9) / max(level, 1e-9)))
+        return median(rises)
+
+    def foot(self, first: int) -> int:
+        """The last place from `first` on at which the light has not begun to change."""
+        clear = max(_LEAST_RISE, 5 * self._noise)
+        level, risen = first - 1, WHITE
+        while risen - level > 1:
+            middle = (level + risen) // 2
+            votes = [self._rise(middle) > clear for _ in range(2)]
+            is_risen = votes[0] if votes[0] == votes[1] else self._rise(middle) > clear
+            level, risen = (level, middle) if is_risen else (middle, risen)
+        # On a gentle slope the first clear rise is some greys on, so look closer on the way back.
+        repeats = min(max(round((self._noise / _FINE_NOISE) ** 2), 3), _MOST_REPEATS)
+        slight = max(2 * _FINE_NOISE, 6 * self._noise / math.sqrt(repeats))
+        while level > first and self._rise(level, repeats) > slight:
+            level -= 1
+        # A string may put an end's first greys too close to tell; 1 is within one of any of them.
+        return 1 if (first, level) == (0, 2) else max(level, first)
+
+
+def find_taps(probe: Probe, noise: float) -> list[int]:
+    """With a step after a pair, the light starts to change at that pair's tap.
+
+    `noise` is the meter's, as a share of a reading.
+    """
+    taps: list[int] = []
+    with probe.curve_put_back():
+        for pair in range(probe.count - 1):
+            first = min(taps[-1] + 1, WHITE - 1) if taps else 0
+            width = 2 * (WHITE - first) // (probe.count - 1 - pair)
+            taps.append(_Slope(probe, pair, 1, width, noise).foot(first))
+        last = _Slope(probe, probe.count - 1, -1, WHITE - taps[-1], noise)
+        return [*taps, last.grey(last.foot(0))]
+
+
+def find_inversion(panel: LitPanel, register: str) -> str | None:
+    """With VCOM some codes off, the right pattern flickers most. None if none stands out."""
+    optics, vcom = panel.optics, panel.codes[register]
+    low, high = limits.window({} if limits.is_inverted(panel.codes) else panel.codes)
+    codes = [min(max(vcom + off, low), high) for off in (-_VCOM_OFF, _VCOM_OFF)]
+
+    def flicker(inversion: str) -> float:
+        """On both sides, since one of them may be the best VCOM."""
+        optics.inversion, readings = inversion, []
+        for code in codes:
+            panel.set({register: code})
+            readings.append(optics.flicker(code))
+        panel.set({register: vcom})
+        return min(max(readings), 1e9)
+
+    seen = {}
+    for inversion in INVERSIONS:
+        with suppress(PatternError):  # a program need not know them all
+            seen[inversion] = flicker(inversion)
+    if len(seen) < 2:
+        return None
+    best, second, *_ = sorted(seen, key=seen.__getitem__, reverse=True)
+    again = [flicker(best), flicker(second)]
+    scatter = abs(again[0] - seen[best]) + abs(again[1] - seen[second])
+    lead = min(seen[best], again[0]) - max(seen[second], again[1])
+    return best if lead > 3 * scatter + 0.2 * min(abs(seen[second]), abs(seen[best])) else None

@@ -1,0 +1,193 @@
+"""Every check of the station in full, on one good panel, with all that it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from gammactl.datasheet.parts import Codes
+from gammactl.device import live
+from gammactl.device.chip import Chip
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.ramp import LightError, require_a_picture
+from gammactl.light.gamma.reading import is_steady
+from gammactl.light.instruments.optics import Optics
+from gammactl.light.instruments.protocols import MeterError
+from gammactl.light.lit_panel import LitPanel
+from gammactl.light.probe import Probe
+from gammactl.light.qualify import finding
+from gammactl.light.qualify.checks import Questions, StationCheck, outcome, station_error
+from gammactl.light.qualify.noise import noise_check, read_noise
+from gammactl.options import settings
+from gammactl.options.choices import Choices
+from gammactl.parsing.greys import WHITE
+from gammactl.system import signals
+
+_NO_CURE = (
+    "No --settle cures that. A pattern program must not exit until its picture is up, and a"
+    " meter's program must take a fresh reading"
+)
+
+
+@dataclass(frozen=True)
+class Found:
+    taps: list[int] | None = None
+    settle: float | None = None
+    inversion: str | None = None
+    normally_black: bool | None = None
+
+
+@dataclass(frozen=True)
+class Qualification:
+    checks: tuple[StationCheck, ...]
+    found: Found
+
+    @property
+    def passed(self) -> bool:
+        return all(check.status != "fail" for check in self.checks)
+
+    def require_passed(self) -> None:
+        if not self.passed:
+            raise station_error([check for check in self.checks if check.status == "fail"])
+
+    def to_json(self) -> dict[str, object]:
+        checks = [check._asdict() for check in self.checks]
+        return {"passed": self.passed, "checks": checks, "found": vars(self.found)}
+
+
+class Given(NamedTuple):
+    """What is checked where the user gave it, and otherwise found."""
+
+    settle_s: float | None
+    inversion: str | None
+
+    @classmethod
+    def chosen(cls, choices: Choices) -> Given:
+        return cls(
+            choices.get(settings.SETTLE) if choices.chosen(settings.SETTLE) else None,
+            choices.get(settings.INVERSION) if choices.chosen(settings.INVERSION) else None,
+        )
+
+
+def _taps_check(taps: Sequence[int]) -> StationCheck:
+    said = f"found at {','.join(map(str, taps))}"
+    if not all(a < b for a, b in pairwise(taps)):
+        return outcome("taps", f"they are not all different greys: {said}", "")
+    if any(2 < tap % 8 < 6 for tap in taps):
+        said += ". Drivers mostly have them at multiples of 8, and a colour profile moves them"
+    return outcome("taps", None, said)
+
+
+class _Survey:
+    def __init__(self, panel: LitPanel, vcom: str, goal: Goal, given: Given) -> None:
+        self._panel, self._optics = panel, panel.optics
+        self._vcom, self._goal, self._given = vcom, goal, given
+        self.found = Found()
+
+    def _white(self) -> float:
+        return median(self._optics.luminance(WHITE) for _ in range(3))
+
+    def _twice(self, question: Callable[[Questions], StationCheck], probe: Probe) -> StationCheck:
+        for _ in range(2):  # so that one bad reading fails nothing
+            with probe.curve_put_back():
+                check = question(Questions(probe, self._goal.taps, careful=True))
+            if check.status != "fail":
+                break
+        return check
+
+    def _settle(self, safe_s: float | None, enough_s: float, lateness: str | None) -> StationCheck:
+        given = self._given.settle_s
+        if safe_s is None:
+            return outcome("settle", lateness, "")._replace(fix=_NO_CURE)
+        self.found = replace(self.found, settle=safe_s)
+        if given is not None and given < enough_s:
+            fault = f"the picture needs {enough_s:g} s, and --settle is {given:g} s"
+            return outcome("settle", fault, "")._replace(fix=f"Use --settle {safe_s:g}")
+        return outcome("settle", None, f"{safe_s:g} s is safe")
+
+    def _inversion(self) -> StationCheck:
+        try:
+            found = finding.find_inversion(self._panel, self._vcom)
+        except MeterError as error:
+            return StationCheck("inversion", "skip", f"no flicker is read: {error.message}")
+        self.found, given = replace(self.found, inversion=found), self._given.inversion
+        if found is None:
+            why = "no pattern flickers more than the others; the source may ignore the inversion"
+            return StationCheck("inversion", "skip", why)
+        said = f"{found} flickers most"
+        return outcome(
+            "inversion", f"{said}, not {given}" if given not in (None, found) else None, said
+        )
+
+    def _picture(self, probe: Probe, noise: float) -> Iterator[StationCheck]:
+        trusted, is_sound = self._goal.trusted, True
+        for name, question in (("range", Questions.range), ("dimming", Questions.dimming)):
+            if name not in trusted:
+                yield (check := self._twice(question, probe))
+                is_sound &= check.status == "ok"
+        if not is_sound or ("taps" in trusted and self._goal.taps):
+            return
+        if self._goal.taps:
+            check, taps = self._twice(Questions.taps, probe), list(self._goal.taps)
+        else:
+            check = _taps_check(taps := finding.find_taps(probe, noise))
+        self.found = replace(self.found, taps=taps if check.status == "ok" else None)
+        yield check
+
+    def checks(self) -> Iterator[StationCheck]:
+        """It ends early where a failure leaves the rest without meaning."""
+        given_s = self._optics.settle_s
+        safe_s, enough_s, (black, white, lateness) = finding.find_settle(self._optics)
+        if safe_s is None and "settle" in self._goal.trusted:
+            self._optics.settle_s = given_s
+        elif safe_s is not None or lateness:
+            yield self._settle(safe_s, enough_s, lateness)
+            if safe_s is None:
+                return
+        try:
+            require_a_picture({0: black, WHITE: white})
+            first_white = self._white()
+            probe = Probe(self._panel, black, white)
+        except LightError as error:
+            yield outcome("response", error.message, "")
+            return
+        self.found = replace(self.found, normally_black=probe.normally_black)
+        kind = "black" if probe.normally_black else "white"
+        yield outcome("response", None, f"the light follows this chip; it is normally {kind}")
+        noise = read_noise(self._optics)
+        yield noise_check(noise, self._goal.criteria, black, white)
+        yield from self._picture(probe, noise.of_white)
+        if "inversion" not in self._goal.trusted:
+            yield self._inversion()
+        last_white = self._white()
+        moved = f"white moved by {last_white / first_white - 1:+.1%} during the checks"
+        yield outcome("drift", None if is_steady(first_white, last_white) else moved, moved)
+
+
+def qualify(
+    chip: Chip,
+    optics: Optics,
+    start: Codes,
+    vcom: str,
+    goal: Goal,
+    given: Given,
+    on_check: Callable[[StationCheck], None] = lambda _: None,
+) -> Qualification:
+    """Nothing is burned, and the live values go back whatever happens."""
+    done = {name: StationCheck(name, "skip", "trusted") for name in goal.trusted}
+    with live.kept(chip) as keeper:
+        keeper.enter(chip.bank)
+        panel = LitPanel(chip, optics, start)
+        survey = _Survey(panel, vcom, goal, given)
+        with signals.allowed():
+            for check in survey.checks():
+                is_trusted = check.name in done and check.status == "fail"
+                done[check.name] = done[check.name] if is_trusted else check
+                on_check(done[check.name])
+        panel.require_held()
+    left = "an earlier check did not pass"
+    checks = (done.get(name, StationCheck(name, "skip", left)) for name in settings.STATION_CHECKS)
+    return Qualification(tuple(checks), survey.found)
