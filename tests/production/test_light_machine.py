@@ -1,0 +1,212 @@
+"""Any shifts with any options, judged by the panels' true light and never by gammactl's figures."""
+
+import math
+import random
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+
+from gammactl.ledger.report.queries import panel_rows
+from gammactl.light.gamma.criteria import Criteria
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.inspection import read_flicker
+from gammactl.light.vcom.tuning import Tuning
+from gammactl.options.settings import MAX_FLICKER
+from gammactl.simulator.faults import Defect
+from tests.production.lit_bench import MISHAPS, PROFILES, UNITS, VCOMS
+
+SHIFTS_A_LOT = 6
+LIMITS = [("max_flicker", 2), ("max_flicker", 6), ("tolerance", 0.05), ("max_lightness_error", 2)]
+LIMITS += [("min_contrast", 700), ("min_white", 400), ("max_white", 410)]
+# What is drawn from. A test narrows it by name.
+CHOICES = {
+    "part": list(VCOMS),
+    "defect": [None, *Defect],
+    "profile": list(PROFILES),
+    "vcom": [None, "tune", "per_panel"],
+    "curve": [None, "measure", "calibrate"],
+    "taps": [True, False],
+    "rework": [True, True, False],
+    "limit": [None] * 4 + LIMITS,
+    "label": list(UNITS),
+    "mishap": [None] * len(MISHAPS) + list(MISHAPS),
+}
+
+
+def options_of(profile, vcom, curve, taps, rework, limit):
+    """Without what the shift would refuse as idle."""
+    options = {"profile": profile, "rework": rework, "taps": taps and bool(curve)}
+    options |= {step: True for step in (vcom, curve) if step}
+    if limit and (curve or (vcom == "tune" and limit[0] == "max_flicker")):
+        options |= dict([limit])
+    return options
+
+
+def random_lot(seed, choices):
+    """Its part and its defect, and the options and the scans of each of its shifts.
+
+    Hypothesis draws too unevenly for so few steps: it missed a defect in 100 lots.
+    """
+    chance = random.Random(seed)
+
+    def any_(name):
+        return chance.choice(choices[name])
+
+    def scan():
+        return any_("label"), any_("mishap"), chance.randint(1, chance.choice([20, 70]))
+
+    def shift():
+        options = options_of(*map(any_, ("profile", "vcom", "curve", "taps", "rework", "limit")))
+        return options, [scan() for _ in range(chance.randint(1, 3))]
+
+    defects = {any_("label"): (any_("defect"), chance.randrange(16))}
+    return any_("part"), defects, [shift() for _ in range(SHIFTS_A_LOT)]
+
+
+@pytest.fixture
+def run_shifts(new_bench):
+    """A failure comes with the calls that led to it."""
+
+    def run(lots, **narrowed):
+        for seed in range(lots):
+            part, defects, shifts = random_lot(seed, CHOICES | narrowed)
+            bench, steps = new_bench(part, defects), [f"new_bench({part!r}, {defects})"]
+            try:
+                for options, scans in shifts:
+                    steps.append(f"bench.start(**{options})")
+                    bench.start(**options)
+                    for scan in scans:
+                        steps.append(f"bench.scan{scan}")
+                        bench.scan(*scan)
+                    bench.check_report()
+            except AssertionError as error:
+                error.add_note("\n".join(steps))
+                raise
+            bench.close()
+
+    return run
+
+
+@pytest.mark.parametrize("lots", [8, pytest.param(80, marks=pytest.mark.slow)])
+def test_a_pass_is_true_of_the_light_and_no_panel_is_left_worse(run_shifts, lots):
+    run_shifts(lots)
+
+
+def overlooking(kind, faults=Criteria.faults):
+    return lambda *arguments: (fault for fault in faults(*arguments) if fault.kind != kind)
+
+
+def even_greys_only(*arguments, chosen=Goal.chosen):
+    goal = chosen(*arguments)
+    return goal._replace(greys=sorted(goal.criteria.greys), taps=[])
+
+
+def no_default_flicker_limit(choices, *arguments, chosen=Tuning.chosen):
+    return replace(chosen(choices, *arguments), max_flicker=choices.get(MAX_FLICKER))
+
+
+def flicker_as_tuned(optics, asked):
+    return read_flicker(optics, asked) if asked.when_tuned is None else asked.when_tuned
+
+
+def rows_with_void_figures(reader, *arguments):
+    def query(sql, parameters):
+        burned = "o.outcome IN ('burned', 'failed', 'interrupted')"
+        return reader.query(sql.replace(f"OR {burned}", ""), parameters)
+
+    return panel_rows(SimpleNamespace(dialect=reader.dialect, query=query), *arguments)
+
+
+def always(value):
+    return lambda *_, **__: value
+
+
+FAULTS = "light.gamma.criteria.Criteria.faults"
+PINS = [defect for defect in Defect if defect.startswith("pin")]
+PLAIN = {"mishap": [None], "limit": [None], "rework": [True]}
+SOUND = PLAIN | {"part": ["BUF08630"], "defect": [None]}
+MEASURED = {"curve": ["measure"], "taps": [True]}
+TUNED = {"vcom": ["tune"], "curve": ["calibrate"]}
+# What is replaced, and by what; the kinds of shift that use it; what the machine must say.
+FIXES = {
+    "least white": (
+        (FAULTS, overlooking("white_too_dim")),
+        PLAIN | MEASURED,
+        "false PASS of white",
+    ),
+    "most white": (
+        (FAULTS, overlooking("white_too_bright")),
+        SOUND | {"limit": LIMITS},
+        "false PASS of white",
+    ),
+    "contrast": (
+        (FAULTS, overlooking("contrast_too_low")),
+        PLAIN | MEASURED,
+        "false PASS of contrast",
+    ),
+    "lightness": (
+        (FAULTS, overlooking("grey_off_target")),
+        PLAIN | MEASURED | {"defect": PINS},
+        "false PASS of lightness",
+    ),
+    "taps": (
+        ("light.gamma.goal.Goal.chosen", even_greys_only),
+        PLAIN | MEASURED | {"part": ["BUF16821"], "defect": PINS},
+        "(false PASS of|untrue) lightness",
+    ),
+    "gaps": (
+        ("light.gamma.goal._gap_greys", always(())),
+        PLAIN | MEASURED | {"part": ["BUF16821"], "defect": PINS},
+        "(false PASS of|untrue) lightness",
+    ),
+    "response": (
+        ("light.response.is_normally_black", always(True)),
+        SOUND | {"mishap": ["neighbour"]},
+        "false PASS|untrue",
+    ),
+    "default flicker limit": (
+        ("light.vcom.tuning.Tuning.chosen", no_default_flicker_limit),
+        PLAIN | {"vcom": ["tune"], "curve": [None]},
+        "false PASS of flicker",
+    ),
+    "flicker read last": (
+        ("light.inspection.read_flicker", flicker_as_tuned),
+        SOUND | TUNED,
+        "untrue flicker|not tuned",
+    ),
+    "tuning again": (
+        ("light.adjusting._leeway", always(math.inf)),
+        SOUND | TUNED,
+        "not tuned",
+    ),
+    "read-back": (
+        ("light.lit_panel.LitPanel.require_held", always(None)),
+        SOUND | MEASURED | {"label": ["A1"], "mishap": [None, "supply dip"]},
+        "false PASS|untrue",
+    ),
+    "drift": (
+        ("light.gamma.reading.is_steady", always(True)),
+        SOUND | {"mishap": ["cold backlight"]},
+        "false PASS|untrue",
+    ),
+    "own values": (
+        ("production.history.History.own_steps", always(())),
+        SOUND,
+        "own values|left worse",
+    ),
+    "void figures": (
+        ("ledger.report.figures.panel_rows", rows_with_void_figures),
+        SOUND,
+        "the report's .* is void",
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("removal", "narrowed", "found"), FIXES.values(), ids=FIXES)
+def test_the_machine_notices_each_fix_taken_out(run_shifts, monkeypatch, removal, narrowed, found):
+    fix, without_it = removal
+    monkeypatch.setattr(f"gammactl.{fix}", without_it)
+    with pytest.raises(AssertionError, match=f"^({found})"):
+        run_shifts(60, **narrowed)
