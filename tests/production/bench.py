@@ -25,6 +25,8 @@ class Panel:
         self.chip = SimulatedChip(board.chip.model, board.clock)
         self.attempts = []
         """Whether each ended in PASS."""
+        self.burned_in = []
+        """The shift of each scan that was not refused."""
         self.good = None
         """What it stored at its last PASS, until another burn began."""
 

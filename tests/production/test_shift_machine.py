@@ -57,6 +57,11 @@ def shifts_with(tunings):
     ).filter(lambda shift: not (shift["light"] and shift["tuning"] == "eye"))
 
 
+def vcoms_after(tuning, panel):
+    best = panel.best_vcom
+    return {None: [PROFILE_VCOM], "eye": [best], "meter": [best - 1, best, best + 1]}[tuning]
+
+
 def machine_for(make_rig, wiretap, monkeypatch, shifts):
     class Shifts(RuleBasedStateMachine):
         line = None
@@ -191,6 +196,8 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
                 verdicts += self.line.go_on()
             if wiretap.burns():
                 panel.good = None
+            if all(verdict["outcome"] != "refused" for verdict in verdicts):
+                panel.burned_in.append(self.shift)
             self.arrange()
             assert [other.stored() for other in others] == untouched, "another panel was burned"
             assert self.line.interrupts == 0
@@ -212,13 +219,14 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
                 assert stored == panel.good, "called done"
                 assert ENDS.items() <= stored.items(), "called done"
             if verdict["result"] == "pass":
-                curve = (
-                    ENDS if self.shift["light"] == "--calibrate" else CURVES[self.shift["curve"]]
-                )
+                # What a shift with this profile tuned or calibrated for the panel may stay.
+                own = [shift for shift in panel.burned_in if shift["curve"] == self.shift["curve"]]
+                is_calibrated = any(shift["light"] == "--calibrate" for shift in own)
+                curve = ENDS if is_calibrated else CURVES[self.shift["curve"]]
                 assert curve.items() <= stored.items(), "false PASS"
                 assert not self.shift["light"] or abs(panel.gamma() - 2.2) <= 0.21, "false PASS"
-                wanted = panel.best_vcom if tuning else PROFILE_VCOM
-                assert abs(stored["VCOM"] - wanted) <= (tuning == "meter"), "false PASS"
+                ways = [tuning] if tuning else [shift["tuning"] for shift in own]
+                assert any(stored["VCOM"] in vcoms_after(way, panel) for way in ways), "false PASS"
                 assert tuning != "meter" or panel.floor <= MOST_FLICKER, "false PASS"
                 panel.good = stored
 
