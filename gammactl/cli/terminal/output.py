@@ -12,7 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple, TextIO
 from gammactl.parsing.text import printable
 
 if TYPE_CHECKING:
-    from rich.console import Console
+    from rich.console import Console, RenderableType
+
+if sys.platform == "win32":
+    from gammactl.cli.terminal import windows_console
 
 _NEVER_WRAP = 100_000
 _FULL_BLOCK = "\u2588"
@@ -55,6 +58,8 @@ class Stream:
     def __init__(self, file: TextIO | None) -> None:
         self._file = file or io.StringIO()
         self.is_terminal = self._file.isatty()
+        if sys.platform == "win32":
+            self.is_terminal = self.is_terminal and windows_console.is_console(self._file)
         self.error: OSError | None = None
         """Why it stopped taking output, if it has."""
         self._console: Console | None = None
@@ -94,6 +99,7 @@ class Stream:
             self._console = Console(
                 file=self._file,
                 force_terminal=self.is_terminal,
+                legacy_windows=self.is_terminal and sys.platform == "win32",
                 color_system="auto" if coloured else None,
                 width=None if self.is_terminal else _NEVER_WRAP,
                 markup=False,
@@ -106,9 +112,17 @@ class Stream:
     def width(self) -> int:
         return self.console.width if self.is_terminal else 80
 
-    def _print(self, renderable: object, *, soft_wrap: bool, end: str = "\n") -> None:
+    def _print(self, renderable: RenderableType, *, soft_wrap: bool, end: str = "\n") -> None:
+        if self.error:
+            return
         try:
-            if not self.error:
+            if sys.platform == "win32":
+                options = self.console.options
+                if soft_wrap:
+                    options = options.update(no_wrap=True, overflow="ignore")
+                segments = self.console.render(renderable, options)
+                windows_console.draw(self._file, segments, coloured=bool(self.console.color_system))
+            else:
                 self.console.print(renderable, soft_wrap=soft_wrap, end=end)
         except OSError as error:
             self.error = error
@@ -121,11 +135,15 @@ class Stream:
             return
         from rich.text import Text
 
-        self._print(Text.assemble(*parts), soft_wrap=not wrap or end != "\n", end=end)
+        self._print(Text.assemble(*parts, end=end), soft_wrap=not wrap or end != "\n", end=end)
 
     def clear(self) -> None:
+        if self.error or not self.is_terminal:
+            return
         try:
-            if self.is_terminal and not self.error:
+            if sys.platform == "win32":
+                windows_console.clear(self._file)
+            else:
                 self.console.clear()
         except OSError as error:
             self.error = error

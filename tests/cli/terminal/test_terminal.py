@@ -8,14 +8,14 @@ from pathlib import Path
 import pytest
 
 from gammactl.cli.terminal.keyboard import PAUSE_S
+from gammactl.parsing.words import join_words
 from tests.rigs import PROGRAM, TV32, TV32_CODES, TWO_BANKS, save
-
-if sys.platform == "win32":
-    pytest.skip("needs a pseudo-terminal", allow_module_level=True)
-
 from tests.terminal import DOWN, ENTER, ESCAPE, PAGE_UP, UP, Terminal
 
 SCAN = "Scan a serial"
+pty_only = pytest.mark.skipif(
+    sys.platform == "win32", reason="needs a pty's bytes or a POSIX shell; see tests/windows"
+)
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,7 @@ def test_an_answer_typed_before_the_plan_does_not_count(mock):
         assert terminal.exit_code() == 4
 
 
+@pty_only
 def test_with_json_the_plan_is_still_shown_before_the_question(mock):
     with Terminal(*mock.options(), "--json", "burn-otp", "OUT1=900") as terminal:
         terminal.wait_for("OUT1", "Type BURN")
@@ -58,6 +59,7 @@ def test_reset_asks_first(mock):
         assert (terminal.exit_code(), mock.outputs()["OUT1"]) == (4, 900)
 
 
+@pty_only
 def test_no_color_means_no_colour(mock):
     with Terminal(*mock.options(), "burn-otp", TV32, "--yes", NO_COLOR="1") as terminal:
         assert terminal.exit_code() == 0
@@ -65,6 +67,7 @@ def test_no_color_means_no_colour(mock):
 
 
 @pytest.mark.parametrize("command", [["profile", "show", TWO_BANKS], ["line", TV32, "--yes"]])
+@pty_only
 def test_a_terminal_that_is_not_utf_8_gets_ascii(mock, command):
     with Terminal(*mock.options(), *command, PYTHONIOENCODING="ascii") as terminal:
         if "line" in command:
@@ -100,7 +103,7 @@ def test_a_scan_that_comes_twice_or_too_early_is_not_applied_to_the_next_panel(m
         "while not os.path.exists('go'): time.sleep(0.01)\n"
         "print(abs(int(os.environ['GAMMACTL_VCOM']) - 380))\n",
     )
-    meter = shlex.join([sys.executable, "-IS", "meter.py"])
+    meter = join_words([sys.executable, "-IS", "meter.py"])
     with Terminal(
         *mock.options(), "line", TV32, "--yes", "--tune", "--meter", meter, "--settle", 0
     ) as terminal:
@@ -148,6 +151,7 @@ def test_a_line_tuned_by_eye_burns_what_the_operator_chose(mock):
 
 
 @pytest.mark.parametrize(("flag", "logged"), [("--no-json", "PASS A1"), ("--json", '"pass"')])
+@pty_only
 def test_the_operator_sees_the_verdict_though_stdout_goes_to_a_log(mock, flag, logged):
     command = shlex.join([*PROGRAM, *mock.options(), flag, "line", TV32, "--yes"])
     with Terminal("-c", f"exec {command} >log", program=["sh"]) as terminal:
