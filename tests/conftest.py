@@ -2,14 +2,17 @@ import json
 import math
 import os
 import signal
+import subprocess
 import sys
 import tempfile
 from contextlib import suppress
+from pathlib import Path
 
 import hypothesis
 import pytest
 
 from gammactl.simulator.chip import SimulatedChip
+from gammactl.system import files
 from gammactl.system.signals import STOP_SIGNALS
 from tests import rigs
 from tests.wiretap import Wiretap
@@ -45,16 +48,44 @@ def pytest_runtest_setup(item):
         pytest.skip("a slow suite: .ci/run runs it, and so does pytest --slow")
 
 
+def _user_folders_in(folder):
+    variables = {"XDG_DATA_HOME": str(folder / "data"), "XDG_CONFIG_HOME": str(folder / "config")}
+    if sys.platform == "win32":  # platformdirs asks the system there, and not LOCALAPPDATA
+        variables["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = str(folder / "data")
+    return variables
+
+
+def _require_inside(folder, paths):
+    for path in paths:
+        if not Path(path).is_relative_to(folder):
+            pytest.fail(f"the tests would use your own {path}. Upgrade platformdirs")
+
+
+@pytest.fixture(scope="session")
+def _children_are_isolated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("child")
+    source = (
+        "import json; from gammactl.system import files;"
+        "print(json.dumps([files.data_file('ledger.db'), files.config_file('gammactl.yaml')]))"
+    )
+    environment = os.environ | _user_folders_in(folder)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", source], cwd=rigs.ROOT, env=environment
+    )
+    _require_inside(folder, json.loads(printed))
+
+
 @pytest.fixture(autouse=True)
-def _own_world(tmp_path, monkeypatch, request):
+def _own_world(tmp_path, monkeypatch, request, _children_are_isolated):
     """No test sees the user's settings, files or adapters, unless it asks for real hardware."""
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith("GAMMACTL_")]:
         monkeypatch.delenv(name)
     for name in ("NO_COLOR", "COLUMNS", "LINES", "PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED"):
         monkeypatch.delenv(name, raising=False)
-    for name, folder in (("XDG_DATA_HOME", "data"), ("XDG_CONFIG_HOME", "config")):
-        monkeypatch.setenv(name, str(tmp_path / folder))
+    for name, folder in _user_folders_in(tmp_path).items():
+        monkeypatch.setenv(name, folder)
+    _require_inside(tmp_path, [files.data_file("ledger.db"), files.config_file("gammactl.yaml")])
     monkeypatch.setenv("PYTHONPATH", str(rigs.ROOT))
     # A slow disk must not add transactions to a burn whose transactions a test has counted.
     monkeypatch.setattr("gammactl.otp.burn._SLOW_LEDGER_S", math.inf)

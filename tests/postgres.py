@@ -4,6 +4,7 @@ import glob
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -16,6 +17,8 @@ from tests.ledger.records import query
 @pytest.fixture(scope="session")
 def server():
     pytest.importorskip("psycopg")
+    if sys.platform == "win32":
+        pytest.skip("the tests' own PostgreSQL server needs a Unix socket")
     found = shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default="")
     if not found:
         pytest.skip("PostgreSQL is not installed")

@@ -11,6 +11,7 @@ from unittest.mock import patch
 import gammactl
 from gammactl.cli.runner import run as run_command_line
 from gammactl.ledger.sqlite.ledger import Ledger
+from gammactl.parsing.words import join_words
 from gammactl.simulator import state
 from gammactl.simulator.board import Board
 from gammactl.simulator.memory import through_limits
@@ -33,6 +34,14 @@ TV32_CODES = {
 PROGRAM = [sys.executable, "-m", "gammactl"]
 LINUX_KINDS = ("i2c", "smbus", "smbus-words")
 KINDS = ("mock", *LINUX_KINDS, *usb_bus.BRIDGES)
+
+
+def python_command(source):
+    """A hook, a meter or a pattern program that runs on every system."""
+    return join_words([sys.executable, "-ISc", f"import os, sys, time; {source}"])
+
+
+DOES_NOTHING = python_command("pass") if sys.platform == "win32" else "true"
 
 
 class Result(NamedTuple):

@@ -16,11 +16,11 @@ from tests.rigs import ROOT, TWO_BANKS, run, save
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEEDS_MORE_THAN_THE_MOCK = re.compile(r"i2c:|ftdi:|postgresql:|ca410")
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+posix_shell = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 
 
 def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture(autouse=True)
@@ -40,6 +40,7 @@ def assert_runs(*command):
     [page for page in PAGES if {"sh", "python"} & {language for language, _ in blocks(page)}],
     ids=lambda page: page.name,
 )
+@posix_shell
 def test_a_pages_blocks_run_in_order(page):
     """A `yaml` or `csv` block is the file that its first line names. `bash` is not run."""
     for language, text in blocks(page):
@@ -50,7 +51,7 @@ def test_a_pages_blocks_run_in_order(page):
 
 
 def test_the_readmes_burn_can_be_run_twice():
-    (command,) = re.findall(r"\.venv/bin/gammactl (.*)", PAGES[0].read_text())
+    (command,) = re.findall(r"\.venv/bin/gammactl (.*)", PAGES[0].read_text("utf-8"))
     assert ["BURNED" in run(*command.split()).out for _ in range(2)] == [True, False]
     assert run(*command.split()).code == 0
 
@@ -64,6 +65,7 @@ def help_examples(entry):
 @pytest.mark.parametrize(
     "entry", [e for e in all_commands()[1:] if help_examples(e)], ids=lambda entry: entry.name
 )
+@posix_shell
 def test_the_examples_in_the_help_run(entry):
     for line in help_examples(entry):
         if "|" in line or "*" in line:
@@ -73,6 +75,7 @@ def test_the_examples_in_the_help_run(entry):
             assert result.code == 0, (line, result.err)
 
 
+@posix_shell
 def test_the_shell_smoke_test_passes_a_good_profile_and_fails_a_bad_one():
     assert_runs("sh", "examples/smoke_test.sh", TWO_BANKS)
     bad = save("bad.yaml", "part: BUF08832\nregisters: {VCOM: 1000}")
@@ -94,12 +97,14 @@ def test_the_pytest_smoke_test_passes():
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
     def anchors(path):
-        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
         return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
     for page in PAGES:
-        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), (page, file)
             assert not anchor or anchor in anchors(target), (page, file, anchor)
-    assert [page for page in PAGES[1:] if f"](docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [
+        page for page in PAGES[1:] if f"](docs/{page.name})" not in PAGES[0].read_text("utf-8")
+    ] == []

@@ -3,12 +3,14 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from scripts.generate import generated_files
 from tests.rigs import ROOT, run, save
+from tests.terminal import Terminal
 
 COMPLETIONS = ROOT / "completions"
 # What is typed before Tab, and what the line must then be.
@@ -53,14 +55,17 @@ SHELLS = {
 
 @pytest.mark.parametrize("name", generated_files())
 def test_a_generated_file_is_fresh(name):
-    assert (ROOT / name).read_text() == generated_files()[name], "run: python -m scripts.generate"
+    assert (ROOT / name).read_text("utf-8") == generated_files()[name], (
+        "run: python -m scripts.generate"
+    )
 
 
 @pytest.mark.parametrize("shell", SHELLS)
 def test_tab_completes_in_the_real_shell_without_running_gammactl(shell):
     if not shutil.which(shell):
         pytest.skip(f"{shell} is not installed")
-    from tests.terminal import Terminal
+    if sys.platform == "win32":
+        pytest.skip("needs a POSIX shell on a pseudo-terminal")
 
     for folder in ("curves", "bin"):
         Path(folder).mkdir()

@@ -1,10 +1,14 @@
+import json
+import os
 from pathlib import Path
 
 import pytest
 
 import gammactl
 from gammactl.options import settings
-from tests.rigs import TV32, ledger_records, run, save
+from gammactl.parsing.words import join_words
+from gammactl.system import files
+from tests.rigs import DOES_NOTHING, TV32, ledger_records, run, save
 
 EXAMPLES = {
     "adapter": "mock",
@@ -31,8 +35,8 @@ EXAMPLES = {
     "settle": "0,1",
     "max-flicker": "3",
     "pattern": "mock",
-    "before": "true",
-    "after": "true",
+    "before": DOES_NOTHING,
+    "after": DOES_NOTHING,
     "hook-timeout": "5",
     "expect-sha256": gammactl.load_profile(TV32).sha256[:12],
     "measure": "no",
@@ -44,6 +48,11 @@ EXAMPLES = {
     "taps": "0,96,192,255",
     "inversion": "row",
 }
+
+
+def yaml_text(value):
+    """A command that starts with a quote must be quoted as a whole."""
+    return json.dumps(value) if value.startswith('"') else value
 
 
 def test_there_is_no_default_adapter():
@@ -60,8 +69,9 @@ def test_a_flag_beats_the_environment_which_beats_the_station_file(monkeypatch):
     def mock_file(*flags):
         return Path(run("--json", "mock", "show", *flags).json["file"]).name
 
-    Path("config/gammactl").mkdir(parents=True)
-    save("config/gammactl/gammactl.yaml", "adapter: mock:user")
+    users_file = Path(files.config_file("gammactl.yaml"))
+    users_file.parent.mkdir(parents=True)
+    save(users_file, "adapter: mock:user")
     assert mock_file() == "user"
     save("gammactl.yaml", "adapter: mock:here")
     assert mock_file() == "here"
@@ -74,7 +84,7 @@ def test_a_flag_beats_the_environment_which_beats_the_station_file(monkeypatch):
 def test_every_setting_can_come_from_the_file_or_the_environment(monkeypatch, source):
     assert set(EXAMPLES) == set(settings.ALL) - {"config"}
     if source == "file":
-        lines = [f"{name.upper()}: {value}" for name, value in EXAMPLES.items()]
+        lines = [f"{name.upper()}: {yaml_text(value)}" for name, value in EXAMPLES.items()]
         save("gammactl.yaml", "\r\n".join(["version: 1", *lines]).encode("utf-16"))
     for name, value in EXAMPLES.items() if source == "environment" else ():
         monkeypatch.setenv("GAMMACTL_" + name.upper().replace("-", "_"), value)
@@ -89,9 +99,9 @@ def test_every_setting_can_come_from_the_file_or_the_environment(monkeypatch, so
 
 def test_paths_in_a_station_file_are_relative_to_it():
     Path("station").mkdir()
-    save("station/s.yaml", "adapter: mock:chip.json\nledger: l.db\nmeter: ./m.py 'a b'")
+    save("station/s.yaml", 'adapter: mock:chip.json\nledger: l.db\nmeter: ./m.py "a b"')
     meter = run("--json", "--config", "station/s.yaml", "doctor").json["settings"]["meter"]
-    assert meter["value"] == "station/./m.py 'a b'"
+    assert meter["value"] == join_words([os.path.join("station", "./m.py"), "a b"])
     assert run("--config", "station/s.yaml", "burn-otp", "OUT1=900", "--yes").code == 0
     assert Path("station/chip.json").exists()
     assert len(ledger_records("station/l.db")) == 1
@@ -102,7 +112,7 @@ def test_a_meters_port_in_a_station_file_is_no_path():
     save("station/s.yaml", "meter: ca410:/no/such/port\npattern: ./show.py")
     result = run("--json", "--config", "station/s.yaml", "doctor").json
     values = [result["settings"][name]["value"] for name in ("meter", "pattern")]
-    assert values == ["ca410:/no/such/port", "station/./show.py"]
+    assert values == ["ca410:/no/such/port", os.path.join("station", "./show.py")]
     assert [(c["name"], c["status"]) for c in result["checks"][-2:]] == [
         ("meter", "fail"),
         ("pattern", "fail"),

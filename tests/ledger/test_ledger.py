@@ -17,6 +17,7 @@ import gammactl
 from gammactl.ledger.sqlite.ledger import Ledger
 from tests.ledger.records import add_records, ledger_command
 from tests.rigs import PROGRAM, TV32, TV32_CODES, TWO_BANKS, ledger_records, save
+from tests.terminal import Terminal
 
 
 def test_a_record_holds_all_that_a_factory_needs(mock):
@@ -151,6 +152,7 @@ def test_a_disk_that_fills_at_any_point_refuses_the_burn_or_fails_it(make_rig):
     assert codes == {0, 4, 5}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be deleted there")
 def test_a_ledger_deleted_while_in_use_refuses_the_next_burn(mock):
     with mock.connect() as chip:
         chip.burn(chip.plan({"OUT1": 900}))
@@ -275,10 +277,7 @@ def test_piped_output_is_never_cut_short(count):
     assert [row.split()[3] for row in rows] == serials[::-1]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_one_junk_serial_does_not_widen_the_list():
-    from tests.terminal import Terminal
-
     add_records({"serial": "A1"}, {"serial": "x" * 200}, {"serial": "B2"})
     assert [len(row) < 100 for row in ledger_command("list").out.splitlines()] == [1, 1, 0, 1]
     with Terminal("--ledger", "ledger.db", "ledger", "list") as terminal:
@@ -341,11 +340,8 @@ def test_a_profile_comes_back_from_its_hash_even_from_format_1(mock):
     assert [ledger_command("profile", text).code for text in ("0000", "xyz")] == [2, 2]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 @pytest.mark.parametrize(("reason", "shown"), [(None, True), ("gamma_out_of_tolerance", False)])
 def test_the_list_shows_lot_and_vcom_where_there_is_room(reason, shown):
-    from tests.terminal import Terminal
-
     add_records({"serial": "TV0000000001", "lot": "L42", "vcom": 385, "reason": reason})
     with Terminal("--ledger", "ledger.db", "ledger", "list") as terminal:
         terminal.exit_code()

@@ -1,10 +1,9 @@
 """Each bad value gets the same refusal from the command, from a batch file and from Python."""
 
-import shlex
-
 import pytest
 
 import gammactl
+from gammactl.parsing.words import join_words
 from tests.rigs import TV32, save
 
 INSTRUMENTS = [
@@ -88,7 +87,7 @@ def test_a_command_a_batch_file_and_python_refuse_alike(mock, wiretap, job, name
     options = sound | {name: value}
     words = [*words, *flags(options), *(["--vs=16"] if job == "tune" else [])]
     alone = mock.run("--json", *words)
-    batch = mock.run("--json", "batch", save("b", f"burn-otp OUT1=900 -y\n{shlex.join(words)}"))
+    batch = mock.run("--json", "batch", save("b", f"burn-otp OUT1=900 -y\n{join_words(words)}"))
     with mock.connect(vs=16) as chip, pytest.raises(gammactl.InputError) as raised:
         call(chip, **options)
     assert said in raised.value.message

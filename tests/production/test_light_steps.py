@@ -1,4 +1,3 @@
-import shlex
 import statistics
 from pathlib import Path
 from unittest.mock import patch
@@ -12,7 +11,7 @@ from gammactl.simulator.light import SimulatedMeter
 from gammactl.simulator.panel import make_unit
 from models.konica import konica
 from tests.production.shifts import shift
-from tests.rigs import TV32, TV32_CODES, TWO_BANKS, save
+from tests.rigs import TV32, TV32_CODES, TWO_BANKS, python_command, save
 
 MEASURE = ("--measure", "--meter", "mock")
 CALIBRATE = ("--tune", "--calibrate", "--taps", "0,96,192,255", "--meter", "mock")
@@ -135,7 +134,7 @@ def test_a_meter_is_zeroed_once_and_reconnected_after_an_unplugging(mock):
         ca410.replug()
         yield "C3"
 
-    show = shlex.join(["sh", "-c", "echo $GAMMACTL_GREY >grey"])
+    show = python_command("open('grey', 'w').write(os.environ['GAMMACTL_GREY'])")
     with (
         konica("ca410", "socket", luminance=luminance, flicker=lambda: 1) as ca410,
         patch("gammactl.cli.terminal.scanner.stdin_lines", scans),

@@ -19,7 +19,7 @@ from gammactl.cli.terminal.keyboard import Keyboard
 from gammactl.light.instruments.functions import FunctionMeter
 from gammactl.simulator.faults import Fault
 from tests.production.bench import KilledError, Panel, RunningLine
-from tests.rigs import save
+from tests.rigs import DOES_NOTHING, save
 
 OLD = {f"OUT{n}": code for n, code in enumerate([880, 746, 674, 552, 472, 350, 278, 144], 1)}
 CURVES = {"old": OLD, "new": OLD | {"OUT2": 745}}
@@ -111,7 +111,7 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
             words = ["line", save("p.yaml", f"part: BUF08630\nregisters: {codes}"), "--yes"]
             words += ["--rework"] * shift["rework"]
             if shift["light"]:
-                words += [shift["light"], "--meter", "meter", "--pattern", "true"]
+                words += [shift["light"], "--meter", "meter", "--pattern", DOES_NOTHING]
                 words += ["--taps", "0,96,192,255"] * (shift["light"] == "--calibrate")
             if shift["tuning"]:
                 words += ["--tune", "--low", 330, "--high", 440, "--meter", shift["tuning"]]

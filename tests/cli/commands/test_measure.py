@@ -1,8 +1,6 @@
 """measure and calibrate, from the command line."""
 
-import shlex
 import signal
-import sys
 from pathlib import Path
 
 import pytest
@@ -12,7 +10,8 @@ from gammactl.simulator.faults import Fault
 from gammactl.simulator.light import SimulatedMeter
 from gammactl.simulator.models import MODELS
 from models.konica import konica
-from tests.rigs import TV32, TWO_BANKS, run, save
+from tests.rigs import DOES_NOTHING, TV32, TWO_BANKS, python_command, run, save
+from tests.terminal import Terminal
 
 MOCK = ("--meter", "mock")
 TAPS = ("--taps", "0,96,192,255")
@@ -56,8 +55,8 @@ def test_it_needs_no_chip_with_a_real_meter_and_a_pattern_program():
     def luminance():
         return 0.3 + 300 * (int(Path("shown").read_text().split()[-1]) / 255) ** 2.3
 
-    show = shlex.join(["sh", "-c", "echo $GAMMACTL_GREY >>shown"])
-    with konica("ca410", "pty", luminance=luminance, flicker=lambda: 1) as ca410:
+    show = python_command("print(os.environ['GAMMACTL_GREY'], file=open('shown', 'a'))")
+    with konica("ca410", "socket", luminance=luminance, flicker=lambda: 1) as ca410:
         result = run(
             "--json",
             "measure",
@@ -90,8 +89,8 @@ def test_it_needs_no_chip_with_a_real_meter_and_a_pattern_program():
     ("words", "said"),
     [
         ([], "needs a meter"),
-        (["--meter", "true"], "needs a source of patterns"),
-        (["--meter", "true", "--pattern", "ask"], "needs a terminal"),
+        (["--meter", DOES_NOTHING], "needs a source of patterns"),
+        (["--meter", DOES_NOTHING, "--pattern", "ask"], "needs a terminal"),
         ([*MOCK, "-o", "r.txt"], ".csv, .png or .svg"),
         ([*MOCK, "-o", "no/r.csv"], "cannot write"),
         ([*MOCK, "--gamma", "22"], "--gamma"),
@@ -103,10 +102,7 @@ def test_what_cannot_work_is_refused_before_any_reading(words, said):
     assert (result.code, said in result.err) == (2, True), result.err
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_ask_waits_for_the_operators_own_enter(mock):
-    from tests.terminal import Terminal
-
     mock.json("write", TV32)
     with Terminal(
         *mock.options(), "measure", *MOCK, "--pattern", "ask", "--greys", 3, "--trust", "settle"
