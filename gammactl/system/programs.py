@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import os
-import shutil
-import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import IO, NamedTuple
 
-from gammactl.errors import InputError, quoted
+from gammactl.system.code_pages import decode_output
+
+if sys.platform == "win32":
+    from gammactl.system.windows_programs import find, run
+else:
+    from gammactl.system.posix_programs import find, run
 
 CANNOT_START = 127
 _LONGEST_OUTPUT = 4096
 _LONGEST_LINE = 200
+_UTF8_CONTINUATIONS = bytes(range(0x80, 0xC0))
 
 
 class Finished(NamedTuple):
@@ -30,28 +34,14 @@ class Finished(NamedTuple):
 
 def find_program(words: list[str], what: str) -> list[str]:
     """The same words, with the program's path as the first."""
-    command = " ".join(words)
-    program = shutil.which(words[0]) if words and "\0" not in command else None
-    if not program:
-        raise InputError(
-            f"the {what}'s program in {quoted(command)} is not found or not executable",
-            hint="Give its path, and make it executable (chmod +x). It is run with no shell",
-        )
-    return [program, *words[1:]]
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError):
-        if sys.platform == "win32":
-            process.kill()
-        else:
-            os.killpg(process.pid, signal.SIGKILL)  # a wrapper script's children too
-    process.wait()
+    return [find(words, what), *words[1:]]
 
 
 def _tail(stream: IO[bytes]) -> str:
-    stream.seek(max(stream.seek(0, os.SEEK_END) - _LONGEST_OUTPUT, 0))
-    return stream.read(_LONGEST_OUTPUT).decode(errors="replace").strip()
+    start = stream.seek(max(stream.seek(0, os.SEEK_END) - _LONGEST_OUTPUT, 0))
+    raw = stream.read(_LONGEST_OUTPUT)
+    # Half a character at the cut would make all the rest look like a code page.
+    return decode_output(raw.lstrip(_UTF8_CONTINUATIONS) if start else raw).strip()
 
 
 def run_program(
@@ -70,23 +60,11 @@ def run_program(
             )
             given.write(stdin or b"")
             given.seek(0)
-            process = subprocess.Popen(
-                words,
-                stdin=subprocess.DEVNULL if stdin is None else given,
-                stdout=stdout,
-                stderr=stderr,
-                env={**os.environ, **(environment or {})},
-                start_new_session=True,
-            )
+            source = subprocess.DEVNULL if stdin is None else given
+            variables = {**os.environ, **(environment or {})}
+            status = run(words, timeout_s, variables, source, stdout, stderr)
         except OSError as error:
             return Finished(CANNOT_START, "", f"it cannot be run: {error.strerror}")
-        try:
-            status = process.wait(timeout_s)
-        except subprocess.TimeoutExpired:
-            status = None
-        finally:
-            if process.returncode is None:
-                _stop(process)
         output = _tail(stdout)
         lines = (_tail(stderr) or output).splitlines() or [""]
     return Finished(status, output, lines[-1].strip()[:_LONGEST_LINE])

@@ -8,30 +8,45 @@ import pytest
 from gammactl.errors import InputError
 from gammactl.system.programs import find_program, run_program
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="tests/windows has its like")
 
 
-def sh(script, timeout_s=10, **options):
-    return run_program(["sh", "-c", script], timeout_s=timeout_s, **options)
+def python(script, **options):
+    words = [sys.executable, "-IS", "-c", f"import os; {script}"]
+    return run_program(words, timeout_s=60, **options)
 
 
 def test_a_program_gets_its_input_and_environment():
-    assert sh("cat; echo $A", stdin=b"in\n", environment={"A": "b"}) == (0, "in\nb", "b")
+    finished = python("print(input(), os.environ['A'])", stdin=b"in\n", environment={"A": "b"})
+    assert finished == (0, "in b", "in b")
 
 
 def test_the_last_line_prefers_stderr_and_all_output_is_bounded():
-    status, output, last_line = sh("printf %09000d 1; printf 'a\\n%0300d\\n\\n' 2 >&2; exit 4")
-    assert (status, len(output), output[-1], last_line) == (4, 4096, "1", "0" * 200)
+    status, output, last_line = python(
+        r"os.write(1, b'%09000d' % 1); os.write(2, b'a\n%0300d\n\n' % 2); os._exit(4)"
+    )
+    assert status == 4
+    assert output == "0" * 4095 + "1"
+    assert last_line == "0" * 200
 
 
+def test_output_that_is_cut_inside_a_character_is_still_utf8():
+    assert python("os.write(1, chr(0xFC).encode() * 3000 + b'!')").output == "ü" * 2047 + "!"
+
+
+@needs_posix
 def test_a_timeout_ends_the_programs_children_too():
     os.mkfifo("held")
     with open(os.open("held", os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as held:
-        assert sh("(echo up; sleep 20) >held & wait", timeout_s=0.4).status is None
+        assert (
+            run_program(["sh", "-c", "(echo up; sleep 20) >held & wait"], timeout_s=0.4).status
+            is None
+        )
         assert held.read(3) == b"up\n"
         assert select.select([held], [], [], 5)[0]
 
 
+@needs_posix
 def test_a_program_that_cannot_start_says_why():
     Path("script").write_text("no first line")
     with pytest.raises(InputError, match=r"the hook's program in '\./script' is not found"):
