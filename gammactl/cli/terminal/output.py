@@ -81,9 +81,9 @@ class Stream:
             self.error = error
 
     def write_file(self, chunks: Iterable[str]) -> None:
-        """A file's content: UTF-8 wherever it is not being looked at."""
+        """A file's content: UTF-8 with its own line ends, wherever it is not being looked at."""
         if isinstance(self._file, io.TextIOWrapper) and not self.is_terminal and not self.error:
-            self._file.reconfigure(encoding="utf-8", errors="backslashreplace")
+            self._file.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
         for chunk in chunks:
             if self.error:
                 break

@@ -8,14 +8,34 @@ import re
 import sys
 from collections.abc import Iterator
 
+from gammactl.system.code_pages import decode_output
+
 LONGEST_LINE = 65536
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_END_OF_FILE_MARK = "\x1a"  # Ctrl-Z, which `copy` and some Windows editors append
+
+
+def _next_chunk(stream: io.BufferedIOBase) -> bytes:
+    if sys.platform == "win32":
+        from gammactl.system.windows_pipes import wait_until_readable
+
+        wait_until_readable(stream)
+    return stream.read1(LONGEST_LINE)
+
+
+def _finished(line: str) -> str:
+    if len(line) > LONGEST_LINE:  # it must stay too long, to be refused
+        return _NOT_UTF8.sub("\ufffd", line)
+    return decode_output(line.encode(errors="surrogateescape")).rstrip(_END_OF_FILE_MARK)
 
 
 def arriving_lines(stream: io.BufferedIOBase) -> Iterator[str]:
     """Each line as soon as it ends, with CR, LF or both. One over the limit is cut just past it."""
-    chunk = stream.read1(LONGEST_LINE)
-    is_utf16 = chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    decoder = codecs.getincrementaldecoder("utf-16" if is_utf16 else "utf-8-sig")("replace")
+    chunk = _next_chunk(stream)
+    if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        decoder = codecs.getincrementaldecoder("utf-16")("replace")
+    else:
+        decoder = codecs.getincrementaldecoder("utf-8-sig")("surrogateescape")
     pending, after_cr = "", False
     while chunk:
         text = decoder.decode(chunk)
@@ -23,10 +43,10 @@ def arriving_lines(stream: io.BufferedIOBase) -> Iterator[str]:
         *lines, pending = re.split(r"\r\n?|\n", pending + fresh)
         after_cr = text.endswith("\r") if text else after_cr
         pending = pending[: LONGEST_LINE + 1]
-        yield from lines
-        chunk = stream.read1(LONGEST_LINE)
-    if pending := pending + decoder.decode(b"", final=True):
-        yield pending
+        yield from map(_finished, lines)
+        chunk = _next_chunk(stream)
+    if last := _finished(pending + decoder.decode(b"", final=True)):
+        yield last
 
 
 def stdin_lines() -> Iterator[str]:
