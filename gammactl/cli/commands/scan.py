@@ -33,7 +33,11 @@ def _list_adapters(app: App) -> None:
     found["mock"] = "SIMULATED chip; needs no hardware"
     app.report(adapters=[{"adapter": name, "description": text} for name, text in found.items()])
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))
-    meters = list_meters()
+    try:
+        meters = list_meters()
+    except (OSError, ImportError, AttributeError) as error:  # the last: a DLL lacks a function
+        app.warn(f"meters are not listed, since the serial ports cannot be: {error}")
+        meters = {}
     app.report(meters=[{"meter": name, "description": text} for name, text in meters.items()])
     if meters:
         app.text.line()
