@@ -59,6 +59,8 @@ def main() -> None:
         result = _unpack(sys.stdin.buffer.read(), largest_bytes, wanted)
     except MemoryError:
         sys.exit(1)
+    except ImportError as error:
+        result = {"error": f"python-calamine does not load: {error}", "is_reader_missing": True}
     except BaseException as error:  # a panic in the reader is not an Exception
         if "limit exceeded" in str(error):
             sys.exit(1)
