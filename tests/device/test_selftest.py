@@ -1,11 +1,11 @@
 """Each check passes on a faithful chip, and fails on one that deviates in just that way."""
 
 import json
-import shlex
 from pathlib import Path
 
 import pytest
 
+from gammactl.parsing.words import split_words
 from gammactl.simulator import chip as simulated
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
@@ -166,7 +166,7 @@ def test_the_voltmeter_steps_run_give_their_volts_and_end_as_they_began(mock):
     before, outputs = mock.outputs(), []
     steps = mock.json("selftest", "--yes", "--vs", 16)["voltmeter"]
     for step in steps:
-        mock.json(*shlex.split(step["command"]))
+        mock.json(*split_words(step["command"]))
         outputs.append(mock.outputs()["OUT1"] / 64)
     assert (outputs[:3], mock.outputs()) == ([14, 14, 14.25], before)
     assert ("14.000 V" in steps[0]["expect"], "14.250 V" in steps[2]["expect"]) == (True, True)

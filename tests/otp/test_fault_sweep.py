@@ -180,7 +180,7 @@ def test_a_kill_anywhere_leaves_a_true_record_and_a_job_that_a_rerun_finishes(sw
 
 
 SIGNALLED_PROCESS = """
-import os, sys
+import os, signal, sys
 from gammactl.cli.main import main
 from gammactl.otp import burn
 from gammactl.simulator.board import Board
@@ -191,15 +191,25 @@ del sys.argv[1:3]
 start = Board.start
 def start_or_stop(board):
     if board.transactions + 1 == number:
-        os.kill(os.getpid(), stop)
+        if sys.platform == "win32" and stop != signal.SIGTERM:
+            signal.raise_signal(stop)
+        else:
+            os.kill(os.getpid(), stop)
     start(board)
 Board.start = start_or_stop
 main()
 """
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
-@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGKILL"])
+# To send SIGTERM on Windows is to end the process at once.
+ASKS, KILL, KILLED = (
+    (["SIGINT", "SIGBREAK"], "SIGTERM", 15)
+    if sys.platform == "win32"
+    else (["SIGINT", "SIGTERM"], "SIGKILL", -9)
+)
+
+
+@pytest.mark.parametrize("stop", [*ASKS, KILL])
 @pytest.mark.parametrize("when", ["planning", "burning"])
 def test_a_real_process_under_a_real_signal(make_rig, wiretap, stop, when):
     sweep = Sweep("mock", 0, make_rig, wiretap)
@@ -209,9 +219,9 @@ def test_a_real_process_under_a_real_signal(make_rig, wiretap, stop, when):
     done = subprocess.run(
         [sys.executable, "-c", SIGNALLED_PROCESS, *map(str, words)], capture_output=True, text=True
     )
-    expected = -9 if stop == "SIGKILL" else {"planning": 130, "burning": 0}[when]
+    expected = KILLED if stop == KILL else {"planning": 130, "burning": 0}[when]
     assert (done.returncode, "Traceback" in done.stderr) == (expected, False)
-    if stop == "SIGKILL" and when == "burning":
+    if stop == KILL and when == "burning":
         assert rig.json("ledger", "list")["records"][0]["outcome"] == "interrupted"
         assert rig.writes_spent() == 4
-    sweep.check_end(rig, None if expected < 0 else expected, sent_a_burn=when == "burning")
+    sweep.check_end(rig, None if stop == KILL else expected, sent_a_burn=when == "burning")

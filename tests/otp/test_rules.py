@@ -1,6 +1,5 @@
 """The ten rules of docs/otp-safety.md, each by its number there."""
 
-import shlex
 import signal
 import sqlite3
 from contextlib import closing
@@ -11,6 +10,7 @@ import gammactl
 from gammactl.cli.app import App
 from gammactl.errors import LedgerError
 from gammactl.ledger.sqlite.ledger import Ledger
+from gammactl.parsing.words import split_words
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.memory import Memory, OtpCell
@@ -442,7 +442,7 @@ def test_10_a_failed_burn_shows_each_register_and_the_command_that_finishes(rig,
     rig.arm(None)
     rig.board.power_cycle()
     (command,) = [line for line in result.err.splitlines() if "gammactl burn-otp" in line]
-    assert rig.run(*shlex.split(command)[1:], "--yes").code == 0
+    assert rig.run(*split_words(command)[1:], "--yes").code == 0
     assert (rig.stored(), rig.writes_spent()) == (TV32_CODES | {"VCOM": 380}, 12)
     assert rig.records()[-1].serial == "it's 7"
 

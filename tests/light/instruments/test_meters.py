@@ -2,7 +2,6 @@
 
 import math
 import os
-import shlex
 import signal
 import sys
 import threading
@@ -13,25 +12,25 @@ from types import SimpleNamespace
 
 import pytest
 
+from gammactl.cli.terminal import tty
 from gammactl.errors import InputError
 from gammactl.light.instruments.meters.names import list_meters, open_meter
 from gammactl.light.instruments.protocols import MeterError
 from models.konica import konica
+from tests.rigs import python_command
+from tests.terminal import Terminal
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty and a POSIX shell")
+pty_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty as a serial port")
 
 TIMEOUT_S = 0.5
-KONICAS = ["ca410 pty", "ca310 pty"]
+PORT = "socket" if sys.platform == "win32" else "pty"
+KONICAS = [f"ca410 {PORT}", f"ca310 {PORT}"]
 every_meter = pytest.mark.parametrize(
-    "bench", ["program", *KONICAS, "ca410 socket", "ca310 socket"], indirect=True
+    "bench", sorted({"program", *KONICAS, "ca410 socket", "ca310 socket"}), indirect=True
 )
 konicas = pytest.mark.parametrize("bench", KONICAS, indirect=True)
-ca410 = pytest.mark.parametrize("bench", ["ca410 pty"], indirect=True)
-ca310 = pytest.mark.parametrize("bench", ["ca310 pty"], indirect=True)
-
-
-def shell(script):
-    return shlex.join(["sh", "-c", script])
+ca410 = pytest.mark.parametrize("bench", [f"ca410 {PORT}"], indirect=True)
+ca310 = pytest.mark.parametrize("bench", [f"ca310 {PORT}"], indirect=True)
 
 
 class Operator:
@@ -75,7 +74,7 @@ def bench(request, monkeypatch):
     )
     bench = Bench()
     if request.param == "program":
-        bench.meter = open_meter("cat light", timeout_s=None)
+        bench.meter = open_meter(python_command("print(open('light').read())"), timeout_s=None)
         yield bench
         return
     light = {"luminance": lambda: bench.value, "flicker": lambda: bench.value}
@@ -111,7 +110,7 @@ def test_an_unplugged_meter_is_an_error_and_the_next_reading_reconnects(bench):
         assert not bench.model or bench.model.commands.count("ZRC") == zeroes
 
 
-@pytest.mark.parametrize("bench", [*KONICAS, "ca310 socket"], indirect=True)
+@pytest.mark.parametrize("bench", sorted({*KONICAS, "ca310 socket"}), indirect=True)
 def test_a_late_reply_is_not_taken_for_the_next_reading(bench):
     bench.delay_next(lambda: time.sleep(TIMEOUT_S + 0.15))
     with pytest.raises(MeterError, match="did not answer MES"):
@@ -124,16 +123,16 @@ def test_a_late_reply_is_not_taken_for_the_next_reading(bench):
 @konicas
 def test_a_reading_broken_by_ctrl_c_is_not_taken_for_the_next(bench):
     def interrupt():
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+        tty.interrupt()
         time.sleep(0.15)
 
-    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     bench.delay_next(interrupt)
     try:
         with pytest.raises(KeyboardInterrupt):
             bench.meter.flicker(1)
     finally:
-        signal.signal(signal.SIGUSR1, before)
+        signal.signal(signal.SIGINT, before)
     bench.shine(7.5)
     assert bench.meter.flicker(2) == 7.5
 
@@ -195,6 +194,7 @@ def test_an_error_code_names_its_cause_and_a_way_out(bench):
 
 
 @konicas
+@pty_only
 def test_the_port_is_held_alone_and_remote_mode_is_left_on_close(bench):
     import termios
 
@@ -270,8 +270,6 @@ def test_a_zeroing_that_falls_due_ends_the_panel_and_is_asked_for_at_the_next(be
 
 @ca310
 def test_doctor_leads_through_the_zeroing_on_a_terminal(bench, mock):
-    from tests.terminal import Terminal
-
     with Terminal(*mock.options(), "doctor", "--meter", bench.model.option) as terminal:
         for position in ("0-CAL", "MEAS"):
             terminal.wait_for(f"to {position}")
@@ -315,6 +313,7 @@ def test_a_reply_may_be_longer_or_shorter_than_usual(bench):
 
 
 @konicas
+@pty_only
 def test_a_meter_at_another_baud_rate_answers_once_that_is_named(bench):
     bench.model.baud, bench.model.zeroed = 19200, True
     with pytest.raises(MeterError, match="38400 baud"):
@@ -339,7 +338,7 @@ def test_a_baud_rate_that_is_none_is_refused(text):
 
 
 def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch):
-    with konica() as other, konica() as ours:
+    with konica("ca410", PORT) as other, konica("ca410", PORT) as ours:
         ports = [SimpleNamespace(device=m.url, vid=0x132B, pid=0x210D) for m in (other, ours)]
         ports.append(SimpleNamespace(device="modem", vid=0x132B, pid=1))
         monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
@@ -365,24 +364,29 @@ def test_a_text_that_names_no_meter_is_refused(text):
 
 
 def test_a_program_is_told_what_to_read():
-    script = (
-        "case $GAMMACTL_READ in flicker) echo $GAMMACTL_VCOM;; lum*) echo $GAMMACTL_GREY;; esac"
+    source = (
+        "name = {'flicker': 'VCOM', 'luminance': 'GREY'}[os.environ['GAMMACTL_READ']];"
+        "print(os.environ['GAMMACTL_' + name])"
     )
-    meter = open_meter(shell(script), timeout_s=None)
+    meter = open_meter(python_command(source), timeout_s=None)
     assert (meter.flicker(401), meter.luminance(64)) == (401, 64)
 
 
 @pytest.mark.parametrize(
-    ("script", "message"),
+    ("source", "message"),
     [
-        ("echo 9.9E+37", "too bright"),
-        ("echo -9.9E+37", "no value"),
-        ("echo 9.91E+37", "no value"),
-        ("echo nan", "not one number"),
-        ("echo 1; echo lamp >&2; exit 3", "status 3: lamp"),
-        ("sleep 60", "within 0.5 s"),
+        ("print('9.9E+37')", "too bright"),
+        ("print('-9.9E+37')", "no value"),
+        ("print('9.91E+37')", "no value"),
+        ("print('nan')", "not one number"),
+        ("print(1); print('lamp', file=sys.stderr); sys.exit(3)", "status 3: lamp"),
     ],
 )
-def test_a_program_without_a_number_gives_no_reading(script, message):
+def test_a_program_without_a_number_gives_no_reading(source, message):
     with pytest.raises(MeterError, match=message):
-        open_meter(shell(script), timeout_s=TIMEOUT_S).luminance(255)
+        open_meter(python_command(source), timeout_s=None).luminance(255)
+
+
+def test_a_program_that_hangs_gives_no_reading():
+    with pytest.raises(MeterError, match=r"within 0\.5 s"):
+        open_meter(python_command("time.sleep(60)"), timeout_s=TIMEOUT_S).luminance(255)

@@ -20,8 +20,9 @@ from gammactl.light.instruments.patterns.pixels import pixels
 from gammactl.light.instruments.patterns.sources import open_pattern
 from gammactl.light.instruments.protocols import PatternError
 from gammactl.options.settings import INVERSIONS
+from tests.rigs import python_command
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs X11 and a POSIX shell")
+x11_only = pytest.mark.skipif(sys.platform != "linux", reason="needs X11")
 
 WIDTH, HEIGHT = 70, 46
 COLOURS = {"M": (127, 0, 127), "G": (0, 127, 0), "W": (127, 127, 127), ".": (0, 0, 0)}
@@ -51,6 +52,8 @@ def _no_desktop(monkeypatch, tmp_path):
 
 
 def needs(program, package):
+    if sys.platform != "linux":
+        pytest.skip("needs X11")
     if not shutil.which(program):
         pytest.skip(f"needs {program} (the Debian package {package})")
 
@@ -299,6 +302,7 @@ def test_a_picture_that_nobody_could_see_is_an_error(monkeypatch, driver):
         ("XDG_SESSION_TYPE", "x11", "check DISPLAY"),
     ],
 )
+@x11_only
 def test_the_hint_suits_the_kind_of_session(monkeypatch, variable, value, advice):
     monkeypatch.setenv(variable, value)
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
@@ -320,15 +324,25 @@ def test_a_text_that_names_no_pattern_is_refused(text):
 
 
 def test_a_program_is_told_what_to_show():
-    with pattern("sh -c 'echo $GAMMACTL_SHOW $GAMMACTL_GREY $GAMMACTL_INVERSION >up'") as p:
+    show = python_command(
+        "told = [os.environ['GAMMACTL_' + name] for name in ('SHOW', 'GREY', 'INVERSION')];"
+        "print(*told, file=open('up', 'w'))"
+    )
+    with pattern(show) as p:
         p.show("flicker", 127, "row")
     assert Path("up").read_text() == "flicker 127 row\n"
 
 
 @pytest.mark.parametrize(
-    ("command", "message"),
-    [("sh -c 'echo no link; exit 2'", "status 2: no link"), ("sleep 60", "within 0.3 s")],
+    ("source", "timeout_s", "message"),
+    [
+        ("print('no link'); sys.exit(2)", 30, "status 2: no link"),
+        ("time.sleep(60)", 0.3, "within 0.3 s"),
+    ],
 )
-def test_a_program_that_fails_or_hangs_is_an_error(command, message):
-    with pattern(command, timeout_s=0.3) as program, pytest.raises(PatternError, match=message):
+def test_a_program_that_fails_or_hangs_is_an_error(source, timeout_s, message):
+    with (
+        pattern(python_command(source), timeout_s) as program,
+        pytest.raises(PatternError, match=message),
+    ):
         program.show("grey", 0, "dot")

@@ -1,6 +1,5 @@
 """A negative luminance, from a program and from a function alike."""
 
-import sys
 from pathlib import Path
 
 import pytest
@@ -8,16 +7,15 @@ import pytest
 from gammactl.light.instruments.functions import FunctionMeter
 from gammactl.light.instruments.meters.names import open_meter
 from gammactl.light.instruments.protocols import MeterError
+from tests.rigs import python_command
 
 
 @pytest.fixture(params=["program", "function"])
 def read(request):
     if request.param == "function":
         meter = FunctionMeter(lambda: float(Path("light").read_text()))
-    elif sys.platform == "win32":
-        pytest.skip("needs cat")
     else:
-        meter = open_meter("cat light", timeout_s=None)
+        meter = open_meter(python_command("print(open('light').read())"), timeout_s=None)
 
     def read(grey, light):
         Path("light").write_text(str(light))

@@ -1,13 +1,16 @@
 import itertools
-import shlex
 import sys
+import threading
+import time
 from pathlib import Path
 
 import pytest
 
+from gammactl.cli.terminal import tty
+from gammactl.parsing.words import join_words
 from gammactl.simulator.faults import Fault
 from models.konica import konica
-from tests.rigs import save
+from tests.rigs import DOES_NOTHING, python_command, save
 
 WINDOW = ("--low", "320", "--high", "440")
 
@@ -16,7 +19,7 @@ def meter(source):
     script = save(
         "my meter.py", "import os, sys, time\ncode = int(os.environ['GAMMACTL_VCOM'])\n" + source
     )
-    return "--meter", shlex.join([sys.executable, "-IS", script]), "--settle", 0
+    return "--meter", join_words([sys.executable, "-IS", script]), "--settle", 0
 
 
 def test_the_mocks_hidden_best_is_found_and_left_live(mock):
@@ -87,8 +90,9 @@ def test_a_real_meters_settling_time_is_waited_on_the_mock_too(mock, monkeypatch
 
 
 def test_the_flicker_pattern_is_put_up_once(mock):
-    show = shlex.join(
-        ["sh", "-c", "echo $GAMMACTL_SHOW $GAMMACTL_GREY $GAMMACTL_INVERSION >>shown"]
+    show = python_command(
+        "told = [os.environ['GAMMACTL_' + name] for name in ('SHOW', 'GREY', 'INVERSION')];"
+        "print(*told, file=open('shown', 'a'))"
     )
     mock.json("tune", *WINDOW, "--meter", "mock", "--pattern", show, "--inversion", "row")
     assert Path("shown").read_text() == "flicker 127 row\n"
@@ -142,7 +146,15 @@ def test_a_crashed_meter_is_quoted_by_its_last_line(mock):
 
 
 def test_ctrl_c_puts_vcom_back(mock):
-    result = mock.run("tune", *WINDOW, *meter("os.kill(os.getppid(), 2); time.sleep(60)"))
+    reading = Path("reading").absolute()
+
+    def press_ctrl_c_during_the_reading():
+        while not reading.exists():
+            time.sleep(0.01)
+        tty.interrupt()
+
+    threading.Thread(target=press_ctrl_c_during_the_reading, daemon=True).start()
+    result = mock.run("tune", *WINDOW, *meter("open('reading', 'w'); time.sleep(60)"))
     assert (result.code, mock.outputs()["VCOM"]) == (130, 512)
 
 
@@ -152,7 +164,7 @@ def test_ctrl_c_puts_vcom_back(mock):
         ([], "needs a terminal"),
         (["--meter", "mock"], "only with the mock"),
         (["--meter", "no-such-meter"], "not found"),
-        (["--meter", "true", "--low", "440", "--high", "320"], "inverted"),
+        (["--meter", DOES_NOTHING, "--low", "440", "--high", "320"], "inverted"),
     ],
 )
 def test_a_tuning_that_cannot_start_changes_nothing(make_rig, wiretap, words, said):
