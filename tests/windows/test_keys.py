@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tests.rigs import save
+from tests.rigs import TV32, ledger_records, save
 from tests.windows.keys import PATIENCE_S, in_console, key, typed
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="needs a Windows console")
@@ -43,3 +43,13 @@ def test_a_scan_keeps_keypad_spelling_surrogate_pairs_and_a_function_keys_trace(
     spelled = key(code=ALT) + key(code=LEFT, modifiers=ALT_IS_HELD) + key("é", code=ALT, down=False)
     records = spelled + typed("\ud840\udc00") + key(code=F1)
     assert keys_read(records) == [r"Typed(text='\xe9\U00020000\x1b[~')"]
+
+
+def test_a_shift_records_a_scan_with_a_grave_as_it_was_typed():
+    save("records", typed("C6à\r"))
+    hook = f"\"{sys.executable}\" -IS -c \"open('done', 'w')\""
+    words = ["-a", "mock", "--ledger", "ledger.db", "line", TV32, "-y", "--after", hook]
+    first = "inject(Path('records').read_bytes()); sys.stderr = open('CONOUT$', 'w'); "
+    with in_console(first + "signal_when('done')", *words) as process:
+        assert process.wait(PATIENCE_S) == 0
+    assert [record.serial for record in ledger_records()] == ["C6à"]
