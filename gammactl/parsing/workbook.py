@@ -45,6 +45,11 @@ def read_workbook(raw: bytes, sheet: str | None) -> Workbook:
             hint="Copy the table into a new workbook, or save it as CSV",
         ) from None
     result = json.loads(done.stdout)
+    if result.get("is_reader_missing"):
+        raise InputError(
+            f"no workbook can be read on this computer, since {result['error']}",
+            hint="Run: pip install --force-reinstall python-calamine. Or save the table as CSV",
+        )
     if "error" in result:
         raise InputError(
             f"is not an xlsx, xls or ods workbook that can be read: {result['error']}",

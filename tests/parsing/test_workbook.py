@@ -100,3 +100,12 @@ def test_spaced_headings_that_do_not_line_up_are_refused():
     assert (
         "2 values stand under 3 headings" in run_import(save("t.txt", "Reg name Hex\nOUT1 384")).err
     )
+
+
+def test_a_reader_that_does_not_load_is_not_blamed_on_the_workbook(monkeypatch, tmp_path):
+    openpyxl.Workbook().save("sound.xlsx")
+    save("python_calamine.py", "raise ImportError('DLL load failed')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    said = run_import("sound.xlsx").err
+    assert "python-calamine does not load: DLL load failed" in said
+    assert "password" not in said

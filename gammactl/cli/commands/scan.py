@@ -20,6 +20,7 @@ def _list_adapters(app: App) -> None:
     from gammactl.adapters import linux
     from gammactl.adapters.ftdi import devices
     from gammactl.light.instruments.meters.names import list_meters
+    from gammactl.light.instruments.protocols import MeterError
 
     found = linux.list_buses()
     try:
@@ -35,8 +36,8 @@ def _list_adapters(app: App) -> None:
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))
     try:
         meters = list_meters()
-    except (OSError, ImportError, AttributeError) as error:  # the last: a DLL lacks a function
-        app.warn(f"meters are not listed, since the serial ports cannot be: {error}")
+    except MeterError as error:
+        app.warn(f"meters are not listed: {error.message}")
         meters = {}
     app.report(meters=[{"meter": name, "description": text} for name, text in meters.items()])
     if meters:

@@ -190,7 +190,7 @@ class Stream:
             cells = (_styled(c).text.ljust(width) for c, width in zip(row, widths, strict=True))
             return "  ".join(cells).rstrip() + "\n"
 
-        self.write(laid_out(headings))
+        self.write_file([laid_out(headings)])
         self.write_file(map(laid_out, rows))
 
     def bar(self, share: float, width: int) -> Styled:

@@ -71,9 +71,16 @@ class _UnusableError(MeterError):
 
 def usb_ports() -> list[str]:
     """Ports with the CA-410's USB ID, which other Konica Minolta instruments share."""
-    from serial.tools.list_ports import comports
+    try:
+        from serial.tools.list_ports import comports
 
-    return sorted(port.device for port in comports() if (port.vid, port.pid) == _USB_ID)
+        ports = comports()
+    except (OSError, ImportError, AttributeError) as error:  # the last: a DLL lacks a function
+        raise MeterError(
+            f"the serial ports cannot be listed: {error}",
+            hint="Name the meter's port, as in ca410:COM3 or ca410:/dev/ttyACM0",
+        ) from None
+    return sorted(port.device for port in ports if (port.vid, port.pid) == _USB_ID)
 
 
 class _Konica(ABC):
