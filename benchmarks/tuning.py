@@ -1,142 +1,152 @@
-"""Readings, accuracy and host time of the VCOM search, beside two simpler ways.
+"""Readings, accuracy and host time of the VCOM search, beside release 1.1.0's.
 
-Run: python -m benchmarks.tuning [PANELS]. The panels are seeded, in a window of 120 codes. In a
-lot of 50, the first five panels' readings are not counted. Wrong is more than one code off.
+Run: python -m benchmarks.tuning [PANELS [CHECKOUT OF 1.1.0]]. The panels are seeded, in a window of
+120 codes. In a lot of 50, the first five panels' readings are not counted. Wrong is more than one
+code off; on the mock's panel, any code but the best. Rows that should be refused take long, and
+have a quarter of the panels.
 
-The last table is of the search with no window, in codes 0 to 960, on two-frame panels. Beyond is
-how many codes VCOM went outside the span from the start to the best code: the median and the most.
+The last table is of the search with no window, in codes 0 to 960, on two-frame panels; 1.1.0
+surveys them all. Beyond is how far VCOM went outside the span from the start to the best code.
 """
 
+import importlib
 import random
 import statistics
 import sys
 import time
+from functools import partial
+from typing import NamedTuple
 
 from gammactl.errors import TuneError
-from gammactl.light.vcom.search import Lot, find_minimum
-from models.flicker_curves import CURVES, HIGH, LOW, SPOILERS, Panel
-from models.wide_flicker import CELLS, METERS, WidePanel
+from gammactl.light.vcom import search
+from models.flicker_curves import CURVES, HIGH, LOW, SPOILERS, STRANGERS, Panel
+from models.wide_flicker import CELLS, METERS, MockPanel, WidePanel
 
 LOT_SIZE, LEARNING = 50, 5
-MIDDLE = (LOW + HIGH) // 2
+STARTS = {"0-10 off": (0, 10), "11-160 off": (11, 160), "200-570 off": (200, 570)}
+HEADINGS = "median worst   right refused   wrong error beyond    ms"
 
 
-def search(measure, lot):
-    return find_minimum(measure, LOW, HIGH, lot=lot)[0]
+class Release(NamedTuple):
+    search: object
+    refusal: type
+    takes_a_start: bool
 
 
-def stepping(measure, _lot):
-    here, above = measure(MIDDLE), measure(MIDDLE + 1)
-    code, least, step = (MIDDLE + 1, above, 1) if above < here else (MIDDLE, here, -1)
-    while LOW < code < HIGH and (reading := measure(code + step)) <= least:
-        code, least = code + step, reading
-    return code
+class Case(NamedTuple):
+    name: str
+    make_panel: object
+    in_lots: bool = False
+    offsets: tuple | None = None
+    """How far from the best code VCOM starts, when there is no window."""
+    is_hopeless: bool = False
 
 
-def fixed(_measure, _lot):
-    return MIDDLE
+def released(checkout):
+    """Its package has the same name as ours, so ours is set aside while it is imported."""
+
+    def unload():
+        names = [name for name in sys.modules if name.partition(".")[0] == "gammactl"]
+        return {name: sys.modules.pop(name) for name in names}
+
+    ours = unload()
+    sys.path.insert(0, checkout)
+    try:
+        theirs = importlib.import_module("gammactl.light.search")
+        return Release(theirs, theirs.TuneError, takes_a_start=False)
+    finally:
+        sys.path.remove(checkout)
+        unload()
+        sys.modules.update(ours)
 
 
-def cases(count, in_lots):
-    def panel(curve, seed, **faults):
-        return Panel(curve, seed, seed // LOT_SIZE if in_lots else None, **faults)
+def one_bad(seed, among):
+    chance = random.Random(seed)
+    return {chance.randint(1, among): chance.choice(SPOILERS)}
 
-    def mixed(seed, **faults):
-        return panel(
-            list(CURVES)[seed // (LOT_SIZE if in_lots else 1) % len(CURVES)], seed, **faults
-        )
 
-    def one_bad(seed):
-        chance = random.Random(seed)
-        return {chance.randint(1, 6 if in_lots else 13): chance.choice(SPOILERS)}
+def window_cases(in_lots):
+    def panel(curves, seed, spoilt=False, carry=0.0):
+        lot = seed // LOT_SIZE if in_lots else None
+        bad = one_bad(seed, 5 if in_lots else 8) if spoilt else None
+        return Panel(curves[(lot if in_lots else seed) % len(curves)], seed, lot, carry, bad)
 
     for curve in CURVES:
-        yield curve, [panel(curve, seed) for seed in range(count)]
-    yield "mixed, one bad", [mixed(seed, bad=one_bad(seed)) for seed in range(count)]
+        yield Case(curve, partial(panel, [curve]), in_lots)
+    yield Case("the mock's panel", MockPanel, in_lots)
+    if in_lots:
+        for curve in CURVES:
+            yield Case(f"{curve}, one bad", partial(panel, [curve], spoilt=True), in_lots)
+    else:
+        yield Case("mixed, one bad", partial(panel, list(CURVES), spoilt=True))
+        for curve in STRANGERS:
+            yield Case(f"not in table: {curve}", partial(panel, [curve]))
     for carry in (0.2, 0.5, 0.8):
-        yield f"mixed, {carry:.0%} slow", [mixed(seed, carry=carry) for seed in range(count)]
+        slow = partial(panel, list(CURVES), carry=carry)
+        yield Case(f"mixed, {carry:.0%} slow", slow, in_lots, is_hopeless=True)
 
 
-def run(method, panels, in_lots):
-    errors, counts, started = [], [], time.process_time()
-    for number, panel in enumerate(panels):
-        if number % LOT_SIZE == 0:
-            lot = Lot() if in_lots else None
+def outward_cases():
+    def panel(seed, meters=("percent", "dB"), spoilt=False, lot_size=None):
+        lot = seed // lot_size if lot_size else None
+        kind = lot if lot_size else seed
+        cell, meter = CELLS[kind % len(CELLS)], meters[kind // len(CELLS) % len(meters)]
+        return WidePanel(cell, meter, seed, lot, bad=one_bad(seed, 12) if spoilt else None)
+
+    for start, offsets in STARTS.items():
+        case = partial(Case, offsets=offsets, is_hopeless=offsets[0] > search.REACH)
+        yield case(f"percent or dB, {start}", panel)
+        yield case(f"clipping, {start}", partial(panel, meters=("clipped", "over range")))
+        yield case(f"one bad, {start}", partial(panel, meters=tuple(METERS), spoilt=True))
+    yield Case("in a lot, 0-160 off", partial(panel, lot_size=LOT_SIZE), True, (0, 160))
+
+
+def run(release, case, count):
+    errors, counts, beyond, seconds = [], [], [], 0.0
+    for seed in range(max(count // 4, 1) if case.is_hopeless else count):
+        if seed % LOT_SIZE == 0:
+            lot = release.search.Lot() if case.in_lots else None
+        panel, window, start, options = case.make_panel(seed), (LOW, HIGH), None, {}
+        if case.offsets:
+            chance, window = random.Random(f"start {seed}"), (0, 960)
+            start = panel.best + chance.choice((-1, 1)) * chance.randint(*case.offsets)
+            start = min(max(start, 0), 960)
+            options = {"start": start} if release.takes_a_start else {}
+        started = time.process_time()
         try:
-            errors.append(abs(method(panel.measure, lot) - panel.best))
-        except TuneError:
+            code = release.search.find_minimum(panel.measure, *window, lot=lot, **options)[0]
+            errors.append(abs(code - panel.best))
+        except release.refusal:
             errors.append(None)
-        if not in_lots or number % LOT_SIZE >= LEARNING:
+        seconds += time.process_time() - started
+        if not case.in_lots or seed % LOT_SIZE >= LEARNING:
             counts.append(len(panel.asked))
-    host_ms = 1000 * (time.process_time() - started) / len(panels)
-    return f"{scores(counts, errors)} {host_ms:5.1f}"
-
-
-def scores(counts, errors):
+            first, last = sorted((panel.best if start is None else start, panel.best))
+            beyond.append(max(first - min(panel.asked), max(panel.asked) - last, 0))
     answered = [error for error in errors if error is not None]
-    right = sum(error <= 1 for error in answered)
+    right = sum(error <= (0 if isinstance(panel, MockPanel) else 1) for error in answered)
     shares = right, len(errors) - len(answered), len(answered) - right
     return (
         f"{statistics.median(counts or [0]):6.0f} {max(counts, default=0):5} "
         + " ".join(f"{share / len(errors):7.1%}" for share in shares)
-        + f" {max(answered, default=0):5}"
+        + f" {max(answered, default=0):5} {statistics.median(beyond or [0]):6.0f}"
+        + f" {1000 * seconds / len(errors):5.1f}"
     )
 
 
-STARTS = {"0-10 off": (0, 10), "11-160 off": (11, 160), "200-570 off": (200, 570)}
-
-
-def outward_cases(count):
-    """Each: a name, the panels, how far off they start, and whether they are in lots."""
-
-    def panels(cells=CELLS, meters=tuple(METERS), in_lots=False, spoilt=False):
-        for seed in range(count):
-            lot, chance = seed // LOT_SIZE if in_lots else None, random.Random(seed)
-            kind = lot if in_lots else seed
-            bad = {chance.randint(1, 23): chance.choice(SPOILERS)} if spoilt else None
-            cell, meter = cells[kind % len(cells)], meters[kind % len(meters)]
-            yield WidePanel(cell, meter, seed, lot, bad=bad)
-
-    for start, offsets in STARTS.items():
-        for cell in CELLS:
-            yield f"{cell}, {start}", panels([cell], ["percent", "dB"]), offsets, False
-        yield f"clipping, {start}", panels(meters=["clipped"] * 2 + ["over range"]), offsets, False
-        yield f"one bad, {start}", panels(spoilt=True), offsets, False
-    for cell in CELLS:
-        yield f"{cell}, in a lot", panels([cell], ["percent", "dB"], in_lots=True), (0, 160), True
-
-
-def run_outward(panels, offsets, in_lots):
-    errors, counts, beyond = [], [], []
-    for number, panel in enumerate(panels):
-        if number % LOT_SIZE == 0:
-            lot = Lot() if in_lots else None
-        chance = random.Random(f"start {number}")
-        start = min(max(panel.best + chance.choice((-1, 1)) * chance.randint(*offsets), 0), 960)
-        try:
-            code, _ = find_minimum(panel.measure, 0, 960, lot=lot, start=start)
-            errors.append(abs(code - panel.best))
-        except TuneError:
-            errors.append(None)
-        if not in_lots or number % LOT_SIZE >= LEARNING:
-            counts.append(len(panel.asked))
-            first, last = sorted((start, panel.best))
-            beyond.append(max(first - min(panel.asked), max(panel.asked) - last, 0))
-    return (
-        f"{scores(counts, errors)} {statistics.median(beyond or [0]):6.0f} {max(beyond or [0]):5}"
-    )
-
-
-def main(panels="1000"):
-    for method in (search, stepping, fixed):
-        for in_lots in (False, True):
-            title = f"{method.__name__}, {'in a lot' if in_lots else 'alone'}"
-            print(f"\n{title:20} median worst   right refused   wrong error    ms")
-            for name, batch in cases(int(panels), in_lots):
-                print(f"{name:20} {run(method, batch, in_lots)}", flush=True)
-    print(f"\n{'search, no window':24} median worst   right refused   wrong error beyond  most")
-    for name, *case in outward_cases(int(panels)):
-        print(f"{name:24} {run_outward(*case)}", flush=True)
+def main(panels="100", checkout=None):
+    releases = [Release(search, TuneError, takes_a_start=True)]
+    releases += [released(checkout)] if checkout else []
+    tables = {
+        "alone": window_cases(in_lots=False),
+        "in a lot": window_cases(in_lots=True),
+        "no window": outward_cases(),
+    }
+    for title, cases in tables.items():
+        print(f"\n{title:30}", " | 1.1.0: ".join([HEADINGS] * len(releases)))
+        for case in cases:
+            rows = (run(release, case, int(panels)) for release in releases)
+            print(f"{case.name:30}", " |        ".join(rows), flush=True)
 
 
 if __name__ == "__main__":

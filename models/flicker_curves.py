@@ -28,6 +28,19 @@ CURVES = {
     "saturating": (lambda m: 30 * math.tanh(m / 30), False, False),
     "lopsided saturating": (lambda m: 40 * (1 - math.exp(-m / 40)), True, True),
     "lopsided dB ceiling": (lambda m: decibels(min(m, 25)), False, True),
+    "square law": (lambda m: m * m / 10, False, False),
+    "coarse ADC": (lambda m: min(round(m / 0.8), 31), False, False),
+}
+# Laws and shapes that no valley in the estimator's table has.
+STRANGERS = {
+    "cube law": (lambda m: m**3, False, False),
+    "reciprocal": (lambda m: -1 / (m + 2), False, True),
+    "exponential": (lambda m: math.exp(min(m, 60) / 8), True, False),
+    "two ranges": (lambda m: m if m < 6 else 6 + (m - 6) / 4, False, True),
+    "dead band": (lambda m: max(m, 4), False, False),
+    "rippled": (lambda m: m + 1.5 * math.sin(m / 2), False, True),
+    "folding back": (lambda m: m / (1 + (m / 40) ** 2), False, False),
+    "lopsided 8:1": (lambda m: m, False, True),
 }
 
 
@@ -41,10 +54,12 @@ class Panel:
     def __init__(self, curve, seed, lot=None, carry=0.0, bad=None):
         self._chance = own = random.Random(f"{curve}/{seed}")
         shared = own if lot is None else random.Random(f"{curve}/lot {lot}")
-        self._show, self._is_rounded, is_lopsided = CURVES[curve]
+        self._show, self._is_rounded, is_lopsided = (CURVES | STRANGERS)[curve]
         self.slope = shared.uniform(0.6, 1.4) * own.uniform(0.9, 1.1)
         self.floor = shared.uniform(0.4, 2.5) * own.uniform(0.8, 1.2)
         self._lean = 3 ** shared.uniform(-0.5, 0.5) if is_lopsided else 1
+        if curve == "lopsided 8:1":
+            self._lean = 8 ** shared.choice((-0.5, 0.5))
         if lot is None:
             self.centre = own.uniform(LOW + 5, HIGH - 5)
         else:

@@ -3,6 +3,7 @@
 import math
 import random
 
+from gammactl.simulator import panel as mock
 from models import two_frames
 from models.flicker_curves import decibels, over_range
 
@@ -47,3 +48,21 @@ class WidePanel:
         self._last = modulation
         noise = self._chance.gauss(0, math.hypot(0.01 * modulation, 0.1))
         return self._bad.get(len(self.asked), float)(self._show(max(modulation + noise, 0.01)))
+
+
+class MockPanel:
+    """The mock's own panel, by serial, with its meter's noise. `bad` is as for `Panel`."""
+
+    def __init__(self, seed, grey=mock.MID_GREY, bad=None):
+        design = mock.Design(mock.USUAL_TAPS[8], kickback_slope=0 if grey == mock.MID_GREY else 0.1)
+        self._panel = mock.Panel(design, mock.make_unit(f"SN{seed}", 1))
+        swings = self._panel.typical_swings()
+        self._outputs = [512 + s for s in swings] + [512 - s for s in reversed(swings)]
+        self.centre = self._panel._balance(*self._panel._drive(self._outputs, grey))
+        self.best, self.asked = round(self.centre), []
+        self._grey, self._bad, self._chance = grey, bad or {}, random.Random(seed)
+
+    def measure(self, code):
+        self.asked.append(code)
+        flicker = self._panel.flicker(self._outputs, code, self._grey)
+        return self._bad.get(len(self.asked), float)(flicker + self._chance.uniform(-0.05, 0.05))

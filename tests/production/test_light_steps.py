@@ -159,7 +159,7 @@ def test_a_shift_that_cannot_work_does_not_start(mock, options):
     assert (mock.run("line", TV32, "--yes", *options, stdin="A1").code, mock.records()) == (2, [])
 
 
-def test_after_the_first_panels_of_a_lot_tuning_takes_six_readings(mock):
+def test_after_the_first_panels_of_a_lot_tuning_takes_five_readings(mock):
     serials = [f"P{number}" for number in range(16)]
     window = ["--low", 307, "--high", 427]
     assert shift(mock, "\n".join(serials), "--tune", *window, "--meter", "mock") == [None] * 16
@@ -167,8 +167,8 @@ def test_after_the_first_panels_of_a_lot_tuning_takes_six_readings(mock):
     counts = [sum(m.name == "flicker_reading" for m in r.measurements) for r in records]
     counts = [count - 1 for count in counts]  # the last is the inspection's
     errors = [r.vcom - (512 - make_unit(r.serial, 1).kickback) for r in records]
-    assert counts[0] == 13
-    assert statistics.median(counts[5:]) == 6
+    assert 5 < counts[0] <= 9
+    assert statistics.median(counts[5:]) <= 5
     assert max(map(abs, errors)) <= 1
 
 

@@ -17,6 +17,7 @@ from hypothesis.stateful import (
 
 from gammactl.cli.terminal.keyboard import Keyboard
 from gammactl.light.instruments.functions import FunctionMeter
+from gammactl.light.vcom.search import find_minimum
 from gammactl.simulator.faults import Fault
 from tests.production.bench import KilledError, Panel, RunningLine
 from tests.rigs import DOES_NOTHING, save
@@ -269,6 +270,17 @@ def no_others(*_, **__):
     return ()
 
 
+def first_reading_decides(measure, *args):
+    first = {}
+
+    def noted(code):
+        first.setdefault(code, reading := measure(code))
+        return reading
+
+    found = find_minimum(noted, *args)
+    return found._replace(flicker=first[found.code])
+
+
 def ever_passed(history, _registers):
     return bool(history.last_pass)
 
@@ -279,7 +291,7 @@ def ever_passed(history, _registers):
     [
         ("cli.terminal.keyboard.Keyboard._end_burst", key_by_key, ["eye"], "false PASS"),
         ("production.left_panel.LeftPanelGuard._others", no_others, TUNINGS, "false PASS|another"),
-        ("light.vcom.search._confirmed", lambda read, *_: read(), ["meter"], "false PASS"),
+        ("light.vcom.search.find_minimum", first_reading_decides, ["meter"], "false PASS"),
         ("production.history.History.is_done", ever_passed, TUNINGS, "called done"),
     ],
     ids=["scanner", "left panel", "meter", "done"],

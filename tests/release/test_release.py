@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -28,7 +29,8 @@ def holds(fact, today):
 
     if fact.startswith("requires "):
         return any(required(now) <= required(fact) for now in today if now.startswith("requires "))
-    return fact in today
+    # How many readings a tuning takes is no promise; what each one holds is.
+    return re.sub(r"^gives\.readings\.\d+", "gives.readings.0", fact) in today
 
 
 def lost(release, today):

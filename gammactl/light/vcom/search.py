@@ -1,7 +1,7 @@
 """Finds the code of least flicker from few readings. Nothing here touches a chip or a meter.
 
-Near the minimum, noise swamps the difference between neighbouring codes, so comparing readings
-goes astray. The readings are placed on the valley's flanks instead, and a model is fitted to them.
+One loop: weigh the hypotheses, stop if nearly all the weight agrees, and else read where the
+likely ones and their rivals disagree most. docs/tuning.md explains it.
 """
 
 from __future__ import annotations
@@ -9,336 +9,224 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
-from functools import partial
-from itertools import pairwise
-from statistics import median, median_low
+from statistics import median, median_high
 from typing import NamedTuple
 
-from gammactl.errors import TuneError
-from gammactl.light.vcom.search_model import MOST_SWAY, Fit, Point, Valley
-from gammactl.light.vcom.search_outward import search_outward
-from gammactl.light.vcom.search_readings import Readings
+import numpy as np
 
-_WIDEST_FITTED = 64
-_LEAST_FITTED = 3
-_FINEST_SURVEY = 8
-_MOST_SURVEYED = 65
-_LEAST_CONTRAST = 0.1
-"""A share of the readings' size. With less, the survey may have seen nothing but a ceiling."""
-_FLANKS = (7, 4, 2)
-"""Where the first pairs of readings go: so many codes either side of the estimate."""
-_EXTRA_ROUNDS = 8
-_TROUBLED = 24
-"""A search that takes more readings than this is tested for a slow panel, even if it ends well."""
-_SURE = 0.25
-"""A standard error of the centre, in codes, that needs no closer look."""
-_LEAST_EXCESS = 3.0
-"""How much worse a valley must fit if its best code is two away, in squared standard errors."""
-_CLEAR = 4
-"""A difference of this many times the noise is real."""
-_PANELS_TO_LEARN = 3
-_LOT_FLANK = 10
-_LOT_REACH = 40
-"""How far from the lot's usual code a short search may read, when it is not given a window."""
-_SURE_IN_A_LOT = 0.21
-"""With more doubt than this, a short search spends two readings on ruling out a slow panel."""
+from gammactl.light.vcom import refusals
+from gammactl.light.vcom.outward import REACH, require_true_valley
+from gammactl.light.vcom.valleys import SHAPES, SHAPES_PRIOR, Array, Belief
+
+_DOUBT = 0.003
+"""The weight that may be left on a slow panel, or on a best code more than one away."""
+_NEARLY_SURE = 0.1
+_MOST_READINGS = 30
+_GRID = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
+"""The centres that are weighed, around the estimate: under half a code apart there."""
+_CLOSE = 6
+_USUAL = 40
+"""A valley this near to the lot's is not a false one."""
+_STEPS, _BLIND_STEPS = (32, 12), (10, 4)
+"""Of a survey. A meter that is over range or clipped shows only the very bottom of a valley."""
+_HUGE = 1e30
 
 
-class _Found(NamedTuple):
+class Minimum(NamedTuple):
     code: int
     flicker: float
-    valley: Valley
+    centre: float
+    """The best code, with its fraction."""
 
 
 class Lot:
-    """What one shift's earlier panels have taught."""
+    """What one shift's earlier panels lead the search to expect of the next."""
 
     def __init__(self) -> None:
         self.codes: deque[int] = deque(maxlen=15)
-        self.misfits: deque[float] = deque(maxlen=15)
-        """How far the readings of each short search lay from the lot's shape."""
-        self.valleys: deque[Valley] = deque(maxlen=7)
-        """From full searches only: a short one assumes the shape, and so cannot teach it."""
-
-    def typical(self) -> Valley | None:
-        if len(self.valleys) < _PANELS_TO_LEARN:
-            return None
-        skew = median_low(valley.shape.skew for valley in self.valleys)
-        rise = median(valley.rise(_LOT_FLANK) for valley in self.valleys) or 1.0
-        valley = min(
-            self.valleys,
-            key=lambda v: abs(v.shape.skew - skew) + abs(v.rise(_LOT_FLANK) / rise - 1),
-        )
-        return valley._replace(
-            shape=valley.shape._replace(centre=median(self.codes)),
-            noise=max(median(valley.noise for valley in self.valleys), median(self.misfits or [0])),
-        )
-
-
-def _confirmed(read: Callable[[], float], limit: float | None, tolerance: float) -> float:
-    """The higher of two readings that agree and judge alike; else the middle one of three."""
-    lower, higher = sorted((read(), read()))
-    if higher - lower <= tolerance and not (limit is not None and lower <= limit < higher):
-        return higher
-    return sorted((lower, higher, read()))[1]
+        self.levels: deque[Array] = deque(maxlen=15)
+        """The flicker at each panel's centre, and `_CLOSE` codes above it."""
+        self.shapes: deque[Array] = deque(maxlen=15)
 
 
 class _Search:
-    def __init__(self, measure: Callable[[int], float], low: int, high: int, limit: float | None):
-        self.readings, self.low, self.high, self._limit = Readings(measure), low, high, limit
-        self._flickers: dict[int, float] = {}
-        self._points: list[Point] = []
-        self.last_valley: Valley | None = None
+    def __init__(self, low: int, high: int, lot: Lot, start: int | None) -> None:
+        self.low, self.high, self.lot, self.walks = low, high, lot, start is not None
+        usual = median(lot.codes or [(low + high) / 2 if start is None else start])
+        self.start = min(max(round(usual), low), high)
+        if self.walks:
+            self.low, self.high = max(low, self.start - REACH), min(high, self.start + REACH)
+        self.readings: list[tuple[int, float]] = []
+        self.centre, self.code, self.doubt = float(self.start), self.start, 1.0
 
-    def _inside(self, code: float) -> int:
-        return min(max(round(code), self.low), self.high)
+    def _likely_shapes(self) -> Array:
+        """The prior. A lot's is thinned to the shapes that matter, which saves time."""
+        if not self._is_like_its_lot():
+            return SHAPES_PRIOR
+        learnt = (0.2 * SHAPES_PRIOR + sum(self.lot.shapes)) / (0.2 + len(self.lot.shapes))
+        ladder = np.cumsum(np.where(SHAPES.carry > 0, SHAPES_PRIOR, learnt))
+        return np.asarray(np.diff(np.round(ladder * 500), prepend=0))
 
-    def _fit(self, known: Valley | None = None, steps: int = 10) -> Valley | None:
-        if not known:
-            self._narrow()
-        self._points = self.readings.points()
-        if known and len(dict(self._points)) < _LEAST_FITTED:
-            self._points = self.readings.points(may_be_clipped=False)
-        if len(dict(self._points)) < _LEAST_FITTED:
-            return None
-        fit = Fit(self._points, self.low, self.high, known)
-        self.last_valley = fit.valley(self.last_valley, steps)
-        return self.last_valley
+    def _is_like_its_lot(self) -> bool:
+        """A panel that needs many readings is odd, and must speak for itself."""
+        return bool(self.lot.codes) and len(self.readings) <= 7
 
-    def _read_flanks(self, valley: Valley, distance: int) -> None:
-        """Read either side of the centre, further out where the rise would be lost in noise."""
+    def _prior(self, centres: Array) -> Array:
+        outside = np.maximum(np.maximum(self.low - centres, centres - self.high), 0)
+        away = centres - self.start
+        density = np.where(outside > 0, 0.2 / (1 + (outside / 30) ** 2), 1)
+        if self.walks:
+            density = density * (0.1 + 1 / (1 + (away / 12) ** 2))
+        if self.lot.codes:
+            density = density * (0.005 + (1 + (away / 16) ** 2) ** -3)
+        return np.asarray(density * np.gradient(centres))
+
+    def _weigh(self) -> None:
+        known = []
+        if self._is_like_its_lot():
+            known = list(zip((0, _CLOSE), np.median(self.lot.levels, 0), strict=True))
+        readings = [reading for reading in self.readings if reading[1] > -math.inf]
+        prior = self._likely_shapes()
+        self._weighed = np.flatnonzero(prior)
+        shapes = SHAPES.some(self._weighed)
+        for _ in range(3):  # the grid follows the estimate
+            around = self.centre
+            centres = round(around) + _GRID
+            centres = centres[(centres > self.low - 60) & (centres < self.high + 60)]
+            priors = np.outer(self._prior(centres), prior[self._weighed])
+            self.belief = Belief(readings, known, centres, shapes, priors)
+            weight = self.belief.weight.sum(0)
+            by_centre = weight.sum(1)
+            middle = centres[np.searchsorted(np.cumsum(by_centre), 0.5)]
+            near = abs(centres - middle) <= 2
+            self.centre = float(np.average(centres[near], weights=by_centre[near]))
+            if abs(self.centre - around) < 2 or by_centre[near].sum() < 0.8:
+                break
+        best = centres[:, None] + 0.5 - 1 / (1 + shapes.lean**-2)  # towards the gentler flank
+        self.code = round(float(np.average(best[near], weights=weight[near])))
+        self.code = min(max(self.code, self.low), self.high)
+        self.slow = float(weight[:, shapes.carry > 0].sum())
+        off = abs(best.clip(self.low, self.high) - self.code)
+        self._rivals = np.maximum((off - 1.1) / 0.4, shapes.carry > 0).clip(0, 1)
+        self.doubt = float((weight * self._rivals).sum())
+
+    def believed(self) -> list[tuple[int, float]]:
+        readings = [reading for reading in self.readings if reading[1] > -math.inf]
+        wrong = self.belief.weight.sum((1, 2))
+        return [reading for reading, odds in zip(readings, wrong, strict=False) if odds < 0.3]
+
+    def _unread(self) -> int | None:
+        """No verdict rests on the model alone: it needs readings close by, and at the code."""
+        offsets = [code - self.code for code, _ in self.believed()]
         for side in (-1, 1):
-            reach = distance
-            while reach < 7 and valley.rise(side * reach) < _CLEAR * valley.noise:
-                reach += 1
-            code = self._inside(self._best(valley) + side * reach)
-            if reach > 2 and code in self.readings.by_code and self.low < code < self.high:
-                code -= side
-            self.readings.take(code)
-
-    def _confirm(self, code: int, valley: Valley) -> None:
-        if code not in self._flickers:
-            least, most = self.readings.extremes()
-            slight = min(valley.rise(-4), valley.rise(4), 0.05 * (most - least))
-            tolerance = max(1.5 * _CLEAR * valley.noise, slight)
-            self._flickers[code] = _confirmed(
-                lambda: self.readings.take(code), self._limit, tolerance
-            )
-
-    def _step_down(self, code: int, valley: Valley) -> None:
-        """Confirm a code straight after the far edge, so that a slow panel gives itself away."""
-        before = self.readings.take(self._far_edge(code))
-        earlier = len(self.readings.by_code.get(code, ()))
-        self._confirm(code, valley)
-        first, *later = self.readings.by_code[code][earlier:]
-        if later and self.readings.has_lagged(before, first, later[-1]) and self.readings.is_slow():
-            raise _slow_error()
-
-    def _settled(self, valley: Valley, excess: float, known: Valley | None = None) -> _Found | None:
-        """A confirmed code, if the fit and the bare readings agree that it is the bottom."""
-        centre, levels = valley.shape.centre, self.readings.levels()
-        code = min(self._flickers, key=lambda code: abs(code - centre))
-        if (
-            abs(code - centre) > 0.9
-            or code in (self.low, self.high)
-            or not self._is_flanked(code, valley, valley.noise)
-            or levels[code] > min(levels.values()) + _CLEAR * valley.noise
-        ):
-            return None
-        fit = Fit(self._points, self.low, self.high, known)
-        for rival in max(code - 1.6, self.low + 0.2), min(code + 1.6, self.high - 0.2):
-            is_near = abs(rival - centre) < 1.5 * _CLEAR * valley.doubt or valley.doubt > _SURE
-            if is_near and fit.excess_cost(valley, rival) < excess:
-                return None
-        return _Found(code, self._flickers[code], valley)
-
-    def _best(self, valley: Valley) -> int:
-        centre = valley.shape.centre
-        return min(math.floor(centre), math.ceil(centre), key=valley.at)
-
-    def like(self, typical: Valley) -> _Found | None:
-        """The short search, for a panel with its lot's shape; None if this one proves odd."""
-        usual = typical.shape.centre
-        for side in (-1, 1):
-            self.readings.take(self._inside(usual + side * _LOT_FLANK))
-        seen, rise = self.readings.levels(), typical.rise(_LOT_FLANK)
-
-        def misfit(shift: int) -> float:
-            total = 0.01 * rise * abs(shift)  # of two places that fit, the likelier
-            for code, level in seen.items():
-                if level < math.inf:
-                    total += abs(typical.at(code - shift) - level)
-                elif abs(code - shift - usual) < _LOT_FLANK:
-                    total += rise
-            return total
-
-        shift = min(range(-2 * _LOT_FLANK, 2 * _LOT_FLANK + 1), key=misfit)
-        valley = typical._replace(shape=typical.shape._replace(centre=usual + shift))
-        for _ in range(2):
-            self._read_flanks(valley._replace(noise=typical.noise / 2), 3)
-            if (fitted := self._fit(typical)) is None:
-                return None
-            valley = fitted
-            if not self._is_flanked(best := self._best(valley), valley, typical.noise):
-                continue
-            self._confirm(best, valley._replace(noise=typical.noise))
-            if (fitted := self._fit(typical)) is None:
-                return None
-            valley = fitted
-            one_code = min(valley.rise(-2), valley.rise(2)) / 2
-            usual_misfit = max(2 * typical.noise, 0.15 * one_code)
-            if not 0.6 < valley.gain / typical.gain < 1.6 or valley.noise > 2.5 * usual_misfit:
-                continue
-            # The shape is assumed, so the little evidence there is must be all the clearer.
-            if valley.sway < MOST_SWAY and (
-                found := self._settled(valley, 2 * _LEAST_EXCESS, typical)
+            flank = min(max(self.code + 3 * side, self.low), self.high)
+            if flank != self.code and not any(
+                min(2, abs(flank - self.code)) <= side * x <= _CLOSE for x in offsets
             ):
-                is_doubtful = valley.noise > usual_misfit or valley.doubt > _SURE_IN_A_LOT
-                return None if is_doubtful and self._lags(found) else found
+                return flank
+        return None if 0 in offsets else self.code
+
+    def _most_telling(self) -> int:
+        """Where likely hypotheses and the rivals of the estimate predict most differently."""
+        first, last = self.low, self.high
+        if self.walks:
+            read = [code for code, _ in self.readings]
+            step = min(20 + (max(read) - min(read)) // 2, 40)
+            first, last = max(first, min(read) - step), min(last, max(read) + step)
+        spread = np.linspace(first, last, 41)
+        codes = np.unique(np.r_[self.code + _GRID, spread].clip(first, last).round())
+        belief = self.belief
+        one, one_var, one_clips = belief.predict(belief.draw(belief.weight), codes)
+        rivals = belief.draw(belief.weight * self._rivals.astype(np.float32))
+        shuffled = tuple(index[np.arange(len(index)) * 49 % len(index)] for index in rivals)
+        other, other_var, other_clips = belief.predict(shuffled, codes)
+        both = one_var + other_var
+        # The overlap of two normal distributions (Bhattacharyya's), or of two clipped readings.
+        alike = np.exp(-((one - other) ** 2) / (4 * both))
+        alike *= np.sqrt(2 * np.sqrt(one_var * other_var) / both)
+        alike *= np.sqrt((1 - one_clips) * (1 - other_clips))
+        alike += np.sqrt(one_clips * other_clips)
+        gain = (1 - alike.mean(1)) / (1 + abs(codes - self.centre) / 200)
+        return int(codes[gain.argmax()])
+
+    def _survey(self, steps: tuple[int, ...]) -> int | None:
+        """With no valley in sight: the code nearest to the start that is far from every reading."""
+        codes = np.arange(self.low, self.high + 1)
+        distance = abs(codes[:, None] - [code for code, _ in self.readings]).min(1)
+        for step in steps:
+            if len(far := codes[distance >= min(step, len(codes) // 8 + 1)]):
+                return int(far[abs(far - self.start).argmin()])
         return None
 
-    def _lags(self, found: _Found) -> bool:
-        before = self.readings.take(self._far_edge(found.code))
-        return self.readings.has_lagged(before, self.readings.take(found.code), found.flicker)
+    def _survey_or_refuse(self, steps: tuple[int, ...]) -> int:
+        if (code := self._survey(steps)) is None:
+            raise refusals.flat(self.readings)
+        return code
 
-    def _far_edge(self, code: int) -> int:
-        return max(self.low, self.high, key=lambda edge: abs(edge - code))
+    def next_code(self) -> int | None:
+        """None once the best code is known."""
+        values = [value for _, value in self.readings]
+        if len(set(values)) == 1 and (len(values) > 2 or values[0] == -math.inf):
+            return self._survey_or_refuse(_BLIND_STEPS)
+        is_plateau = len(values) > 2 and max(values) - min(values) < 0.06 * abs(min(values))
+        if is_plateau and (code := self._survey(_STEPS[:1])) is not None:
+            return code
+        self._weigh()
+        is_spent = len(values) >= _MOST_READINGS * (1 + self.walks)
+        if self.slow < 0.5 and (code := self._seek_a_valley()) is not None:
+            return code
+        # A bottom too wide or noisy to be sure of is settled with more doubt, at most eightfold.
+        is_sure = self.doubt < _DOUBT * 1.15 ** min(max(len(values) - 9, 0), 15)
+        if is_sure and self._unread() is None:
+            return self._survey(_STEPS[:1]) if self.code in (self.low, self.high) else None
+        if is_spent:
+            raise refusals.slow() if self.slow > 0.5 else refusals.unsteady(self.code)
+        if self.slow > 0.9 and (code := self._watch_it_settle()) is not None:
+            return code
+        if self.doubt < _NEARLY_SURE and (code := self._unread()) is not None:
+            return code
+        return self._most_telling()
 
-    def _is_flanked(self, best: int, valley: Valley, noise: float) -> bool:
-        """Whether a reading lies close by on each side, so that the model need not reach far."""
-
-        def is_close(code: int) -> bool:
-            offset = code - best
-            is_near = abs(offset) <= 5 or valley.rise(offset) < 3 * _CLEAR * noise
-            return is_near and (abs(offset) > 1 or code in (self.low, self.high))
-
-        close = list(filter(is_close, self.readings.by_code))
-        return min(close, default=best) < best < max(close, default=best)
-
-    def _has_contrast(self) -> bool:
-        least, most = self.readings.extremes()
-        levels = self.readings.levels().values()
-        is_partly_over_range = min(levels) < max(levels) == math.inf
-        return is_partly_over_range or most - least > _LEAST_CONTRAST * max(abs(least), abs(most))
-
-    def survey(self, *, thorough: bool) -> None:
-        """Read across the window, ever more finely until something dips."""
-        quarters = [self.low + round((self.high - self.low) * n / 4) for n in range(5)]
-        _, left, right = map(self.readings.take, (quarters[2], quarters[1], quarters[3]))
-        near, far = (self.low, self.high) if left < right else (self.high, self.low)
-        self.readings.take(near)
-        # The far edge tells little of a plain valley, and is kept for `_step_down`.
-        if (
-            thorough
-            or not self._has_contrast()
-            or len(dict(self.readings.points())) < _LEAST_FITTED
-        ):
-            self.readings.take(far)
-        while (thorough or not self._has_contrast()) and self.readings.count < _MOST_SURVEYED:
-            left, right = max(pairwise(self.readings.levels()), key=lambda gap: gap[1] - gap[0])
-            if right - left <= _FINEST_SURVEY:
-                break
-            self.readings.take((left + right) // 2)
-
-    def _narrow(self) -> None:
-        """Halve the gaps beside the lowest reading until there is a valley to fit."""
-        while self._has_contrast() or self.last_valley:
-            self.readings.recheck()
-            lowest = self.readings.lowest()
-            codes = sorted({self.low, self.high, *self.readings.by_code})
-            gaps = [gap for gap in pairwise(codes) if lowest in gap]
-            widest = max(gaps, key=lambda gap: gap[1] - gap[0])
-            width, usable = widest[1] - widest[0], len(dict(self.readings.points()))
-            if width < 2 or (2 * width <= _WIDEST_FITTED and usable >= _LEAST_FITTED):
-                break
-            self.readings.take(sum(widest) // 2)
-
-    def close_in(self) -> _Found | None:
-        for distance in _FLANKS:
-            if (valley := self._fit(steps=4)) is None:
-                return None
-            # So few readings cannot tell noise from a shape not yet learnt.
-            self._read_flanks(valley._replace(noise=0.0), distance)
-        for extra in range(_EXTRA_ROUNDS):
-            if (valley := self._fit()) is None or (extra and not self.readings.is_one_valley()):
-                return None
-            best = self._best(valley)
-            is_flanked = self._is_flanked(best, valley, valley.noise)
-            if is_flanked and valley.doubt < 1:
-                if not self._flickers:
-                    self._step_down(best, valley)
-                self._confirm(best, valley)
-                if (valley := self._fit()) is None:
-                    return None
-                is_steady = valley.sway < MOST_SWAY or self._suspect(valley) is None
-                # Each further look is another chance to be fooled by noise, so it must show more.
-                if is_steady and (found := self._settled(valley, _LEAST_EXCESS + extra)):
-                    return found
-            if not is_flanked or (suspect := self._suspect(valley)) is None:
-                self._read_flanks(valley, 2)
-            else:
-                self.readings.take(suspect)
-        return None
-
-    def _suspect(self, valley: Valley) -> int | None:
-        """A code to read again, unless it has been read often enough to outvote one reading."""
-        if valley.suspect is None:
+    def _seek_a_valley(self) -> int | None:
+        """None while the readings show one, or are too few to say."""
+        believed = self.believed()
+        is_blind = len(believed) > 2 and len({value for _, value in believed}) == 1
+        if not is_blind and (len(self.readings) < 8 or self.belief.shows_a_valley()):
             return None
-        return valley.suspect if len(self.readings.by_code[valley.suspect]) < 3 else None
+        lowest, _ = min(self.readings, key=lambda reading: reading[1])
+        if sum(code == lowest for code, _ in self.readings) == 1:
+            return lowest
+        return self._survey_or_refuse(_BLIND_STEPS if is_blind else _STEPS)
 
-    def has_valley(self) -> bool:
-        least, most = self.readings.extremes()
-        noise = self.last_valley.noise if self.last_valley else 0.0
-        return most - least > 3 * _CLEAR * noise and self.readings.is_one_valley()
+    def _watch_it_settle(self) -> int | None:
+        """A panel is called slow only once it is seen to go on moving at one code."""
+        (code, first), (again, second) = self.readings[-2:]
+        if code != again:
+            return again
+        if self.slow > 0.9999 and (second - first) * (first - self.readings[-3:][0][1]) > 0:
+            raise refusals.slow()
+        return None
 
-
-def _slow_error() -> TuneError:
-    return TuneError(
-        "the flicker is still changing when it is read: the panel or the meter is slow to settle",
-        hint="Raise --settle; try twice the time",
-        kind="tune_slow",
-    )
-
-
-def _failure(search: _Search) -> TuneError:
-    (least, most), valley = search.readings.extremes(), search.last_valley
-    levels, low, high = search.readings.levels(), search.low, search.high
-    if not search.has_valley():
-        seen = f"{least:g} to {most:g}" if min(levels.values()) < math.inf else "over range"
-        return TuneError(
-            f"the flicker shows no minimum: it reads {seen} across the window",
-            hint="Check that the meter faces the panel, the flicker pattern is shown, and VS is"
-            " on. A very slow panel needs a longer --settle",
-            kind="tune_flat",
-        )
-    edge = min(low, high, key=levels.__getitem__)
-    if levels[edge] <= least + (_CLEAR * valley.noise if valley else 0):
-        return TuneError(
-            f"the flicker is least at {edge}, the edge of the window {low} to {high}",
-            hint="The true minimum may lie outside. Widen --low and --high, or the limits",
-            kind="tune_edge",
-        )
-    return TuneError(
-        f"the flicker is least near {search.readings.lowest()}, but the readings there are too"
-        " unsteady to tell the best code",
-        hint="Shield the meter from other light, hold it still, or raise --settle",
-        kind="tune_meter",
-    )
+    def teach(self) -> None:
+        drawn = self.belief.draw(self.belief.weight)
+        levels = self.belief.predict(drawn, self.centre + np.array([0, _CLOSE]))[0]
+        self.lot.levels.append(np.median(levels, 1))
+        weights = self.belief.weight.sum((0, 1))
+        self.lot.shapes.append(np.bincount(self._weighed, weights, len(SHAPES_PRIOR)))
+        self.lot.codes.append(self.code)
 
 
-def _full_search(
-    measure: Callable[[int], float], low: int, high: int, limit: float | None
-) -> _Found:
-    for thorough in (False, True):
-        search = _Search(measure, low, high, limit)  # afresh, leaving behind whatever misled
-        search.survey(thorough=thorough)
-        found = search.close_in()
-        found = found if search.has_valley() else None
-        if (not found or search.readings.count > _TROUBLED) and search.readings.is_slow():
-            raise _slow_error()
-        if found:
-            return found
-    raise _failure(search)
+def _confirmed(
+    read: Callable[[], float], here: list[float], others: list[float], limit: float | None
+) -> float:
+    """The flicker at the best code, once two readings agree on its side of the limit."""
+    if limit is None:
+        return median_high(here)
+    if max(here) <= limit and min(others) <= limit:  # the best code is no worse than another
+        return median_high(here)
+    while len(here) < 2 or 2 * sum(value <= limit for value in here) == len(here):
+        here.append(read())
+    return median_high(here)
 
 
 def find_minimum(
@@ -348,27 +236,42 @@ def find_minimum(
     limit: float | None = None,
     lot: Lot | None = None,
     start: int | None = None,
-) -> tuple[int, float]:
+) -> Minimum:
     """The code of least flicker, and the flicker there.
 
     `measure` reads at a code, in any unit that is lower for less; infinity is over range. No one
     reading decides on which side of `limit` the flicker lies. A success adds to what `lot` knows.
-    Without `start`, the whole window is surveyed. With it, the search goes outward from that code,
-    or from the lot's usual one, only as far as it must.
+    With `start`, the search goes outward from that code, or from the lot's usual one, only as far
+    as it must.
     """
-    lot = lot or Lot()
-    near = low, high
-    if start is not None:
-        start = min(max(median_low(lot.codes or [start]), low), high)
-        near = max(low, start - _LOT_REACH), min(high, start + _LOT_REACH)
-    if (typical := lot.typical()) and (found := _Search(measure, *near, limit).like(typical)):
-        lot.misfits.append(found.valley.noise)
-    else:
-        search = partial(_full_search, measure, limit=limit)
-        if start is None:
-            found = search(low, high)
-        else:
-            found = search_outward(measure, low, high, start, search)
-        lot.valleys.append(found.valley)
-    lot.codes.append(found.code)
-    return found.code, found.flicker
+    search = _Search(low, high, lot or Lot(), start)
+
+    def measure_in_range(code: int) -> float:
+        value = measure(code)
+        return value if abs(value) < _HUGE else -math.inf if value < 0 else math.inf
+
+    def read(code: int) -> float:
+        search.readings.append((code, value := measure_in_range(code)))
+        return value
+
+    step = 8 if search.lot.codes else 12 if search.walks else max((high - low) // 5, 1)
+    first = search.start if search.walks and not search.lot.codes else search.start + step
+    for code in (first, search.start - step):
+        read(min(max(code, low), high))
+    while (next_code := search.next_code()) is not None:
+        read(next_code)
+    if search.code in (search.low, search.high):
+        raise refusals.edge(search.code, low, high)
+    is_usual = bool(search.lot.codes) and abs(search.code - search.start) <= _USUAL
+    if search.walks and high - low > REACH and not is_usual:
+        require_true_valley(
+            measure_in_range, search.believed(), search.code, search.start, (low, high)
+        )
+    here = [value for code, value in search.believed() if code == search.code]
+    others = [value for code, value in search.believed() if code != search.code]
+    search.teach()
+    return Minimum(
+        search.code,
+        _confirmed(lambda: measure_in_range(search.code), here, others, limit),
+        search.centre,
+    )

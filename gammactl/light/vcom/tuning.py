@@ -14,7 +14,6 @@ from gammactl.errors import GammactlError, InputError, TuneError
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.protocols import MeterError, Person, Window
-from gammactl.light.vcom.search import Lot, find_minimum
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.names import parse_register
@@ -140,7 +139,9 @@ def _by_eye(optics: Optics, person: Person, supply: Supply) -> Method:
 
 
 def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) -> Method:
-    lot = Lot()
+    from gammactl.light.vcom import search  # it brings numpy, which is slow to import
+
+    lot = search.Lot()
 
     def method(chip: Chip, window: Window, start: int) -> Tuned:
         readings = []
@@ -155,7 +156,9 @@ def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) ->
 
         try:
             first = None if has_window else window.nearest(start)
-            code, flicker = find_minimum(measure, window.low, window.high, max_flicker, lot, first)
+            code, flicker, _ = search.find_minimum(
+                measure, window.low, window.high, max_flicker, lot, first
+            )
             if max_flicker is not None and flicker > max_flicker:
                 raise TuneError(
                     f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",

@@ -25,7 +25,7 @@ def meter(source):
 def test_the_mocks_hidden_best_is_found_and_left_live(mock):
     result = mock.json("tune", *WINDOW, "--meter", "mock")
     assert abs(result["code"] - mock.board.best_vcom) <= 1
-    assert len(result["readings"]) <= 13
+    assert len(result["readings"]) <= 9
     assert (mock.outputs()["VCOM"], mock.writes_spent()) == (result["code"], 0)
 
 
@@ -33,9 +33,9 @@ def test_the_code_that_was_found_is_left_live_though_another_was_read_last(mock,
     def search(measure, *_, **__):
         least = measure(400)
         measure(410)
-        return 400, least
+        return 400, least, 400.0
 
-    monkeypatch.setattr("gammactl.light.vcom.tuning.find_minimum", search)
+    monkeypatch.setattr("gammactl.light.vcom.search.find_minimum", search)
     mock.json("tune", *WINDOW, "--meter", "mock", "--max-flicker", "none")
     assert mock.outputs()["VCOM"] == 400
 
@@ -70,8 +70,7 @@ def test_a_program_is_run_for_each_reading_after_the_settling_time(make_rig):
     result = rig.json("tune", *WINDOW, *meter("print(1 + abs(code - 401) / 4)"), "--settle", "3")
     assert result["code"] == 401
     assert result["flicker"] == 1
-    assert len(result["readings"]) == 13
-    assert 39 <= rig.board.clock.now() < 40
+    assert rig.board.clock.now() == pytest.approx(3 * len(result["readings"]) + 0.5, abs=0.5)
 
 
 def test_a_real_meters_settling_time_is_waited_on_the_mock_too(mock, monkeypatch):
@@ -124,7 +123,7 @@ def test_a_failed_tuning_is_exit_1_with_vcom_put_back(mock, source, options, kin
     assert mock.outputs()["VCOM"] == 333
 
 
-@pytest.mark.parametrize("number", [12, 13])
+@pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize(
     ("floor", "bad", "code"), [(9, 0, 1), (9, -9.9e37, 1), (9, 7.9, 1), (7, 8.1, 0), (7, 9.9e37, 0)]
 )
@@ -134,7 +133,8 @@ def test_one_bad_reading_at_the_best_code_does_not_decide(
     taken = itertools.count(1)
 
     def flicker(meter, *_):
-        return bad if next(taken) == number else floor + abs(meter._board.vcom() - 400)
+        off = abs(meter._board.vcom() - 400)
+        return bad if not off and next(taken) == number else floor + off
 
     monkeypatch.setattr(type(mock.board.meter), "flicker", flicker)
     result = mock.run("--json", "tune", *WINDOW, "--meter", "mock", "--max-flicker", 8)
