@@ -76,7 +76,8 @@ def test_a_linux_bus_is_locked_even_against_a_process_with_another_lock_folder(
 
 WITHOUT_FCNTL = """
 import sys
-import serial.tools.list_ports  # on Windows it picks a backend that needs no fcntl
+if sys.platform != "win32":
+    import serial.tools.list_ports  # on Windows it picks a backend that needs no fcntl
 sys.modules["fcntl"] = None
 from pyftdi.usbtools import UsbTools
 from gammactl.adapters import lock

@@ -47,6 +47,12 @@ EXAMPLES = {
     "greys": "5",
     "taps": "0,96,192,255",
     "inversion": "row",
+    "ambient": "none",
+    "max-lightness-error": "8",
+    "min-contrast": "50",
+    "min-white": "20",
+    "max-white": "none",
+    "trust": "range",
 }
 
 

@@ -282,7 +282,7 @@ def test_one_junk_serial_does_not_widen_the_list():
     assert [len(row) < 100 for row in ledger_command("list").out.splitlines()] == [1, 1, 0, 1]
     with Terminal("--ledger", "ledger.db", "ledger", "list") as terminal:
         terminal.exit_code()
-    assert [len(row.split()) for row in terminal.text.splitlines()] == [5] * 4
+        assert [len(row.split()) for row in terminal.text.splitlines()] == [5] * 4
 
 
 def test_reading_makes_no_ledger():
@@ -345,4 +345,4 @@ def test_the_list_shows_lot_and_vcom_where_there_is_room(reason, shown):
     add_records({"serial": "TV0000000001", "lot": "L42", "vcom": 385, "reason": reason})
     with Terminal("--ledger", "ledger.db", "ledger", "list") as terminal:
         terminal.exit_code()
-    assert ("L42" in terminal.text, len(terminal.text.splitlines())) == (shown, 2)
+        assert ("L42" in terminal.text, len(terminal.text.splitlines())) == (shown, 2)

@@ -15,6 +15,7 @@ import time
 from ctypes import wintypes
 
 GIVE_UP_S = 60
+COLUMNS, ROWS, ROWS_IN_VIEW = 80, 100, 24
 COLOURS = ("black", "blue", "green", "cyan", "red", "magenta", "yellow", "white")
 _KEY_AND_SCAN_CODES = {"\x1b[A": (0x26, 0x48), "\x1b[B": (0x28, 0x50), "\x1b[5~": (0x21, 0x49)}
 _KEY_EVENT, _ENHANCED_KEY, _ESCAPE_SEQUENCES = 1, 0x100, 4
@@ -98,6 +99,9 @@ def _key_record(key, is_down):
 class _Owner:
     def start(self, command, stdout, escape_sequences):
         self._keys, self._screen = os.open("CONIN$", os.O_RDWR), os.open("CONOUT$", os.O_RDWR)
+        window = wintypes.SMALL_RECT(0, 0, COLUMNS - 1, ROWS_IN_VIEW - 1)
+        _call("SetConsoleWindowInfo", self._screen, True, ctypes.byref(window))
+        _call("SetConsoleScreenBufferSize", self._screen, wintypes._COORD(COLUMNS, ROWS))
         mode = wintypes.DWORD()
         _call("GetConsoleMode", self._screen, ctypes.byref(mode))
         wanted = mode.value & ~_ESCAPE_SEQUENCES | (_ESCAPE_SEQUENCES if escape_sequences else 0)
@@ -106,13 +110,9 @@ class _Owner:
         self.child = subprocess.Popen(command, stdin=self._keys, stdout=output, stderr=self._screen)
 
     def _read(self, function, cell):
-        """The first 100 rows, which no test fills."""
-        info = (wintypes.SHORT * 11)()
-        _call("GetConsoleScreenBufferInfo", self._screen, info)
-        width, count = info[0], wintypes.DWORD()
-        cells = (cell * (width * min(info[1], 100)))()
+        cells, count = (cell * (COLUMNS * ROWS))(), wintypes.DWORD()
         _call(function, self._screen, cells, len(cells), wintypes._COORD(), ctypes.byref(count))
-        return [cells[start : start + width] for start in range(0, count.value, width)]
+        return [cells[start : start + COLUMNS] for start in range(0, count.value, COLUMNS)]
 
     def text(self):
         rows = self._read("ReadConsoleOutputCharacterW", wintypes.WCHAR)

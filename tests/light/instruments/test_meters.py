@@ -338,10 +338,15 @@ def test_a_baud_rate_that_is_none_is_refused(text):
 
 
 def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch):
+    try:
+        from serial.tools import list_ports
+    except AttributeError:
+        pytest.skip("Wine has no CM_MapCrToWin32Err, which pyserial needs to list ports")
+
     with konica("ca410", PORT) as other, konica("ca410", PORT) as ours:
         ports = [SimpleNamespace(device=m.url, vid=0x132B, pid=0x210D) for m in (other, ours)]
         ports.append(SimpleNamespace(device="modem", vid=0x132B, pid=1))
-        monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
+        monkeypatch.setattr(list_ports, "comports", lambda: ports)
         assert (set(list_meters()), ours.commands) == ({other.option, ours.option}, [])
         with closing(open_meter("ca410", timeout_s=None)) as meter:
             with pytest.raises(MeterError, match="2 CA-410s"):

@@ -287,7 +287,8 @@ def test_a_display_that_does_not_exist_is_answered_with_those_that_do(screenshot
         screen.show("grey", 0, "dot")
 
 
-@pytest.mark.parametrize("driver", ["offscreen", "dummy"])
+# pygame's Windows build has no offscreen driver.
+@pytest.mark.parametrize("driver", ["dummy"] if sys.platform == "win32" else ["offscreen", "dummy"])
 def test_a_picture_that_nobody_could_see_is_an_error(monkeypatch, driver):
     monkeypatch.setitem(os.environ, "SDL_VIDEODRIVER", driver)
     with pattern("screen") as screen, pytest.raises(PatternError, match="has no display"):
