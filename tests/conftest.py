@@ -120,6 +120,8 @@ def violations(tmp_path, monkeypatch, request):
 @pytest.fixture
 def make_rig(monkeypatch):
     def make(kind="mock", part="BUF08630", **board_options):
+        if kind == "real":  # whichever adapter a station on this system would have
+            kind = "i2c" if sys.platform == "linux" else "232h"
         if kind in rigs.LINUX_KINDS and sys.platform != "linux":
             pytest.skip("smbus2 and gpiod need Linux")
         return rigs.new_rig(kind, part, monkeypatch, **board_options)

@@ -111,7 +111,7 @@ def test_a_failed_connect_and_a_close_both_free_the_lock(mock):
 
 
 def test_a_panel_is_tuned_calibrated_and_measured_with_plain_functions(make_rig):
-    rig, shown = make_rig("i2c"), []
+    rig, shown = make_rig("real"), []
 
     def meter():
         picture, grey = shown[-1]

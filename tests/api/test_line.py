@@ -85,7 +85,7 @@ def test_a_failing_after_function_only_warns(mock):
 
 
 def test_functions_serve_as_the_meter_and_the_pattern(make_rig):
-    rig, shown = make_rig("i2c"), []
+    rig, shown = make_rig("real"), []
 
     def meter():
         picture, grey = shown[-1]
@@ -110,7 +110,7 @@ def test_an_instruments_function_that_raises_fails_the_panel_as_that_instrument(
 
 
 def test_a_panel_that_may_have_been_left_in_passes_once_the_fixture_was_seen_empty(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     with start(rig, rework=True) as line:
         assert line.run("A1").passed
         assert line.run("B2").reason == "panel_not_changed"

@@ -133,7 +133,7 @@ def test_8_a_spoiled_cell_that_loads_512_fails_the_burn(make_rig):
 
 
 def test_9_with_no_bank_pin_the_bank_is_unknown(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     rig.bksel = None
     assert rig.json("read")["bank"] is None
     assert "bank unknown" in rig.run("read").out
@@ -150,7 +150,7 @@ def test_9_a_burn_to_the_other_bank_leaves_this_ones_live_values(make_rig, part)
 
 
 def test_10_a_panel_left_in_the_fixture_does_not_pass_as_the_next(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     result = rig.run("--json", "line", TV32, "--yes", stdin="A1\nB2\n")
     assert [panel["reason"] for panel in result.json_lines] == [None, "panel_not_changed"]
 
@@ -207,7 +207,7 @@ def test_12_where_data_nacks_are_hidden_part_decides_unless_the_id_differs(make_
 
 
 def test_12_a_stuck_bus_is_no_buf18830(make_rig):
-    rig = make_rig("i2c", "BUF18830")
+    rig = make_rig("real", "BUF18830")
     rig.arm(Fault.SDA_STUCK)
     result = rig.json("id", "--part", "BUF18830", "--address", "0x74", code=3)
     assert result["error"]["kind"] == "stuck_bus"

@@ -43,7 +43,7 @@ def test_a_vcom_at_or_past_a_limit_is_no_obstacle(mock, live):
 
 
 def test_no_output_moves_more_than_a_few_codes(make_rig, wiretap):
-    rig, seen = make_rig("i2c", "BUF18830"), []
+    rig, seen = make_rig("real", "BUF18830"), []
     before = dict(rig.board.chip.memory.outputs)
     wiretap.before_each = lambda board: seen.extend(board.chip.memory.outputs.items())
     rig.json("selftest", "--yes")
@@ -152,7 +152,7 @@ def ignores_bksel(patch, _board):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_deviation_fails_its_own_check_only(make_rig, monkeypatch, wiretap, deviate, check):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     rig.json("write", TV32)
     before = rig.outputs()
     deviate(monkeypatch.setattr, rig.board)
@@ -186,5 +186,5 @@ def test_in_a_batch_the_trace_ends_with_the_selftest(make_rig, monkeypatch):
     monkeypatch.setattr(
         "gammactl.adapters.trace.i2ctransfer_syntax", lambda t: str(traced.append(t))
     )
-    assert make_rig("i2c").run("batch", stdin="selftest -y -o s.txt\nwrite OUT1=777").code == 0
+    assert make_rig("real").run("batch", stdin="selftest -y -o s.txt\nwrite OUT1=777").code == 0
     assert (len(traced) > 100, [t for t in traced if t.data == b"\x00\x83\x09"]) == (True, [])

@@ -8,7 +8,7 @@ from tests.rigs import KINDS, save
 
 @pytest.fixture
 def rig(make_rig):
-    return make_rig("i2c", "BUF18830")
+    return make_rig("real", "BUF18830")
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -76,7 +76,8 @@ def test_another_address_and_another_part(rig, make_rig):
         ({"temp2_input": ""}, "no_sensor"),
     ],
 )
-def test_a_sensor_that_the_kernel_owns_is_read_through_hwmon(rig, changes, found):
+def test_a_sensor_that_the_kernel_owns_is_read_through_hwmon(make_rig, changes, found):
+    rig = make_rig("i2c", "BUF18830")
     rig.kernel.bound_addresses.add(0x4C)
     folder = Path("sys/bus/i2c/devices/1-004c/hwmon/hwmon3")
     folder.mkdir(parents=True)

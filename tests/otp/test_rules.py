@@ -19,7 +19,7 @@ from tests.rigs import EIGHTEEN, TV32, TV32_CODES, TV42, TWO_BANKS, ledger_recor
 
 @pytest.fixture
 def rig(make_rig):
-    return make_rig("i2c")
+    return make_rig("real")
 
 
 def store(rig, pointer, code, writes, bank=0):
@@ -58,11 +58,11 @@ def test_1_an_unusable_code_refuses_a_burn_and_only_warns_on_a_write(rig, value)
 
 
 def test_1_the_api_has_the_same_checks_even_for_a_plan_made_on_another_chip(make_rig, wiretap):
-    with make_rig("i2c", "BUF08832").connect() as chip:
+    with make_rig("real", "BUF08832").connect() as chip:
         with pytest.raises(gammactl.InputError, match="usable codes"):
             chip.plan({"VCOM": 961})
         plan = chip.plan({"OUT1": 900})
-    with make_rig("i2c").connect() as chip, pytest.raises(gammactl.RefusedError, match="not a"):
+    with make_rig("real").connect() as chip, pytest.raises(gammactl.RefusedError, match="not a"):
         chip.burn(plan)
     assert wiretap.burns() == []
 
@@ -325,7 +325,8 @@ def test_6_the_limits_are_never_inverted_on_a_chip_that_loads_nothing_when_bksel
     assert violations == []
 
 
-def test_7_a_burn_that_provably_did_not_land_is_sent_once_more(rig, wiretap):
+def test_7_a_burn_that_provably_did_not_land_is_sent_once_more(make_rig, wiretap):
+    rig = make_rig("i2c")  # a bridge sends the rest of a refused frame, so its bytes differ
     number = transaction_of(rig, wiretap, "e8 00 43 84", "burn-otp", "OUT1=900", "--yes")
     rig.arm(Fault.NACK, number)
     assert rig.json("burn-otp", "OUT1=900", "--yes")["outcome"] == "burned"
@@ -406,7 +407,7 @@ def test_9_a_burn_leaves_live_the_registers_that_it_does_not_name(rig):
 @pytest.mark.parametrize("fault", [Fault.BIT_FLIP, Fault.SDA_STUCK, Fault.UNPLUGGED])
 def test_9_a_fault_in_a_dry_run_restores_the_live_values_or_names_them(make_rig, wiretap, fault):
     def dry_run(at):
-        rig = make_rig("i2c")
+        rig = make_rig("real")
         rig.json("write", "OUT1=513", "VCOM=450", "VCOM_HIGH=450")
         before = rig.staged()
         wiretap.clear()

@@ -16,7 +16,7 @@ REFUSED = "panel_not_changed"
 
 
 def test_a_panel_left_in_fails_in_rework_too(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     moves = [("A1", nothing), ("B2", nothing), ("B2", nothing), ("B2", new_panel)]
     assert operated(rig, moves) == [None, "panel_not_changed", "panel_not_changed", None]
     assert shift(rig, "C3\nB2", "--rework") == ["panel_not_changed", None]
@@ -30,7 +30,7 @@ def test_a_panel_left_in_fails_in_rework_too(make_rig):
     ],
 )
 def test_a_panel_left_in_is_caught_though_the_next_has_its_own_values(make_rig, registers, table):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     profile = save("p.yaml", f"part: BUF08630\nregisters: {{{registers}}}")
     moves = [("A1", nothing), ("B2", nothing), ("B2", new_panel)]
     reasons = operated(rig, moves, "--per-panel", save("t.csv", table), profile=profile)
@@ -38,7 +38,7 @@ def test_a_panel_left_in_is_caught_though_the_next_has_its_own_values(make_rig, 
 
 
 def test_a_half_burned_panel_is_finished_under_its_own_serial_only(make_rig, wiretap):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     wiretap.before_each = lambda board: len(wiretap.burns()) == 3 and board.arm(Fault.SDA_STUCK)
 
     def mend(board):
@@ -152,12 +152,12 @@ def test_the_fixture_is_not_watched_after_a_pass(make_rig, wiretap, was_doubted)
 
     left_in = [("B2", nothing)] if was_doubted else []
     moves = [("A1", nothing), *left_in, ("B2", new_panel), ("C3", slowly)]
-    reasons = operated(make_rig("i2c"), moves, "--rework")
+    reasons = operated(make_rig("real"), moves, "--rework")
     assert reasons == [None, *[REFUSED for _ in left_in], None, None]
 
 
 def test_rework_to_a_new_curve_needs_no_proof_while_each_panel_is_changed(make_rig):
-    rig, memories = make_rig("i2c"), {}
+    rig, memories = make_rig("real"), {}
     for serial in ("A1", "B2", "C3"):
         rig.board.present_panel(serial)
         assert shift(rig, serial) == [None]
@@ -215,7 +215,7 @@ def curve_with_out2(code):
 
 
 def test_a_left_panel_is_caught_though_its_read_back_was_wrong(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     assert shift(rig, "A1") == [None]
     edit_ledger(
         "UPDATE records SET outcome = 'failed'",
@@ -225,7 +225,7 @@ def test_a_left_panel_is_caught_though_its_read_back_was_wrong(make_rig):
 
 
 def test_a_left_panel_is_caught_though_the_adapter_has_a_new_name(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     assert shift(rig, "A1") == [None]
     edit_ledger("UPDATE records SET adapter = 'i2c:9'")
     assert shift(rig, "B2", profile=curve_with_out2(745)) == [REFUSED]
@@ -238,7 +238,7 @@ def put_back_after_another_has_passed(rig):
 
 
 def test_an_earlier_panel_that_failed_is_not_burned_under_a_new_label(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     rig.arm(Fault.BAD_CELL)
     rig.board.chip.memory.wear(2)
     assert shift(rig, "A1") == ["bad_cell"]
@@ -248,7 +248,7 @@ def test_an_earlier_panel_that_failed_is_not_burned_under_a_new_label(make_rig):
 
 
 def test_after_a_misread_scan_every_earlier_panel_is_suspected(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     assert shift(rig, "A1") == [None]
     put_back_after_another_has_passed(rig)
     assert shift(rig, "01\x1d21\nC3", profile=curve_with_out2(744)) == ["bad_serial", REFUSED]

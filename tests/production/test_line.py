@@ -48,7 +48,7 @@ def test_a_passed_serial_needs_rework_and_a_failed_one_may_try_again(mock):
 
 
 def test_a_simulated_pass_never_counts_for_real_hardware(mock, make_rig):
-    assert shift(mock, "A1") == shift(make_rig("i2c"), "A1") == [None]
+    assert shift(mock, "A1") == shift(make_rig("real"), "A1") == [None]
 
 
 def test_a_worn_panel_fails_with_nothing_burned(make_rig):
@@ -112,7 +112,7 @@ def test_ctrl_c_in_a_burn_finishes_that_panel_and_takes_no_more(mock, wiretap):
 
 
 def test_the_profile_is_fixed_once_the_shift_has_begun(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     profile = save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}")
     edit = lambda _: save("p.yaml", "part: BUF08630\nregisters: {OUT1: 600}")  # noqa: E731
     assert operated(rig, [("A1", edit)], profile=profile) == [None]
@@ -224,7 +224,7 @@ def test_a_panel_spoiled_in_rework_is_not_done(mock):
 
 
 def test_a_panel_is_done_once_all_the_shifts_registers_are_burned(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     rig.json("burn-otp", "VCOM=385", "--serial", "A1", "--yes")
     assert (shift(rig, "A1"), rig.stored()) == ([None], TV32_CODES)
     rig.json("burn-otp", "VCOM=390", "--serial", "A1", "--yes")
@@ -233,7 +233,7 @@ def test_a_panel_is_done_once_all_the_shifts_registers_are_burned(make_rig):
 
 
 def test_a_panel_is_not_done_if_its_last_burn_failed_in_another_register(make_rig):
-    rig, profile = make_rig("i2c"), save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}")
+    rig, profile = make_rig("real"), save("p.yaml", "part: BUF08630\nregisters: {OUT1: 900}")
     assert shift(rig, "A1", profile=profile) == [None]
     rig.arm(Fault.VS_OFF)
     rig.json("burn-otp", "OUT2=800", "--serial", "A1", "--yes", code=5)
@@ -241,7 +241,7 @@ def test_a_panel_is_not_done_if_its_last_burn_failed_in_another_register(make_ri
 
 
 def test_a_burn_in_an_unknown_bank_does_not_count_for_both(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     with patch.object(rig, "bksel", None):
         assert shift(rig, "A1") == [None]
     assert shift(rig, "A1", profile=TWO_BANKS) == [None]

@@ -181,7 +181,7 @@ def test_a_line_may_use_the_file_or_the_mock_that_an_earlier_one_makes(mock):
 
 
 def test_wait_times_the_change_of_curve(make_rig, wiretap):
-    rig, seen = make_rig("i2c"), {}
+    rig, seen = make_rig("real"), {}
     wiretap.before_each = lambda b: seen.setdefault(b.chip.memory.outputs[0], b.clock.now())
     assert rig.run("batch", save("b.txt", "write OUT1=900\nwait 2.5\nwrite OUT1=901")).code == 0
     assert (round(seen[901] - seen[900], 2), rig.run("wait", 1).code) == (2.5, 2)

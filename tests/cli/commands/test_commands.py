@@ -91,7 +91,7 @@ def test_read_gives_codes_and_with_a_supply_volts(mock):
 
 
 def test_a_write_that_does_not_read_back_is_exit_1(make_rig, monkeypatch):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     monkeypatch.setattr(rig.board.chip, "_take_data", lambda _byte: None)
     assert "OUT1 reads 512, not 900" in rig.json("write", "OUT1=900", code=1)["error"]["message"]
 
@@ -200,7 +200,7 @@ def test_a_dry_run_plans_and_records_nothing(mock):
 
 
 def test_two_chips_on_a_bus_need_an_address(make_rig, monkeypatch):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     take_address = rig.board.chip._take_address
     monkeypatch.setattr(
         rig.board.chip, "_take_address", lambda byte: take_address(byte & ~2 if byte > 99 else byte)

@@ -66,7 +66,7 @@ def test_a_buf18830_has_two_to_choose_from(make_rig):
 
 
 def test_a_program_is_run_for_each_reading_after_the_settling_time(make_rig):
-    rig = make_rig("i2c")
+    rig = make_rig("real")
     result = rig.json("tune", *WINDOW, *meter("print(1 + abs(code - 401) / 4)"), "--settle", "3")
     assert result["code"] == 401
     assert result["flicker"] == 1
@@ -168,7 +168,7 @@ def test_ctrl_c_puts_vcom_back(mock):
     ],
 )
 def test_a_tuning_that_cannot_start_changes_nothing(make_rig, wiretap, words, said):
-    result = make_rig("i2c").run("tune", *words)
+    result = make_rig("real").run("tune", *words)
     assert result.code == 2
     assert said in result.err
     assert wiretap.data_writes() == []
