@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from gammactl.cli.app import App
+from gammactl.cli.steps import NotYetKnownError
 from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError, Problems
 from gammactl.options import settings
@@ -75,7 +77,12 @@ def load_target(app: App, words: Sequence[str], *, burn: bool = False) -> Profil
         raise InputError(
             "no values are given", hint="Give a profile, or REG=VALUE such as OUT1=512"
         )
-    source, overrides = split_target(app, words)
+    try:
+        source, overrides = split_target(app, words)
+    except NotYetKnownError:  # but of the codes on top of it, their part is enough to tell
+        if codes := [word for word in words[1:] if not re.search(r"(?i)v(olts?)?\W*$", word)]:
+            load_target(app, codes)
+        raise
     part = app.choices.get(settings.PART) or source.part
     if part is None:
         Problems(source.problems).raise_any()

@@ -137,6 +137,8 @@ def burn_otp_command(
     reserve = app.choices.value(settings.RESERVE)
     operator, lot = app.choices.get(settings.OPERATOR), app.choices.get(settings.LOT)
     expected = app.choices.get(settings.EXPECT_SHA256)
+    if app.batch:  # now, since the profile may be one that an earlier line has yet to make
+        app.require_consent_possible(yes=yes or dry_run, action="a burn")
     given = _overrides(app, words) if current else arguments.load_target(app, words, burn=True)
     require_burnable(given)
     given.require_sha256(None if current else expected)

@@ -125,6 +125,8 @@ def test_a_file_with_a_faulty_line_runs_none(mock, wiretap, line, code):
         "ledger profile xyz",
         "mock new --noise lots",
         "dump -o a.yaml\ndump -o a.yaml",
+        "dump -o a.yaml\nburn-otp a.yaml",
+        "dump -o a.yaml\nburn-otp a.yaml OUT1=99999 --yes",
         "dump -o a.yaml\nwrite a.yaml --vs lots",
         "dump -o a.yaml\nwrite a.yaml\nlimits --low banana",
         "profile new BUF08630 -o a.yaml\nwrite a.yaml OUT9=1",
@@ -151,7 +153,7 @@ def test_a_bank_that_cannot_be_reached_is_found_before_the_first_burn(mock, line
     ("fault", "first", "last"),
     [
         (Fault.SDA_STUCK, "mock fault none", "limits --low banana"),
-        (None, "dump -o a.yaml", "write a.yaml OUT9=1"),
+        (None, "dump -o a.yaml", "write a.yaml OUT1=5V"),
     ],
 )
 def test_what_cannot_be_known_at_the_start_is_checked_before_the_burn(mock, fault, first, last):
