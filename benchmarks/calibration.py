@@ -1,79 +1,182 @@
-"""Calibration on seeded synthetic panels, beside two simpler ways.
+"""Calibration on seeded synthetic panels, beside the best codes that exist and beside a release.
 
-Run: python -m benchmarks.calibration [PANELS]. Errors are the true ones, from grey 32 up.
+Run: python -m benchmarks.calibration [PANELS [CHECKOUT_OF_1.1.0]]. Errors are the true ones, in L*,
+at the worst of all 256 greys. Each panel starts from equal steps, at its best VCOM.
 """
 
+import json
+import os
 import statistics
+import subprocess
 import sys
 import time
-from operator import sub
+from dataclasses import replace
+from pathlib import Path
 
-from gammactl.datasheet.parts import BUF08630, BUF16821
-from models.panels import TYPES, Lit
+from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
+from gammactl.light.adjusting import Adjuster
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.ramp import LightError
+from gammactl.light.gamma.room import Room
+from gammactl.light.instruments.choice import Instruments
+from gammactl.light.job import Findings, Job
+from gammactl.light.lit_panel import LitPanel
+from gammactl.light.vcom.tuning import Tuning
+from gammactl.options import settings
+from gammactl.options.choices import python_choices
+from gammactl.profile.model import Profile, entries_from
+from models.best_codes import best_error, true_error
+from models.stations import Station, equal_steps
+from models.two_frames import CELLS, make_panel
 
-MAX_ERROR = 10
-
-
-def calibrated(panel):
-    panel.calibrate()
-    return panel.swings()
-
-
-def fixed(panel):
-    """One curve for all: that of the type's typical panel."""
-    return {tap: round(panel.typical_swing(tap)) for tap in panel.taps}
-
-
-def stepped(panel):
-    """From the fixed curve, one code at a time until each tap crosses its target."""
-    swings = fixed(panel)
-
-    def read(grey):
-        panel.count += 1
-        return panel.light(grey, swings) * panel.chance.gauss(1, panel.noise)
-
-    black, white = read(0), read(255)
-    for tap in panel.taps[1:-1]:
-        wanted = black + (white - black) * (tap / 255) ** 2.2
-        error = read(tap) - wanted
-        step = 1 if (error < 0) == panel.normally_black else -1
-        for _ in range(100):
-            swings[tap] += step
-            error, before = read(tap) - wanted, error
-            if error * before <= 0:
-                swings[tap] -= step * (abs(before) < abs(error))
-                break
-    panel.count += 19  # the same closing ramp
-    return swings
+LAYOUTS = {
+    "4": (BUF08630, (0, 96, 192, 255)),
+    "4, 1 and 254": (BUF08630, (1, 64, 160, 254)),
+    "8": (BUF16821, (0, 16, 32, 64, 128, 192, 224, 255)),
+    "8, 1 and 254": (BUF16821, (0, 1, 32, 96, 160, 224, 254, 255)),
+    "9": (BUF18830, (0, 8, 16, 32, 64, 128, 192, 224, 255)),
+}
+ONLY_LIGHTNESS = {"tolerance": 9, "max_lightness_error": 99}
+LOT_SIZE = 25
 
 
-def main(count="1000"):
-    print(f"{'Type':13}Pairs  {'Method':12}Readings (worst)  Gamma in  Within 10%  Worst", end="")
-    print("  Over exact    ms")
-    for kind in TYPES:
-        for part in (BUF08630, BUF16821):
-            strings = {}
-            for method in (calibrated, stepped, fixed):
-                rows = []
-                for seed in range(int(count)):
-                    panel = Lit(kind, part, seed)
-                    panel._string, started = strings, time.perf_counter()
-                    swings = method(panel)
-                    took = time.perf_counter() - started
-                    ramp = panel.true_ramp(swings)
-                    exact = panel.true_ramp(panel.exact_swings())
-                    rows.append(
-                        (panel.count, ramp.passed, ramp.worst_error, exact.worst_error, took)
-                    )
-                readings, passed, worst, exact, took = zip(*rows, strict=True)
-                print(
-                    f"{kind:13}{len(panel.taps):5}  {method.__name__:12}"
-                    f"{statistics.median(readings):8.0f}{f'({max(readings)})':>8}"
-                    f"{statistics.fmean(passed):10.1%}"
-                    f"{statistics.fmean(error <= MAX_ERROR for error in worst):12.1%}"
-                    f"{max(worst):6.0f}%{max(map(sub, worst, exact)):12.1f}"
-                    f"{statistics.median(took) * 1e3:6.1f}"
+class Bench:
+    """One Adjuster, as in a shift, before which one panel after another is put."""
+
+    def __init__(self, part, taps, *, tunes=False, usual_greys=17, balances=False, **options):
+        self.part, self.start = part, equal_steps(part)
+        self.station = Station(part, None)
+        profile = Profile("rough", part, {None: entries_from(self.start)})
+        choices = python_choices({"meter": "mock", "taps": taps, **options}, settings.LINE)
+        instruments, vcom = Instruments.chosen(choices), self.station.vcom
+        tuning = Tuning.chosen(choices, part, vcom, profile.supply, instruments) if tunes else None
+        goal, room = Goal.chosen(choices, instruments, usual_greys), Room.chosen(choices, profile)
+        self.optics = self.station.optics()
+        job = Job(vcom, goal, room, tuning, balances=balances)
+        self._adjuster = Adjuster(self.optics, job)
+
+    def run(self, panel, seed, start=None, bad=None):
+        """Whether it passed. The codes stay on the station's chip either way."""
+        self.station.put_in(panel, seed, bad)
+        start = start or self.start
+        codes = start | {self.station.vcom: panel.best_vcom(start)}
+        self.found = Findings()
+        try:
+            self._adjuster.run(LitPanel(self.station.chip, self.optics, codes), self.found)
+        except LightError as error:
+            self.error = error
+            return False
+        return True
+
+    @property
+    def true_error(self):
+        chip = self.station.chip
+        return true_error(self.station.panel, chip.outputs, chip.codes[self.station.vcom])
+
+    @property
+    def best_error(self):
+        panel = self.station.panel
+        return best_error(panel, self.start, panel.best_vcom(self.start), self.true_error + 1)
+
+
+def released_errors(checkout, cases):
+    script = Path(__file__).with_name("released_calibration.py")
+    command = [sys.executable, script]
+    path = os.environ | {"PYTHONPATH": os.pathsep.join([checkout, str(script.parent.parent)])}
+    done = subprocess.run(
+        command, input=json.dumps(cases), text=True, capture_output=True, check=True, env=path
+    )
+    return json.loads(done.stdout)
+
+
+def alone(count, checkout):
+    print("Type Pairs         String   Best  Reached (worst over)  In target  Readings  1.1.0")
+    for kind in CELLS:
+        for name, (part, taps) in LAYOUTS.items():
+            for is_even in (False, True):
+                rows, cases = [], []
+                for seed in range(count):
+                    panel = make_panel(kind, taps, seed, lot=seed, even_string=is_even)
+                    bench = Bench(part, taps, **ONLY_LIGHTNESS)
+                    bench.run(panel, seed)
+                    best = bench.best_error
+                    rows.append((best, bench.true_error, bench.station.count))
+                    cases.append((kind, part.name, taps, seed, is_even, bench.start))
+                best, reached, readings = zip(*rows, strict=True)
+                old = (
+                    f"{statistics.median(released_errors(checkout, cases)):5.1f}"
+                    if checkout
+                    else ""
                 )
+                print(
+                    f"{kind:5}{name:14}{'even' if is_even else 'matched':8}"
+                    f"{statistics.median(best):5.1f}{statistics.median(reached):9.1f}"
+                    f" ({max(r - b for b, r, _ in rows):4.1f})"
+                    f"{statistics.fmean(r <= 1.15 * b + 0.5 for b, r, _ in rows):16.0%}"
+                    f"{statistics.median(readings):7.0f} ({max(readings)})  {old}",
+                    flush=True,
+                )
+
+
+def in_lots(count):
+    print("\nIn a lot: tuned, calibrated and inspected")
+    print("Type Pairs  Passed  Best  Reached  In target  Readings  Host ms")
+    for kind in CELLS:
+        for name in ("4", "8"):
+            (part, taps), rows = LAYOUTS[name], []
+            for seed in range(max(count, LOT_SIZE)):
+                if seed % LOT_SIZE == 0:
+                    bench = Bench(part, taps, tunes=True, usual_greys=9)
+                panel = make_panel(kind, taps, seed, lot=seed // LOT_SIZE)
+                started = time.process_time() - bench.station.busy_s
+                passed = bench.run(panel, seed)
+                took = time.process_time() - bench.station.busy_s - started
+                best = bench.best_error
+                rows.append((passed, best, bench.true_error, bench.station.count, took))
+            passed, best, reached, readings, took = zip(*rows, strict=True)
+            print(
+                f"{kind:5}{name:5}{statistics.fmean(passed):8.0%}{statistics.median(best):6.1f}"
+                f"{statistics.median(reached):9.1f}"
+                f"{statistics.fmean(r <= 1.15 * b + 0.5 for _, b, r, *_ in rows):11.0%}"
+                f"{statistics.median(readings):10.0f}{statistics.median(took) * 1e3:9.0f}",
+                flush=True,
+            )
+
+
+def with_options(count):
+    part, taps = LAYOUTS["4"]
+    errors = {amount: [] for amount in (None, 32)}
+    for seed in range(count):
+        for amount, found in errors.items():
+            bench = Bench(part, taps, move_black=amount)
+            bench.run(replace(make_panel("VA", taps, seed), shift=0.3), seed)
+            found.append(bench.true_error)
+    fixed, moved = map(statistics.median, errors.values())
+    print(f"\nVA shifted by 0.3 V, four pairs: {fixed:.1f} L*; with --move-black 32, {moved:.1f}")
+    print("\nEight pairs, 0.12 V of kickback a volt: worst flicker from grey 32 to 224, and L*")
+    part, taps = LAYOUTS["8"]
+    for kind in CELLS:
+        for balances in (False, True):
+            rows = []
+            for seed in range(count):
+                panel = make_panel(kind, taps, seed, lot=seed, kickback_fall=0.12)
+                bench = Bench(part, taps, tunes=not balances, balances=balances)
+                bench.run(panel, seed)
+                outputs, vcom = bench.station.chip.outputs, bench.station.chip.codes["VCOM1"]
+                flicker = max(panel.flicker(outputs, vcom, grey) for grey in range(32, 225))
+                rows.append((flicker, bench.true_error, bench.station.count))
+            flickers, lightness, readings = zip(*rows, strict=True)
+            print(
+                f"{kind:4}{'balanced' if balances else 'tuned':9}"
+                f"{statistics.median(flickers):5.1f}% (worst {max(flickers):4.1f}%)"
+                f"{statistics.median(lightness):5.1f} L*{statistics.median(readings):5.0f} readings"
+            )
+
+
+def main(count="20", checkout=None):
+    alone(int(count), checkout)
+    in_lots(int(count))
+    with_options(int(count))
 
 
 if __name__ == "__main__":

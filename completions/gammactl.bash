@@ -44,7 +44,7 @@ _gammactl_offer() {
         "measure --pattern") offered='screen screen: ask mock' files=any ;;
         "measure --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "measure --output"|"measure -o") offered='' files=any ;;
-        "calibrate ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs --output -o --force' ;;
+        "calibrate ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --move-black --vs --balance --output -o --force' ;;
         "calibrate --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "calibrate --meter") offered='ca410 ca410: ca310: eye mock' files=any ;;
         "calibrate --pattern") offered='screen screen: ask mock' files=any ;;
@@ -57,7 +57,7 @@ _gammactl_offer() {
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--vs --reserve --operator --lot --serial-pattern --per-panel --tune --no-tune --measure --no-measure --calibrate --no-calibrate --rework --no-rework --before --after --hook-timeout --expect-sha256 --low --high --meter --meter-timeout --settle --pattern --inversion --max-flicker --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --yes -y' ;;
+        "line ") offered='' files=yaml flags='--vs --reserve --operator --lot --serial-pattern --per-panel --tune --no-tune --measure --no-measure --calibrate --no-calibrate --rework --no-rework --before --after --hook-timeout --expect-sha256 --low --high --meter --meter-timeout --settle --pattern --inversion --max-flicker --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --move-black --trust --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
         "line --before") offered='' files=any ;;
         "line --after") offered='' files=any ;;
@@ -117,7 +117,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -164,7 +164,9 @@ complete -c gammactl -n '__gammactl_at /calibrate' -l meter-timeout -x -d 'How l
 complete -c gammactl -n '__gammactl_at /calibrate' -l settle -x -d 'The wait before each reading'
 complete -c gammactl -n '__gammactl_at /calibrate' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (__gammactl_value))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
 complete -c gammactl -n '__gammactl_at /calibrate' -l inversion -x -a 'dot two-dot 1+2-dot four-dot column two-column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, 1+2-dot, four-dot, column, two-column, row'
+complete -c gammactl -n '__gammactl_at /calibrate' -l move-black -x -d 'Let calibrating move black\'s swing by up to this many codes, or volts with their unit'
 complete -c gammactl -n '__gammactl_at /calibrate' -l vs -x -d 'The analog supply, for values in volts'
+complete -c gammactl -n '__gammactl_at /calibrate' -l balance -d 'Also move each pair\'s centre, for the least flicker at its grey'
 complete -c gammactl -n '__gammactl_at /calibrate' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /calibrate' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /burn-otp' -a 'OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external (__gammactl_profiles)'
@@ -220,6 +222,7 @@ complete -c gammactl -n '__gammactl_at /line' -l min-white -x -d 'The least whit
 complete -c gammactl -n '__gammactl_at /line' -l max-white -x -d 'The most white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /line' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /line' -l taps -x -d 'The source driver\'s grey level for each pair'
+complete -c gammactl -n '__gammactl_at /line' -l move-black -x -d 'Let calibrating move black\'s swing by up to this many codes, or volts with their unit'
 complete -c gammactl -n '__gammactl_at /line' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
 complete -c gammactl -n '__gammactl_at /line' -l yes -s y -d 'Confirm without being asked'
 complete -c gammactl -n '__gammactl_at /ledger' -a list -d 'List records, newest first.'

@@ -1,6 +1,7 @@
 """A synthetic station around a two-frame panel: the way from a sent grey to a noisy reading."""
 
 import random
+import time
 
 from gammactl.datasheet.parts import Kind
 from gammactl.light.instruments.optics import Optics
@@ -85,6 +86,11 @@ class Station:
         self.inversion, self.count = "dot", 0
         self.bad = {}
         """By the number of a reading, what it is multiplied by."""
+        self.busy_s = 0.0
+        """The processor time that the panel's light has taken to work out."""
+
+    def put_in(self, panel, seed, bad=None):
+        self.panel, self._chance, self.count, self.bad = panel, random.Random(seed), 0, bad or {}
 
     def optics(self, settle_s=0.2):
         return Optics(self, [self], self.sleep, settle_s, "dot")
@@ -111,11 +117,12 @@ class Station:
         return noisy * self.bad.get(self.count, 1)
 
     def luminance(self, _grey):
-        grey, _ = self._shown()
+        (grey, _), started = self._shown(), time.process_time()
         light = self.panel.luminance(
             self.chip.outputs, self.chip.codes[self.vcom], self._picture(grey)
         )
         light *= (1 - self._dimming * (1 - grey / 255)) * (1 + self._drift * self.count)
+        self.busy_s += time.process_time() - started
         return self._noisy(light + self._room, self._noise)
 
     def flicker(self, _vcom):

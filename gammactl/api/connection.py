@@ -21,10 +21,12 @@ from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import AdapterError, Difference, InputError, Problems, located
-from gammactl.light.adjusting import Findings, Job, calibrate_chip, undone_vcom_warning
+from gammactl.light.adjusting import calibrate_chip, undone_vcom_warning
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.ramp import Ramp
+from gammactl.light.gamma.room import Room
 from gammactl.light.instruments.choice import Instruments
+from gammactl.light.job import Findings, Job
 from gammactl.light.qualify.survey import Given, Qualification, qualify
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
@@ -254,6 +256,9 @@ class Connection:
         taps: Iterable[int] | str,
         meter: MeterChoice,
         pattern: PatternChoice | None = None,
+        *,
+        move_black: int | str | None = None,
+        balance: bool = False,
         **options: Unpack[RampOptions],
     ) -> tuple[Profile, Ramp]:
         """Leave a calibrated curve live, and give it with its ramp. On any error it goes back."""
@@ -261,15 +266,17 @@ class Connection:
         Problems(usable_range_faults(profile)).raise_any()
         bank, codes = profile.live_target(None, chip.bank)
         choices = python_choices(
-            {"meter": meter, "pattern": pattern, "taps": taps, **options},
-            settings.RAMP_COMMANDS,
+            {"meter": meter, "pattern": pattern, "taps": taps, "move_black": move_black, **options},
+            settings.CALIBRATE_COMMAND,
         )
         instruments = Instruments.chosen(choices)
         goal = Goal.chosen(choices, instruments)
         goal.require_pairs(choices, chip.part, codes)
         limit = choices.explicitly(settings.MAX_FLICKER)
         drives = instruments.is_driven_by(simulated=self.simulated)
-        job = Job(profile.main_vcom, goal, True, max_flicker=limit, drives_the_light=drives)
+        job = Job(
+            profile.main_vcom, goal, Room.chosen(choices, profile), None, limit, drives, balance
+        )
         undone, found = undone_vcom_warning(chip, job.vcom, codes), Findings()
         with ExitStack() as resources:
             optics = instruments.open(resources, self._open_station().mock, job.vcom)

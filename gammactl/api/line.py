@@ -51,6 +51,7 @@ class LineOptions(MeasureOptions, total=False):
     calibrate: bool
     meter: MeterChoice
     pattern: PatternChoice | None
+    move_black: int | str | None
     low: int | str | None
     high: int | str | None
 

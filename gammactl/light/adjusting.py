@@ -2,73 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from statistics import median
+from typing import TYPE_CHECKING
 
+from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import GammactlError, InputError, TuneError, as_sentence, listed
+from gammactl.errors import GammactlError, InputError, TuneError, as_sentence
 from gammactl.light import response
-from gammactl.light.gamma.calibration import calibrate, too_few_pairs
 from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.pairs import greys_of_pairs, used_pairs
-from gammactl.light.gamma.ramp import LightError, Ramp
-from gammactl.light.gamma.reading import TRIES, is_steady, unsteady_error
+from gammactl.light.gamma.pairs import codes_of, greys_of_pairs, used_pairs
+from gammactl.light.gamma.pins import pin_hint
+from gammactl.light.gamma.ramp import LightError, Ramp, falls
+from gammactl.light.gamma.reading import MOST_DRIFT, is_steady, unsteady_error
+from gammactl.light.gamma.room import Room
 from gammactl.light.inspection import Flicker, FlickerMovedError, Inspection, inspect, read_flicker
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.protocols import MeterError, PatternError, Window
+from gammactl.light.job import Findings, Job
 from gammactl.light.lit_panel import LitPanel
+from gammactl.light.probe import Probe
 from gammactl.light.qualify.checks import quick_checks
 from gammactl.light.vcom import tuning
-from gammactl.light.vcom.tuning import Tuned, Tuning
+from gammactl.light.vcom.tuning import Tuned
 from gammactl.system import signals
 
+if TYPE_CHECKING:
+    from gammactl.light.calibration import Calibration
+
+_DRIFTS = (0.012, 0.012, MOST_DRIFT)  # for each try; the last has room for a noisy meter
+_WORTH_A_NOTE = 4.0  # L*
 _CLOSE_BY = 12  # codes from the best VCOM, where flicker still rises evenly
-
-
-@dataclass(frozen=True)
-class Job:
-    vcom: str
-    goal: Goal | None
-    calibrates: bool = False
-    tuning: Tuning | None = None
-    max_flicker: float | None = None
-    drives_the_light: bool = True
-    """False where a simulated chip stands before a real meter, or before a user's stand-in."""
-
-    def warnings(self) -> Iterator[str]:
-        if self.goal and not self.drives_the_light:
-            yield (
-                "a simulated chip cannot drive this meter, so the station is not checked, nor"
-                " that the light is this chip's"
-            )
-        if self.goal and self.goal.trusted:
-            yield f"the station is TRUSTED, and not checked, for {listed(self.goal.trusted)}"
-
-
-@dataclass
-class Findings:
-    """Filled in on the way, so that a panel that fails has them too."""
-
-    stored_vcom: int | None = None
-    """What the chip stores. It is kept if it is as good, and so costs no write."""
-    fallback: Codes = field(default_factory=dict)
-    """Where the panel starts on an earlier calibration, what to start from if that fails."""
-    window: Window | None = None
-    tuned: Tuned | None = None
-    normally_black: bool | None = None
-    is_calibrated: bool = False
-    inspection: Inspection | None = None
-    note: str | None = None
-    unchecked: tuple[str, ...] = ()
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """They hold for a panel that fails too, and may be why it does."""
-        return self.unchecked + (self.inspection.warnings if self.inspection else ())
 
 
 def _leeway(tuned: Tuned) -> float:
@@ -82,6 +49,13 @@ def _leeway(tuned: Tuned) -> float:
     return 0.75 * max(median(finite or [0]), 0)
 
 
+def _other_codes_may_help(ramp: Ramp, goal: Goal, room: Room) -> bool:
+    kinds = {fault.kind for fault in goal.criteria.faults(ramp)}
+    is_falling = bool(falls({point.grey: point.luminance for point in ramp.points}))
+    is_black_wrong = "contrast_too_low" in kinds and room.for_black > 0
+    return is_falling or is_black_wrong or not goal.criteria.is_right_shape(ramp)
+
+
 class Adjuster:
     """It learns from each panel, so keep one for a lot."""
 
@@ -90,13 +64,19 @@ class Adjuster:
         self._method = job.tuning and job.tuning.method(optics, judges=False)
         self._proven_for: int | None = None
         """The instruments' count of connections when a panel last passed."""
+        self._lot: Calibration | None = None
+        """The last panel that was learnt in full, and passed."""
+        self._lot_start: Codes = {}
 
     def run(self, panel: LitPanel, found: Findings) -> None:
         """Leave the codes that passed live, or raise."""
+        start = panel.outputs | found.fallback
+        if start != self._lot_start:  # a table gives this panel another black or white
+            self._lot, self._lot_start = None, start
         try:
             with panel.watched():
                 for _ in range(2):
-                    connections = self._adjust(panel, found)
+                    connections = self._adjust(panel, found, start)
                     if connections == self._optics.connections:
                         break
                     found.inspection = None  # it was read through a station that is not proven
@@ -109,8 +89,11 @@ class Adjuster:
                 self._proven_for = None
             raise
         if found.inspection and found.inspection.faults:
-            found.inspection.require_passed(self._hint(panel, found))
-        self._proven_for = connections
+            found.inspection.require_passed(self._hint(panel, found, start))
+        if not found.unchecked:
+            self._proven_for = connections
+        if found.calibration and found.calibration.is_learnt:
+            self._lot = found.calibration
 
     def _check_station(self, panel: LitPanel, goal: Goal, found: Findings) -> None:
         try:
@@ -119,40 +102,49 @@ class Adjuster:
             found.unchecked = ("the outputs are no falling pairs, so the station is not checked",)
             return
         if probe := quick_checks(panel, goal.taps, goal.trusted):
-            found.normally_black = probe.normally_black
+            found.probe, found.normally_black = probe, probe.normally_black
 
-    def _adjust(self, panel: LitPanel, found: Findings) -> int:
+    def _require_response(self, panel: LitPanel, goal: Goal, found: Findings) -> None:
+        is_tuned_by_meter = found.tuned is not None and found.tuned.flicker is not None
+        is_known = is_tuned_by_meter or found.normally_black is not None
+        if self._job.drives_the_light and not is_known and "response" not in goal.trusted:
+            found.normally_black = response.is_normally_black(panel)
+
+    def _adjust(self, panel: LitPanel, found: Findings, start: Codes) -> int:
         """Gives the count of connections that the result holds for."""
         job, goal = self._job, self._job.goal
-        self._tune_first(panel, found)
-        if goal:
-            self._optics.connect()
-        connections = self._optics.connections
-        only_measures = not job.calibrates or bool(found.fallback)
-        if goal and job.drives_the_light:
-            if connections != self._proven_for:
-                self._check_station(panel, goal, found)
-            is_tuned_by_meter = found.tuned is not None and found.tuned.flicker is not None
-            has_responded = is_tuned_by_meter or found.normally_black is not None
-            if only_measures and not has_responded and "response" not in goal.trusted:
-                found.normally_black = response.is_normally_black(panel)
-        if only_measures:
+        if self._lot and not found.fallback:  # so that VCOM is tuned on nearly the final curve
+            panel.set(codes_of(self._lot.pairs))
+        self._tune_first(panel, found, start)
+        if goal is None:
             self._inspect(panel, found)
-        has_passed = found.inspection is not None and not found.inspection.faults
-        if goal and job.calibrates and not has_passed:
-            panel.set(found.fallback)
-            self._calibrate(panel, goal, found)
-        return connections if goal else self._optics.connections
+            return self._optics.connections
+        self._optics.connect()
+        connections = self._optics.connections
+        if job.drives_the_light and connections != self._proven_for:
+            self._lot = None
+            panel.set({} if found.fallback else start)
+            self._check_station(panel, goal, found)
+        if job.room is None or found.fallback:
+            self._require_response(panel, goal, found)
+            ramp = self._inspect(panel, found).ramp
+            if not (job.room and ramp and _other_codes_may_help(ramp, goal, job.room)):
+                return connections
+            found.probe = None
+        if job.room and not self._follow_the_lot(panel, goal, job.room, found, start):
+            self._calibrate(panel, goal, job.room, found, start)
+        return connections
 
-    def _tune_first(self, panel: LitPanel, found: Findings) -> None:
+    def _tune_first(self, panel: LitPanel, found: Findings, start: Codes) -> None:
+        goal, room = self._job.goal, self._job.room
         try:
             self._tune(panel, found)
         except TuneError as error:
-            if not (self._job.goal and self._job.calibrates and error.kind == "tune_edge"):
+            if not (goal and room and error.kind == "tune_edge"):
                 raise
             # The best VCOM follows the curve, and may be inside the window on the right one.
             with suppress(LightError):
-                self._move_pairs(panel, self._job.goal, found)
+                self._learn(panel, goal, room, found, start)
             self._tune(panel, found)
 
     def _tune(self, panel: LitPanel, found: Findings, *, may_keep_stored: bool = True) -> None:
@@ -171,36 +163,76 @@ class Adjuster:
                 found.tuned = tuned._replace(code=stored, flicker=reading)
             panel.set({window.register: found.tuned.code})
 
-    def _move_pairs(self, panel: LitPanel, goal: Goal, found: Findings) -> float:
-        """Gives the white that the curve was made for."""
-        pairs = used_pairs(panel.chip.part, panel.outputs)
-        result = calibrate(panel.set, self._optics.luminance, pairs, goal)
-        found.normally_black, found.is_calibrated = result.normally_black, True
-        return result.white
+    def _follow_the_lot(
+        self, panel: LitPanel, goal: Goal, room: Room, found: Findings, start: Codes
+    ) -> bool:
+        """Whether the panel has passed as one of its lot."""
+        if self._lot is None:
+            return False
+        self._require_response(panel, goal, found)
+        found.calibration = _calibration(panel, goal, room, start, self._lot.normally_black)
+        if not found.calibration.follow(self._lot):
+            return False
+        inspection = self._inspect(panel, found, found.calibration.expected)
+        ramp = inspection.ramp
+        is_steady_light = ramp is not None and is_steady(found.calibration.white, ramp.white)
+        return bool(
+            ramp
+            and is_steady_light
+            and not inspection.faults
+            and found.calibration.is_borne_out_by(ramp)
+        )
 
-    def _calibrate(self, panel: LitPanel, goal: Goal, found: Findings) -> None:
-        for _ in range(TRIES):
-            found.inspection = None
-            white = self._move_pairs(panel, goal, found)
-            ramp = self._inspect(panel, found).ramp
-            if ramp is None or is_steady(white, ramp.white):
-                found.note = ramp and too_few_pairs(ramp, goal.taps)
-                return
+    def _learn(
+        self, panel: LitPanel, goal: Goal, room: Room, found: Findings, start: Codes
+    ) -> Calibration:
         found.inspection = None
-        raise unsteady_error(white, ramp.white if ramp else white)
+        panel.set(start)
+        probe, found.probe = found.probe or Probe.of(panel), None
+        found.normally_black = probe.normally_black
+        found.calibration = _calibration(panel, goal, room, start, probe.normally_black)
+        found.calibration.learn(probe)
+        return found.calibration
 
-    def _flicker(self, panel: LitPanel, tuned: Tuned | None, *, may_retune: bool) -> Flicker | None:
-        vcom, limit = panel.codes[self._job.vcom], self._job.max_flicker
+    def _calibrate(
+        self, panel: LitPanel, goal: Goal, room: Room, found: Findings, start: Codes
+    ) -> None:
+        for most_drift in _DRIFTS:
+            calibration = self._learn(panel, goal, room, found, start)
+            if self._job.balances:
+                low, high = limits.window({} if limits.is_inverted(panel.codes) else panel.codes)
+                calibration.balance(Window(self._job.vcom, low, high))
+            ramp = self._inspect(panel, found, calibration.expected).ramp
+            if ramp is None or is_steady(calibration.white, ramp.white, most_drift):
+                break
+        else:
+            found.inspection = None
+            raise unsteady_error(calibration.white, ramp.white if ramp else 0)
+        if ramp and not calibration.is_borne_out_by(ramp) and calibration.improve_on(ramp):
+            ramp = self._inspect(panel, found, calibration.expected).ramp
+        if ramp and calibration.is_borne_out_by(ramp, _WORTH_A_NOTE):
+            is_short = (
+                not goal.criteria.is_right_shape(ramp) or ramp.lightness_error > _WORTH_A_NOTE
+            )
+            found.note = calibration.shortfall() if is_short else None
+
+    def _flicker(self, panel: LitPanel, found: Findings, *, may_retune: bool) -> Flicker | None:
+        job, tuned = self._job, found.tuned
+        vcom, limit = panel.codes[job.vcom], job.max_flicker
         if tuned and tuned.flicker is not None:
             return Flicker(vcom, limit, tuned.flicker, _leeway(tuned), may_retune)
+        if limit is None and found.was_tuned_before and found.calibration:
+            limit = job.usual_max_flicker
         return None if limit is None or self._optics.meter is None else Flicker(vcom, limit)
 
-    def _inspect(self, panel: LitPanel, found: Findings) -> Inspection:
+    def _inspect(
+        self, panel: LitPanel, found: Findings, expected: Mapping[int, float] | None = None
+    ) -> Inspection:
         retunes_left = 2
         while True:
-            flicker = self._flicker(panel, found.tuned, may_retune=retunes_left > 0)
+            flicker = self._flicker(panel, found, may_retune=retunes_left > 0)
             try:
-                found.inspection = inspect(self._optics, self._job.goal, flicker, panel)
+                found.inspection = inspect(self._optics, self._job.goal, flicker, panel, expected)
                 return found.inspection
             except FlickerMovedError:
                 retunes_left -= 1
@@ -217,11 +249,26 @@ class Adjuster:
                 return [name for grey, pair in by_grey if grey in taps for name in pair.names]
         return []
 
-    def _hint(self, panel: LitPanel, found: Findings) -> str | None:
-        goal, pins = self._job.goal, None
-        if goal and found.inspection:
-            pins = found.inspection.pin_hint(goal, lambda taps: self._pins_at(panel, taps, found))
-        return pins or (found.note and as_sentence(found.note))
+    def _hint(self, panel: LitPanel, found: Findings, start: Codes) -> str | None:
+        goal, ramp = self._job.goal, found.inspection and found.inspection.ramp
+        if goal is None or ramp is None or goal.criteria.is_right_shape(ramp):
+            return None
+        if found.note:
+            return as_sentence(found.note)
+        if found.calibration:  # which fits no model, and has only spread a pin's fault about
+            panel.set(codes_of(self._lot.pairs) if self._lot else start)
+            ramp = goal.criteria.judge({g: self._optics.luminance(g) for g in goal.greys})
+        return pin_hint(ramp, goal.taps, lambda taps: self._pins_at(panel, taps, found))
+
+
+def _calibration(
+    panel: LitPanel, goal: Goal, room: Room, start: Codes, normally_black: bool
+) -> Calibration:
+    from gammactl.light.calibration import (
+        Calibration,  # with numpy, which takes a tenth of a second
+    )
+
+    return Calibration(panel, goal, used_pairs(panel.chip.part, start), normally_black, room)
 
 
 def calibrate_chip(
@@ -240,7 +287,8 @@ def calibrate_chip(
             raise
     if not (found.inspection and found.inspection.ramp):
         raise TypeError("a calibration needs a goal")
-    return panel.outputs, found.inspection.ramp
+    vcom = {job.vcom: panel.codes[job.vcom]} if job.balances else {}
+    return panel.outputs | vcom, found.inspection.ramp
 
 
 def undone_vcom_warning(chip: Chip, register: str, start: Codes) -> str | None:

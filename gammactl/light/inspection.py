@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, cast
 
-from gammactl.errors import listed
 from gammactl.light.gamma.criteria import Fault, Figure
 from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.pins import suspect_taps
+from gammactl.light.gamma.pins import pin_hint
 from gammactl.light.gamma.ramp import FALLING_HINT, LightError, Ramp
 from gammactl.light.gamma.reading import read_ramp
 from gammactl.light.instruments.optics import Optics
@@ -37,7 +36,10 @@ class Flicker(NamedTuple):
         return Figure("flicker", reading, high=self.limit)
 
     def is_as_tuned(self, reading: float) -> bool:
-        if self.when_tuned is None or abs(reading - self.when_tuned) > self.leeway:
+        if (
+            self.when_tuned is None
+            or not -self.leeway / 4 <= reading - self.when_tuned <= self.leeway
+        ):
             return False
         return self.figure(reading).is_met == self.figure(self.when_tuned).is_met
 
@@ -54,16 +56,6 @@ class Inspection(NamedTuple):
 
     def figure(self, name: str) -> float | None:
         return next((figure.value for figure in self.figures if figure.name == name), None)
-
-    def pin_hint(
-        self, goal: Goal, pins_at: Callable[[list[int]], list[str]] = lambda _: []
-    ) -> str | None:
-        taps = suspect_taps(self.ramp, goal.taps) if self.ramp else []
-        if not taps:
-            return None
-        where = f"the tap{'s' if len(taps) > 1 else ''} at grey {listed(map(str, taps))}"
-        pins = listed(pins_at(taps)) or "the pins there"
-        return f"The error sits beside {where}: check {pins} for an open, a short or a swap"
 
     def require_passed(self, hint: str | None = None) -> None:
         if self.faults:
@@ -94,7 +86,11 @@ def _flicker_faults(figure: Figure, asked: Flicker) -> Iterator[Fault]:
 
 
 def inspect(
-    optics: Optics, goal: Goal | None, flicker: Flicker | None, panel: LitPanel | None = None
+    optics: Optics,
+    goal: Goal | None,
+    flicker: Flicker | None,
+    panel: LitPanel | None = None,
+    expected: Mapping[int, float] | None = None,
 ) -> Inspection:
     """Read the panel as it is. `panel` is its chip, which is then read back."""
     ramp, figures, faults = None, [], list[Fault]()
@@ -107,7 +103,7 @@ def inspect(
         faults += _flicker_faults(figures[0], flicker)
     if goal:
         try:
-            ramp = read_ramp(optics.luminance, goal.greys, goal.criteria)
+            ramp = read_ramp(optics.luminance, goal.greys, goal.criteria, expected)
         except LightError as error:
             if error.ramp is None:
                 raise
@@ -128,5 +124,5 @@ def measure_panel(optics: Optics, goal: Goal, max_flicker: float | None) -> tupl
         settled_ends(optics, ())
     inspection = inspect(optics, goal, None if max_flicker is None else Flicker(None, max_flicker))
     if inspection.ramp is None or any(f.kind == "ramp_falling" for f in inspection.faults):
-        inspection.require_passed(inspection.pin_hint(goal))
+        inspection.require_passed(inspection.ramp and pin_hint(inspection.ramp, goal.taps))
     return inspection, cast(Ramp, inspection.ramp)

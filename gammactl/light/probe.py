@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from gammactl.datasheet.parts import Codes
 from gammactl.light.gamma.pairs import used_pairs
 from gammactl.light.gamma.path import Path
-from gammactl.light.gamma.ramp import METER_FLOOR, lightness, no_response_error
+from gammactl.light.gamma.ramp import METER_FLOOR, lightness, no_response_error, require_a_picture
+from gammactl.light.gamma.reading import confirmed
 from gammactl.light.lit_panel import LitPanel
+from gammactl.parsing.greys import WHITE
 
 _GREY = 128
 _FIRST_LOOKS = ((0.35, 0.65), (0.1, 0.9))  # shares of the span; the second if the first are alike
@@ -31,10 +34,21 @@ class Probe:
         self.count = len(self.path.pairs)
         self.normally_black = True
         self._found = panel.outputs
+        self.levels: list[tuple[int, Codes, float]] = []
+        """Each reading with the pairs level: its grey, the outputs and the light."""
         with self.curve_put_back():
-            self.lights = self._first_looks()
+            self._lights = self._first_looks()
             """By swing."""
             self.steep = self._steep_swing()
+
+    @classmethod
+    def of(cls, panel: LitPanel) -> Probe:
+        """On a station that is proven, or that cannot be."""
+        read = panel.optics.luminance
+        white = confirmed(read, WHITE, first := read(WHITE), first)
+        black = confirmed(read, 0, read(0), white)
+        require_a_picture({0: black, WHITE: white})
+        return cls(panel, black, white)
 
     @contextmanager
     def curve_put_back(self) -> Iterator[None]:
@@ -49,7 +63,9 @@ class Probe:
 
     def level(self, swing: float, pair: int, grey: int) -> float:
         self._put([swing] * self.count, pair)
-        return self.panel.optics.luminance(grey)
+        light = self.panel.optics.luminance(grey)
+        self.levels.append((grey, self.panel.outputs, light))
+        return light
 
     def put_step(self, pair: int, towards: int, greys: int) -> None:
         """That pair at the steep swing, and a step to the next, so many greys towards white (1)
@@ -76,14 +92,16 @@ class Probe:
 
     def _steep_swing(self) -> float:
         def off(swing: float) -> float:
-            return lightness((self.lights[swing] - self.black) / (self.white - self.black)) - _STEEP
+            return (
+                lightness((self._lights[swing] - self.black) / (self.white - self.black)) - _STEEP
+            )
 
         for _ in range(_MOST_LOOKS):
-            if abs(off(best := min(self.lights, key=lambda s: abs(off(s))))) < _STEEP_ENOUGH:
+            if abs(off(best := min(self._lights, key=lambda s: abs(off(s))))) < _STEEP_ENOUGH:
                 break
-            from_black = sorted(self.lights, reverse=not self.normally_black)
+            from_black = sorted(self._lights, reverse=not self.normally_black)
             above = next(n for n, swing in enumerate(from_black) if off(swing) > 0)
             dark, bright = from_black[above - 1], from_black[above]
             best = dark + (bright - dark) * off(dark) / (off(dark) - off(bright))
-            self.lights[best] = self.level(best, self.count // 2, _GREY)
+            self._lights[best] = self.level(best, self.count // 2, _GREY)
         return best

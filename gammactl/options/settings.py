@@ -303,6 +303,12 @@ GREYS = Setting(
     "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
 )
 TAPS = Setting("taps", "GREYS", _or_none(str), "The source driver's grey level for each pair.")
+MOVE_BLACK = Setting(
+    "move-black",
+    "AMOUNT",
+    _or_none(str),
+    "Let calibrating move black's swing by up to this many codes, or volts with their unit.",
+)
 TRUST = Setting(
     "trust", "CHECKS", _or_none(_checks), "Skip these checks of the station, such as range,dimming."
 )
@@ -323,5 +329,6 @@ RAMP_LIMITS: tuple[Setting[Any], ...] = (
 RAMP: tuple[Setting[Any], ...] = (*RAMP_LIMITS, GREYS, TAPS, TRUST)
 TUNE_COMMAND = (*TUNING, MAX_FLICKER, *INSTRUMENTS)
 RAMP_COMMANDS = (*RAMP, MAX_FLICKER, *INSTRUMENTS)
+CALIBRATE_COMMAND = (*RAMP_COMMANDS, MOVE_BLACK)
 QUALIFY = (*RAMP, *INSTRUMENTS)
 LINE: tuple[Setting[Any], ...] = tuple(s for s in ALL.values() if s not in COMMON)

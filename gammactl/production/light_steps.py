@@ -9,8 +9,9 @@ from gammactl.datasheet.parts import Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.ledger.record import CALIBRATED, Measurement
-from gammactl.light.adjusting import Adjuster, Findings, Job
+from gammactl.light.adjusting import Adjuster
 from gammactl.light.instruments.optics import Optics
+from gammactl.light.job import Findings, Job
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.vcom import tuning
 from gammactl.otp.plan import Plan
@@ -44,7 +45,7 @@ class LightSteps:
     def _measurements(self, found: Findings, vcom: int | None) -> Iterator[Measurement]:
         if found.tuned and found.window:
             yield Measurement("vcom", found.tuned.code, None, found.window.low, found.window.high)
-        if found.is_calibrated:
+        if found.calibration:
             yield Measurement(CALIBRATED, 1)
         if found.inspection:
             for name, value, low, high in found.inspection.figures:
@@ -70,7 +71,9 @@ class LightSteps:
         bank, profile = self._shift.seen_bank(chip.bank), plan.profile
         start, shared = profile.codes(bank), self._shift.profile.codes(bank)
         stored = {s.name: s.before for s in plan.steps if bank in (None, s.bank)}
-        found = Findings(stored_vcom=stored.get(self._vcom))
+        found = Findings(
+            stored.get(self._vcom), was_tuned_before=recorder.record.vcom_source == "meter"
+        )
         movable = {name: shared[name] for name in self._shift.movable(bank)}
         is_own = not movable.items() <= start.items()
         was_calibrated = history.was_calibrated(self._shift.profile.sha256)
@@ -93,4 +96,7 @@ class LightSteps:
         warnings += filter(None, [found.note])
         if found.tuned:
             profile = profile.overridden({self._vcom: Entry(found.tuned.code)})
-        return profile.with_codes(bank, {name: codes[name] for name in movable})
+        profile = profile.with_codes(bank, {name: codes[name] for name in movable})
+        if not profile.codes(bank).items() <= codes.items():
+            raise ValueError("the codes to burn are not those that were inspected")
+        return profile

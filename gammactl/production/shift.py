@@ -9,12 +9,13 @@ from functools import cached_property
 
 from gammactl.datasheet.parts import Kind
 from gammactl.errors import InputError
-from gammactl.light.adjusting import Job
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.pairs import used_pairs
+from gammactl.light.gamma.room import Room
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.protocols import Person
-from gammactl.light.vcom.tuning import Tuning
+from gammactl.light.job import Job
+from gammactl.light.vcom.tuning import Tuning, max_flicker_when_tuned
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.greys import parse_taps
@@ -37,7 +38,9 @@ class Shift:
     """None if no light is looked at."""
     tuning: Tuning | None
     goal: Goal | None
-    calibrates: bool
+    room: Room | None
+    """None unless each panel is calibrated."""
+    usual_max_flicker: float | None
     max_flicker: float | None
     rework: bool
     reserve: int
@@ -63,10 +66,11 @@ class Shift:
 
     def movable(self, bank: int | None) -> list[str]:
         """The outputs that calibrating this bank of the profile decides."""
-        if not self.calibrates:
+        if self.room is None:
             return []
-        inner = used_pairs(self.profile.part, self.profile.codes(bank))[1:-1]
-        return [name for pair in inner for name in pair.names]
+        pairs = used_pairs(self.profile.part, self.profile.codes(bank))
+        movable = pairs if self.room.for_black else pairs[1:-1]  # either end may turn out black
+        return [name for pair in movable for name in pair.names]
 
     @cached_property
     def unsettled(self) -> list[str]:
@@ -81,7 +85,15 @@ class Shift:
     def light_job(self, *, simulated: bool) -> Job:
         drives = self.instruments is None or self.instruments.is_driven_by(simulated=simulated)
         vcom = self.profile.main_vcom
-        return Job(vcom, self.goal, self.calibrates, self.tuning, self.max_flicker, drives)
+        return Job(
+            vcom,
+            self.goal,
+            self.room,
+            self.tuning,
+            self.max_flicker,
+            drives,
+            usual_max_flicker=self.usual_max_flicker,
+        )
 
     def warnings(self, *, simulated: bool) -> Iterator[str]:
         profile = self.profile
@@ -111,6 +123,7 @@ def _refuse_idle_options(choices: Choices, *, tunes: bool, measures: bool) -> No
     for group, is_used, needs in (
         (settings.TUNING, tunes, "--tune"),
         (settings.RAMP, measures, "--measure"),
+        ((settings.MOVE_BLACK,), choices.value(settings.CALIBRATE), "--calibrate"),
         ((*settings.INSTRUMENTS, settings.MAX_FLICKER), tunes or measures, "--tune or --measure"),
     ):
         for setting in group:
@@ -168,8 +181,8 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
     if goal and calibrates:
         goal.require_pairs(choices, profile.part, first_bank)
     elif goal and goal.taps:
-        used = sum(bool(first_bank.get(name, 1)) for name in profile.part.names(Kind.GAMMA)) // 2
-        choices.parsed(settings.TAPS, lambda text: parse_taps(text, profile.part, used))
+        used = sum(bool(first_bank.get(name, 1)) for name in profile.part.names(Kind.GAMMA))
+        choices.parsed(settings.TAPS, lambda text: parse_taps(text, profile.part, (used + 1) // 2))
     if instruments and instruments.meter and not instruments.knows_units:
         notes += _limits_with_no_default(choices, tunes=tunes, measures=measures)
     return Shift(
@@ -181,7 +194,8 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
         instruments=instruments,
         tuning=tuning,
         goal=goal,
-        calibrates=calibrates,
+        room=Room.chosen(choices, profile) if calibrates else None,
+        usual_max_flicker=max_flicker_when_tuned(choices, instruments) if instruments else None,
         max_flicker=tuning.max_flicker if tuning else choices.get(settings.MAX_FLICKER),
         rework=choices.value(settings.REWORK),
         reserve=choices.value(settings.RESERVE),

@@ -20,7 +20,7 @@ from gammactl.datasheet.parts import (
     Supply,
 )
 from gammactl.errors import Problem, Problems
-from gammactl.profile.model import Entries, Profile
+from gammactl.profile.model import Entries, Entry, Profile
 
 # Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
 SYMMETRY_TOLERANCE = 40
@@ -162,6 +162,12 @@ def _headroom(profile: Profile, entries: Entries) -> Iterator[Problem]:
                     f"headroom: {name} is {gap:.2f} V from {rail}, and needs"
                     f" {register.headroom_v:g} V at 10 mA",
                 )
+
+
+def is_within_reach(profile: Profile, name: str, code: int) -> bool:
+    """Whether this output can give this code, with its headroom."""
+    is_short = any(_headroom(profile, {name: Entry(code)}))
+    return not (is_short or half_fault(profile, name, code))
 
 
 def _blank_halves(profile: Profile, entries: Entries) -> Iterator[Problem]:

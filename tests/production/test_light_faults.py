@@ -26,7 +26,6 @@ def test_a_cold_backlight_does_not_pass_a_panel_that_is_too_bright(bench):
     assert bench.scan("A1", "cold backlight").failed
 
 
-@known("two readings of black count as agreeing within 0.02% of white, and are averaged")
 def test_one_bad_reading_does_not_pass_a_panel_of_too_little_contrast(new_bench):
     for at in range(1, 25):
         bench = new_bench(forgives=False)
@@ -35,12 +34,10 @@ def test_one_bad_reading_does_not_pass_a_panel_of_too_little_contrast(new_bench)
         bench.close()
 
 
-@known("a last flicker reading within the leeway of tuning's is recorded alone")
 def test_one_bad_reading_is_not_the_records_flicker(new_bench):
     scan_with_a_bad_reading_anywhere(new_bench, "reads nothing", tune=True)
 
 
-@known("a grey is read again only if it could turn the verdict")
 def test_one_bad_reading_is_not_the_records_lightness_error(new_bench):
     scan_with_a_bad_reading_anywhere(new_bench, "reads a little low", measure=True, taps=True)
 

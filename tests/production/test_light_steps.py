@@ -56,7 +56,7 @@ def test_each_panel_gets_its_own_curve_in_one_burn_and_a_left_one_is_caught(mock
     for serial in ("A1", "B2", "C3"):
         assert shift(mock, serial, *CALIBRATE) == [None]
         mock.json("mock", "power-cycle")
-        assert mock.json("measure", "--meter", "mock", "--greys", "96,192")["worst_error"] < 2
+        assert mock.json("measure", "--meter", "mock")["lightness_error"] < 1.5
         assert set(mock.wear().values()) == {1}
         assert abs(mock.stored()["VCOM"] - mock.board.best_vcom) <= 1
         curves.add((mock.stored()["OUT2"], mock.stored()["OUT3"]))
@@ -187,7 +187,7 @@ def test_rework_keeps_a_burned_calibration_whose_ramp_passes(mock, serial):
     assert (outputs, abs(record.gamma - 2.2) < 0.2) == ({"unchanged"}, True)
 
 
-@pytest.mark.parametrize(("first", "target"), [(CALIBRATE, ["--gamma", 2.5]), (MEASURE, [])])
+@pytest.mark.parametrize(("first", "target"), [(CALIBRATE, ["--gamma", 2.6]), (MEASURE, [])])
 def test_rework_calibrates_a_curve_that_fails_or_was_never_calibrated(mock, first, target):
     mock.json("mock", "new", "--spread", 2)
     assert shift(mock, "A1", *first) == [None]

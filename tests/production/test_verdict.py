@@ -1,13 +1,15 @@
 """A PASS by light is true of the panel with the codes that it stores."""
 
 import shlex
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import gammactl
 from gammactl.simulator.board import Board
-from gammactl.simulator.faults import Fault
+from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.light import SimulatedMeter
 from tests.production.shifts import shift
 from tests.rigs import SIXTEEN, TV32, TV32_CODES, TWO_BANKS, run, save
@@ -258,3 +260,86 @@ def test_measure_holds_the_same_limits_from_the_command_and_from_python(mock):
         assert ramp.passed
         assert ramp.lightness_error == pytest.approx(result["lightness_error"], abs=0.3)
         assert not chip.measure("mock", min_contrast="none", max_flicker=0.1).passed
+
+
+def test_a_pin_that_fails_in_a_calibrating_lot_is_named(make_rig, monkeypatch):
+    def present_panel(board, serial, real=Board.present_panel):
+        board.panel.defect, board.panel.pin = Defect.PIN_STUCK if serial == "B2" else None, 4
+        real(board, serial)
+
+    monkeypatch.setattr(Board, "present_panel", present_panel)
+    mock = make_rig("mock", "BUF16821")
+    options = ["--tune", "--calibrate", "--taps", "0,16,32,64,128,192,224,255", "--meter", "mock"]
+    result = mock.run("--json", "line", SIXTEEN, "--yes", *options, stdin="A1\nB2\nC3")
+    assert [panel["result"] for panel in result.json_lines] == ["pass", "fail", "pass"]
+    assert "OUT5 and OUT12" in result.json_lines[1]["error"]["hint"]
+
+
+def test_a_new_curve_under_a_vcom_that_was_tuned_before_is_checked_for_flicker(mock):
+    mock.json("mock", "new", "--kickback", 0.4)
+    assert shift(mock, "A1", "--tune", *CALIBRATE) == [None]
+    assert shift(mock, "A1", *CALIBRATE, "--gamma", 1.6, "--rework") == ["flicker_too_high"]
+
+
+def test_balance_and_move_black_from_the_command_and_from_python(make_rig):
+    mock = make_rig("mock", "BUF16821")
+    mock.json("mock", "new", "-p", "BUF16821", "--kickback", 0.12)
+    taps = "0,16,32,64,128,192,224,255"
+    mock.json("calibrate", SIXTEEN, "--taps", taps, "--meter", "mock", "--balance", "-o", "p.yaml")
+    mock.json("write", "p.yaml")
+    board = mock.board
+    assert max(board.panel.flicker(board.references, board.vcom(), g) for g in range(32, 225)) < 4
+    with mock.connect() as chip:
+        chip.calibrate(
+            gammactl.load_profile(SIXTEEN), taps, "mock", move_black="0.2 V", balance=True
+        )
+
+
+def test_a_line_that_reads_no_light_does_not_import_numpy(mock):
+    script = (
+        f"import sys, gammactl; gammactl.line('mock', {TV32!r}).run('A1'); print(list(sys.modules))"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "'numpy'" not in loaded.stdout
+
+
+def test_a_panel_with_its_own_ends_is_inspected_on_them_and_not_on_the_lots(mock):
+    rough = save("p.yaml", Path(TV32).read_text().replace("746", "700").replace("278", "324"))
+    table = save("t.csv", "serial,OUT1,OUT8\nA,880,144\nB,735,289")
+    shift(mock, "A\nB", "--tune", *CALIBRATE, "--per-panel", table, profile=rough)
+    record, board = mock.records()[-1], mock.board
+    brightest = board.panel.unit.backlight * board.panel.transmission((735 - 289) / 2)
+    assert figures(record)["white"].value == pytest.approx(brightest, rel=0.02)
+
+
+def test_a_panel_that_could_not_check_the_station_does_not_prove_it(make_rig):
+    mock = make_rig("mock", "BUF16821")
+    mock.arm(Fault.DIMMING)
+    table = save("t.csv", "serial,OUT7,OUT10\nA,551,473\nB,578,446")
+    options = ["--tune", *MEASURE, "--tolerance", 1, "--per-panel", table]
+    assert shift(mock, "A\nB", *options, profile=SIXTEEN) == [None, "station_check"]
+
+
+def test_outputs_that_are_no_pairs_are_never_probed(make_rig, wiretap):
+    mock, seen = make_rig("mock", "BUF16821"), set()
+    upper = [880, 782, 746, 697, 646, 608, 552]
+    curve = [*upper, *(1024 - code for code in reversed(upper)), 0, 0]
+    codes = {f"OUT{n}": code for n, code in enumerate(curve, 1)} | {"VCOM1": 385}
+    wiretap.before_each = lambda board: seen.add(board.references[7])
+    profile = save("p.yaml", f"part: BUF16821\nregisters: {codes}")
+    result = mock.run("line", profile, "--yes", *MEASURE, stdin="A1")
+    assert "the station is not checked" in result.err
+    assert max(seen) <= 512
+
+
+def test_rework_does_not_recalibrate_for_a_fault_that_is_not_the_curves(mock):
+    assert shift(mock, "A1", "--tune", *CALIBRATE) == [None]
+    assert shift(mock, "A1", *CALIBRATE, "--min-white", 900, "--rework") == ["white_too_dim"]
+    assert "calibrated" not in figures(mock.records()[-1])
+
+
+def test_taps_that_do_not_fit_the_pairs_are_refused_at_the_start(mock):
+    profile = save("p.yaml", Path(TV32).read_text().replace("OUT8: 144", "OUT8: 0"))
+    assert mock.run("line", profile, "-y", *MEASURE, "--taps", "0,128,255", stdin="A1").code == 2

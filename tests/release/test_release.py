@@ -21,6 +21,11 @@ def replayed(prelude=""):
     return json.loads(done.stdout)
 
 
+def general(fact):
+    """Neither how many readings a search takes nor where `**options` stands is promised."""
+    return re.sub(r"(?<=readings\.)\d+|(?<=options at )\d+(?= VAR_KEYWORD)", "N", fact)
+
+
 def holds(fact, today):
     """To require less than before is no break."""
 
@@ -29,8 +34,7 @@ def holds(fact, today):
 
     if fact.startswith("requires "):
         return any(required(now) <= required(fact) for now in today if now.startswith("requires "))
-    # How many readings a tuning takes is no promise; what each one holds is.
-    return re.sub(r"^gives\.readings\.\d+", "gives.readings.0", fact) in today
+    return fact in today or general(fact) in map(general, today)
 
 
 def lost(release, today):

@@ -13,10 +13,12 @@ from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.errors import as_sentence
-from gammactl.light.adjusting import Findings, Job, calibrate_chip, undone_vcom_warning
+from gammactl.light.adjusting import calibrate_chip, undone_vcom_warning
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.ramp import LightError
+from gammactl.light.gamma.room import Room
 from gammactl.light.instruments.choice import Instruments
+from gammactl.light.job import Findings, Job
 from gammactl.options import settings
 from gammactl.profile.checks import shape_warnings
 from gammactl.profile.writer import to_yaml
@@ -25,15 +27,21 @@ from gammactl.profile.writer import to_yaml
 @command("calibrate")
 @click.argument("path", metavar="PROFILE")
 @click.argument("words", nargs=-1, metavar="[REG=VALUE]...")
-@options(*settings.RAMP_COMMANDS, settings.VS)
+@options(*settings.CALIBRATE_COMMAND, settings.VS)
+@click.option(
+    "--balance",
+    is_flag=True,
+    help="Also move each pair's centre, for the least flicker at its grey.",
+)
 @output_option
 @force_option
 def calibrate_command(
-    app: App, path: str, words: tuple[str, ...], output: str | None, force: bool
+    app: App, path: str, words: tuple[str, ...], balance: bool, output: str | None, force: bool
 ) -> Steps:
     """Move the pairs until the light follows the target.
 
-    It starts from the profile and keeps its black, its white and each pair's centre. The result
+    It learns a model of the panel, and sets the codes with the least error over all greys. The
+    profile's black, white and centres stay, unless --move-black or --balance is given. The result
     is left live and written as a profile; nothing is burned. Exit 1 if it is out of tolerance,
     and the live values then go back.
 
@@ -51,7 +59,15 @@ def calibrate_command(
     instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
     profile = arguments.load_target(app, [path, *words], burn=True)
     drives = instruments.is_driven_by(simulated=app.station().simulated)
-    job = Job(profile.main_vcom, goal, True, max_flicker=max_flicker, drives_the_light=drives)
+    job = Job(
+        profile.main_vcom,
+        goal,
+        Room.chosen(app.choices, profile),
+        None,
+        max_flicker,
+        drives,
+        balance,
+    )
     app.warn(*job.warnings())
     optics = instruments.open(app.resources, app.station().mock, job.vcom)
     chip = arguments.chip_for(app, profile, None, live=True)

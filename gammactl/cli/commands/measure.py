@@ -11,6 +11,7 @@ from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.pins import pin_hint
 from gammactl.light.gamma.plot import file_format, ramp_file
 from gammactl.light.inspection import measure_panel
 from gammactl.light.instruments.choice import Instruments
@@ -56,4 +57,4 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
     if output and ending:
         title = ("SIMULATED: " if is_simulated else "") + shape_summary(ramp, criteria)
         results.save(app, output, [ramp_file(ramp, title, ending)], force=force)
-    inspection.require_passed(inspection.pin_hint(goal))
+    inspection.require_passed(pin_hint(ramp, goal.taps))

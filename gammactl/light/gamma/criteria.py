@@ -116,6 +116,10 @@ class Criteria:
             Figure("white", ramp.white, self.min_white, self.max_white),
         )
 
+    def is_right_shape(self, ramp: Ramp) -> bool:
+        """Whether it meets the limits that other codes could help it to meet."""
+        return all(f.is_met for f in self.figures(ramp) if f.name not in ("contrast", "white"))
+
     def faults(self, ramp: Ramp) -> Iterator[Fault]:
         gamma, error, lightness, contrast, white = self.figures(ramp)
         if not gamma.is_met:

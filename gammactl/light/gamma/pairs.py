@@ -28,9 +28,8 @@ class Pair(NamedTuple):
     def widened(self, codes: int) -> Pair:
         return self._replace(upper=self.upper + codes, lower=self.lower - codes)
 
-    def room_inside(self, outer: Pair) -> int:
-        """How much wider it can get and stay inside that pair; negative if it is not."""
-        return min(outer.upper - self.upper, self.lower - outer.lower) - 1
+    def is_inside(self, outer: Pair) -> bool:
+        return self.upper <= outer.upper and self.lower >= outer.lower
 
 
 def used_pairs(part: Part, codes: Codes) -> list[Pair]:
@@ -48,7 +47,12 @@ def used_pairs(part: Part, codes: Codes) -> list[Pair]:
         )
     ]
     pairs = [pair for pair in every if pair.upper or pair.lower]
-    wrong = [inner for outer, inner in pairwise(pairs) if inner.room_inside(outer) < -1]
+    if halves := [pair for pair in pairs if not pair.upper or (not pair.lower and pair.position)]:
+        raise InputError(
+            f"only one of {' and '.join(halves[0].names)} is used, so they are no pair",
+            hint="Outputs are paired first with last, and unused ones must be so too",
+        )
+    wrong = [inner for outer, inner in pairwise(pairs) if not inner.is_inside(outer)]
     if (
         wrong
         or len(pairs) < 3
@@ -68,8 +72,12 @@ def greys_of_pairs(pairs: Sequence[Pair], taps: Sequence[int], normally_black: b
 
     `taps` rise, one for each of the part's pairs or for each that is used.
     """
-    outermost_first = taps[::-1] if normally_black else taps
     lists_unused = len(taps) > len(pairs)
+    if len(taps) < len(pairs) or (lists_unused and len(taps) <= pairs[-1].position):
+        raise InputError(
+            f"{len(taps)} taps do not fit the {len(pairs)} pairs in use", hint="Check --taps"
+        )
+    outermost_first = taps[::-1] if normally_black else taps
     return [outermost_first[pair.position if lists_unused else n] for n, pair in enumerate(pairs)]
 
 
@@ -77,16 +85,3 @@ def codes_of(pairs: Sequence[Pair]) -> Codes:
     return {
         name: code for p in pairs for name, code in zip(p.names, (p.upper, p.lower), strict=True)
     }
-
-
-def with_swings(pairs: Sequence[Pair], swings: Sequence[float]) -> list[Pair]:
-    """The inner pairs as near these swings as their order allows. Centres and both ends stay."""
-    inner = [
-        pair.widened(round(s - pair.swing)) for pair, s in zip(pairs[1:-1], swings, strict=True)
-    ]
-    moved = [pairs[0], *inner, pairs[-1]]
-    for n in range(len(moved) - 2, 0, -1):
-        moved[n] = moved[n].widened(max(0, -moved[n + 1].room_inside(moved[n])))
-    for n in range(1, len(moved) - 1):
-        moved[n] = moved[n].widened(min(0, moved[n].room_inside(moved[n - 1])))
-    return moved if moved[-1].room_inside(moved[-2]) >= 0 else list(pairs)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from gammactl.errors import listed
 from gammactl.light.gamma.ramp import Ramp
 
 _PLAIN_ERROR = 4.0  # L*
 
 
-def suspect_taps(ramp: Ramp, taps: Sequence[int]) -> list[int]:
+def _suspect_taps(ramp: Ramp, taps: Sequence[int]) -> list[int]:
     """The tap beside which all of a plain error sits; or two, as for shorted or swapped pins."""
     errors = {grey: abs(error) for grey, error in ramp.lightness_errors.items()}
     worst = ramp.lightness_error
@@ -26,3 +27,13 @@ def suspect_taps(ramp: Ramp, taps: Sequence[int]) -> list[int]:
             if is_alone and all(errors[tap] > worst / 3 for tap in suspects):
                 return suspects
     return []
+
+
+def pin_hint(
+    ramp: Ramp, taps: Sequence[int], pins_at: Callable[[list[int]], list[str]] = lambda _: []
+) -> str | None:
+    if not (suspects := _suspect_taps(ramp, taps)):
+        return None
+    where = f"the tap{'s' if len(suspects) > 1 else ''} at grey {listed(map(str, suspects))}"
+    pins = listed(pins_at(suspects)) or "the pins there"
+    return f"The error sits beside {where}: check {pins} for an open, a short or a swap"

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping
 from gammactl.light.gamma.criteria import Criteria
 from gammactl.light.gamma.ramp import (
     AGREEMENT,
-    METER_FLOOR,
     LightError,
     Ramp,
     falls,
@@ -20,20 +19,22 @@ from gammactl.parsing.greys import WHITE
 Read = Callable[[int], float]
 
 TRIES = 3
-_MOST_DRIFT = 0.025
+_BLACK_NOISE = 1e-5  # as a share of white
+_AS_EXPECTED, _STANDS_OUT = 0.6, 1.0  # L*
+MOST_DRIFT = 0.025
 _LEAST_DRIFT = 0.005  # cd/m2: the noise of a meter in the dark
 
 
 def confirmed(read: Read, grey: int, first: float, white: float) -> float:
     """The mean of two readings that agree, else the middle one of three."""
     second = read(grey)
-    if abs(second - first) <= AGREEMENT * min(first, second) + METER_FLOOR * white:
+    if abs(second - first) <= AGREEMENT * min(first, second) + _BLACK_NOISE * white:
         return (first + second) / 2
     return sorted((first, second, read(grey)))[1]
 
 
-def is_steady(white: float, later: float) -> bool:
-    return abs(later - white) <= _MOST_DRIFT * white + _LEAST_DRIFT
+def is_steady(white: float, later: float, most: float = MOST_DRIFT) -> bool:
+    return abs(later - white) <= most * white + _LEAST_DRIFT
 
 
 def unsteady_error(white: float, later: float) -> LightError:
@@ -53,11 +54,13 @@ def _decisive_greys(readings: Mapping[int, float], criteria: Criteria) -> set[in
     if fallen := falls(readings):
         return set(fallen[0]) if len(fallen) < 3 else set()
     ramp, decisive = criteria.judge(readings), set()
-    errors = list(ramp.lightness_errors.values())
+    errors, worst = list(ramp.lightness_errors.values()), ramp.lightness_error
     for number, point in enumerate(ramp.points[1:-1]):
         before, own, after = errors[number : number + 3]
         wanted = lightness(point.target / ramp.white)
         reach = 2 * max(abs(before), abs(own), abs(after))
+        if abs(own) == worst > max(abs(before), abs(after)) + _STANDS_OUT:
+            decisive.add(point.grey)  # it would be the figure on record
         for error in (-reach, (before + after) / 2, reach):
             other = {**readings, point.grey: ramp.white * share_of_white(wanted + error)}
             if criteria.judge(other).passed != ramp.passed:
@@ -66,10 +69,25 @@ def _decisive_greys(readings: Mapping[int, float], criteria: Criteria) -> set[in
     return decisive
 
 
-def _read_down(read: Read, greys: Iterable[int], criteria: Criteria) -> dict[int, float]:
+def _foreseen(readings: Mapping[int, float], expected: Mapping[int, float]) -> set[int]:
+    """The greys for which a model, made from other readings, is the second opinion."""
+    white = readings[WHITE]
+    if not expected or white <= 0:
+        return set()
+    off = {
+        g: abs(lightness(light / white) - lightness(expected[g])) for g, light in readings.items()
+    }
+    foreseen = {grey for grey in readings if grey and off[grey] < _AS_EXPECTED}
+    is_black_too = abs(readings[0] / white - expected[0]) <= AGREEMENT * expected[0]
+    return foreseen | {0} if is_black_too else foreseen
+
+
+def _read_down(
+    read: Read, greys: Iterable[int], criteria: Criteria, expected: Mapping[int, float]
+) -> dict[int, float]:
     """From white down, so that a slow panel has only a small step to make before black."""
     readings = {grey: read(grey) for grey in sorted(greys, reverse=True)}
-    doubtful, settled = {0}, {WHITE}
+    doubtful, settled = {0}, {WHITE} | _foreseen(readings, expected)
     for _ in range(3):  # a ramp that no longer falls has yet to be judged
         for grey in sorted(doubtful - settled):
             readings[grey] = confirmed(read, grey, readings[grey], readings[WHITE])
@@ -78,10 +96,18 @@ def _read_down(read: Read, greys: Iterable[int], criteria: Criteria) -> dict[int
     return readings
 
 
-def read_ramp(read: Read, greys: Iterable[int], criteria: Criteria) -> Ramp:
-    """White is read first and last. While the two differ, the whole ramp is read again."""
+def read_ramp(
+    read: Read,
+    greys: Iterable[int],
+    criteria: Criteria,
+    expected: Mapping[int, float] | None = None,
+) -> Ramp:
+    """White is read first and last. While the two differ, the whole ramp is read again.
+
+    `expected` is each grey's light as a share of white, where calibrating has foreseen it.
+    """
     for _ in range(TRIES):
-        readings = _read_down(read, greys, criteria)
+        readings = _read_down(read, greys, criteria, expected or {})
         first, last = readings[WHITE], read(WHITE)
         if not is_steady(first, last):
             last = read(WHITE)

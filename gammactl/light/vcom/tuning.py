@@ -42,6 +42,12 @@ def vcom_register(part: Part, text: str | None) -> str:
     return name
 
 
+def max_flicker_when_tuned(choices: Choices, instruments: Instruments) -> float | None:
+    if instruments.knows_units and not choices.chosen(settings.MAX_FLICKER):
+        return _USUAL_MAX_FLICKER
+    return choices.get(settings.MAX_FLICKER)
+
+
 @dataclass(frozen=True)
 class Tuning:
     part: Part
@@ -67,9 +73,7 @@ class Tuning:
             return parse_lone_value(text, register, part, supply)
 
         low, high = choices.parsed(settings.LOW, code), choices.parsed(settings.HIGH, code)
-        limit = choices.get(settings.MAX_FLICKER)
-        if instruments.knows_units and not choices.chosen(settings.MAX_FLICKER):
-            limit = _USUAL_MAX_FLICKER
+        limit = max_flicker_when_tuned(choices, instruments)
         return cls(part, register, supply, low, high, limit, instruments)
 
     def warnings(self) -> Iterator[str]:

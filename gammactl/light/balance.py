@@ -1,0 +1,91 @@
+"""Moves each pair's centre to where its own grey flickers least.
+
+Kickback falls as the swing rises, so on one centre a single VCOM suits a single grey.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from gammactl.errors import TuneError
+from gammactl.light.gamma.pairs import Pair
+from gammactl.light.gamma.ramp import LightError
+from gammactl.light.gamma.room import Room
+from gammactl.light.instruments.protocols import FLICKER_GREY, Window
+from gammactl.light.lit_panel import LitPanel
+from gammactl.light.vcom.search import find_minimum
+
+_REACH = 30  # codes, either side of where the best VCOM is expected
+_STEEP = (0.004, 0.85)  # shares of white between which a cell is steep enough to flicker
+
+
+class Place(NamedTuple):
+    """Where one grey is driven."""
+
+    centre: float
+    swing: float
+    light: float
+    """As a share of white."""
+
+
+def _best_vcom(panel: LitPanel, limits: Window, grey: int, near: float | None) -> float:
+    def measure(code: int) -> float:
+        panel.set({limits.register: code})
+        return panel.optics.flicker(code, grey)
+
+    if near is None:
+        return find_minimum(
+            measure, limits.low, limits.high, start=panel.codes[limits.register]
+        ).centre
+    low, high = (limits.nearest(round(near) + off) for off in (-_REACH, _REACH))
+    return find_minimum(measure, low, high, start=limits.nearest(round(near))).centre
+
+
+class Kickback:
+    """The centre that a pair needs, by its swing."""
+
+    def __init__(self, panel: LitPanel, limits: Window, places: Mapping[int, Place]) -> None:
+        """`places` are by grey, with FLICKER_GREY among them. Its best VCOM is left live."""
+        middle = _best_vcom(panel, limits, FLICKER_GREY, None)
+        self.vcom = round(middle)
+        centre, swing, _ = places[FLICKER_GREY]
+        self._known = {swing: centre + self.vcom - middle}
+        for grey in sorted(places, key=lambda grey: abs(grey - FLICKER_GREY)):
+            centre, swing, light = places[grey]
+            if _STEEP[0] < light < _STEEP[1] and min(abs(swing - s) for s in self._known) > 4:
+                with suppress(TuneError):  # the others' trend stands in
+                    near = centre + self.vcom - self.centre_at(swing)
+                    self._known[swing] = centre + self.vcom - _best_vcom(panel, limits, grey, near)
+        panel.set({limits.register: self.vcom})
+        if len(self._known) < 2:
+            raise LightError(
+                "flicker has a minimum at mid-grey only, so the pairs cannot be balanced",
+                hint="Check that the flicker pattern is shown at the grey that is asked for",
+                kind="tune_flat",
+            )
+
+    def centre_at(self, swing: float) -> float:
+        """Where the cell is flat no flicker can be read, and the others' trend is extended."""
+        swings, centres = np.array(sorted(self._known.items())).T
+        slope = np.polyfit(swings, centres, 1)[0] if len(swings) > 1 else 0
+        beyond = swing - np.clip(swing, swings[0], swings[-1])
+        return float(np.interp(swing, swings, centres) + slope * beyond)
+
+    def balanced(self, pairs: Sequence[Pair], room: Room) -> list[Pair]:
+        """A centre can be set to half a code, at the price of half a code of swing."""
+
+        def centred(pair: Pair, total: int) -> Pair:
+            upper = round(total / 2 + pair.swing)
+            return pair._replace(upper=upper, lower=total - upper)
+
+        moved = []
+        for pair in pairs:
+            total, old = round(2 * self.centre_at(pair.swing)), pair.upper + pair.lower
+            while total != old and not room.allows(centred(pair, total)):
+                total += 1 if total < old else -1
+            moved.append(centred(pair, total))
+        return moved

@@ -1,0 +1,44 @@
+"""Where calibrating may put a pair beyond the profile's own: black, and a centre."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gammactl.datasheet.parts import MAX_CODE, Kind
+from gammactl.light.gamma.pairs import Pair, codes_of
+from gammactl.options import settings
+from gammactl.options.choices import Choices
+from gammactl.parsing.values import parse_value
+from gammactl.profile.checks import is_within_reach
+from gammactl.profile.model import Profile
+
+
+class Room(NamedTuple):
+    profile: Profile
+    for_black: int = 0
+    """In codes of swing."""
+
+    @classmethod
+    def chosen(cls, choices: Choices, profile: Profile) -> Room:
+        def codes(text: str) -> int:
+            output = profile.part.names(Kind.GAMMA)[0]
+            return parse_value(text, output, profile.part, profile.supply).code
+
+        is_given = choices.get(settings.MOVE_BLACK) is not None
+        return cls(profile, (is_given and choices.parsed(settings.MOVE_BLACK, codes)) or 0)
+
+    def allows(self, pair: Pair) -> bool:
+        return 0 < pair.lower < pair.upper <= MAX_CODE and all(
+            is_within_reach(self.profile, name, code) for name, code in codes_of([pair]).items()
+        )
+
+    def around_black(self, pair: Pair) -> tuple[int, int]:
+        """The codes by which it may get narrower, as a negative number, and wider."""
+
+        def as_far_as_allowed(way: int) -> int:
+            codes = 0
+            while abs(codes) < self.for_black and self.allows(pair.widened(codes + way)):
+                codes += way
+            return codes
+
+        return as_far_as_allowed(-1), as_far_as_allowed(1)

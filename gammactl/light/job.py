@@ -1,0 +1,67 @@
+"""What is to be done to a panel by its light, and what is found on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from gammactl.datasheet.parts import Codes
+from gammactl.errors import listed
+from gammactl.light.gamma.goal import Goal
+from gammactl.light.gamma.room import Room
+from gammactl.light.inspection import Inspection
+from gammactl.light.instruments.protocols import Window
+from gammactl.light.probe import Probe
+from gammactl.light.vcom.tuning import Tuned, Tuning
+
+if TYPE_CHECKING:
+    from gammactl.light.calibration import Calibration
+
+
+@dataclass(frozen=True)
+class Job:
+    vcom: str
+    goal: Goal | None
+    room: Room | None = None
+    """None unless the curve is to be calibrated."""
+    tuning: Tuning | None = None
+    max_flicker: float | None = None
+    drives_the_light: bool = True
+    """False where a simulated chip stands before a real meter, or before a user's stand-in."""
+    balances: bool = False
+    usual_max_flicker: float | None = None
+    """For a VCOM that an earlier shift tuned, once this one has moved the curve."""
+
+    def warnings(self) -> Iterator[str]:
+        if self.goal and not self.drives_the_light:
+            yield (
+                "a simulated chip cannot drive this meter, so the station is not checked, nor"
+                " that the light is this chip's"
+            )
+        if self.goal and self.goal.trusted:
+            yield f"the station is TRUSTED, and not checked, for {listed(self.goal.trusted)}"
+
+
+@dataclass
+class Findings:
+    """Filled in on the way, so that a panel that fails has them too."""
+
+    stored_vcom: int | None = None
+    """What the chip stores. It is kept if it is as good, and so costs no write."""
+    fallback: Codes = field(default_factory=dict)
+    """Where the panel starts on an earlier calibration, what to start from if that fails."""
+    was_tuned_before: bool = False
+    window: Window | None = None
+    tuned: Tuned | None = None
+    normally_black: bool | None = None
+    probe: Probe | None = None
+    calibration: Calibration | None = None
+    inspection: Inspection | None = None
+    note: str | None = None
+    unchecked: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """They hold for a panel that fails too, and may be why it does."""
+        return self.unchecked + (self.inspection.warnings if self.inspection else ())
