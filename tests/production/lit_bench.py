@@ -38,6 +38,8 @@ LOOKED_UP = {"A1": 386, "B2": 379, "C3": 388}
 USUAL_LIMITS = limits_in_force({"tune": True, "measure": True})
 BAD_READINGS = {"reads nothing": 0, "reads low": 0.7, "reads a little low": 0.9, "reads high": 1.4}
 NO_ATTEMPT = ("already_passed", "panel_not_changed")
+STATION_FAULTS = [Fault.VIDEO_RANGE, Fault.CLIPPED_RANGE, Fault.COLOUR_PROFILE, Fault.DIMMING]
+STATION_FAULTS += [Fault.LATE_PICTURE]
 
 
 def board_fault(fault):
@@ -64,10 +66,8 @@ def with_known_faults(leeway, light, mishap):
     """Each is pinned in test_light_faults.py, and goes from here when it is fixed."""
     if mishap == "cold backlight":
         return leeway._replace(white=0.1 * light.white, gamma=0.04, lightness_error=1.2)
-    if mishap in BAD_READINGS:
-        return leeway._replace(
-            flicker=2, gamma=0.06, contrast=light.contrast / 4, lightness_error=4
-        )
+    if mishap in BAD_READINGS:  # one that cannot turn the verdict is not always read again
+        return leeway._replace(gamma=0.06, lightness_error=1.5)
     return leeway
 
 
@@ -151,9 +151,10 @@ class LitBench:
         codes = {f"OUT{n}": code for n, code in enumerate(curve, 1)} | {self.vcom: PROFILE_VCOM}
         return save("p.yaml", f"part: {self.part}\nregisters: {codes}")
 
-    def start(self, profile="usual", *, taps=False, per_panel=False, **options):
-        """`options` are those of `gammactl.line`."""
+    def start(self, profile="usual", *, taps=False, per_panel=False, station=None, **options):
+        """`options` are those of `gammactl.line`. `station` is a fault that lasts the shift."""
         self.close()
+        self.station_fault = station
         if taps or options.get("calibrate"):
             options["taps"] = ",".join(map(str, self.design.taps))
         if per_panel:
@@ -200,7 +201,8 @@ class LitBench:
             assert self.line.wait_until_empty(5)
         self._put_in(panel)
         self.instruments.new_scan()
-        if mishap:
+        self.board.arm(self.station_fault)
+        if mishap and (mishap in BAD_READINGS or not self.station_fault):
             MISHAPS[mishap](self, at)
         before = {other: other.otp() for other in self.panels.values()}
         light_before = panel.light()
@@ -213,6 +215,7 @@ class LitBench:
         self._check_a_sound_panel_passes(panel, result, mishap)
         light, leeway = self._light_and_leeway(panel, mishap) if result.passed else (None, None)
         if result.passed:
+            assert not self.station_fault, f"false PASS through a station with {self.station_fault}"
             self._check_limits(panel, light, leeway, mishap)
             self._check_figures(panel, result, light, leeway)
             self._check_no_worse(panel, light_before)
@@ -230,12 +233,16 @@ class LitBench:
 
     def _check_a_sound_panel_passes(self, panel, result, mishap):
         adjusts = self.options.get("tune") and self.options.get("calibrate")
-        if adjusts and self.limits == USUAL_LIMITS and not (mishap or panel.cell.defect):
+        if (
+            adjusts
+            and self.limits == USUAL_LIMITS
+            and not (mishap or panel.cell.defect or self.station_fault)
+        ):
             assert result.reason in (None, *NO_ATTEMPT), f"false FAIL: {result.error}"
 
     def _check_limits(self, panel, light, leeway, mishap):
         if mishap in BAD_READINGS:  # it is known to spoil other figures, but not their verdicts
-            leeway = meter_noise(light)._replace(contrast=leeway.contrast)
+            leeway = meter_noise(light)
         broken = broken_limits(light, self.limits, leeway)
         assert not broken, f"false PASS of {' and '.join(broken)}: {light}"
         if self.options.get("tune"):

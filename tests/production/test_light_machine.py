@@ -13,8 +13,8 @@ from gammactl.light.gamma.goal import Goal
 from gammactl.light.inspection import read_flicker
 from gammactl.light.vcom.tuning import Tuning
 from gammactl.options.settings import MAX_FLICKER
-from gammactl.simulator.faults import Defect
-from tests.production.lit_bench import MISHAPS, PROFILES, UNITS, VCOMS
+from gammactl.simulator.faults import Defect, Fault
+from tests.production.lit_bench import MISHAPS, PROFILES, STATION_FAULTS, UNITS, VCOMS
 
 SHIFTS_A_LOT = 6
 LIMITS = [("max_flicker", 2), ("max_flicker", 6), ("tolerance", 0.05), ("max_lightness_error", 2)]
@@ -29,17 +29,20 @@ CHOICES = {
     "taps": [True, False],
     "rework": [True, True, False],
     "limit": [None] * 4 + LIMITS,
+    "station": [None] * 3 * len(STATION_FAULTS) + STATION_FAULTS,
     "label": list(UNITS),
     "mishap": [None] * len(MISHAPS) + list(MISHAPS),
 }
 
 
-def options_of(profile, vcom, curve, taps, rework, limit):
+def options_of(profile, vcom, curve, taps, rework, limit, station):
     """Without what the shift would refuse as idle."""
     options = {"profile": profile, "rework": rework, "taps": taps and bool(curve)}
     options |= {step: True for step in (vcom, curve) if step}
     if limit and (curve or (vcom == "tune" and limit[0] == "max_flicker")):
         options |= dict([limit])
+    if station and curve and (taps or curve == "calibrate" or station is not Fault.COLOUR_PROFILE):
+        options["station"] = station  # without the taps, a colour profile is known to be missed
     return options
 
 
@@ -57,7 +60,9 @@ def random_lot(seed, choices):
         return any_("label"), any_("mishap"), chance.randint(1, chance.choice([20, 70]))
 
     def shift():
-        options = options_of(*map(any_, ("profile", "vcom", "curve", "taps", "rework", "limit")))
+        options = options_of(
+            *map(any_, ("profile", "vcom", "curve", "taps", "rework", "limit", "station"))
+        )
         return options, [scan() for _ in range(chance.randint(1, 3))]
 
     defects = {any_("label"): (any_("defect"), chance.randrange(16))}
@@ -93,6 +98,11 @@ def test_a_pass_is_true_of_the_light_and_no_panel_is_left_worse(run_shifts, lots
     run_shifts(lots)
 
 
+@pytest.mark.parametrize("lots", [2, pytest.param(15, marks=pytest.mark.slow)])
+def test_a_wrong_station_and_a_faulty_panel_together_pass_nothing(run_shifts, lots):
+    run_shifts(lots, station=STATION_FAULTS, defect=list(Defect), curve=["measure", "calibrate"])
+
+
 def overlooking(kind, faults=Criteria.faults):
     return lambda *arguments: (fault for fault in faults(*arguments) if fault.kind != kind)
 
@@ -124,7 +134,7 @@ def always(value):
 
 FAULTS = "light.gamma.criteria.Criteria.faults"
 PINS = [defect for defect in Defect if defect.startswith("pin")]
-PLAIN = {"mishap": [None], "limit": [None], "rework": [True]}
+PLAIN = {"mishap": [None], "limit": [None], "rework": [True], "station": [None]}
 SOUND = PLAIN | {"part": ["BUF08630"], "defect": [None]}
 MEASURED = {"curve": ["measure"], "taps": [True]}
 TUNED = {"vcom": ["tune"], "curve": ["calibrate"]}
@@ -162,8 +172,13 @@ FIXES = {
     ),
     "response": (
         ("light.response.is_normally_black", always(True)),
-        SOUND | {"mishap": ["neighbour"]},
+        SOUND | {"mishap": [None, "neighbour"]},
         "false PASS|untrue",
+    ),
+    "station": (
+        ("light.adjusting.quick_checks", always(None)),
+        SOUND | {"station": STATION_FAULTS},
+        "false PASS",
     ),
     "default flicker limit": (
         ("light.vcom.tuning.Tuning.chosen", no_default_flicker_limit),
