@@ -1,0 +1,131 @@
+"""Hides the passwords of URLs and connection strings in text that is about to leave the program.
+
+A password may hold any character, so where its end is in doubt, too much is hidden.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+HIDDEN = "***"
+
+# Patterns are compiled on first use, which most commands never come to.
+_URL_UP_TO_PASSWORD = r"""(?ix)
+    (?: postgres(?:ql)?:[/\\]* | (?<!ftdi):// )  # as a path, a URL loses or turns its slashes
+    (?P<user> [^:/\\\[\s]{0,200} ) :"""
+_KEY = r"(?i)passw(?:or)?d *= *|--password +"
+_NEXT_KEY = r"[& ](?:host|hostaddr|port|dbname|user|options|ssl[a-z]+|connect_timeout) *="
+_QUOTED_VALUE = r"\\?'(?:\\.|[^'\\])*'"
+_WITHOUT_SCHEME = r"(?i)(?!mock:|ftdi:)[\w.-]{2,}:(?!//)(.+)@[^@]*"
+_OPENING = r"""(?<!\w)['"(]"""
+_UP_TO_LAST_CLOSING = r""".*(?=['")](?:[ :,.]|$))"""
+_CUT = "..."
+
+_Span = tuple[int, int]
+
+
+def _open_end(line: str, start: int) -> int:
+    """The furthest that a password can reach: the line's end, or that of a quotation round it."""
+    is_quoted = re.search(_OPENING, line[:start])
+    closed = re.compile(_UP_TO_LAST_CLOSING).match(line, start) if is_quoted else None
+    return closed.end() if closed else len(line)
+
+
+def _in_urls(line: str) -> Iterator[_Span]:
+    for url in re.finditer(_URL_UP_TO_PASSWORD, line):
+        start = url.end()
+        rest = re.split(r"(?i)postgres(?:ql)?://", line[start:], maxsplit=1)[0]
+        has_user = "@" in url["user"]
+        if re.match(r"\d+/[^@ ]*( |$)", rest) and (has_user or _CUT not in rest):
+            continue  # a port and a database
+        if _CUT in rest and rest.rfind(_CUT) > rest.rfind("@"):
+            yield start, start + rest.rfind(_CUT)
+        elif "@" in rest:
+            yield start, start + rest.rfind("@")
+        elif not has_user and not re.match(r"\d+\b| |$", rest):  # a URL broken in two
+            yield start, _open_end(line, start)
+
+
+def _after_keys(line: str) -> Iterator[_Span]:
+    for key in re.finditer(_KEY, line):
+        start = key.end()
+        value = re.compile(_QUOTED_VALUE).match(line, start)
+        following = re.compile(_NEXT_KEY).search(line, value.end() if value else start)
+        yield start, following.start() if following else _open_end(line, start)
+
+
+def _may_hold_one(text: str) -> bool:
+    folded = text.lower()
+    return "://" in text or "passw" in folded or "postgres" in folded
+
+
+def _masked(line: str, spans: Iterable[_Span]) -> str:
+    shown, at = "", 0
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if start > at or not shown:
+            shown += line[at:start] + HIDDEN
+        at = max(at, end)
+    return shown + line[at:]
+
+
+def without_passwords(text: str) -> str:
+    """For any text. It goes by form alone: `://user:...@` and `password=...`."""
+    if not _may_hold_one(text):
+        return text
+    lines = text.split("\n")
+    return "\n".join(_masked(line, [*_in_urls(line), *_after_keys(line)]) for line in lines)
+
+
+def passwords_in(word: str) -> list[str]:
+    """Those of one argument or value, in which even `user:password@host` is taken for a URL."""
+    spans = [*_in_urls(word), *_after_keys(word)] if _may_hold_one(word) else []
+    if not spans and "@" in word and (bare := re.fullmatch(_WITHOUT_SCHEME, word)):
+        spans = [bare.span(1)]
+    return [word[start:end] for start, end in spans if start < end]
+
+
+class KnownPasswords:
+    """The passwords in what the user gave. A message may quote any piece of one on its own."""
+
+    def __init__(self, words: Iterable[str] = ()) -> None:
+        self._spellings: set[str] = set()
+        self.note(words)
+
+    def note(self, words: Iterable[str]) -> None:
+        words = list(words)
+        # A space in a password that was not quoted has made several arguments of it.
+        runs = (" ".join(run) for _, run in groupby(words, lambda word: word.startswith("--")))
+        for password in {found for word in {*words, *runs} for found in passwords_in(word)}:
+            from urllib.parse import unquote
+
+            escaped = repr(password + '"')[1:-2]
+            self._spellings |= {password, unquote(password), repr(password)[1:-1], escaped}
+
+    def _spans(self, line: str) -> Iterator[_Span]:
+        longest_first = sorted(self._spellings, key=len, reverse=True)
+        yield from _in_urls(line)
+        for start, end in _after_keys(line):
+            known = (start + len(s) for s in longest_first if line.startswith(s, start))
+            yield start, next(known, end)
+        for spelling in longest_first:
+            if not spelling.isalpha() and not spelling.isdecimal() and len(spelling) > 3:
+                yield from (found.span() for found in re.finditer(re.escape(spelling), line))
+        # Only within quotes: a password such as "the panel" must not eat the message's own words.
+        if opening := re.search(_OPENING, line):
+            yield from self._pieces(line, opening.end(), _open_end(line, opening.end()))
+
+    def _pieces(self, line: str, start: int, end: int) -> Iterator[_Span]:
+        letters = re.compile(r"[^\W_]+")
+        pieces = {piece for s in self._spellings for piece in letters.findall(s.lower())}
+        for found in letters.finditer(line, start, end):
+            word, is_cut = found[0].lower(), line.startswith(_CUT, found.end())
+            if word in pieces or (is_cut and any(piece.startswith(word) for piece in pieces)):
+                yield found.span()
+
+    def hide(self, message: str) -> str:
+        """For messages only: in a result, a serial that equals a password must stay as it is."""
+        if not self._spellings:
+            return without_passwords(message)
+        return "\n".join(_masked(line, self._spans(line)) for line in message.split("\n"))
