@@ -54,12 +54,6 @@ EXAMPLES = {
     "move-black": "0.1 V",
     "trust": "range, dimming",
     "inversion": "row",
-    "ambient": "none",
-    "max-lightness-error": "8",
-    "min-contrast": "50",
-    "min-white": "20",
-    "max-white": "none",
-    "trust": "range",
 }
 
 
