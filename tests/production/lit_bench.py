@@ -255,10 +255,13 @@ class LitBench:
         assert record.vcom == panel.otp()[self.vcom].code, "untrue vcom"
         recorded = {m.name: m.value for m in record.measurements}
         recorded |= {"flicker": record.flicker, "gamma": record.gamma}
+        # A new curve moves the best VCOM, so the flicker at a kept one is read unasked.
+        keeps_vcom = self.options.get("calibrate") and self.vcom in panel.own[self.profile]
+        expected = {*self.limits, *(["flicker"] if keeps_vcom and record.flicker else [])}
         for name, true in light._asdict().items():
             figure = recorded.get(name)
             assert getattr(result, name) == figure, f"the result's {name} is not the record's"
-            assert (figure is not None) == (name in self.limits), f"{name} is missing or made up"
+            assert (figure is not None) == (name in expected), f"{name} is missing or made up"
             if figure is not None:
                 is_true = abs(figure - true) <= getattr(leeway, name)
                 assert is_true, f"untrue {name}: {figure}, but {light}"
