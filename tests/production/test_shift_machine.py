@@ -85,7 +85,7 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
             self.restart(shift)
 
         # The machine is its own meter.
-        identity = "synthetic"
+        identity, connections = "synthetic", 0
         prepare = close = staticmethod(lambda: None)
 
         def reading(self, true, *, is_best=False):
@@ -214,6 +214,7 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
         def judge(self, panel, verdict):
             stored, tuning = panel.stored(), self.shift["tuning"]
             assert verdict["serial"] == panel.label
+            assert verdict["reason"] != "internal", verdict
             if verdict["reason"] not in NO_ATTEMPT:
                 panel.attempts.append(verdict["result"] == "pass")
             if verdict["reason"] == "already_passed":
@@ -270,36 +271,46 @@ def no_others(*_, **__):
     return ()
 
 
-def first_reading_decides(measure, *args):
-    first = {}
+def least_reading_decides(measure, *args):
+    readings = []
 
     def noted(code):
-        first.setdefault(code, reading := measure(code))
-        return reading
+        readings.append(measure(code))
+        return readings[-1]
 
-    found = find_minimum(noted, *args)
-    return found._replace(flicker=first[found.code])
+    return find_minimum(noted, *args)._replace(flicker=min(readings))
 
 
 def ever_passed(history, _registers):
     return bool(history.last_pass)
 
 
+ONE_READING = {
+    "light.vcom.search.find_minimum": least_reading_decides,
+    "light.inspection.read_flicker": lambda _optics, asked: asked.when_tuned or 0.0,
+}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("fix", "without_it", "tunings", "found"),
+    ("without_it", "tunings", "found"),
     [
-        ("cli.terminal.keyboard.Keyboard._end_burst", key_by_key, ["eye"], "false PASS"),
-        ("production.left_panel.LeftPanelGuard._others", no_others, TUNINGS, "false PASS|another"),
-        ("light.vcom.search.find_minimum", first_reading_decides, ["meter"], "false PASS"),
-        ("production.history.History.is_done", ever_passed, TUNINGS, "called done"),
+        ({"cli.terminal.keyboard.Keyboard._end_burst": key_by_key}, ["eye"], "false PASS"),
+        (
+            {"production.left_panel.LeftPanelGuard._others": no_others},
+            TUNINGS,
+            "false PASS|another",
+        ),
+        (ONE_READING, ["meter"], "false PASS"),
+        ({"production.history.History.is_done": ever_passed}, TUNINGS, "called done"),
     ],
     ids=["scanner", "left panel", "meter", "done"],
 )
 def test_the_machine_notices_each_fix_taken_out(
-    run_shifts, monkeypatch, fix, without_it, tunings, found
+    run_shifts, monkeypatch, without_it, tunings, found
 ):
     """In the kinds of shift that use the fix."""
-    monkeypatch.setattr(f"gammactl.{fix}", without_it)
+    for fix, stand_in in without_it.items():
+        monkeypatch.setattr(f"gammactl.{fix}", stand_in)
     with pytest.raises(AssertionError, match=found):
         run_shifts(500, tunings)
