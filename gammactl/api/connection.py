@@ -37,8 +37,9 @@ from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
 from gammactl.otp.result import BurnResult
 from gammactl.otp.stored import Cell
-from gammactl.parsing.names import parse_label, parse_register
+from gammactl.parsing.names import parse_register
 from gammactl.production.recorder import Recorder
+from gammactl.production.serials import parse_serial
 from gammactl.production.station import Setup, Station
 from gammactl.profile.checks import live_warnings, usable_range_faults
 from gammactl.profile.model import Profile
@@ -207,7 +208,7 @@ class Connection:
             raise InputError("burn takes a plan", hint="Call chip.burn(chip.plan(profile))")
         choices = python_choices({"lot": lot, "operator": operator}, settings.LINE)
         with located("serial"):
-            serial = None if serial is None else parse_label(str(serial))
+            serial = None if serial is None else parse_serial(str(serial))
         recorder = Recorder(
             self._open_station(),
             "python",

@@ -4,11 +4,32 @@ from __future__ import annotations
 
 import re
 
-from gammactl.errors import RefusedError, quoted
-from gammactl.parsing.names import LONGEST_LABEL
+from gammactl.errors import InputError, RefusedError, quoted
+from gammactl.parsing.names import LONGEST_LABEL, parse_label
 
 _CONTROL_NAMES = {"\x1d": "GS", "\x1e": "RS", "\x04": "EOT", "\x1b": "ESC", "\t": "Tab"}
 CAPS_LOCK = "Caps Lock may be on, which swaps the capitals that the scanner types"
+
+# What an input method makes of a scanner's keys: CJK punctuation, loose Korean letters and
+# full-width forms.
+_FROM_AN_INPUT_METHOD = re.compile(r"[\u3001\u3002\u3131-\u318e\uff01-\uff64]")
+_INPUT_METHOD_HINT = "Switch the keyboard's input method to English, half-width"
+
+
+def _input_method_fault(serial: str) -> str | None:
+    """Such a serial looks like another one, and must not pass for a second panel."""
+    for char in serial:
+        if _FROM_AN_INPUT_METHOD.match(char) or (char.isdecimal() and not char.isascii()):
+            return f"{quoted(serial)} was typed through an input method, as its {char} shows"
+    return None
+
+
+def parse_serial(text: str) -> str:
+    """A serial that is given, and not scanned."""
+    serial = parse_label(text)
+    if fault := _input_method_fault(serial):
+        raise InputError(fault, hint=_INPUT_METHOD_HINT)
+    return serial
 
 
 def _bad(message: str, hint: str | None = None) -> RefusedError:
@@ -25,6 +46,8 @@ def require_serial(scan: str, pattern: re.Pattern[str] | None) -> None:
         )
     if not 0 < len(scan) <= LONGEST_LABEL or not scan.isprintable() or "\ufffd" in scan:
         raise _bad(f"{quoted(scan)} is not a readable serial")
+    if fault := _input_method_fault(scan):
+        raise _bad(fault, f"{_INPUT_METHOD_HINT}, and scan again")
     if pattern and not pattern.fullmatch(scan):
         is_swapped = pattern.fullmatch(scan.swapcase())
         raise _bad(

@@ -38,6 +38,23 @@ def test_a_serial_must_match_the_whole_pattern(mock):
     assert shift(mock, serials, "--serial-pattern", r"TV\d{3}") == [None, *["bad_serial"] * 4, None]
 
 
+@pytest.mark.parametrize("typed", ["ＴＶ１", "TV２", "TV－1", "TV。1", "ㅅㅍ1", "TV١"])
+@pytest.mark.parametrize("pattern", [[], ["--serial-pattern", r"\w+\W?\d+"]])
+def test_a_serial_from_an_input_method_is_no_second_panel(mock, typed, pattern):
+    assert shift(mock, f"TV1\n{typed}", *pattern) == [None, "bad_serial"]
+    assert "input method" in mock.records()[-1].message
+
+
+def test_burn_otp_refuses_a_serial_from_an_input_method(mock):
+    result = mock.run("burn-otp", TV32, "--serial", "ＴＶ１", "--yes")
+    assert (result.code, mock.writes_spent()) == (2, 0)
+    assert "input method" in result.err
+
+
+def test_a_serial_may_hold_letters_of_any_script(mock):
+    assert shift(mock, "面板1\nパネルー2\n패널3\nà4") == [None] * 4
+
+
 def test_a_passed_serial_needs_rework_and_a_failed_one_may_try_again(mock):
     mock.arm(Fault.VS_OFF)
     assert shift(mock, "A1") == ["not_stored"]

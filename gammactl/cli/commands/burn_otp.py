@@ -20,8 +20,8 @@ from gammactl.options import settings
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import BurnError, BurnResult, Outcome
-from gammactl.parsing.names import parse_label
 from gammactl.parsing.words import join_words
+from gammactl.production.serials import parse_serial
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile, entries_from
 from gammactl.system import signals
@@ -133,7 +133,7 @@ def burn_otp_command(
     """
     app.report(outcome=Outcome.REFUSED, registers=[])
     with located("--serial"):
-        serial = None if serial is None else parse_label(serial)
+        serial = None if serial is None else parse_serial(serial)
     reserve = app.choices.value(settings.RESERVE)
     operator, lot = app.choices.get(settings.OPERATOR), app.choices.get(settings.LOT)
     expected = app.choices.get(settings.EXPECT_SHA256)
