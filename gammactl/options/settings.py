@@ -134,6 +134,10 @@ def _program(text: str) -> Program:
     return text.strip()
 
 
+def _program_or(*words: str) -> Callable[[str], Program]:
+    return lambda text: word if (word := text.strip().lower()) in words else _program(text)
+
+
 ADAPTER = Setting(
     "adapter",
     "ADAPTER",
@@ -229,7 +233,7 @@ HIGH = Setting("high", "VALUE", str, "The top of the tuning window. Default: the
 METER = Setting(
     "meter",
     "COMMAND",
-    _program,
+    _program_or("eye", "mock"),
     "ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated"
     " panel. ca410@BAUD:PORT sets another rate. A grey ramp needs one of these;"
     " VCOM can also be tuned by eye.",
@@ -246,7 +250,7 @@ SETTLE = Setting("settle", "SECONDS", _seconds, "The wait before each reading.",
 PATTERN = Setting(
     "pattern",
     "SOURCE",
-    _program,
+    _program_or("ask", "mock"),
     "What puts the pictures up: screen or screen:N, ask, a program, or mock.",
 )
 INVERSION = Setting(

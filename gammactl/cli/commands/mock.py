@@ -93,14 +93,14 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
 )
 @click.option(
     "--panel",
-    type=click.Choice(KINDS),
+    type=click.Choice(KINDS, case_sensitive=False),
     default=KINDS[0],
     metavar="KIND",
     help="normally-black (the default) or normally-white.",
 )
 @click.option(
     "--string",
-    type=click.Choice(STRINGS),
+    type=click.Choice(STRINGS, case_sensitive=False),
     default=STRINGS[0],
     metavar="STRING",
     help="Between taps: matched to the panel (the default), or even.",
@@ -117,7 +117,7 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
 )
 @click.option(
     "--inversion",
-    type=click.Choice(INVERSIONS),
+    type=click.Choice(INVERSIONS, case_sensitive=False),
     default=INVERSIONS[0],
     metavar="INVERSION",
     help="The panel's inversion. Default: dot.",
