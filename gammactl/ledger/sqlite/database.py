@@ -11,16 +11,39 @@ from typing import Any
 
 from gammactl.errors import LedgerError
 from gammactl.ledger.sqlite import schema
+from gammactl.ledger.sqlite.watch import Watch
 from gammactl.parsing.text import printable
 
 BUSY_WAIT_S = 10.0
+LARGEST_COPIED_BYTES = 100_000_000
+_ROWS_AT_ONCE = 200
+# What a reader who may not write is told while a station sets its log up.
+_LOG_NOT_READY = ("SQLITE_READONLY_RECOVERY", "SQLITE_READONLY_CANTINIT", "SQLITE_PROTOCOL")
 _HINTS = {
     "SQLITE_FULL": "Free some disk space",
     "SQLITE_IOERR": "Check the disk, and that it is not full",
     "SQLITE_BUSY": "Close the program that keeps it locked",
     "SQLITE_READONLY": "Make the file and its folder writable, or name another with --ledger",
     "SQLITE_CANTOPEN": "Check that its folder exists and is writable, or change --ledger",
+    "SQLITE_PROTOCOL": "Run the command again",
 }
+
+
+def _error_name(error: Exception) -> str:
+    return getattr(error, "sqlite_errorname", "")
+
+
+def _family(error: Exception) -> str:
+    return "_".join(_error_name(error).split("_")[:2])
+
+
+def _is_there(path: str) -> bool:
+    """Unlike `os.path.exists`, it does not take a closed folder for an empty one."""
+    try:
+        os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
 
 
 def storable(value: object) -> object:
@@ -30,13 +53,19 @@ def storable(value: object) -> object:
 
 class Database:
     def __init__(self, path: str, *, writable: bool) -> None:
-        """Open a ledger. One that does not exist is made, or for reading counts as empty."""
+        """Open a ledger. One that does not exist is made, or for reading counts as empty.
+
+        Opened for reading, it stays as it stood at that moment.
+        """
         self.path = path
-        self.exists = writable or os.path.exists(path)
+        self._watch: Watch | None = None
+        self._is_unshielded = False
+        """Whether SQLite reads on the promise that nobody writes."""
         self._file_id: tuple[int, int] | None = None
         self._db = sqlite3.connect(":memory:", isolation_level=None)
         try:
             with self._errors("open"):
+                self.exists = writable or _is_there(path)
                 if writable:
                     self._open_for_writing()
                 else:
@@ -53,10 +82,24 @@ class Database:
         try:
             yield
         except (sqlite3.Error, ValueError) as error:
-            family = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+            self._require_unchanged()
             damaged = "It is damaged or is no ledger. Restore it, or name another with --ledger"
             raise LedgerError(
-                f"cannot {verb} the ledger {self.path}: {error}", hint=_HINTS.get(family, damaged)
+                f"cannot {verb} the ledger {self.path}: {error}",
+                hint=_HINTS.get(_family(error), damaged),
+            ) from None
+        except OSError as error:
+            raise LedgerError(
+                f"cannot {verb} the ledger {self.path}: {error.strerror}",
+                hint="Check that you may read it and enter its folder, or change --ledger",
+            ) from None
+
+    def _require_unchanged(self) -> None:
+        if self._is_unshielded and self._watch and self._watch.saw_change():
+            raise LedgerError(
+                f"the ledger {self.path} changed while it was being read, and a user who may not"
+                " write to it cannot hold it still",
+                hint="Nothing is wrong with the ledger. Run the command again",
             ) from None
 
     def _connect(self, options: str) -> None:
@@ -88,22 +131,101 @@ class Database:
             )
         return int(version)
 
+    def _hold_moment(self, options: str) -> None:
+        self._connect(options)
+        self._db.execute("BEGIN")
+        self._version()  # the first read fixes what all later ones see
+
     def _open_for_reading(self) -> None:
         if self.exists:
-            # SQLite wants to make files beside a WAL database, which an archive's folder forbids.
-            file = os.path.realpath(self.path)  # they are beside the file, not beside a link to it
-            if os.path.exists(file + "-wal"):
-                self._connect("mode=ro")  # which leaves a killed station's log as it is
-            elif os.access(os.path.dirname(file), os.W_OK) and os.access(file, os.W_OK):
-                self._connect("mode=rw")  # which clears its own files away again
-            else:
-                self._connect("immutable=1")
+            if not self._open_as_owner():
+                self._open_as_onlooker()
             if self._version():
-                self._db.execute("PRAGMA threads = 2")  # a report spends half its time sorting
+                self._db.execute("PRAGMA threads = 2")  # a report spends much of its time sorting
                 return
+            self._require_unchanged()
             self._db.close()
             self._db = sqlite3.connect(":memory:", isolation_level=None)
+            self._is_unshielded = False
         schema.upgrade(self._db, 0)
+
+    def _open_as_owner(self) -> bool:
+        """False if we may not make the files that SQLite keeps beside a WAL database."""
+        file = os.path.realpath(self.path)
+        if not (os.access(os.path.dirname(file), os.W_OK) and os.access(file, os.W_OK)):
+            return False
+        try:
+            # "ro" leaves a killed station's log as it is; "rw" clears its own files away again.
+            self._hold_moment("mode=ro" if os.path.exists(f"{file}-wal") else "mode=rw")
+        except sqlite3.OperationalError as error:
+            if _family(error) not in ("SQLITE_CANTOPEN", "SQLITE_READONLY"):
+                raise
+            return False  # os.access does not see Windows's access lists
+        return True
+
+    def _open_as_onlooker(self) -> None:
+        self._watch = watch = Watch(self.path)
+        deadline = time.monotonic() + BUSY_WAIT_S
+        while True:
+            # Closing a connection gives up all our locks on the file, so it comes first.
+            self._db.close()
+            self._db, self._is_unshielded = sqlite3.connect(":memory:"), False
+            if watch.begin() and (self._join(watch) if watch.has_log() else self._look(watch)):
+                return
+            if time.monotonic() > deadline:
+                raise LedgerError(
+                    f"cannot open the ledger {self.path}: another program keeps it locked, or"
+                    " keeps changing it",
+                    hint="Run the command again, or as a user who may write to the ledger",
+                )
+            time.sleep(0.01)
+
+    def _join(self, watch: Watch) -> bool:
+        """Read through a station's log. False if it is worth another try."""
+        try:
+            self._hold_moment("mode=ro&readonly_shm=1")
+        except sqlite3.OperationalError as error:
+            if _error_name(error) in _LOG_NOT_READY or watch.saw_change():
+                return False
+            if _family(error) != "SQLITE_CANTOPEN":
+                raise
+            raise LedgerError(
+                f"cannot open the ledger {self.path}: its newest records may be in"
+                f" {watch.file}-wal, which takes reading that file and the -shm file beside it",
+                hint="Get permission to read both, or copy the ledger and its -wal file to a"
+                " folder of your own and make them writable",
+            ) from None
+        return True
+
+    def _look(self, watch: Watch) -> bool:
+        """Read a ledger that nobody is using. False if somebody came meanwhile.
+
+        A private copy lets a shift start at any time. A large ledger is only watched.
+        """
+        self._is_unshielded = True
+        copy = None
+        try:
+            self._hold_moment("immutable=1")
+            if os.path.getsize(watch.file) <= LARGEST_COPIED_BYTES:
+                copy = self._copy()
+        except sqlite3.Error:
+            if not watch.saw_change():
+                raise
+        is_sound = not watch.saw_change()
+        if copy:
+            self._db.close()
+            self._db, self._is_unshielded = copy, False
+        return is_sound
+
+    def _copy(self) -> sqlite3.Connection | None:
+        """In a file that SQLite deletes again; None if there is no room for one."""
+        copy = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        try:
+            self._db.backup(copy)
+        except sqlite3.Error:
+            copy.close()
+            return None
+        return copy
 
     def _open_for_writing(self) -> None:
         # SQLite would find out too, but leave files of ours beside it that lock its owner out.
@@ -185,10 +307,18 @@ class Database:
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         with self._errors("read"):
             cursor = self._db.execute(sql, [storable(value) for value in parameters])
-            yield from iter(cursor.fetchone, None)
+            while True:
+                rows = cursor.fetchmany(_ROWS_AT_ONCE)
+                self._require_unchanged()  # after the read, and before anything is made of it
+                if not rows:
+                    return
+                yield from rows
 
     def close(self) -> None:
         if self._file_id:
             self._empty_log(BUSY_WAIT_S if self._was_moved() else 0)
         with suppress(sqlite3.Error):
             self._db.close()
+        watch, self._watch = self._watch, None
+        if watch:
+            watch.close()

@@ -1,0 +1,58 @@
+"""Tells a reader who may not write whether a station has come to the ledger.
+
+Readers and writers of a WAL database meet in two files beside it. Where those are missing and the
+reader may not make them, SQLite can read only on the promise that nobody writes.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from contextlib import suppress
+
+# Where SQLite's readers take their lock, in the file format's lock-byte page.
+_SHARED_LOCK_START, _SHARED_LOCK_LENGTH = 0x40000002, 510
+
+
+class Watch:
+    def __init__(self, path: str) -> None:
+        self.file = os.path.realpath(path)  # the two are beside the file, not beside a link to it
+        self._descriptor = os.open(self.file, os.O_RDONLY)
+        self._seen = self._state()
+
+    def _state(self) -> tuple[object, ...]:
+        try:
+            status = os.stat(self.file)
+        except OSError:
+            return ()
+        return status.st_ino, status.st_size, status.st_mtime_ns, self.has_log()
+
+    def has_log(self) -> bool:
+        with suppress(OSError):
+            return os.path.getsize(f"{self.file}-wal") > 0 or os.path.exists(f"{self.file}-shm")
+        return False
+
+    def begin(self) -> bool:
+        """Watch from now on. False while a station that leaves is clearing its log away.
+
+        The lock keeps the next from doing so. Its log then shows that it came, however coarse the
+        file's times are; and SQLite makes no log of ours, which would lock the station out.
+        """
+        if sys.platform != "win32":
+            import fcntl
+
+            kind = fcntl.LOCK_SH | fcntl.LOCK_NB
+            try:
+                fcntl.lockf(self._descriptor, kind, _SHARED_LOCK_LENGTH, _SHARED_LOCK_START)
+            except (BlockingIOError, PermissionError):
+                return False
+            except OSError:
+                pass  # a file system with no locks, on which no station can run either
+        self._seen = self._state()
+        return True
+
+    def saw_change(self) -> bool:
+        return self._state() != self._seen
+
+    def close(self) -> None:
+        os.close(self._descriptor)
