@@ -96,6 +96,16 @@ def test_a_ledger_that_cannot_be_made_refuses_even_a_dry_run(mock, path):
     assert mock.json("burn-otp", TV32, "--dry-run", code=4)["error"]["kind"] == "ledger"
 
 
+@pytest.mark.parametrize("words", [["burn-otp", TV32, "--yes"], ["ledger", "report"]])
+def test_an_sqlite_that_is_too_old_is_named_before_anything_is_made(mock, monkeypatch, words):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 24, 0))
+    message = mock.json(*words, code=4)["error"]["message"]
+    assert "needs SQLite 3.25.0 or newer, and this Python has 3.24.0" in message
+    assert (mock.writes_spent(), os.path.exists("ledger.db")) == (0, False)
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 25, 0))
+    assert mock.run(*words).code == 0
+
+
 def test_a_locked_ledger_refuses_the_burn(mock, monkeypatch):
     add_records({})
     monkeypatch.setattr("gammactl.ledger.sqlite.database.BUSY_WAIT_S", 0)

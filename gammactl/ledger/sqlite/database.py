@@ -14,6 +14,7 @@ from gammactl.ledger.sqlite import schema
 from gammactl.ledger.sqlite.watch import Watch
 from gammactl.parsing.text import printable
 
+OLDEST_SQLITE = (3, 25, 0)  # for window functions; ON CONFLICT ... DO UPDATE needs 3.24
 BUSY_WAIT_S = 10.0
 LARGEST_COPIED_BYTES = 100_000_000
 _ROWS_AT_ONCE = 200
@@ -51,12 +52,24 @@ def storable(value: object) -> object:
     return "\n".join(map(printable, value.split("\n"))) if isinstance(value, str) else value
 
 
+def require_sqlite() -> None:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        found, oldest = (
+            ".".join(map(str, v)) for v in (sqlite3.sqlite_version_info, OLDEST_SQLITE)
+        )
+        raise LedgerError(
+            f"the ledger needs SQLite {oldest} or newer, and this Python has {found}",
+            hint="Upgrade the system's SQLite library, or use a Python that brings its own",
+        )
+
+
 class Database:
     def __init__(self, path: str, *, writable: bool) -> None:
         """Open a ledger. One that does not exist is made, or for reading counts as empty.
 
         Opened for reading, it stays as it stood at that moment.
         """
+        require_sqlite()
         self.path = path
         self._watch: Watch | None = None
         self._is_unshielded = False
