@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
-from contextlib import suppress
 from typing import NamedTuple
 
 from gammactl.errors import InputError, located
@@ -29,16 +28,8 @@ class Text(NamedTuple):
     content: str
     guessed_encoding: str | None
     """Set where the file is not Unicode, so that any letter outside ASCII may be misread."""
-
-
-def _legacy_encoding(raw: bytes) -> str:
-    # Chinese text is runs of high bytes; Western text has them singly, inside ASCII words.
-    paired = sum(len(run) for run in re.findall(rb"[\x81-\xfe]{4,}", raw))
-    if 2 * paired >= len(re.findall(rb"[\x80-\xff]", raw)):
-        with suppress(UnicodeDecodeError):
-            raw.decode("gb18030")
-            return "gb18030"
-    return "cp1252"
+    is_doubtful: bool = False
+    """The guess is only the likeliest of several."""
 
 
 def _decode(raw: bytes) -> Text:
@@ -53,8 +44,10 @@ def _decode(raw: bytes) -> Text:
                 f"this is not whole {encoding.upper()} text", hint="Save it again as UTF-8"
             ) from None
     raw = raw.removeprefix(codecs.BOM_UTF8)
-    encoding = _legacy_encoding(raw)
-    return Text(raw.decode(encoding, errors="replace"), encoding)
+    from gammactl.parsing.encodings import guess_encoding
+
+    encoding, is_sure = guess_encoding(raw)
+    return Text(raw.decode(encoding, errors="replace"), encoding, is_doubtful=not is_sure)
 
 
 def decode(raw: bytes) -> Text:
@@ -64,12 +57,12 @@ def decode(raw: bytes) -> Text:
             "this is a spreadsheet, not text",
             hint="To make a profile of it, run: gammactl profile import FILE",
         )
-    content, guessed = _decode(raw)
-    content = re.sub(r"\r\r?\n|\r", "\n", content)
+    text = _decode(raw)
+    content = re.sub(r"\r\r?\n|\r", "\n", text.content)
     content = _INVISIBLE.sub("", _SPACES.sub(" ", content)).rstrip("\x1a\0")
     if "\0" in content:
         raise InputError(NOT_TEXT, hint="Save it as UTF-8 text")
-    return Text(content, guessed)
+    return text._replace(content=content)
 
 
 def read_bytes(path: str, largest_bytes: int, largest_workbook_bytes: int = 0) -> bytes:

@@ -1,0 +1,68 @@
+"""Which code page a file that is not Unicode was saved in."""
+
+from __future__ import annotations
+
+import codecs
+import locale
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+_WESTERN = "cp1252"
+# Windows's supersets of GBK, Big5, Shift-JIS and EUC-KR, each with the detector's name for it.
+_ASIAN = {"gb18030": "gb18030", "cp950": "big5hkscs", "cp932": "cp932", "cp949": "cp949"}
+_UNUSUAL_IN_THE_WEST = re.compile(
+    r"[^\0-\x7f\xa0\xa7\xa9\xab\xae\xb0-\xb3\xb5\xb7\xbb\xc0-\xff\u0152\u0153\u2013-\u2026\u20ac]"
+    r"|[^\0-\x7f]{3}"
+)
+"""Western text has its accents and signs singly or in twos, and Asian text its bytes in runs."""
+_SAMPLE_BYTES = 20_000
+_LEAST_CONFIDENCE = 0.06
+_LEAST_LEAD = 4
+"""On a few words the detector is never confident, but a lead of this factor is seldom wrong."""
+
+
+class Guess(NamedTuple):
+    encoding: str
+    is_sure: bool
+
+
+def _readings(raw: bytes) -> dict[str, str]:
+    readings = {}
+    for encoding in _ASIAN:
+        with suppress(UnicodeDecodeError):
+            readings[encoding] = raw.decode(encoding)
+    return readings
+
+
+def _detected(raw: bytes, candidates: list[str]) -> str | None:
+    import chardet
+
+    letters = b" ".join(re.findall(rb"(?:[\x80-\xff].?)+", raw[:_SAMPLE_BYTES]))
+    names = [*(_ASIAN[encoding] for encoding in candidates), _WESTERN]
+    results = chardet.detect_all(
+        letters, ignore_threshold=True, include_encodings=names, compat_names=False
+    )
+    best, *others = results
+    rival = max((other["confidence"] for other in others), default=0)
+    if not best["encoding"] or best["confidence"] < max(_LEAST_CONFIDENCE, _LEAST_LEAD * rival):
+        return None
+    found = codecs.lookup(best["encoding"]).name
+    return next((encoding for encoding in candidates if _ASIAN[encoding] == found), None)
+
+
+def _systems_own(candidates: list[str]) -> str | None:
+    """The code page that this machine's editors save in."""
+    with suppress(LookupError):
+        own = codecs.lookup(locale.getencoding()).name.replace("gbk", "gb18030")
+        return own if own in candidates else None
+    return None
+
+
+def guess_encoding(raw: bytes) -> Guess:
+    if not _UNUSUAL_IN_THE_WEST.search(raw.decode(_WESTERN, errors="replace")):
+        return Guess(_WESTERN, is_sure=True)
+    candidates = list(_readings(raw))
+    if candidates and (told := _detected(raw, candidates) or _systems_own(candidates)):
+        return Guess(told, is_sure=True)
+    return Guess([*candidates, _WESTERN][0], is_sure=False)
