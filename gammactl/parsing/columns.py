@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from gammactl.errors import InputError, Problems, quoted
-from gammactl.parsing.table import Cell, Row, unit_of, with_unit, words_of
+from gammactl.parsing.table import Cell, Row, require_sound, unit_of, with_unit, words_of
 from gammactl.parsing.text import tidy
 
 _NUMBER = re.compile(
@@ -24,6 +24,11 @@ FEWEST_TO_SHOW = 3
 
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(tidy(text).lstrip("'")))
+
+
+def may_be_number(cell: Cell) -> bool:
+    """An error or a formula stands where a number may have been meant."""
+    return is_number(cell.text) or bool(cell.fault and re.search("^[#=]|[0-9]", cell.text))
 
 
 def is_index(texts: Iterable[str]) -> bool:
@@ -39,7 +44,7 @@ def unread_rows(rows: Iterable[Row]) -> list[str]:
     return [
         f"{row[0].place}: {quoted(' '.join(cell.text for cell in row if cell.text))} is not read"
         for row in rows
-        if any(is_number(cell.text) for cell in row)
+        if any(map(may_be_number, row))
     ][: Problems.MOST_SHOWN]
 
 
@@ -58,7 +63,7 @@ class Column(NamedTuple):
 
     def holds_numbers(self) -> bool:
         unit = unit_of(self.heading.text)
-        return any(is_number(with_unit(cell.text, unit)) for cell in self.cells)
+        return any(may_be_number(c) or is_number(with_unit(c.text, unit)) for c in self.cells)
 
     def is_called(self, name: str) -> bool:
         return tidy(name).casefold() == tidy(self.heading.text).casefold()
@@ -70,6 +75,8 @@ class Columns:
         self.open = [c for c in every if c.position not in skip and c.holds_numbers()]
         """Those that hold numbers, and are neither taken nor explained yet."""
         self.explained: list[str] = []
+        # With its heading lost, nothing tells whether a column is the one to take.
+        require_sound(c.heading for c in self.open if c.heading.text.startswith(("#", "=")))
 
     def take(self, test: Callable[[Column], object]) -> list[Column]:
         taken = [column for column in self.open if test(column)]

@@ -5,10 +5,11 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Literal, NamedTuple
 
-from gammactl.errors import InputError, Problems, located, quoted
+from gammactl.errors import InputError, Problem, Problems, located, quoted
 from gammactl.parsing.spaces import is_spaced, split_at_spaces
 from gammactl.parsing.text import WORKBOOK_MARKS, decode, read_bytes, tidy
 
@@ -26,12 +27,18 @@ _UNIT_WORDS: tuple[tuple[Unit, set[str]], ...] = (
     ("V", {"v", "volt", "volts", "voltage", "voltages", "vout"}),
     ("code", {"code", "codes", "dec", "decimal", "dac"}),
 )
+_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,12}[!?])|Err:[0-9]{3}")
+_MOST_CAUSES = 5
 _SHORT_HEX = re.compile(r"(?i)[(\[/] ?(h|0x|base 16) ?([)\]]|$)")
 
 
 class Cell(NamedTuple):
     place: str
     text: str
+    fault: str = ""
+    """Why it cannot be used, if it cannot: that matters only where it would be."""
+    merge: str = ""
+    """The address that a merged cell's value is stored at."""
 
 
 Row = list[Cell]
@@ -45,7 +52,8 @@ class Table(NamedTuple):
     """Empty for a workbook."""
     has_exponents: bool = False
     """A workbook in which hex such as 1E2 may have become a power of ten."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Problem, ...] = ()
+    """What was left out of a workbook, or cannot be told of it."""
 
     @property
     def columns(self) -> list[Row]:
@@ -60,11 +68,20 @@ def _delimiter(content: str) -> str:
     return next(mark for mark, count in counts.items() if count >= 0.7 * max(counts.values()))
 
 
-def _rows(source: str, lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
+def _cell(place: str, content: str | list[str]) -> Cell:
+    if not isinstance(content, str):
+        return Cell(place, *content)
+    text = content.strip()
+    if _SHEET_ERROR.fullmatch(text):
+        return Cell(place, text, f"a cell holds the error {text}. Correct it, or empty the cell")
+    return Cell(place, text)
+
+
+def _rows(source: str, lines: Iterable[tuple[int, Sequence[str | list[str]]]]) -> list[Row]:
     rows: list[Row] = []
     for line, texts in lines:
         place = f"{source}:{line}"
-        cells = [Cell(place, text.strip()) for text in texts]
+        cells = [_cell(place, text) for text in texts]
         while cells and not cells[-1].text:
             cells.pop()
         if len(cells) > MOST_COLUMNS:
@@ -116,20 +133,29 @@ def _spaced(path: str, content: str) -> Iterator[tuple[int, list[str]]]:
 def _from_workbook(
     path: str, raw: bytes, sheet: str | None, fits: Callable[[Table], bool]
 ) -> Table:
-    from gammactl.parsing.workbook import read_workbook
+    from gammactl.parsing.workbook.reading import read_workbook
 
-    names, sheets, has_exponents = read_workbook(raw, sheet)
-    tables = {
-        name: Table(path, rows, "", has_exponents)
-        for name, lines in sheets.items()
-        if (rows := _rows(f"{path}[{name}]" if len(names) > 1 else path, lines))
-    }
+    names, hidden, sheets, notes, has_exponents = read_workbook(raw, sheet)
+    tables, left_out = {}, []
+    for name, lines in sheets.items():
+        source = f"{path}[{name}]" if len(names) > 1 else path
+        own = [Problem(f"{source}:{row}" if row else source, note) for row, note in notes[name]]
+        if rows := _rows(source, lines):
+            tables[name] = Table(path, rows, "", has_exponents, tuple(own))
+        else:
+            left_out += own
+    for name in hidden:
+        if name in sheets:
+            left_out.append(Problem("", f"the sheet {quoted(name)} is hidden"))
+        elif not sheet:
+            left_out.append(Problem("", f"the sheet {quoted(name)} is hidden, and is not read"))
     fitting = [name for name in tables if len(tables) == 1 or fits(tables[name])]
     if len(fitting) == 1:
-        others = [f"the sheet {quoted(name)} is not read" for name in tables if name not in fitting]
-        return tables[fitting[0]]._replace(notes=tuple(others))
+        table = tables.pop(fitting[0])
+        left_out += [Problem("", f"the sheet {quoted(name)} is not read") for name in tables]
+        return table._replace(notes=(*table.notes, *left_out))
     if not tables and not (sheet and not sheets):
-        return Table(path, [], "")
+        return Table(path, [], "", notes=tuple(left_out))
     raise InputError(
         f"has no sheet {quoted(sheet)}" if sheet else "it is unclear which sheet holds the table",
         hint=f"Name one with --sheet, or keep only that: {', '.join(map(quoted, names[:20]))}",
@@ -146,8 +172,29 @@ def text_table(path: str, content: str) -> Table:
 
 def _not_empty(table: Table) -> Table:
     if not table.rows:
-        raise Problems.single(table.path, "the table is empty. Check that it is the right file")
+        with explaining(table):
+            raise Problems.single(table.path, "the table is empty. Check that it is the right file")
     return table
+
+
+def require_sound(cells: Iterable[Cell]) -> None:
+    Problems(Problem(cell.place, cell.fault) for cell in cells if cell.fault).raise_any()
+
+
+@contextmanager
+def explaining(table: Table) -> Iterator[None]:
+    """Add to a refusal what may have caused it: cells that were left out, or cannot be used."""
+    try:
+        yield
+    except InputError as error:
+        faults = [Problem(c.place, c.fault) for row in table.rows for c in row if c.fault]
+        if set(faults) & set(error.problems):
+            faults = []
+        causes = [*faults[:_MOST_CAUSES], *table.notes[:_MOST_CAUSES]]
+        if not causes or error.kind != InputError.kind:
+            raise
+        found = error.problems or [Problem(table.path, str(error))]
+        raise Problems([*found, *causes]).as_error() from None
 
 
 def read_workbook_or_text(
@@ -176,6 +223,18 @@ def read_table(
 ) -> Table:
     found = read_workbook_or_text(path, fits, sheet=sheet, largest_bytes=largest_bytes)
     return text_table(path, found) if isinstance(found, str) else found
+
+
+def merges_of(cells: Iterable[Cell]) -> tuple[str, ...]:
+    """The same for two rows whose cells are all merged with each other; empty if any is not."""
+    merges = tuple(cell.merge for cell in cells if cell.text)
+    return merges if all(merges) else ()
+
+
+def stacked(upper: Cell, lower: Cell) -> Cell:
+    """One heading of two, such as a name and the unit under it."""
+    text = upper.text if upper.text == lower.text else f"{upper.text} {lower.text}".strip()
+    return Cell(upper.place, text, upper.fault or lower.fault)
 
 
 def words_of(heading: str) -> set[str]:

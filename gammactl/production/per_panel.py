@@ -14,10 +14,13 @@ from gammactl.parsing.names import looks_like_register, parse_register, renumber
 from gammactl.parsing.table import (
     Row,
     Table,
+    explaining,
     is_split_decimal,
     is_summary,
+    merges_of,
     read_table,
     require_intact_hex,
+    require_sound,
     split_decimal_error,
     unit_of,
     with_unit,
@@ -47,10 +50,13 @@ def _find_headings(table: Table) -> tuple[int, int, list[int]] | None:
     return None
 
 
-def _read(path: str) -> tuple[Table, tuple[int, int, list[int]]]:
-    table = read_table(path, lambda t: bool(_find_headings(t)), largest_bytes=_LARGEST_BYTES)
+def _read(path: str) -> Table:
+    return read_table(path, lambda t: bool(_find_headings(t)), largest_bytes=_LARGEST_BYTES)
+
+
+def _required_headings(table: Table) -> tuple[int, int, list[int]]:
     if found := _find_headings(table):
-        return table, found
+        return found
     raise Problems.single(
         table.rows[0][0].place,
         "no row has the headings. Head one column `serial` and another `VCOM` or `VCOM (V)`",
@@ -77,7 +83,9 @@ def _assignments(table: Table, headings: Row, row: Row, names: dict[int, str]) -
 
 
 def require_headings(path: str) -> None:
-    _read(path)
+    table = _read(path)
+    with explaining(table):
+        _required_headings(table)
 
 
 def _require_serial(serial: str, panels: dict[str, Entries]) -> None:
@@ -107,15 +115,22 @@ def _placeholders(panels: dict[str, Entries], part: Part) -> Iterator[Problem]:
 
 
 def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
-    table, (number, serial_at, positions) = _read(path)
+    table = _read(path)
+    with explaining(table):
+        return _per_panel(table, part, supply)
+
+
+def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
+    number, serial_at, positions = _required_headings(table)
     headings, rows = table.rows[number], table.rows[number + 1 :]
+    require_sound(headings[index] for index in (serial_at, *positions))
     written = {index: without_unit(headings[index].text) for index in positions}
     outputs, names, problems = renumbered(written.values(), part), {}, Problems()
     for index, name in written.items():
         with problems.at(headings[index].place):
             names[index] = parse_register(outputs.get(name, name), part)
     columns = Columns(headings, rows, skip=[serial_at, *positions])
-    for index, (place, heading) in enumerate(headings):
+    for index, (place, heading, *_) in enumerate(headings):
         if index not in (serial_at, *positions) and re.search(
             r"(?i)v.?com|(?<![a-z])(?:v?out.?[0-9]|gain)", heading
         ):
@@ -127,21 +142,28 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
     problems.raise_any()
     panels: dict[str, Entries] = {}
     unread = table.rows[:number]
+    last_merges: tuple[str, ...] = ()
     for row in rows:
-        place, serial = row[serial_at]
+        place, serial, *_ = row[serial_at]
+        used = [row[index] for index in (serial_at, *positions)]
+        merges = merges_of(used)
+        if merges and merges == last_merges:
+            continue
+        last_merges = merges
         if is_summary(row) and not any(map(str.isdecimal, serial)):
             unread.append(row)
         elif any(row[index].text for index in positions):  # a panel not measured fails as missing
             with problems.at(place):
+                require_sound(used)
                 _require_serial(serial, panels)
                 # A row has no curve around it to show that a small number is a code.
                 given = _assignments(table, headings, row, names)
                 panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
     if not (panels or problems.found):
-        problems.add(path, "no row gives a panel's values. Check that it is the right file")
+        problems.add(table.path, "no row gives a panel's values. Check that it is the right file")
     problems.found += _placeholders(panels, part)
     problems.raise_any()
-    return PerPanel(panels, [*table.notes, *unread_rows(unread), *columns.unread()])
+    return PerPanel(panels, [*map(str, table.notes), *unread_rows(unread), *columns.unread()])
 
 
 def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]:

@@ -13,10 +13,22 @@ from gammactl.parsing.columns import (
     is_index,
     is_number,
     is_spare,
+    may_be_number,
     two_readings,
     unread_rows,
 )
-from gammactl.parsing.table import Cell, Row, Table, is_summary, read_table, unit_of, words_of
+from gammactl.parsing.table import (
+    Cell,
+    Row,
+    Table,
+    explaining,
+    is_summary,
+    read_table,
+    require_sound,
+    stacked,
+    unit_of,
+    words_of,
+)
 from gammactl.parsing.text import tidy
 from gammactl.parsing.values import is_no_value, parse_number, parse_volts
 
@@ -86,10 +98,9 @@ def _headings(table: Table, first: int) -> Row:
     if not first:
         return [Cell(table.path, "")] * len(table.rows[0])
     headings, below = table.rows[first - 1], table.rows[first : first + 1]
-    if not below or any(is_number(cell.text) for cell in below[0]):
+    if not below or any(map(may_be_number, below[0])):
         return headings
-    pairs = zip(headings, below[0], strict=True)
-    return [cell._replace(text=f"{cell.text} {unit.text}".strip()) for cell, unit in pairs]
+    return list(map(stacked, headings, below[0]))
 
 
 def _one(candidates: list[Column], what: str) -> Column | None:
@@ -174,12 +185,19 @@ def _saturation(points: list[Point]) -> list[str]:
 
 def read_vt_table(path: str, chosen: Sequence[str] = (), sheet: str | None = None) -> Measured:
     table = read_table(path, lambda t: any(map(_is_heading, t.rows)), sheet=sheet)
+    with explaining(table):
+        return _measured(table, chosen)
+
+
+def _measured(table: Table, chosen: Sequence[str]) -> Measured:
     first = _first_data_row(table)
     headings, rows = _headings(table, first), table.rows[first:]
-    warnings = [*table.notes, *unread_rows([*table.rows[:first], *filter(is_summary, rows)])]
+    warnings = list(map(str, table.notes))
+    warnings += unread_rows([*table.rows[:first], *filter(is_summary, rows)])
     rows = [row for row in rows if not is_summary(row)]
     columns = Columns(headings, rows)
     volts, light, unheaded = _pick(columns, chosen, headings[0].place)
+    require_sound([volts.heading, light.heading, *volts.cells, *light.cells])
     taken = f"the swing from column {volts.label}, the light from column {light.label}"
     if unheaded:
         warnings.append(

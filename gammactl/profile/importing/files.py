@@ -6,7 +6,7 @@ import os
 import re
 
 from gammactl.errors import InputError, Problems
-from gammactl.parsing.table import read_workbook_or_text, text_table
+from gammactl.parsing.table import explaining, read_workbook_or_text, text_table
 from gammactl.parsing.text import NOT_TEXT
 from gammactl.profile.checks import window_faults
 from gammactl.profile.importing.layout import names_registers
@@ -52,15 +52,18 @@ def _read(path: str, request: Request) -> Found:
         if is_c(content):
             return from_c(path, content, request)
         table = text_table(path, content)
-    if request.names or not names_registers(table):
-        return from_list(table, request)
-    return from_table(table, request)
+    with explaining(table):
+        if request.names or not names_registers(table):
+            return from_list(table, request)
+        return from_table(table, request)
 
 
 def import_file(path: str, request: Request) -> tuple[Profile, list[str]]:
     """The profile, and what was taken from where."""
     banks, taken, warnings = _read(path, request)
     name = os.path.splitext(os.path.basename(path))[0]
+    if any(len(bank) > 1 and not any(e.code for e in bank.values()) for bank in banks.values()):
+        warnings.append(f"{path}: every value is 0. If they come from formulas, recalculate those")
     notes = tuple(dict.fromkeys(warnings))
     profile = Profile(name, request.part, banks, request.supply, notes=notes)
     problems = Problems(window_faults(profile))

@@ -9,7 +9,7 @@ from gammactl.datasheet.parts import Kind, Part
 from gammactl.errors import Problems
 from gammactl.parsing.columns import is_number
 from gammactl.parsing.names import looks_like_register
-from gammactl.parsing.table import Cell, Row, Table, is_summary, without_unit, words_of
+from gammactl.parsing.table import Cell, Row, Table, is_summary, stacked, without_unit, words_of
 from gammactl.parsing.text import tidy
 
 
@@ -105,13 +105,14 @@ def _headings(above: list[Row], names_at: int, width: int, path: str) -> list[Ce
             for cell in headings
         ]
     if len(above) > 1:
-        is_unit_row = not headings[names_at].text and above[-2][names_at].text
+        corner = above[-2][names_at].text
+        is_unit_row = corner and headings[names_at].text in ("", corner)
         spans_banks = len({bank_in(cell.text) for cell in above[-2]} - {None}) > 1
         if is_unit_row or spans_banks:
             over = ""
             for index, (upper, lower) in enumerate(zip(above[-2], headings, strict=True)):
                 over = upper.text or (over if bank_in(over) else "")  # a merged cell spans on
-                headings[index] = lower._replace(text=f"{over} {lower.text}".strip())
+                headings[index] = stacked(upper._replace(text=over), lower)
     return headings
 
 

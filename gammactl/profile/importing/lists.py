@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gammactl.errors import Problems, listed, quoted
-from gammactl.parsing.columns import is_number
+from gammactl.parsing.columns import may_be_number
 from gammactl.parsing.names import parse_register
-from gammactl.parsing.table import Cell, Row, Table, without_unit
+from gammactl.parsing.table import Cell, Row, Table, require_sound, without_unit
 from gammactl.profile.importing.layout import is_register
 from gammactl.profile.importing.table import Found, Request, from_table
 
@@ -119,7 +119,7 @@ def from_list(table: Table, request: Request) -> Found:
         raise _ask_for_names(table.path, "no row or column names a register")
 
     def numbers(row: Row) -> Row:
-        return [cell for cell in row if is_number(cell.text)]
+        return [cell for cell in row if may_be_number(cell)]
 
     columns = table.columns
     by_row, by_column = list(filter(numbers, table.rows)), list(filter(numbers, columns))
@@ -136,6 +136,7 @@ def from_list(table: Table, request: Request) -> Found:
         )
     lines, rows = fitting[0]
     _require_same_names(rows, request)
+    require_sound(cell for row in rows for cell in row if is_register(cell))
     rows = [[cell._replace(text="") if is_register(cell) else cell for cell in row] for row in rows]
     above = lines[: next(n for n, line in enumerate(lines) if numbers(line))]
     return from_table(table._replace(rows=_named(rows, names, above)), request)

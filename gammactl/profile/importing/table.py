@@ -9,15 +9,26 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Part, Supply
 from gammactl.errors import InputError, Problems, listed, quoted
-from gammactl.parsing.columns import Column, Columns, is_number, is_spare, two_readings, unread_rows
+from gammactl.parsing.columns import (
+    Column,
+    Columns,
+    is_number,
+    is_spare,
+    may_be_number,
+    two_readings,
+    unread_rows,
+)
 from gammactl.parsing.names import parse_register, renumbered
 from gammactl.parsing.table import (
+    Cell,
     Row,
     Table,
     Unit,
     is_split_decimal,
     is_summary,
+    merges_of,
     require_intact_hex,
+    require_sound,
     split_decimal_error,
     unit_of,
     with_unit,
@@ -58,7 +69,7 @@ class _Importer:
         self._table, self._request = table, request
         self.problems = Problems()
         self._layout = layout = find_layout(table, request.part)
-        self.warnings = [*table.notes, *unread_rows(layout.titles)]
+        self.warnings = [*map(str, table.notes), *unread_rows(layout.titles)]
         self._rows = [row for row in layout.rows if is_register(row[layout.names_at])]
         written = [without_unit(row[layout.names_at].text) for row in self._rows]
         outputs = renumbered(written, request.part)
@@ -76,6 +87,7 @@ class _Importer:
             place=table.path,
             bare_is_hex=request.bare_is_hex,
         )
+        self._require_sound()
         self.warnings += columns.unread()
         self._explained = columns.explained
         if shifted := [old for old, new in outputs.items() if _number(old) != _number(new)]:
@@ -83,6 +95,20 @@ class _Importer:
                 f"{shifted[0]} is {outputs[shifted[0]]} and so on, as all {len(shifted)} are given"
             )
         self._used: list[Column] = []
+
+    def _require_sound(self) -> None:
+        """Of every cell that decides a value."""
+        headings, names_at = self._layout.headings, self._layout.names_at
+        beside = [
+            n for n, cell in enumerate(headings) if n == self._bank_column or _heads_units(cell)
+        ]
+        cells = [cell for column in self._columns for cell in (column.heading, *column.cells)]
+        cells += [row[position] for row in self._rows for position in (names_at, *beside)]
+        for row in self._layout.rows:
+            values = [row[column.position] for column in self._columns]
+            if row[names_at].fault and any(map(may_be_number, values)):
+                cells += [row[names_at], *values]
+        require_sound(cells)
 
     def _pointer(self, name: str) -> int | None:
         with suppress(InputError):
@@ -112,7 +138,7 @@ class _Importer:
         in_unit_column = (
             unit_of(cell.text)
             for cell, heading in zip(row, self._layout.headings, strict=True)
-            if words_of(heading.text) in ({"unit"}, {"units"})
+            if _heads_units(heading)
         )
         unit = own or unit_of(column.heading.text) or next(in_unit_column, None)
         return "hex" if self._request.bare_is_hex and unit in (None, "code") else unit
@@ -145,10 +171,19 @@ class _Importer:
             raise two_readings(columns, "the values")
         return sorted(columns, key=lambda column: column not in in_codes)
 
+    def _once_each(self, numbers: Sequence[int], columns: list[Column]) -> list[int]:
+        """A name and its values that are merged over several rows are given once."""
+        rows: dict[object, int] = {}
+        for n in numbers:
+            cells = [self._rows[n][self._layout.names_at], *(c.cells[n] for c in columns)]
+            rows.setdefault(merges_of(cells) or n, n)
+        return list(rows.values())
+
     def _merge(self, numbers: Sequence[int], columns: list[Column], *, complete: bool) -> Entries:
         """One bank's values from every column that gives them, which must agree."""
         merged: dict[str, tuple[Entry, Column]] = {}
         columns = self._usable(columns)
+        numbers = self._once_each(numbers, columns)
         for column in columns:
             given = [
                 self._assignment(n, column)
@@ -236,6 +271,10 @@ class _Importer:
                 + (f", as {read_as}" if read_as else "")
             )
         return [*lines, *self._explained]
+
+
+def _heads_units(heading: Cell) -> bool:
+    return words_of(heading.text) in ({"unit"}, {"units"})
 
 
 def _number(name: str) -> int:

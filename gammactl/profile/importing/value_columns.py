@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from gammactl.errors import Problems, quoted
 from gammactl.parsing.columns import FEWEST_TO_SHOW, Column, Columns, is_index, is_remark
-from gammactl.parsing.table import Cell, unit_of
+from gammactl.parsing.table import Cell, require_sound, unit_of
 from gammactl.parsing.text import tidy
 from gammactl.profile.importing.layout import bank_in
 
@@ -33,6 +33,7 @@ def _whole(text: str, base: int) -> int | None:
 
 def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
     """One column of codes from two of bytes. D15 and D14, the latch and the burn, are dropped."""
+    require_sound([high.heading, low.heading, *high.cells, *low.cells])
     texts = [cell.text for cell in (*high.cells, *low.cells)]
     says_hex = "hex" in (unit_of(high.heading.text), unit_of(low.heading.text))
     base = 16 if bare_is_hex or says_hex else 10

@@ -7,32 +7,38 @@ of cells, and the reader then aborts the process that it runs in.
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 from gammactl.errors import InputError
 
 LARGEST_UNPACKED_BYTES = 128 * 1024 * 1024
 _MEMORY_BYTES = 768 * 1024 * 1024
-_GIVE_UP_S = 30
+_GIVE_UP_S = 60
+# It must be this copy of gammactl, and nothing else from the folder that holds it.
+_PROGRAM = (
+    "import sys; sys.path.insert(0, sys.argv[2]); import gammactl; del sys.path[0];"
+    " from gammactl.parsing.workbook.unpack import main; main()"
+)
 
 
 class Workbook(NamedTuple):
     names: list[str]
-    sheets: dict[str, list[tuple[int, list[str]]]]
-    """The sheet that was asked for, else each visible one: its rows, with their numbers."""
+    hidden: list[str]
+    sheets: dict[str, list[tuple[int, list[str | list[str]]]]]
+    """The sheet that was asked for, else each visible one: see `Seen.rows`."""
+    notes: dict[str, list[tuple[int, str]]]
     has_exponents: bool
     """Some cell may be in scientific format, which is what a spreadsheet makes of hex 1E2."""
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Workbook:
-    program = os.path.join(os.path.dirname(__file__), "unpack_workbook.py")
     limits = json.dumps([LARGEST_UNPACKED_BYTES, _MEMORY_BYTES, sheet or ""])
     try:
         done = subprocess.run(
-            [sys.executable, "-P", program, limits],
+            [sys.executable, "-P", "-c", _PROGRAM, limits, str(Path(__file__).parents[3])],
             input=raw,
             capture_output=True,
             timeout=_GIVE_UP_S,
@@ -45,10 +51,10 @@ def read_workbook(raw: bytes, sheet: str | None) -> Workbook:
             hint="Copy the table into a new workbook, or save it as CSV",
         ) from None
     result = json.loads(done.stdout)
-    if result.get("is_reader_missing"):
+    if library := result.get("missing_library"):
         raise InputError(
-            f"no workbook can be read on this computer, since {result['error']}",
-            hint="Run: pip install --force-reinstall python-calamine. Or save the table as CSV",
+            f"cannot be read on this computer, since {library} does not load: {result['error']}",
+            hint=f"Run: pip install --force-reinstall {library}. Or save the table as CSV",
         )
     if "error" in result:
         raise InputError(

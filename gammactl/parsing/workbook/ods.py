@@ -1,0 +1,159 @@
+"""The marks of an ods file. odfpy would hold the whole workbook, as openpyxl would."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import product
+from xml.etree.ElementTree import Element, iterparse
+from zipfile import ZipFile
+
+from gammactl.parsing.workbook.marks import MOST_SHEET_COLUMNS, THINNEST_POINTS, Marks, Merge
+
+_OFFICE, _STYLE, _TABLE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
+    for name in ("office", "style", "table", "text")
+)
+_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
+_POINTS = {"pt": 1, "pc": 12, "in": 72, "cm": 28.35, "mm": 2.835, "px": 0.75}
+_DEEPEST_STYLE = 20
+
+
+def _count(element: Element, what: str) -> int:
+    return int(element.get(f"{_TABLE}number-{what}", 1))
+
+
+def _is_thin(style: Element) -> bool:
+    for properties in style:
+        size = properties.get(f"{_STYLE}row-height") or properties.get(f"{_STYLE}column-width")
+        is_fixed = properties.get(f"{_STYLE}use-optimal-row-height") != "true"
+        if is_fixed and (match := re.fullmatch(r"([0-9.]+)(pt|pc|in|cm|mm|px)", size or "")):
+            return float(match[1]) * _POINTS[match[2]] < THINNEST_POINTS
+    return False
+
+
+def _number_format(style: Element) -> str:
+    """As Excel would write it, as far as its words go."""
+    pieces = [
+        f'"{part.text or ""}"' if part.tag.endswith("}text") else "0"
+        for part in style
+        if not part.tag.startswith(_STYLE)
+    ]
+    return "".join(pieces)
+
+
+class Ods:
+    def __init__(self, archive: ZipFile) -> None:
+        self._styles: dict[str | None, Element] = {}
+        self._number_formats: dict[str | None, str] = {}
+        self._sheets: dict[str | None, Marks] = {}
+        self._start_sheet()
+        for name in ("styles.xml", "content.xml"):
+            if name in archive.namelist():
+                with archive.open(name) as member:
+                    for _, element in iterparse(member):
+                        self._take(element)
+
+    def marks(self, sheet: str) -> Marks:
+        return self._sheets[sheet]
+
+    def _start_sheet(self) -> None:
+        self._marks, self._row = Marks(), 0
+        self._column_styles: list[str | None] = []
+
+    def _lineage(self, name: str | None) -> Iterator[Element]:
+        for _ in range(_DEEPEST_STYLE):
+            if name is None or name not in self._styles:
+                return
+            yield self._styles[name]
+            name = self._styles[name].get(f"{_STYLE}parent-style-name")
+
+    def _strikes(self, name: str | None, *, inherited: bool = False) -> bool:
+        for style in self._lineage(name):
+            for properties in style:
+                lines = {
+                    properties.get(f"{_STYLE}text-line-through-{x}") for x in ("style", "type")
+                }
+                if lines != {None}:
+                    return "none" not in lines
+        return inherited
+
+    def _pieces(self, text: Element, *, inherited: bool) -> Iterator[bool]:
+        is_struck = self._strikes(text.get(f"{_TEXT}style-name"), inherited=inherited)
+        if any((own or "").strip() for own in (text.text, *(child.tail for child in text))):
+            yield is_struck
+        for child in text:
+            yield from self._pieces(child, inherited=is_struck)
+
+    def _is_hidden(self, line: Element) -> bool:
+        is_thin = any(map(_is_thin, self._lineage(line.get(f"{_TABLE}style-name"))))
+        return is_thin or line.get(f"{_TABLE}visibility", "visible") != "visible"
+
+    def _take(self, element: Element) -> None:
+        if element.tag == f"{_TABLE}table-row":
+            self._take_row(element)
+            element.clear()
+        elif element.tag == f"{_TABLE}table-column":
+            first = len(self._column_styles)
+            count = min(_count(element, "columns-repeated"), MOST_SHEET_COLUMNS - first)
+            self._column_styles += [element.get(f"{_TABLE}default-cell-style-name")] * count
+            if self._is_hidden(element):
+                self._marks.hidden_columns.update(range(first, first + count))
+        elif element.tag == f"{_TABLE}table":
+            self._sheets.setdefault(element.get(f"{_TABLE}name"), self._marks)
+            self._start_sheet()
+        elif element.tag == f"{_STYLE}style":
+            self._styles.setdefault(element.get(f"{_STYLE}display-name"), element)
+            self._styles[element.get(f"{_STYLE}name")] = element
+        elif element.tag.endswith(("}number-style", "}text-style")):
+            positive = element.find(f"{_STYLE}map")  # a format of several parts names its first
+            self._number_formats[element.get(f"{_STYLE}name")] = (
+                _number_format(element)
+                if positive is None
+                else self._number_formats.get(positive.get(f"{_STYLE}apply-style-name"), "")
+            )
+        elif element.tag == f"{_CALC}conditional-format" and any(
+            self._strikes(rule.get(f"{_CALC}apply-style-name")) for rule in element
+        ):
+            self._marks.doubt_rule(element.get(f"{_CALC}target-range-address", "the sheet"))
+
+    def _take_row(self, row: Element) -> None:
+        rows = range(self._row, self._row + _count(row, "rows-repeated"))
+        column, is_filled = 0, False
+        for cell in row:
+            columns = range(column, column + _count(cell, "columns-repeated"))
+            if len(cell) or cell.get(f"{_OFFICE}value-type") or cell.get(f"{_TABLE}formula"):
+                style = cell.get(f"{_TABLE}style-name") or row.get(
+                    f"{_TABLE}default-cell-style-name"
+                )
+                self._take_cell(cell, style, Merge(rows, columns))
+                is_filled = True
+            height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+            if height * width > 1:
+                merge = Merge(range(rows[0], rows[0] + height), range(column, column + width))
+                self._marks.merges.append(merge)
+            column = columns.stop
+        if is_filled and self._is_hidden(row):
+            self._marks.hidden_rows.update(rows)
+        self._row = rows.stop
+
+    def _take_cell(self, cell: Element, own_style: str | None, repeats: Merge) -> None:
+        marks, paragraphs = self._marks, cell.findall(f"{_TEXT}p")
+        shown = "".join(text for paragraph in paragraphs for text in paragraph.itertext())
+        is_formula, kind = cell.get(f"{_TABLE}formula"), cell.get(f"{_OFFICE}value-type")
+        has_result = paragraphs or any(key.endswith("value") for key in cell.attrib)
+        for position in product(repeats.rows, repeats.columns):
+            style = own_style
+            if style is None and position[1] < len(self._column_styles):
+                style = self._column_styles[position[1]]
+            is_struck = self._strikes(style)
+            pieces = [p for text in paragraphs for p in self._pieces(text, inherited=is_struck)]
+            marks.strike(position, pieces or [is_struck])
+            if is_formula and not has_result:
+                marks.uncalculated.add(position)
+            elif is_formula and re.fullmatch(r"#[^#]+|Err:[0-9]+", shown):
+                marks.errors[position] = shown
+            elif kind == "float":
+                names = (each.get(f"{_STYLE}data-style-name") for each in self._lineage(style))
+                if number_format := self._number_formats.get(next(filter(None, names), None)):
+                    marks.format_number(position, number_format)

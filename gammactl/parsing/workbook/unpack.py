@@ -1,0 +1,118 @@
+"""A program: a workbook on stdin, its cells as JSON on stdout. See `reading.py` for why."""
+
+from __future__ import annotations
+
+import io
+import json
+import re
+import sys
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from gammactl.parsing.workbook.grid import Grid
+from gammactl.parsing.workbook.marks import Marks
+from gammactl.parsing.workbook.ods import Ods
+from gammactl.parsing.workbook.seen import Seen
+from gammactl.parsing.workbook.xlsx import Xlsx
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
+_MOST_CELLS = 4_000_000
+_EXACT_DIGITS = 15  # a spreadsheet keeps no more
+_SCIENTIFIC = re.compile(rb'<xf [^>]*numFmtId="(11|48)"|formatCode="[^"]*0[eE]\+|scientific-number')
+_UNSEEN = (
+    "only the values of this workbook can be read, so hidden, struck-through and merged cells,"
+    " errors and formulas that were never calculated would go unnoticed. Save it again as xlsx"
+)
+
+
+def _text(value: object) -> str:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return f"{value:.{_EXACT_DIGITS}g}".upper() if is_number else str(value)
+
+
+def _marks_reader(raw: bytes) -> Callable[[str], Marks]:
+    if not raw.startswith(b"PK"):
+        from gammactl.parsing.workbook.xls import Xls
+
+        return Xls(raw).marks
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    return Ods(archive).marks if "content.xml" in archive.namelist() else Xlsx(archive).marks
+
+
+def _marks(raw: bytes, names: list[str]) -> dict[str, Marks]:
+    try:
+        read = _marks_reader(raw)
+        return {name: read(name) for name in names}
+    except (MemoryError, ImportError):
+        raise
+    except Exception:  # an xlsb file, or a flaw that the values were read in spite of
+        return {name: Marks(doubts=[_UNSEEN]) for name in names}
+
+
+def _texts(sheet: CalamineSheet) -> Grid:
+    if sheet.height * sheet.width > _MOST_CELLS:
+        raise MemoryError
+    top, left = sheet.start or (0, 0)
+    rows = enumerate(sheet.to_python(), top)
+    return Grid(
+        {
+            row: [""] * left + [_text(value).strip() for value in values]
+            for row, values in rows
+            if any(value != "" for value in values)
+        }
+    )
+
+
+def _unpack(raw: bytes, largest_bytes: int, wanted: str) -> dict[str, object]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    has_exponents = True  # an .xls file does not let us see
+    if raw.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        if sum(member.file_size for member in archive.infolist()) > largest_bytes:
+            raise MemoryError
+        styled = {"xl/styles.xml", "styles.xml", "content.xml"} & set(archive.namelist())
+        has_exponents = any(_SCIENTIFIC.search(archive.read(name)) for name in styled)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    names = workbook.sheet_names
+    hidden = [s.name for s in workbook.sheets_metadata if s.visible != SheetVisibleEnum.Visible]
+    texts = {
+        name: _texts(workbook.get_sheet_by_name(name))
+        for name in names
+        if (name.casefold() == wanted.casefold() if wanted else name not in hidden)
+    }
+    marks = _marks(raw, list(texts))
+    seen = {name: Seen(texts[name], marks[name]) for name in texts}
+    return {
+        "names": names,
+        "hidden": hidden,
+        "sheets": {name: sheet.rows() for name, sheet in seen.items()},
+        "notes": {name: sheet.notes() for name, sheet in seen.items()},
+        "has_exponents": has_exponents,
+    }
+
+
+def main() -> None:
+    largest_bytes, memory_bytes, wanted = json.loads(sys.argv[1])
+    if sys.platform != "win32":
+        import resource
+
+        with suppress(ValueError, OSError):  # a lower cap is in force already
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
+    try:
+        result = _unpack(sys.stdin.buffer.read(), largest_bytes, wanted)
+    except MemoryError:
+        sys.exit(1)
+    except ImportError as error:
+        library = "xlrd" if (error.name or "").startswith("xlrd") else "python-calamine"
+        result = {"error": str(error), "missing_library": library}
+    except BaseException as error:  # a panic in the reader is not an Exception
+        if "limit exceeded" in str(error):
+            sys.exit(1)
+        result = {"error": str(error)[:200] or type(error).__name__}
+    sys.stdout.write(json.dumps(result))

@@ -1,0 +1,74 @@
+"""The marks of an xls file."""
+
+from __future__ import annotations
+
+import io
+
+import xlrd
+from xlrd.sheet import Sheet
+
+from gammactl.parsing.workbook.marks import (
+    POINTS_PER_CHARACTER,
+    THINNEST_POINTS,
+    Marks,
+    Merge,
+    Position,
+    address,
+)
+
+
+class Xls:
+    def __init__(self, raw: bytes) -> None:
+        self._book = xlrd.open_workbook(
+            file_contents=raw,
+            formatting_info=True,
+            on_demand=True,
+            ragged_rows=True,
+            ignore_workbook_corruption=True,
+            logfile=io.StringIO(),  # else it prints among our results
+        )
+
+    def _pieces(self, sheet: Sheet, position: Position, cell_font: int) -> list[bool]:
+        text = str(sheet.cell_value(*position))
+        runs = [(0, cell_font), *sheet.rich_text_runlist_map.get(position, [])]
+        ends = [start for start, _ in runs[1:]] + [len(text)]
+        return [
+            bool(self._book.font_list[font].struck_out)
+            for (start, font), end in zip(runs, ends, strict=True)
+            if text[start:end].strip()
+        ]
+
+    def marks(self, name: str) -> Marks:
+        book, marks = self._book, Marks()
+        sheet = book.sheet_by_name(name)
+        for row, about_row in sheet.rowinfo_map.items():
+            is_thin = (about_row.height or 0) / 20 < THINNEST_POINTS
+            if about_row.hidden or (is_thin and not about_row.has_default_height):
+                marks.hidden_rows.add(row)
+        for column, about in sheet.colinfo_map.items():
+            if about.hidden or about.width / 256 * POINTS_PER_CHARACTER < THINNEST_POINTS:
+                marks.hidden_columns.add(column)
+        for top, below, left, beyond in sheet.merged_cells:
+            marks.merges.append(Merge(range(top, below), range(left, beyond)))
+        empty_results = []
+        for row in range(sheet.nrows):
+            for column, cell in enumerate(sheet.row(row)):
+                if cell.ctype in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
+                    continue
+                position, style = (row, column), book.xf_list[sheet.cell_xf_index(row, column)]
+                marks.strike(position, self._pieces(sheet, position, style.font_index))
+                if cell.ctype == xlrd.XL_CELL_ERROR:
+                    marks.errors[position] = xlrd.error_text_from_code.get(int(cell.value), "#N/A")
+                elif cell.ctype == xlrd.XL_CELL_NUMBER:
+                    number_format = book.format_map.get(style.format_key)
+                    if number_format and number_format.format_str:
+                        marks.format_number(position, number_format.format_str)
+                elif cell.value == "":
+                    empty_results.append(position)
+        if empty_results:
+            marks.doubts.append(
+                f"cell {address(empty_results[0])} is read as empty, but may be a formula that was"
+                " never calculated, which an xls file does not show. Open it in a spreadsheet and"
+                " save it as xlsx"
+            )
+        return marks
