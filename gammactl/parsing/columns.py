@@ -10,14 +10,14 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from gammactl.errors import InputError, Problems, quoted
-from gammactl.parsing.table import Cell, Row, require_sound, unit_of, with_unit, words_of
+from gammactl.errors import InputError, Problems, listed, quoted
+from gammactl.parsing.headings import REMARK_WORDS, unit_of, unknown_words, with_unit, words_of
+from gammactl.parsing.table import Cell, Row, require_sound
 from gammactl.parsing.text import tidy
 
 _NUMBER = re.compile(
     r"(?i)[+-]?(0x[0-9a-f]+|[.,]?[0-9][0-9a-f.,]*([+-][0-9]+)?) ?(h|m?v|%|[ul]{1,3})?"
 )
-_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 FEWEST_TO_SHOW = 3
 """Fewer numbers than this can look like an index or like pointers by chance."""
 
@@ -65,6 +65,9 @@ class Column(NamedTuple):
         unit = unit_of(self.heading.text)
         return any(may_be_number(c) or is_number(with_unit(c.text, unit)) for c in self.cells)
 
+    def only_counts(self) -> bool:
+        return is_index(cell.text for cell in self.cells)
+
     def is_called(self, name: str) -> bool:
         return tidy(name).casefold() == tidy(self.heading.text).casefold()
 
@@ -108,21 +111,43 @@ class Columns:
         highest = max(map(rank, self.open), default=0)
         return self.take(lambda column: rank(column) == highest) if highest > 0 else []
 
+    def require_no_rival(
+        self, taken: Sequence[Column], what: str, is_understood: Callable[[Column], object]
+    ) -> None:
+        """For columns taken on a weak heading: one that is not understood may be the right one."""
+        rivals = [
+            column
+            for column in self.open
+            if not (is_understood(column) or is_remark(column) or column.only_counts())
+        ]
+        if taken and rivals:
+            raise two_readings(sorted([*taken, *rivals]), what)
+
     def unread(self) -> list[str]:
         """Explain what can be of the rest, and give a warning for each other column."""
         self.explain("a remark", is_remark)
-        self.explain("an index", lambda column: is_index(cell.text for cell in column.cells))
+        self.explain("an index", Column.only_counts)
         return [f"{c.heading.place}: column {c.label} is not used" for c in self.open]
+
+
+def not_understood(headings: Iterable[Cell], known: Collection[str]) -> list[str]:
+    """A warning for each of these headings with words that may change what its numbers mean."""
+    return [
+        f"{heading.place}: {listed(map(quoted, words[:5]))} in the heading {quoted(heading.text)}"
+        f" {'is' if len(words) == 1 else 'are'} not understood. Check what was read"
+        for heading in headings
+        if (words := unknown_words(heading.text, known))
+    ]
 
 
 def is_spare(heading: str) -> bool:
     """No heading, or a remark's: where the rest of a split number would go unseen."""
     words = words_of(heading)
-    return not words or bool(words & _REMARKS)
+    return not words or bool(words & REMARK_WORDS)
 
 
 def is_remark(column: Column) -> bool:
-    return bool(column.words & _REMARKS)
+    return bool(column.words & REMARK_WORDS)
 
 
 def two_readings(columns: Sequence[Column], what: str) -> InputError:

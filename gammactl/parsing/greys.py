@@ -16,7 +16,7 @@ LOWEST_JUDGED_GREY = 32
 
 
 def parse_greys(text: str) -> list[int]:
-    words = [word for word in re.split(r"[,; ]+", tidy(text)) if word]
+    words = [word for word in re.split(r"[,; \u3001]+", tidy(text)) if word]
     if not words or not all(re.fullmatch(r"[0-9]{1,5}", word) for word in words):
         raise InputError(f"{quoted(text)} is not a list of grey levels", hint="Write 0,96,192,255")
     return sorted(map(int, words))

@@ -34,7 +34,7 @@ _NAMES |= {
     for spelling in ("{}LIMIT", "VCOM{}LIMIT", "VCOMLIMIT{}")
 }
 _NAMES |= dict.fromkeys(("GAINSET", "VCOMGAIN"), "GAIN")
-_CHANNEL = re.compile(r"(V?OUT|V?(?:GMA|GAMMA|GAM))([0-9]{1,3})")
+_CHANNEL = re.compile(r"(V?OUT|V?(?:GMA|GAMMA|GAM|GM))([0-9]{1,3})")
 
 
 def looks_like_register(text: str) -> bool:
@@ -92,7 +92,7 @@ def parse_register(text: str, part: Part) -> str:
 def parse_name_list(text: str, part: Part) -> list[str | None]:
     """`OUT1-8,VCOM` or `OUT8-1`. A `-` stands for a value to pass over, and comes as None."""
     names: list[str | None] = []
-    for item in filter(None, map(str.strip, re.split("[,;]", tidy(text)))):
+    for item in filter(None, map(str.strip, re.split("[,;\u3001]", tidy(text)))):
         span = re.fullmatch(r"([A-Za-z]+)([0-9]{1,2}) ?(?:-|\.\.) ?(?:\1)?([0-9]{1,2})", item)
         if span:
             first, last = int(span[2]), int(span[3])

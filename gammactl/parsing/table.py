@@ -7,29 +7,21 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gammactl.errors import InputError, Problem, Problems, located, quoted
+from gammactl.parsing.headings import Unit, unit_of, words_of
 from gammactl.parsing.spaces import is_spaced, split_at_spaces
-from gammactl.parsing.text import WORKBOOK_MARKS, decode, read_bytes, tidy
+from gammactl.parsing.text import WORKBOOK_MARKS, decode, read_bytes
 
 LARGEST_TABLE_BYTES = 1024 * 1024
 LARGEST_WORKBOOK_BYTES = 16 * 1024 * 1024
 MOST_COLUMNS = 256
 
-Unit = Literal["code", "hex", "V", "mV"]
-
 _DELIMITERS = "\t;|,"  # a comma last, as it may be a decimal mark in any of the others
 _SUMMARY_LABELS = ({"total"}, {"grand", "total"}, {"sum"}, {"average"})
-_UNIT_WORDS: tuple[tuple[Unit, set[str]], ...] = (
-    ("mV", {"mv", "millivolt", "millivolts"}),
-    ("hex", {"hex", "hexadecimal"}),
-    ("V", {"v", "volt", "volts", "voltage", "voltages", "vout"}),
-    ("code", {"code", "codes", "dec", "decimal", "dac"}),
-)
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,12}[!?])|Err:[0-9]{3}")
 _MOST_CAUSES = 5
-_SHORT_HEX = re.compile(r"(?i)[(\[/] ?(h|0x|base 16) ?([)\]]|$)")
 
 
 class Cell(NamedTuple):
@@ -237,34 +229,8 @@ def stacked(upper: Cell, lower: Cell) -> Cell:
     return Cell(upper.place, text, upper.fault or lower.fault)
 
 
-def words_of(heading: str) -> set[str]:
-    return set(re.findall(r"[a-z]+", tidy(heading).lower()))
-
-
 def is_summary(row: Row) -> bool:
     return any(words_of(cell.text) in _SUMMARY_LABELS for cell in row)
-
-
-def unit_of(heading: str) -> Unit | None:
-    words = words_of(heading)
-    unit = next((unit for unit, spellings in _UNIT_WORDS if words & spellings), None)
-    return "hex" if unit in (None, "code") and _SHORT_HEX.search(tidy(heading)) else unit
-
-
-def without_unit(heading: str) -> str:
-    """`VCOM (V)`, `VCOM [mV]`, `VCOM / V` and `vcom_hex` all name VCOM."""
-    match = re.fullmatch(r"(.{1,40}?)[ _]*[ _(\[/]([A-Za-z]+)[)\]]?", tidy(heading))
-    return match[1] if match and unit_of(f"({match[2]})") else heading
-
-
-def with_unit(text: str, unit: Unit | None) -> str:
-    """A cell as a value: with its heading's unit, unless it has one of its own."""
-    value = tidy(text).lstrip("'")
-    if unit in ("V", "mV") and re.fullmatch(r"[+-]?[0-9.,]+([eE][+-][0-9]+)?", value):
-        return f"{value} {unit}"
-    if unit == "hex" and re.fullmatch(r"(?i)[0-9a-f]+", value):
-        return f"0x{value}"
-    return value
 
 
 def require_intact_hex(table: Table, cell: Cell, unit: Unit | None) -> None:

@@ -9,7 +9,19 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
 from gammactl.errors import InputError, Problem, Problems, RefusedError, quoted
-from gammactl.parsing.columns import Columns, is_spare, unread_rows
+from gammactl.parsing.columns import Columns, is_spare, may_be_number, not_understood, unread_rows
+from gammactl.parsing.headings import (
+    NO_UNIT,
+    bare_name,
+    heads_units,
+    in_english,
+    is_only_unit,
+    own_unit,
+    unit_in_brackets,
+    unit_of,
+    with_unit,
+    words_of,
+)
 from gammactl.parsing.names import looks_like_register, parse_register, renumbered
 from gammactl.parsing.table import (
     Row,
@@ -22,17 +34,16 @@ from gammactl.parsing.table import (
     require_intact_hex,
     require_sound,
     split_decimal_error,
-    unit_of,
-    with_unit,
-    without_unit,
-    words_of,
+    stacked,
 )
+from gammactl.parsing.text import tidy
 from gammactl.profile.checks import shape_warnings, usable_range_faults, window_faults
 from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
 
 _LARGEST_BYTES = 16 * 1024 * 1024
 _MOST_LISTED = 5
+_SERIAL_WORDS = {"serial", "serialnumber", "sn", "barcode"}
 
 
 class PerPanel(NamedTuple):
@@ -43,8 +54,8 @@ class PerPanel(NamedTuple):
 def _find_headings(table: Table) -> tuple[int, int, list[int]] | None:
     """The heading's row, the serials' column and the registers' columns."""
     for number, row in enumerate(table.rows):
-        serials = [i for i, cell in enumerate(row) if _names_serials(cell.text)]
-        registers = [i for i, c in enumerate(row) if looks_like_register(without_unit(c.text))]
+        serials = _serial_columns(row)
+        registers = [i for i, c in enumerate(row) if looks_like_register(bare_name(c.text))]
         if len(serials) == 1 and registers:
             return number, serials[0], registers
     return None
@@ -63,9 +74,37 @@ def _required_headings(table: Table) -> tuple[int, int, list[int]]:
     )
 
 
-def _names_serials(heading: str) -> bool:
-    words = words_of(heading)
-    return bool(words & {"serial", "serialnumber", "sn", "barcode"}) or words == {"s", "n"}
+def _serial_columns(headings: Row) -> list[int]:
+    """Of several, one headed in English wins: the other may be a carton's bar code."""
+    words = [words_of(heading.text) for heading in headings]
+    found = [n for n, own in enumerate(words) if own & _SERIAL_WORDS or own == {"s", "n"}]
+    english = [n for n in found if re.search("[A-Za-z]", tidy(headings[n].text))]
+    # Chinese has one word for a row's number and for a serial.
+    return english or found or [n for n, own in enumerate(words) if "sequence" in own]
+
+
+def _is_unit_row(headings: Row, row: Row, serial_at: int, positions: list[int]) -> bool:
+    under = row[serial_at].text
+    has_serial = not (under in (*NO_UNIT, headings[serial_at].text) or heads_units(under))
+    return not has_serial and not any(may_be_number(row[index]) for index in positions)
+
+
+def _with_units(headings: Row, units: Row, positions: list[int]) -> Row:
+    joined = list(headings)
+    for index in positions:
+        heading, unit = headings[index], units[index]
+        if unit.text in (*NO_UNIT, heading.text):
+            continue
+        word = in_english(unit.text).strip("()[]")
+        joined[index] = stacked(heading, unit._replace(text=f"({word})"))
+        given = unit_in_brackets(heading.text)
+        if not is_only_unit(word) or given not in (None, unit_of(f"({word})")):
+            raise Problems.single(
+                unit.place,
+                f"{quoted(unit.text)} cannot be the unit of {quoted(heading.text)}. Give one of V,"
+                " mV, code and hex, in the heading or under it",
+            )
+    return joined
 
 
 def _assignments(table: Table, headings: Row, row: Row, names: dict[int, str]) -> list[Assignment]:
@@ -76,7 +115,7 @@ def _assignments(table: Table, headings: Row, row: Row, names: dict[int, str]) -
         spare = following < len(row) and is_spare(headings[following].text)
         if spare and is_split_decimal(table, cell.text, row[following].text):
             raise split_decimal_error(cell, row[following])
-        unit = unit_of(heading) if without_unit(heading) != heading and name != GAIN else None
+        unit = None if name == GAIN else own_unit(heading)
         require_intact_hex(table, cell, unit)
         found.append(Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code"))
     return found
@@ -123,8 +162,10 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
 def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
     number, serial_at, positions = _required_headings(table)
     headings, rows = table.rows[number], table.rows[number + 1 :]
+    if rows and _is_unit_row(headings, rows[0], serial_at, positions):
+        headings, rows = _with_units(headings, rows[0], positions), rows[1:]
     require_sound(headings[index] for index in (serial_at, *positions))
-    written = {index: without_unit(headings[index].text) for index in positions}
+    written = {index: bare_name(headings[index].text) for index in positions}
     outputs, names, problems = renumbered(written.values(), part), {}, Problems()
     for index, name in written.items():
         with problems.at(headings[index].place):
@@ -132,7 +173,7 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
     columns = Columns(headings, rows, skip=[serial_at, *positions])
     for index, (place, heading, *_) in enumerate(headings):
         if index not in (serial_at, *positions) and re.search(
-            r"(?i)v.?com|(?<![a-z])(?:v?out.?[0-9]|gain)", heading
+            r"(?i)v.?com|(?<![a-z])(?:v?out.?[0-9]|gain)", in_english(heading)
         ):
             problems.add(
                 place,
@@ -163,7 +204,11 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
         problems.add(table.path, "no row gives a panel's values. Check that it is the right file")
     problems.found += _placeholders(panels, part)
     problems.raise_any()
-    return PerPanel(panels, [*map(str, table.notes), *unread_rows(unread), *columns.unread()])
+    warnings = [
+        *map(str, table.notes),
+        *not_understood([headings[serial_at]], {*_SERIAL_WORDS, "sequence", "no", "nr", "id"}),
+    ]
+    return PerPanel(panels, [*warnings, *unread_rows(unread), *columns.unread()])
 
 
 def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]:

@@ -10,13 +10,14 @@ from gammactl.errors import InputError, Problems, quoted
 from gammactl.parsing.columns import (
     Column,
     Columns,
-    is_index,
     is_number,
     is_spare,
     may_be_number,
+    not_understood,
     two_readings,
     unread_rows,
 )
+from gammactl.parsing.headings import in_english, unit_of, unknown_words, words_of
 from gammactl.parsing.table import (
     Cell,
     Row,
@@ -26,18 +27,33 @@ from gammactl.parsing.table import (
     read_table,
     require_sound,
     stacked,
-    unit_of,
-    words_of,
 )
 from gammactl.parsing.text import tidy
 from gammactl.parsing.values import is_no_value, parse_number, parse_volts
 
-_VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvrms", "mvpp", "vlc"}
+_VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvp", "mvpk", "mvrms", "mvpp", "vlc"}
 _LIGHT_WORDS = {"luminance", "lum", "lv", "nit", "nits", "cd", "brightness"}
 _RELATIVE_WORDS = {"transmittance", "transmission"}
 _GREY_WORDS = {"grey", "gray", "greys", "grays", "level", "ddl", "greyscale", "grayscale"}
-_PEAK_TO_PEAK = re.compile(r"(?i)vpp|(?<![a-z])(pp|p-p|pk-pk|peak.to.peak)(?![a-z])")
+_OTHER_WORDS = {
+    *(_GREY_WORDS - {"level"}),  # a `light level` is no grey
+    *("vcom", "vs", "avdd", "supply", "temperature", "temp", "cct", "time", "date"),
+    *("no", "index", "sequence", "lightness", "flicker"),
+}
+"""A column so headed is understood to hold neither the swing nor the light."""
+_KNOWN_WORDS = {
+    *_VOLT_WORDS,
+    *_LIGHT_WORDS,
+    *_RELATIVE_WORDS,
+    *_GREY_WORDS,
+    *("pp", "pk", "peak", "rms", "ac", "amplitude", "drive", "applied", "pixel", "cell"),
+    *("measured", "average", "mean", "relative", "normalised", "normalized", "light", "cie", "cdm"),
+}
+_PEAK_TO_PEAK = re.compile(
+    r"(?i)vpp|(?:(?<![a-z])|(?<=v))(pp|p[-_/2~. ]p|pk[-_ ]?pk|p(ea)?k.?(to|2)?.?p(ea)?k)(?![a-z])"
+)
 _LIGHTNESS = re.compile(r"(?i)(?<![a-z])l ?(\*|star)|lightness")
+_CLEARLY_LIGHT = 3
 _IMPLAUSIBLE_JUMP = 3
 """A V-T curve levels off at the top, so no true reading is this many times all the others."""
 
@@ -58,6 +74,10 @@ def _is_chromaticity(heading: str) -> bool:
     return bool(re.fullmatch(r"(CIE ?)?([xyz]|[uv]['\u2019\u2032]|u|d?uv)", tidy(heading)))
 
 
+def _is_lightness(heading: str) -> bool:
+    return bool(_LIGHTNESS.search(in_english(heading)))
+
+
 def _as_volts(heading: str) -> int:
     if _is_chromaticity(heading) or words_of(heading) & {"vcom", "vs", "avdd", "supply"}:
         return 0
@@ -69,15 +89,17 @@ def _as_volts(heading: str) -> int:
 
 def _as_light(heading: str) -> int:
     words = words_of(heading)
-    if _LIGHTNESS.search(heading) or _as_volts(heading):
+    if _is_lightness(heading) or _as_volts(heading):
         return 0
     if words & _LIGHT_WORDS:
         return 4
     if words & _RELATIVE_WORDS or re.match(r"Y\b", tidy(heading)):
-        return 3
+        return _CLEARLY_LIGHT
+    if words & (_OTHER_WORDS | {"k", "c", "s", "ms", "us", "sec", "min", "h", "deg", "degc"}):
+        return 0
     if "l" in words:
         return 2
-    return 1 if words & {"t", "y"} and not words & {"k", "c"} else 0
+    return 1 if words & {"t", "y"} else 0
 
 
 def _first_data_row(table: Table) -> int:
@@ -89,7 +111,7 @@ def _first_data_row(table: Table) -> int:
 
 def _is_heading(row: Row) -> bool:
     texts = [cell.text for cell in row]
-    light = any(_as_light(text) or _LIGHTNESS.search(text) for text in texts)
+    light = any(_as_light(text) or _is_lightness(text) for text in texts)
     return light and any(_as_volts(text) or words_of(text) & _GREY_WORDS for text in texts)
 
 
@@ -107,6 +129,25 @@ def _one(candidates: list[Column], what: str) -> Column | None:
     if len(candidates) > 1:
         raise two_readings(candidates, what)
     return candidates[0] if candidates else None
+
+
+def _require_no_rivals(columns: Columns, volts: Column, light: Column, named: list[Column]) -> None:
+    """A lone `T` or `L` may be many things, and so may a heading with words that are not known."""
+
+    def is_known(column: Column) -> bool:
+        return not unknown_words(column.heading.text, _KNOWN_WORDS)
+
+    def is_understood(column: Column) -> bool:
+        heading = column.heading.text
+        if column.words & _OTHER_WORDS or column.words == {"level"} or _is_lightness(heading):
+            return True
+        return bool(_as_volts(heading) or _as_light(heading)) and is_known(column)
+
+    is_clear = _as_light(light.heading.text) >= _CLEARLY_LIGHT or "%" in tidy(light.heading.text)
+    if light not in named and not (is_clear and is_known(light)):
+        columns.require_no_rival([light], "the light", is_understood)
+    if volts not in named and not is_known(volts):
+        columns.require_no_rival([volts], "the voltage", is_understood)
 
 
 def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, Column, bool]:
@@ -127,6 +168,7 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
     volts = volts or _one(columns.take_best(lambda c: _as_volts(c.heading.text)), "the voltage")
     light = light or _one(columns.take_best(lambda c: _as_light(c.heading.text)), "the light")
     if volts and light:
+        _require_no_rivals(columns, volts, light, named)
         return volts, light, False
     if not volts and any(column.words & _GREY_WORDS for column in columns.open):
         raise Problems.single(
@@ -134,10 +176,10 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
             "this table has grey levels, and they are not voltages. To set a curve from a lit"
             " panel's greys, use: gammactl calibrate",
         )
-    if not light and any(_LIGHTNESS.search(column.heading.text) for column in columns.open):
+    if not light and any(_is_lightness(column.heading.text) for column in columns.open):
         raise Problems.single(place, "L* is lightness, not luminance. Measure Lv or Y, in cd/m2")
     if len(columns.open) > 2:
-        columns.explain("an index", lambda column: is_index(cell.text for cell in column.cells))
+        columns.explain("an index", Column.only_counts)
     is_unheaded = not any(column.heading.text for column in columns.open)
     if not (volts or light) and len(columns.open) == 2 and is_unheaded:
         volts, light = columns.take(lambda _: True)
@@ -199,13 +241,16 @@ def _measured(table: Table, chosen: Sequence[str]) -> Measured:
     volts, light, unheaded = _pick(columns, chosen, headings[0].place)
     require_sound([volts.heading, light.heading, *volts.cells, *light.cells])
     taken = f"the swing from column {volts.label}, the light from column {light.label}"
+    warnings += not_understood([volts.heading, light.heading], _KNOWN_WORDS)
     if unheaded:
         warnings.append(
             f"the table has no headings, so column {volts.label} was taken as volts and column"
             f" {light.label} as luminance. If the first holds greys, use: gammactl calibrate"
         )
-    scale = 0.001 if re.search(r"(?i)(?<![a-z])mv|millivolt", volts.heading.text) else 1.0
-    share = 0.5 if _PEAK_TO_PEAK.search(volts.heading.text) else 1.0
+    scale = (
+        0.001 if re.search(r"(?i)(?<![a-z])mv|millivolt", in_english(volts.heading.text)) else 1.0
+    )
+    share = 0.5 if _PEAK_TO_PEAK.search(in_english(volts.heading.text)) else 1.0
     if share != 1:
         warnings.append(f"column {volts.label} is peak to peak, so it was halved to give the swing")
     spare = [c.position for c in columns.open if is_spare(c.heading.text)]

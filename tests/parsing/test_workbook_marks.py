@@ -7,18 +7,13 @@ import openpyxl
 import pytest
 from openpyxl.formatting.rule import FormulaRule
 
-from gammactl.datasheet.parts import PARTS, Supply
 from gammactl.errors import InputError
 from gammactl.parsing.workbook import reading, unpack
-from gammactl.production.per_panel import read_per_panel
-from gammactl.profile.importing.files import import_file
-from gammactl.profile.importing.table import Request
 from gammactl.profile.vt_table import read_vt_table
+from tests.parsing.reading import TWO, imported, per_panel
 from tests.parsing.sheets import Look, save_workbook
 from tests.rigs import save
 
-PART, SUPPLY = PARTS["BUF08832"], Supply(16)
-TWO = {"OUT1": 900, "OUT2": 770}
 TABLE = "Name,Code\nOUT1,900\nOUT2,770"
 
 
@@ -36,18 +31,6 @@ def _in_this_process(monkeypatch):
 @pytest.fixture(params=["xlsx", "xls", "ods"])
 def book(request):
     return lambda content, **look: save_workbook(f"t.{request.param}", Look(**look), Sheet1=content)
-
-
-def imported(path, **options):
-    """The codes, by bank if there are banks, and the warnings."""
-    profile, _ = import_file(path, Request(PART, SUPPLY, **options))
-    banks = {bank: profile.codes(bank) for bank in profile.banks}
-    return banks.get(None, banks), "\n".join(profile.notes)
-
-
-def per_panel(path):
-    panels, warnings = read_per_panel(path, PART, SUPPLY)
-    return {serial: own["VCOM"].code for serial, own in panels.items()}, "\n".join(warnings)
 
 
 def rewritten(path, *replacements):

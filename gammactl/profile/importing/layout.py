@@ -8,9 +8,16 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import Kind, Part
 from gammactl.errors import Problems
 from gammactl.parsing.columns import is_number
+from gammactl.parsing.headings import (
+    NO_UNIT,
+    heads_units,
+    in_english,
+    is_only_unit,
+    without_unit,
+    words_of,
+)
 from gammactl.parsing.names import looks_like_register
-from gammactl.parsing.table import Cell, Row, Table, is_summary, stacked, without_unit, words_of
-from gammactl.parsing.text import tidy
+from gammactl.parsing.table import Cell, Row, Table, is_summary, stacked
 
 
 class Layout(NamedTuple):
@@ -35,8 +42,12 @@ def is_supply(name: Cell) -> bool:
 
 
 def bank_in(text: str) -> str | None:
-    match = re.search(r"(?i)(?<![a-z])(?:bank|bk)[ _#-]*([0-9]{1,3})", tidy(text))
+    match = re.search(r"(?i)(?<![a-z])(?:bank|bk)[ _#-]*([0-9]{1,3})", in_english(text))
     return match[1] if match else None
+
+
+def heads_banks(heading: str) -> bool:
+    return in_english(heading).lower() == "bank"
 
 
 class _NamesLine(NamedTuple):
@@ -93,6 +104,15 @@ def _first_data_row(rows: list[Row], names_at: int, part: Part) -> int:
     return first
 
 
+def _is_unit_row(upper: Row, lower: Row, names_at: int) -> bool:
+    corner, under = upper[names_at].text, lower[names_at].text
+    if heads_units(under) or (corner and under in (*NO_UNIT, corner)):
+        return True
+    # With no heading over the names, each unit must stand under a heading.
+    pairs = [(over, cell) for over, cell in zip(upper, lower, strict=True) if cell.text]
+    return all(over.text and is_only_unit(cell.text) for over, cell in pairs)
+
+
 def _headings(above: list[Row], names_at: int, width: int, path: str) -> list[Cell]:
     """Each column's heading, joined with a row of units under it or of banks over it."""
     above = [row for row in above if any(c.text for i, c in enumerate(row) if i != names_at)]
@@ -105,8 +125,7 @@ def _headings(above: list[Row], names_at: int, width: int, path: str) -> list[Ce
             for cell in headings
         ]
     if len(above) > 1:
-        corner = above[-2][names_at].text
-        is_unit_row = corner and headings[names_at].text in ("", corner)
+        is_unit_row = _is_unit_row(above[-2], headings, names_at)
         spans_banks = len({bank_in(cell.text) for cell in above[-2]} - {None}) > 1
         if is_unit_row or spans_banks:
             over = ""
@@ -127,5 +146,5 @@ def find_layout(table: Table, part: Part) -> Layout:
     first = _first_data_row(rows, names_at, part)
     _require_one_block(rows[first:], names_at)
     headings = _headings(rows[:first], names_at, len(rows[0]), table.path)
-    titles += [row for row in rows[:first] if tidy(row[names_at].text).lower() != "bank"]
+    titles += [row for row in rows[:first] if not heads_banks(row[names_at].text)]
     return Layout(rows[first:], names_at, headings, titles)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from gammactl.errors import Problems, listed, quoted
 from gammactl.parsing.columns import may_be_number
+from gammactl.parsing.headings import without_unit
 from gammactl.parsing.names import parse_register
-from gammactl.parsing.table import Cell, Row, Table, require_sound, without_unit
+from gammactl.parsing.table import Cell, Row, Table, require_sound
 from gammactl.profile.importing.layout import is_register
 from gammactl.profile.importing.table import Found, Request, from_table
 

@@ -15,29 +15,30 @@ from gammactl.parsing.columns import (
     is_number,
     is_spare,
     may_be_number,
+    not_understood,
     two_readings,
     unread_rows,
 )
+from gammactl.parsing.headings import Unit, heads_units, own_unit, unit_of, with_unit, without_unit
 from gammactl.parsing.names import parse_register, renumbered
 from gammactl.parsing.table import (
-    Cell,
     Row,
     Table,
-    Unit,
     is_split_decimal,
     is_summary,
     merges_of,
     require_intact_hex,
     require_sound,
     split_decimal_error,
-    unit_of,
-    with_unit,
-    without_unit,
-    words_of,
 )
-from gammactl.parsing.text import tidy
-from gammactl.profile.importing.layout import bank_in, find_layout, is_register, is_supply
-from gammactl.profile.importing.value_columns import take_values
+from gammactl.profile.importing.layout import (
+    bank_in,
+    find_layout,
+    heads_banks,
+    is_register,
+    is_supply,
+)
+from gammactl.profile.importing.value_columns import KNOWN_WORDS, take_values
 from gammactl.profile.model import Entries, Entry
 from gammactl.profile.resolve import Assignment, resolve
 
@@ -76,7 +77,7 @@ class _Importer:
         self._names = [outputs.get(name, name) for name in written]
         columns = Columns(layout.headings, self._rows, skip=[layout.names_at])
         self._bank_column = next(
-            (n for n, cell in enumerate(layout.headings) if tidy(cell.text).lower() == "bank"), None
+            (n for n, cell in enumerate(layout.headings) if heads_banks(cell.text)), None
         )
         columns.take(lambda column: column.position == self._bank_column)
         self._columns = take_values(
@@ -88,6 +89,7 @@ class _Importer:
             bare_is_hex=request.bare_is_hex,
         )
         self._require_sound()
+        self.warnings += not_understood((c.heading for c in self._columns), KNOWN_WORDS)
         self.warnings += columns.unread()
         self._explained = columns.explained
         if shifted := [old for old, new in outputs.items() if _number(old) != _number(new)]:
@@ -100,7 +102,7 @@ class _Importer:
         """Of every cell that decides a value."""
         headings, names_at = self._layout.headings, self._layout.names_at
         beside = [
-            n for n, cell in enumerate(headings) if n == self._bank_column or _heads_units(cell)
+            n for n, cell in enumerate(headings) if n == self._bank_column or heads_units(cell.text)
         ]
         cells = [cell for column in self._columns for cell in (column.heading, *column.cells)]
         cells += [row[position] for row in self._rows for position in (names_at, *beside)]
@@ -134,11 +136,11 @@ class _Importer:
 
     def _unit(self, column: Column, row: Row) -> Unit | None:
         name = row[self._layout.names_at]
-        own = unit_of(name.text) if without_unit(name.text) != name.text else None
+        own = own_unit(name.text)
         in_unit_column = (
             unit_of(cell.text)
             for cell, heading in zip(row, self._layout.headings, strict=True)
-            if _heads_units(heading)
+            if heads_units(heading.text)
         )
         unit = own or unit_of(column.heading.text) or next(in_unit_column, None)
         return "hex" if self._request.bare_is_hex and unit in (None, "code") else unit
@@ -271,10 +273,6 @@ class _Importer:
                 + (f", as {read_as}" if read_as else "")
             )
         return [*lines, *self._explained]
-
-
-def _heads_units(heading: Cell) -> bool:
-    return words_of(heading.text) in ({"unit"}, {"units"})
 
 
 def _number(name: str) -> int:

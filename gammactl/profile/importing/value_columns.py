@@ -4,18 +4,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from enum import IntEnum
 
 from gammactl.errors import Problems, quoted
 from gammactl.parsing.columns import FEWEST_TO_SHOW, Column, Columns, is_index, is_remark
-from gammactl.parsing.table import Cell, require_sound, unit_of
+from gammactl.parsing.headings import (
+    VALUE_WORDS,
+    in_english,
+    unit_in_brackets,
+    unit_of,
+    unknown_words,
+)
+from gammactl.parsing.table import Cell, require_sound
 from gammactl.parsing.text import tidy
-from gammactl.profile.importing.layout import bank_in
+from gammactl.profile.importing.layout import bank_in, heads_banks
 
-_VALUE_WORDS = {"value", "values", "val", "typ", "typical", "setting", "data", "target"}
 _OTHER_WORDS = (
-    {"addr", "address", "pointer", "pin", "no", "index", "id", "grey", "gray", "level", "bin"}
+    {"addr", "address", "pointer", "bin", "binary", "date"}
     | {"min", "max", "err", "error", "tol", "tolerance", "step", "delta", "diff", "measured"}
-    | {"date", "supply", "vs", "avdd", "default", "reset", "binary"}
+    | {"minimum", "maximum", "supply", "vs", "avdd", "default", "defaults", "reset"}
+)
+_LABEL_WORDS = {"pin", "no", "index", "sequence", "id", "grey", "gray", "level"}
+"""Alone they head a label. With a unit in brackets, as in `Pin voltage (V)`, they may not."""
+KNOWN_WORDS = (
+    _OTHER_WORDS
+    | _LABEL_WORDS
+    | {"bank", "bk", "msb", "lsb", "byte", "hi", "high", "upper", "lo", "low", "lower"}
+    | {"highbyte", "lowbyte", "vcom", "gma", "vgma", "reference", "ref", "nominal", "table"}
 )
 _BYTE = r"(?i)(?<![a-z])({0}|({1}|{2})[ _-]?byte|(byte|data)[ _-]?({1}))(?![a-z])"
 _HIGH_BYTE = re.compile(_BYTE.format("msb", "h|hi|high", "upper"))
@@ -58,13 +73,43 @@ def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
     return Column(high.position, heading, tuple(cells))
 
 
-def _rank(column: Column, names_at: int) -> int:
+class _Rank(IntEnum):
+    """How clearly a heading says that its column holds the values."""
+
+    NOT = 0
+    BEFORE_THE_NAMES = 1
+    AFTER_THE_NAMES = 2
+    BY_ITS_BRACKETS = 3
+    CLEARLY = 4
+
+
+def _rank(column: Column, names_at: int) -> _Rank:
     heading = column.heading.text
-    if column.words & _OTHER_WORDS or is_remark(column) or tidy(heading).lower() == "bank":
-        return 0
-    if unit_of(heading) or bank_in(heading) or column.words & {*_VALUE_WORDS, "bank"}:
-        return 3
-    return 2 if column.position > names_at else 1
+    if column.words & _OTHER_WORDS or is_remark(column) or heads_banks(heading):
+        return _Rank.NOT
+    if labels := column.words & _LABEL_WORDS:
+        unit = unit_in_brackets(heading)
+        has_values = unit in ("V", "mV") or (unit and labels == {"level"})
+        return _Rank.BY_ITS_BRACKETS if has_values else _Rank.NOT
+    if unit_of(heading) or bank_in(heading) or column.words & {*VALUE_WORDS, "bank"}:
+        return _Rank.CLEARLY
+    if column.words & {"time", "temperature", "temp"}:
+        return _Rank.NOT
+    return _Rank.AFTER_THE_NAMES if column.position > names_at else _Rank.BEFORE_THE_NAMES
+
+
+def _take_best(columns: Columns, names_at: int) -> list[Column]:
+    def is_understood(column: Column) -> bool:
+        heading = column.heading.text
+        if _rank(column, names_at) is _Rank.NOT:
+            return True
+        is_lone_letter = len(heading) == 1 and not unit_of(heading)
+        return not (is_lone_letter or unknown_words(heading, KNOWN_WORDS))
+
+    best = columns.take_best(lambda column: _rank(column, names_at))
+    if not any(_rank(c, names_at) is _Rank.CLEARLY and is_understood(c) for c in best):
+        columns.require_no_rival(best, "the values", is_understood)
+    return best
 
 
 def take_values(
@@ -88,8 +133,10 @@ def take_values(
         outputs = zip(column.cells, pointers, strict=True)
         return is_index(cell.text for cell, p in outputs if p is not None and p < _FIRST_VCOM)
 
-    highs = [column for column in columns.open if _HIGH_BYTE.search(column.heading.text)]
-    lows = [column for column in columns.open if _LOW_BYTE.search(column.heading.text)]
+    highs = [
+        column for column in columns.open if _HIGH_BYTE.search(in_english(column.heading.text))
+    ]
+    lows = [column for column in columns.open if _LOW_BYTE.search(in_english(column.heading.text))]
     if len(highs) == len(lows):
         columns.take(lambda column: column in (*highs, *lows))
         pairs = zip(highs, lows, strict=True)
@@ -103,4 +150,4 @@ def take_values(
     named = columns.take_named(chosen, place)
     columns.explain("the registers' pointers", holds_pointers)
     columns.explain("an index", counts)
-    return named or columns.take_best(lambda column: _rank(column, names_at))
+    return named or _take_best(columns, names_at)

@@ -1,0 +1,123 @@
+"""What a heading says: its words, in English, and its unit."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Literal
+
+from gammactl.parsing.text import tidy
+from gammactl.parsing.vocabulary import MEANINGS
+
+Unit = Literal["code", "hex", "V", "mV"]
+
+_UNIT_WORDS: dict[Unit, set[str]] = {
+    "mV": {"mv", "millivolt", "millivolts"},
+    "hex": {"hex", "hexadecimal"},
+    "V": {"v", "volt", "volts", "voltage", "voltages", "vout"},
+    "code": {"code", "codes", "dec", "decimal", "dac"},
+}
+UNIT_WORDS = set().union(*_UNIT_WORDS.values())
+VALUE_WORDS = {"value", "values", "val", "typ", "typical", "setting", "data", "target"}
+REMARK_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
+_BESIDE_A_NAME = UNIT_WORDS | VALUE_WORDS | {"level", "set"}
+_PLAIN_WORDS = _BESIDE_A_NAME | {
+    *("in", "of", "as", "at", "the", "to", "unit", "units", "name", "number", "base", "bit"),
+    *("gamma", "output", "out", "register", "reg", "channel", "panel", "product", "lcd"),
+}
+"""Whatever the table, these do not change what its numbers mean."""
+NO_UNIT = ("", "-", "/")
+
+_SHORT_HEX = re.compile(r"(?i)[(\[/] ?(h|0x|base 16) ?([)\]]|$)")
+_BRACKETS = str.maketrans("\u3010\u3011\u3014\u3015\u3008\u3009", "()()()")
+# Korean may have a space between any two syllables of a term.
+_FOREIGN = re.compile("|".join(map(" ?".join, sorted(MEANINGS, key=len, reverse=True))))
+_WORD = re.compile(r"[^\W\d_]+")
+
+
+def _plain(heading: str) -> str:
+    return tidy(unicodedata.normalize("NFKC", heading).translate(_BRACKETS))
+
+
+@lru_cache(maxsize=4096)
+def in_english(heading: str) -> str:
+    if heading.isascii():
+        return tidy(heading)
+    translated = _FOREIGN.sub(lambda m: f" {MEANINGS[m[0].replace(' ', '')]} ", _plain(heading))
+    return re.sub(r"(?<=[(\[]) | (?=[)\]])", "", tidy(translated))
+
+
+def words_of(heading: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", in_english(heading).lower()))
+
+
+def unknown_words(heading: str, known: Collection[str]) -> list[str]:
+    """As they are written. A lone letter, as in `Lv A`, only tells columns apart."""
+
+    def is_known(word: str) -> bool:
+        return word in known or word in _PLAIN_WORDS or (len(word) == 1 and word.isascii())
+
+    plain = _plain(heading)
+    unknown = [
+        word
+        for word in _FOREIGN.findall(plain)
+        if not all(map(is_known, MEANINGS[word.replace(" ", "")].split()))
+    ]
+    apart = re.sub(r"[\u2e80-\uffff]+", r" \g<0> ", _FOREIGN.sub(" ", plain))
+    return unknown + [word for word in _WORD.findall(apart) if not is_known(word.lower())]
+
+
+def _unit_among(text: str) -> Unit | None:
+    words = words_of(text)
+    unit = next((unit for unit, spellings in _UNIT_WORDS.items() if words & spellings), None)
+    return "hex" if unit in (None, "code") and _SHORT_HEX.search(in_english(text)) else unit
+
+
+def unit_in_brackets(heading: str) -> Unit | None:
+    return _unit_among(" ".join(re.findall(r"[(\[][^()\[\]]*[)\]]", in_english(heading))))
+
+
+def unit_of(heading: str) -> Unit | None:
+    unit = _unit_among(heading)
+    return (unit_in_brackets(heading) or unit) if unit == "V" else unit  # as in `Voltage (code)`
+
+
+def heads_units(heading: str) -> bool:
+    return words_of(heading) in ({"unit"}, {"units"})
+
+
+def is_only_unit(text: str) -> bool:
+    return unit_of(f"({text})") is not None and words_of(text) <= {*UNIT_WORDS, "h", "x", "unit"}
+
+
+def bare_name(heading: str) -> str:
+    """`VCOM voltage (V)` and `VCOM set value` both name VCOM."""
+    name = in_english(heading)
+    while match := re.fullmatch(r"(.{1,40}?)[ _]*[ _(\[/]([A-Za-z]+)[)\]]?", name):
+        if match[2].lower() not in {*_BESIDE_A_NAME, "h"}:
+            break
+        name = match[1]
+    return name
+
+
+def own_unit(heading: str) -> Unit | None:
+    """The unit after a name. That of `VOUT1` is none, though `Vout` heads volts."""
+    rest = in_english(heading).removeprefix(bare_name(heading))
+    return "hex" if rest.strip(" _").lower() == "h" else unit_of(rest)
+
+
+def without_unit(heading: str) -> str:
+    """`VCOM (V)`, `VCOM [mV]`, `VCOM / V` and `vcom_hex` all name VCOM."""
+    return bare_name(heading) if own_unit(heading) else heading
+
+
+def with_unit(text: str, unit: Unit | None) -> str:
+    """A cell as a value: with its heading's unit, unless it has one of its own."""
+    value = tidy(text).lstrip("'")
+    if unit in ("V", "mV") and re.fullmatch(r"[+-]?[0-9.,]+([eE][+-][0-9]+)?", value):
+        return f"{value} {unit}"
+    if unit == "hex" and re.fullmatch(r"(?i)[0-9a-f]+", value):
+        return f"0x{value}"
+    return value
