@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gammactl.ledger.postgres import tables
 from gammactl.ledger.postgres.server import connected
+from gammactl.ledger.postgres.transactions import transaction
 from gammactl.ledger.reader import STEP_COLUMNS, Filter
 from gammactl.ledger.record import COLUMNS, FORMAT_1_COLUMNS, Measurement, Record, from_columns
 from gammactl.ledger.sqlite.ledger import Ledger
@@ -110,7 +111,7 @@ class _Push:
             )
 
     def send(self, batch: list[Record]) -> None:
-        """What the server lacks of these, in one transaction."""
+        """What the server lacks of these."""
         joined = tables.records_sql(has_additions=self._has_additions)
         facts = "id, outcome, ended_at IS NOT NULL, rework IS NOT NULL"
         sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"
@@ -133,7 +134,7 @@ class _Push:
             return
         wanted = self._ledger.in_full(wanted)
         due = list(filter(is_due, wanted))
-        with self._server.transaction(), self._server.cursor() as cursor:
+        with self._server.cursor() as cursor:
             written = self._send_records(cursor, due) if due else set()
             if self._has_additions:
                 self._send_details(cursor, [r for r in wanted if r.id in written or not is_due(r)])
@@ -152,14 +153,18 @@ def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = F
     with connected(url, "push") as server:
         has_additions = tables.prepare(server, warnings, may_fall_short=True)
         work = _Push(ledger, server, has_additions=has_additions)
-        seq, open_ids = work.newest_mark() if has_additions and not compare_all else (0, [])
-        reopened = [r for key in open_ids for r in ledger.records(Filter(id=key), in_full=False)]
-        if reopened:
-            work.send(reopened)
+        with transaction(server):
+            seq, open_ids = work.newest_mark() if has_additions and not compare_all else (0, [])
+            reopened = [
+                r for key in open_ids for r in ledger.records(Filter(id=key), in_full=False)
+            ]
+            if reopened:
+                work.send(reopened)
         open_ids = [record.id for record in reopened if not record.ended_at]
         for batch in work.after(seq):
-            work.send(batch)
             open_ids += [record.id for record in batch if not record.ended_at]
-            if has_additions:
-                work.mark(batch[-1], open_ids)
+            with transaction(server):
+                work.send(batch)
+                if has_additions:
+                    work.mark(batch[-1], open_ids)
     return Pushed(work.sent, ledger.count() - work.sent)

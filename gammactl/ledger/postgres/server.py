@@ -1,35 +1,22 @@
-"""The central PostgreSQL database: connecting, its errors in plain words, and reading from it."""
+"""The central PostgreSQL database: connecting, and reading from it."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
 
-from gammactl.errors import InputError, LedgerError, missing_extra
-from gammactl.ledger.postgres import tables
+from gammactl.errors import InputError, missing_extra
+from gammactl.ledger.postgres import tables, transactions
+from gammactl.ledger.postgres.failures import explained
 from gammactl.ledger.reader import Dialect, Reader
 from gammactl.ledger.sqlite.database import storable
 
 if TYPE_CHECKING:
     from psycopg import Connection
-
-_NO_PRIVILEGE = "42501"
-
-
-def without_password(text: str, url: str) -> str:
-    """A text with every password of the URL, and every piece that one could break into, hidden."""
-    credentials = url.partition("://")[2].rpartition("@")[0]
-    secrets = [credentials.partition(":")[2], *re.findall(r"(?i)password=([^&]*)", url)]
-    secrets += [unquote(secret) for secret in secrets]
-    pieces = [piece for secret in secrets for piece in re.split(r"[@/:?&=,\[\] ]", secret)]
-    for secret in sorted(filter(None, {*secrets, *pieces}), key=len, reverse=True):
-        text = re.sub(rf"(?<![A-Za-z0-9]){re.escape(secret)}(?![A-Za-z0-9])", "***", text)
-    return text
 
 
 def require_url(url: str) -> None:
@@ -44,50 +31,39 @@ def require_url(url: str) -> None:
 
 
 @contextmanager
-def _errors(url: str, verb: str) -> Iterator[None]:
-    import psycopg
-
-    try:
-        yield
-    except (psycopg.Error, ValueError) as error:
-        hint = "Check the URL (percent-encode a password) and the server. Trying again is safe"
-        if getattr(error, "sqlstate", None) == _NO_PRIVILEGE:
-            hint = (
-                "The URL is right, but this role lacks a grant. Have the database's owner run"
-                " `gammactl ledger init` and give the grants in the manual's page on PostgreSQL"
-            )
-        reason = " ".join(without_password(str(error), url).split())
-        raise LedgerError(f"cannot {verb}: {reason}", hint=hint, kind="push") from None
-
-
-@contextmanager
 def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
     require_url(url)
     import psycopg
 
     has_timeout = "connect_timeout" in url or "PGCONNECT_TIMEOUT" in os.environ
-    with _errors(url, verb):
+    with explained(verb):
         # Without an encoding of our own, an SQL_ASCII database hands text back as bytes.
         connection = psycopg.connect(
             url,
             autocommit=True,
             client_encoding="utf8",
             connect_timeout=None if has_timeout else 10,
+            fallback_application_name="gammactl",
+            prepare_threshold=None,
         )
-        try:
-            connection.execute("SET TIME ZONE 'UTC'")
+    try:
+        with explained(verb, connection):
             yield connection
-        finally:
-            connection.close()
+    finally:
+        # A pooler throws away a connection that is left in a transaction.
+        if connection.info.transaction_status.name in ("INTRANS", "INERROR"):
+            with suppress(psycopg.Error):
+                connection.rollback()
+        connection.close()
 
 
 class Server(Reader):
     """All stations' records, as they stood when it was opened."""
 
-    def __init__(self, connection: Connection[Any], url: str) -> None:
-        self._connection, self._url, self._cursors = connection, url, count()
-        with _errors(url, "read"):
-            connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+    def __init__(self, connection: Connection[Any], url: str = "") -> None:
+        self._connection, self._cursors = connection, count()
+        with explained("read", connection):
+            transactions.begin(connection, transactions.ONE_MOMENT)
             connection.execute("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL jit = off")
             self._has_additions = tables.require_readable(connection)
         self.dialect = Dialect(
@@ -103,7 +79,7 @@ class Server(Reader):
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         if not self._has_additions and re.search("gammactl_(measurements|profiles)", sql):
             return  # only gammactl 1.0 has pushed here
-        with _errors(self._url, "read"):
+        with explained("read", self._connection):
             cursor = self._connection.cursor(f"rows_{next(self._cursors)}")
             cursor.itersize = 2000
             try:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from gammactl.errors import LedgerError
+from gammactl.ledger.postgres.transactions import transaction
 from gammactl.ledger.record import FORMAT_1_COLUMNS, STORED_COLUMNS
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 DETAIL_COLUMNS = STORED_COLUMNS[len(FORMAT_1_COLUMNS) :]
 _VERSIONS = {"gammactl_schema": 1, "gammactl_additions": 2}
-_LOCK = 0x47414D4D
+ADVISORY_LOCK = 0x47414D4D
 
 _FORMAT_1 = """
 CREATE TABLE gammactl_schema (version integer NOT NULL);
@@ -118,8 +119,8 @@ def prepare(server: Connection[Any], warnings: list[str], *, may_fall_short: boo
     """Make the tables that are missing. Returns whether those of format 2 are there."""
     from psycopg.errors import InsufficientPrivilege
 
-    with server.transaction():
-        server.execute("SELECT pg_advisory_xact_lock(%s)", [_LOCK])
+    with transaction(server):
+        server.execute("SELECT pg_advisory_xact_lock(%s)", [ADVISORY_LOCK])
         schemas = _schemas_with_records(server)
         is_private = _one(server, "SELECT current_schema() = current_user::name")
         if not _has(server, "gammactl_schema"):
