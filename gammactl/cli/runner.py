@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -20,9 +21,7 @@ from gammactl.system import signals
 
 def _internal(app: App, cause: Exception) -> InternalError:
     if (trace := app.choices.explicit.get(settings.TRACE.name)) and trace.text == "true":
-        import traceback
-
-        app.output.stderr.write("".join(traceback.format_exception(cause)))
+        app.output.traceback(cause)
     error = InternalError(cause)
     if app.has_burned:
         error.exit_code = BURN_FAILED  # every other code of an error says that nothing was burned
@@ -30,6 +29,7 @@ def _internal(app: App, cause: Exception) -> InternalError:
 
 
 def invoke(app: App, arguments: Sequence[str], *, acts: bool = True) -> GammactlError | None:
+    (app.batch or app).output.passwords.note(arguments)
     try:
         with signals.allowed(), root.make_context("gammactl", list(arguments), obj=app) as context:
             steps: Steps = root.invoke(context)
@@ -73,9 +73,21 @@ def _wants_json(app: App, arguments: Sequence[str]) -> bool:
     return False
 
 
+def _note_station_file(app: App) -> None:
+    """A fault in the file may quote a piece of a value, which its form no longer gives away."""
+    with suppress(InputError):
+        if (path := app.choices.get(settings.CONFIG)) and os.path.isfile(path):
+            from gammactl.parsing.text import read_text
+            from gammactl.parsing.yaml_tree import LARGEST_FILE_BYTES
+
+            for line in read_text(path, LARGEST_FILE_BYTES).content.split("\n"):
+                app.output.passwords.note([line])
+
+
 def finish(app: App, error: GammactlError | None, *, place: str = "") -> int:
     """Print how a command ended, and return its exit code."""
     if error:
+        _note_station_file(app)
         lines = error.message.split("\n")
         app.output.error("\n".join(place + line for line in lines), error.hint)
         if app.result is not None:
@@ -94,6 +106,9 @@ def execute(app: App, arguments: Sequence[str], *, place: str = "") -> int:
 
 def run(arguments: Sequence[str]) -> int:
     output = Output()
+    for setting in settings.ALL.values():
+        if text := os.environ.get(setting.variable):
+            output.passwords.note([text])
     app = App(output)
     with signals.deferred() as held:
         exit_code = execute(app, arguments)

@@ -1,4 +1,6 @@
-"""Everything that is printed. Users' text stays text, and a closed pipe never raises."""
+"""Everything that is printed. Users' text stays text, no password shows, and a closed pipe
+never raises.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +8,11 @@ import io
 import json
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
 from gammactl.parsing.text import printable
+from gammactl.system.passwords import KnownPasswords, without_passwords
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -19,6 +22,7 @@ if sys.platform == "win32":
 
 _NEVER_WRAP = 100_000
 _FULL_BLOCK = "\u2588"
+_MESSAGE_KEYS = ("error", "warnings", "message", "hint", "detail", "fix")
 
 
 class Styled(NamedTuple):
@@ -49,9 +53,13 @@ def shortened(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
+class _Message(str):
+    """Text whose passwords are hidden already. A second pass would take the words after one."""
+
+
 def _styled(piece: Piece) -> Styled:
     text, style = Styled(piece) if isinstance(piece, str) else piece
-    return Styled(printable(text), style)
+    return Styled(printable(text if isinstance(text, _Message) else without_passwords(text)), style)
 
 
 class Stream:
@@ -216,16 +224,36 @@ class Output:
     def __init__(self, *, silent: bool = False) -> None:
         self.stdout = SILENT if silent else Stream(sys.stdout)
         self.stderr = SILENT if silent else Stream(sys.stderr)
+        self.passwords = KnownPasswords()
+
+    def _hidden(self, value: object, hide: Callable[[str], str], key: str = "") -> object:
+        if key in _MESSAGE_KEYS:
+            hide = self.passwords.hide
+        if isinstance(value, str):
+            return value if key in ("content", "kind") else hide(value)  # a file, and a fixed word
+        if isinstance(value, Mapping):
+            return {name: self._hidden(inner, hide, name) for name, inner in value.items()}
+        if isinstance(value, list | tuple):
+            return [self._hidden(inner, hide) for inner in value]
+        return value
+
+    def _lines(self, message: str) -> list[_Message]:
+        return [_Message(line) for line in self.passwords.hide(message).split("\n")]
 
     def json(self, payload: Mapping[str, object]) -> None:
-        self.stdout.write(json.dumps(payload) + "\n")
+        self.stdout.write(json.dumps(self._hidden(payload, without_passwords)) + "\n")
 
     def warning(self, message: str) -> None:
-        self.stderr.line(Styled("warning: ", "yellow"), message)
+        self.stderr.line(Styled("warning: ", "yellow"), _Message(self.passwords.hide(message)))
 
     def error(self, message: str, hint: str | None) -> None:
-        for line in message.split("\n"):
+        for line in self._lines(message):
             self.stderr.line(Styled("error: ", "bold red"), line)
-        for number, line in enumerate(hint.split("\n") if hint else []):
+        for number, line in enumerate(self._lines(hint) if hint else []):
             lead = "      " if number else Styled("hint: ", "cyan")
             self.stderr.line(lead, line, wrap="gammactl " not in line)
+
+    def traceback(self, error: BaseException) -> None:
+        import traceback
+
+        self.stderr.write(self.passwords.hide("".join(traceback.format_exception(error))))
