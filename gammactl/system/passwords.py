@@ -22,6 +22,8 @@ _WITHOUT_SCHEME = r"(?i)(?!mock:|ftdi:)[\w.-]{2,}:(?!//)(.+)@[^@]*"
 _OPENING = r"""(?<!\w)['"(]"""
 _UP_TO_LAST_CLOSING = r""".*(?=['")](?:[ :,.]|$))"""
 _CUT = "..."
+# Past these, the rest of a line is hidden unread, and a password is known only by its form.
+_MOST_IN_A_LINE, _LONGEST_KNOWN = 20, 1000
 
 _Span = tuple[int, int]
 
@@ -34,8 +36,11 @@ def _open_end(line: str, start: int) -> int:
 
 
 def _in_urls(line: str) -> Iterator[_Span]:
-    for url in re.finditer(_URL_UP_TO_PASSWORD, line):
+    for number, url in enumerate(re.finditer(_URL_UP_TO_PASSWORD, line)):
         start = url.end()
+        if number == _MOST_IN_A_LINE:
+            yield start, len(line)
+            return
         rest = re.split(r"(?i)postgres(?:ql)?://", line[start:], maxsplit=1)[0]
         has_user = "@" in url["user"]
         if re.match(r"\d+/[^@ ]*( |$)", rest) and (has_user or _CUT not in rest):
@@ -49,8 +54,11 @@ def _in_urls(line: str) -> Iterator[_Span]:
 
 
 def _after_keys(line: str) -> Iterator[_Span]:
-    for key in re.finditer(_KEY, line):
+    for number, key in enumerate(re.finditer(_KEY, line)):
         start = key.end()
+        if number == _MOST_IN_A_LINE:
+            yield start, len(line)
+            return
         value = re.compile(_QUOTED_VALUE).match(line, start)
         following = re.compile(_NEXT_KEY).search(line, value.end() if value else start)
         yield start, following.start() if following else _open_end(line, start)
@@ -98,6 +106,8 @@ class KnownPasswords:
         # A space in a password that was not quoted has made several arguments of it.
         runs = (" ".join(run) for _, run in groupby(words, lambda word: word.startswith("--")))
         for password in {found for word in {*words, *runs} for found in passwords_in(word)}:
+            if len(password) > _LONGEST_KNOWN:
+                continue
             from urllib.parse import unquote
 
             escaped = repr(password + '"')[1:-2]
@@ -106,9 +116,9 @@ class KnownPasswords:
     def _spans(self, line: str) -> Iterator[_Span]:
         longest_first = sorted(self._spellings, key=len, reverse=True)
         yield from _in_urls(line)
-        for start, end in _after_keys(line):
+        for number, (start, end) in enumerate(_after_keys(line)):
             known = (start + len(s) for s in longest_first if line.startswith(s, start))
-            yield start, next(known, end)
+            yield start, end if number == _MOST_IN_A_LINE else next(known, end)
         for spelling in longest_first:
             if not spelling.isalpha() and not spelling.isdecimal() and len(spelling) > 3:
                 yield from (found.span() for found in re.finditer(re.escape(spelling), line))

@@ -74,3 +74,10 @@ def test_a_known_password_may_lack_its_scheme_or_be_split_by_the_shell():
     assert KnownPasswords(["me:s3cret@db/p"]).hide("no me:s3cret@db/p") == "no me:***@db/p"
     split = KnownPasswords(["postgresql://me:ab", "cd@db/p"])
     assert split.hide("extra argument (cd@db/p)") == "extra argument (***@db/p)"
+
+
+@pytest.mark.parametrize("unit", ["postgres://a:ZQ@b ", "password=ZQ host=b "])
+def test_a_huge_line_of_them_is_hidden_without_reading_each(unit):
+    line = unit * 10_000
+    for shown in (without_passwords(line), KnownPasswords([line]).hide(line)):
+        assert ("ZQ" in shown, shown.count("***")) == (False, 21)
