@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 from gammactl.errors import InputError, Problem, Problems, located, quoted
 from gammactl.parsing.headings import Unit, unit_of, words_of
-from gammactl.parsing.spaces import is_spaced, split_at_spaces
+from gammactl.parsing.separators import separated
+from gammactl.parsing.spaces import split_at_spaces
 from gammactl.parsing.text import WORKBOOK_MARKS, decode, read_bytes
 
 LARGEST_TABLE_BYTES = 1024 * 1024
 LARGEST_WORKBOOK_BYTES = 16 * 1024 * 1024
 MOST_COLUMNS = 256
 
-_DELIMITERS = "\t;|,"  # a comma last, as it may be a decimal mark in any of the others
 _SUMMARY_LABELS = ({"total"}, {"grand", "total"}, {"sum"}, {"average"})
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,12}[!?])|Err:[0-9]{3}")
 _MOST_CAUSES = 5
@@ -50,14 +50,6 @@ class Table(NamedTuple):
     @property
     def columns(self) -> list[Row]:
         return [list(column) for column in zip(*self.rows, strict=True)]
-
-
-def _delimiter(content: str) -> str:
-    lines = [line for line in re.sub(r'"[^"]*"', "", content[:65536]).split("\n") if line.strip()]
-    if is_spaced(lines):
-        return " "
-    counts = {mark: sum(mark in line.strip(" ") for line in lines) for mark in _DELIMITERS}
-    return next(mark for mark, count in counts.items() if count >= 0.7 * max(counts.values()))
 
 
 def _cell(place: str, content: str | list[str]) -> Cell:
@@ -155,9 +147,7 @@ def _from_workbook(
 
 
 def text_table(path: str, content: str) -> Table:
-    declared = re.match(r'(?i)"?sep=([\t;|,])"?[\t;|, ]*(?=\n)', content)
-    content = content[declared.end() :] if declared else content
-    delimiter = declared[1] if declared else _delimiter(content)
+    content, delimiter = separated(content)
     lines = _spaced(path, content) if delimiter == " " else _delimited(path, content, delimiter)
     return _not_empty(Table(path, _rows(path, lines), delimiter))
 

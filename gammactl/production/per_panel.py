@@ -127,6 +127,11 @@ def require_headings(path: str) -> None:
         _required_headings(table)
 
 
+def _as_scanned(serial: str) -> str:
+    """A table may be typed through an input method, but a scanner gives no full-width forms."""
+    return re.sub("[\uff01-\uff5e]+", lambda wide: tidy(wide[0]), serial)
+
+
 def _require_serial(serial: str, panels: dict[str, Entries]) -> None:
     if re.fullmatch(r"[0-9]([.,][0-9]+)?E\+[0-9]+", serial):
         raise InputError(
@@ -185,7 +190,7 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
     unread = table.rows[:number]
     last_merges: tuple[str, ...] = ()
     for row in rows:
-        place, serial, *_ = row[serial_at]
+        place, serial = row[serial_at].place, _as_scanned(row[serial_at].text)
         used = [row[index] for index in (serial_at, *positions)]
         merges = merges_of(used)
         if merges and merges == last_merges:
