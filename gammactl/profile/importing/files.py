@@ -9,8 +9,10 @@ from gammactl.errors import InputError, Problems
 from gammactl.parsing.table import explaining, read_workbook_or_text, text_table
 from gammactl.parsing.text import NOT_TEXT
 from gammactl.profile.checks import window_faults
+from gammactl.profile.importing.c_files import from_c, has_initialiser
+from gammactl.profile.importing.c_source import has_directives, read_source
 from gammactl.profile.importing.layout import names_registers
-from gammactl.profile.importing.lists import from_c, from_list, is_c
+from gammactl.profile.importing.lists import from_list
 from gammactl.profile.importing.scripts import from_script, is_script
 from gammactl.profile.importing.table import Found, Request, from_table
 from gammactl.profile.model import Profile
@@ -49,8 +51,8 @@ def _read(path: str, request: Request) -> Found:
         if is_script(content):
             return from_script(path, content, request)
         _refuse_other_formats(path, content)
-        if is_c(content):
-            return from_c(path, content, request)
+        if has_directives(content) or has_initialiser(content):
+            return from_c(read_source(path, content), request)
         table = text_table(path, content)
     with explaining(table):
         if request.names or not names_registers(table):

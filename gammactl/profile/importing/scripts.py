@@ -10,7 +10,8 @@ from typing import NamedTuple
 from gammactl.datasheet import limits, protocol
 from gammactl.datasheet.parts import ADDRESSES, GAIN, GAIN_LABELS, MAX_CODE
 from gammactl.errors import InputError, Problems, located, quoted
-from gammactl.profile.importing.lists import braces_of
+from gammactl.profile.importing.c_files import braces_of
+from gammactl.profile.importing.c_source import read_source
 from gammactl.profile.importing.table import Found, Request
 from gammactl.profile.model import Entries, Entry
 
@@ -113,7 +114,10 @@ def _script_writes(path: str, content: str) -> Iterator[_Write]:
 
 
 def _header_writes(path: str, content: str) -> Iterator[_Write]:
-    for braces in braces_of(path, content):
+    source = read_source(path, content)
+    for braces in braces_of(source):
+        if braces.is_innermost:
+            source.require_decided(braces.lines)
         if braces.is_plain_list:
             with located(braces.place):
                 data = bytes(_number(item.text, 0xFF) for item in braces.items)

@@ -1,0 +1,209 @@
+"""A C file without its comments, its strings and the lines that its own conditions skip."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gammactl.errors import Problems, quoted
+from gammactl.profile.importing.c_conditions import OPAQUE, holds
+
+NOT_CODE = re.compile(
+    r"""/\*.*?(?:\*/|\Z)|//(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*+(?:"|$)|'(?:\\.|[^'\\\n])'""",
+    re.DOTALL | re.MULTILINE,
+)
+_DIRECTIVE = re.compile(r"\s*#\s*([a-z]+)\b(.*)", re.DOTALL)
+_OPENING = ("if", "ifdef", "ifndef")
+_FOLLOWING = ("elif", "elifdef", "elifndef", "else")
+
+
+class Directive(NamedTuple):
+    line: int
+    word: str
+    rest: str
+
+    @property
+    def condition(self) -> str:
+        if self.word.endswith("def"):
+            return f"{'!' if self.word.endswith('ndef') else ''}defined {self.rest}"
+        return "1" if self.word == "else" else self.rest
+
+
+class Define(NamedTuple):
+    line: int
+    name: str
+    value: str
+
+
+class Source(NamedTuple):
+    path: str
+    code: str
+    """Each line is where it was. Those under a condition that is not decided are still in it."""
+    undecided: dict[int, Directive]
+    """Those lines, with their conditions."""
+    defines: list[Define]
+    """Less those that are taken back with #undef."""
+    tested: set[str]
+    """The names that conditions ask about."""
+
+    def require_decided(self, lines: Iterable[int]) -> None:
+        for line in lines:
+            if directive := self.undecided.get(line):
+                raise Problems.single(
+                    f"{self.path}:{directive.line}",
+                    f"the values at line {line} depend on"
+                    f" {quoted(f'#{directive.word} {directive.rest}')}, which this file does not"
+                    " decide. Put a #define or #undef of what it tests above it, or keep only the"
+                    " branch that you mean",
+                )
+
+
+@dataclass
+class _Group:
+    """From an #if to its #endif."""
+
+    line: int
+    is_settled: bool
+    """No later branch can be taken."""
+    outer_doubt: Directive | None
+    doubt: Directive | None = None
+    """The first of its own conditions so far that is not decided."""
+    is_skipped: bool = False
+    has_else: bool = False
+
+
+def has_directives(content: str) -> bool:
+    """In a table or a script, `# if` and `# define` start a comment."""
+    return bool(
+        re.search(r"(?m)^ *(#(define|ifn?def|if)[ \t(]|#[ \t]*endif\b)", content.expandtabs())
+    )
+
+
+def _lines(content: str) -> Iterator[tuple[int, str]]:
+    """Each with its number. A line goes on after a backslash, and through a comment."""
+
+    def blanked(match: re.Match[str]) -> str:
+        return " " + "\\\n" * match[0].count("\n")
+
+    number = 1
+    for text in re.split(r"(?<!\\)\n", NOT_CODE.sub(blanked, content)):
+        yield number, text.replace("\\\n", "\n")
+        number += text.count("\n") + 1
+
+
+def _is_guard(own: list[Directive], *, ends_the_file: bool) -> bool:
+    """`own` are the directives that stand directly in one group, from its #if on."""
+    asked = re.fullmatch(r"! ?defined\b[ (]*(\w+)[ )]*", own[0].condition)
+    if not asked or any(directive.word in _FOLLOWING for directive in own):
+        return False
+    # With a value it is a default, which the compiler's command line overrides.
+    name = asked[1]
+    forms = {name, f"{name} 1", f"{name} {name}"} if ends_the_file else {name}
+    return any(directive.word == "define" and directive.rest in forms for directive in own)
+
+
+def _guards(directives: list[Directive]) -> set[int]:
+    """The lines at which include guards open."""
+    guards = set()
+    unclosed: list[list[Directive]] = []
+    for directive in directives:
+        if directive.word in _OPENING:
+            unclosed.append([directive])
+        elif unclosed and directive.word == "endif":
+            own = unclosed.pop()
+            if _is_guard(own, ends_the_file=directive is directives[-1]):
+                guards.add(own[0].line)
+        elif unclosed:
+            unclosed[-1].append(directive)
+    return guards
+
+
+class _Preprocessor:
+    def __init__(self, path: str, guards: set[int]) -> None:
+        self._path, self._guards = path, guards
+        self._macros: dict[str, str | None] = {}
+        self.groups: list[_Group] = []
+        self.defines: dict[str, list[Define]] = {}
+        self.tested: set[str] = set()
+
+    @property
+    def is_skipping(self) -> bool:
+        return bool(self.groups) and self.groups[-1].is_skipped
+
+    @property
+    def doubt(self) -> Directive | None:
+        return (self.groups[-1].outer_doubt or self.groups[-1].doubt) if self.groups else None
+
+    def _refusal(self, directive: Directive, message: str) -> Exception:
+        return Problems.single(f"{self._path}:{directive.line}", message)
+
+    def _branch(self, directive: Directive) -> None:
+        group = self.groups[-1]
+        group.has_else = directive.word == "else"
+        self.tested.update(re.findall(r"\w+", directive.condition))
+        if group.is_settled:
+            group.is_skipped = True
+            return
+        is_true = directive.line in self._guards or holds(directive.condition, self._macros)
+        group.is_skipped, group.is_settled = is_true is False, is_true is True
+        if is_true is None:
+            group.doubt = group.doubt or directive
+
+    def _set(self, directive: Directive, name: str, value: str) -> None:
+        if directive.word == "undef" and not self.doubt:
+            self._macros[name] = None
+            self.defines.pop(name, None)
+            return
+        self.defines.setdefault(name, []).append(Define(directive.line, name, value.strip()))
+        if self.doubt:
+            self._macros.pop(name, None)
+        else:
+            self._macros[name] = OPAQUE if value.startswith("(") else value
+
+    def follow(self, directive: Directive) -> None:
+        word = directive.word
+        if word in _OPENING:
+            self.groups.append(_Group(directive.line, self.is_skipping, self.doubt))
+            self._branch(directive)
+        elif word in (*_FOLLOWING, "endif"):
+            if not self.groups or (word != "endif" and self.groups[-1].has_else):
+                raise self._refusal(directive, f"this #{word} belongs to no #if. Check the file")
+            if word == "endif":
+                self.groups.pop()
+            else:
+                self._branch(directive)
+        elif self.is_skipping:
+            return
+        elif word in ("define", "undef") and (macro := re.match(r"(\w+)(.*)", directive.rest)):
+            self._set(directive, macro[1], macro[2])
+        elif word == "error" and not self.doubt:
+            raise self._refusal(directive, "the file stops itself with #error. Correct it first")
+
+
+def read_source(path: str, content: str) -> Source:
+    lines = list(_lines(content))
+    directives = {
+        number: Directive(number, match[1], " ".join(match[2].split()))
+        for number, text in lines
+        if (match := _DIRECTIVE.match(text))
+    }
+    reader = _Preprocessor(path, _guards(list(directives.values())))
+    kept = []
+    undecided: dict[int, Directive] = {}
+    for number, text in lines:
+        directive = directives.get(number)
+        if directive:
+            reader.follow(directive)
+        is_kept = not reader.is_skipping and (not directive or directive.word == "define")
+        kept.append(text if is_kept else "\n" * text.count("\n"))
+        if reader.doubt and not reader.is_skipping:
+            undecided |= dict.fromkeys(range(number, number + text.count("\n") + 1), reader.doubt)
+    if reader.groups:
+        raise Problems.single(
+            f"{path}:{reader.groups[-1].line}",
+            "this #if has no #endif. Check that the file is whole",
+        )
+    defines = sorted(define for same in reader.defines.values() for define in same)
+    return Source(path, "\n".join(kept), undecided, defines, reader.tested)
