@@ -25,6 +25,8 @@ _MOST_READINGS = 30
 _GRID = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
 """The centres that are weighed, around the estimate: under half a code apart there."""
 _CLOSE = 6
+_STEEP = 0.35
+"""The logarithm of a shape's lean: one flank is twice as steep as the other."""
 _USUAL = 40
 """A valley this near to the lot's is not a false one."""
 _STEPS, _BLIND_STEPS = (32, 12), (10, 4)
@@ -105,6 +107,7 @@ class _Search:
         best = centres[:, None] + 0.5 - 1 / (1 + shapes.lean**-2)  # towards the gentler flank
         self.code = round(float(np.average(best[near], weights=weight[near])))
         self.code = min(max(self.code, self.low), self.high)
+        self._lean = float(np.average(np.log(shapes.lean), weights=weight.sum(0)))
         self.slow = float(weight[:, shapes.carry > 0].sum())
         off = abs(best.clip(self.low, self.high) - self.code)
         self._rivals = np.maximum((off - 1.1) / 0.4, shapes.carry > 0).clip(0, 1)
@@ -116,15 +119,35 @@ class _Search:
         return [reading for reading, odds in zip(readings, wrong, strict=False) if odds < 0.3]
 
     def _unread(self) -> int | None:
-        """No verdict rests on the model alone: it needs readings close by, and at the code."""
+        """No verdict rests on the model alone: it needs readings close by, and at the code.
+
+        A steep flank may start anywhere short of its first reading, so that one must be closer.
+        """
         offsets = [code - self.code for code, _ in self.believed()]
         for side in (-1, 1):
-            flank = min(max(self.code + 3 * side, self.low), self.high)
+            is_steep = side * self._lean > _STEEP
+            usual, furthest = (2, 2) if is_steep else (3, _CLOSE)
+            flank = min(max(self.code + usual * side, self.low), self.high)
             if flank != self.code and not any(
-                min(2, abs(flank - self.code)) <= side * x <= _CLOSE for x in offsets
+                min(2, abs(flank - self.code)) <= side * x <= furthest for x in offsets
             ):
                 return flank
         return None if 0 in offsets else self.code
+
+    def _disputed(self) -> int | None:
+        """Nor may it go against them: a code further off that read lower is read again.
+
+        A bad reading does not come twice. One that does keeps the search from ending.
+        """
+        here = [value for code, value in self.believed() if code == self.code]
+        others: dict[int, list[float]] = {}
+        for code, value in self.readings:
+            if abs(code - self.code) > 1 and value > -math.inf:
+                others.setdefault(code, []).append(value)
+        for code, values in others.items():
+            if max(values) < min(here):
+                return code if len(values) <= len(here) else self.code
+        return None
 
     def _most_telling(self) -> int:
         """Where likely hypotheses and the rivals of the estimate predict most differently."""
@@ -177,10 +200,15 @@ class _Search:
             return code
         # A bottom too wide or noisy to be sure of is settled with more doubt, at most eightfold.
         is_sure = self.doubt < _DOUBT * 1.15 ** min(max(len(values) - 9, 0), 15)
-        if is_sure and self._unread() is None:
-            return self._survey(_STEPS[:1]) if self.code in (self.low, self.high) else None
+        is_settled = is_sure and self._unread() is None
+        if is_settled and self._disputed() is None:
+            # Beside an edge, a slope that leads away from the true valley looks like a bottom.
+            is_at_edge = min(self.code - self.low, self.high - self.code) < 3
+            return self._survey(_STEPS[:1]) if is_at_edge else None
         if is_spent:
             raise refusals.slow() if self.slow > 0.5 else refusals.unsteady(self.code)
+        if is_settled:
+            return self._disputed()
         if self.slow > 0.9 and (code := self._watch_it_settle()) is not None:
             return code
         if self.doubt < _NEARLY_SURE and (code := self._unread()) is not None:

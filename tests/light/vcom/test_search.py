@@ -182,6 +182,23 @@ def test_a_curve_that_is_not_in_the_table_is_found_or_refused(curve):
     assert isinstance(found, str) or abs(found - panel.best) <= 1
 
 
+@pytest.mark.parametrize(
+    ("curve", "seed"),
+    [
+        ("folding back", 28),
+        ("folding back", 112),
+        ("lopsided 8:1", 85),
+        ("lopsided 8:1", 105),
+        ("cube law", 73),
+        ("cube law", 144),
+    ],
+)
+def test_a_shape_that_misleads_the_model_does_not_overrule_the_readings(curve, seed):
+    panel = Panel(curve, seed)
+    found = outcome(panel.measure)
+    assert isinstance(found, str) or abs(found - panel.best) <= 1
+
+
 def test_the_mocks_panels_get_their_exact_best_code():
     lot = Lot()
     for panel in map(MockPanel, range(12)):
