@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 
 from gammactl.errors import AdapterError
 from gammactl.system import clock as clocks
+from gammactl.system.passwords import without_passwords
 
 WAIT_S = 5.0
 _POLL_S = 0.02
@@ -76,6 +77,7 @@ def _try_lock(descriptor: int) -> bool:
 def _leave_note(descriptor: int) -> None:
     user = os.environ.get("USER") or os.environ.get("USERNAME") or "unknown user"
     command = " ".join([os.path.basename(sys.argv[0]), *sys.argv[1:]]) if sys.argv else ""
+    command = without_passwords(command)  # every account can read the note
     note = f"process {os.getpid()} of {user} ({command[:150]})".encode(errors="replace")
     with suppress(OSError):
         os.write(descriptor, note[:_NOTE_BYTES].ljust(_NOTE_BYTES))

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from gammactl.datasheet.parts import ADDRESSES
 from gammactl.errors import InputError, quoted
 from gammactl.system.files import data_file
+from gammactl.system.passwords import refuse_password
 
 SPEEDS_HZ = {"100k": 100_000, "400k": 400_000, "2.5M": 2_500_000, "3.4M": 3_400_000}
 DEFAULT_SPEED = "100k"
@@ -34,6 +35,7 @@ def parse_adapter(text: str) -> AdapterSpec:
     scheme, colon, rest = text.partition(":")
     if "\0" not in text:
         if scheme.lower() == "mock" and (rest or not colon):
+            refuse_password(rest, "a file's name")
             return AdapterSpec("mock", os.path.expanduser(rest))
         if scheme.lower() == "i2c" and re.fullmatch(r"[0-9]{1,6}", rest):
             return AdapterSpec("linux", f"/dev/i2c-{int(rest)}")

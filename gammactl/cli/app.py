@@ -52,7 +52,7 @@ class App:
         return (self.result or {}) | ({"warnings": self.warnings} if self.warnings else {})
 
     def warn(self, *messages: object) -> None:
-        for message in map(str, messages):
+        for message in (self.output.passwords.hide(str(each)) for each in messages):
             if message not in self.warnings:
                 self.warnings.append(message)
                 self.output.warning(message)

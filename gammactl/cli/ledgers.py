@@ -65,7 +65,7 @@ def open_reader(app: App, url: str | None) -> Reader:
         return open_ledger(app)
     from gammactl.ledger.postgres.server import Server, connected
 
-    return Server(app.resources.enter_context(connected(url, "read")), url)
+    return Server(app.resources.enter_context(connected(url, "read")))
 
 
 from_option = click.option(

@@ -13,6 +13,7 @@ from gammactl.errors import InputError, quoted
 from gammactl.parsing.greys import parse_gamma, parse_ramp
 from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
+from gammactl.system.passwords import refuse_password
 
 STATION_FILE = "gammactl.yaml"
 INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
@@ -56,7 +57,9 @@ def _switch(text: str) -> bool:
 def parse_path(text: str) -> str:
     if not text.strip() or "\0" in text:
         raise InputError(f"{quoted(text)} is not a file name", hint="Give a path")
-    return os.path.expanduser(text)
+    if not os.path.exists(path := os.path.expanduser(text)):
+        refuse_password(text, "a file's name")
+    return path
 
 
 def _pattern(text: str) -> re.Pattern[str]:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from gammactl.datasheet.parts import PARTS, Kind, Part
 from gammactl.errors import InputError, listed, quoted, suggestion
 from gammactl.parsing.text import tidy
+from gammactl.system.passwords import refuse_password
 
 LONGEST_LABEL = 200
 
@@ -113,6 +114,7 @@ def parse_name_list(text: str, part: Part) -> list[str | None]:
 def parse_label(text: str) -> str:
     """A serial, lot, operator or station name."""
     label = text.strip()
+    refuse_password(label, "a name in the ledger")
     if not label or len(label) > LONGEST_LABEL or not label.isprintable():
         raise InputError(
             f"{quoted(text)} is not 1 to {LONGEST_LABEL} printable characters",

@@ -12,6 +12,7 @@ from gammactl.options.choices import Choices
 from gammactl.options.settings import Program, Setting
 from gammactl.parsing.words import split_words
 from gammactl.system import signals
+from gammactl.system.passwords import without_passwords
 from gammactl.system.programs import find_program, run_program
 
 _TOLD_BEFORE = ("serial", "station", "lot", "operator", "profile_sha256")
@@ -43,7 +44,8 @@ class Hook:
     def failure(self, told: Mapping[str, object]) -> str | None:
         """Run it, and say what went wrong, if anything."""
         if callable(self._program):
-            return self._call(self._program, told)
+            failure = self._call(self._program, told)
+            return failure and without_passwords(failure)
         stdin = json.dumps(told).encode() + b"\n"
         status, _, last_line = run_program(self._program, timeout_s=self._timeout_s, stdin=stdin)
         if status == 0:

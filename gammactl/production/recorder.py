@@ -16,6 +16,7 @@ from gammactl.otp.result import BurnResult, Outcome
 from gammactl.production.station import Station
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import to_yaml
+from gammactl.system.passwords import without_passwords
 
 
 class Recorder:
@@ -39,7 +40,7 @@ class Recorder:
             adapter=str(station.setup.adapter),
             simulated=station.simulated,
         )._replace(
-            serial=serial,
+            serial=serial and without_passwords(serial),  # a refused scan is stored too
             operator=operator,
             lot=lot,
             rework=rework,
@@ -105,7 +106,7 @@ class Recorder:
             duration_s=round(time.monotonic() - self._started, 3),
             registers=tuple(steps),
             reason=cause.kind if cause else None,
-            message=cause.message if cause else None,
+            message=without_passwords(cause.message) if cause else None,
         )
         self._store(ended)
         self.record = ended

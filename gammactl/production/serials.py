@@ -6,6 +6,7 @@ import re
 
 from gammactl.errors import InputError, RefusedError, quoted
 from gammactl.parsing.names import LONGEST_LABEL, parse_label
+from gammactl.system.passwords import without_passwords
 
 _CONTROL_NAMES = {"\x1d": "GS", "\x1e": "RS", "\x04": "EOT", "\x1b": "ESC", "\t": "Tab"}
 CAPS_LOCK = "Caps Lock may be on, which swaps the capitals that the scanner types"
@@ -37,6 +38,8 @@ def _bad(message: str, hint: str | None = None) -> RefusedError:
 
 
 def require_serial(scan: str, pattern: re.Pattern[str] | None) -> None:
+    if (shown := without_passwords(scan)) != scan:
+        raise _bad(f"{quoted(shown)} holds a password, and is no serial")
     if controls := [char for char in dict.fromkeys(scan[:LONGEST_LABEL]) if char < " "]:
         names = ", ".join(_CONTROL_NAMES.get(char, f"0x{ord(char):02X}") for char in controls[:4])
         raise _bad(

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Literal
 
 from gammactl.errors import InputError
+from gammactl.system.passwords import refuse_password
 
 
 def _user_folder(kind: Literal["data", "config"], linux_default: str) -> str:
@@ -66,6 +67,7 @@ def _is_database(path: str) -> bool:
 
 
 def require_writable(path: str, *, force: bool) -> None:
+    refuse_password(path, "a file's name")
     if os.path.isfile(path) and not force:
         raise already_exists(path)
     if _is_database(path):

@@ -9,6 +9,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+from gammactl.errors import InputError
+
 HIDDEN = "***"
 
 # Patterns are compiled on first use, which most commands never come to.
@@ -84,6 +86,15 @@ def without_passwords(text: str) -> str:
         return text
     lines = text.split("\n")
     return "\n".join(_masked(line, [*_in_urls(line), *_after_keys(line)]) for line in lines)
+
+
+def refuse_password(text: str, what: str) -> None:
+    """For text that would be stored, or become a file's name."""
+    if (shown := without_passwords(text)) != text:
+        raise InputError(
+            f"{shown!r} holds a password, so it cannot be {what}",
+            hint="A server's URL goes after --from, `ledger push` or `ledger init`",
+        )
 
 
 def passwords_in(word: str) -> list[str]:

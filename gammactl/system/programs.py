@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from typing import IO, NamedTuple
 
 from gammactl.system.code_pages import decode_output
+from gammactl.system.passwords import KnownPasswords
 
 if sys.platform == "win32":
     from gammactl.system.windows_programs import find, run
@@ -66,5 +67,7 @@ def run_program(
         except OSError as error:
             return Finished(CANNOT_START, "", f"it cannot be run: {error.strerror}")
         output = _tail(stdout)
-        lines = (_tail(stderr) or output).splitlines() or [""]
+        complaints = _tail(stderr)
+    hide = KnownPasswords(words).hide  # its words go on record, and may quote its arguments
+    lines = hide(complaints or output).splitlines() or [""]
     return Finished(status, output, lines[-1].strip()[:_LONGEST_LINE])

@@ -2,9 +2,12 @@
 
 import json
 import re
+import sys
+from pathlib import Path
 
 import pytest
 
+from gammactl.adapters import lock
 from gammactl.options import settings
 from gammactl.parsing.words import join_words
 from tests.ledger.records import add_records, ledger_command
@@ -38,7 +41,7 @@ class TestMisplaced:
         [
             "",
             "ledger list",
-            "ledger report --ledger",
+            "ledger list --ledger",
             "ledger show",
             "ledger list --since",
             "id -a",
@@ -112,3 +115,29 @@ def test_results_that_equal_a_password_stay_as_they_are(url):
     assert ledger_command("push", with_password).code == 0
     for words in (["show"], ["show", "--json"], ["export"]):
         assert ledger_command(*words, "--from", with_password) == ledger_command(*words)
+
+
+@pytest.mark.parametrize("option", ["--ledger=", "--adapter=mock:", "--lot=", "--station="])
+def test_a_password_becomes_no_files_name_and_no_label(mock, option):
+    result = mock.run("line", TV32, "--yes", f"{option}user=me password=ZQa", stdin="A1")
+    assert (result.code, list(Path().glob("*ZQ*"))) == (2, [])
+    assert_hidden(result.err)
+
+
+def test_a_password_becomes_no_outputs_name():
+    assert ledger_command("export", "-o", "user=me password=ZQa").code == 2
+
+
+def test_neither_a_hooks_words_nor_a_scan_put_a_password_on_record(mock):
+    url = "postgresql://me:ZQa&1@/panels"
+    hook = f"{python_command('sys.exit(sys.argv[1][16:21])')} {join_words([url])}"
+    mock.run("line", TV32, "--yes", "--before", hook, stdin=f"A1\n{url}")
+    assert [record.reason for record in mock.records()] == ["refused_by_hook", "bad_serial"]
+    assert_hidden(str(mock.records()))
+
+
+def test_the_adapters_lock_file_holds_no_password(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["gammactl", "line", "--before", f"ask {MISPLACED[0]}"])
+    with lock.locked("adapter.lock", "the adapter"):
+        pass
+    assert_hidden(Path("adapter.lock").read_text())

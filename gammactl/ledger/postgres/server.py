@@ -60,7 +60,7 @@ def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
 class Server(Reader):
     """All stations' records, as they stood when it was opened."""
 
-    def __init__(self, connection: Connection[Any], url: str = "") -> None:
+    def __init__(self, connection: Connection[Any]) -> None:
         self._connection, self._cursors = connection, count()
         with explained("read", connection):
             transactions.begin(connection, transactions.ONE_MOMENT)
