@@ -12,8 +12,13 @@ from pathlib import Path
 from gammactl.cli.runner import run
 from gammactl.ledger.record import Measurement, new_record
 from gammactl.ledger.sqlite.ledger import Ledger
+from gammactl.otp.plan import Status, Step
 
 REASONS = ["no_chip"] * 6 + ["gamma_out_of_tolerance"] * 3 + ["tune_flicker"] * 2 + ["bad_cell"]
+VCOM_LIMITS = (
+    Step(0, "VCOM_LOW", 0, 307, Status.BURNED, 15, 307),
+    Step(0, "VCOM_HIGH", 1023, 427, Status.BURNED, 15, 427),
+)
 
 
 def fill(path: str, panels: int = 600) -> None:
@@ -45,11 +50,8 @@ def fill(path: str, panels: int = 600) -> None:
                 Measurement("flicker", flicker, None, None, 2),
                 Measurement("gamma", gamma, None, 2, 2.4),
             )
-            ledger.store(
-                record._replace(
-                    outcome="burned", vcom=vcom, flicker=flicker, gamma=gamma, measurements=taken
-                )
-            )
+            record = record._replace(vcom=vcom, flicker=flicker, gamma=gamma, measurements=taken)
+            ledger.store(record._replace(outcome="burned", registers=VCOM_LIMITS))
 
 
 def chromium(page: Path, *options: str) -> str:
@@ -73,4 +75,4 @@ if __name__ == "__main__":
         fill(f"{scratch}/ledger.db")
         run(["--ledger", f"{scratch}/ledger.db", "ledger", "report", "--html", f"{scratch}/r.html"])
         picture = Path(__file__).parent.parent / "docs/report.png"
-        chromium(Path(scratch, "r.html"), "--window-size=960,1500", f"--screenshot={picture}")
+        chromium(Path(scratch, "r.html"), "--window-size=960,1580", f"--screenshot={picture}")

@@ -58,11 +58,11 @@ class Dialect(NamedTuple):
     """The columns that put records in the order in which they were made."""
     details: str
     """Joins the table `{0}`, as `d`, to the records `r`."""
+    own_registers: str
+    """The registers `d` of the one record `r`, to follow FROM in a subquery."""
     profiles: str
     seconds_between_times: str
     time_text: str
-    evaluate_once: str
-    """Ends a subquery, so that its columns are not worked out again at each use."""
 
     def ordered(self, table: str, direction: str = "") -> str:
         return ", ".join(f"{table}.{column} {direction}".strip() for column in self.order)

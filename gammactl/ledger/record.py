@@ -16,6 +16,8 @@ from gammactl.version import __version__
 QUANTITIES = ("vcom", "flicker", "gamma")
 CALIBRATED = "calibrated"
 """The name of a measurement that says so."""
+LIMITS_MARK = {"version": 2}
+"""Starts a record's `limits`. gammactl 1.1 wrote none, and could put the search window there."""
 PASSED = (Outcome.BURNED, Outcome.UNCHANGED)
 
 
@@ -73,13 +75,15 @@ class Record(NamedTuple):
         return self.rework is None
 
     @property
-    def limits(self) -> str | None:
-        """The low and high limit of VCOM, flicker and gamma, where known, as JSON."""
-        targets = {step.name: step.target for step in self.registers}
-        window = targets.get(VCOM_LOW), targets.get(VCOM_HIGH)
-        found = {} if window == (None, None) else {"vcom": window}
-        judged = {m.name: (m.low, m.high) for m in self.measurements if m.name in QUANTITIES}
-        return json.dumps(found | judged) if found or judged else None
+    def limits(self) -> str:
+        """The low and high limit of VCOM, flicker and gamma, where known, as JSON.
+
+        VCOM's are those burned with it, in the first bank. Its measurement has the search window.
+        """
+        targets = {step.name: step.target for step in reversed(self.registers)}
+        found = {m.name: (m.low, m.high) for m in self.measurements if m.name in QUANTITIES}
+        found["vcom"] = targets.get(VCOM_LOW), targets.get(VCOM_HIGH)
+        return json.dumps(LIMITS_MARK | found)
 
     def to_json(self) -> dict[str, Any]:
         return self._asdict() | {

@@ -4,6 +4,7 @@ from contextlib import closing
 
 from gammactl.ledger.record import new_record
 from gammactl.ledger.sqlite.ledger import Ledger
+from gammactl.otp.plan import Status, Step
 from tests.rigs import run
 
 
@@ -16,6 +17,13 @@ def add_records(*all_fields):
         for fields in all_fields:
             blank = new_record(station="s1", command="line", adapter="i2c:1", simulated=False)
             ledger.store(blank._replace(**{"outcome": "burned", **fields}))
+
+
+def vcom_limits(low, high, bank=0):
+    targets = {"VCOM_LOW": low, "VCOM_HIGH": high}
+    return tuple(
+        Step(bank, name, 0, code, Status.BURNED, 15) for name, code in targets.items() if code
+    )
 
 
 def query(url, sql):

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gammactl.cli.terminal.output import Piece, Stream, count, shortened
-from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report, figure
+from gammactl.ledger.report.capability import figure
+from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report
 
 _MOST_BINS = 16
 _BAR_WIDTH = 40
@@ -45,7 +46,16 @@ def show_report(stream: Stream, title: Piece, report: Report) -> None:
     if report.statistics:
         stream.line()
         stream.table(
-            ["Measured", ">Panels", ">Mean", ">Std dev", ">Low limit", ">High limit", ">Cpk"],
+            [
+                "Measured",
+                ">Panels",
+                ">Mean",
+                ">Std dev",
+                ">Low limit",
+                ">High limit",
+                ">Cpk",
+                ">Ppk",
+            ],
             [
                 [QUANTITY_NAMES[name], str(spread.panels), *spread.figures()]
                 for name, spread in report.statistics.items()
@@ -63,10 +73,11 @@ def show_groups(stream: Stream, by: str, groups: Sequence[Group]) -> None:
     stream.line()
     stream.table([by.capitalize(), ">Panels", ">First pass", ">Final"], list(map(row, groups)))
     rows = [
-        [shortened(group.label, 40), QUANTITY_NAMES[name], *map(figure, (s.mean, s.stdev, s.cpk))]
+        [shortened(group.label, 40), QUANTITY_NAMES[name]]
+        + [figure(number) for number in (s.mean, s.stdev, s.cpk, s.ppk)]
         for group in groups
         for name, s in group.report.statistics.items()
     ]
     if rows:
         stream.line()
-        stream.table([by.capitalize(), "Measured", ">Mean", ">Std dev", ">Cpk"], rows)
+        stream.table([by.capitalize(), "Measured", ">Mean", ">Std dev", ">Cpk", ">Ppk"], rows)

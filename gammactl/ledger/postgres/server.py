@@ -70,10 +70,10 @@ class Server(Reader):
             records=f"({tables.records_sql(has_additions=self._has_additions)})",
             order=("started_at", "id"),
             details="gammactl_records r JOIN gammactl_{0} d ON d.record_id = r.id",
+            own_registers="gammactl_registers d WHERE d.record_id = r.id",
             profiles="gammactl_profiles",
             seconds_between_times="extract(epoch FROM {0}.ended_at - {0}.started_at)",
             time_text="to_char({0}.started_at, 'YYYY-MM-DD\"T\"HH24:MI')",
-            evaluate_once="OFFSET 0",
         )
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:

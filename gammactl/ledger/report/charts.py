@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from gammactl.ledger.report.figures import Spread, figure
+from gammactl.ledger.report.axes import round_step, ticks
+from gammactl.ledger.report.capability import Spread, figure
 from gammactl.ledger.report.trends import Trend
 from gammactl.parsing.text import printable
 
@@ -37,6 +39,11 @@ def _bar(x: float, y: float, width: float, height: float) -> str:
     return f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}"/>'
 
 
+def _level(y: float, right: float, words: str) -> list[str]:
+    """A tick of the upright axis."""
+    return [_line(_LEFT, y, right, y, "grid"), _label(_LEFT - 6, y + 4, words, "end")]
+
+
 def pareto(failures: Mapping[str, int]) -> str:
     reasons = list(failures.items())
     if others := sum(count for _, count in reasons[_MOST_REASONS:]):
@@ -61,7 +68,7 @@ def control_chart(name: str, trend: Trend) -> str:
     means, right = [point.mean for point in trend.points], 790
     heights = [*means, *(trend.control or ())]
     low, high = min(heights), max(heights)
-    margin = (high - low) / 12 or 1
+    margin = (high - low) / 12 if high - low > 1e-9 else 1
 
     def y(value: float) -> float:
         return _BOTTOM - (_BOTTOM - _TOP) * (value - low + margin) / (high - low + 2 * margin)
@@ -73,8 +80,8 @@ def control_chart(name: str, trend: Trend) -> str:
         _line(_LEFT, _BOTTOM, right, _BOTTOM, "axis"),
         _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis"),
     ]
-    for value in dict.fromkeys((low, high)):
-        shapes.append(_label(_LEFT - 6, y(value) + 4, figure(value), "end"))
+    for value, words in ticks(low - margin, high + margin, 6).items():
+        shapes += _level(y(value), right, words)
     levels = [("mean", trend.centre, "axis")]
     if trend.control:
         lower, upper = trend.control
@@ -100,22 +107,33 @@ def control_chart(name: str, trend: Trend) -> str:
 def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: Spread) -> str:
     limits = [limit for limit in (spread.low, spread.high) if limit is not None]
     low, high = min([*bins, *limits]) - 2 * width, max([*bins, *limits]) + 2 * width
+    right, tallest = 286, max(bins.values())
+    step = round_step(max(tallest / 5, 1))
+    ceiling = step * math.ceil(tallest / step)
 
     def x(value: float) -> float:
-        return 16 + 268 * (value - low) / (high - low)
+        return _LEFT + (right - _LEFT) * (value - low) / (high - low)
 
-    shapes = [_line(10, _BOTTOM, 290, _BOTTOM, "axis")]
-    tallest, bar_width = max(bins.values()), max(0.9 * (x(width) - x(0)), 1)
+    def y(count: float) -> float:
+        return _BOTTOM - (_BOTTOM - _TOP - 8) * count / ceiling
+
+    shapes = []
+    for count in range(0, round(ceiling) + 1, round(step)):
+        shapes += _level(y(count), right, f"{count:,}")
+    shapes += [
+        _line(_LEFT, _BOTTOM, right, _BOTTOM, "axis"),
+        _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis"),
+    ]
+    for value, words in ticks(low, high, 7, whole=width >= 1).items():
+        shapes.append(_line(x(value), _BOTTOM, x(value), _BOTTOM + 4, "axis"))
+        shapes.append(_label(x(value), _BOTTOM + 16, words))
+    bar_width = max(0.9 * (x(low + width) - x(low)), 1)
     for middle, count in bins.items():
-        height = max((_BOTTOM - _TOP - 8) * count / tallest, 1)
-        shapes.append(_bar(x(middle - width / 2), _BOTTOM - height, bar_width, height))
+        height = max(_BOTTOM - y(count), 1)
+        shapes.append(_bar(x(middle) - bar_width / 2, _BOTTOM - height, bar_width, height))
     for limit in limits:
         shapes += [
             _line(x(limit), _TOP, x(limit), _BOTTOM, "limit"),
             _label(x(limit), 10, figure(limit)),
         ]
-    shapes += [
-        _label(10, _BOTTOM + 16, figure(low), "start"),
-        _label(290, _BOTTOM + 16, figure(high), "end"),
-    ]
-    return _svg(f"{name}; the tallest bar is {tallest:,}", 300, 192, shapes)
+    return _svg(f"{name}: count of results", 300, 192, shapes)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import json
-import math
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from gammactl.error_kinds import NOT_AN_ATTEMPT
 from gammactl.ledger.reader import Filter, Reader
-from gammactl.ledger.record import QUANTITIES
-from gammactl.ledger.report.queries import PanelRow, RecordRow, panel_rows, record_rows
+from gammactl.ledger.report.capability import Series, Spread, limits_of
+from gammactl.ledger.report.queries import Standing, record_rows
 
 GROUPINGS = ("lot", "operator", "station", "profile", "day", "hour")
 QUANTITY_NAMES = {"vcom": "VCOM", "flicker": "Flicker", "gamma": "Gamma"}
@@ -23,19 +22,6 @@ class CycleTime(NamedTuple):
     median: float
     p95: float
     max: float
-
-
-class Spread(NamedTuple):
-    panels: int
-    mean: float
-    stdev: float | None
-    low: float | None
-    high: float | None
-    """The limits, if all these panels had the same."""
-    cpk: float | None
-
-    def figures(self) -> list[str]:
-        return [figure(number) for number in (self.mean, self.stdev, self.low, self.high, self.cpk)]
 
 
 class Report(NamedTuple):
@@ -70,11 +56,12 @@ class Group(NamedTuple):
     report: Report
 
 
-def figure(number: float | None) -> str:
-    return "" if number is None else f"{number:.4g}"
+def _cycle_time(seconds: Iterable[float]) -> CycleTime | None:
+    milliseconds: Counter[int] = Counter()
+    for duration, times in Counter(seconds).items():
+        if duration >= 0:  # format 1 has only two times, of a clock that may step back
+            milliseconds[round(duration * 1000)] += times
 
-
-def _cycle_time(milliseconds: Counter[int]) -> CycleTime | None:
     def at_share(share: float) -> float:
         remaining = share * milliseconds.total()
         for duration in sorted(milliseconds):
@@ -86,70 +73,51 @@ def _cycle_time(milliseconds: Counter[int]) -> CycleTime | None:
     return CycleTime(at_share(0.5), at_share(0.95), at_share(1)) if milliseconds else None
 
 
-class _Sums:
-    def __init__(self) -> None:
-        self.count, self.total, self.squares = 0, 0.0, 0.0
-        self.limits: set[tuple[float | None, ...]] = set()
-
-    def add(self, count: int, total: float, squares: float, limits: list[float | None]) -> None:
-        self.count += count
-        self.total += total
-        self.squares += squares
-        self.limits.add(tuple(limits))
-
-    def spread(self) -> Spread:
-        mean = self.total / self.count
-        low, high = next(iter(self.limits)) if len(self.limits) == 1 else (None, None)
-        if self.count < 2:
-            return Spread(self.count, mean, None, low, high, None)
-        scatter = self.squares - self.total * mean
-        stdev = math.sqrt(scatter / (self.count - 1)) if scatter > 1e-11 * self.squares else 0.0
-        margins = [] if low is None else [mean - low]
-        if high is not None:
-            margins.append(high - mean)
-        cpk = min(margins) / (3 * stdev) if margins and stdev else None
-        return Spread(self.count, mean, stdev, low, high, cpk)
-
-
 class _Tally:
     def __init__(self) -> None:
         self.records = self.panels = self.first_pass = self.final_pass = 0
         self.profile = ""
         self.failures: Counter[str] = Counter()
-        self.cycle_time: CycleTime | None = None
-        self.vcom: Counter[int] = Counter()
-        self.sums: defaultdict[str, _Sums] = defaultdict(_Sums)
+        self.seconds = array("d")  # all that grows with the records, by 8 bytes each
+        self.codes: defaultdict[int, int] = defaultdict(int)
+        self.vcom, self.flicker, self.gamma = Series(), Series(), Series()
 
-    def add_records(self, rows: Iterable[RecordRow]) -> None:
-        """All of the group's at once, so that only one group's durations are ever held."""
-        milliseconds: Counter[int] = Counter()
-        for row in rows:
-            self.records += row.records
-            self.profile = max(self.profile, row.profile or "")
-            if row.failure:
-                self.failures[row.failure] += row.records
-            # Format 1 has only two times, of a clock that may step back.
-            elif row.milliseconds is not None and row.milliseconds >= 0:
-                milliseconds[row.milliseconds] += row.records
-        self.cycle_time = _cycle_time(milliseconds)
-
-    def add_panels(self, row: PanelRow) -> None:
-        self.panels += row.panels
-        self.first_pass += row.first_pass
-        self.final_pass += row.final_pass
-        limits = json.loads(row.limits or "{}")
-
-        def add(name: str, count: int, total: float, squares: float) -> None:
-            if count:
-                self.sums[name].add(count, total, squares, limits.get(name, [None, None]))
-
-        if row.vcom is not None:
-            self.vcom[row.vcom] += row.vcom_count
-            add("vcom", row.vcom_count, row.vcom_count * row.vcom, row.vcom_count * row.vcom**2)
-        add("flicker", row.flicker_count, row.flicker_sum, row.flicker_squares)
-        add("gamma", row.gamma_count, row.gamma_sum, row.gamma_squares)
+    def add(self, row: tuple[Any, ...]) -> None:
+        """A row of `record_rows`. Each panel counts once, however many records it has here."""
+        _, _, profile, failure, seconds, letters, vcom, flicker, gamma, limits_text = row
+        self.records += 1
+        if profile is not None:
+            self.profile = max(self.profile, profile)
+        passed = failure is None
+        if not passed:
+            self.failures[failure] += 1
+            if failure in NOT_AN_ATTEMPT:
+                return
+        elif seconds is not None:
+            self.seconds.append(seconds)
+        if letters is None:
+            is_final, passed_at_first, vcom = True, passed, vcom if passed else None
+        else:
+            standing = Standing.parse(letters)
+            is_final, passed_at_first = standing.is_final, standing.passed_at_first
+            vcom = vcom if standing.gives_vcom else None
+            flicker = flicker if standing.gives_flicker else None
+            gamma = gamma if standing.gives_gamma else None
+        if is_final:
+            self.panels += 1
+            self.first_pass += passed_at_first
+            self.final_pass += passed
+        limits = limits_of(limits_text)
+        if vcom is not None:
+            self.codes[vcom] += 1
+            self.vcom.add(vcom, limits["vcom"])
+        if flicker is not None:
+            self.flicker.add(flicker, limits["flicker"])
+        if gamma is not None:
+            self.gamma.add(gamma, limits["gamma"])
 
     def report(self, *, simulated: bool) -> Report:
+        measured = {"vcom": self.vcom, "flicker": self.flicker, "gamma": self.gamma}
         return Report(
             simulated=simulated,
             records=self.records,
@@ -157,23 +125,19 @@ class _Tally:
             first_pass=self.first_pass,
             final_pass=self.final_pass,
             failures=dict(sorted(self.failures.items(), key=lambda item: (-item[1], item[0]))),
-            cycle_time_s=self.cycle_time,
-            vcom=dict(sorted(self.vcom.items())),
-            statistics={name: self.sums[name].spread() for name in QUANTITIES if name in self.sums},
+            cycle_time_s=_cycle_time(self.seconds),
+            vcom=dict(sorted(self.codes.items())),
+            statistics={name: series.spread() for name, series in measured.items() if series.count},
         )
 
 
 def _tallies(
     reader: Reader, wanted: Filter, by: str | None
 ) -> dict[tuple[bool, str | None], _Tally]:
-    def group_of(row: RecordRow | PanelRow) -> tuple[bool, str | None]:
-        return bool(row.simulated), row.group_key
-
+    # SQLite's 0 and 1 are the same keys as False and True.
     tallies: defaultdict[tuple[bool, str | None], _Tally] = defaultdict(_Tally)
-    for group, rows in groupby(record_rows(reader, wanted, by), key=group_of):
-        tallies[group].add_records(rows)
-    for row in panel_rows(reader, wanted, by):
-        tallies[group_of(row)].add_panels(row)
+    for row in record_rows(reader, wanted, by):
+        tallies[row[0], row[1]].add(row)
     return tallies
 
 
@@ -194,7 +158,7 @@ def make_groups(reader: Reader, wanted: Filter, by: str) -> list[Group]:
         return f"{key.replace('T', ' ')}:00" if by == "hour" else key
 
     groups = [
-        Group(key, label(key, tally), tally.report(simulated=simulated))
+        Group(key, label(key, tally), tally.report(simulated=bool(simulated)))
         for (simulated, key), tally in _tallies(reader, wanted, by).items()
     ]
     return sorted(groups, key=lambda group: (group.report.simulated, group.key or ""))

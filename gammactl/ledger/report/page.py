@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import utc_now
 from gammactl.ledger.report import charts, trends
+from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.charts import text
-from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report, figure
+from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report
 from gammactl.version import __version__
 
 _MOST_GROUPS = 400
@@ -25,11 +26,12 @@ section + section { break-before: page }
 .cards, .row { display: flex; flex-wrap: wrap; gap: 10px } .row figure { flex: 0 1 290px }
 .cards div { flex: 1 1 130px; background: #f1f4f8; padding: 8px 12px }
 b { display: block; font-size: 22px }
-table { border-collapse: collapse; width: 100% } th, td { padding: 3px 8px; text-align: right }
+table { border-collapse: collapse; width: 100% } th, td { padding: 3px 6px; text-align: right }
+tr > :not(:first-child) { white-space: nowrap }
 tr { border-bottom: 1px solid #dde2e9 } tr > :first-child { text-align: left }
 figure { margin: 8px 0 } svg { width: 100%; fill: #2f6fb0 } text { font-size: 12px; fill: #1c2430 }
 polyline { fill: none; stroke: #2f6fb0 } .sum { stroke: #1c2430 } .axis { stroke: #98a2b0 }
-.limit { stroke: #c62828; stroke-dasharray: 5 4 } .drift { fill: #c62828 }
+.grid { stroke: #e6eaf0 } .limit { stroke: #c62828; stroke-dasharray: 5 4 } .drift { fill: #c62828 }
 </style>"""
 
 
@@ -44,13 +46,14 @@ def _groups(by: str, groups: list[Group], names: list[str]) -> Iterator[str]:
         cells: list[object] = [group.label, f"{group.report.panels:,}", *group.report.yields(2)]
         for name in names:
             spread = group.report.statistics.get(name)
-            cells += [figure(spread.mean), figure(spread.cpk)] if spread else ["", ""]
+            numbers = (spread.mean, spread.cpk, spread.ppk) if spread else (None, None, None)
+            cells += map(figure, numbers)
         return cells
 
     yield f"<h3>Yield by {text(by)}</h3>"
     if len(groups) > _MOST_GROUPS:
         yield f'<p class="note">The last {_MOST_GROUPS} of {len(groups):,} are shown.</p>'
-    measured = [heading for name in names for heading in (QUANTITY_NAMES[name], "Cpk")]
+    measured = [heading for name in names for heading in (QUANTITY_NAMES[name], "Cpk", "Ppk")]
     headings = [by.capitalize(), "Panels", "First pass", "Final", *measured]
     yield _table(headings, map(row, groups[-_MOST_GROUPS:]))
 
@@ -59,7 +62,7 @@ def _measured(reader: Reader, wanted: Filter, report: Report) -> Iterator[str]:
     spreads, simulated = report.statistics, report.simulated
     yield "<h3>Measurements</h3>"
     yield _table(
-        ["", "Panels", "Mean", "Std dev", "Low limit", "High limit", "Cpk"],
+        ["", "Panels", "Mean", "Std dev", "Low limit", "High limit", "Cpk", "Ppk"],
         ([QUANTITY_NAMES[n], f"{s.panels:,}", *s.figures()] for n, s in spreads.items()),
     )
     for name in [name for name in spreads if name != "flicker"]:
@@ -114,7 +117,8 @@ def html_page(
     parts.append(
         '<p class="note">UCL and LCL are three sigma from the mean, by the moving range. Drift is'
         " two points running beyond them, one beyond 4.5 sigma, or 13 in a row on one side of the"
-        " mean. Dashed lines in a histogram are the"
-        " limits.</p></html>\n"
+        " mean. Cpk takes sigma from the moving range of consecutive panels, and Ppk from the"
+        " standard deviation. Dashed lines in a histogram are the limits, and its end bars include"
+        " any outliers.</p></html>\n"
     )
     return "\n".join(parts)

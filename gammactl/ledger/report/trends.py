@@ -7,7 +7,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.ledger.reader import Filter, Reader
-from gammactl.ledger.report.figures import Spread
+from gammactl.ledger.report.axes import round_step
+from gammactl.ledger.report.capability import MEAN_RANGE_PER_SIGMA, Spread
 from gammactl.ledger.report.queries import PASSED_SQL
 
 _MOST_POINTS = 120
@@ -15,7 +16,6 @@ _MOST_POINTS = 120
 # with this many points.
 _RUN = 13
 _FAR_OUT = 1.5
-_MEAN_RANGE_PER_SIGMA = 1.128  # d2, for the range of two
 _FEWEST_FOR_LIMITS = 8
 
 
@@ -75,7 +75,7 @@ def trend(reader: Reader, wanted: Filter, name: str, *, simulated: bool) -> Tren
     control, marked = None, [False] * len(means)
     if len(means) >= _FEWEST_FOR_LIMITS and max(means) - min(means) > 1e-9:
         moving_range = sum(abs(b - a) for a, b in pairwise(means)) / (len(means) - 1)
-        reach = 3 * moving_range / _MEAN_RANGE_PER_SIGMA
+        reach = 3 * moving_range / MEAN_RANGE_PER_SIGMA
         control = (centre - reach, centre + reach)
         marked = drifting(means, centre, control)
     times = [moment[:16].replace("T", " ") for moment, _ in rows]
@@ -86,14 +86,15 @@ def histogram(
     reader: Reader, wanted: Filter, name: str, spread: Spread, *, simulated: bool
 ) -> tuple[dict[float, int], float]:
     """Results by the middle of their bin, and the bins' width. Outliers join the end bins."""
-    width = (spread.stdev or abs(spread.mean) / 100 or 1) / 3
-    middle = spread.mean
+    least = (spread.stdev or abs(spread.mean) / 100 or 1) / 4
+    width = round_step(max(least, 1) if name == "vcom" else least)
+    middle = (math.floor(spread.mean / width) + 0.5) * width  # so that bins start at round values
     if name == "vcom":
-        width, middle = max(round(width), 1), round(middle)
+        middle -= 0.5  # the bin of codes 380 and 381 reaches from 379.5 to 381.5
     rows_sql, parameters = _having(reader, wanted, name, simulated)
     step = f"(r.{name} - ({middle!r})) / {float(width)!r}"
     binned = (
-        f"CASE WHEN {step} > 15 THEN 15 WHEN {step} < -15 THEN -15 ELSE round({step} + 1e-6) END"
+        f"CASE WHEN {step} > 20 THEN 20 WHEN {step} < -20 THEN -20 ELSE round({step} + 1e-6) END"
     )
     rows = reader.query(f"SELECT {binned}, count(*) {rows_sql} GROUP BY 1 ORDER BY 1", parameters)
     return {middle + width * int(number): count for number, count in rows}, width

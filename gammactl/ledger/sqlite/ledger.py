@@ -31,10 +31,10 @@ class Ledger(Database, Reader):
         records="records",
         order=("seq",),
         details="records r JOIN {0} d ON d.record_seq = r.seq",
+        own_registers="registers d WHERE d.record_seq = r.seq",
         profiles="profiles",
         seconds_between_times="(julianday({0}.ended_at) - julianday({0}.started_at)) * 86400",
         time_text="{0}.started_at",
-        evaluate_once="LIMIT -1 OFFSET 0",
     )
 
     def store(self, record: Record) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from gammactl.ledger.report.axes import ticks
 from gammactl.ledger.report.trends import drifting
 from scripts.report_picture import chromium, fill
 from tests.ledger.records import add_records, ledger_command, pushed
@@ -84,3 +85,29 @@ def test_few_full_charts_of_pure_noise_show_drift():
     chance = random.Random(1)
     charts = [[chance.gauss(0, 1) for _ in range(120)] for _ in range(500)]
     assert sum(any(drifting(chart, 0, (-3, 3))) for chart in charts) < 0.03 * len(charts)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "labels"),
+    [
+        (303, 431, "350 400"),
+        (1.98, 2.42, "2.0 2.1 2.2 2.3 2.4"),
+        (-0.011, 0.031, "-0.01 0.00 0.01 0.02 0.03"),
+        (2.20001, 2.20004, "2.200010 2.200015 2.200020 2.200025 2.200030 2.200035 2.200040"),
+    ],
+)
+def test_ticks_are_round(low, high, labels):
+    assert " ".join(ticks(low, high, 6).values()) == labels
+
+
+def test_a_histograms_bars_reach_their_counts_on_its_axis_and_stand_on_their_codes():
+    add_records(*({"vcom": code} for code in [380] * 7 + [381] * 2))
+    chart = page().partition("VCOM: count of results")[2]
+    labels = re.findall(r'<text x="(.*?)" y="(.*?)" text-anchor="(\w+)">(.*?)<', chart)
+    counts = {words: float(y) - 4 for _, y, anchor, words in labels if anchor == "end"}
+    codes = {words: float(x) for x, _, anchor, words in labels if anchor == "middle"}
+    assert (" ".join(counts), " ".join(codes)) == ("0 2 4 6 8", "378 379 380 381 382 383")
+    bars = re.findall(r'<rect x="(.*?)" y="(.*?)" width="(.*?)"', chart)
+    tops = [place for x, y, wide in bars for place in (float(x) + float(wide) / 2, float(y))]
+    seven = (counts["6"] + counts["8"]) / 2
+    assert tops == pytest.approx([codes["380"], seven, codes["381"], counts["2"]], abs=0.2)

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.ledger import MULTIPLY
 from gammactl.ledger.record import Measurement
 from gammactl.ledger.sqlite.ledger import Ledger
-from tests.ledger.records import add_records, ledger_command, pushed
+from tests.ledger.records import add_records, ledger_command, pushed, vcom_limits
 from tests.rigs import TV32
 
 
@@ -79,20 +79,21 @@ def test_a_step_of_the_clock_does_not_reach_the_cycle_time(mock, monkeypatch):
 
 
 def lit(serial, vcom, gamma, limits=(2.0, 2.4), **fields):
-    taken = (Measurement("vcom", vcom, None, 350, 410), Measurement("gamma", gamma, None, *limits))
-    return {"serial": serial, "vcom": vcom, "gamma": gamma, "measurements": taken, **fields}
+    fields["measurements"] = (Measurement("gamma", gamma, None, *limits),)
+    fields["registers"] = vcom_limits(350, 410)
+    return {"serial": serial, "vcom": vcom, "gamma": gamma, **fields}
 
 
-def test_mean_spread_and_cpk_count_each_panel_once():
+def test_mean_spread_and_ppk_count_each_panel_once():
     add_records(
         lit("A", 300, 2.9, outcome="refused", reason="gamma_out_of_tolerance"),
         *(lit("A", 380, 2.2), lit("B", 386, 2.25), lit("C", 389, 2.3)),
         lit("D", 400, 2.45, outcome="refused", reason="gamma_out_of_tolerance"),
     )
     found, gammas = real_report()["statistics"], [2.2, 2.25, 2.3, 2.45]
-    assert (found["vcom"]["mean"], found["vcom"]["cpk"]) == pytest.approx((385, 25 / 3 / 21**0.5))
+    assert (found["vcom"]["mean"], found["vcom"]["ppk"]) == pytest.approx((385, 25 / 3 / 21**0.5))
     assert found["gamma"]["stdev"] == pytest.approx(statistics.stdev(gammas))
-    assert found["gamma"]["cpk"] == pytest.approx(0.1 / 3 / statistics.stdev(gammas))
+    assert found["gamma"]["ppk"] == pytest.approx(0.1 / 3 / statistics.stdev(gammas))
     add_records(lit("E", 385, 2.2, limits=(2.1, 2.3)))
     assert (real_report()["statistics"]["gamma"]["cpk"], "flicker" in found) == (None, False)
 
@@ -152,19 +153,18 @@ def report_of(request):
 
 
 def test_a_later_record_without_a_quantity_leaves_the_earlier_value(report_of):
-    window = Measurement("vcom", 382, None, 350, 410)
     report = report_of(
         *(lit("A", 380, 2.1), lit("B", 370, 2.0, limits=(1, 3)), lit("C", 390, 2.3, flicker=1.5)),
         lit("B", 385, 2.2),
         {"serial": "C", "outcome": "unchanged"},
-        {"serial": "A", "outcome": "unchanged", "vcom": 382, "measurements": (window,)},
+        {"serial": "A", "outcome": "unchanged", "vcom": 382, "registers": vcom_limits(350, 410)},
         lit("C", 400, 2.39, lot="L2"),
     )
     assert (report["panels"], report["first_pass"], report["final_pass"]) == (3, 3, 3)
     assert report["vcom"] == {"382": 1, "385": 1, "390": 1}
     vcom, flicker, gamma = report["statistics"].values()
     assert (vcom["panels"], vcom["low"], vcom["high"], flicker["mean"]) == (3, 350, 410, 1.5)
-    assert (gamma["panels"], gamma["mean"], gamma["cpk"]) == pytest.approx((3, 2.2, 2 / 3))
+    assert (gamma["panels"], gamma["mean"], gamma["ppk"]) == pytest.approx((3, 2.2, 2 / 3))
 
 
 @pytest.mark.parametrize("outcome", ["burned", "failed", "interrupted"])
