@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -70,6 +70,7 @@ complete -c gammactl -l station -x -d 'This station\'s name in the ledger'
 complete -c gammactl -l config -x -a '(__fish_complete_path (__gammactl_value))' -d 'The station file'
 complete -c gammactl -l json -l no-json -d 'Print the result as JSON'
 complete -c gammactl -l trace -l no-trace -d 'Print each bus transaction on stderr, as for i2ctransfer (which needs -a for address 0)'
+complete -c gammactl -l timezone -x -d 'The zone of the ledger commands\' dates, days and hours: a name such as Asia/Shanghai, or local'
 complete -c gammactl -n '__gammactl_at /scan' -l list -d 'List adapters even though one is set'
 complete -c gammactl -n '__gammactl_at /doctor' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /doctor' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (__gammactl_value))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'
@@ -236,7 +237,7 @@ complete -c gammactl -n '__gammactl_at /ledger/list' -l serial -x -d 'Only this 
 complete -c gammactl -n '__gammactl_at /ledger/list' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l profile -x -d 'Only this profile: its name, or the start of its hash'
-complete -c gammactl -n '__gammactl_at /ledger/list' -l since -x -d 'From this day or time; UTC unless it says'
+complete -c gammactl -n '__gammactl_at /ledger/list' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
@@ -245,7 +246,7 @@ complete -c gammactl -n '__gammactl_at /ledger/show' -l serial -x -d 'Only this 
 complete -c gammactl -n '__gammactl_at /ledger/show' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l profile -x -d 'Only this profile: its name, or the start of its hash'
-complete -c gammactl -n '__gammactl_at /ledger/show' -l since -x -d 'From this day or time; UTC unless it says'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
@@ -256,7 +257,7 @@ complete -c gammactl -n '__gammactl_at /ledger/report' -l serial -x -d 'Only thi
 complete -c gammactl -n '__gammactl_at /ledger/report' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l profile -x -d 'Only this profile: its name, or the start of its hash'
-complete -c gammactl -n '__gammactl_at /ledger/report' -l since -x -d 'From this day or time; UTC unless it says'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/profile' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
@@ -267,7 +268,7 @@ complete -c gammactl -n '__gammactl_at /ledger/export' -l serial -x -d 'Only thi
 complete -c gammactl -n '__gammactl_at /ledger/export' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l profile -x -d 'Only this profile: its name, or the start of its hash'
-complete -c gammactl -n '__gammactl_at /ledger/export' -l since -x -d 'From this day or time; UTC unless it says'
+complete -c gammactl -n '__gammactl_at /ledger/export' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l from -x -d 'Read all stations\' records from this PostgreSQL server'

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
-from contextlib import closing, suppress
-from datetime import UTC, datetime, timedelta
+from contextlib import closing
 from typing import Any
 
 import click
 
 from gammactl.cli.app import App
-from gammactl.errors import InputError, LedgerError, located, quoted
+from gammactl.errors import LedgerError, located
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.options import settings
 from gammactl.otp.result import Outcome
+from gammactl.parsing.zones import Zone, parse_bound
 from gammactl.production.station import ledger_path
 
 
@@ -29,20 +28,15 @@ def open_ledger(app: App, *, must_exist: bool = False) -> Ledger:
     return ledger
 
 
-def _moment(flag: str, text: str | None, *, end: bool) -> str | None:
+def zone(app: App) -> Zone:
+    return app.choices.value(settings.TIMEZONE)
+
+
+def _bound(app: App, flag: str, text: str | None, *, is_end: bool) -> str | None:
     if text is None:
         return None
-    with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(text.strip())
-        if end:
-            is_day = re.fullmatch(r"\d{4}-?\d\d-?\d\d", text.strip())
-            moment += timedelta(days=1) if is_day else timedelta(milliseconds=1)
-        moment = moment.astimezone(UTC) if moment.tzinfo else moment
-        return moment.replace(tzinfo=None).isoformat(timespec="milliseconds")
     with located(flag):
-        raise InputError(
-            f"{quoted(text)} is not a date", hint="Write 2026-01-31 or 2026-01-31T06:00+08:00"
-        )
+        return parse_bound(text, zone(app), is_end=is_end).isoformat(timespec="milliseconds")
 
 
 def chosen(app: App, given: dict[str, Any]) -> Filter:
@@ -54,8 +48,8 @@ def chosen(app: App, given: dict[str, Any]) -> Filter:
     exact = {name: value for name, value in given.items() if name in Filter._fields}
     station = app.choices.explicit.get(settings.STATION.name)
     return Filter(**exact)._replace(
-        since=_moment("--since", given.get("since"), end=False),
-        before=_moment("--until", given.get("until"), end=True),
+        since=_bound(app, "--since", given.get("since"), is_end=False),
+        before=_bound(app, "--until", given.get("until"), is_end=True),
         station=station and station.text,
     )
 
@@ -83,7 +77,11 @@ def filter_options(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callab
             metavar="NAME",
             help="Only this profile: its name, or the start of its hash.",
         ),
-        click.option("--since", metavar="DATE", help="From this day or time; UTC unless it says."),
+        click.option(
+            "--since",
+            metavar="DATE",
+            help="From this day or time, or today or yesterday; in --timezone unless it says.",
+        ),
         click.option("--until", metavar="DATE", help="Up to and including this day or time."),
     ]
     if by_outcome:

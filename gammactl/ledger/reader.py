@@ -63,6 +63,8 @@ class Dialect(NamedTuple):
     profiles: str
     seconds_between_times: str
     time_text: str
+    shifted_time_text: str
+    """The same, `{1}` seconds later."""
 
     def ordered(self, table: str, direction: str = "") -> str:
         return ", ".join(f"{table}.{column} {direction}".strip() for column in self.order)

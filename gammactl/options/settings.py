@@ -13,6 +13,7 @@ from gammactl.errors import InputError, quoted
 from gammactl.parsing.greys import parse_gamma, parse_ramp
 from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
+from gammactl.parsing.zones import parse_zone
 from gammactl.system.passwords import refuse_password
 
 STATION_FILE = "gammactl.yaml"
@@ -187,6 +188,14 @@ TRACE = Setting(
     _switch,
     "Print each bus transaction on stderr, as for i2ctransfer (which needs -a for address 0).",
     default="false",
+)
+TIMEZONE = Setting(
+    "timezone",
+    "ZONE",
+    parse_zone,
+    "The zone of the ledger commands' dates, days and hours: a name such as Asia/Shanghai, or"
+    " local.",
+    default="UTC",
 )
 COMMON: tuple[Setting[Any], ...] = tuple(ALL.values())
 

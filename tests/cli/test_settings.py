@@ -28,6 +28,7 @@ EXAMPLES = {
     "per-panel": "t.csv",
     "tune": "on",
     "rework": "no",
+    "timezone": "asia/shanghai",
     "low": "320",
     "high": "6.5 V",
     "meter": "mock",

@@ -20,11 +20,11 @@ from gammactl.ledger import export
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import PASSED, Record
 from gammactl.parsing.words import join_words
+from gammactl.parsing.zones import Zone
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500
 _SERIAL_WIDTH, _LOT_WIDTH = 18, 10
-_HEADINGS = ("ID", "Started (UTC)", "Serial", "Outcome", "Lot", "VCOM", "Note")
 _VCOM_SOURCES = {
     "profile": "from the profile",
     "table": "from the per-panel table",
@@ -52,24 +52,29 @@ def _outcome(record: Record) -> Styled:
     return Styled(record.outcome, "green" if record.outcome in PASSED else "red")
 
 
-def _row(record: Record) -> list[Piece]:
+def _headings(zone: Zone) -> list[str]:
+    started = "Started (UTC)" if zone.is_utc else "Started"  # any other time ends in its offset
+    return ["ID", started, "Serial", "Outcome", "Lot", "VCOM", "Note"]
+
+
+def _time(stored: str, zone: Zone) -> str:
+    return stored if zone.is_utc else zone.shown(stored, "milliseconds")
+
+
+def _row(record: Record, zone: Zone) -> list[Piece]:
     note = " ".join(filter(None, ["SIMULATED" * record.simulated, record.reason]))
-    started, vcom = (
-        record.started_at[:19].replace("T", " "),
-        "" if record.vcom is None else str(record.vcom),
-    )
     return [
         record.id[:8],
-        started,
+        zone.shown(record.started_at),
         record.serial or "-",
         _outcome(record),
         record.lot or "",
-        vcom,
+        "" if record.vcom is None else str(record.vcom),
         note,
     ]
 
 
-def _show_fitted(stream: Stream, rows: list[list[Piece]]) -> None:
+def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Piece]]) -> None:
     """Long serials and lots are cut, and VCOM and lot are shown if there is room."""
 
     def text(piece: Piece) -> str:
@@ -78,11 +83,11 @@ def _show_fitted(stream: Stream, rows: list[list[Piece]]) -> None:
     for row in rows:
         row[2], row[4] = shortened(text(row[2]), _SERIAL_WIDTH), shortened(text(row[4]), _LOT_WIDTH)
     for spare in (4, 5):
-        columns = [[len(text(row[n])) for row in rows] for n in range(len(_HEADINGS))]
-        widths = (max(len(h), *c) + 2 for h, c in zip(_HEADINGS, columns, strict=True) if any(c))
+        columns = [[len(text(row[n])) for row in rows] for n in range(len(headings))]
+        widths = (max(len(h), *c) + 2 for h, c in zip(headings, columns, strict=True) if any(c))
         for row in rows if sum(widths) - 2 > stream.width else ():
             row[spare] = ""
-    stream.table(_HEADINGS, rows)
+    stream.table(headings, rows)
 
 
 @ledger_command.command("list")
@@ -111,11 +116,13 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
     limit = (_SHOWN_ON_A_TERMINAL if limit is None and app.text.is_terminal else limit) or None
     total = ledger.count(wanted)
     shown = min(total, limit or total)
-    rows = map(_row, ledger.records(wanted, limit=limit, in_full=False))
+    zone = ledgers.zone(app)
+    rows = (_row(record, zone) for record in ledger.records(wanted, limit=limit, in_full=False))
     if shown <= _LARGEST_LAID_OUT and app.text.is_terminal:
-        _show_fitted(app.text, list(rows))
+        _show_fitted(app.text, _headings(zone), list(rows))
     elif shown:  # a long serial is whole, and moves only its own row
-        app.text.long_table(_HEADINGS, rows, widths=[8, 19, _SERIAL_WIDTH, 11, _LOT_WIDTH, 4, 0])
+        widths = [8, 19 if zone.is_utc else 25, _SERIAL_WIDTH, 11, _LOT_WIDTH, 4, 0]
+        app.text.long_table(_headings(zone), rows, widths=widths)
     if shown < total:
         app.output.stderr.line(f"The newest {shown} of {total}. For all, add --limit 0.")
     elif not total:
@@ -160,14 +167,16 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
         f"{record.part} at 0x{record.address or 0:02x},"
         f" die 0x{record.die_id or 0:04X} revision {record.die_rev}"
     )
+    zone = ledgers.zone(app)
+    ended = record.ended_at and _time(record.ended_at, zone)
     facts: dict[str, Piece | None] = {
         "Outcome": _outcome(record),
         "Reason": record.reason and f"{record.reason}: {record.message}".replace("\n", "; "),
         "Serial": record.serial,
         "Lot": record.lot,
         "Operator": record.operator,
-        "Started": record.started_at,
-        "Ended": record.ended_at or "never; run the same burn again to finish it",
+        "Started": _time(record.started_at, zone),
+        "Ended": ended or "never; run the same burn again to finish it",
         "Took": None if record.duration_s is None else f"{record.duration_s:.3f} s",
         "Station": f"{record.station}, {record.adapter}",
         "Tool": f"gammactl {record.tool_version}, {record.command}"

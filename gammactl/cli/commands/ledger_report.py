@@ -18,7 +18,7 @@ from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports
     "--by",
     type=click.Choice(GROUPINGS, case_sensitive=False),
     metavar="GROUP",
-    help=f"Also by {', '.join(GROUPINGS)}. Days and hours are UTC.",
+    help=f"Also by {', '.join(GROUPINGS)}. Days and hours are those of --timezone.",
 )
 @click.option("--html", metavar="FILE", help="Write one self-contained page, with charts.")
 @force_option
@@ -38,16 +38,17 @@ def report_command(
     wanted = ledgers.chosen(app, filters)
     yield PREPARED
     reader = ledgers.open_reader(app, filters["url"])
+    zone = ledgers.zone(app)
     reports = make_reports(reader, wanted)
-    groups = make_groups(reader, wanted, by) if by else []
+    groups = make_groups(reader, wanted, by, zone) if by else []
     app.report(reports=[report.to_json() for report in reports])
     if by:
-        app.report(groups=[{"key": group.key, **group.report.to_json()} for group in groups])
+        app.report(groups=[group.to_json() for group in groups])
     if html:
         from gammactl.ledger.report.page import html_page
 
-        groups = groups if by else make_groups(reader, wanted, "lot")
-        page = html_page(reader, wanted, reports, by or "lot", groups)
+        groups = groups if by else make_groups(reader, wanted, "lot", zone)
+        page = html_page(reader, wanted, reports, by or "lot", groups, zone)
         results.save(app, html, [page.encode()], force=force)
         return
     for number, report in enumerate([r for r in reports if r.records] or reports[:1]):

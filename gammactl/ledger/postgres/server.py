@@ -74,6 +74,8 @@ class Server(Reader):
             profiles="gammactl_profiles",
             seconds_between_times="extract(epoch FROM {0}.ended_at - {0}.started_at)",
             time_text="to_char({0}.started_at, 'YYYY-MM-DD\"T\"HH24:MI')",
+            shifted_time_text="to_char({0}.started_at + interval '{1} seconds',"
+            " 'YYYY-MM-DD\"T\"HH24:MI')",
         )
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:

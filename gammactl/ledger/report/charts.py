@@ -64,7 +64,7 @@ def pareto(failures: Mapping[str, int]) -> str:
     return _svg("Failures by reason, with their running share", 860, 10 + 24 * len(reasons), shapes)
 
 
-def control_chart(name: str, trend: Trend) -> str:
+def control_chart(name: str, trend: Trend, zone_name: str) -> str:
     means, right = [point.mean for point in trend.points], 790
     heights = [*means, *(trend.control or ())]
     low, high = min(heights), max(heights)
@@ -101,7 +101,8 @@ def control_chart(name: str, trend: Trend) -> str:
     drifts = sum(point.is_drift for point in trend.points)
     verdict = f"DRIFT at {drifts} of them, in red" if drifts else "no drift"
     verdict = verdict if trend.control else "too few or too alike for control limits"
-    return _svg(f"{name} over time (UTC); each point is {each}: {verdict}", 860, 192, shapes)
+    title = f"{name} over time ({zone_name}); each point is {each}: {verdict}"
+    return _svg(title, 860, 192, shapes)
 
 
 def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: Spread) -> str:

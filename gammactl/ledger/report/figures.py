@@ -5,12 +5,15 @@ from __future__ import annotations
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from gammactl.error_kinds import NOT_AN_ATTEMPT
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.report.capability import Series, Spread, limits_of
+from gammactl.ledger.report.grouping import TIME_LENGTHS, key_sql
 from gammactl.ledger.report.queries import Standing, record_rows
+from gammactl.parsing.zones import Zone
 
 GROUPINGS = ("lot", "operator", "station", "profile", "day", "hour")
 QUANTITY_NAMES = {"vcom": "VCOM", "flicker": "Flicker", "gamma": "Gamma"}
@@ -54,6 +57,12 @@ class Group(NamedTuple):
     key: str | None
     label: str
     report: Report
+    utc_offset: str | None = None
+    """Of a day or an hour outside UTC."""
+
+    def to_json(self) -> dict[str, object]:
+        offset = {"utc_offset": self.utc_offset} if self.utc_offset else {}
+        return {"key": self.key, **offset, **self.report.to_json()}
 
 
 def _cycle_time(seconds: Iterable[float]) -> CycleTime | None:
@@ -131,34 +140,46 @@ class _Tally:
         )
 
 
-def _tallies(
-    reader: Reader, wanted: Filter, by: str | None
-) -> dict[tuple[bool, str | None], _Tally]:
+def _tallies(rows: Iterable[tuple[Any, ...]]) -> dict[tuple[bool, str | None], _Tally]:
     # SQLite's 0 and 1 are the same keys as False and True.
     tallies: defaultdict[tuple[bool, str | None], _Tally] = defaultdict(_Tally)
-    for row in record_rows(reader, wanted, by):
+    for row in rows:
         tallies[row[0], row[1]].add(row)
     return tallies
 
 
 def make_reports(reader: Reader, wanted: Filter) -> list[Report]:
     """One of real panels, and one of simulated ones."""
-    tallies = _tallies(reader, wanted, None)
+    tallies = _tallies(record_rows(reader, wanted, "''", with_profile=False))
     return [tallies[simulated, ""].report(simulated=simulated) for simulated in (False, True)]
 
 
-def make_groups(reader: Reader, wanted: Filter, by: str) -> list[Group]:
+def _group(by: str, key: str | None, zone: Zone, tally: _Tally, *, simulated: bool) -> Group:
+    report = tally.report(simulated=simulated)
+    if key is None:
+        return Group(key, "(none)", report)
+    if by not in TIME_LENGTHS:
+        return Group(key, f"{key[:12]} {tally.profile}" if by == "profile" else key, report)
+    label, offset = key[: TIME_LENGTHS[by]], key[TIME_LENGTHS[by] :]
+    if by == "hour":
+        label = f"{label.replace('T', ' ')}:00"
+    elif not zone.is_utc:
+        offset = zone.offsets_on(date.fromisoformat(key))
+    return Group(key, f"{label} {offset}".strip(), report, offset or None)
+
+
+def make_groups(reader: Reader, wanted: Filter, by: str, zone: Zone) -> list[Group]:
     """Each as the report of its own records. Real panels come first."""
 
-    def label(key: str | None, tally: _Tally) -> str:
-        if key is None:
-            return "(none)"
-        if by == "profile":
-            return f"{key[:12]} {tally.profile}"
-        return f"{key.replace('T', ' ')}:00" if by == "hour" else key
+    def place(group: Group) -> tuple[bool, float, str]:
+        if by == "hour" and group.key and group.utc_offset:  # the clocks may have been set back
+            return group.report.simulated, datetime.fromisoformat(group.key).timestamp(), ""
+        return group.report.simulated, 0, group.key or ""
 
+    key = key_sql(reader, wanted, by, zone)
+    tallies = _tallies(record_rows(reader, wanted, key, with_profile=by == "profile"))
     groups = [
-        Group(key, label(key, tally), tally.report(simulated=bool(simulated)))
-        for (simulated, key), tally in _tallies(reader, wanted, by).items()
+        _group(by, key, zone, tally, simulated=bool(simulated))
+        for (simulated, key), tally in tallies.items()
     ]
-    return sorted(groups, key=lambda group: (group.report.simulated, group.key or ""))
+    return sorted(groups, key=place)

@@ -10,6 +10,7 @@ from gammactl.ledger.report import charts, trends
 from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.charts import text
 from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report
+from gammactl.parsing.zones import Zone
 from gammactl.version import __version__
 
 _MOST_GROUPS = 400
@@ -58,7 +59,7 @@ def _groups(by: str, groups: list[Group], names: list[str]) -> Iterator[str]:
     yield _table(headings, map(row, groups[-_MOST_GROUPS:]))
 
 
-def _measured(reader: Reader, wanted: Filter, report: Report) -> Iterator[str]:
+def _measured(reader: Reader, wanted: Filter, report: Report, zone: Zone) -> Iterator[str]:
     spreads, simulated = report.statistics, report.simulated
     yield "<h3>Measurements</h3>"
     yield _table(
@@ -66,8 +67,8 @@ def _measured(reader: Reader, wanted: Filter, report: Report) -> Iterator[str]:
         ([QUANTITY_NAMES[n], f"{s.panels:,}", *s.figures()] for n, s in spreads.items()),
     )
     for name in [name for name in spreads if name != "flicker"]:
-        trend = trends.trend(reader, wanted, name, simulated=simulated)
-        yield charts.control_chart(QUANTITY_NAMES[name], trend)
+        trend = trends.trend(reader, wanted, name, zone, simulated=simulated)
+        yield charts.control_chart(QUANTITY_NAMES[name], trend, zone.name)
     yield '<div class="row">'
     for name, spread in spreads.items():
         bins, width = trends.histogram(reader, wanted, name, spread, simulated=simulated)
@@ -76,7 +77,7 @@ def _measured(reader: Reader, wanted: Filter, report: Report) -> Iterator[str]:
 
 
 def _section(
-    reader: Reader, wanted: Filter, report: Report, by: str, groups: list[Group]
+    reader: Reader, wanted: Filter, report: Report, by: str, groups: list[Group], zone: Zone
 ) -> Iterator[str]:
     if report.simulated:
         yield '<section class="simulated"><h2>SIMULATED panels: no real chip was programmed</h2>'
@@ -98,22 +99,27 @@ def _section(
     if report.failures:
         yield "<h3>Failures</h3>" + charts.pareto(report.failures)
     if report.statistics:
-        yield from _measured(reader, wanted, report)
+        yield from _measured(reader, wanted, report, zone)
     yield "</section>"
 
 
 def html_page(
-    reader: Reader, wanted: Filter, reports: list[Report], by: str, groups: list[Group]
+    reader: Reader, wanted: Filter, reports: list[Report], by: str, groups: list[Group], zone: Zone
 ) -> str:
-    chosen = [f"{name} {value}" for name, value in wanted._asdict().items() if value is not None]
+    chosen = [
+        f"{name} {zone.shown(value) if name in ('since', 'before') else value}"
+        for name, value in wanted._asdict().items()
+        if value is not None
+    ]
     parts = [
         _HEAD,
         "<h1>Panel programming report</h1>",
         f'<p class="note">Records: {text(", ".join(chosen) or "all", 600)}.'
-        f" Made by gammactl {__version__} at {utc_now()[:16].replace('T', ' ')} UTC.</p>",
+        f" Made by gammactl {__version__} at {zone.shown(utc_now(), 'minutes')}."
+        f" Times are in {text(zone.name)}.</p>",
     ]
     for report in [report for report in reports if report.records] or reports[:1]:
-        parts += _section(reader, wanted, report, by, groups)
+        parts += _section(reader, wanted, report, by, groups, zone)
     parts.append(
         '<p class="note">UCL and LCL are three sigma from the mean, by the moving range. Drift is'
         " two points running beyond them, one beyond 4.5 sigma, or 13 in a row on one side of the"

@@ -18,17 +18,6 @@ def _is_attempt(table: str) -> str:
     return f"({table}.reason IS NULL OR {table}.reason NOT IN {NOT_AN_ATTEMPT})"
 
 
-def _group_key(dialect: Dialect, by: str | None, table: str) -> str:
-    time = dialect.time_text.format(table)
-    keys = {
-        None: "''",
-        "day": f"substr({time}, 1, 10)",
-        "hour": f"substr({time}, 1, 13)",
-        "profile": f"{table}.profile_sha256",
-    }
-    return keys.get(by, f"{table}.{by}")
-
-
 class Standing(NamedTuple):
     """What one attempt counts for, among the attempts on its panel."""
 
@@ -43,7 +32,7 @@ class Standing(NamedTuple):
         return cls(*(letter == "y" for letter in letters))
 
 
-def _standing(dialect: Dialect, wanted: Filter, by: str | None) -> str:
+def _standing(dialect: Dialect, wanted: Filter, key: str) -> str:
     """SQL for a `Standing` as letters; NULL for a panel's only record.
 
     A panel's final result is its last burn, or its last attempt if none burned. Each quantity comes
@@ -53,7 +42,7 @@ def _standing(dialect: Dialect, wanted: Filter, by: str | None) -> str:
     # In the SQL, `r` is the record and `o` is any record of the same panel.
     o_passed, o_is_wanted = PASSED_SQL.format("o"), wanted.sql("o")[0]
     r_order, o_order, unique = dialect.ordered("r"), dialect.ordered("o"), dialect.order[-1]
-    r_key, o_key = (f"coalesce({_group_key(dialect, by, table)}, '')" for table in "ro")
+    r_key, o_key = (f"coalesce({key.format(table)}, '')" for table in "ro")
     attempts = f"""{dialect.records} o
         WHERE o.serial = r.serial AND o.simulated = r.simulated AND {_is_attempt("o")}"""
     in_group = f"{attempts} AND {o_is_wanted} AND {o_key} = {r_key}"
@@ -113,19 +102,20 @@ def _limits(reader: Reader) -> str:
     return f"CASE {cases} ELSE {with_burned('ASC')} END"
 
 
-def record_rows(reader: Reader, wanted: Filter, by: str | None) -> Iterator[tuple[Any, ...]]:
+def record_rows(
+    reader: Reader, wanted: Filter, key: str, *, with_profile: bool
+) -> Iterator[tuple[Any, ...]]:
     """The records in the order in which they were made, which the moving range goes by.
 
-    They are plain tuples, as naming a million of them would add a tenth to the time.
+    `key` is from `key_sql`. The rows are plain tuples, since there may be a million.
     """
     dialect = reader.dialect
     r_is_wanted, parameters = wanted.sql("r")
     sql = f"""
-        SELECT r.simulated, {_group_key(dialect, by, "r")},
-            {"r.profile" if by == "profile" else "NULL"},
+        SELECT r.simulated, {key.format("r")}, {"r.profile" if with_profile else "NULL"},
             CASE WHEN NOT {PASSED_SQL.format("r")} THEN coalesce(r.reason, r.outcome) END,
             coalesce(r.duration_s, {dialect.seconds_between_times.format("r")}),
-            {_standing(dialect, wanted, by)}, r.vcom, r.flicker, r.gamma, {_limits(reader)}
+            {_standing(dialect, wanted, key)}, r.vcom, r.flicker, r.gamma, {_limits(reader)}
         FROM {dialect.records} r WHERE {r_is_wanted}
         ORDER BY {dialect.ordered("r")}"""
     times_filtered = sql.count(r_is_wanted) + sql.count(wanted.sql("o")[0])

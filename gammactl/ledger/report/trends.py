@@ -10,6 +10,7 @@ from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.report.axes import round_step
 from gammactl.ledger.report.capability import MEAN_RANGE_PER_SIGMA, Spread
 from gammactl.ledger.report.queries import PASSED_SQL
+from gammactl.parsing.zones import Zone
 
 _MOST_POINTS = 120
 # Nelson's rules (one point past a limit, nine on one side) mark a third of charts of pure noise
@@ -56,7 +57,7 @@ def drifting(means: list[float], centre: float, control: tuple[float, float]) ->
     return marked
 
 
-def trend(reader: Reader, wanted: Filter, name: str, *, simulated: bool) -> Trend:
+def trend(reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: bool) -> Trend:
     """Means of consecutive results. Limits come from the moving range, which drift hardly moves."""
     rows_sql, parameters = _having(reader, wanted, name, simulated)
     ((count,),) = reader.query(f"SELECT count(*) {rows_sql}", parameters)
@@ -78,7 +79,7 @@ def trend(reader: Reader, wanted: Filter, name: str, *, simulated: bool) -> Tren
         reach = 3 * moving_range / MEAN_RANGE_PER_SIGMA
         control = (centre - reach, centre + reach)
         marked = drifting(means, centre, control)
-    times = [moment[:16].replace("T", " ") for moment, _ in rows]
+    times = [zone.shown(moment, "minutes") for moment, _ in rows]
     return Trend(list(map(Point, times, means, marked)), size, centre, control)
 
 

@@ -35,6 +35,7 @@ class Ledger(Database, Reader):
         profiles="profiles",
         seconds_between_times="(julianday({0}.ended_at) - julianday({0}.started_at)) * 86400",
         time_text="{0}.started_at",
+        shifted_time_text="strftime('%Y-%m-%dT%H:%M', {0}.started_at, '{1} seconds')",
     )
 
     def store(self, record: Record) -> None:
