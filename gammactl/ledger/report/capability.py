@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress, repeat
+from operator import mul, sub
 from typing import NamedTuple
 
 from gammactl.ledger.record import QUANTITIES
@@ -21,7 +24,7 @@ def figure(number: float | None) -> str:
 
 
 @lru_cache(maxsize=1024)
-def limits_of(text: str) -> dict[str, Limits]:
+def _limits_of(text: str) -> dict[str, Limits]:
     """From the last column of `record_rows`."""
 
     def real(limit: float | None) -> float | None:
@@ -53,9 +56,10 @@ class Spread(NamedTuple):
 
 
 class Series:
-    """Takes one value a panel, in the order in which they were made."""
+    """One quantity, with one value a panel, in the order in which they were made."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self._name = name
         self.count = 0
         self._first = self._last = 0.0
         # Of the distances from the first value, so that equal values give exactly no spread.
@@ -63,17 +67,26 @@ class Series:
         self._moving_ranges = 0.0
         self._limits = _NO_LIMITS
 
-    def add(self, value: float, limits: Limits) -> None:
-        if not self.count:
-            self._first, self._last, self._limits = value, value, limits
-        elif limits != self._limits:
-            self._limits = _NO_LIMITS
-        distance = value - self._first
-        self.count += 1
-        self._total += distance
-        self._squares += distance * distance
-        self._moving_ranges += abs(value - self._last)
-        self._last = value
+    def extend(self, column: Sequence[float | None], limits_texts: Sequence[str]) -> None:
+        """Some records' values, with None where one does not count, and their limits."""
+        values = [value for value in column if value is not None]
+        if not values:
+            return
+        texts = set(limits_texts)
+        if len(texts) > 1:
+            texts = set(compress(limits_texts, [value is not None for value in column]))
+        limits = {_limits_of(text)[self._name] for text in texts}
+        if self.count:
+            limits.add(self._limits)
+        else:
+            self._first = self._last = values[0]
+        self._limits = limits.pop() if len(limits) == 1 else _NO_LIMITS
+        distances = list(map(sub, values, repeat(self._first)))
+        self.count += len(values)
+        self._total += sum(distances)
+        self._squares += sum(map(mul, distances, distances))
+        self._moving_ranges += sum(map(abs, map(sub, values, [self._last, *values])))
+        self._last = values[-1]
 
     def spread(self) -> Spread:
         mean, (low, high) = self._first + self._total / self.count, self._limits

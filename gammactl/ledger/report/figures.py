@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
+from itertools import islice
 from typing import Any, NamedTuple
 
-from gammactl.error_kinds import NOT_AN_ATTEMPT
 from gammactl.ledger.reader import Filter, Reader
-from gammactl.ledger.report.capability import Series, Spread, limits_of
+from gammactl.ledger.record import QUANTITIES
+from gammactl.ledger.report.capability import Series, Spread
 from gammactl.ledger.report.grouping import TIME_LENGTHS, key_sql
 from gammactl.ledger.report.queries import Standing, record_rows
 from gammactl.parsing.zones import Zone
 
 GROUPINGS = ("lot", "operator", "station", "profile", "day", "hour")
 QUANTITY_NAMES = {"vcom": "VCOM", "flicker": "Flicker", "gamma": "Gamma"}
+_BATCH = 1000
 
 
 class CycleTime(NamedTuple):
@@ -88,45 +90,42 @@ class _Tally:
         self.profile = ""
         self.failures: Counter[str] = Counter()
         self.seconds = array("d")  # all that grows with the records, by 8 bytes each
-        self.codes: defaultdict[int, int] = defaultdict(int)
-        self.vcom, self.flicker, self.gamma = Series(), Series(), Series()
+        self.vcom: Counter[int | None] = Counter()
+        self.series = {name: Series(name) for name in QUANTITIES}
 
-    def add(self, row: tuple[Any, ...]) -> None:
-        """A row of `record_rows`. Each panel counts once, however many records it has here."""
-        _, _, profile, failure, seconds, letters, vcom, flicker, gamma, limits_text = row
-        self.records += 1
-        if profile is not None:
-            self.profile = max(self.profile, profile)
-        passed = failure is None
-        if not passed:
-            self.failures[failure] += 1
-            if failure in NOT_AN_ATTEMPT:
-                return
-        elif seconds is not None:
-            self.seconds.append(seconds)
-        if letters is None:
-            is_final, passed_at_first, vcom = True, passed, vcom if passed else None
-        else:
-            standing = Standing.parse(letters)
-            is_final, passed_at_first = standing.is_final, standing.passed_at_first
-            vcom = vcom if standing.gives_vcom else None
-            flicker = flicker if standing.gives_flicker else None
-            gamma = gamma if standing.gives_gamma else None
-        if is_final:
-            self.panels += 1
-            self.first_pass += passed_at_first
-            self.final_pass += passed
-        limits = limits_of(limits_text)
-        if vcom is not None:
-            self.codes[vcom] += 1
-            self.vcom.add(vcom, limits["vcom"])
-        if flicker is not None:
-            self.flicker.add(flicker, limits["flicker"])
-        if gamma is not None:
-            self.gamma.add(gamma, limits["gamma"])
+    def add(self, rows: list[tuple[Any, ...]]) -> None:
+        """Rows of `record_rows`, taken by the column, which is quicker than one by one."""
+        columns = map(list, zip(*rows, strict=True))
+        _, _, profiles, failures, seconds, standings, vcom, flicker, gamma, limits = columns
+        lone_passes = 0
+        for n, failure in enumerate(failures):
+            if failure is None and standings[n] is None:
+                lone_passes += 1
+                continue
+            standing = Standing.of(failure, standings[n])
+            if failure is not None:
+                self.failures[failure] += 1
+                seconds[n] = None
+            if standing.is_final:
+                self._add_panels(1, at_first=standing.passed_at_first, at_last=failure is None)
+            vcom[n] = vcom[n] if standing.gives_vcom else None
+            flicker[n] = flicker[n] if standing.gives_flicker else None
+            gamma[n] = gamma[n] if standing.gives_gamma else None
+        self._add_panels(lone_passes, at_first=True, at_last=True)
+        self.records += len(rows)
+        self.profile = max([self.profile, *filter(None, profiles)])
+        self.seconds.fromlist([duration for duration in seconds if duration is not None])
+        self.vcom.update(vcom)
+        for name, column in (("vcom", vcom), ("flicker", flicker), ("gamma", gamma)):
+            self.series[name].extend(column, limits)
+
+    def _add_panels(self, panels: int, *, at_first: bool, at_last: bool) -> None:
+        self.panels += panels
+        self.first_pass += panels if at_first else 0
+        self.final_pass += panels if at_last else 0
 
     def report(self, *, simulated: bool) -> Report:
-        measured = {"vcom": self.vcom, "flicker": self.flicker, "gamma": self.gamma}
+        codes = {code: panels for code, panels in self.vcom.items() if code is not None}
         return Report(
             simulated=simulated,
             records=self.records,
@@ -135,16 +134,20 @@ class _Tally:
             final_pass=self.final_pass,
             failures=dict(sorted(self.failures.items(), key=lambda item: (-item[1], item[0]))),
             cycle_time_s=_cycle_time(self.seconds),
-            vcom=dict(sorted(self.codes.items())),
-            statistics={name: series.spread() for name, series in measured.items() if series.count},
+            vcom=dict(sorted(codes.items())),
+            statistics={name: s.spread() for name, s in self.series.items() if s.count},
         )
 
 
-def _tallies(rows: Iterable[tuple[Any, ...]]) -> dict[tuple[bool, str | None], _Tally]:
+def _tallies(rows: Iterator[tuple[Any, ...]]) -> dict[tuple[bool, str | None], _Tally]:
     # SQLite's 0 and 1 are the same keys as False and True.
     tallies: defaultdict[tuple[bool, str | None], _Tally] = defaultdict(_Tally)
-    for row in rows:
-        tallies[row[0], row[1]].add(row)
+    while batch := list(islice(rows, _BATCH)):
+        groups = defaultdict(list)
+        for row in batch:
+            groups[row[:2]].append(row)
+        for group, its_rows in groups.items():
+            tallies[group].add(its_rows)
     return tallies
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 from gammactl.datasheet.parts import VCOM_HIGH, VCOM_LOW
@@ -11,6 +12,7 @@ from gammactl.error_kinds import NOT_AN_ATTEMPT
 from gammactl.ledger.reader import Dialect, Filter, Reader
 from gammactl.ledger.record import LIMITS_MARK
 
+_END_OF_TIME = "9999-12-31T23:59:59"
 PASSED_SQL = "{0}.outcome IN ('burned', 'unchanged')"
 
 
@@ -27,9 +29,16 @@ class Standing(NamedTuple):
     gives_flicker: bool
     gives_gamma: bool
 
-    @classmethod
-    def parse(cls, letters: str) -> Standing:
-        return cls(*(letter == "y" for letter in letters))
+    @staticmethod
+    @cache
+    def of(failure: str | None, letters: str | None) -> Standing:
+        """From those two columns of `record_rows`."""
+        if failure in NOT_AN_ATTEMPT:
+            return Standing(False, False, False, False, False)
+        if letters is None:
+            passed = failure is None
+            return Standing(True, passed, passed, True, True)
+        return Standing(*(letter == "y" for letter in letters))
 
 
 def _standing(dialect: Dialect, wanted: Filter, key: str) -> str:
@@ -109,6 +118,8 @@ def record_rows(
 
     `key` is from `key_sql`. The rows are plain tuples, since there may be a million.
     """
+    if wanted.since and not wanted.before:  # with one end open, SQLite passes its index by
+        wanted = wanted._replace(before=_END_OF_TIME)
     dialect = reader.dialect
     r_is_wanted, parameters = wanted.sql("r")
     sql = f"""
