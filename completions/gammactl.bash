@@ -1,7 +1,7 @@
 # Generated from the command line by: python -m scripts.generate
 _gammactl_offer() {
     case "$command $option" in
-        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset qualify tune measure calibrate burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace --timezone' ;;
+        " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset qualify tune measure calibrate burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace --timezone --log' ;;
         *" -a"|*" --adapter") offered='mock ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1' files=buses ;;
         *" -p"|*" --part") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= ;;
         *" --address") offered='0x74 0x75' files= ;;
@@ -9,6 +9,7 @@ _gammactl_offer() {
         *" --speed") offered='100k 400k 2.5M 3.4M' files= ;;
         *" --ledger") offered='' files=any ;;
         *" --config") offered='' files=any ;;
+        *" --log") offered='' files=any ;;
         "scan ") offered='' files= flags='--list' ;;
         "id ") offered='' files= flags='' ;;
         "doctor ") offered='' files= flags='--meter --pattern' ;;
@@ -117,14 +118,14 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer
     if [[ -z $option && $current == -* ]]; then
-        offered="$offered $flags --help ${command:+-a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace --timezone}" files=
+        offered="$offered $flags --help ${command:+-a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace --timezone --log}" files=
     fi
 }
 

@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -71,6 +71,7 @@ complete -c gammactl -l config -x -a '(__fish_complete_path (__gammactl_value))'
 complete -c gammactl -l json -l no-json -d 'Print the result as JSON'
 complete -c gammactl -l trace -l no-trace -d 'Print each bus transaction on stderr, as for i2ctransfer (which needs -a for address 0)'
 complete -c gammactl -l timezone -x -d 'The zone of the ledger commands\' dates, days and hours: a name such as Asia/Shanghai, or local'
+complete -c gammactl -l log -x -a '(__fish_complete_path (__gammactl_value))' -d 'Add each panel\'s steps and all errors to this file, which is rotated'
 complete -c gammactl -n '__gammactl_at /scan' -l list -d 'List adapters even though one is set'
 complete -c gammactl -n '__gammactl_at /doctor' -l meter -x -a 'ca410 ca410: ca310: eye mock (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /doctor' -l pattern -x -a 'screen screen: ask mock (__fish_complete_path (__gammactl_value))' -d 'What puts the pictures up: screen or screen:N, ask, a program, or mock'

@@ -24,6 +24,7 @@ from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
 from gammactl.profile.reader import read_profile
 from gammactl.profile.resolve import supply_of
+from gammactl.system.log_file import logging_to
 
 HookChoice = str | Callable[[dict[str, Any]], object]
 
@@ -36,6 +37,7 @@ class LineOptions(MeasureOptions, total=False):
     vs: float | str | None
     ledger: str | os.PathLike[str] | None
     station: str | None
+    log: str | os.PathLike[str] | None
     operator: str | None
     lot: str | None
     serial_pattern: str | re.Pattern[str] | None
@@ -141,10 +143,12 @@ def line(
     for name, kind in (("meter", MeterError), ("pattern", PatternError)):
         if callable(arguments.get(name)):
             arguments[name] = _failing_as(kind, arguments[name])
-    choices = python_choices(arguments, (*settings.CONNECTION, *settings.LINE))
+    choices = python_choices(arguments, (*settings.CONNECTION, settings.LOG, *settings.LINE))
     shift = chosen_shift(_shared_profile(profile, choices), choices)
     setup = Setup.chosen(choices, trace)
     with ExitStack() as resources:
+        if log := choices.get(settings.LOG):
+            resources.enter_context(logging_to(log, warnings.warn))
         station = resources.enter_context(closing(Station(setup)))
         fixture = Fixture(station, shift, resources)
         fixture.check_station()

@@ -14,8 +14,11 @@ from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError
 from gammactl.options import settings
 from gammactl.system.files import already_exists, require_writable
+from gammactl.version import __version__
 
 if TYPE_CHECKING:
+    from logging import Logger
+
     from gammactl.cli.terminal.keyboard import Keyboard
     from gammactl.device.chip import Chip
     from gammactl.production.station import Station
@@ -37,6 +40,11 @@ class App:
         self.has_burned = False
         self.warnings: list[str] = []
         self.resources = ExitStack()
+        self.arguments: Sequence[str] = ()
+        self.log_file = ExitStack()
+        """It outlasts `resources`, so that the log tells how the command ended."""
+        self.log: Logger | None = batch.log if batch else None
+        """None without --log, which spares most commands the import of logging."""
         self._station: Station | None = None
         self._keyboard: Keyboard | None = None
 
@@ -56,6 +64,23 @@ class App:
             if message not in self.warnings:
                 self.warnings.append(message)
                 self.output.warning(message)
+                if self.log:
+                    self.log.warning("%s", message)
+
+    def open_log(self) -> None:
+        if self.batch or (path := self.choices.get(settings.LOG)) is None:
+            return
+        from gammactl.system.log import logger
+        from gammactl.system.log_file import logging_to
+
+        self.log_file.enter_context(logging_to(path, self.output.warning))
+        self.log = logger(__name__)
+        self.log_command()
+
+    def log_command(self) -> None:
+        if self.log:
+            words = " ".join(self.arguments)
+            self.log.info("gammactl %s: %s", __version__, self.output.passwords.hide(words))
 
     def station(self) -> Station:
         if self.batch:

@@ -92,6 +92,7 @@ class Command(_WithCommonOptions):
             app.choices.check_common()
         finally:
             app.json = bool(app.choices.get(settings.JSON))
+        app.open_log()
         return self.callback and ctx.invoke(self.callback, app, **ctx.params)
 
 

@@ -22,6 +22,8 @@ from gammactl.system import signals
 def _internal(app: App, cause: Exception) -> InternalError:
     if (trace := app.choices.explicit.get(settings.TRACE.name)) and trace.text == "true":
         app.output.traceback(cause)
+    if app.log:
+        app.log.error("an unexpected error", exc_info=cause)
     error = InternalError(cause)
     if app.has_burned:
         error.exit_code = BURN_FAILED  # every other code of an error says that nothing was burned
@@ -94,10 +96,19 @@ def finish(app: App, error: GammactlError | None, *, place: str = "") -> int:
             app.report(error=error.details())
     if app.json and app.result is not None:
         app.output.json(app.json_result())
-    return error.exit_code if error else app.exit_code
+    exit_code = error.exit_code if error else app.exit_code
+    if app.log:
+        if error:
+            app.log.error("%s: %s", error.kind, app.output.passwords.hide(place + error.message))
+        if app.has_burned and app.result:
+            app.log.info("registers: %s", app.result.get("registers"))
+        app.log.info("exit code %d", exit_code)
+    return exit_code
 
 
 def execute(app: App, arguments: Sequence[str], *, place: str = "") -> int:
+    app.arguments = arguments
+    app.log_command()  # of a batch's line; any other command has yet to open its log
     with app.resources:
         error = invoke(app, arguments)
     app.json = app.json or (error is not None and _wants_json(app, arguments))
@@ -110,7 +121,7 @@ def run(arguments: Sequence[str]) -> int:
         if text := os.environ.get(setting.variable):
             output.passwords.note([text])
     app = App(output)
-    with signals.deferred() as held:
+    with app.log_file, signals.deferred() as held:
         exit_code = execute(app, arguments)
         held.take()
     lost = output.stdout.error

@@ -22,7 +22,7 @@ _OF_ONE_RUN = (settings.CONFIG, settings.JSON, settings.TRACE)
 def _beside(path: str, setting: Setting[Any], text: str) -> str:
     """A path in a station file is relative to that file, wherever the command is run."""
     folder = os.path.dirname(path)
-    if setting in (settings.LEDGER, settings.PER_PANEL):
+    if setting in (settings.LEDGER, settings.PER_PANEL, settings.LOG):
         return os.path.join(folder, settings.parse_path(text))
     if (
         setting is settings.ADAPTER

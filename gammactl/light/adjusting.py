@@ -29,6 +29,7 @@ from gammactl.light.qualify.checks import quick_checks
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
 from gammactl.system import signals
+from gammactl.system.log import logger
 
 if TYPE_CHECKING:
     from gammactl.light.calibration import Calibration
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 _DRIFTS = (0.012, 0.012, MOST_DRIFT)  # for each try; the last has room for a noisy meter
 _WORTH_A_NOTE = 4.0  # L*
 _CLOSE_BY = 12  # codes from the best VCOM, where flicker still rises evenly
+_log = logger(__name__)
 
 
 def _leeway(tuned: Tuned) -> float:
@@ -101,6 +103,7 @@ class Adjuster:
         except InputError:
             found.unchecked = ("the outputs are no falling pairs, so the station is not checked",)
             return
+        _log.info("checking the station")
         if probe := quick_checks(panel, goal.taps, goal.trusted):
             found.probe, found.normally_black = probe, probe.normally_black
 
@@ -151,7 +154,9 @@ class Adjuster:
         if not (self._job.tuning and self._method):
             return
         window = found.window = self._job.tuning.window(tuning.live_limits(panel.chip))
+        _log.info("tuning %s within %d to %d", window.register, window.low, window.high)
         tuned = found.tuned = tuning.tune(panel.chip, window, self._method)
+        _log.info("the least flicker is at %d", tuned.code)
         panel.codes[window.register] = tuned.code
         stored = found.stored_vcom
         if not may_keep_stored or tuned.flicker is None or stored is None:
@@ -171,6 +176,7 @@ class Adjuster:
             return False
         self._require_response(panel, goal, found)
         found.calibration = _calibration(panel, goal, room, start, self._lot.normally_black)
+        _log.info("calibrating as one of its lot")
         if not found.calibration.follow(self._lot):
             return False
         inspection = self._inspect(panel, found, found.calibration.expected)
@@ -186,6 +192,7 @@ class Adjuster:
     def _learn(
         self, panel: LitPanel, goal: Goal, room: Room, found: Findings, start: Codes
     ) -> Calibration:
+        _log.info("calibrating in full")
         found.inspection = None
         panel.set(start)
         probe, found.probe = found.probe or Probe.of(panel), None
@@ -231,6 +238,7 @@ class Adjuster:
         retunes_left = 2
         while True:
             flicker = self._flicker(panel, found, may_retune=retunes_left > 0)
+            _log.info("inspecting %s", " ".join(f"{n}={code}" for n, code in panel.codes.items()))
             try:
                 found.inspection = inspect(self._optics, self._job.goal, flicker, panel, expected)
                 return found.inspection

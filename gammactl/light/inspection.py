@@ -14,11 +14,13 @@ from gammactl.light.gamma.reading import read_ramp
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.qualify.checks import settled_ends
+from gammactl.system.log import logger
 
 _HINTS = {
     "ramp_falling": FALLING_HINT,
     "tune_flicker": "Check the panel and the meter, or raise --max-flicker",
 }
+_log = logger(__name__)
 
 
 class Flicker(NamedTuple):
@@ -111,6 +113,8 @@ def inspect(
             faults.append(Fault(error.kind, error.message))
         figures += goal.criteria.figures(ramp)
         faults += goal.criteria.faults(ramp)
+    for figure in figures:
+        _log.info("%s is %.4g; its limits are %s and %s", *figure)
     if panel:
         panel.require_held()
     warnings = tuple(goal.criteria.target.warnings(ramp.black, ramp.white)) if goal and ramp else ()

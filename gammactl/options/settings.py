@@ -197,6 +197,12 @@ TIMEZONE = Setting(
     " local.",
     default="UTC",
 )
+LOG = Setting(
+    "log",
+    "FILE",
+    parse_path,
+    "Add each panel's steps and all errors to this file, which is rotated.",
+)
 COMMON: tuple[Setting[Any], ...] = tuple(ALL.values())
 
 VS = Setting("vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")

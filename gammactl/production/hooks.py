@@ -12,10 +12,12 @@ from gammactl.options.choices import Choices
 from gammactl.options.settings import Program, Setting
 from gammactl.parsing.words import split_words
 from gammactl.system import signals
+from gammactl.system.log import logger
 from gammactl.system.passwords import without_passwords
 from gammactl.system.programs import find_program, run_program
 
 _TOLD_BEFORE = ("serial", "station", "lot", "operator", "profile_sha256")
+_log = logger(__name__)
 
 
 class Hook:
@@ -35,6 +37,7 @@ class Hook:
         try:
             answer = function(told)
         except Exception as error:
+            _log.exception("the %s function raised", name)
             return f"{name} raised {type(error).__name__}: {error}"
         # Only a clear yes lets a panel be burned. What `after` returns decides nothing.
         if answer is None or answer is True or name == settings.AFTER.name:
@@ -43,6 +46,12 @@ class Hook:
 
     def failure(self, told: Mapping[str, object]) -> str | None:
         """Run it, and say what went wrong, if anything."""
+        _log.info("running %s", self._option)
+        failure = self._run(told)
+        _log.info("%s", failure or f"{self._option} succeeded")
+        return failure
+
+    def _run(self, told: Mapping[str, object]) -> str | None:
         if callable(self._program):
             failure = self._call(self._program, told)
             return failure and without_passwords(failure)

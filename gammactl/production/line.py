@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ from gammactl.errors import (
 from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import Measurement
 from gammactl.otp.burn import plan_burn
-from gammactl.otp.plan import Plan
+from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import LONGEST_LABEL
 from gammactl.parsing.text import printable
@@ -36,8 +36,27 @@ from gammactl.production.station import Station
 from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
 from gammactl.system import signals
+from gammactl.system.log import logger
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
+_log = logger(__name__)
+
+
+def _log_verdict(result: PanelResult) -> None:
+    for warning in result.warnings:
+        _log.warning("%s", warning)
+    if result.error is None:
+        _log.info("PASS %s, record %s", result.serial, result.record_id)
+    else:
+        told = result.serial, result.record_id, result.reason, result.error.message
+        _log.warning("FAIL %s, record %s: %s: %s", *told)
+
+
+def _log_steps(steps: Iterable[Step]) -> None:
+    for step in steps:
+        bank = "" if step.bank is None else f"bank {step.bank} "
+        told = bank + step.name, step.before, step.target, step.status, step.writes_left
+        _log.info("%s from %s to %s: %s, %s writes left", *told)
 
 
 class Fixture:
@@ -77,7 +96,9 @@ class Fixture:
     ) -> PanelResult:
         """Take one scan to its end. `on_verdict` hears of it before the `after` hook has run."""
         with signals.deferred():
+            _log.info("scanned %s", serial[:LONGEST_LABEL])
             result = self._decide(serial.strip())
+            _log_verdict(result)
             on_verdict(result)
             after = self._shift.after
             if after and result.record_id and (fault := after.failure(result.to_json())):
@@ -108,6 +129,7 @@ class Fixture:
             if error.kind == "no_chip" and not isinstance(error, SilenceError):
                 self.guard.found_empty()
         record = recorder.record
+        _log_steps(record.registers)
         figures = {measurement.name: measurement.value for measurement in record.measurements}
         return PanelResult(
             serial=record.serial,
@@ -131,6 +153,7 @@ class Fixture:
     def _burn(self, serial: str, recorder: Recorder) -> GammactlError | None:
         try:
             chip, plan = self._prepare(serial, recorder)
+            _log.info("registers to burn: %d", len(plan.burns))
             self._warnings += recorder.burn(chip, plan).warnings
         except BurnError as error:
             self._warnings += error.result.warnings
@@ -140,6 +163,7 @@ class Fixture:
         except KeyboardInterrupt:
             return StoppedError("interrupted before the burn")
         except Exception as error:  # a bug fails this panel, on record, and not the shift
+            _log.exception("an unexpected error")
             return InternalError(error)
         return None
 
@@ -162,6 +186,7 @@ class Fixture:
             recorder.note(vcom_source="table")
         chip = self._identify(serial)
         recorder.note_chip(chip)
+        _log.info("found a %s at 0x%02x", chip.part.name, chip.identity.address)
 
         def guarded_plan(profile: Profile) -> Plan:
             plan = plan_burn(chip, profile, reserve=shift.reserve)
@@ -236,6 +261,7 @@ class Fixture:
         except AdapterError as error:
             if error.kind in _ADAPTER_SOUND:
                 raise
+            _log.warning("reconnecting after: %s", error.message)
         # A USB plug may have been shaken loose.
         self._station.disconnect()
         return attempt()

@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from typing import IO, NamedTuple
 
 from gammactl.system.code_pages import decode_output
+from gammactl.system.log import logger
 from gammactl.system.passwords import KnownPasswords
 
 if sys.platform == "win32":
@@ -22,6 +23,7 @@ CANNOT_START = 127
 _LONGEST_OUTPUT = 4096
 _LONGEST_LINE = 200
 _UTF8_CONTINUATIONS = bytes(range(0x80, 0xC0))
+_log = logger(__name__)
 
 
 class Finished(NamedTuple):
@@ -68,6 +70,8 @@ def run_program(
             return Finished(CANNOT_START, "", f"it cannot be run: {error.strerror}")
         output = _tail(stdout)
         complaints = _tail(stderr)
-    hide = KnownPasswords(words).hide  # its words go on record, and may quote its arguments
-    lines = hide(complaints or output).splitlines() or [""]
+    hide = KnownPasswords(words).hide  # what it says goes on record, and may quote its arguments
+    said, complaints = hide(output), hide(complaints)
+    _log.debug("%s ended with %s; stdout %r, stderr %r", words[0], status, said, complaints)
+    lines = (complaints or said).splitlines() or [""]
     return Finished(status, output, lines[-1].strip()[:_LONGEST_LINE])

@@ -53,6 +53,7 @@ EXAMPLES = {
     "max-white": "900",
     "ambient": "0",
     "move-black": "0.1 V",
+    "log": "station.log",
     "trust": "range, dimming",
     "inversion": "row",
 }

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from gammactl.light.instruments.protocols import FLICKER_GREY, Meter, Pattern, PatternError, Picture
 from gammactl.parsing.greys import WHITE
+from gammactl.system.log import logger
 
 _TRIES = 3
+_log = logger(__name__)
 
 
 class Reading(NamedTuple):
@@ -67,6 +69,7 @@ class Optics:
             value = read(self.meter)
             if self._is_up():
                 return value
+            _log.warning("the picture was lost during a reading")
             self._shown = None
         raise PatternError(
             f"the pattern was closed, hidden or covered during {_TRIES} readings in a row",
@@ -75,6 +78,7 @@ class Optics:
         )
 
     def _noted(self, reading: Reading) -> float:
+        _log.debug("%s at %s reads %g", *reading)
         self.readings.append(reading)
         self.on_reading(reading)
         return reading.value

@@ -85,6 +85,14 @@ def bench(request, monkeypatch):
             yield bench
 
 
+@konicas
+def test_the_traffic_is_logged(bench, caplog):
+    caplog.set_level("DEBUG", "gammactl")
+    bench.meter.luminance(255)
+    assert "to the meter: MES" in caplog.text
+    assert "from the meter: OK" in caplog.text
+
+
 @every_meter
 def test_each_reading_is_fresh_and_no_value_is_never_one(bench):
     assert (bench.meter.luminance(255), bench.meter.flicker(400)) == (12.5, 12.5)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from gammactl.light.instruments.protocols import MeterError
+from gammactl.system.log import logger
 
 USUAL_BAUD = 38400
 
@@ -22,6 +23,7 @@ _OPEN_HINTS = {
     errno.EAGAIN: "Another program is using the meter: close it",
     errno.EBUSY: "Another program is using the meter: close it",
 }
+_log = logger(__name__)
 
 
 class Port:
@@ -112,6 +114,7 @@ class Port:
         return found
 
     def _send(self, command: str) -> None:
+        _log.debug("to the meter: %s", command)
         with self._closed_if_lost():
             self._serial.write(command.encode("ascii") + b"\r")
 
@@ -121,7 +124,9 @@ class Port:
                 byte = self._serial.read(1)
             if byte == b"\r":
                 line, self._received = self._received, b""
-                return line.decode("ascii", errors="replace").strip(" \n")
+                reply = line.decode("ascii", errors="replace").strip(" \n")
+                _log.debug("from the meter: %s", reply)
+                return reply
             self._received = (self._received + byte)[:_LONGEST_REPLY]
         return None
 

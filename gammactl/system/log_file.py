@@ -1,0 +1,84 @@
+"""The file of `--log`: bounded, shared by several processes, and never the cause of a failure."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from logging.handlers import RotatingFileHandler
+
+from gammactl.errors import InputError
+from gammactl.system.log import ROOT
+
+LARGEST_FILE_BYTES = 10_000_000
+OLDER_FILES = 4
+_START_OF_A_LINE = re.compile(rb"\d{4}-\d\d-\d\dT[0-9:.]+[+-][0-9:]+ \d+ [A-Z]+ ")
+
+
+class _Formatter(logging.Formatter):
+    def formatTime(self, record: logging.LogRecord, datefmt: str | None = None) -> str:
+        local = datetime.fromtimestamp(record.created).astimezone()
+        return local.isoformat(timespec="milliseconds")
+
+
+class _LogFile(RotatingFileHandler):
+    def __init__(self, path: str, warn: Callable[[str], None]) -> None:
+        super().__init__(
+            path,
+            maxBytes=LARGEST_FILE_BYTES,
+            backupCount=OLDER_FILES,
+            encoding="utf-8",
+            errors="backslashreplace",
+            delay=True,
+        )
+        self.setFormatter(_Formatter("%(asctime)s %(process)d %(levelname)s %(message)s"))
+        self._path, self._warn, self._has_warned = path, warn, False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        super().emit(record)
+        # Closed between lines, so that another process can rotate it, and a person delete it.
+        stream, self.stream = self.stream, None
+        if stream:
+            with suppress(OSError):
+                stream.close()
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            error = sys.exception()
+            reason = getattr(error, "strerror", None) or error
+            with suppress(Exception):  # a program may have turned its warnings into errors
+                self._warn(f"the log {self._path} cannot be written: {reason}. Work goes on")
+
+
+def _is_another_file(path: str) -> bool:
+    if os.path.exists(path) and not os.path.isfile(path):
+        return True  # a pipe that nobody reads would halt the line
+    with suppress(OSError), open(path, "rb") as file:
+        start = file.read(80)
+        return bool(start) and not _START_OF_A_LINE.match(start)
+    return False
+
+
+@contextmanager
+def logging_to(path: str, warn: Callable[[str], None]) -> Iterator[None]:
+    if _is_another_file(path):
+        raise InputError(
+            f"{path} is there already, and is not a gammactl log",
+            hint="Give --log the name of a new file",
+        )
+    handler, level, propagates = _LogFile(path, warn), ROOT.level, ROOT.propagate
+    ROOT.addHandler(handler)
+    ROOT.setLevel(logging.DEBUG)
+    ROOT.propagate = False  # or every reading would also reach a program's own console
+    try:
+        yield
+    finally:
+        ROOT.removeHandler(handler)
+        ROOT.setLevel(level)
+        ROOT.propagate = propagates
+        handler.close()
