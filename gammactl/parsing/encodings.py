@@ -8,6 +8,8 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
+from gammactl.parsing.vocabulary import MEANINGS
+
 _WESTERN = "cp1252"
 # Windows's supersets of GBK, Big5, Shift-JIS and EUC-KR, each with the detector's name for it.
 _ASIAN = {"gb18030": "gb18030", "cp950": "big5hkscs", "cp932": "cp932", "cp949": "cp949"}
@@ -31,8 +33,18 @@ def _readings(raw: bytes) -> dict[str, str]:
     readings = {}
     for encoding in _ASIAN:
         with suppress(UnicodeDecodeError):
-            readings[encoding] = raw.decode(encoding)
+            readings[encoding] = raw.decode(encoding)[:_SAMPLE_BYTES]
     return readings
+
+
+def _by_known_words(readings: dict[str, str]) -> str | None:
+    """A heading is too short for a detector, but is one of its words in only one code page."""
+    found = {
+        encoding: sum(len(word) for word in MEANINGS if len(word) > 1 and word in text)
+        for encoding, text in readings.items()
+    }
+    best = [encoding for encoding, count in found.items() if count == max(found.values())]
+    return best[0] if len(best) == 1 and found[best[0]] else None
 
 
 def _detected(raw: bytes, candidates: list[str]) -> str | None:
@@ -60,9 +72,12 @@ def _systems_own(candidates: list[str]) -> str | None:
 
 
 def guess_encoding(raw: bytes) -> Guess:
+    readings = _readings(raw)
+    if told := _by_known_words(readings):
+        return Guess(told, is_sure=True)
     if not _UNUSUAL_IN_THE_WEST.search(raw.decode(_WESTERN, errors="replace")):
         return Guess(_WESTERN, is_sure=True)
-    candidates = list(_readings(raw))
+    candidates = list(readings)
     if candidates and (told := _detected(raw, candidates) or _systems_own(candidates)):
         return Guess(told, is_sure=True)
     return Guess([*candidates, _WESTERN][0], is_sure=False)

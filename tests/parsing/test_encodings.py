@@ -1,6 +1,7 @@
 import pytest
 
 from gammactl.parsing.text import decode
+from gammactl.parsing.vocabulary import MEANINGS
 
 REMARKS = {
     "gbk": "客户要求的曲线，由一号线的操作员在早班测量",
@@ -25,6 +26,20 @@ def test_a_sentence_tells_its_code_page(encoding):
     written = f"# {REMARKS[encoding]}\nOUT1,832\n"
     text = decode(written.encode(encoding))
     assert (text.content, text.is_doubtful) == (written, False)
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "big5", "shift_jis", "euc_kr"])
+def test_any_one_known_word_tells_its_code_page(encoding):
+    def fits(word):
+        raw = word.encode(encoding, "ignore")
+        is_also_utf8 = raw.decode(errors="ignore").encode() == raw
+        return raw.decode(encoding) == word and not is_also_utf8
+
+    words = [word for word in MEANINGS if len(word) > 1 and fits(word)]
+    assert len(words) > 50
+    assert [
+        word for word in words if decode(f"{word},1".encode(encoding)).content != f"{word},1"
+    ] == []
 
 
 def test_a_short_name_that_fits_several_code_pages_is_doubted_and_read_as_chinese():
