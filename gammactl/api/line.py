@@ -37,6 +37,7 @@ class LineOptions(MeasureOptions, total=False):
     vs: float | str | None
     ledger: str | os.PathLike[str] | None
     station: str | None
+    timezone: str
     log: str | os.PathLike[str] | None
     operator: str | None
     lot: str | None
@@ -143,7 +144,8 @@ def line(
     for name, kind in (("meter", MeterError), ("pattern", PatternError)):
         if callable(arguments.get(name)):
             arguments[name] = _failing_as(kind, arguments[name])
-    choices = python_choices(arguments, (*settings.CONNECTION, settings.LOG, *settings.LINE))
+    known = (*settings.CONNECTION, settings.TIMEZONE, settings.LOG, *settings.LINE)
+    choices = python_choices(arguments, known)
     shift = chosen_shift(_shared_profile(profile, choices), choices)
     setup = Setup.chosen(choices, trace)
     with ExitStack() as resources:

@@ -193,8 +193,7 @@ TIMEZONE = Setting(
     "timezone",
     "ZONE",
     parse_zone,
-    "The zone of the ledger commands' dates, days and hours: a name such as Asia/Shanghai, or"
-    " local.",
+    "The zone of dates, days and hours from the ledger: a name such as Asia/Shanghai, or local.",
     default="UTC",
 )
 LOG = Setting(

@@ -231,8 +231,10 @@ class Fixture:
         if is_new and any(r.reason != "bad_serial" for r in self._history(swapped).records):
             self._warnings.append(f"{swapped} was scanned here before. {CAPS_LOCK}")
         if known.last_pass and known.is_done(self._registers(serial)) and not self._shift.rework:
-            when = known.last_pass.started_at[:16].replace("T", " ")
-            raise RefusedError(f"this serial passed before, at {when} UTC", kind="already_passed")
+            zone = self._shift.zone
+            when = zone.shown(known.last_pass.started_at, "minutes")
+            when += " UTC" if zone.is_utc else ""
+            raise RefusedError(f"this serial passed before, at {when}", kind="already_passed")
         return known
 
     def _registers(self, serial: str) -> dict[int | None, list[str]]:

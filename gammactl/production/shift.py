@@ -19,6 +19,7 @@ from gammactl.light.vcom.tuning import Tuning, max_flicker_when_tuned
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.greys import parse_taps
+from gammactl.parsing.zones import Zone
 from gammactl.production.hooks import Hook
 from gammactl.production.per_panel import read_per_panel, value_warnings
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
@@ -46,6 +47,7 @@ class Shift:
     reserve: int
     before: Hook | None
     after: Hook | None
+    zone: Zone
     notes: tuple[str, ...]
     """What reading the options and the table gave cause to say."""
 
@@ -201,5 +203,6 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
         reserve=choices.value(settings.RESERVE),
         before=Hook.chosen(choices, settings.BEFORE),
         after=Hook.chosen(choices, settings.AFTER),
+        zone=choices.value(settings.TIMEZONE),
         notes=tuple(notes),
     )

@@ -1,5 +1,6 @@
 import signal
 import sqlite3
+from datetime import datetime, timedelta
 from unittest.mock import patch
 
 import pytest
@@ -62,6 +63,13 @@ def test_a_passed_serial_needs_rework_and_a_failed_one_may_try_again(mock):
     assert shift(mock, "A1\nA1") == [None, "already_passed"]
     assert shift(mock, "A1", "--rework") == [None]
     assert (mock.records()[-1].outcome, mock.writes_spent()) == ("unchanged", 12)
+
+
+def test_the_operator_is_told_of_an_earlier_pass_in_the_stations_time(mock):
+    shift(mock, "A1\nA1", "--timezone", "Asia/Shanghai")
+    passed, refused = mock.records()
+    local = datetime.fromisoformat(passed.started_at) + timedelta(hours=8)
+    assert refused.message.endswith(f"at {local:%Y-%m-%d %H:%M}+08:00")
 
 
 def test_a_simulated_pass_never_counts_for_real_hardware(mock, make_rig):
