@@ -42,7 +42,7 @@ def test_the_result_is_the_commands_json(mock):
 def test_every_option_of_the_command_and_of_connect_is_an_argument():
     wanted = {setting.name.replace("-", "_") for setting in settings.LINE}
     wanted |= set(inspect.signature(gammactl.connect).parameters) - {"adapter", "trace"}
-    assert set(LineOptions.__annotations__) == wanted
+    assert set(LineOptions.__annotations__) == wanted | {"log", "timezone"}
     with pytest.raises(TypeError, match="'json'"):
         gammactl.line("mock", TV32, json=True)
 
