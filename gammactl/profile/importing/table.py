@@ -245,6 +245,13 @@ class _Importer:
                     column.heading.place, f"{column.label}: number the banks 0 and 1"
                 )
             by_bank.setdefault(bank, []).append(column)
+        self.warnings += [
+            f"{cell.place}: column {quoted(cell.text)} gives no values, so that bank is left out"
+            for cell in self._layout.headings
+            if bank_in(cell.text) not in (None, *by_bank)
+            and by_bank.keys() - {None}
+            and not self._request.columns
+        ]
         every, common = range(len(self._rows)), by_bank.pop(None, [])
         shared = self._merge(every, common, complete=not by_bank) if common else {}
         if not by_bank:

@@ -196,6 +196,7 @@ def test_eighteen_channels_from_1_start_at_out0_and_fewer_are_refused():
 
 def test_a_bank_is_never_dropped_in_silence():
     assert imported("Register,Bank 1\nAVDD,16\nOUT1,900\n") == {1: {"OUT1": 900}}
+    assert "that bank is left out" in run_import("Name,Bank 0,Bank 1\nOUT1,900,N/A").err
     assert "has no banks" in run_import("Bank 1\nRegister,Code\nOUT1,900\n").err
 
 
