@@ -11,8 +11,8 @@ from gammactl.errors import Problems, quoted
 from gammactl.profile.importing.c_conditions import OPAQUE, holds
 
 NOT_CODE = re.compile(
-    r"""/\*.*?(?:\*/|\Z)|//(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*+(?:"|$)|'(?:\\.|[^'\\\n])'""",
-    re.DOTALL | re.MULTILINE,
+    r"""/\*.*?(?:\*/|\Z)|//(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*+"?|'(?:\\.|[^'\\\n])'""",
+    re.DOTALL,
 )
 _DIRECTIVE = re.compile(r"\s*#\s*([a-z]+)\b(.*)", re.DOTALL)
 _OPENING = ("if", "ifdef", "ifndef")

@@ -62,5 +62,5 @@ def from_list(table: Table, request: Request) -> Found:
     _require_same_names(rows, request)
     require_sound(cell for row in rows for cell in row if is_register(cell))
     rows = [[cell._replace(text="") if is_register(cell) else cell for cell in row] for row in rows]
-    above = lines[: next(n for n, line in enumerate(lines) if numbers(line))]
+    above = lines[: next((n for n, line in enumerate(lines) if numbers(line)), 0)]
     return from_table(table._replace(rows=named_rows(rows, names, above)), request)

@@ -28,7 +28,7 @@ class _Write(NamedTuple):
 
 
 def is_script(content: str) -> bool:
-    return bool(_TOOL.search(re.sub(r"(?m)^\s*#.*", "", content)) or _EXPORTED.search(content))
+    return bool(_TOOL.search(re.sub(r"(?m)^[ \t]*#.*", "", content)) or _EXPORTED.search(content))
 
 
 def _number(word: str, highest: int) -> int:

@@ -59,6 +59,7 @@ def test_what_is_left_out_of_a_struct_is_named():
     ("content", "said"),
     [
         ("900\n770", "stand in 2 rows and 1 columns"),
+        ("a,b,c", "no column holds values"),
         ("900,800\n770,700\n385,380", "--column"),
         ("OUT2,900\nOUT1,770\nVCOM,385", "f:1: --names calls this value OUT1"),
         ("a = {900, 770, 385};\nb = {901, 770, 385};", "2 lists of plain numbers"),
