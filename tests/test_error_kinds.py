@@ -49,3 +49,10 @@ def test_the_troubleshooting_page_marks_what_is_no_attempt():
 @pytest.mark.parametrize(("kind", "code"), [("tune_meter", 1), ("meter", 3), ("my_own", 1)])
 def test_an_errors_kind_gives_its_exit_code(kind, code):
     assert gammactl.GammactlError("", kind=kind).exit_code == code
+
+
+def test_the_manuals_query_leaves_out_each_kind_that_is_no_attempt():
+    page = (ROOT / "docs/postgresql.md").read_text("utf-8")
+    (names,) = re.findall(r"NOT IN \((.*?)\)", page, re.DOTALL)
+    no_attempts = {name for name, kind in KINDS.items() if not kind.is_attempt}
+    assert set(re.findall(r"\w+", names)) == no_attempts
