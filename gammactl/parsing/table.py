@@ -13,7 +13,7 @@ from gammactl.errors import InputError, Problem, Problems, located, quoted
 from gammactl.parsing.headings import Unit, unit_of, words_of
 from gammactl.parsing.separators import separated
 from gammactl.parsing.spaces import split_at_spaces
-from gammactl.parsing.text import WORKBOOK_MARKS, decode, read_bytes
+from gammactl.parsing.text import UNREADABLE, WORKBOOK_MARKS, decode, read_bytes
 
 LARGEST_TABLE_BYTES = 1024 * 1024
 LARGEST_WORKBOOK_BYTES = 16 * 1024 * 1024
@@ -22,6 +22,10 @@ MOST_COLUMNS = 256
 _SUMMARY_LABELS = ({"total"}, {"grand", "total"}, {"sum"}, {"average"})
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,12}[!?])|Err:[0-9]{3}")
 _MOST_CAUSES = 5
+_UNTOLD_ENCODING = (
+    "a cell has letters that cannot be read, as the file's encoding cannot be told."
+    " Save it as UTF-8"
+)
 
 
 class Cell(NamedTuple):
@@ -58,6 +62,8 @@ def _cell(place: str, content: str | list[str]) -> Cell:
     text = content.strip()
     if _SHEET_ERROR.fullmatch(text):
         return Cell(place, text, f"a cell holds the error {text}. Correct it, or empty the cell")
+    if UNREADABLE in text:
+        return Cell(place, text, _UNTOLD_ENCODING)
     return Cell(place, text)
 
 
@@ -193,7 +199,7 @@ def read_workbook_or_text(
             return _not_empty(_from_workbook(path, raw, sheet, fits))
         if sheet is not None:
             raise InputError("is text, and has no sheets", hint="Leave --sheet out")
-        return decode(raw).content
+        return decode(raw).certain_content
 
 
 def read_table(

@@ -22,6 +22,8 @@ _SPACES = re.compile("[\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+_LETTER = "[^\0-\x7f\uff01-\uff5e]"  # GBK and EUC-KR agree on the full-width forms
+UNREADABLE = "\ufffd"
 
 
 class Text(NamedTuple):
@@ -30,6 +32,11 @@ class Text(NamedTuple):
     """Set where the file is not Unicode, so that any letter outside ASCII may be misread."""
     is_doubtful: bool = False
     """The guess is only the likeliest of several."""
+
+    @property
+    def certain_content(self) -> str:
+        """With each letter that is in doubt made unreadable, so that none is taken for a word."""
+        return re.sub(_LETTER, UNREADABLE, self.content) if self.is_doubtful else self.content
 
 
 def _decode(raw: bytes) -> Text:

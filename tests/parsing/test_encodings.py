@@ -2,6 +2,7 @@ import pytest
 
 from gammactl.parsing.text import decode
 from gammactl.parsing.vocabulary import MEANINGS
+from tests.rigs import TV32, run, save
 
 REMARKS = {
     "gbk": "客户要求的曲线，由一号线的操作员在早班测量",
@@ -58,3 +59,46 @@ def test_the_systems_own_code_page_settles_a_doubt(system_code_page, page, name)
 
 def test_a_code_page_that_is_not_known_is_doubted():
     assert decode("Примечание,OUT1\n".encode("cp1251")).is_doubtful
+
+
+def imported(text, encoding):
+    return run(
+        "--json",
+        "profile",
+        "import",
+        save("t.csv", text.encode(encoding)),
+        "-p",
+        "BUF08832",
+        "--vs",
+        "16",
+    )
+
+
+@pytest.mark.parametrize(
+    ("encoding", "headings"),
+    [
+        ("shift_jis", "名前,電圧（Ｖ）"),
+        ("big5", "名稱,電壓"),
+        ("euc_kr", "이름,전압"),
+        ("gbk", "名称,电压"),
+    ],
+)
+def test_a_tables_unit_is_read_in_each_code_page(encoding, headings):
+    assert "OUT1: 896" in imported(f"{headings}\nOUT1,14\nOUT2,12.5", encoding).json["content"]
+
+
+def test_a_heading_whose_code_page_cannot_be_told_is_refused():
+    result = imported("Name,张伟\nOUT1,900", "gbk")
+    assert result.code == 2
+    assert "Save it as UTF-8" in result.json["error"]["message"]
+
+
+def test_a_remark_whose_code_page_cannot_be_told_does_no_harm():
+    result = imported("Name,Code,Примечание\nOUT1,900,белый", "cp1251")
+    assert "OUT1: 900" in result.json["content"]
+
+
+def test_a_serial_whose_code_page_cannot_be_told_is_refused_before_the_shift(mock):
+    table = save("own.csv", "serial,VCOM\n张伟1,400\nA1,390".encode("gbk"))
+    result = mock.run("line", TV32, "--yes", "--per-panel", table, stdin="A1")
+    assert (result.code, "own.csv:2" in result.err, mock.writes_spent()) == (2, True, 0)
