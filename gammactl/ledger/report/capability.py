@@ -10,6 +10,7 @@ from itertools import compress, repeat
 from operator import mul, sub
 from typing import NamedTuple
 
+from gammactl.datasheet.parts import MAX_CODE
 from gammactl.ledger.record import QUANTITIES
 
 MEAN_RANGE_PER_SIGMA = 1.128  # d2, for the range of two
@@ -23,19 +24,25 @@ def figure(number: float | None) -> str:
     return "" if number is None else f"{number:.4g}"
 
 
+def _real(name: str, low: float | None, high: float | None) -> Limits:
+    """None for a limit that nothing can pass, such as a blank chip's, which `dump` writes."""
+    least, most = (0, MAX_CODE) if name == "vcom" else (-_NEVER_REACHED, _NEVER_REACHED)
+    return (
+        low if low is not None and low > least else None,
+        high if high is not None and high < most else None,
+    )
+
+
 @lru_cache(maxsize=1024)
 def _limits_of(text: str) -> dict[str, Limits]:
     """From the last column of `record_rows`."""
-
-    def real(limit: float | None) -> float | None:
-        return None if limit is None or abs(limit) >= _NEVER_REACHED else limit
 
     found = json.loads(text)
     if isinstance(found, list):
         stored, *burned = found
         found = stored | {"vcom": burned}
     pairs = {name: found.get(name, _NO_LIMITS) for name in QUANTITIES}
-    return {name: (real(low), real(high)) for name, (low, high) in pairs.items()}
+    return {name: _real(name, low, high) for name, (low, high) in pairs.items()}
 
 
 class Spread(NamedTuple):

@@ -68,6 +68,14 @@ def test_no_scatter_gives_no_index(codes):
     assert (vcom["cpk"], vcom["ppk"]) == (None, None)
 
 
+@pytest.mark.parametrize(("limits", "real"), [((0, 1023), (None, None)), ((0, 410), (None, 410))])
+def test_a_vcom_limit_at_the_end_of_the_codes_is_none(limits, real):
+    add_records(*panels([380, 384], registers=vcom_limits(*limits)))
+    vcom = statistics_of()["vcom"]
+    assert (vcom["low"], vcom["high"]) == real
+    assert (vcom["cpk"] is None) == (real == (None, None))
+
+
 def test_a_limit_of_infinity_is_none():
     for flicker in (1, 2):
         taken = (Measurement("flicker", flicker, high=1e99),)
