@@ -56,7 +56,8 @@ def station_error(failed: Sequence[StationCheck]) -> LightError:
     name, _, _, fix = failed[0]
     return LightError(
         "\n".join(f"the station fails the {check.name} check: {check.detail}" for check in failed),
-        hint=f"{fix}.\nIf this panel is so by design, add --trust {name}",
+        hint=f"{fix}.\nA faulty panel can look the same, so try another."
+        f" If these panels are so by design, add --trust {name}",
         kind="station_check",
     )
 
