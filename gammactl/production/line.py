@@ -50,6 +50,8 @@ def _log_verdict(result: PanelResult) -> None:
     else:
         told = result.serial, result.record_id, result.reason, result.error.message
         _log.warning("FAIL %s, record %s: %s: %s", *told)
+        if result.error.hint:  # for the engineer: neither the screen nor the record has it
+            _log.info("hint: %s", result.error.hint)
 
 
 def _log_steps(steps: Iterable[Step]) -> None:

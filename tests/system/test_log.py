@@ -43,6 +43,11 @@ def test_a_panels_steps_are_logged_in_order(mock):
     assert places == sorted(places)
 
 
+def test_a_failed_panels_hint_is_logged(mock):
+    shift(mock, "A1", *LOG, "--tune", "--meter", "mock", "--max-flicker", "0.01")
+    assert "hint: Check the panel and the meter" in logged()
+
+
 def test_a_batch_logs_each_line_its_burn_and_its_error(mock):
     mock.run(*LOG, "batch", stdin="burn-otp OUT1=900 --yes\nverify OUT1=901")
     for part in (": burn-otp OUT1=900 --yes", "'target': 900", "ERROR mismatch: line 2:"):
