@@ -36,11 +36,22 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     config.addinivalue_line("markers", "violates: breaks a datasheet's rule on purpose")
     config.addinivalue_line("markers", "slow: runs only with --slow, as in .ci/run")
+    config.addinivalue_line("markers", "sampled: every case but the first is slow")
     # `nohup` and a shell's `&` ignore signals, and the processes under test would inherit that.
     for number in STOP_SIGNALS:
         if signal.getsignal(number) == signal.SIG_IGN:
             is_ctrl_c = number == signal.SIGINT
             signal.signal(number, signal.default_int_handler if is_ctrl_c else signal.SIG_DFL)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m picks by marker
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("sampled"):
+            if (test := (item.parent, item.originalname)) in seen:
+                item.add_marker(pytest.mark.slow)
+            seen.add(test)
 
 
 def pytest_runtest_setup(item):

@@ -35,6 +35,7 @@ def assert_runs(*command):
     assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if {"sh", "python"} & {language for language, _ in blocks(page)}],

@@ -102,6 +102,7 @@ def test_twenty_channels_change_at_one_instant(make_rig, wiretap, kind):
     assert (rig.outputs()["OUT0"], rig.outputs()["VCOM2"]) == (880, 387)
 
 
+@pytest.mark.sampled
 def test_two_banks_burn_in_one_command_and_only_once(rig):
     assert rig.json("burn-otp", TWO_BANKS, "--yes")["outcome"] == "burned"
     assert rig.json("burn-otp", TWO_BANKS, "--yes")["outcome"] == "unchanged"

@@ -18,6 +18,7 @@ def named(result, status):
     return [check["name"] for check in result["checks"] if check["status"] == status]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("part", MODELS)
 @pytest.mark.parametrize(("kind", "used"), [("mock", 0), ("smbus-words", 3), ("232h", 1)])
 def test_a_faithful_chip_passes_unburned_and_as_it_was(make_rig, wiretap, part, kind, used):
@@ -132,6 +133,7 @@ def ignores_bksel(patch, _board):
     patch(SimulatedChip, "set_bksel", lambda *_: None)
 
 
+@pytest.mark.sampled
 @pytest.mark.violates
 @pytest.mark.parametrize(
     ("deviate", "check"),

@@ -131,6 +131,7 @@ def test_another_users_ledger_is_refused_before_sqlite_opens_it(mock, monkeypatc
     assert len(ledger_command("list", "--json").json["records"]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_disk_that_fills_at_any_point_refuses_the_burn_or_fails_it(make_rig):
     import resource
@@ -279,6 +280,7 @@ def test_a_bad_date_is_a_usage_error():
     assert "--since: '03/02/26' is not a date" in ledger_command("list", "--since", "03/02/26").err
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("count", [30, 520])
 def test_piped_output_is_never_cut_short(count):
     serials = [f"{n}-{'x' * 150}" for n in range(count)]

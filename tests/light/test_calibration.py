@@ -101,6 +101,7 @@ def test_taps_that_are_given_two_greys_off_do_no_harm():
     assert near_the_best(bench)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("factor", [0, 0.7, 3])
 def test_one_bad_reading_anywhere_neither_fails_a_good_panel_nor_spoils_its_curve(factor):
     panel = make_panel("IPS", FOUR, 1)
@@ -146,6 +147,7 @@ def test_where_no_codes_will_do_it_says_what_the_best_leave():
     assert "4 pairs are too few" in bench.error.hint
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("layout", "most"), [("4", 24), ("8", 32)])
 @pytest.mark.parametrize("kind", CELLS)
 def test_in_a_lot_a_whole_panel_takes_few_readings(kind, layout, most):
@@ -158,6 +160,7 @@ def test_in_a_lot_a_whole_panel_takes_few_readings(kind, layout, most):
     assert statistics.median(counts) <= most
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("odd", [{"even_string": True}, {"kind": "VA"}, {"shift": 0.9}], ids=str)
 def test_an_odd_panel_in_a_lot_gets_the_full_treatment(odd):
     bench = Bench(BUF16821, EIGHT, usual_greys=9, **ONLY_LIGHTNESS)
@@ -168,6 +171,7 @@ def test_an_odd_panel_in_a_lot_gets_the_full_treatment(odd):
     assert near_the_best(bench)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", CELLS)
 def test_balancing_takes_the_flicker_out_of_every_grey_and_keeps_the_curve(kind):
     panel = make_panel(kind, EIGHT, 1, kickback_fall=0.12)

@@ -404,6 +404,7 @@ def test_9_a_burn_leaves_live_the_registers_that_it_does_not_name(rig):
     assert rig.outputs() == before | {"OUT1": 900}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", [Fault.BIT_FLIP, Fault.SDA_STUCK, Fault.UNPLUGGED])
 def test_9_a_fault_in_a_dry_run_restores_the_live_values_or_names_them(make_rig, wiretap, fault):
     def dry_run(at):

@@ -1,5 +1,6 @@
 """Any run of commands against a plain model: nothing but a burn ever changes OTP."""
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -146,7 +147,9 @@ def machine_for(make_rig):
     return Commands
 
 
-def test_commands_in_any_order(make_rig):
+@pytest.mark.sampled
+@pytest.mark.parametrize("examples", [5, 25])
+def test_commands_in_any_order(make_rig, examples):
     run_state_machine_as_test(
-        machine_for(make_rig), settings=settings(max_examples=25, stateful_step_count=25)
+        machine_for(make_rig), settings=settings(max_examples=examples, stateful_step_count=25)
     )

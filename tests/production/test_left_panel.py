@@ -132,6 +132,7 @@ def test_the_proof_does_not_serve_another_serial(after_a_crash):
     assert operated(after_a_crash, moves, "--rework") == [REFUSED, "no_chip", REFUSED]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", [Fault.NACK, Fault.SDA_STUCK, Fault.UNPLUGGED])
 def test_a_fault_on_the_bus_is_not_an_empty_fixture(after_a_crash, fault):
     def glitch(board):

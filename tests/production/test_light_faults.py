@@ -34,6 +34,7 @@ def test_one_bad_reading_does_not_pass_a_panel_of_too_little_contrast(new_bench)
         bench.close()
 
 
+@pytest.mark.slow
 def test_one_bad_reading_is_not_the_records_flicker(new_bench):
     scan_with_a_bad_reading_anywhere(new_bench, "reads nothing", tune=True)
 

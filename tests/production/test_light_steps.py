@@ -181,6 +181,7 @@ def test_a_slow_panel_is_refused_until_it_is_given_time(mock):
     assert shift(mock, "A1", "--tune", "--meter", "mock", "--settle", 2) == [None]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("serial", "ABCDEF")
 def test_rework_keeps_a_burned_calibration_whose_ramp_passes(mock, serial):
     assert shift(mock, f"Z\n{serial}", *CALIBRATE) == [None, None]

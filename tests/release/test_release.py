@@ -45,9 +45,10 @@ def lost(release, today):
     return {step: facts for step, facts in missing.items() if facts}
 
 
-@pytest.mark.parametrize("release", [path.name for path in HERE.glob("*.json")])
-def test_nothing_of_a_release_is_gone_or_changed(release):
-    assert lost(release, replayed()) == {}
+def test_nothing_of_any_release_is_gone_or_changed():
+    releases, today = [path.name for path in HERE.glob("*.json")], replayed()
+    assert "1.0.0.json" in releases
+    assert {name: lost(name, today) for name in releases} == {name: {} for name in releases}
 
 
 BREAKS = """
@@ -64,6 +65,7 @@ root.get_command(None, "gain").params[0].required = True
 """
 
 
+@pytest.mark.slow
 def test_each_kind_of_break_is_noticed_and_an_addition_is_not():
     found = lost("1.0.0.json", replayed(BREAKS))
     assert found["gammactl bank"] == {"--hold takes nothing"}

@@ -27,6 +27,7 @@ def test_the_model_shows_pyftdis_defaults_burning_twice_on_a_lost_ack(rig):
     assert rig.wear()["OUT1"] == 2
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("bridge", ["232h", "2232h"])
 @pytest.mark.parametrize("mishap", ["timeout", "lost"])
 def test_a_usb_mishap_at_any_transfer_never_burns_twice_or_passes_wrongly(make_rig, bridge, mishap):

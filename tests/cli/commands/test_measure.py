@@ -118,6 +118,7 @@ def test_ask_waits_for_the_operators_own_enter(mock):
         assert terminal.exit_code() == 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", ["normally-black", "normally-white"])
 @pytest.mark.parametrize("part", MODELS)
 def test_calibrate_leaves_gamma_2_2_live_and_saved_and_burns_nothing(mock, part, kind):

@@ -29,6 +29,7 @@ def statuses(result):
     return {check["name"]: check["status"] for check in result["checks"]}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", ["normally-black", "normally-white"])
 @pytest.mark.parametrize("part", MODELS)
 def test_it_learns_any_mock_burns_nothing_and_puts_the_live_values_back(mock, part, kind):
@@ -61,6 +62,7 @@ def test_its_station_file_runs_a_line_from_another_folder(mock):
     assert mock.records()[0].serial == "A1"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", WRONG)
 def test_a_wrong_station_is_named_and_gets_no_file_no_profile_and_no_burn(mock, fault):
     mock.arm(fault)

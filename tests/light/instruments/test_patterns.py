@@ -219,6 +219,7 @@ def test_the_window_manager_neither_covers_nor_minimises_the_pattern(terminal, s
         assert screen.is_up()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("mishap", MISHAPS)
 def test_a_reading_during_which_the_picture_was_lost_is_taken_again(screenshot, mishap):
     seen = []

@@ -10,7 +10,6 @@ from gammactl.errors import TuneError
 from gammactl.light.vcom.search import Lot, find_minimum
 from models.flicker_curves import CURVES, HIGH, LOW, SPOILERS, STRANGERS, Panel
 from models.wide_flicker import MockPanel
-from tests.light.vcom.marks import mostly_slow
 
 SHAPES = {
     "straight": abs,
@@ -32,6 +31,7 @@ def search(flicker_at, noise, seed, low=LOW, high=HIGH):
     return code, len(asked)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("noise", [0, 0.5], ids="noise-{}".format)
 def test_the_minimum_is_found_within_one_code_in_few_readings(shape, noise):
@@ -122,8 +122,9 @@ def test_a_window_that_is_all_over_range_is_flat():
     assert failure.value.kind == "tune_flat"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("carry", [0.2, 0.5, 0.8])
-@pytest.mark.parametrize("curve", mostly_slow(CURVES))
+@pytest.mark.parametrize("curve", CURVES)
 def test_a_slow_panel_is_refused_as_slow(carry, curve):
     with pytest.raises(TuneError, match="--settle") as failure:
         find_minimum(Panel(curve, 1, carry=carry).measure, LOW, HIGH)
@@ -132,7 +133,8 @@ def test_a_slow_panel_is_refused_as_slow(carry, curve):
     assert failure.value.kind in ("tune_slow", is_clipped and "tune_flat"), curve
 
 
-@pytest.mark.parametrize("spoiler", mostly_slow(range(len(SPOILERS))))
+@pytest.mark.sampled
+@pytest.mark.parametrize("spoiler", range(len(SPOILERS)))
 @pytest.mark.parametrize("in_lot", [False, True], ids=["alone", "in a lot"])
 def test_one_bad_reading_decides_neither_the_code_nor_the_verdict(spoiler, in_lot):
     curve = ("percent", "dB rounded")[spoiler % 2]
@@ -146,7 +148,8 @@ def test_one_bad_reading_decides_neither_the_code_nor_the_verdict(spoiler, in_lo
         assert (abs(code - panel.best) <= 1, flicker <= limit) == (True, is_good), number
 
 
-@pytest.mark.parametrize("curve", mostly_slow(CURVES))
+@pytest.mark.sampled
+@pytest.mark.parametrize("curve", CURVES)
 def test_a_lot_needs_at_most_six_readings_a_panel(curve):
     lot, panels = taught(curve), [Panel(curve, seed, lot=0) for seed in range(5, 16)]
     for panel in panels:
@@ -182,6 +185,7 @@ def test_a_curve_that_is_not_in_the_table_is_found_or_refused(curve):
     assert isinstance(found, str) or abs(found - panel.best) <= 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("curve", "seed"),
     [

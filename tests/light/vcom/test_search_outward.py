@@ -9,7 +9,6 @@ from gammactl.light.vcom.outward import REACH
 from gammactl.light.vcom.search import Lot, find_minimum
 from models.flicker_curves import CURVES, SPOILERS, Panel
 from models.wide_flicker import CELLS, METERS, WidePanel, sigmoid_flicker
-from tests.light.vcom.marks import mostly_slow
 
 
 def error_from(panel, start, low=0, high=960, lot=None):
@@ -22,20 +21,23 @@ def refusal(measure, start, low=0, high=960):
     return failure.value
 
 
-@pytest.mark.parametrize("cell", mostly_slow(CELLS))
-@pytest.mark.parametrize("meter", mostly_slow(METERS))
+@pytest.mark.sampled
+@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize("meter", METERS)
 def test_the_true_valley_is_found_from_up_to_two_and_a_half_volts_off(cell, meter):
     for seed, offset in enumerate((-160, -70, 0, 3, 127, 160)):
         panel = WidePanel(cell, meter, seed)
         assert error_from(panel, panel.best + offset) <= 1, offset
 
 
-@pytest.mark.parametrize("curve", mostly_slow(CURVES))
+@pytest.mark.sampled
+@pytest.mark.parametrize("curve", CURVES)
 def test_every_kind_of_curve_is_found_from_a_blank_chip(curve):
     assert error_from(Panel(curve, 1), 512) <= 1
 
 
-@pytest.mark.parametrize("cell", mostly_slow(CELLS))
+@pytest.mark.sampled
+@pytest.mark.parametrize("cell", CELLS)
 def test_a_good_start_keeps_vcom_within_a_volt_of_the_best(cell):
     for offset in (-8, 0, 5):
         panel = WidePanel(cell, "percent", offset)
@@ -43,8 +45,9 @@ def test_a_good_start_keeps_vcom_within_a_volt_of_the_best(cell):
         assert max(abs(code - panel.best) for code in panel.asked) < 64
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("start", [0, 307, 308, 426, 427, 512])
-@pytest.mark.parametrize("best", mostly_slow([311, 385, 424]))
+@pytest.mark.parametrize("best", [311, 385, 424])
 def test_narrow_limits_are_kept_from_any_start(start, best):
     def measure(code):
         assert 307 <= code <= 427
@@ -53,8 +56,9 @@ def test_narrow_limits_are_kept_from_any_start(start, best):
     assert abs(find_minimum(measure, 307, 427, start=start)[0] - best) <= 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("best", "edge"), [(280, 307), (307, 307), (430, 427), (460, 427)])
-@pytest.mark.parametrize("start", mostly_slow([370, 307, 427]))
+@pytest.mark.parametrize("start", [370, 307, 427])
 def test_a_best_code_outside_the_limits_is_refused_at_their_edge(best, edge, start):
     error = refusal(lambda code: sigmoid_flicker(code - best), start, 307, 427)
     assert error.kind == "tune_edge"
@@ -75,8 +79,9 @@ def test_no_signal_is_refused_without_going_to_the_rails(level, noise):
     assert max(abs(code - 512) for code in asked) <= REACH
 
 
-@pytest.mark.parametrize("cell", mostly_slow(CELLS))
-@pytest.mark.parametrize("meter", mostly_slow(["percent", "dB", "clipped"]))
+@pytest.mark.sampled
+@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize("meter", ["percent", "dB", "clipped"])
 def test_a_start_among_the_false_valleys_is_refused(cell, meter):
     for seed, start in enumerate((0, 60, 740, 820, 960)):
         assert "--low and --high" in refusal(WidePanel(cell, meter, seed).measure, start).hint
@@ -120,7 +125,8 @@ def test_a_slow_panel_is_still_refused_as_slow(carry):
     assert refusal(panel.measure, panel.best + 5).kind == "tune_slow"
 
 
-@pytest.mark.parametrize("cell", mostly_slow(CELLS))
+@pytest.mark.sampled
+@pytest.mark.parametrize("cell", CELLS)
 def test_a_lot_of_blank_chips_needs_five_readings_near_its_usual_code(cell):
     lot, panels = Lot(), [WidePanel(cell, "percent", seed, lot=0) for seed in range(16)]
     for panel in panels:
