@@ -171,6 +171,28 @@ profile fit vt.csv -p BUF08832 --vs 16V
 -a mock:slow.json mock show
 -a mock:wide.json mock new -p BUF16821
 -a mock:wide.json id
+mock new --taps 1,88,200,254 --inversion column --kickback 0.1
+qualify start.yaml --meter mock -o found.yaml
+mock new
+qualify tv.yaml --meter mock --taps 0,96,192,255
+mock fault video-range
+qualify tv.yaml --meter mock --taps 0,96,192,255
+calibrate tv.yaml --meter mock --taps 0,96,192,255
+line tv.yaml --yes --measure --meter mock < N1
+mock fault none
+line tv.yaml --yes --measure --meter mock --trust range,dimming --log line.log < N1
+mock fault light-leak
+line tv.yaml --yes --measure --meter mock < N2
+mock fault none
+line tv.yaml --yes --measure --meter mock --min-white 9000 < N3
+line tv.yaml --yes --measure --meter mock --max-white 30 --min-contrast none < N4
+line tv.yaml --yes --measure --meter mock --max-lightness-error 0.01 < N5
+line tv.yaml --yes --measure --meter mock --max-flicker 0.01 < N6
+line tv.yaml --yes < \uff2e\uff17
+calibrate tv.yaml --meter mock --taps 0,96,192,255 --move-black 8 --balance
+measure --meter mock --gamma dicom --ambient 1 --taps 0,96,192,255
+ledger list --timezone Asia/Shanghai --since yesterday --until today
+ledger report --timezone local --by day
 """
 CALLS = """
 gammactl.load_profile("panel.yaml", {"VCOM": 380}, part="BUF08630", vs=16).codes(0)
@@ -199,6 +221,11 @@ chip.measure("mock", gamma=2.2, tolerance=0.2, max_error=None, greys=[64, 128])
 chip.calibrate(gammactl.load_profile("tv.yaml"), [0, 96, 192, 255], "mock", gamma=2.4)[1]
 gammactl.measure(lambda: 1.0, lambda picture, grey: None, settle=0)
 gammactl.measure(lambda: None, lambda picture, grey: None, settle=0)
+profile.save("saved.yaml")
+public(chip.qualify(gammactl.load_profile("tv.yaml"), "mock", taps=[0, 96, 192, 255]))
+one_panel("L1", tune=True, measure=True, meter="mock", lot="L2", log="api.log")
+one_panel("L1", before=lambda told: False)
+one_panel("L1", tolerance=-1)
 """
 # Users' CI asserts on the mock's best VCOM: of a new one, and of each serial's panel.
 MOCKS = ("BUF08630", "BUF08832", "BUF16821", "BUF18830")
@@ -269,6 +296,17 @@ def run_call(source, names):
     except gammactl.GammactlError as error:
         bases = [base.__name__ for base in type(error).__mro__]
         return [f"exit {error.exit_code}", *bases, *shape(error.details())]
+
+
+def public(thing):
+    """Its fields and properties."""
+    members = {name: getattr(thing, name) for name in dir(thing) if not name.startswith("_")}
+    return {name: member for name, member in members.items() if not callable(member)}
+
+
+def one_panel(serial, **options):
+    with gammactl.line("mock:line.json", "tv.yaml", ledger="line.db", **options) as line:
+        return public(line.run(serial))
 
 
 def command_lines(command, name):
@@ -346,6 +384,7 @@ def surface():
     ]
     with gammactl.connect("mock:api.json", vs=16, ledger="api.db", station="bench") as chip:
         names = {"gammactl": gammactl, "chip": chip, "profile": gammactl.load_profile("panel.yaml")}
+        names |= {"public": public, "one_panel": one_panel}
         for number, source in enumerate(CALLS.strip().splitlines(), 1):
             found[f"call {number}: {source}"] = run_call(source, names)
     return {step: sorted(set(facts)) for step, facts in found.items()}

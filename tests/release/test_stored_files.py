@@ -31,6 +31,14 @@ def test_a_mock_file_of_format_2_still_holds_its_burned_panel():
     assert run("-a", adapter, "measure", "--meter", "mock").code == 0
 
 
+def test_a_mock_file_of_format_3_keeps_its_panel_and_its_defect():
+    adapter = f"mock:{copy_of('mock-format-3.json')}"
+    shown = run("-a", adapter, "--json", "mock", "show").json
+    assert (shown["best_vcom"], shown["defect"]) == (380, "light-leak")
+    assert (shown["panel"]["kickback_slope"], shown["panel"]["inversion"]) == (0.05, "column")
+    assert shown["registers"]["VCOM"]["otp"][0]["code"] == 380
+
+
 def test_a_profile_of_format_1_keeps_its_hash():
     shown = run("--json", "profile", "show", copy_of("profile-format-1.yaml")).json
     assert shown["profile_sha256"] == (
