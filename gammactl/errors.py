@@ -185,9 +185,13 @@ class LedgerError(RefusedError):
     kind = "ledger"
 
 
+def shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
 def quoted(text: str) -> str:
     """Users' text for a message: in quotes, escaped, and cut to a readable length."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(shortened(text, 60))
 
 
 def as_sentence(message: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Kind, Part, Supply
-from gammactl.errors import InputError, Problems, quoted
+from gammactl.errors import InputError, Problems, quoted, shortened
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import HIGHEST_SUPPLY_V, Value, expects_volts, parse_value, unit_doubt
 from gammactl.profile.model import Entries, Entry
@@ -30,7 +30,7 @@ def split_assignment(word: str) -> Assignment:
             f"{quoted(word)} is not REG=VALUE",
             hint="Write OUT1=512 or VCOM=6.5V with no spaces; a profile comes first",
         )
-    return Assignment(word if len(word) <= 40 else word[:37] + "...", name, value)
+    return Assignment(shortened(word, 40), name, value)
 
 
 def check_supply(part: Part, supply: Supply, places: Mapping[str, str], problems: Problems) -> None:

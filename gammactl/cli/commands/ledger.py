@@ -12,10 +12,10 @@ from gammactl.cli.app import App
 from gammactl.cli.commands.ledger_report import report_command
 from gammactl.cli.declare import Group, force_option, output_option
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked, shortened
+from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked
 from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError, quoted, shortened
 from gammactl.ledger import export
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import PASSED, Record

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from gammactl.cli.terminal.output import Piece, Stream, count, shortened
+from gammactl.cli.terminal.output import Piece, Stream, count
+from gammactl.errors import shortened
 from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report
 

@@ -49,10 +49,6 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def shortened(text: str, width: int) -> str:
-    return text if len(text) <= width else text[: width - 3] + "..."
-
-
 class _Message(str):
     """Text whose passwords are hidden already. A second pass would take the words after one."""
 

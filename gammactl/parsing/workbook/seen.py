@@ -6,6 +6,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable
 
+from gammactl.errors import quoted
 from gammactl.parsing.workbook.grid import Grid
 from gammactl.parsing.workbook.marks import Marks, Position, Strike, address, column_letters
 
@@ -119,7 +120,7 @@ class Seen:
 
     def _remove(self, line: list[Position]) -> str:
         text = " ".join([self._texts.pop(position) for position in line][:20])
-        return repr(text if len(text) <= 60 else text[:57] + "...")
+        return quoted(text)
 
     def _leave_out_rows(self, rows: set[int], why: str) -> None:
         for row, line in self._lines(0, rows).items():
