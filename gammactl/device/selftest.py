@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gammactl.datasheet.parts import CODE_STEPS, GAIN, MAX_CODE, Kind, Supply, code_text
+from gammactl.datasheet.parts import CODE_STEPS, GAIN, MAX_CODE, Kind, Supply
 from gammactl.device import live
 from gammactl.device.assumptions import ASSUMPTIONS, Assumption, Bench, Finding
 from gammactl.device.chip import Chip
 from gammactl.errors import MismatchError
+from gammactl.parsing.values import assignment_text
 
 _VISIBLE_STEP = 16
 """Codes that a voltmeter cannot miss: a quarter of a volt at 16 V."""
@@ -73,5 +74,5 @@ def voltmeter_steps(chip: Chip, supply: Supply) -> Iterator[ManualStep]:
         for gain in (3, 4, 5, 6):
             expect = f"with VCOM-FB held 0.1 V above that, VCOM is {gain / 10:g} V below it"
             yield ManualStep("gain", f"gain -{gain}", expect)
-    as_found = [f"{n}={code_text(n, c) if n == GAIN else f'0x{c:03X}'}" for n, c in found.items()]
+    as_found = [assignment_text(register, code) for register, code in found.items()]
     yield ManualStep("restore", f"write {' '.join(as_found)}", "the outputs are as they were")

@@ -6,7 +6,17 @@ import math
 import re
 from typing import NamedTuple
 
-from gammactl.datasheet.parts import CODE_STEPS, GAIN_LABELS, MAX_CODE, Gain, Kind, Part, Supply
+from gammactl.datasheet.parts import (
+    CODE_STEPS,
+    GAIN,
+    GAIN_LABELS,
+    MAX_CODE,
+    Gain,
+    Kind,
+    Part,
+    Supply,
+    code_text,
+)
 from gammactl.errors import InputError, quoted
 from gammactl.parsing.text import tidy
 
@@ -177,6 +187,12 @@ def parse_value(text: str, name: str, part: Part, supply: Supply) -> Value:
             hint="Check the value and the supply",
         )
     return Value(nearest_code(volts, full_scale), volts)
+
+
+def assignment_text(name: str, code: int) -> str:
+    """REG=VALUE for a command to copy: in hex, which cannot be taken for volts."""
+    value = code_text(name, code) if name == GAIN else f"0x{code:03X}"
+    return f"{name}={value}"
 
 
 def unit_doubt(text: str, value: Value) -> InputError:

@@ -12,7 +12,7 @@ from gammactl.cli.declare import bank_option, command, options, target_arguments
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Stream, Styled, count, marked
 from gammactl.cli.terminal.steps import in_register_order, show_steps
-from gammactl.datasheet.parts import GAIN, Part, code_text
+from gammactl.datasheet.parts import Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import InputError, RefusedError, located
@@ -20,6 +20,7 @@ from gammactl.options import settings
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import BurnError, BurnResult, Outcome
+from gammactl.parsing.values import assignment_text
 from gammactl.parsing.words import join_words
 from gammactl.production.serials import parse_serial
 from gammactl.profile.checks import require_burnable
@@ -65,10 +66,7 @@ def _finishing_command(
     app: App, words: Sequence[str], plan: Plan, bank: int | None, serial: str | None, current: bool
 ) -> str:
     if current:  # the live values may not outlast the repair, so spell them out
-        words = [
-            f"{name}={code_text(name, code) if name == GAIN else f'0x{code:03X}'}"
-            for name, code in plan.profile.codes().items()
-        ]
+        words = [assignment_text(name, code) for name, code in plan.profile.codes().items()]
     command_line = ["gammactl", "burn-otp", *words]
     flags = {name: given.text for name, given in app.choices.explicit.items()}
     given = flags | {"bank": bank, "serial": serial}
