@@ -197,6 +197,9 @@ class App:
             self._keyboard = self.resources.enter_context(keyboard())
         return self._keyboard
 
+    def confirm_yes_or_no(self, question: str) -> None:
+        self.confirm(f"{question} [y/N]", "y", "Y", "yes", "Yes", "YES")
+
     def confirm(self, question: str, *answers: str) -> None:
         from gammactl.cli.terminal.prompt import ask
 

@@ -14,6 +14,7 @@ from gammactl.cli.declare import (
     output_option,
 )
 from gammactl.cli.steps import PREPARED, Steps
+from gammactl.cli.terminal.output import unstyled
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Codes, code_text
 from gammactl.device import live
@@ -82,7 +83,7 @@ def dump_command(app: App, otp: bool, bank: int | None, output: str | None, forc
     }
     profile = Profile(f"{chip.part.name.lower()}-dump", chip.part, entries, supply)
     app.warn(*(f"a burn would be refused: {fault}" for fault in usable_range_faults(profile)))
-    origin = "".join(p if isinstance(p, str) else p.text for p in app.heading(chip, banks))
+    origin = "".join(map(unstyled, app.heading(chip, banks)))
     app.report(banks=list(banks))
     content = to_yaml(profile, [f"{'Stored' if otp else 'Live'} values of a {origin}"])
     if output:

@@ -12,7 +12,7 @@ from gammactl.cli.app import App
 from gammactl.cli.commands.ledger_report import report_command
 from gammactl.cli.declare import Group, force_option, output_option
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked
+from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked, unstyled
 from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, quoted, shortened
@@ -77,16 +77,16 @@ def _row(record: Record, zone: Zone) -> list[Piece]:
 def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Piece]]) -> None:
     """Long serials and lots are cut, and VCOM and lot are shown if there is room."""
 
-    def text(piece: Piece) -> str:
-        return piece if isinstance(piece, str) else piece.text
-
+    serial, lot, vcom = map(headings.index, ("Serial", "Lot", "VCOM"))
     for row in rows:
-        row[2], row[4] = shortened(text(row[2]), _SERIAL_WIDTH), shortened(text(row[4]), _LOT_WIDTH)
-    for spare in (4, 5):
-        columns = [[len(text(row[n])) for row in rows] for n in range(len(headings))]
+        row[serial] = shortened(unstyled(row[serial]), _SERIAL_WIDTH)
+        row[lot] = shortened(unstyled(row[lot]), _LOT_WIDTH)
+    for spare in (lot, vcom):
+        columns = [[len(unstyled(row[n])) for row in rows] for n in range(len(headings))]
         widths = (max(len(h), *c) + 2 for h, c in zip(headings, columns, strict=True) if any(c))
-        for row in rows if sum(widths) - 2 > stream.width else ():
-            row[spare] = ""
+        if sum(widths) - 2 > stream.width:
+            for row in rows:
+                row[spare] = ""
     stream.table(headings, rows)
 
 

@@ -22,8 +22,7 @@ def reset_command(app: App, yes: bool) -> Steps:
     chip = app.chip()
     yield PREPARED
     if not yes:
-        question = f"Other chips on {chip.adapter.name} may reset too. Go on? [y/N]"
-        app.confirm(question, "y", "Y", "yes", "Yes", "YES")
+        app.confirm_yes_or_no(f"Other chips on {chip.adapter.name} may reset too. Go on?")
     chip.reset()
     app.announce(chip)
     app.text.line("Reset. The registers hold their power-up values.")

@@ -33,8 +33,8 @@ def _test(app: App, *, yes: bool) -> None:
     app.report(**results.identity_json(chip.identity))
     if not yes:
         loads = ", and briefly to their stored values" if chip.part.has_otp else ""
-        question = f"The outputs will move by a few codes{loads}. Nothing is burned. Go on? [y/N]"
-        app.confirm(question, "y", "Y", "yes", "Yes", "YES")
+        question = f"The outputs will move by a few codes{loads}. Nothing is burned. Go on?"
+        app.confirm_yes_or_no(question)
     checks: list[Check] = []
     try:
         run_selftest(chip, checks)

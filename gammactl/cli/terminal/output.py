@@ -35,6 +35,10 @@ SIMULATED = Styled("SIMULATED", "black on yellow")
 REAL = Styled("REAL CHIP", "bold white on red")
 
 
+def unstyled(piece: Piece) -> str:
+    return piece if isinstance(piece, str) else piece.text
+
+
 def marked(simulated: bool, *, real_too: bool = False) -> list[Piece]:
     """How a line starts if it comes from the mock; with `real_too`, also if it does not."""
     return [SIMULATED, " "] if simulated else [REAL, " "] if real_too else []
