@@ -10,7 +10,7 @@ from gammactl.cli.declare import command, force_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.ledger_report import show_groups, show_report
 from gammactl.cli.terminal.output import SIMULATED, Styled
-from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports
+from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports, worth_showing
 
 
 @command("report")
@@ -51,7 +51,7 @@ def report_command(
         page = html_page(reader, wanted, reports, by or "lot", groups, zone)
         results.save(app, html, [page.encode()], force=force)
         return
-    for number, report in enumerate([r for r in reports if r.records] or reports[:1]):
+    for number, report in enumerate(worth_showing(reports)):
         if number:
             app.text.line()
         title = SIMULATED if report.simulated else Styled("Real panels", "bold")

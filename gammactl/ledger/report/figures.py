@@ -157,6 +157,11 @@ def make_reports(reader: Reader, wanted: Filter) -> list[Report]:
     return [tallies[simulated, ""].report(simulated=simulated) for simulated in (False, True)]
 
 
+def worth_showing(reports: list[Report]) -> list[Report]:
+    """Those with records, or else the empty one of real panels."""
+    return [report for report in reports if report.records] or reports[:1]
+
+
 def _group(by: str, key: str | None, zone: Zone, tally: _Tally, *, simulated: bool) -> Group:
     report = tally.report(simulated=simulated)
     if key is None:

@@ -9,7 +9,7 @@ from gammactl.ledger.record import utc_now
 from gammactl.ledger.report import charts, trends
 from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.charts import text
-from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report
+from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report, worth_showing
 from gammactl.parsing.zones import Zone
 from gammactl.version import __version__
 
@@ -118,7 +118,7 @@ def html_page(
         f" Made by gammactl {__version__} at {zone.shown(utc_now(), 'minutes')}."
         f" Times are in {text(zone.name)}.</p>",
     ]
-    for report in [report for report in reports if report.records] or reports[:1]:
+    for report in worth_showing(reports):
         parts += _section(reader, wanted, report, by, groups, zone)
     parts.append(
         '<p class="note">UCL and LCL are three sigma from the mean, by the moving range. Drift is'

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from gammactl.datasheet.parts import VCOM_HIGH, VCOM_LOW
 from gammactl.error_kinds import NOT_AN_ATTEMPT
 from gammactl.ledger.reader import Dialect, Filter, Reader
-from gammactl.ledger.record import LIMITS_MARK
+from gammactl.ledger.record import LIMITS_MARK, PASSED
 
 _END_OF_TIME = "9999-12-31T23:59:59"
-PASSED_SQL = "{0}.outcome IN ('burned', 'unchanged')"
+PASSED_SQL = f"{{0}}.outcome IN {tuple(outcome.value for outcome in PASSED)}"
 
 
 def _is_attempt(table: str) -> str:
