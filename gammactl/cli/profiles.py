@@ -33,7 +33,9 @@ def deliver_profile(
 
 def say_what_was_taken(app: App, taken: list[str]) -> None:
     app.report(taken=taken)
-    for text in [] if app.json else taken:
+    if app.json:
+        return
+    for text in taken:
         app.output.stderr.line(Styled("read: ", "cyan"), text)  # stdout may be the profile
 
 

@@ -52,10 +52,10 @@ def identity_json(identity: Identity) -> dict[str, object]:
 
 def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:
     """A file that a command made: to `path`, else to stdout, or with --json under `content`."""
-    if path in (None, "-"):
+    if path is None or path == "-":
         app.report(content=content)
         app.text.write_file([content])
-    elif path is not None:
+    else:
         save(app, path, [content.encode()], force=force)
 
 

@@ -19,9 +19,8 @@ STATION_FILE_VERSION = 1
 _OF_ONE_RUN = (settings.CONFIG, settings.JSON, settings.TRACE)
 
 
-def _beside(path: str, setting: Setting[Any], text: str) -> str:
+def _relative_to(folder: str, setting: Setting[Any], text: str) -> str:
     """A path in a station file is relative to that file, wherever the command is run."""
-    folder = os.path.dirname(path)
     if setting in (settings.LEDGER, settings.PER_PANEL, settings.LOG):
         return os.path.join(folder, settings.parse_path(text))
     if (
@@ -58,7 +57,8 @@ def _read_station_file(path: str) -> dict[str, Given]:
                 if node.is_empty:
                     raise InputError(f"{name} has no value", hint="Give one, or remove the line")
                 settings.ALL[name].parse(text)
-                found[name] = Given(_beside(path, settings.ALL[name], text), node.place)
+                anchored = _relative_to(os.path.dirname(path), settings.ALL[name], text)
+                found[name] = Given(anchored, node.place)
     problems.raise_any()
     return found
 
@@ -105,9 +105,7 @@ def station_file_text(choices: StationChoices, found: Mapping[str, str], path: s
     for name, setting in settings.ALL.items():
         given, is_of_one_run = choices.chosen(setting), setting in _OF_ONE_RUN
         if given and given.source != setting.variable and not is_of_one_run:
-            texts[name] = (
-                given.text if is_here else _beside(os.path.abspath("x"), setting, given.text)
-            )
+            texts[name] = given.text if is_here else _relative_to(os.getcwd(), setting, given.text)
     lines = [
         f"{name}: {json.dumps(text, ensure_ascii=False)}"
         for name, text in (texts | dict(found)).items()

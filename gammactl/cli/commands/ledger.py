@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 from collections.abc import Iterable
 from itertools import chain
 
@@ -18,7 +19,7 @@ from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, quoted, shortened
 from gammactl.ledger import export
 from gammactl.ledger.reader import Filter, Reader
-from gammactl.ledger.record import PASSED, Record
+from gammactl.ledger.record import PASSED, Measurement, Record
 from gammactl.parsing.words import join_words
 from gammactl.parsing.zones import Zone
 
@@ -62,7 +63,8 @@ def _time(stored: str, zone: Zone) -> str:
 
 
 def _row(record: Record, zone: Zone) -> list[Piece]:
-    note = " ".join(filter(None, ["SIMULATED" * record.simulated, record.reason]))
+    mark = "SIMULATED" if record.simulated else None
+    note = " ".join(filter(None, [mark, record.reason]))
     return [
         record.id[:8],
         zone.shown(record.started_at),
@@ -129,6 +131,11 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
         app.output.stderr.line("No records.")
 
 
+def _measurement_row(taken: Measurement) -> list[str]:
+    numbers = (taken.value, taken.at, taken.low, taken.high)
+    return [taken.name, *("" if n is None else f"{n:g}" for n in numbers), taken.meter or ""]
+
+
 def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
     found = list(ledger.records(wanted._replace(serial=key), limit=1))
     if not found and len(key) >= 4:
@@ -193,13 +200,8 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
         show_steps(app.text, record.registers, record.part, Supply())
     if judged := [m for m in record.measurements if not m.name.endswith("_reading")]:
         app.text.line()
-        app.text.table(
-            ["Measured", ">Value", ">At", ">Low limit", ">High limit", "Meter"],
-            [
-                [m.name, *("" if n is None else f"{n:g}" for n in m[1:5]), m.meter or ""]
-                for m in judged
-            ],
-        )
+        headings = ["Measured", ">Value", ">At", ">Low limit", ">High limit", "Meter"]
+        app.text.table(headings, [_measurement_row(measurement) for measurement in judged])
     if record.serial and (total := ledger.count(Filter(serial=record.serial))) > 1:
         listing = join_words(["gammactl", "ledger", "list", "--serial", record.serial])
         app.text.line()
@@ -266,12 +268,13 @@ def export_records(
         lines = export.wide_csv_lines(records, ledger.registers_burned(wanted))
     else:
         lines = (export.csv_lines if file_format == "csv" else export.json_lines)(records)
-    if output in (None, "-") and app.json:
-        _stream_json(app, records)
-    elif output in (None, "-"):
-        app.output.stdout.write_file(lines)
-    elif output is not None:
-        mark = [b"\xef\xbb\xbf"] if file_format != "jsonl" else []  # Excel needs it to see UTF-8
+    if output is None or output == "-":
+        if app.json:
+            _stream_json(app, records)
+        else:
+            app.output.stdout.write_file(lines)
+    else:
+        mark = [codecs.BOM_UTF8] if file_format != "jsonl" else []  # Excel needs it to see UTF-8
         results.save(app, output, chain(mark, map(str.encode, lines)), force=force)
         if output.lower().endswith((".xlsx", ".xls", ".ods")):
             app.warn(

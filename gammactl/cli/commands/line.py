@@ -139,6 +139,6 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
         if app.can_ask
         else PipedSerials()
     )
-    title = f"{shift.profile.name}" + (f", lot {shift.lot}" if shift.lot else "")
+    title = shift.profile.name + (f", lot {shift.lot}" if shift.lot else "")
     signals.hold_from_here()
     _run_shift(app, line, serials, Screen(app.output, app.text, title, simulated=station.simulated))

@@ -33,11 +33,12 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
       gammactl -a mock measure --meter mock -o ramp.csv
       gammactl measure --meter ca410 --pattern screen:1 --gamma srgb
     """
-    instruments, mock = Instruments.chosen(app.choices, lights.person(app)), None
+    instruments = Instruments.chosen(app.choices, lights.person(app))
     goal = Goal.chosen(app.choices, instruments)
     criteria, max_flicker = goal.criteria, app.choices.explicitly(settings.MAX_FLICKER)
     ending = output and file_format(output)
     app.will_write(output, force=force)
+    mock = None
     if "mock" in (instruments.meter, instruments.pattern):
         if app.choices.get(settings.ADAPTER) is None:
             app.choices.set_flag(settings.ADAPTER, "mock")

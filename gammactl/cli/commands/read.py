@@ -62,4 +62,7 @@ def read_command(app: App, registers: tuple[str, ...], otp: bool, bank: int | No
         part.require_otp()
     chip = app.chip(bank=bank)
     yield PREPARED
-    (_show_otp if otp else results.show_live)(app, chip, names, supply, bank)
+    if otp:
+        _show_otp(app, chip, names, supply, bank)
+    else:
+        results.show_live(app, chip, names, supply, bank)

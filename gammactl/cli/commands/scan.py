@@ -71,7 +71,8 @@ def scan_command(app: App, list_only: bool) -> Steps:
         except AdapterError as error:
             if error.kind not in ("no_chip", "unknown_chip", "driver_bound"):
                 raise
-            errors += [error] if error.kind != "no_chip" or isinstance(error, SilenceError) else []
+            if error.kind != "no_chip" or isinstance(error, SilenceError):
+                errors.append(error)
             found = "no answer" if error.kind == "no_chip" else error.message
         else:
             chips.append(results.identity_json(identity))

@@ -93,14 +93,17 @@ class Keyboard:
     def _wait(self, ready: Callable[[], object], timeout_s: float | None) -> None:
         if timeout_s is not None:
             self._changed.wait_for(ready, timeout_s)
-        while timeout_s is None and not ready():
+            return
+        while not ready():
             self._changed.wait(PAUSE_S)  # on Windows, no signal breaks a wait without an end
 
     def key(self, timeout_s: float | None = None) -> Key | None:
         """The next key or burst of text. None if the time runs out."""
         with self._changed:
             self._wait(lambda: self._keys or self._closed, timeout_s)
-            return self._keys.popleft() if self._keys else "end" if self._closed else None
+            if self._keys:
+                return self._keys.popleft()
+            return "end" if self._closed else None
 
     def put_back(self, typed: Typed) -> None:
         with self._changed:

@@ -41,7 +41,9 @@ def unstyled(piece: Piece) -> str:
 
 def marked(simulated: bool, *, real_too: bool = False) -> list[Piece]:
     """How a line starts if it comes from the mock; with `real_too`, also if it does not."""
-    return [SIMULATED, " "] if simulated else [REAL, " "] if real_too else []
+    if simulated:
+        return [SIMULATED, " "]
+    return [REAL, " "] if real_too else []
 
 
 def banks_text(banks: Iterable[int | None]) -> str:
@@ -203,7 +205,8 @@ class Stream:
 
     def bar(self, share: float, width: int) -> Styled:
         ink = _FULL_BLOCK if self._can_show(_FULL_BLOCK) else "#"
-        return Styled(ink * max(round(share * width), share > 0), "cyan")
+        shortest = 1 if share > 0 else 0
+        return Styled(ink * max(round(share * width), shortest), "cyan")
 
 
 class _Silent(Stream):

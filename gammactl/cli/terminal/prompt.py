@@ -21,7 +21,11 @@ class Echoed:
         self.text = ""
 
     def add(self, key: Key) -> None:
-        for char in key.text if isinstance(key, Typed) else "\b" * (key == "backspace"):
+        if key == "backspace":
+            key = Typed("\b")
+        if not isinstance(key, Typed):
+            return
+        for char in key.text:
             if char in "\b\x7f":
                 self._screen.write("\b \b" * len(printable(self.text[-1:])))
                 self.text = self.text[:-1]
