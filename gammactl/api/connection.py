@@ -275,8 +275,14 @@ class Connection:
         goal.require_pairs(choices, chip.part, codes)
         limit = choices.explicitly(settings.MAX_FLICKER)
         drives = instruments.is_driven_by(simulated=self.simulated)
+        room = Room.chosen(choices, profile)
         job = Job(
-            profile.main_vcom, goal, Room.chosen(choices, profile), None, limit, drives, balance
+            profile.main_vcom,
+            goal,
+            room,
+            max_flicker=limit,
+            drives_the_light=drives,
+            balances=balance,
         )
         undone, found = undone_vcom_warning(chip, job.vcom, codes), Findings()
         with ExitStack() as resources:
@@ -332,8 +338,10 @@ def connect(
         "address": address,
         "bksel": bksel,
         "vs": vs,
+        "speed": speed,
+        "ledger": ledger or None,
+        "station": station,
     }
-    arguments |= {"speed": speed, "ledger": ledger or None, "station": station}
     choices = python_choices(arguments, (*settings.CONNECTION, settings.VS))
     opened = Station(Setup.chosen(choices, trace))
     try:

@@ -21,7 +21,8 @@ class History:
     def __init__(self, newest_first: Iterable[Record]) -> None:
         self.records = list(newest_first)
         self._burns = [record for record in self.records if record.outcome != Outcome.REFUSED]
-        self.last_pass = next((r for r in self._burns[:1] if r.outcome in PASSED), None)
+        latest = self._burns[0] if self._burns else None
+        self.last_pass = latest if latest and latest.outcome in PASSED else None
         """The latest burn, if it passed."""
 
     def _steps(self, bank: int | None, name: str, banks: int) -> list[Step]:

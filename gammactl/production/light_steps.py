@@ -51,8 +51,9 @@ class LightSteps:
             for name, value, low, high in found.inspection.figures:
                 at = vcom if name == "flicker" else None
                 yield Measurement(name, round(value, _DECIMALS), at, low, high)
-            for point in found.inspection.ramp.points if found.inspection.ramp else ():
-                yield Measurement("luminance", point.luminance, point.grey)
+            if ramp := found.inspection.ramp:
+                for point in ramp.points:
+                    yield Measurement("luminance", point.luminance, point.grey)
         for quantity, at, value in self._optics.readings:
             yield Measurement(f"{quantity}_reading", value, at)
 

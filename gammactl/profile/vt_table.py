@@ -191,10 +191,10 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
     )
 
 
-def _point(volts: Cell, light: Cell, scale: float) -> Point:
+def _point(volts: Cell, light: Cell, *, in_millivolts: bool) -> Point:
     number, has_unit = re.subn(r"(?i) ?m?v$", "", tidy(volts.text))
     swing = parse_number(number)
-    if swing > 0 and ("m" in volts.text.lower() if has_unit else scale != 1):
+    if swing > 0 and ("m" in volts.text.lower() if has_unit else in_millivolts):
         is_plain = re.fullmatch(r"[0-9.,]+", number)
         swing = parse_volts(f"{number} mV") if is_plain else swing / 1000
     luminance = parse_number(light.text.removesuffix("%"))
@@ -247,10 +247,9 @@ def _measured(table: Table, chosen: Sequence[str]) -> Measured:
             f"the table has no headings, so column {volts.label} was taken as volts and column"
             f" {light.label} as luminance. If the first holds greys, use: gammactl calibrate"
         )
-    scale = (
-        0.001 if re.search(r"(?i)(?<![a-z])mv|millivolt", in_english(volts.heading.text)) else 1.0
-    )
-    share = 0.5 if _PEAK_TO_PEAK.search(in_english(volts.heading.text)) else 1.0
+    heading = in_english(volts.heading.text)
+    in_millivolts = bool(re.search(r"(?i)(?<![a-z])mv|millivolt", heading))
+    share = 0.5 if _PEAK_TO_PEAK.search(heading) else 1.0
     if share != 1:
         warnings.append(f"column {volts.label} is peak to peak, so it was halved to give the swing")
     spare = [c.position for c in columns.open if is_spare(c.heading.text)]
@@ -265,7 +264,7 @@ def _measured(table: Table, chosen: Sequence[str]) -> Measured:
                     hint="Use decimal points, or semicolons between columns",
                 )
             if is_number(swing.text) or is_number(reading.text):
-                point = _point(swing, reading, scale)
+                point = _point(swing, reading, in_millivolts=in_millivolts)
                 points.append(point._replace(volts=point.volts * share))
             else:
                 warnings += unread_rows([row])

@@ -33,10 +33,11 @@ def config_file(name: str) -> str:
 
 
 def _replace(source: str, target: str) -> None:
-    for _ in range(20 if sys.platform == "win32" else 0):  # there, a reader blocks it for a moment
-        with suppress(PermissionError):
-            return os.replace(source, target)
-        time.sleep(0.01)
+    if sys.platform == "win32":  # where a reader blocks it for a moment
+        for _ in range(20):
+            with suppress(PermissionError):
+                return os.replace(source, target)
+            time.sleep(0.01)
     return os.replace(source, target)
 
 

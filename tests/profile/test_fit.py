@@ -203,7 +203,7 @@ def test_it_never_writes_what_profile_check_refuses():
 
 def test_millivolts_that_may_hold_a_thousands_separator_are_refused():
     def swing(text):
-        return vt_table._point(Cell("t:2", text), Cell("t:2", "5"), 0.001)[0]
+        return vt_table._point(Cell("t:2", text), Cell("t:2", "5"), in_millivolts=True)[0]
 
     assert (swing("1500"), swing("1.5e3"), swing("1.5 V")) == (1.5, 1.5, 1.5)
     with pytest.raises(InputError, match="thousands"):

@@ -63,10 +63,9 @@ def calibrate_command(
         profile.main_vcom,
         goal,
         Room.chosen(app.choices, profile),
-        None,
-        max_flicker,
-        drives,
-        balance,
+        max_flicker=max_flicker,
+        drives_the_light=drives,
+        balances=balance,
     )
     app.warn(*job.warnings())
     optics = instruments.open(app.resources, app.station().mock, job.vcom)

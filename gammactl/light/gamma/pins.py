@@ -14,14 +14,13 @@ def _suspect_taps(ramp: Ramp, taps: Sequence[int]) -> list[int]:
     """The tap beside which all of a plain error sits; or two, as for shorted or swapped pins."""
     errors = {grey: abs(error) for grey, error in ramp.lightness_errors.items()}
     worst = ramp.lightness_error
+    if worst <= _PLAIN_ERROR or len(taps) <= 3:
+        return []
     edges = [-1, *taps, 256]
-    for count in (1, 2) if worst > _PLAIN_ERROR and len(taps) > 3 else ():
+    for count in (1, 2):
         for first in range(1, len(edges) - count):
-            low, suspects, high = (
-                edges[first - 1],
-                edges[first : first + count],
-                edges[first + count],
-            )
+            suspects = edges[first : first + count]
+            low, high = edges[first - 1], edges[first + count]
             outside = [error for grey, error in errors.items() if not low < grey < high]
             is_alone = max(outside, default=worst) < worst / 3 and count + 2 < len(taps)
             if is_alone and all(errors[tap] > worst / 3 for tap in suspects):

@@ -119,7 +119,8 @@ def require_a_picture(readings: Mapping[int, float]) -> None:
             " faces the panel, and that the chip holds a curve and a VCOM",
             kind="ramp_flat",
         )
-    for a, b in falls(readings):
+    if fallen := falls(readings):
+        a, b = fallen[0]
         raise LightError(
             f"the ramp falls: grey {a} reads {readings[a]:.4g} cd/m2, and grey {b} only"
             f" {readings[b]:.4g}",

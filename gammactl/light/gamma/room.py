@@ -24,8 +24,9 @@ class Room(NamedTuple):
             output = profile.part.names(Kind.GAMMA)[0]
             return parse_value(text, output, profile.part, profile.supply).code
 
-        is_given = choices.get(settings.MOVE_BLACK) is not None
-        return cls(profile, (is_given and choices.parsed(settings.MOVE_BLACK, codes)) or 0)
+        if choices.get(settings.MOVE_BLACK) is None:
+            return cls(profile)
+        return cls(profile, choices.parsed(settings.MOVE_BLACK, codes) or 0)
 
     def allows(self, pair: Pair) -> bool:
         return 0 < pair.lower < pair.upper <= MAX_CODE and all(

@@ -98,8 +98,10 @@ class Seen:
 
     def _lines(self, axis: int, numbers: set[int]) -> dict[int, list[Position]]:
         """The filled cells of these rows (axis 0) or columns (axis 1)."""
+        if not numbers:  # which spares a walk over every cell
+            return {}
         lines: dict[int, list[Position]] = {}
-        for position in sorted(p for p in self._texts if p[axis] in numbers) if numbers else ():
+        for position in sorted(p for p in self._texts if p[axis] in numbers):
             lines.setdefault(position[axis], []).append(position)
         return lines
 
