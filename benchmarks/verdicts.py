@@ -140,7 +140,7 @@ def passes_as_released(meter):
 @cache
 def line_goal(taps):
     """As `line --measure` makes it, for a meter whose unit is known."""
-    choices = python_choices({"meter": "mock", "taps": taps}, settings.RAMP_COMMANDS)
+    choices = python_choices({"meter": "mock", "taps": taps}, settings.MEASURE_COMMAND)
     return Goal.chosen(choices, Instruments.chosen(choices), len(NINE_GREYS))
 
 

@@ -27,7 +27,7 @@ from gammactl.light.gamma.ramp import Ramp
 from gammactl.light.gamma.room import Room
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.job import Findings, Job
-from gammactl.light.qualify.survey import Given, Qualification, qualify
+from gammactl.light.qualify.survey import Claims, Qualification, qualify
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
 from gammactl.options import settings
@@ -307,13 +307,15 @@ class Connection:
         chip, rough = self._chip(), self._profile(profile)
         Problems(usable_range_faults(rough)).raise_any()
         _, codes = rough.live_target(None, chip.bank)
-        choices = python_choices({"meter": meter, "pattern": pattern, **options}, settings.QUALIFY)
+        choices = python_choices(
+            {"meter": meter, "pattern": pattern, **options}, settings.QUALIFY_COMMAND
+        )
         instruments = Instruments.chosen(choices)
         goal = Goal.chosen(choices, instruments)
         goal.require_pairs(choices, chip.part, codes, needs_taps=False)
         with ExitStack() as resources:
             optics = instruments.open(resources, self._open_station().mock, rough.main_vcom)
-            return qualify(chip, optics, codes, rough.main_vcom, goal, Given.chosen(choices))
+            return qualify(chip, optics, codes, rough.main_vcom, goal, Claims.chosen(choices))
 
 
 def connect(

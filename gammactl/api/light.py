@@ -47,7 +47,7 @@ def read_and_judge(
     meter: MeterChoice, pattern: PatternChoice | None, options: MeasureOptions, mock: Mock
 ) -> Ramp:
     choices = python_choices(
-        {"meter": meter, "pattern": pattern, **options}, settings.RAMP_COMMANDS
+        {"meter": meter, "pattern": pattern, **options}, settings.MEASURE_COMMAND
     )
     instruments = Instruments.chosen(choices)
     goal = Goal.chosen(choices, instruments)

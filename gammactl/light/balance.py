@@ -32,25 +32,25 @@ class Place(NamedTuple):
     """As a share of white."""
 
 
-def _best_vcom(panel: LitPanel, limits: Window, grey: int, near: float | None) -> float:
+def _best_vcom(panel: LitPanel, window: Window, grey: int, near: float | None) -> float:
     def measure(code: int) -> float:
-        panel.set({limits.register: code})
+        panel.set({window.register: code})
         return panel.optics.flicker(code, grey)
 
     if near is None:
         return find_minimum(
-            measure, limits.low, limits.high, start=panel.codes[limits.register]
+            measure, window.low, window.high, start=panel.codes[window.register]
         ).centre
-    low, high = (limits.nearest(round(near) + off) for off in (-_REACH, _REACH))
-    return find_minimum(measure, low, high, start=limits.nearest(round(near))).centre
+    low, high = (window.nearest(round(near) + off) for off in (-_REACH, _REACH))
+    return find_minimum(measure, low, high, start=window.nearest(round(near))).centre
 
 
 class Kickback:
     """The centre that a pair needs, by its swing."""
 
-    def __init__(self, panel: LitPanel, limits: Window, places: Mapping[int, Place]) -> None:
+    def __init__(self, panel: LitPanel, window: Window, places: Mapping[int, Place]) -> None:
         """`places` are by grey, with FLICKER_GREY among them. Its best VCOM is left live."""
-        middle = _best_vcom(panel, limits, FLICKER_GREY, None)
+        middle = _best_vcom(panel, window, FLICKER_GREY, None)
         self.vcom = round(middle)
         centre, swing, _ = places[FLICKER_GREY]
         self._known = {swing: centre + self.vcom - middle}
@@ -59,8 +59,8 @@ class Kickback:
             if _STEEP[0] < light < _STEEP[1] and min(abs(swing - s) for s in self._known) > 4:
                 with suppress(TuneError):  # the others' trend stands in
                     near = centre + self.vcom - self.centre_at(swing)
-                    self._known[swing] = centre + self.vcom - _best_vcom(panel, limits, grey, near)
-        panel.set({limits.register: self.vcom})
+                    self._known[swing] = centre + self.vcom - _best_vcom(panel, window, grey, near)
+        panel.set({window.register: self.vcom})
         if len(self._known) < 2:
             raise LightError(
                 "flicker has a minimum at mid-grey only, so the pairs cannot be balanced",

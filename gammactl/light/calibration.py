@@ -202,9 +202,9 @@ class Calibration:
         self.start_from(kickback.balanced(self.pairs, self._room))
         self._set(self._freedom.start)
 
-    def balance(self, limits: Window) -> None:
+    def balance(self, window: Window) -> None:
         """Balanced frames give other light, so the panel is learnt afresh on the new centres."""
-        kickback = Kickback(self._panel, limits, self.places)
+        kickback = Kickback(self._panel, window, self.places)
         self._recentre(kickback)
         self.learn(Probe.of(self._panel))
         self._recentre(kickback)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from gammactl.datasheet.parts import Codes
 from gammactl.light.gamma.pairs import used_pairs
-from gammactl.light.gamma.path import Path
+from gammactl.light.gamma.path import SwingPath
 from gammactl.light.gamma.ramp import METER_FLOOR, lightness, no_response_error, require_a_picture
 from gammactl.light.gamma.reading import confirmed
 from gammactl.light.lit_panel import LitPanel
@@ -30,7 +30,7 @@ class Probe:
     def __init__(self, panel: LitPanel, black: float, white: float) -> None:
         """Raises unless the light follows. `black` and `white` are of the curve that is live."""
         self.panel, self.black, self.white = panel, black, white
-        self.path = Path(used_pairs(panel.chip.part, panel.outputs))
+        self.path = SwingPath(used_pairs(panel.chip.part, panel.outputs))
         self.count = len(self.path.pairs)
         self.normally_black = True
         self._found = panel.outputs

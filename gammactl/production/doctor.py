@@ -19,17 +19,17 @@ from gammactl.production.station import Station, ledger_path
 
 NOISE_READS = 50
 
-Verdict = Literal["ok", "warn", "fail", "skip"]
+CheckStatus = Literal["ok", "warn", "fail", "skip"]
 
 
 class Check(NamedTuple):
     name: str
-    status: Verdict
+    status: CheckStatus
     detail: str
     error: GammactlError | None = None
 
 
-_Finding = tuple[Verdict, str]
+_Finding = tuple[CheckStatus, str]
 
 
 def _check(name: str, probe: Callable[[], _Finding]) -> Check:

@@ -13,7 +13,7 @@ from gammactl.device.link import Link
 from gammactl.errors import GammactlError, RefusedError
 from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import PASSED, Record
-from gammactl.ledger.sqlite.ledger import Trace
+from gammactl.ledger.sqlite.ledger import Visit
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import Outcome
 from gammactl.production.history import History
@@ -63,8 +63,8 @@ def decide(evidence: Evidence) -> Literal["take", "refuse"] | Other:
     return "take"
 
 
-def _since_last_burn(newest_first: list[Trace]) -> list[Trace]:
-    burns = (n for n, trace in enumerate(newest_first) if trace.outcome != Outcome.REFUSED)
+def _since_last_burn(newest_first: list[Visit]) -> list[Visit]:
+    burns = (n for n, visit in enumerate(newest_first) if visit.outcome != Outcome.REFUSED)
     return newest_first[: next(burns, len(newest_first)) + 1]
 
 
@@ -115,27 +115,27 @@ class LeftPanelGuard:
 
         Burns with an outcome in `earlier` follow, for a panel put in under the wrong label.
         """
-        traces = self._station.ledger().traces(scan.station, scan.simulated, _RECORDS_COMPARED)
-        here = [t for t in traces if t.adapter in (scan.adapter, str(self._station.setup.adapter))]
+        visits = self._station.ledger().visits(scan.station, scan.simulated, _RECORDS_COMPARED)
+        here = [v for v in visits if v.adapter in (scan.adapter, str(self._station.setup.adapter))]
         # A replugged bridge may have another name, so an adapter with no burns proves nothing.
-        has_burned = any(trace.outcome != Outcome.REFUSED for trace in here)
-        last = _since_last_burn(here if has_burned else traces)
-        if any(trace.reason == "bad_serial" for trace in last):  # which could be any panel's label
+        has_burned = any(visit.outcome != Outcome.REFUSED for visit in here)
+        last = _since_last_burn(here if has_burned else visits)
+        if any(visit.reason == "bad_serial" for visit in last):  # which could be any panel's label
             earlier = list(Outcome)
         seen = {scan.serial}
-        for trace in [*last, *(t for t in traces if t.outcome in earlier)]:
-            if trace.serial is None or trace.serial not in seen:
-                seen.add(trace.serial)
-                history = self._history(trace, scan.simulated)
-                name = trace.serial if trace.reason != "bad_serial" else None
+        for visit in [*last, *(v for v in visits if v.outcome in earlier)]:
+            if visit.serial is None or visit.serial not in seen:
+                seen.add(visit.serial)
+                history = self._history(visit, scan.simulated)
+                name = visit.serial if visit.reason != "bad_serial" else None
                 yield Other(
                     name or "an earlier one",
                     matches_chip=history.left_its_mark_on(plan),
-                    may_be_in_with_unknown_codes=trace in last and not history.known_names(plan),
+                    may_be_in_with_unknown_codes=visit in last and not history.known_names(plan),
                 )
 
-    def _history(self, trace: Trace, simulated: bool) -> History:
-        wanted = Filter(serial=trace.serial) if trace.serial else Filter(id=trace.id)
+    def _history(self, visit: Visit, simulated: bool) -> History:
+        wanted = Filter(serial=visit.serial) if visit.serial else Filter(id=visit.id)
         return History(
             r for r in self._station.ledger().records(wanted) if r.simulated == simulated
         )

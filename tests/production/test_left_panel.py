@@ -185,7 +185,7 @@ def test_a_timeout_that_may_be_a_stuck_bus_is_no_proof(make_rig):
 
 
 def test_a_blank_chip_costs_no_search_for_other_panels(mock, monkeypatch):
-    monkeypatch.delattr("gammactl.ledger.sqlite.ledger.Ledger.traces")
+    monkeypatch.delattr("gammactl.ledger.sqlite.ledger.Ledger.visits")
     assert shift(mock, "A1\nB2") == [None, None]
 
 

@@ -64,12 +64,12 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
 
 
 def _run_shift(
-    app: App, line: Fixture, serials: PipedSerials | ScannedSerials, screen: Screen
+    app: App, fixture: Fixture, serials: PipedSerials | ScannedSerials, screen: Screen
 ) -> None:
     cut_short = dropped = False
 
     def watch_fixture() -> None:
-        if line.guard.look():
+        if fixture.guard.look():
             screen.fixture_was_emptied()
 
     def show_verdict(result: PanelResult) -> None:
@@ -81,9 +81,9 @@ def _run_shift(
     while True:
         try:
             with signals.allowed():
-                serial = serials.next_serial(watch_fixture if line.guard.is_watching else None)
+                serial = serials.next_serial(watch_fixture if fixture.guard.is_watching else None)
         except KeyboardInterrupt:
-            if not line.passed + line.failed:
+            if not fixture.passed + fixture.failed:
                 raise
             app.output.stderr.line()
             cut_short = isinstance(serials, PipedSerials)  # its other serials have not passed
@@ -96,7 +96,7 @@ def _run_shift(
             )
             break
         screen.working(serial)
-        result = line.run(serial, show_verdict)
+        result = fixture.run(serial, show_verdict)
         if app.json:
             app.output.json(result.to_json())
         for warning in result.warnings:
@@ -104,8 +104,8 @@ def _run_shift(
         if dropped:
             app.output.warning("a scan that came while this panel was under way was ignored")
     app.result = None
-    app.exit_code = 1 if line.failed or cut_short else 0
-    app.output.stderr.line(f"Shift over: {line.passed} passed, {line.failed} failed.")
+    app.exit_code = 1 if fixture.failed or cut_short else 0
+    app.output.stderr.line(f"Shift over: {fixture.passed} passed, {fixture.failed} failed.")
 
 
 @command("line")
@@ -128,10 +128,10 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     shift = chosen_shift(shared, app.choices, lights.person(app, "takes it for the burn"))
     station = app.station()
     app.warn(*shift.warnings(simulated=station.simulated))
-    line = Fixture(station, shift, app.resources)
+    fixture = Fixture(station, shift, app.resources)
     app.require_consent_possible(yes=yes, action="a shift")
     yield PREPARED
-    _show_shift(app, shift, line.check_station())
+    _show_shift(app, shift, fixture.check_station())
     if not yes:
         app.confirm("Every panel scanned will be burned. Type BURN to start:", "BURN")
     serials = (
@@ -141,4 +141,6 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     )
     title = shift.profile.name + (f", lot {shift.lot}" if shift.lot else "")
     signals.hold_from_here()
-    _run_shift(app, line, serials, Screen(app.output, app.text, title, simulated=station.simulated))
+    _run_shift(
+        app, fixture, serials, Screen(app.output, app.text, title, simulated=station.simulated)
+    )

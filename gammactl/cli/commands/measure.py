@@ -19,7 +19,7 @@ from gammactl.options import settings
 
 
 @command("measure")
-@options(*settings.RAMP_COMMANDS)
+@options(*settings.MEASURE_COMMAND)
 @click.option("--output", "-o", metavar="FILE", help="Save the ramp as .csv, .png or .svg.")
 @force_option
 def measure_command(app: App, output: str | None, force: bool) -> Steps:

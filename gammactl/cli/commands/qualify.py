@@ -14,7 +14,7 @@ from gammactl.cli.terminal.ramp import end_progress
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.qualify.checks import StationCheck
-from gammactl.light.qualify.survey import Found, Given, qualify
+from gammactl.light.qualify.survey import Claims, Found, qualify
 from gammactl.options import settings
 
 _MARKS = {
@@ -36,7 +36,7 @@ def _as_settings(found: Found) -> dict[str, str]:
 @command("qualify")
 @click.argument("path", metavar="PROFILE")
 @click.argument("words", nargs=-1, metavar="[REG=VALUE]...")
-@options(*settings.QUALIFY, settings.VS)
+@options(*settings.QUALIFY_COMMAND, settings.VS)
 @click.option("--output", "-o", metavar="FILE", help="Write a station file with what was found.")
 @force_option
 def qualify_command(
@@ -56,7 +56,7 @@ def qualify_command(
     """
     app.will_write(output, force=force)
     instruments = Instruments.chosen(app.choices, lights.person(app))
-    goal, given = Goal.chosen(app.choices, instruments), Given.chosen(app.choices)
+    goal, given = Goal.chosen(app.choices, instruments), Claims.chosen(app.choices)
     instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
     profile = arguments.load_target(app, [path, *words], burn=True)
     optics = instruments.open(app.resources, app.station().mock, profile.main_vcom)

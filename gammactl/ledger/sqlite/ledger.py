@@ -16,7 +16,7 @@ _UPSERT = (
 )
 
 
-class Trace(NamedTuple):
+class Visit(NamedTuple):
     """Enough of a record to follow what went through a fixture."""
 
     id: str
@@ -61,11 +61,11 @@ class Ledger(Database, Reader):
                 row = [sha256, storable(content)]
                 database.execute("INSERT OR IGNORE INTO profiles VALUES (?, ?)", row)
 
-    def traces(self, station: str, simulated: bool, limit: int) -> list[Trace]:
+    def visits(self, station: str, simulated: bool, limit: int) -> list[Visit]:
         """A station's newest records, newest first."""
         rows = self.query(
-            f"SELECT {', '.join(Trace._fields)} FROM records WHERE station = ? AND simulated = ?"
+            f"SELECT {', '.join(Visit._fields)} FROM records WHERE station = ? AND simulated = ?"
             " ORDER BY seq DESC LIMIT ?",
             [station, simulated, limit],
         )
-        return [Trace(*row) for row in rows]
+        return [Visit(*row) for row in rows]

@@ -20,7 +20,7 @@ def _in_order(wanted: Sequence[int], top: int, bottom: int, anchor: int) -> list
     return codes
 
 
-class Path:
+class SwingPath:
     def __init__(self, pairs: Sequence[Pair]) -> None:
         """`pairs` are the used ones, from the outermost."""
         self.pairs = list(pairs)

@@ -46,7 +46,7 @@ class StationCheck(NamedTuple):
     fix: str | None = None
 
 
-def outcome(name: str, fault: str | None, otherwise: str) -> StationCheck:
+def ok_unless(name: str, fault: str | None, otherwise: str) -> StationCheck:
     if fault:
         return StationCheck(name, "fail", fault, FIXES[name])
     return StationCheck(name, "ok", otherwise)
@@ -99,7 +99,7 @@ def settled_ends(optics: Optics, trusted: Collection[str]) -> Ends:
             return ends
         if not ends.lateness and (ends.is_a_picture or not _comes_in_the_end(optics)):
             return ends
-    raise station_error([outcome("settle", ends.lateness or "the picture comes very late", "")])
+    raise station_error([ok_unless("settle", ends.lateness or "the picture comes very late", "")])
 
 
 class Questions:
@@ -138,13 +138,13 @@ class Questions:
                 yield f"{name} arrives as a grey, as in 16-235 video"
 
     def range(self) -> StationCheck:
-        return outcome("range", next(self._range_faults(), None), "0 and 255 arrive as such")
+        return ok_unless("range", next(self._range_faults(), None), "0 and 255 arrive as such")
 
     def dimming(self) -> StationCheck:
         less = 1 - self._dark / max(self._bright, 1e-9)
         said = f"the same voltage gives {abs(less):.0%} {'less' if less > 0 else 'more'} light"
         fault = f"{said} as black than as white" if abs(less) > _CLEAR_DIMMING else None
-        return outcome("dimming", fault, "the backlight does not follow the picture")
+        return ok_unless("dimming", fault, "the backlight does not follow the picture")
 
     def _tap_faults(self) -> Iterator[str]:
         for pair in range(1, self._last):
@@ -156,7 +156,7 @@ class Questions:
     def taps(self) -> StationCheck:
         if not self._has_taps:
             return StationCheck("taps", "skip", "none are given")
-        return outcome("taps", next(self._tap_faults(), None), "each is where it is given")
+        return ok_unless("taps", next(self._tap_faults(), None), "each is where it is given")
 
 
 def _first_failure(
@@ -185,7 +185,7 @@ def quick_checks(panel: LitPanel, taps: Sequence[int], trusted: Collection[str])
                 return None
             if error.kind != "no_response" and is_last_try:
                 raise
-            failure = outcome("response", error.message, "")
+            failure = ok_unless("response", error.message, "")
             continue
         if not (found := _first_failure(probe, taps, trusted, careful=is_last_try)):
             return probe

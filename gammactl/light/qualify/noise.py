@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gammactl.light.gamma.criteria import Criteria
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.qualify.checks import StationCheck, outcome
+from gammactl.light.qualify.checks import StationCheck, ok_unless
 from gammactl.parsing.greys import WHITE
 
 _REPEATS = 12
@@ -70,4 +70,6 @@ def noise_check(noise: Noise, criteria: Criteria, black: float, white: float) ->
         )
         said += f", which takes {taken}"
     is_too_much = max(shares.values(), default=0) > _MOST_SHARE
-    return outcome("noise", f"{said}; {_MOST_SHARE:.0%} is the most" if is_too_much else None, said)
+    return ok_unless(
+        "noise", f"{said}; {_MOST_SHARE:.0%} is the most" if is_too_much else None, said
+    )

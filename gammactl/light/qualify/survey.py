@@ -19,7 +19,7 @@ from gammactl.light.instruments.protocols import MeterError
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.probe import Probe
 from gammactl.light.qualify import finding
-from gammactl.light.qualify.checks import Questions, StationCheck, outcome, station_error
+from gammactl.light.qualify.checks import Questions, StationCheck, ok_unless, station_error
 from gammactl.light.qualify.noise import noise_check, read_noise
 from gammactl.options import settings
 from gammactl.options.choices import Choices
@@ -58,14 +58,14 @@ class Qualification:
         return {"passed": self.passed, "checks": checks, "found": vars(self.found)}
 
 
-class Given(NamedTuple):
+class Claims(NamedTuple):
     """What is checked where the user gave it, and otherwise found."""
 
     settle_s: float | None
     inversion: str | None
 
     @classmethod
-    def chosen(cls, choices: Choices) -> Given:
+    def chosen(cls, choices: Choices) -> Claims:
         return cls(
             choices.get(settings.SETTLE) if choices.chosen(settings.SETTLE) else None,
             choices.get(settings.INVERSION) if choices.chosen(settings.INVERSION) else None,
@@ -75,14 +75,14 @@ class Given(NamedTuple):
 def _taps_check(taps: Sequence[int]) -> StationCheck:
     said = f"found at {','.join(map(str, taps))}"
     if not all(a < b for a, b in pairwise(taps)):
-        return outcome("taps", f"they are not all different greys: {said}", "")
+        return ok_unless("taps", f"they are not all different greys: {said}", "")
     if any(2 < tap % 8 < 6 for tap in taps):
         said += ". Drivers mostly have them at multiples of 8, and a colour profile moves them"
-    return outcome("taps", None, said)
+    return ok_unless("taps", None, said)
 
 
 class _Survey:
-    def __init__(self, panel: LitPanel, vcom: str, goal: Goal, given: Given) -> None:
+    def __init__(self, panel: LitPanel, vcom: str, goal: Goal, given: Claims) -> None:
         self._panel, self._optics = panel, panel.optics
         self._vcom, self._goal, self._given = vcom, goal, given
         self.found = Found()
@@ -101,12 +101,12 @@ class _Survey:
     def _settle(self, safe_s: float | None, enough_s: float, lateness: str | None) -> StationCheck:
         given = self._given.settle_s
         if safe_s is None:
-            return outcome("settle", lateness, "")._replace(fix=_NO_CURE)
+            return ok_unless("settle", lateness, "")._replace(fix=_NO_CURE)
         self.found = replace(self.found, settle=safe_s)
         if given is not None and given < enough_s:
             fault = f"the picture needs {enough_s:g} s, and --settle is {given:g} s"
-            return outcome("settle", fault, "")._replace(fix=f"Use --settle {safe_s:g}")
-        return outcome("settle", None, f"{safe_s:g} s is safe")
+            return ok_unless("settle", fault, "")._replace(fix=f"Use --settle {safe_s:g}")
+        return ok_unless("settle", None, f"{safe_s:g} s is safe")
 
     def _inversion(self) -> StationCheck:
         try:
@@ -118,7 +118,7 @@ class _Survey:
             why = "no pattern flickers more than the others; the source may ignore the inversion"
             return StationCheck("inversion", "skip", why)
         said = f"{found} flickers most"
-        return outcome(
+        return ok_unless(
             "inversion", f"{said}, not {given}" if given not in (None, found) else None, said
         )
 
@@ -152,11 +152,11 @@ class _Survey:
             first_white = self._white()
             probe = Probe(self._panel, black, white)
         except LightError as error:
-            yield outcome("response", error.message, "")
+            yield ok_unless("response", error.message, "")
             return
         self.found = replace(self.found, normally_black=probe.normally_black)
         kind = "black" if probe.normally_black else "white"
-        yield outcome("response", None, f"the light follows this chip; it is normally {kind}")
+        yield ok_unless("response", None, f"the light follows this chip; it is normally {kind}")
         noise = read_noise(self._optics)
         yield noise_check(noise, self._goal.criteria, black, white)
         yield from self._picture(probe, noise.of_white)
@@ -164,7 +164,7 @@ class _Survey:
             yield self._inversion()
         last_white = self._white()
         moved = f"white moved by {last_white / first_white - 1:+.1%} during the checks"
-        yield outcome("drift", None if is_steady(first_white, last_white) else moved, moved)
+        yield ok_unless("drift", None if is_steady(first_white, last_white) else moved, moved)
 
 
 def qualify(
@@ -173,7 +173,7 @@ def qualify(
     start: Codes,
     vcom: str,
     goal: Goal,
-    given: Given,
+    given: Claims,
     on_check: Callable[[StationCheck], None] = lambda _: None,
 ) -> Qualification:
     """Nothing is burned, and the live values go back whatever happens."""

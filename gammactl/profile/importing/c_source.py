@@ -182,7 +182,7 @@ class _Preprocessor:
             raise self._refusal(directive, "the file stops itself with #error. Correct it first")
 
 
-def read_source(path: str, content: str) -> Source:
+def preprocess(path: str, content: str) -> Source:
     lines = list(_lines(content))
     directives = {
         number: Directive(number, match[1], " ".join(match[2].split()))

@@ -10,7 +10,7 @@ from gammactl.parsing.table import explaining, read_workbook_or_text, text_table
 from gammactl.parsing.text import NOT_TEXT
 from gammactl.profile.checks import window_faults
 from gammactl.profile.importing.c_files import from_c, has_initialiser
-from gammactl.profile.importing.c_source import has_directives, read_source
+from gammactl.profile.importing.c_source import has_directives, preprocess
 from gammactl.profile.importing.layout import names_registers
 from gammactl.profile.importing.lists import from_list
 from gammactl.profile.importing.scripts import from_script, is_script
@@ -52,7 +52,7 @@ def _read(path: str, request: Request) -> Found:
             return from_script(path, content, request)
         _refuse_other_formats(path, content)
         if has_directives(content) or has_initialiser(content):
-            return from_c(read_source(path, content), request)
+            return from_c(preprocess(path, content), request)
         table = text_table(path, content)
     with explaining(table):
         if request.names or not names_registers(table):

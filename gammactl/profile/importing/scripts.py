@@ -11,7 +11,7 @@ from gammactl.datasheet import limits, protocol
 from gammactl.datasheet.parts import ADDRESSES, GAIN, GAIN_LABELS, MAX_CODE
 from gammactl.errors import InputError, Problems, located, quoted
 from gammactl.profile.importing.c_files import braces_of
-from gammactl.profile.importing.c_source import read_source
+from gammactl.profile.importing.c_source import preprocess
 from gammactl.profile.importing.table import Found, Request
 from gammactl.profile.model import Entries, Entry
 
@@ -114,7 +114,7 @@ def _script_writes(path: str, content: str) -> Iterator[_Write]:
 
 
 def _header_writes(path: str, content: str) -> Iterator[_Write]:
-    source = read_source(path, content)
+    source = preprocess(path, content)
     for braces in braces_of(source):
         if braces.is_innermost:
             source.require_decided(braces.lines)

@@ -57,7 +57,7 @@ _ERRORS = {
 }
 
 
-class _RefusedError(MeterError):
+class _ReportedError(MeterError):
     def __init__(self, model: str, command: str, code: str, if_dark: str) -> None:
         cause, hint = _ERRORS.get(code, ("reports an error", "Look the code up in its manual"))
         hint = if_dark if code == "ER52" else hint
@@ -131,7 +131,7 @@ class _Konica(ABC):
         with self._one_reading():
             try:
                 return self._read("flicker")
-            except _RefusedError as error:
+            except _ReportedError as error:
                 if error.code == "ER50":
                     return math.inf
                 raise
@@ -152,7 +152,7 @@ class _Konica(ABC):
     def _luminance(self, grey: int) -> float:
         try:
             return self._read("luminance")
-        except _RefusedError as error:
+        except _ReportedError as error:
             # Black may be below the probe's range; any other grey would bend the curve as a 0.
             if error.code == "ER52" and grey == 0:
                 return 0.0
@@ -186,7 +186,7 @@ class _Konica(ABC):
                 return self._read_once(quantity)
             except _UnusableError:
                 continue
-            except _RefusedError as error:
+            except _ReportedError as error:
                 if error.code != "ER10":
                     raise
                 # A restart behind a serial adapter shows in no other way.
@@ -197,7 +197,7 @@ class _Konica(ABC):
         self._make_ready()
         try:
             reply = self._measure(quantity)
-        except _RefusedError as error:
+        except _ReportedError as error:
             if error.code == "ER10":
                 self._zeroed = False  # it measures nothing before a zero
             raise
@@ -227,7 +227,7 @@ class _Konica(ABC):
             self._mode = quantity
         try:
             reply = self._ask(self.MEASURE, self.REPLIES[quantity])
-        except _RefusedError:
+        except _ReportedError:
             self._drop_spare_lines()
             raise
         self._has_one_probe = not self._drop_spare_lines()
@@ -255,7 +255,7 @@ class _Konica(ABC):
         reply = self._port.ask(command, timeout_s or self._timeout_s)
         if re.fullmatch(r"ER\d\d", reply):
             self._port.in_step = True
-            raise _RefusedError(self.MODEL, command, reply, self.IF_DARK)
+            raise _ReportedError(self.MODEL, command, reply, self.IF_DARK)
         if not (match := form.fullmatch(reply)):
             raise _UnusableError(
                 f"the {self.MODEL}'s reply to {command} is garbled: {quoted(reply)}",
@@ -365,7 +365,7 @@ class CA310(_Konica):
             return True  # if it has lost that since, the next reading shows it
         try:
             return not int(self._measure("luminance")["flags"]) & _TEMPERATURE_SHIFT
-        except _RefusedError as error:
+        except _ReportedError as error:
             return error.code != "ER10"
         except _UnusableError:  # there may be no lit panel yet; a true reading will tell
             self._drop_spare_lines()
@@ -387,7 +387,7 @@ class CA310(_Konica):
             try:
                 super()._zero()
                 break
-            except _RefusedError as error:
+            except _ReportedError as error:
                 if error.code != "ER21":
                     raise
                 task = f"The {self.MODEL} still sees light. Turn the ring fully to 0-CAL"
