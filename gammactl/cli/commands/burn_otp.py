@@ -10,8 +10,8 @@ from gammactl.cli import arguments
 from gammactl.cli.app import App
 from gammactl.cli.declare import bank_option, command, options, target_arguments, yes_option
 from gammactl.cli.steps import PREPARED, Steps
+from gammactl.cli.terminal.burn_steps import in_register_order, show_steps
 from gammactl.cli.terminal.output import Stream, Styled, count, marked
-from gammactl.cli.terminal.steps import in_register_order, show_steps
 from gammactl.datasheet.parts import Part
 from gammactl.device import live
 from gammactl.device.chip import Chip

@@ -13,8 +13,8 @@ from gammactl.cli.app import App
 from gammactl.cli.commands.ledger_report import report_command
 from gammactl.cli.declare import Group, force_option, output_option
 from gammactl.cli.steps import PREPARED, Steps
+from gammactl.cli.terminal.burn_steps import show_steps
 from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked, unstyled
-from gammactl.cli.terminal.steps import show_steps
 from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError, quoted, shortened
 from gammactl.ledger import export

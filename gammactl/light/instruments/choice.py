@@ -13,7 +13,7 @@ from gammactl.light.instruments.functions import FunctionMeter, FunctionPattern
 from gammactl.light.instruments.meters.names import is_konica, open_meter
 from gammactl.light.instruments.mock import MockInstruments
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.instruments.patterns.sources import open_pattern
+from gammactl.light.instruments.patterns.names import open_pattern
 from gammactl.light.instruments.protocols import Meter, Pattern, Person
 from gammactl.options import settings
 from gammactl.options.choices import Choices

@@ -16,8 +16,8 @@ import pytest
 from gammactl.errors import InputError
 from gammactl.light.instruments.functions import FunctionMeter
 from gammactl.light.instruments.optics import Optics
+from gammactl.light.instruments.patterns.names import open_pattern
 from gammactl.light.instruments.patterns.pixels import pixels
-from gammactl.light.instruments.patterns.sources import open_pattern
 from gammactl.light.instruments.protocols import PatternError
 from gammactl.options.settings import INVERSIONS
 from tests.rigs import python_command
