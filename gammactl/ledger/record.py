@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from gammactl.datasheet.parts import VCOM_HIGH, VCOM_LOW
 from gammactl.otp.plan import Status, Step
 from gammactl.otp.result import Outcome
+from gammactl.parsing.text import printable
 from gammactl.version import __version__
 
 QUANTITIES = ("vcom", "flicker", "gamma")
@@ -95,6 +96,11 @@ class Record(NamedTuple):
 COLUMNS = tuple(name for name in Record._fields if name not in ("registers", "measurements"))
 STORED_COLUMNS = (*COLUMNS, "limits")
 FORMAT_1_COLUMNS = Record._fields[: Record._fields.index("registers")]
+
+
+def storable(value: object) -> object:
+    # A path or a name can hold bytes that are no Unicode, and PostgreSQL takes no NUL.
+    return "\n".join(map(printable, value.split("\n"))) if isinstance(value, str) else value
 
 
 def from_columns(row: Sequence[Any]) -> Record:

@@ -8,18 +8,11 @@ from collections.abc import Iterable
 
 from gammactl.datasheet.parts import (
     GAIN,
-    MAX_CODE,
-    VCOM_HIGH,
-    VCOM_LOW,
-    Gain,
-    Kind,
-    Part,
-    Supply,
     code_text,
 )
 from gammactl.parsing.text import printable
 from gammactl.parsing.values import HIGHEST_SUPPLY_V
-from gammactl.profile.model import FORMAT_VERSION, Entries, Profile, entries_from
+from gammactl.profile.model import FORMAT_VERSION, Entries, Profile
 
 
 def _scalar(text: str) -> str:
@@ -58,26 +51,3 @@ def to_yaml(profile: Profile, comments: Iterable[str] = ()) -> str:
             own = {n: e for n, e in entries.items() if n not in shared or shared[n].code != e.code}
             lines += [f"  {bank}:" + ("" if own else " {}"), *_lines(profile, own, "    ")]
     return "\n".join(lines) + "\n"
-
-
-def starter(part: Part) -> tuple[Profile, list[str]]:
-    """A valid synthetic profile to start from, and the comments that explain it."""
-    gamma = part.names(Kind.GAMMA)
-    pairs = len(gamma) // 2
-    swings = [round(430 - 360 * index / (pairs - 1)) for index in range(pairs)]
-    curve = [512 + swing for swing in swings] + [512 - swing for swing in reversed(swings)]
-    codes = dict(zip(gamma, curve, strict=True)) | dict.fromkeys(part.names(Kind.VCOM), 412)
-    profile = Profile("my-panel", part, {None: entries_from(codes)}, Supply(vs=16.0))
-    comments = [
-        f"A starter for the {part.name}. The codes are synthetic: put in your panel's own.",
-        "",
-        f"A value is a code from 0 to {MAX_CODE} (512, 0x200, 200h) or volts with their unit",
-        "(7.4 V, 7400 mV), which need the supply. Registers left out are left alone.",
-    ]
-    if part.has_limits:
-        comments.append(f"{VCOM_LOW} and {VCOM_HIGH} set the window that VCOM is clamped to.")
-    if GAIN in part.registers:
-        comments.append(f"GAIN is one of {', '.join(gain.label for gain in Gain)}.")
-    if part.has_otp:
-        comments.append("For two banks, add for example  banks: {0: {}, 1: {OUT2: 790}}")
-    return profile, [*comments, "", "Check it with: gammactl profile check FILE"]

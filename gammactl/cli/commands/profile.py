@@ -30,7 +30,7 @@ from gammactl.parsing.names import parse_name_list, parse_part
 from gammactl.profile.checks import shape_warnings, usable_range_faults
 from gammactl.profile.diff import changes
 from gammactl.profile.model import Profile
-from gammactl.profile.writer import starter
+from gammactl.profile.starter import starter
 
 _BAR_WIDTH = 32
 

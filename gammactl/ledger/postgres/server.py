@@ -13,7 +13,7 @@ from gammactl.errors import InputError, missing_extra
 from gammactl.ledger.postgres import tables, transactions
 from gammactl.ledger.postgres.failures import explained
 from gammactl.ledger.reader import Dialect, Reader
-from gammactl.ledger.sqlite.database import storable
+from gammactl.ledger.record import storable
 
 if TYPE_CHECKING:
     from psycopg import Connection

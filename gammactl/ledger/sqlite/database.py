@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from gammactl.errors import LedgerError
+from gammactl.ledger.record import storable
 from gammactl.ledger.sqlite import schema
 from gammactl.ledger.sqlite.watch import Watch
-from gammactl.parsing.text import printable
 
 OLDEST_SQLITE = (3, 25, 0)  # for window functions; ON CONFLICT ... DO UPDATE needs 3.24
 BUSY_WAIT_S = 10.0
@@ -45,11 +45,6 @@ def _is_there(path: str) -> bool:
     except (FileNotFoundError, NotADirectoryError):
         return False
     return True
-
-
-def storable(value: object) -> object:
-    # A path or a name can hold bytes that are no Unicode, and PostgreSQL takes no NUL.
-    return "\n".join(map(printable, value.split("\n"))) if isinstance(value, str) else value
 
 
 def require_sqlite() -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gammactl.ledger.reader import Dialect, Reader
-from gammactl.ledger.record import STORED_COLUMNS, Record
-from gammactl.ledger.sqlite.database import Database, storable
+from gammactl.ledger.record import STORED_COLUMNS, Record, storable
+from gammactl.ledger.sqlite.database import Database
 
 _UPSERT = (
     f"INSERT INTO records ({', '.join(STORED_COLUMNS)}) VALUES"
