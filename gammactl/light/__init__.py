@@ -1,1 +1,1 @@
-"""What the panel shows: meters, and the search for the best VCOM."""
+"""What the panel shows: reading its light, and tuning, calibrating and judging by it."""

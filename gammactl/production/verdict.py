@@ -12,7 +12,7 @@ _AFTER_PASS = "Take the panel out, put the next one in, and scan it."
 
 @dataclass(frozen=True)
 class PanelResult:
-    """True only for a pass, which is on record by then."""
+    """How one scan ended. As a bool it is true only for a pass, which is on record by then."""
 
     serial: str | None
     error: GammactlError | None

@@ -43,7 +43,7 @@ class Design(NamedTuple):
     noise: float = 1.0
     lag_s: float = 0.0
     kickback_slope: float = 0.0
-    """How far the kickback falls for each volt of swing. With 0, the best VCOM is as released."""
+    """How far the kickback falls for each volt of swing. With 0, it is the same at every grey."""
     inversion: str = INVERSIONS[0]
 
 
@@ -174,7 +174,7 @@ class Panel:
         centre, swing = self._flicker_drive(outputs, grey)
         balance = self._balance(centre, swing)
         if not self.design.kickback_slope:
-            balance = round(balance)  # as released, one code reads the floor itself
+            balance = round(balance)  # so that one code reads the floor itself
         first, second = self._frames(swing, balance - vcom)
         floor = _HIGH_FLICKER_FLOOR if self.defect is Defect.HIGH_FLICKER else _FLICKER_FLOOR
         seen = 1 if inversion in (None, self.design.inversion) else _OF_A_WRONG_PATTERN

@@ -1,1 +1,1 @@
-"""The operating system: time, files and signals."""
+"""The operating system: time, files, signals, the log, passwords and users' programs."""

@@ -1,1 +1,1 @@
-"""One file for each command or group: parse, call, show."""
+"""One file for each command or group: prepare, act, show."""

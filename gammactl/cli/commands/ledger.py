@@ -1,4 +1,4 @@
-"""ledger list, show, profile, export and push."""
+"""ledger list, show, profile, export, push and init."""
 
 from __future__ import annotations
 
