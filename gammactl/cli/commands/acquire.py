@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from gammactl.cli import arguments, results
 from gammactl.cli.app import App
-from gammactl.cli.declare import (
-    bank_option,
-    command,
-    options,
-    register_arguments,
-)
+from gammactl.cli.declare import bank_option, command, options, register_arguments
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.options import settings
 

@@ -6,13 +6,7 @@ import click
 
 from gammactl.cli import results
 from gammactl.cli.app import App
-from gammactl.cli.declare import (
-    bank_option,
-    command,
-    force_option,
-    options,
-    output_option,
-)
+from gammactl.cli.declare import bank_option, command, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import unstyled
 from gammactl.datasheet import limits

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from gammactl.cli.app import App
-from gammactl.cli.declare import (
-    command,
-)
+from gammactl.cli.declare import command
 from gammactl.cli.steps import PREPARED, Steps
 
 

@@ -6,12 +6,7 @@ import click
 
 from gammactl.cli import arguments, results
 from gammactl.cli.app import App
-from gammactl.cli.declare import (
-    bank_option,
-    command,
-    options,
-    register_arguments,
-)
+from gammactl.cli.declare import bank_option, command, options, register_arguments
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import code_cells
 from gammactl.datasheet.parts import Supply

@@ -49,10 +49,7 @@ class Screen:
                 Styled("The panel is out. Put in the right one and scan it: ", "bold"), end=""
             )
 
-    def verdict(
-        self,
-        result: PanelResult,
-    ) -> None:
+    def verdict(self, result: PanelResult) -> None:
         stream, failure = self._stream, result.error
         counts = f"{result.panels_passed} passed, {result.panels_failed} failed"
         word, colour = ("FAIL", "red") if failure else ("PASS", "green")
