@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gammactl.ledger.report.queries import panel_rows
+from gammactl.ledger.report.queries import record_rows
 from gammactl.light.gamma.criteria import Criteria
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.inspection import read_flicker
@@ -120,12 +120,12 @@ def flicker_as_tuned(optics, asked):
     return read_flicker(optics, asked) if asked.when_tuned is None else asked.when_tuned
 
 
-def rows_with_void_figures(reader, *arguments):
+def rows_with_void_figures(reader, *arguments, **named):
     def query(sql, parameters):
         burned = "o.outcome IN ('burned', 'failed', 'interrupted')"
         return reader.query(sql.replace(f"OR {burned}", ""), parameters)
 
-    return panel_rows(SimpleNamespace(dialect=reader.dialect, query=query), *arguments)
+    return record_rows(SimpleNamespace(dialect=reader.dialect, query=query), *arguments, **named)
 
 
 def always(value):
@@ -211,7 +211,7 @@ FIXES = {
         "own values|left worse",
     ),
     "void figures": (
-        ("ledger.report.figures.panel_rows", rows_with_void_figures),
+        ("ledger.report.figures.record_rows", rows_with_void_figures),
         SOUND,
         "the report's .* is void",
     ),
