@@ -15,8 +15,8 @@ from gammactl.parsing.text import printable
 from gammactl.version import __version__
 
 QUANTITIES = ("vcom", "flicker", "gamma")
-CALIBRATED = "calibrated"
-"""The name of a measurement that says so."""
+CALIBRATED, STATION_UNCHECKED = "calibrated", "station_unchecked"
+"""The names of measurements that say so."""
 LIMITS_MARK = {"version": 2}
 """Starts a record's `limits`. gammactl 1.1 wrote none, and could put the search window there."""
 PASSED = (Outcome.BURNED, Outcome.UNCHANGED)

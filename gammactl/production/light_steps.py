@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from gammactl.datasheet.parts import Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.ledger.record import CALIBRATED, Measurement
+from gammactl.ledger.record import CALIBRATED, STATION_UNCHECKED, Measurement
 from gammactl.light.adjusting import Adjuster
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.job import Findings, Job
@@ -47,6 +47,8 @@ class LightSteps:
             yield Measurement("vcom", found.tuned.code, None, found.window.low, found.window.high)
         if found.calibration:
             yield Measurement(CALIBRATED, 1)
+        if found.unchecked:
+            yield Measurement(STATION_UNCHECKED, 1)
         if found.inspection:
             for name, value, low, high in found.inspection.figures:
                 at = vcom if name == "flicker" else None

@@ -331,6 +331,7 @@ def test_outputs_that_are_no_pairs_are_never_probed(make_rig, wiretap):
     profile = save("p.yaml", f"part: BUF16821\nregisters: {codes}")
     result = mock.run("line", profile, "--yes", *MEASURE, stdin="A1")
     assert "the station is not checked" in result.err
+    assert "station_unchecked" in [taken.name for taken in mock.records()[0].measurements]
     assert max(seen) <= 512
 
 
