@@ -7,7 +7,7 @@ import re
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from functools import wraps
 from typing import Any, Self, Unpack
 
@@ -24,9 +24,10 @@ from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
 from gammactl.profile.reader import read_profile
 from gammactl.profile.resolve import supply_of
-from gammactl.system.log_file import logging_to
+from gammactl.system.log_file import LogFile
 
 HookChoice = str | Callable[[dict[str, Any]], object]
+_Logged = Callable[[], AbstractContextManager[None]]
 
 
 class LineOptions(MeasureOptions, total=False):
@@ -62,8 +63,10 @@ class LineOptions(MeasureOptions, total=False):
 class Line:
     """A shift that has started. Get one from `gammactl.line`, and close it."""
 
-    def __init__(self, fixture: Fixture, resources: ExitStack, *, simulated: bool) -> None:
-        self._fixture, self._resources = fixture, resources
+    def __init__(
+        self, fixture: Fixture, resources: ExitStack, logged: _Logged, *, simulated: bool
+    ) -> None:
+        self._fixture, self._resources, self._logged = fixture, resources, logged
         self._is_open = True
         self.simulated = simulated
 
@@ -86,7 +89,8 @@ class Line:
         """Take the panel in the fixture to its end, and record it. A failure does not raise."""
         if not isinstance(serial, str):
             raise InputError(f"the serial {serial!r:.60} is not text", hint="Pass it as a str")
-        return self._open_fixture().run(serial)
+        with self._logged():
+            return self._open_fixture().run(serial)
 
     def wait_until_empty(self, timeout: float) -> bool:
         """After `panel_not_changed`, watch for the panel to be taken out. False if it is not."""
@@ -148,13 +152,13 @@ def line(
     choices = python_choices(arguments, known)
     shift = chosen_shift(_shared_profile(profile, choices), choices)
     setup = Setup.chosen(choices, trace)
-    with ExitStack() as resources:
-        if log := choices.get(settings.LOG):
-            resources.enter_context(logging_to(log, warnings.warn))
+    path = choices.get(settings.LOG)
+    logged: _Logged = LogFile(path, warnings.warn).recording if path else nullcontext
+    with logged(), ExitStack() as resources:
         station = resources.enter_context(closing(Station(setup)))
         fixture = Fixture(station, shift, resources)
         fixture.check_station()
         of_the_shift = shift.warnings(simulated=station.simulated)
         for warning in (*of_the_shift, *setup.warnings, *setup.warnings_for(shift.profile.part)):
             warnings.warn(warning, stacklevel=2)
-        return Line(fixture, resources.pop_all(), simulated=station.simulated)
+        return Line(fixture, resources.pop_all(), logged, simulated=station.simulated)

@@ -71,9 +71,9 @@ class App:
         if self.batch or (path := self.choices.get(settings.LOG)) is None:
             return
         from gammactl.system.log import logger
-        from gammactl.system.log_file import logging_to
+        from gammactl.system.log_file import LogFile
 
-        self.log_file.enter_context(logging_to(path, self.output.warning))
+        self.log_file.enter_context(LogFile(path, self.output.warning).recording())
         self.log = logger(__name__)
         self.log_command()
 

@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -25,7 +26,9 @@ class _Formatter(logging.Formatter):
         return local.isoformat(timespec="milliseconds")
 
 
-class _LogFile(RotatingFileHandler):
+class _Handler(RotatingFileHandler):
+    thread: int | None = None
+
     def __init__(self, path: str, warn: Callable[[str], None]) -> None:
         super().__init__(
             path,
@@ -37,6 +40,7 @@ class _LogFile(RotatingFileHandler):
         )
         self.setFormatter(_Formatter("%(asctime)s %(process)d %(levelname)s %(message)s"))
         self._path, self._warn, self._has_warned = path, warn, False
+        self.addFilter(lambda _: threading.get_ident() == self.thread)
 
     def emit(self, record: logging.LogRecord) -> None:
         super().emit(record)
@@ -64,21 +68,39 @@ def _is_another_file(path: str) -> bool:
     return False
 
 
-@contextmanager
-def logging_to(path: str, warn: Callable[[str], None]) -> Iterator[None]:
-    if _is_another_file(path):
-        raise InputError(
-            f"{path} is there already, and is not a gammactl log",
-            hint="Give --log the name of a new file",
-        )
-    handler, level, propagates = _LogFile(path, warn), ROOT.level, ROOT.propagate
-    ROOT.addHandler(handler)
-    ROOT.setLevel(logging.DEBUG)
-    ROOT.propagate = False  # or every reading would also reach a program's own console
-    try:
-        yield
-    finally:
-        ROOT.removeHandler(handler)
-        ROOT.setLevel(level)
-        ROOT.propagate = propagates
-        handler.close()
+class LogFile:
+    """Several lines in one program may each have their own, in turns or on threads."""
+
+    _lock = threading.Lock()
+    _recording = 0
+    _as_found = (logging.NOTSET, True)
+
+    def __init__(self, path: str, warn: Callable[[str], None]) -> None:
+        if _is_another_file(path):
+            raise InputError(
+                f"{path} is there already, and is not a gammactl log",
+                hint="Give --log the name of a new file",
+            )
+        self._handler = _Handler(path, warn)
+
+    @classmethod
+    def _count(cls, change: int) -> None:
+        with cls._lock:
+            if not cls._recording:
+                cls._as_found = ROOT.level, ROOT.propagate
+            cls._recording += change
+            # With propagation, every reading would also reach a program's own console.
+            level, ROOT.propagate = (logging.DEBUG, False) if cls._recording else cls._as_found
+            ROOT.setLevel(level)
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """What this thread logs meanwhile."""
+        self._handler.thread = threading.get_ident()
+        ROOT.addHandler(self._handler)
+        self._count(+1)
+        try:
+            yield
+        finally:
+            self._count(-1)
+            ROOT.removeHandler(self._handler)

@@ -1,7 +1,9 @@
 import logging
 import os
+import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -106,7 +108,7 @@ def test_a_log_that_cannot_be_written_warns_once_and_fails_no_panel(mock, monkey
     def no_room(_handler):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(log_file._LogFile, "flush", no_room)
+    monkeypatch.setattr(log_file._Handler, "flush", no_room)
     result = mock.run("--log", path, "line", TV32, "--yes", stdin="A1\nB2")
     assert (result.code, result.err.count("cannot be written")) == (0, 1)
 
@@ -117,6 +119,21 @@ def test_a_log_that_is_deleted_in_mid_shift_starts_again():
         os.remove("station.log")
         line.run("B2")
     assert "PASS B2" in logged()
+
+
+def test_two_lines_in_one_program_each_log_their_own_panels():
+    def other_line_meanwhile(_told):
+        with ThreadPoolExecutor() as pool:
+            assert pool.submit(lambda: other.run("B1")).result().passed
+
+    level = logging.getLogger("gammactl").level
+    with gammactl.line("mock:b.json", TV32, log="b.log", ledger="b.db") as other:
+        with gammactl.line("mock:a.json", TV32, log="a.log", before=other_line_meanwhile) as line:
+            line.run("A1")
+        other.run("B2")
+    assert re.findall(r"PASS (\w+)", logged("a.log")) == ["A1"]
+    assert re.findall(r"PASS (\w+)", logged("b.log")) == ["B1", "B2"]
+    assert logging.getLogger("gammactl").level == level
 
 
 def test_another_file_is_not_taken_for_the_log(mock):
