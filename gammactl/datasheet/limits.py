@@ -19,10 +19,15 @@ def is_inverted(codes: Mapping[str, int]) -> bool:
     return high < low
 
 
+def window_in_force(codes: Mapping[str, int]) -> tuple[int, int]:
+    """An inverted window switches both limits off."""
+    return window({} if is_inverted(codes) else codes)
+
+
 def clamped_vcom(codes: Mapping[str, int]) -> int:
-    """The code that reaches the output. An inverted window switches both limits off."""
-    low, high = window(codes)
-    return codes[VCOM] if high < low else min(max(codes[VCOM], low), high)
+    """The code that reaches the output."""
+    low, high = window_in_force(codes)
+    return min(max(codes[VCOM], low), high)
 
 
 def is_clamped(codes: Mapping[str, int]) -> bool:

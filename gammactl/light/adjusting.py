@@ -207,7 +207,7 @@ class Adjuster:
         for most_drift in _DRIFTS:
             calibration = self._learn(panel, goal, room, found, start)
             if self._job.balances:
-                low, high = limits.window({} if limits.is_inverted(panel.codes) else panel.codes)
+                low, high = limits.window_in_force(panel.codes)
                 calibration.balance(Window(self._job.vcom, low, high))
             ramp = self._inspect(panel, found, calibration.expected).ramp
             if ramp is None or is_steady(calibration.white, ramp.white, most_drift):

@@ -14,12 +14,10 @@ from gammactl.light.gamma.reading import read_ramp
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.qualify.checks import settled_ends
+from gammactl.light.vcom.tuning import FLICKER_HINT
 from gammactl.system.log import logger
 
-_HINTS = {
-    "ramp_falling": FALLING_HINT,
-    "tune_flicker": "Check the panel and the meter, or raise --max-flicker",
-}
+_HINTS = {"ramp_falling": FALLING_HINT, "tune_flicker": FLICKER_HINT}
 _log = logger(__name__)
 
 

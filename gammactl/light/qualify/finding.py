@@ -111,7 +111,7 @@ def find_taps(probe: Probe, noise: float) -> list[int]:
 def find_inversion(panel: LitPanel, register: str) -> str | None:
     """With VCOM some codes off, the right pattern flickers most. None if none stands out."""
     optics, vcom = panel.optics, panel.codes[register]
-    low, high = limits.window({} if limits.is_inverted(panel.codes) else panel.codes)
+    low, high = limits.window_in_force(panel.codes)
     codes = [min(max(vcom + off, low), high) for off in (-_VCOM_OFF, _VCOM_OFF)]
 
     def flicker(inversion: str) -> float:

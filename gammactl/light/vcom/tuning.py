@@ -22,6 +22,7 @@ from gammactl.system import signals
 
 _NARROWEST_WINDOW = 4
 _USUAL_MAX_FLICKER = 10.0  # percent
+FLICKER_HINT = "Check the panel and the meter, or raise --max-flicker"
 
 
 class Tuned(NamedTuple):
@@ -82,7 +83,7 @@ class Tuning:
 
     def window(self, in_force: Codes) -> Window:
         """The window asked for, which must lie inside the limits in force; else those limits."""
-        floor, ceiling = limits.window({} if limits.is_inverted(in_force) else in_force)
+        floor, ceiling = limits.window_in_force(in_force)
         ceiling = min(ceiling, self.part.registers[self.register].highest_usable)
         low = floor if self.low is None else self.low
         high = ceiling if self.high is None else self.high
@@ -166,7 +167,7 @@ def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) ->
             if max_flicker is not None and flicker > max_flicker:
                 raise TuneError(
                     f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",
-                    hint="Check the panel and the meter, or raise --max-flicker",
+                    hint=FLICKER_HINT,
                     kind="tune_flicker",
                 )
         except TuneError as error:
