@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from gammactl.datasheet.parts import VCOM_HIGH, VCOM_LOW
 from gammactl.otp.plan import Status, Step
 from gammactl.otp.result import Outcome
-from gammactl.parsing.text import printable
+from gammactl.system.printable import printable
 from gammactl.version import __version__
 
 QUANTITIES = ("vcom", "flicker", "gamma")

@@ -100,10 +100,3 @@ def tidy(text: str) -> str:
     text = _DASHES.sub("-", _INVISIBLE.sub("", text))
     text = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     return " ".join(text.split())
-
-
-def printable(text: str) -> str:
-    """Users' text made safe for a terminal or a one-line comment: control characters escaped."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

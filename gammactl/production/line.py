@@ -24,7 +24,6 @@ from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import LONGEST_LABEL
-from gammactl.parsing.text import printable
 from gammactl.production.history import History
 from gammactl.production.left_panel import LeftPanelGuard
 from gammactl.production.light_steps import LightSteps
@@ -37,6 +36,7 @@ from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
 from gammactl.system import signals
 from gammactl.system.log import logger
+from gammactl.system.printable import printable
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
 _log = logger(__name__)

@@ -7,8 +7,8 @@ import re
 from gammactl.datasheet import limits, protocol
 from gammactl.datasheet.parts import GAIN, MAX_CODE, VCOM_HIGH, VCOM_LOW, Codes, Part, code_text
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction, i2ctransfer_syntax
-from gammactl.parsing.text import printable
 from gammactl.profile.model import Profile
+from gammactl.system.printable import printable
 
 
 def to_csv(profile: Profile, banks: dict[int | None, Codes]) -> str:

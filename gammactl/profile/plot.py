@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import CODE_STEPS, Kind
 from gammactl.errors import missing_extra
-from gammactl.parsing.text import printable
 from gammactl.profile.model import Profile
+from gammactl.system.printable import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

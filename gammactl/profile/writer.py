@@ -10,9 +10,9 @@ from gammactl.datasheet.parts import (
     GAIN,
     code_text,
 )
-from gammactl.parsing.text import printable
 from gammactl.parsing.values import HIGHEST_SUPPLY_V
 from gammactl.profile.model import FORMAT_VERSION, Entries, Profile
+from gammactl.system.printable import printable
 
 
 def _scalar(text: str) -> str:

@@ -6,6 +6,7 @@ import logging
 import traceback
 
 from gammactl.system.passwords import without_passwords
+from gammactl.system.printable import printable
 
 ROOT = logging.getLogger("gammactl")
 ROOT.addHandler(logging.NullHandler())
@@ -13,9 +14,8 @@ ROOT.addHandler(logging.NullHandler())
 
 def _safe(record: logging.LogRecord) -> bool:
     """Here and not in a formatter, so that a program's own handlers get no password either."""
-    text = without_passwords(record.getMessage())
     # A scanned serial or a program's output must not forge a line, or drive a terminal.
-    text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    text = printable(without_passwords(record.getMessage()))
     if record.exc_info and (error := record.exc_info[1]):
         lines = without_passwords("".join(traceback.format_exception(error))).splitlines()
         text += "".join(f"\n    {line}" for line in lines)

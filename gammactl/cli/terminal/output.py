@@ -11,8 +11,8 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
-from gammactl.parsing.text import printable
 from gammactl.system.passwords import KnownPasswords, without_passwords
+from gammactl.system.printable import printable
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType

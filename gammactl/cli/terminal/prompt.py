@@ -7,7 +7,7 @@ import re
 from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.parsing.names import LONGEST_LABEL
-from gammactl.parsing.text import printable
+from gammactl.system.printable import printable
 
 # Letters, and at most one Enter that more typing may follow. A scan has digits or more of a suffix.
 _WORDS = re.compile(r"([A-Za-z \x7f\x08]+)(?:([\r\n])(\w.*)?)?", re.DOTALL)

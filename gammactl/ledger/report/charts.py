@@ -9,7 +9,7 @@ from html import escape
 from gammactl.ledger.report.axes import round_step, ticks
 from gammactl.ledger.report.capability import Spread, figure
 from gammactl.ledger.report.trends import Trend
-from gammactl.parsing.text import printable
+from gammactl.system.printable import printable
 
 _TOP, _BOTTOM, _LEFT = 14, 170, 52
 _MOST_REASONS = 10
