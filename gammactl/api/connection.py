@@ -21,7 +21,7 @@ from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import AdapterError, Difference, InputError, Problems, located
-from gammactl.light.adjusting import calibrate_chip, undone_vcom_warning
+from gammactl.light.at_the_bench import calibrate_chip, undone_vcom_warning
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.ramp import Ramp
 from gammactl.light.gamma.room import Room

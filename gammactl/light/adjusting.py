@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes
-from gammactl.device import live
-from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError, as_sentence
 from gammactl.light import response
 from gammactl.light.gamma.goal import Goal
@@ -28,7 +26,6 @@ from gammactl.light.probe import Probe
 from gammactl.light.qualify.checks import quick_checks
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
-from gammactl.system import signals
 from gammactl.system.log import logger
 
 if TYPE_CHECKING:
@@ -36,12 +33,13 @@ if TYPE_CHECKING:
 
 _DRIFTS = (0.012, 0.012, MOST_DRIFT)  # for each try; the last has room for a noisy meter
 _WORTH_A_NOTE = 4.0  # L*
+_MOST_RETUNES = 2  # the first may keep the stored VCOM, and the last takes the best
 _CLOSE_BY = 12  # codes from the best VCOM, where flicker still rises evenly
 _log = logger(__name__)
 
 
 def _leeway(tuned: Tuned) -> float:
-    """Most of the rise in flicker that one code makes."""
+    """Most of the rise in flicker that one code makes: above the noise, and below a whole step."""
     rises = [
         (reading - tuned.flicker) / abs(code - tuned.code)
         for code, reading in tuned.readings
@@ -235,7 +233,7 @@ class Adjuster:
     def _inspect(
         self, panel: LitPanel, found: Findings, expected: Mapping[int, float] | None = None
     ) -> Inspection:
-        retunes_left = 2
+        retunes_left = _MOST_RETUNES
         while True:
             flicker = self._flicker(panel, found, may_retune=retunes_left > 0)
             _log.info("inspecting %s", " ".join(f"{n}={code}" for n, code in panel.codes.items()))
@@ -277,34 +275,3 @@ def _calibration(
     )
 
     return Calibration(panel, goal, used_pairs(panel.chip.part, start), normally_black, room)
-
-
-def calibrate_chip(
-    chip: Chip, optics: Optics, start: Codes, job: Job, found: Findings
-) -> tuple[Codes, Ramp]:
-    """Leave the calibrated codes live. On any failure, or Ctrl-C, those that were found go back."""
-    with signals.deferred():
-        keeper = live.LiveKeeper(chip)
-        keeper.enter(chip.bank)
-        try:
-            panel = LitPanel(chip, optics, start)
-            with signals.allowed():
-                Adjuster(optics, job).run(panel, found)
-        except BaseException as error:
-            keeper.restore_after(error)
-            raise
-    if not (found.inspection and found.inspection.ramp):
-        raise TypeError("a calibration needs a goal")
-    vcom = {job.vcom: panel.codes[job.vcom]} if job.balances else {}
-    return panel.outputs | vcom, found.inspection.ramp
-
-
-def undone_vcom_warning(chip: Chip, register: str, start: Codes) -> str | None:
-    """What to say if writing `start` would replace a VCOM that was set, perhaps by tuning."""
-    now = live.read_unclamped(chip, [register])[register]
-    if start.get(register, now) == now or now == chip.part.registers[register].blank:
-        return None
-    return (
-        f"the profile's {register} of {start[register]} replaces the live {now}, and goes into the"
-        f" result. If {now} was tuned, keep it: give {register}={now} on top of the profile"
-    )

@@ -13,7 +13,7 @@ from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.errors import as_sentence
-from gammactl.light.adjusting import calibrate_chip, undone_vcom_warning
+from gammactl.light.at_the_bench import calibrate_chip, undone_vcom_warning
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.ramp import LightError
 from gammactl.light.gamma.room import Room
