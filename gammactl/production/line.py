@@ -99,7 +99,7 @@ class Fixture:
         """Take one scan to its end. `on_verdict` hears of it before the `after` hook has run."""
         with signals.deferred():
             _log.info("scanned %s", serial[:LONGEST_LABEL])
-            result = self._decide(serial.strip())
+            result = self._take(serial.strip())
             _log_verdict(result)
             on_verdict(result)
             after = self._shift.after
@@ -107,7 +107,7 @@ class Fixture:
                 return replace(result, warnings=(*result.warnings, fault))
             return result
 
-    def _decide(self, serial: str) -> PanelResult:
+    def _take(self, serial: str) -> PanelResult:
         shift, self._warnings = self._shift, []
         self.guard.scanned(serial)
         recorder = Recorder(

@@ -21,7 +21,7 @@ from gammactl.light.vcom.valleys import SHAPES, SHAPES_PRIOR, Array, Belief
 _DOUBT = 0.003
 """The weight that may be left on a slow panel, or on a best code more than one away."""
 _NEARLY_SURE = 0.1
-_MOST_READINGS = 30
+_MOST_READINGS, _MOST_READINGS_OUTWARD = 30, 60
 _GRID = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
 """The centres that are weighed, around the estimate: under half a code apart there."""
 _CLOSE = 6
@@ -195,7 +195,7 @@ class _Search:
         if is_plateau and (code := self._survey(_STEPS[:1])) is not None:
             return code
         self._weigh()
-        is_spent = len(values) >= _MOST_READINGS * (1 + self.walks)
+        is_spent = len(values) >= (_MOST_READINGS_OUTWARD if self.walks else _MOST_READINGS)
         if self.slow < 0.5 and (code := self._seek_a_valley()) is not None:
             return code
         # A bottom too wide or noisy to be sure of is settled with more doubt, at most eightfold.
@@ -231,7 +231,8 @@ class _Search:
         (code, first), (again, second) = self.readings[-2:]
         if code != again:
             return again
-        if self.slow > 0.9999 and (second - first) * (first - self.readings[-3:][0][1]) > 0:
+        before = self.readings[-3][1] if len(self.readings) > 2 else first
+        if self.slow > 0.9999 and (second - first) * (first - before) > 0:
             raise refusals.slow()
         return None
 
@@ -276,16 +277,23 @@ def find_minimum(
 
     def measure_in_range(code: int) -> float:
         value = measure(code)
-        return value if abs(value) < _HUGE else -math.inf if value < 0 else math.inf
+        if abs(value) < _HUGE:
+            return value
+        return -math.inf if value < 0 else math.inf
 
     def read(code: int) -> float:
         search.readings.append((code, value := measure_in_range(code)))
         return value
 
-    step = 8 if search.lot.codes else 12 if search.walks else max((high - low) // 5, 1)
-    first = search.start if search.walks and not search.lot.codes else search.start + step
-    for code in (first, search.start - step):
-        read(min(max(code, low), high))
+    if search.lot.codes:
+        first_steps = (8, -8)
+    elif search.walks:
+        first_steps = (0, -12)
+    else:
+        fifth = max((high - low) // 5, 1)
+        first_steps = (fifth, -fifth)
+    for step in first_steps:
+        read(min(max(search.start + step, low), high))
     while (next_code := search.next_code()) is not None:
         read(next_code)
     if search.code in (search.low, search.high):

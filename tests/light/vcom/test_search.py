@@ -178,11 +178,12 @@ def test_a_panel_alone_needs_nine_readings():
     assert statistics.median(len(panel.asked) for panel in panels) <= 9
 
 
-@pytest.mark.parametrize("curve", STRANGERS)
-def test_a_curve_that_is_not_in_the_table_is_found_or_refused(curve):
-    panel = Panel(curve, 1)
-    found = outcome(panel.measure)
-    assert isinstance(found, str) or abs(found - panel.best) <= 1
+def test_a_curve_that_is_not_in_the_table_is_mostly_found_and_else_refused():
+    panels = [Panel(curve, 1) for curve in STRANGERS]
+    outcomes = [(outcome(panel.measure), panel.best) for panel in panels]
+    errors = [abs(found - best) for found, best in outcomes if not isinstance(found, str)]
+    assert max(errors) <= 1
+    assert len(errors) >= len(panels) - 2
 
 
 @pytest.mark.sampled
