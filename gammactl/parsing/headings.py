@@ -93,19 +93,25 @@ def is_only_unit(text: str) -> bool:
 
 
 def bare_name(heading: str) -> str:
-    """`VCOM voltage (V)` and `VCOM set value` both name VCOM."""
+    """`VCOM voltage (V)`, `VCOM set value` and `VCOM (h)` name VCOM. `VCOM_H` is its high level."""
     name = in_english(heading)
     while match := re.fullmatch(r"(.{1,40}?)[ _]*[ _(\[/]([A-Za-z]+)[)\]]?", name):
-        if match[2].lower() not in {*_BESIDE_A_NAME, "h"}:
+        is_hex = re.search(r"(?i)[(\[]h[)\]]$", name)
+        if not (is_hex or match[2].lower() in _BESIDE_A_NAME):
             break
         name = match[1]
-    return name
+    rest = words_of(in_english(heading).removeprefix(name))
+    is_high = "h" in rest and rest & (_UNIT_WORDS["V"] | _UNIT_WORDS["mV"])
+    return in_english(heading) if is_high else name
+
+
+def after_name(heading: str) -> str:
+    return in_english(heading).removeprefix(bare_name(heading))
 
 
 def own_unit(heading: str) -> Unit | None:
     """The unit after a name. That of `VOUT1` is none, though `Vout` heads volts."""
-    rest = in_english(heading).removeprefix(bare_name(heading))
-    return "hex" if rest.strip(" _").lower() == "h" else unit_of(rest)
+    return unit_of(after_name(heading))
 
 
 def without_unit(heading: str) -> str:

@@ -188,3 +188,18 @@ def test_the_headings_of_values_for_each_panel(content):
 def test_a_unit_or_a_register_in_doubt_refuses_the_panels_values(content, said):
     with pytest.raises(InputError, match=said):
         per_panel(save("t.csv", content))
+
+
+@pytest.mark.parametrize(
+    "name", ["VCOM_H", "VCOM H", "VCOM/H", "VCOM_H (V)", "VCOM (H) (V)", "VCOM voltage (H)"]
+)
+def test_an_h_that_may_mean_high_is_not_hex(name):
+    with pytest.raises(InputError, match="is not a register"):
+        imported(save("t.csv", f"Name,Value\nOUT1,900\n{name},10"))
+    with pytest.raises(InputError, match="names none"):
+        per_panel(save("t.csv", f"serial,OUT1,{name}\nTV1,900,10"))
+
+
+@pytest.mark.parametrize("name", ["VCOM (h)", "VCOM[H]", "VCOM code (h)"])
+def test_an_h_in_brackets_is_hex(name):
+    assert per_panel(save("t.csv", f"serial,{name}\nTV1,181")) == ({"TV1": 385}, "")
