@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gammactl.errors import InputError, Problems, quoted
+from gammactl.errors import InputError, Problems, located, quoted
 from gammactl.parsing.columns import (
     Column,
     Columns,
@@ -17,7 +17,7 @@ from gammactl.parsing.columns import (
     two_readings,
     unread_rows,
 )
-from gammactl.parsing.headings import in_english, unit_of, unknown_words, words_of
+from gammactl.parsing.headings import heads_units, in_english, unit_of, unknown_words, words_of
 from gammactl.parsing.table import (
     Cell,
     Row,
@@ -29,6 +29,7 @@ from gammactl.parsing.table import (
     stacked,
 )
 from gammactl.parsing.text import tidy
+from gammactl.parsing.units import agreed_unit
 from gammactl.parsing.values import is_no_value, parse_number, parse_volts
 
 _VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvp", "mvpk", "mvrms", "mvpp", "vlc"}
@@ -52,6 +53,7 @@ _KNOWN_WORDS = {
 _PEAK_TO_PEAK = re.compile(
     r"(?i)vpp|(?:(?<![a-z])|(?<=v))(pp|p[-_/2~. ]p|pk[-_ ]?pk|p(ea)?k.?(to|2)?.?p(ea)?k)(?![a-z])"
 )
+_MILLIVOLTS = re.compile(r"(?i)(?<![a-z])mv|millivolt")
 _LIGHTNESS = re.compile(r"(?i)(?<![a-z])l ?(\*|star)|lightness")
 _CLEARLY_LIGHT = 3
 _IMPLAUSIBLE_JUMP = 3
@@ -191,6 +193,23 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
     )
 
 
+def _require_one_unit(volts: Column, above: list[Row], headings: Row, rows: list[Row]) -> None:
+    """The heading alone sets the voltage's scale, so nothing else may give another."""
+    heading = volts.heading
+    unit_columns = [n for n, cell in enumerate(headings) if heads_units(cell.text)]
+    beside = [row[n] for row in rows for n in unit_columns]
+    for cell in (*beside, *(row[volts.position] for row in above)):
+        for scale in (_MILLIVOLTS, _PEAK_TO_PEAK):
+            if scale.search(in_english(cell.text)) and not scale.search(in_english(heading.text)):
+                raise Problems.single(
+                    cell.place,
+                    f"the units disagree: {volts.label}, {quoted(cell.text)}. Give the voltage's"
+                    " unit in its heading",
+                )
+    with located(heading.place):
+        agreed_unit([heading.text, *sorted({c.text for c in beside if _as_volts(c.text)})])
+
+
 def _point(volts: Cell, light: Cell, *, in_millivolts: bool) -> Point:
     number, has_unit = re.subn(r"(?i) ?m?v$", "", tidy(volts.text))
     swing = parse_number(number)
@@ -240,6 +259,7 @@ def _measured(table: Table, chosen: Sequence[str]) -> Measured:
     columns = Columns(headings, rows)
     volts, light, unheaded = _pick(columns, chosen, headings[0].place)
     require_sound([volts.heading, light.heading, *volts.cells, *light.cells])
+    _require_one_unit(volts, table.rows[: max(first - 1, 0)], headings, rows)
     taken = f"the swing from column {volts.label}, the light from column {light.label}"
     warnings += not_understood([volts.heading, light.heading], _KNOWN_WORDS)
     if unheaded:
@@ -248,7 +268,7 @@ def _measured(table: Table, chosen: Sequence[str]) -> Measured:
             f" {light.label} as luminance. If the first holds greys, use: gammactl calibrate"
         )
     heading = in_english(volts.heading.text)
-    in_millivolts = bool(re.search(r"(?i)(?<![a-z])mv|millivolt", heading))
+    in_millivolts = bool(_MILLIVOLTS.search(heading))
     share = 0.5 if _PEAK_TO_PEAK.search(heading) else 1.0
     if share != 1:
         warnings.append(f"column {volts.label} is peak to peak, so it was halved to give the swing")

@@ -128,10 +128,12 @@ def _headings(above: list[Row], names_at: int, width: int, path: str) -> list[Ce
         is_unit_row = _is_unit_row(above[-2], headings, names_at)
         spans_banks = len({bank_in(cell.text) for cell in above[-2]} - {None}) > 1
         if is_unit_row or spans_banks:
-            over = ""
+            over, has_low = "", any(cell.text.upper() == "L" for cell in headings)
             for index, (upper, lower) in enumerate(zip(above[-2], headings, strict=True)):
                 over = upper.text or (over if bank_in(over) else "")  # a merged cell spans on
-                headings[index] = stacked(upper._replace(text=over), lower)
+                is_hex = lower.text.lower() in ("h", "0x") and not has_low
+                under = lower._replace(text=f"({lower.text})") if is_hex else lower
+                headings[index] = stacked(upper._replace(text=over), under)
     return headings
 
 

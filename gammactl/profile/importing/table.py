@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Part, Supply
-from gammactl.errors import InputError, Problems, listed, quoted
+from gammactl.errors import InputError, Problems, listed, located, quoted
 from gammactl.parsing.columns import (
     Column,
     Columns,
@@ -19,7 +19,7 @@ from gammactl.parsing.columns import (
     two_readings,
     unread_rows,
 )
-from gammactl.parsing.headings import Unit, heads_units, own_unit, unit_of, with_unit, without_unit
+from gammactl.parsing.headings import Unit, heads_units, unit_of, with_unit, without_unit
 from gammactl.parsing.names import parse_register, renumbered
 from gammactl.parsing.table import (
     Row,
@@ -31,6 +31,7 @@ from gammactl.parsing.table import (
     require_sound,
     split_decimal_error,
 )
+from gammactl.parsing.units import agreed_unit, hex_title, require_base, stated_units
 from gammactl.profile.importing.layout import (
     bank_in,
     find_layout,
@@ -79,6 +80,9 @@ class _Importer:
         self._bank_column = next(
             (n for n, cell in enumerate(layout.headings) if heads_banks(cell.text)), None
         )
+        self._unit_columns = [n for n, cell in enumerate(layout.headings) if heads_units(cell.text)]
+        is_explained = request.bare_is_hex or hex_title([layout.headings])
+        self._hex_title = None if is_explained else hex_title(layout.titles)
         columns.take(lambda column: column.position == self._bank_column)
         self._columns = take_values(
             columns,
@@ -135,19 +139,19 @@ class _Importer:
                 self.warnings += unread_rows([row])
 
     def _unit(self, column: Column, row: Row) -> Unit | None:
-        name = row[self._layout.names_at]
-        own = own_unit(name.text)
-        in_unit_column = (
-            unit_of(cell.text)
-            for cell, heading in zip(row, self._layout.headings, strict=True)
-            if heads_units(heading.text)
-        )
-        unit = own or unit_of(column.heading.text) or next(in_unit_column, None)
-        return "hex" if self._request.bare_is_hex and unit in (None, "code") else unit
+        name, position = row[self._layout.names_at].text, column.position
+        with located(row[position].place):
+            stated = stated_units(name, [column.heading.text], row, position, self._unit_columns)
+            require_base(self._hex_title, stated, row[position])
+            return agreed_unit(stated, bare_is_hex=self._request.bare_is_hex)
+
+    def _is_gain(self, number: int) -> bool:
+        name = self._names[number]
+        return self._pointer(name) is not None and parse_register(name, self._request.part) == GAIN
 
     def _assignment(self, number: int, column: Column) -> Assignment:
         row, cell, name = self._rows[number], column.cells[number], self._names[number]
-        if self._pointer(name) is not None and parse_register(name, self._request.part) == GAIN:
+        if self._is_gain(number):
             return Assignment(cell.place, name, cell.text)
         unit, following = self._unit(column, row), column.position + 1
         if unit == "V" and following < len(row):
@@ -271,7 +275,7 @@ class _Importer:
         lines = []
         for column in dict.fromkeys(self._used):
             given = [n for n, c in enumerate(column.cells) if c.text not in ("", _LEFT_ALONE)]
-            units = {self._unit(column, self._rows[n]) for n in given}
+            units = {self._unit(column, self._rows[n]) for n in given if not self._is_gain(n)}
             read_as = listed(sorted(_UNIT_NAMES[unit] for unit in units if unit))
             names = list(dict.fromkeys(self._names[n] for n in given))
             places = dict.fromkeys(column.cells[n].place for n in (*given[:1], *given[-1:]))

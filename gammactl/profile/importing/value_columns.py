@@ -69,7 +69,9 @@ def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
             )
         else:
             cells.append(first._replace(text=f"0x{(upper & 3) << 8 | lower:03X}"))
-    heading = Cell(high.heading.place, f"{high.heading.text} + {low.heading.text} as a code")
+    # So that a hex in the row's name or unit disagrees with it.
+    code = "decimal code" if base == 10 and any(map(str.isdecimal, texts)) else "code"
+    heading = Cell(high.heading.place, f"{high.heading.text} + {low.heading.text} as a {code}")
     return Column(high.position, heading, tuple(cells))
 
 

@@ -1,0 +1,81 @@
+"""All that states a value's unit must agree."""
+
+import pytest
+
+from gammactl.errors import InputError
+from gammactl.profile.vt_table import read_vt_table
+from tests.parsing.reading import imported
+from tests.rigs import save
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Name,Hex\nVCOM code,181",
+        "名称,十六进制\nVCOM代码,181",
+        "Name,DAC\nVCOM (h),181",
+        "Name,Code,Unit\nVCOM,181,hex",
+        "Name,Code,Unit\nVCOM,181,h",
+        "Name,Code,Max,Unit\nVCOM,181,200,hex",
+        "Name,Code,Unit\nVCOM,385,dec",
+        "Name,Code\n-,h\nVCOM,181",
+        "Name,Voltage,Unit\nVCOM,6016,mV",
+        "Name,V (mV)\nVCOM voltage,6016",
+        "Name,DAC (V)\nVCOM,6.016",
+        "Name,Typ,Unit,Code\nVCOM,6.016,V,385",
+        "Values in hex\nName,Code\nVCOM,0x181",
+        "In decimal and hex\nName,Code,Hex\nVCOM,385,181",
+    ],
+)
+def test_one_unit_may_refine_another(content):
+    assert imported(save("t.csv", content))[0] == {"VCOM": 385}
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        ("Name,Voltage (V)\nVCOM DAC,6.0", r"t.csv:2: the units disagree: 'DAC', 'Voltage \(V\)'"),
+        ("Name,Hex,Unit\nVCOM,181,dec", "disagree"),
+        ("Name,Dec\nVCOM (hex),181", "disagree"),
+        ("Name,Code,Unit\nVCOM,6,V", "disagree"),
+        ("Name,Voltage (V),Unit\nVCOM,6,mV", "disagree"),
+        ("Name,Hex\nUnit,V\nVCOM,6", "disagree"),
+        ("Name,Dec/Hex\nVCOM,181", "disagree"),
+        ("Name,Value\nVCOM (H),6.7 V", "disagree"),
+        ("Name,MSB,LSB,Unit\nVCOM,1,81,hex", "disagree"),
+        ("Name,Code,Unit\nVCOM,601,octal", "'octal' is not a unit"),
+        (",Hex\nName,Code\nVCOM,181", "decimal or hex"),
+        ("All codes in hex\nName,OUT1,VCOM\nCode,370,181", "decimal or hex"),
+    ],
+)
+def test_units_that_disagree_are_refused(content, said):
+    with pytest.raises(InputError, match=said):
+        imported(save("t.csv", content))
+
+
+def test_the_hex_option_settles_a_title_but_does_not_overrule_a_heading():
+    assert (
+        imported(save("t.csv", "In hex\nName,Code\nVCOM,181"), bare_is_hex=True)[0]["VCOM"] == 385
+    )
+    with pytest.raises(InputError, match="disagree: 'Dec', '--hex'"):
+        imported(save("t.csv", "Name,Dec\nVCOM,181"), bare_is_hex=True)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Voltage,Unit,Lv\n2,Vpp,10",
+        "Voltage (V),Unit,Lv\n2,mV,10",
+        "Voltage (mV),Unit,Lv\n2,V,10",
+        "Voltage (V),Lv\nmV,nits\n2,10",
+        "Peak to peak,\nVoltage,Lv\n2,10",
+    ],
+)
+def test_a_measured_voltage_has_one_unit(content):
+    with pytest.raises(InputError, match="the units disagree"):
+        read_vt_table(save("t.csv", content))
+
+
+def test_units_that_repeat_the_headings_of_measurements_do_no_harm():
+    path = save("t.csv", "V-T curve\nVoltage,Unit,Lv,Unit\n2,V,10,nits")
+    assert read_vt_table(path).points[0][:2] == (2, 10)
