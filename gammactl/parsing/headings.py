@@ -79,6 +79,7 @@ def unit_in_brackets(heading: str) -> Unit | None:
     return _unit_among(" ".join(re.findall(r"[(\[][^()\[\]]*[)\]]", in_english(heading))))
 
 
+@lru_cache(maxsize=4096)
 def unit_of(heading: str) -> Unit | None:
     unit = _unit_among(heading)
     return (unit_in_brackets(heading) or unit) if unit == "V" else unit  # as in `Voltage (code)`
@@ -105,6 +106,7 @@ def bare_name(heading: str) -> str:
     return in_english(heading) if is_high else name
 
 
+@lru_cache(maxsize=4096)
 def after_name(heading: str) -> str:
     return in_english(heading).removeprefix(bare_name(heading))
 

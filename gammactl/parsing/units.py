@@ -52,6 +52,10 @@ def _common(texts: Iterable[str]) -> frozenset[str]:
     return (_CODES | _VOLTS).intersection(*map(_readings, texts))
 
 
+def agree(texts: Iterable[str]) -> bool:
+    return bool(_common(texts))
+
+
 def agreed_unit(texts: Sequence[str], *, bare_is_hex: bool = False) -> Unit | None:
     stated = [text.strip() for text in texts if unit_of(text)]
     readings = _common(stated)

@@ -12,18 +12,18 @@ from gammactl.errors import InputError, Problem, Problems, RefusedError, quoted
 from gammactl.parsing.columns import Columns, is_spare, may_be_number, not_understood, unread_rows
 from gammactl.parsing.headings import (
     NO_UNIT,
+    Unit,
+    after_name,
     bare_name,
     heads_units,
     in_english,
     is_only_unit,
-    own_unit,
-    unit_in_brackets,
-    unit_of,
     with_unit,
     words_of,
 )
 from gammactl.parsing.names import looks_like_register, parse_register, renumbered
 from gammactl.parsing.table import (
+    Cell,
     Row,
     Table,
     explaining,
@@ -34,10 +34,18 @@ from gammactl.parsing.table import (
     require_intact_hex,
     require_sound,
     split_decimal_error,
-    stacked,
 )
 from gammactl.parsing.text import tidy
+from gammactl.parsing.units import (
+    agree,
+    agreed_unit,
+    bracketed,
+    hex_title,
+    require_base,
+    stated_units,
+)
 from gammactl.profile.checks import shape_warnings, usable_range_faults, window_faults
+from gammactl.profile.importing.layout import bank_in
 from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
 
@@ -89,36 +97,61 @@ def _is_unit_row(headings: Row, row: Row, serial_at: int, positions: list[int]) 
     return not has_serial and not any(may_be_number(row[index]) for index in positions)
 
 
-def _with_units(headings: Row, units: Row, positions: list[int]) -> Row:
-    joined = list(headings)
-    for index in positions:
-        heading, unit = headings[index], units[index]
-        if unit.text in (*NO_UNIT, heading.text):
-            continue
-        word = in_english(unit.text).strip("()[]")
-        joined[index] = stacked(heading, unit._replace(text=f"({word})"))
-        given = unit_in_brackets(heading.text)
-        if not is_only_unit(word) or given not in (None, unit_of(f"({word})")):
+def _stated_around(above: list[Row], headings: Row, under: list[Row], index: int) -> list[str]:
+    """The units that stand over and under one register's heading."""
+    heading = headings[index]
+    over = [row[index] for row in above]
+    cells = [cell for cell in over if is_only_unit(cell.text) and cell.text != "H"]  # or high
+    cells += [row[index] for row in under if row[index].text not in (*NO_UNIT, heading.text)]
+    require_sound(cells)
+    stated: list[str] = []
+    for cell in cells:
+        stated.append(bracketed(cell.text))
+        if not (is_only_unit(cell.text) and agree([after_name(heading.text), *stated])):
             raise Problems.single(
-                unit.place,
-                f"{quoted(unit.text)} cannot be the unit of {quoted(heading.text)}. Give one of V,"
+                cell.place,
+                f"{quoted(cell.text)} cannot be the unit of {quoted(heading.text)}. Give one of V,"
                 " mV, code and hex, in the heading or under it",
             )
-    return joined
+    return stated
 
 
-def _assignments(table: Table, headings: Row, row: Row, names: dict[int, str]) -> list[Assignment]:
-    found = []
-    for index, name in names.items():
-        heading, cell = headings[index].text, row[index]
-        following = index + 1
-        spare = following < len(row) and is_spare(headings[following].text)
-        if spare and is_split_decimal(table, cell.text, row[following].text):
-            raise split_decimal_error(cell, row[following])
-        unit = None if name == GAIN else own_unit(heading)
-        require_intact_hex(table, cell, unit)
-        found.append(Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code"))
-    return found
+def _require_no_bank(cells: Iterable[Cell]) -> None:
+    for cell in cells:
+        if "bank" in words_of(cell.text) or bank_in(cell.text) in ("0", "1"):
+            raise Problems.single(
+                cell.place,
+                f"{quoted(cell.text)} speaks of a bank, but a panel's values go into every bank"
+                " that is burned. If that is meant, take it out",
+            )
+
+
+class _Registers(NamedTuple):
+    """How to read a row's values."""
+
+    headings: Row
+    names: dict[int, str]
+    units: dict[int, list[str]]
+    unit_columns: list[int]
+    hex_title: Cell | None
+
+    def _unit(self, row: Row, index: int) -> Unit | None:
+        heading = self.headings[index].text
+        stated = stated_units(heading, self.units[index], row, index, self.unit_columns)
+        require_base(self.hex_title, stated, row[index])
+        return agreed_unit(stated)
+
+    def assignments(self, table: Table, row: Row) -> list[Assignment]:
+        found = []
+        for index, name in self.names.items():
+            cell, following = row[index], index + 1
+            spare = following < len(row) and is_spare(self.headings[following].text)
+            if spare and is_split_decimal(table, cell.text, row[following].text):
+                raise split_decimal_error(cell, row[following])
+            unit = None if name == GAIN else self._unit(row, index)
+            require_intact_hex(table, cell, unit)
+            found.append(Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code"))
+        return found
 
 
 def require_headings(path: str) -> None:
@@ -167,9 +200,13 @@ def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
 def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
     number, serial_at, positions = _required_headings(table)
     headings, rows = table.rows[number], table.rows[number + 1 :]
+    above, under = table.rows[:number], []
     if rows and _is_unit_row(headings, rows[0], serial_at, positions):
-        headings, rows = _with_units(headings, rows[0], positions), rows[1:]
-    require_sound(headings[index] for index in (serial_at, *positions))
+        under, rows = rows[:1], rows[1:]
+    _require_no_bank(cell for row in (*above, headings, *under) for cell in row)
+    units = {index: _stated_around(above, headings, under, index) for index in positions}
+    unit_columns = [index for index, cell in enumerate(headings) if heads_units(cell.text)]
+    require_sound(headings[index] for index in (serial_at, *positions, *unit_columns))
     written = {index: bare_name(headings[index].text) for index in positions}
     outputs, names, problems = renumbered(written.values(), part), {}, Problems()
     for index, name in written.items():
@@ -187,7 +224,8 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
             )
     problems.raise_any()
     panels: dict[str, Entries] = {}
-    unread = table.rows[:number]
+    registers = _Registers(headings, names, units, unit_columns, hex_title(above))
+    unread = list(above)
     last_merges: tuple[str, ...] = ()
     for row in rows:
         place, serial = row[serial_at].place, _as_scanned(row[serial_at].text)
@@ -200,10 +238,10 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
             unread.append(row)
         elif any(row[index].text for index in positions):  # a panel not measured fails as missing
             with problems.at(place):
-                require_sound(used)
+                require_sound([*used, *(row[index] for index in unit_columns)])
                 _require_serial(serial, panels)
                 # A row has no curve around it to show that a small number is a code.
-                given = _assignments(table, headings, row, names)
+                given = registers.assignments(table, row)
                 panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
     if not (panels or problems.found):
         problems.add(table.path, "no row gives a panel's values. Check that it is the right file")

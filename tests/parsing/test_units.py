@@ -4,7 +4,7 @@ import pytest
 
 from gammactl.errors import InputError
 from gammactl.profile.vt_table import read_vt_table
-from tests.parsing.reading import imported
+from tests.parsing.reading import imported, per_panel
 from tests.rigs import save
 
 
@@ -79,3 +79,40 @@ def test_a_measured_voltage_has_one_unit(content):
 def test_units_that_repeat_the_headings_of_measurements_do_no_harm():
     path = save("t.csv", "V-T curve\nVoltage,Unit,Lv,Unit\n2,V,10,nits")
     assert read_vt_table(path).points[0][:2] == (2, 10)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "serial,VCOM,Unit\nTV1,181,hex",
+        "serial,单位,VCOM code\nTV1,h,181",
+        "serial,VCOM,Unit\nTV1,6016,mV",
+        "serial,VCOM (V),Flicker,Unit\nTV1,6.016,-40,dB",
+        ",Hex\nserial,VCOM\nTV1,181",
+        ",Hex\n,Code\nserial,VCOM\nTV1,181",
+        ",Hex,Dec\nserial,OUT1,VCOM\nTV1,370,385",
+        "Lot BK1234,Measured\nserial,VCOM\nTV1,385",
+    ],
+)
+def test_a_panels_unit_may_stand_beside_its_value_or_over_the_heading(content):
+    assert per_panel(save("t.csv", content))[0] == {"TV1": 385}
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        ("serial,VCOM (V),Unit\nTV1,6,hex", "t.csv:2: the units disagree"),
+        ("serial,VCOM,Unit\nTV1,181,octal", "'octal' is not a unit"),
+        (",Hex\nserial,VCOM (dec)\nTV1,181", "'Hex' cannot be the unit"),
+        (",Hex\nserial,VCOM\n,dec\nTV1,181", "'dec' cannot be the unit"),
+        (",Hex,\nserial,OUT1,VCOM\nTV1,370,181", "'181' could be decimal or hex"),
+        (",H\nserial,VCOM\nTV1,181", "'181' could be decimal or hex"),
+        ("Codes in hex\nserial,VCOM\nTV1,181", "'181' could be decimal or hex"),
+        (",Bank 1\nserial,VCOM\nTV1,400", "t.csv:1: 'Bank 1' speaks of a bank"),
+        ("BK0\nserial,VCOM\nTV1,400", "speaks of a bank"),
+        ("serial,Bank,VCOM\nTV1,1,400", "speaks of a bank"),
+    ],
+)
+def test_a_panels_unit_in_doubt_or_a_bank_is_refused(content, said):
+    with pytest.raises(InputError, match=said):
+        per_panel(save("t.csv", content))
