@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.errors import Problems, listed, quoted
@@ -90,6 +92,7 @@ def _from_initialiser(source: Source, request: Request) -> Found:
         for b in every
         if b is not fitting[0]
     ]
+    left_out += _unread_lines(source, (line for braces in every for line in braces.lines))
     taken = f"{', '.join(filter(None, names))} from the list at {fitting[0].place}"
     return Found(found.banks, [taken], left_out[: Problems.MOST_SHOWN])
 
@@ -109,9 +112,12 @@ def _row(source: Source, define: Define) -> Row:
     return [Cell(place, define.name), Cell(place, _value(define))]
 
 
-def _unread_lines(source: Source, taken: list[Define]) -> list[str]:
-    used = {define.line for define in taken}
-    used |= {define.line for define in source.defines if define.name in source.tested}
+def _is_switch(source: Source, define: Define) -> bool:
+    return define.name in source.tested and _value(define) in ("0", "1")
+
+
+def _unread_lines(source: Source, accounted_for: Iterable[int]) -> list[str]:
+    used = {*accounted_for, *(d.line for d in source.defines if _is_switch(source, d))}
     return [
         f"{source.path}:{number}: {quoted(line.strip())} is not read"
         for number, line in enumerate(source.code.split("\n"), 1)
@@ -127,14 +133,21 @@ def _from_defines(source: Source, request: Request) -> Found | None:
         return None
     # A name such as PANEL_VCOM is refused as no register's, where another is only left out.
     others = [d for d in numbers if request.names or _LIKE_A_REGISTER.search(d.name)]
-    taken = sorted({*registers, *others})
+    wanted = {*registers, *others}
+    taken = [define for define in source.defines if define in wanted]
     names = {define.name for define in taken}
     source.require_decided(define.line for define in source.defines if define.name in names)
+    for first, second in pairwise(taken):
+        if first.name == second.name:
+            raise Problems.single(
+                f"{source.path}:{second.line}",
+                f"{second.name} is given twice, first at line {first.line}. Remove one",
+            )
     heading = [Cell(source.path, "name"), Cell(source.path, "value")]
     table = Table(source.path, [heading, *(_row(source, define) for define in taken)], "")
     found = from_list(table, request) if request.names else from_table(table, request)
     what = f"{', '.join(define.name for define in taken)} from the #define lines of {source.path}"
-    return Found(found.banks, [what], _unread_lines(source, taken))
+    return Found(found.banks, [what], _unread_lines(source, (define.line for define in taken)))
 
 
 def from_c(source: Source, request: Request) -> Found:
@@ -157,4 +170,6 @@ def from_c(source: Source, request: Request) -> Found:
         )
     table = text_table(source.path, "\n".join(kept))
     is_list = request.names or not names_registers(table)
-    return from_list(table, request) if is_list else from_table(table, request)
+    found = from_list(table, request) if is_list else from_table(table, request)
+    unread = _unread_lines(source, (number for number, line in enumerate(kept, 1) if line))
+    return found._replace(warnings=[*found.warnings, *unread])

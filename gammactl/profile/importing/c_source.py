@@ -44,7 +44,7 @@ class Source(NamedTuple):
     undecided: dict[int, Directive]
     """Those lines, with their conditions."""
     defines: list[Define]
-    """Less those that are taken back with #undef."""
+    """In the order in which their names were first defined, less those taken back with #undef."""
     tested: set[str]
     """The names that conditions ask about."""
 
@@ -142,11 +142,15 @@ class _Preprocessor:
     def _branch(self, directive: Directive) -> None:
         group = self.groups[-1]
         group.has_else = directive.word == "else"
-        self.tested.update(re.findall(r"\w+", directive.condition))
+        names = re.findall(r"\w+", directive.condition)
+        self.tested.update(names)
         if group.is_settled:
             group.is_skipped = True
             return
-        is_true = directive.line in self._guards or holds(directive.condition, self._macros)
+        is_true = holds(directive.condition, self._macros)
+        may_be_defined = any(self.defines.get(name) for name in names)
+        if is_true is None and directive.line in self._guards and not may_be_defined:
+            is_true = True
         group.is_skipped, group.is_settled = is_true is False, is_true is True
         if is_true is None:
             group.doubt = group.doubt or directive
@@ -154,7 +158,7 @@ class _Preprocessor:
     def _set(self, directive: Directive, name: str, value: str) -> None:
         if directive.word == "undef" and not self.doubt:
             self._macros[name] = None
-            self.defines.pop(name, None)
+            self.defines.get(name, []).clear()  # it keeps its place in the order
             return
         self.defines.setdefault(name, []).append(Define(directive.line, name, value.strip()))
         if self.doubt:
@@ -205,5 +209,5 @@ def preprocess(path: str, content: str) -> Source:
             f"{path}:{reader.groups[-1].line}",
             "this #if has no #endif. Check that the file is whole",
         )
-    defines = sorted(define for same in reader.defines.values() for define in same)
+    defines = [define for same in reader.defines.values() for define in same]
     return Source(path, "\n".join(kept), undecided, defines, reader.tested)

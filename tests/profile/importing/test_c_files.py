@@ -45,6 +45,9 @@ def read(content):
         f"#ifndef GAMMA | #include <a.h> | #define GAMMA 1 | {RIGHT} | #endif",
         f"{DEFINES} | int g[2] = {{OUT1, OUT2}};",
         "#define V1 900 | #define V2 770",
+        "#define V1 1 | #define V2 770 | #undef V1 | #define V1 900",
+        "#undef V2 | #define V1 900 | #define V2 770",
+        f"#define A | #ifndef A | #define A | {WRONG} | #endif | {RIGHT}",
         f"#if 0 | {WRONG} | #endif | {DEFINES}",
         "# if in doubt, ask | # define the curve here | OUT1,900 | OUT2,770",
     ],
@@ -74,6 +77,8 @@ def test_a_condition_that_the_file_decides_is_followed(content):
         (f"{DEFINES} | #ifndef VCOM | #define VCOM 380 | #endif", "'#ifndef VCOM'"),
         (f"{DEFINES} | #ifdef A | #undef OUT1 | #endif", "'#ifdef A'"),
         ("900, | #if A | 770, | #endif", "'#if A'"),
+        (f"#if B | #define A | #endif | #ifndef A | #define A | {RIGHT} | #endif", "'#ifndef A'"),
+        ("#define V1 900 | #define V1 770", "g.c:2: V1 is given twice"),
         (f"{DEFINES} | #define VCOM (OUT1 / 2)", "g.c:3: VCOM is '(OUT1 / 2)'"),
         (f"{DEFINES} | #define PANEL_VCOM 380", "'PANEL_VCOM' is not a register"),
         (f"#if 0 | {RIGHT} | #endif", "no list of numbers"),
@@ -95,6 +100,22 @@ def test_other_numbers_beside_the_macros_are_named():
         "g.c:1: '#define ADDRESS 0x74' is not read",
         "g.c:4: 'int vcom = 380;' is not read",
     ]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"#define VCOM 385 | {RIGHT}",
+        f"int vcom = 385; | {RIGHT}",
+        "#define PANEL_VCOM 385 | 900, | 770,",
+        f"#define PANEL_VCOM 385 | {DEFINES} | #if PANEL_VCOM > 1023 | #error range | #endif",
+        f"#define COMMON 385 | #define ON 1 | #if ON && COMMON | {DEFINES} | #endif",
+    ],
+)
+def test_a_value_beside_those_that_are_taken_is_named(content):
+    codes, warnings = read(content)
+    unread = [line for line in warnings.splitlines() if "is not read" in line]
+    assert (codes, unread) == (TWO, [f"g.c:1: '{content.partition(' | ')[0]}' is not read"])
 
 
 def test_a_write_that_is_skipped_in_an_exported_header_is_not_read():
