@@ -5,12 +5,15 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlwt
+from odf import number, opendocument, style, table, text
 from openpyxl.formatting.rule import FormulaRule
 
 from gammactl.errors import InputError
 from gammactl.parsing.workbook import reading, unpack
+from gammactl.production.per_panel import read_per_panel
 from gammactl.profile.vt_table import read_vt_table
-from tests.parsing.reading import TWO, imported, per_panel
+from tests.parsing.reading import PART, SUPPLY, TWO, imported, per_panel
 from tests.parsing.sheets import Look, save_workbook
 from tests.rigs import save
 
@@ -187,6 +190,108 @@ def test_a_unit_in_the_number_format_is_read(typed, number_format, code):
 def test_a_number_that_its_format_hides_is_refused():
     with pytest.raises(InputError, match="cell B2 has a format that hides its number"):
         imported(restyled(lambda sheet: setattr(sheet["B2"], "number_format", ";;;")))
+
+
+def formatted(ending, value, number_format, heading="VCOM"):
+    """A per-panel table whose last column has this format."""
+    rows = [["serial", "OUT1", heading], ["A1", 900, value]]
+    if ending == "xlsx":
+        workbook = openpyxl.Workbook()
+        for row in rows:
+            workbook.active.append(row)
+        workbook.active["C2"].number_format = number_format
+    else:
+        sheet = (workbook := xlwt.Workbook()).add_sheet("A")
+        for line, row in enumerate(rows):
+            for column, cell in enumerate(row):
+                own = number_format if (line, column) == (1, 2) else "General"
+                sheet.write(line, column, cell, xlwt.easyxf(num_format_str=own))
+    workbook.save(f"t.{ending}")
+    return f"t.{ending}"
+
+
+ACCOUNTING = '_-* #,##0_-;-* #,##0_-;_-* "-"_-;_-@_-'
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls"])
+@pytest.mark.parametrize(
+    ("value", "number_format"),
+    [
+        ("181", '"0x"@'),
+        ("181", '@"h"'),
+        ("181", '0;0;0;"0x"@'),
+        ("385", '"0x"000'),
+        (181, '[Blue]"0x"000'),
+        (181, r"0\x000"),
+        (181, '[$-409]General"h";[Red]-0'),
+        (385, "@"),
+        (385, "#,##0.00_);[Red](#,##0.00)"),
+        (385, "[>400][Red]0;0"),
+        (385, "0.00E+00"),
+        (385, ACCOUNTING),
+        ("385", ACCOUNTING),
+    ],
+)
+def test_a_cell_is_read_as_its_format_shows_it(ending, value, number_format):
+    assert per_panel(formatted(ending, value, number_format)) == ({"A1": 385}, "")
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls"])
+@pytest.mark.parametrize(
+    ("value", "number_format", "said"),
+    [
+        ("385", ";;;", "C2 has a format that hides"),
+        (385, "[Red];;", "C2 has a format that hides"),
+        (0, ACCOUNTING, "C2 has a format that hides"),
+        ("385", '0;0;0;"none"', "C2 .* not understood"),
+        (181, '0" hex"', "C2 .* not understood"),
+        (181, '"$"0', "C2 .* not understood"),
+        (38, '0"5"', "C2 .* not understood"),
+        (385, "0.0,", "C2 .* not understood"),
+        (181, '"0x"@', "C2 .* not understood"),
+        (181, '[>200]0;"0x"0', "C2 .* not understood"),
+        (385, "0%", "'38500%' is not a value"),
+    ],
+)
+def test_a_value_that_its_format_hides_or_changes_is_refused(ending, value, number_format, said):
+    with pytest.raises(InputError, match=said):
+        per_panel(formatted(ending, value, number_format))
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls"])
+@pytest.mark.parametrize(("heading", "number_format"), [("Day", "yyyy-mm-dd"), ("Note", '0" pcs"')])
+def test_a_format_in_a_column_that_is_not_used_does_no_harm(ending, heading, number_format):
+    panels, warnings = read_per_panel(
+        formatted(ending, 46000, number_format, heading), PART, SUPPLY
+    )
+    assert (panels["A1"]["OUT1"].code, warnings) == (900, [])
+
+
+def test_a_percentage_is_read_as_it_is_shown():
+    path = restyled(lambda s: setattr(s["B2"], "number_format", "0%"), "V,T (%)\n1,0.07\n2,50")
+    assert [point.luminance for point in read_vt_table(path).points] == [7, 50]
+
+
+def ods_with_text_format(*parts):
+    workbook = opendocument.OpenDocumentSpreadsheet()
+    workbook.styles.addElement(text_format := number.TextStyle(name="N1"))
+    for part in parts:
+        text_format.addElement(part)
+    workbook.styles.addElement(style.Style(name="own", family="table-cell", datastylename="N1"))
+    workbook.spreadsheet.addElement(sheet := table.Table(name="A"))
+    sheet.addElement(row := table.TableRow())
+    row.addElement(name := table.TableCell(valuetype="string"))
+    name.addElement(text.P(text="VCOM"))
+    row.addElement(table.TableCell(valuetype="string", stringvalue="181", stylename="own"))
+    workbook.save("t.ods")
+    return "t.ods"
+
+
+def test_the_format_of_a_text_in_an_ods_file():
+    path = ods_with_text_format(number.Text(text="0x"), number.TextContent())
+    assert imported(path)[0] == {"VCOM": 385}
+    with pytest.raises(InputError, match=r"B1 .* not understood"):
+        imported(ods_with_text_format(number.TextContent(), number.Text(text=" oct")))
 
 
 def test_a_rule_that_may_strike_cells_through_draws_a_warning():

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cache
 from typing import NamedTuple
+
+from gammactl.parsing.workbook.number_formats import may_change
 
 Position = tuple[int, int]
 """A row and a column, from 0."""
@@ -15,18 +15,6 @@ MOST_SHEET_COLUMNS = 16384
 THINNEST_POINTS = 2.0
 """Nothing can be read in a row or column that is thinner than this."""
 POINTS_PER_CHARACTER = 5.25
-_UNIT_FORMAT = re.compile(r"(?i)(0x)?[#0]+(?:\.[#0]*)?( ?(?:m?v|h))?")
-NO_AFFIXES = ("", "")
-
-
-@cache
-def affixes_of(number_format: str) -> tuple[str, str] | None:
-    """A unit that a number format shows before or after the number; None if it shows no number."""
-    shown = re.sub(r'_.|["\\]', "", number_format.partition(";")[0]).strip()
-    if number_format and not shown:
-        return None
-    match = _UNIT_FORMAT.fullmatch(shown.replace("General", "0").replace("#,#", "#"))
-    return (match[1] or "", match[2] or "") if match else NO_AFFIXES
 
 
 class Strike(Enum):
@@ -47,7 +35,8 @@ class Marks:
     struck: dict[Position, Strike] = field(default_factory=dict)
     errors: dict[Position, str] = field(default_factory=dict)
     uncalculated: set[Position] = field(default_factory=set)
-    affixes: dict[Position, tuple[str, str] | None] = field(default_factory=dict)
+    formats: dict[Position, tuple[str, bool]] = field(default_factory=dict)
+    """Number formats that may change what a cell shows, and whether it holds text."""
     doubts: list[str] = field(default_factory=list)
     """What the file does not let us tell."""
 
@@ -56,9 +45,9 @@ class Marks:
         if any(pieces):
             self.struck[position] = Strike.WHOLE if all(pieces) else Strike.PART
 
-    def format_number(self, position: Position, number_format: str) -> None:
-        if (affixes := affixes_of(number_format)) != NO_AFFIXES:
-            self.affixes[position] = affixes
+    def format(self, position: Position, number_format: str, *, is_text: bool) -> None:
+        if may_change(number_format, is_text=is_text):
+            self.formats[position] = (number_format, is_text)
 
     def doubt_rule(self, cells: str) -> None:
         self.doubts.append(

@@ -10,13 +10,16 @@ from zipfile import ZipFile
 
 from gammactl.parsing.workbook.marks import MOST_SHEET_COLUMNS, THINNEST_POINTS, Marks, Merge
 
-_OFFICE, _STYLE, _TABLE, _TEXT = (
+_NUMBER, _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
-    for name in ("office", "style", "table", "text")
+    for name in ("datastyle", "office", "style", "table", "text")
 )
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 _POINTS = {"pt": 1, "pc": 12, "in": 72, "cm": 28.35, "mm": 2.835, "px": 0.75}
 _DEEPEST_STYLE = 20
+_FORMAT_STYLES = {f"{_NUMBER}{kind}-style" for kind in ("number", "text", "percentage", "currency")}
+_BY_SIGN = ([">=0"], [">0", "<0"], [">=0", "<0"], [">0", "<0", "=0"])
+"""The conditions that Excel's sections have when they state none."""
 
 
 def _count(element: Element, what: str) -> int:
@@ -32,14 +35,30 @@ def _is_thin(style: Element) -> bool:
     return False
 
 
-def _number_format(style: Element) -> str:
-    """As Excel would write it, as far as its words go."""
-    pieces = [
-        f'"{part.text or ""}"' if part.tag.endswith("}text") else "0"
-        for part in style
-        if not part.tag.startswith(_STYLE)
-    ]
-    return "".join(pieces)
+def _format_piece(part: Element, *, is_percent: bool) -> str:
+    def literal(text: str | None) -> str:
+        return "".join(c if c == "%" and is_percent else f"\\{c}" for c in text or "")
+
+    if part.tag in (f"{_NUMBER}text", f"{_NUMBER}currency-symbol", f"{_NUMBER}fill-character"):
+        return literal(part.text)
+    if part.tag == f"{_NUMBER}text-content":
+        return "@"
+    if not part.tag.startswith(_NUMBER):
+        return literal(part.text)
+    embedded = "".join(f"{literal(text.text)}0" for text in part)
+    is_scaled = part.get(f"{_NUMBER}display-factor", "1") != "1"
+    return f"0{embedded}{',' if is_scaled else ''}"
+
+
+def _number_format(style: Element, known: dict[str | None, str]) -> str:
+    """As Excel would write it, as far as its words go. It names its other sections."""
+    others = style.findall(f"{_STYLE}map")
+    conditions = [other.get(f"{_STYLE}condition", "").removeprefix("value()") for other in others]
+    mark = "" if conditions in _BY_SIGN else "[=]"
+    sections = [mark + known.get(other.get(f"{_STYLE}apply-style-name"), "0") for other in others]
+    is_percent = style.tag == f"{_NUMBER}percentage-style"
+    own = "".join(_format_piece(part, is_percent=is_percent) for part in style)
+    return ";".join([*sections, own or '""'])
 
 
 class Ods:
@@ -105,13 +124,9 @@ class Ods:
         elif element.tag == f"{_STYLE}style":
             self._styles.setdefault(element.get(f"{_STYLE}display-name"), element)
             self._styles[element.get(f"{_STYLE}name")] = element
-        elif element.tag.endswith(("}number-style", "}text-style")):
-            positive = element.find(f"{_STYLE}map")  # a format of several parts names its first
-            self._number_formats[element.get(f"{_STYLE}name")] = (
-                _number_format(element)
-                if positive is None
-                else self._number_formats.get(positive.get(f"{_STYLE}apply-style-name"), "")
-            )
+        elif element.tag in _FORMAT_STYLES:
+            formats = self._number_formats
+            formats[element.get(f"{_STYLE}name")] = _number_format(element, formats)
         elif element.tag == f"{_CALC}conditional-format" and any(
             self._strikes(rule.get(f"{_CALC}apply-style-name")) for rule in element
         ):
@@ -153,7 +168,7 @@ class Ods:
                 marks.uncalculated.add(position)
             elif is_formula and re.fullmatch(r"#[^#]+|Err:[0-9]+", shown):
                 marks.errors[position] = shown
-            elif kind == "float":
+            elif kind in ("float", "percentage", "currency", "string"):
                 names = (each.get(f"{_STYLE}data-style-name") for each in self._lineage(style))
                 if number_format := self._number_formats.get(next(filter(None, names), None)):
-                    marks.format_number(position, number_format)
+                    marks.format(position, number_format, is_text=kind == "string")

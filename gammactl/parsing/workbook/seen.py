@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from gammactl.errors import quoted
 from gammactl.parsing.workbook.grid import Grid
 from gammactl.parsing.workbook.marks import Marks, Position, Strike, address, column_letters
+from gammactl.parsing.workbook.number_formats import Unclear, shown
 
 _MOST_NAMED = 20
 _UNCALCULATED = "=..."
@@ -38,11 +39,13 @@ class Seen:
 
     def _show_cells(self) -> None:
         texts, marks = self._texts, self._marks
-        for position, affixes in marks.affixes.items():
-            if position in texts and affixes:
-                texts[position] = affixes[0] + texts[position] + affixes[1]
-            elif position in texts:
-                self._fault(position, "has a format that hides its number. Show it, or delete it")
+        for position, (number_format, is_text) in marks.formats.items():
+            if position in texts:
+                text = shown(texts[position], number_format, is_text=is_text)
+                if isinstance(text, Unclear):
+                    self._fault(position, text.value)
+                else:
+                    texts[position] = text
         for position, error in marks.errors.items():
             texts[position] = error
             self._fault(position, f"holds the error {error[:20]}. Correct it, or empty the cell")

@@ -59,12 +59,13 @@ class Xls:
                 marks.strike(position, self._pieces(sheet, position, style.font_index))
                 if cell.ctype == xlrd.XL_CELL_ERROR:
                     marks.errors[position] = xlrd.error_text_from_code.get(int(cell.value), "#N/A")
-                elif cell.ctype == xlrd.XL_CELL_NUMBER:
-                    number_format = book.format_map.get(style.format_key)
-                    if number_format and number_format.format_str:
-                        marks.format_number(position, number_format.format_str)
                 elif cell.value == "":
                     empty_results.append(position)
+                elif cell.ctype != xlrd.XL_CELL_BOOLEAN:
+                    number_format = book.format_map.get(style.format_key)
+                    if number_format and number_format.format_str:
+                        is_text = cell.ctype == xlrd.XL_CELL_TEXT
+                        marks.format(position, number_format.format_str, is_text=is_text)
         if empty_results:
             marks.doubts.append(
                 f"cell {address(empty_results[0])} is read as empty, but may be a formula that was"

@@ -15,17 +15,26 @@ from zipfile import ZipFile
 
 from gammactl.parsing.workbook.marks import (
     MOST_SHEET_COLUMNS,
-    NO_AFFIXES,
     POINTS_PER_CHARACTER,
     THINNEST_POINTS,
     Marks,
     Merge,
     Position,
     address,
-    affixes_of,
 )
+from gammactl.parsing.workbook.number_formats import may_change
 
 _TRUE = ("1", "true")
+_BUILT_IN_FORMATS = {
+    str(number): number_format
+    for numbers, number_format in (
+        ((5, 6, 7, 8, 42, 44), '"$"0'),
+        ((9, 10), "0%"),
+        ((41, 43), '0;(0);"-"'),
+    )
+    for number in numbers
+}
+"""In outline, those that a file need not spell out and that show more than the number."""
 _Pieces = list[bool | None]
 """Whether each piece of a text is struck through; None where the cell's font decides."""
 
@@ -92,21 +101,23 @@ class Xlsx:
             settings.get("fullCalcOnLoad") in _TRUE for settings in book.iterfind("{*}calcPr")
         )
         fonts = dict(enumerate(styles.iterfind("{*}fonts/*")))
-        formats = {
-            each.get("numFmtId"): each.get("formatCode", "")
+        formats = _BUILT_IN_FORMATS | {
+            each.get("numFmtId", ""): each.get("formatCode", "")
             for each in styles.iterfind("{*}numFmts/{*}numFmt")
         }
         self._styles = {
             str(number): _Style(
                 _strikes(fonts.get(int(style.get("fontId", 0)))),
-                formats.get(style.get("numFmtId"), ""),
+                formats.get(style.get("numFmtId", "0"), ""),
             )
             for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
         }
         self._telling_styles = {
             number
             for number, style in self._styles.items()
-            if style.is_struck or affixes_of(style.number_format) != NO_AFFIXES
+            if style.is_struck
+            or may_change(style.number_format, is_text=False)
+            or may_change(style.number_format, is_text=True)
         }
         self._striking_rules = {
             str(number)
@@ -142,8 +153,8 @@ class Xlsx:
             pieces = self._rich_texts.get(stored, pieces)
         elif kind == "e" and stored:
             marks.errors[position] = stored
-        elif kind in (None, "n"):
-            marks.format_number(position, style.number_format)
+        if kind in (None, "n", "s", "str", "inlineStr"):
+            marks.format(position, style.number_format, is_text=kind not in (None, "n"))
         marks.strike(position, [style.is_struck if piece is None else piece for piece in pieces])
         if "f" not in parts:
             return False

@@ -1,0 +1,105 @@
+"""What a number format, as Excel writes it, makes of a cell.
+
+Libraries that apply formats round as well, and do not tell a unit from other text.
+"""
+
+from __future__ import annotations
+
+import re
+from enum import Enum
+from functools import cache
+from typing import NamedTuple
+
+_TOKEN = re.compile(r'(?is)"[^"]*"?|[\\_*].|\[[^\]]*\]|general|e[+-][0#]+|.')
+_VALUE = "\0"
+"""Stands in a section for the cell's own digits or text."""
+_DIGITS = re.compile(r"\.?\0(?:,?\0)*(?:\.\0*)?(?: ?\0*/[\0\d]+)?")
+# A spreadsheet takes the 0 of an unquoted 0x for a digit.
+_UNDERSTOOD = re.compile(r"(?i)([0\0]x)? *\0( *(?:m?v|h|%))?")
+_NUMBER = re.compile(r"-?[0-9.]+(E[+-][0-9]+)?")
+
+
+class Unclear(Enum):
+    HIDDEN = "has a format that hides its number or text. Show it, or delete it"
+    CHANGED = (
+        "has a number format that adds to its value or scales it, and is not understood."
+        " Give it the format General"
+    )
+
+
+class _Look(NamedTuple):
+    prefix: str = ""
+    suffix: str = ""
+    is_percent: bool = False
+
+
+def _piece(token: str) -> str:
+    if token[0] == '"':
+        return token.strip('"')
+    if token[0] == "[":  # a colour, a condition or a language; or a currency, which shows
+        return token[2:-1].partition("-")[0] if token.startswith("[$") else ""
+    if token[0] == "_":
+        return ""
+    if token[0] in "\\*":
+        return token[1:]
+    return _VALUE if token in "0#?@" or len(token) > 1 else token
+
+
+def _look(section: list[str], *, is_negative: bool = False) -> _Look | Unclear:
+    text = "".join(map(_piece, section))
+    text = _DIGITS.sub(_VALUE, text).strip("-() " if is_negative else None)
+    if not text:
+        return Unclear.HIDDEN
+    match = _UNDERSTOOD.fullmatch(text)
+    if not match:
+        return Unclear.CHANGED
+    return _Look("0x" if match[1] else "", match[2] or "", is_percent="%" in section)
+
+
+def _shows_zero(section: list[str]) -> bool:
+    return any(token.lower() in ("0", "general") for token in section)
+
+
+@cache
+def _looks(number_format: str) -> dict[str, _Look | Unclear]:
+    """For a text, and for a number by its sign."""
+    sections: list[list[str]] = [[]]
+    for token in _TOKEN.findall(number_format or "General"):
+        if token == ";":
+            sections.append([])
+        else:
+            sections[-1].append(token)
+    text = _look(sections.pop()) if len(sections) > 3 or "@" in sections[-1] else _Look()
+    if not sections:  # spreadsheets differ on whether a format for text applies to a number
+        number = text if text == _Look() else Unclear.CHANGED
+        return {"text": text, "+": number, "-": number, "0": number}
+    negative, zero = (sections[n if n < len(sections) else 0] for n in (1, 2))
+    numbers = {"+": _look(sections[0]), "-": _look(negative, is_negative=True), "0": _look(zero)}
+    if not _shows_zero(zero):
+        numbers["0"] = Unclear.HIDDEN
+    has_conditions = any(re.match(r"\[[<>=]", token) for part in sections for token in part)
+    if has_conditions and len({*numbers.values(), *([_Look()] if len(sections) < 2 else [])}) > 1:
+        numbers = dict.fromkeys(numbers, Unclear.CHANGED)
+    return {"text": text, **numbers}
+
+
+@cache
+def may_change(number_format: str, *, is_text: bool) -> bool:
+    kinds = ["text"] if is_text else ["+", "-", "0"]
+    return any(_looks(number_format)[kind] != _Look() for kind in kinds)
+
+
+def shown(value: str, number_format: str, *, is_text: bool) -> str | Unclear:
+    """With the unit that the format gives it, and not rounded."""
+    if is_text:
+        kind = "text"
+    elif _NUMBER.fullmatch(value):
+        kind = "0" if float(value) == 0 else "-" if value.startswith("-") else "+"
+    else:  # a date or a time, which is read as one already
+        return value
+    look = _looks(number_format)[kind]
+    if isinstance(look, Unclear):
+        return look
+    if look.is_percent and not is_text:
+        value = f"{float(value) * 100:.15G}"
+    return look.prefix + value + look.suffix
