@@ -1,6 +1,7 @@
 """What is taken from a workbook is what a person sees on opening it."""
 
 import json
+import re
 import zipfile
 
 import openpyxl
@@ -298,6 +299,23 @@ def test_a_rule_that_may_strike_cells_through_draws_a_warning():
     rule = FormulaRule(["$C2"], font=openpyxl.styles.Font(strike=True))
     codes, warnings = imported(restyled(lambda s: s.conditional_formatting.add("A2:B3", rule)))
     assert (codes, "may strike through cells of A2:B3" in warnings) == (TWO, True)
+
+
+@pytest.mark.parametrize(("parent", "tag"), [("cellXfs", "xf"), ("fonts", "font")])
+def test_styles_that_are_given_as_alternatives_keep_their_numbers(parent, tag):
+    path = save_workbook("t.xlsx", A=f"{TABLE}\n~VCOM~,~430~")
+    with zipfile.ZipFile(path) as archive:
+        styles = re.search(f"<{parent}.*</{parent}>", archive.read("xl/styles.xml").decode())[0]
+    wrapped, count = re.subn(
+        f"<{tag} [^>]*/>|<{tag}>.*?</{tag}>",
+        '<mc:AlternateContent xmlns:mc="http://schemas.openxmlformats.org/markup-compatibility/2006">'
+        r'<mc:Choice Requires="hs">\g<0></mc:Choice><mc:Fallback>\g<0></mc:Fallback>'
+        "</mc:AlternateContent>",
+        styles,
+    )
+    assert count > 1
+    codes, warnings = imported(rewritten(path, (styles, wrapped)))
+    assert (codes, "row 4 ('VCOM 430') is struck" in warnings) == (TWO, True)
 
 
 def test_a_hidden_sheet_is_named_and_read_only_on_request():

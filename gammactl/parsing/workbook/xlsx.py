@@ -79,6 +79,19 @@ def _pieces(text: Element) -> _Pieces:
     return pieces
 
 
+def _unwrapped(parent: Element) -> Element:
+    """With the fallback in place of each choice between a program's own markup and the standard."""
+    children: list[Element] = []
+    for child in map(_unwrapped, parent):
+        if _local(child.tag) == "AlternateContent":
+            for branch in (child.findall("{*}Fallback") or child.findall("{*}Choice"))[:1]:
+                children += branch
+        else:
+            children.append(child)
+    parent[:] = children
+    return parent
+
+
 def _is_hidden(line: Element, size: str, points_per_unit: float) -> bool:
     points = float(line.get(size) or "inf") * points_per_unit
     return line.get("hidden") in _TRUE or points < THINNEST_POINTS
@@ -88,7 +101,7 @@ class Xlsx:
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
         self._members = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
-        book, styles = self._whole("xl/workbook.xml"), self._whole("xl/styles.xml")
+        book, styles = self._whole("xl/workbook.xml"), _unwrapped(self._whole("xl/styles.xml"))
         links = self._whole("xl/_rels/workbook.xml.rels")
         targets = {link.get("Id"): link.get("Target", "") for link in links}
         self._sheets = {
