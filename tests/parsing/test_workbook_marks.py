@@ -328,7 +328,21 @@ def test_a_hidden_sheet_is_named_and_read_only_on_request():
 def test_a_workbook_whose_marks_cannot_be_read_says_so():
     path = rewritten(save_workbook("t.xlsx", A=TABLE), ('fontId="1"', 'fontId="one"'))
     codes, warnings = imported(path)
-    assert (codes, "only the values of this workbook" in warnings) == (TWO, True)
+    assert (codes, "only the values of this sheet" in warnings) == (TWO, True)
+
+
+@pytest.mark.parametrize(
+    ("ending", "flaw"),
+    [("xlsx", ('<row r="5"', '<row ht="x" r="5"')), ("ods", ('spanned="2"', 'spanned="x"'))],
+)
+def test_a_flaw_in_one_sheet_leaves_the_marks_of_the_others(ending, flaw):
+    sheets = {"Flawed": "Notes\n\n\n\nOld,new", "Curve": f"{TABLE}\n~VCOM~,~430~"}
+    look = Look(merges=["A5:B5"] if ending == "ods" else [])
+    path = rewritten(save_workbook(f"t.{ending}", look, **sheets), flaw)
+    codes, warnings = imported(path)
+    assert (codes, "only the values" in warnings) == (TWO, False)
+    with pytest.raises(InputError, match=r"\[Flawed\]: only the values of this sheet"):
+        imported(path, sheet="Flawed")
 
 
 def test_a_long_filtered_table_names_some_rows_and_counts_the_rest():

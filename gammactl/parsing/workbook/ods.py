@@ -71,13 +71,16 @@ class Ods:
             if name in archive.namelist():
                 with archive.open(name) as member:
                     for _, element in iterparse(member):
-                        self._take(element)
+                        try:
+                            self._take(element)
+                        except (ValueError, IndexError):
+                            self._is_flawed = True
 
     def marks(self, sheet: str) -> Marks:
         return self._sheets[sheet]
 
     def _start_sheet(self) -> None:
-        self._marks, self._row = Marks(), 0
+        self._marks, self._row, self._is_flawed = Marks(), 0, False
         self._column_styles: list[str | None] = []
 
     def _lineage(self, name: str | None) -> Iterator[Element]:
@@ -119,7 +122,8 @@ class Ods:
             if self._is_hidden(element):
                 self._marks.hidden_columns.update(range(first, first + count))
         elif element.tag == f"{_TABLE}table":
-            self._sheets.setdefault(element.get(f"{_TABLE}name"), self._marks)
+            if not self._is_flawed:
+                self._sheets.setdefault(element.get(f"{_TABLE}name"), self._marks)
             self._start_sheet()
         elif element.tag == f"{_STYLE}style":
             self._styles.setdefault(element.get(f"{_STYLE}display-name"), element)

@@ -7,8 +7,8 @@ import json
 import re
 import sys
 import zipfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from gammactl.parsing.workbook.grid import Grid
@@ -24,7 +24,7 @@ _MOST_CELLS = 4_000_000
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more
 _SCIENTIFIC = re.compile(rb'<xf [^>]*numFmtId="(11|48)"|formatCode="[^"]*0[eE]\+|scientific-number')
 _UNSEEN = (
-    "only the values of this workbook can be read, so hidden, struck-through and merged cells,"
+    "only the values of this sheet can be read, so hidden, struck-through and merged cells,"
     " errors and formulas that were never calculated would go unnoticed. Save it again as xlsx"
 )
 
@@ -43,14 +43,25 @@ def _marks_reader(raw: bytes) -> Callable[[str], Marks]:
     return Ods(archive).marks if "content.xml" in archive.namelist() else Xlsx(archive).marks
 
 
-def _marks(raw: bytes, names: list[str]) -> dict[str, Marks]:
+@contextmanager
+def _passing_over_flaws() -> Iterator[None]:
+    """An xlsb file, or a flaw that the values were read in spite of."""
     try:
-        read = _marks_reader(raw)
-        return {name: read(name) for name in names}
+        yield
     except (MemoryError, ImportError):
         raise
-    except Exception:  # an xlsb file, or a flaw that the values were read in spite of
-        return {name: Marks(doubts=[_UNSEEN]) for name in names}
+    except Exception:
+        return
+
+
+def _marks(raw: bytes, names: list[str]) -> dict[str, Marks]:
+    marks = {name: Marks(doubts=[_UNSEEN]) for name in names}
+    with _passing_over_flaws():
+        read = _marks_reader(raw)
+        for name in names:
+            with _passing_over_flaws():
+                marks[name] = read(name)
+    return marks
 
 
 def _texts(sheet: CalamineSheet) -> Grid:
