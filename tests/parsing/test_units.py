@@ -116,3 +116,8 @@ def test_a_panels_unit_may_stand_beside_its_value_or_over_the_heading(content):
 def test_a_panels_unit_in_doubt_or_a_bank_is_refused(content, said):
     with pytest.raises(InputError, match=said):
         per_panel(save("t.csv", content))
+
+
+def test_the_unit_after_a_name_holds_when_names_are_given():
+    path = save("t.csv", "Name,Code\nOUT1,900\nVCOM (hex),181")
+    assert imported(path, names=["OUT1", "VCOM"])[0] == {"OUT1": 900, "VCOM": 385}

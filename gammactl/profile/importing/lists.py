@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gammactl.errors import Problems, quoted
 from gammactl.parsing.columns import may_be_number
-from gammactl.parsing.headings import without_unit
+from gammactl.parsing.headings import after_name, own_unit, without_unit
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.table import Cell, Row, Table, require_sound
 from gammactl.profile.importing.layout import is_register
@@ -36,6 +36,12 @@ def _require_same_names(rows: Sequence[Row], request: Request) -> None:
                 )
 
 
+def _with_own_unit(name: str | None, row: Row) -> str | None:
+    """The table's own name gives way to that of --names, but its unit holds."""
+    units = [after_name(cell.text) for cell in row if is_register(cell) and own_unit(cell.text)]
+    return name and name + "".join(units)
+
+
 def from_list(table: Table, request: Request) -> Found:
     """A column of numbers, a row of them, or one list that runs on over several lines."""
     names = request.names
@@ -61,6 +67,7 @@ def from_list(table: Table, request: Request) -> Found:
     lines, rows = fitting[0]
     _require_same_names(rows, request)
     require_sound(cell for row in rows for cell in row if is_register(cell))
+    names = list(map(_with_own_unit, names, rows))
     rows = [[cell._replace(text="") if is_register(cell) else cell for cell in row] for row in rows]
     above = lines[: next((n for n, line in enumerate(lines) if numbers(line)), 0)]
     return from_table(table._replace(rows=named_rows(rows, names, above)), request)
