@@ -85,19 +85,19 @@ def _looks(number_format: str) -> dict[str, _Look | Unclear]:
 
 @cache
 def may_change(number_format: str, *, is_text: bool) -> bool:
-    kinds = ["text"] if is_text else ["+", "-", "0"]
-    return any(_looks(number_format)[kind] != _Look() for kind in kinds)
+    cases = ["text"] if is_text else ["+", "-", "0"]
+    return any(_looks(number_format)[case] != _Look() for case in cases)
 
 
 def shown(value: str, number_format: str, *, is_text: bool) -> str | Unclear:
     """With the unit that the format gives it, and not rounded."""
     if is_text:
-        kind = "text"
+        case = "text"
     elif _NUMBER.fullmatch(value):
-        kind = "0" if float(value) == 0 else "-" if value.startswith("-") else "+"
+        case = "0" if float(value) == 0 else "-" if value.startswith("-") else "+"
     else:  # a date or a time, which is read as one already
         return value
-    look = _looks(number_format)[kind]
+    look = _looks(number_format)[case]
     if isinstance(look, Unclear):
         return look
     if look.is_percent and not is_text:
