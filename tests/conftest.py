@@ -17,6 +17,9 @@ from gammactl.system.signals import STOP_SIGNALS
 from tests import rigs
 from tests.wiretap import Wiretap
 
+# Each core has a worker already, and numpy's idle threads would spin on the others.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 pytest_plugins = ["tests.postgres"]
 
 hypothesis.settings.register_profile(
