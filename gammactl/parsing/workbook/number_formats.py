@@ -16,6 +16,7 @@ _VALUE = "\0"
 _DIGITS = re.compile(r"\.?\0(?:,?\0)*(?:\.\0*)?(?: ?\0*/[\0\d]+)?")
 # A spreadsheet takes the 0 of an unquoted 0x for a digit.
 _UNDERSTOOD = re.compile(r"(?i)([0\0]x)? *\0( *(?:m?v|h|%))?")
+_UNIT_OF_LIGHT = re.compile("(?i) *(cd/m[2\u00b2]|nits?)$")  # a curve's shape is the same in any
 _NUMBER = re.compile(r"-?[0-9.]+(E[+-][0-9]+)?")
 
 
@@ -50,7 +51,7 @@ def _look(section: list[str], *, is_negative: bool = False) -> _Look | Unclear:
     text = _DIGITS.sub(_VALUE, text).strip("-() " if is_negative else None)
     if not text:
         return Unclear.HIDDEN
-    match = _UNDERSTOOD.fullmatch(text)
+    match = _UNDERSTOOD.fullmatch(_UNIT_OF_LIGHT.sub("", text))
     if not match:
         return Unclear.CHANGED
     return _Look("0x" if match[1] else "", match[2] or "", is_percent="%" in section)
