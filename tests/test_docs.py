@@ -63,6 +63,7 @@ def help_examples(entry):
     return [line for line in usable if line.startswith("  ") and "gammactl " in line]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "entry", [e for e in all_commands()[1:] if help_examples(e)], ids=lambda entry: entry.name
 )

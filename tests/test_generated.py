@@ -60,6 +60,7 @@ def test_a_generated_file_is_fresh(name):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("shell", SHELLS)
 def test_tab_completes_in_the_real_shell_without_running_gammactl(shell):
     if not shutil.which(shell):

@@ -45,11 +45,13 @@ def test_harmless_scan_and_id_agree(any_rig):
     assert chip.items() <= any_rig.json("id").items()
 
 
+@pytest.mark.sampled
 def test_harmless_doctor_finds_nothing_wrong(any_rig):
     statuses = {check["name"]: check["status"] for check in any_rig.json("doctor")["checks"]}
     assert statuses["chip"] == statuses["noise"] == statuses["ledger"] == "ok"
 
 
+@pytest.mark.sampled
 def test_harmless_a_live_write_reads_back_and_outlasts_an_otp_read(any_rig):
     with any_rig.connect() as chip:
         found = chip.read()
@@ -69,6 +71,7 @@ def test_harmless_a_dump_verifies(any_rig):
     assert any_rig.json("verify", "live.yaml")["matches"]
 
 
+@pytest.mark.sampled
 def test_only_the_mock_is_simulated(rig):
     is_mock = rig.adapter.startswith("mock")
     assert rig.json("id")["simulated"] is is_mock
@@ -112,6 +115,7 @@ def test_two_banks_burn_in_one_command_and_only_once(rig):
     assert rig.json("verify", TWO_BANKS, "--otp")["banks"] == [0, 1]
 
 
+@pytest.mark.sampled
 def test_a_tied_pin_is_reported_and_never_moved(rig):
     rig.bksel = "tied:0"
     assert rig.json("burn-otp", "OUT1=900", "--yes")["registers"][0]["bank"] == 0
@@ -119,6 +123,7 @@ def test_a_tied_pin_is_reported_and_never_moved(rig):
     assert rig.writes_spent() == 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", [Fault.NACK, Fault.LOST_ACK, Fault.BIT_FLIP])
 def test_a_volatile_write_outlives_one_bus_error_anywhere(rig, fault):
     for at in range(1, 14):
@@ -127,6 +132,7 @@ def test_a_volatile_write_outlives_one_bus_error_anywhere(rig, fault):
         assert rig.outputs()["OUT1"] == 900 + at
 
 
+@pytest.mark.sampled
 def test_a_lost_ack_does_not_burn_twice(rig, wiretap):
     rig.arm(Fault.LOST_ACK)
     assert rig.json("burn-otp", "OUT1=900", "--yes")["outcome"] == "burned"

@@ -207,6 +207,7 @@ def test_a_floating_gpio_line_cannot_turn_a_burn_to_the_other_bank(rig, wiretap)
 QUIRKS = pytest.mark.parametrize(("messages", "length"), [(1, 8192), (2, 11), (1, 12), (1, 3)])
 
 
+@pytest.mark.sampled
 @QUIRKS
 def test_a_limited_controller_burns_each_register_once(rig, wiretap, messages, length):
     rig.kernel.most_messages, rig.kernel.longest_message = messages, length
@@ -344,6 +345,7 @@ def on_mcp2221(request, make_rig):
     return make
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("part", ["BUF08630", "BUF18830"])
 @pytest.mark.parametrize("address", [0x74, 0x75])
 def test_an_mcp2221_finds_the_chip_despite_one_more_nack_anywhere(on_mcp2221, part, address):

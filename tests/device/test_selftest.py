@@ -33,6 +33,7 @@ def test_a_faithful_chip_passes_unburned_and_as_it_was(make_rig, wiretap, part, 
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("live", [["VCOM=0"], ["VCOM=1023"], ["VCOM_HIGH=300"], ["VCOM_LOW=512"]])
 def test_a_vcom_at_or_past_a_limit_is_no_obstacle(mock, live):
     mock.json("write", *live)

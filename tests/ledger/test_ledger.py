@@ -184,6 +184,7 @@ def test_a_live_ledger_is_read_whole_through_a_link_in_a_read_only_folder(mock, 
         assert len(ledger_records("link.db")) == 2
 
 
+@pytest.mark.sampled
 @pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be moved there")
 @pytest.mark.parametrize("ending", ["end of the shift", "kill"])
 @pytest.mark.parametrize("move", [os.rename, lambda a, b: (shutil.copy(a, b), os.remove(a))])

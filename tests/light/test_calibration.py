@@ -20,6 +20,7 @@ def near_the_best(bench):
     return bench.true_error <= 1.15 * bench.best_error + 0.5
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("kind", CELLS)
 def test_it_comes_near_the_best_codes_within_its_readings(kind, layout):
@@ -70,6 +71,7 @@ def test_a_cell_and_a_string_unlike_any_it_knows_are_learnt():
     assert bench.true_error <= 1.15 * min(nearby) + 0.5
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", CELLS)
 def test_a_start_that_cannot_be_bettered_is_not_made_worse(kind):
     panel = make_panel(kind, EIGHT, 3)
@@ -79,6 +81,7 @@ def test_a_start_that_cannot_be_bettered_is_not_made_worse(kind):
     assert bench.true_error <= true_error(panel, start, panel.best_vcom(start))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", CELLS)
 def test_the_ends_the_centres_and_unused_pairs_stay_and_the_order_holds_throughout(kind):
     taps = LAYOUTS["9"][1]
@@ -101,7 +104,7 @@ def test_taps_that_are_given_two_greys_off_do_no_harm():
     assert near_the_best(bench)
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0, 0.7, 3])
 def test_one_bad_reading_anywhere_neither_fails_a_good_panel_nor_spoils_its_curve(factor):
     panel = make_panel("IPS", FOUR, 1)
@@ -171,7 +174,7 @@ def test_an_odd_panel_in_a_lot_gets_the_full_treatment(odd):
     assert near_the_best(bench)
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CELLS)
 def test_balancing_takes_the_flicker_out_of_every_grey_and_keeps_the_curve(kind):
     panel = make_panel(kind, EIGHT, 1, kickback_fall=0.12)

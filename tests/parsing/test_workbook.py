@@ -23,6 +23,7 @@ def codes(path, *options):
     return gammactl.load_profile("p.yaml").codes()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("kind", "ending"),
     [

@@ -26,6 +26,7 @@ def _floating(rig):
     rig.mpsse._bksel = lambda: next(levels)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("spoil", "failing", "fix"),
     [

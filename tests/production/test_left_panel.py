@@ -111,22 +111,26 @@ def after_a_crash(request, make_rig):
     return rig
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [[], ["--rework"]])
 def test_a_lookalike_passes_only_once_the_fixture_was_seen_empty(after_a_crash, wiretap, options):
     moves = [("A1", nothing), ("A1", nothing), ("A1", emptied(wiretap))]
     assert operated(after_a_crash, moves, *options) == [REFUSED, REFUSED, None]
 
 
+@pytest.mark.sampled
 def test_a_scan_of_the_empty_fixture_is_proof_only_once_it_was_asked_for(after_a_crash):
     moves = [("A1", power_off), ("A1", power_on)] * 2
     assert operated(after_a_crash, moves) == ["no_chip", REFUSED, "no_chip", None]
 
 
+@pytest.mark.sampled
 def test_the_proof_is_void_once_another_serial_is_scanned(after_a_crash):
     moves = [("A1", nothing), ("A1", power_off), ("C3", new_panel), ("A1", nothing)]
     assert operated(after_a_crash, moves) == [REFUSED, "no_chip", None, REFUSED]
 
 
+@pytest.mark.sampled
 def test_the_proof_does_not_serve_another_serial(after_a_crash):
     moves = [("A1", nothing), ("A1", power_off), ("C3", power_on)]
     assert operated(after_a_crash, moves, "--rework") == [REFUSED, "no_chip", REFUSED]
@@ -143,6 +147,7 @@ def test_a_fault_on_the_bus_is_not_an_empty_fixture(after_a_crash, fault):
     assert operated(after_a_crash, [("A1", nothing), ("A1", glitch)]) == [REFUSED, REFUSED]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("was_doubted", [False, True])
 def test_the_fixture_is_not_watched_after_a_pass(make_rig, wiretap, was_doubted):
     def slowly(board):
@@ -189,6 +194,7 @@ def test_a_blank_chip_costs_no_search_for_other_panels(mock, monkeypatch):
     assert shift(mock, "A1\nB2") == [None, None]
 
 
+@pytest.mark.sampled
 def test_a_loose_contact_is_not_an_empty_fixture(after_a_crash):
     looks, looked = [False, True, False, True], threading.Event()
 

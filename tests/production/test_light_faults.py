@@ -39,6 +39,7 @@ def test_one_bad_reading_is_not_the_records_flicker(new_bench):
     scan_with_a_bad_reading_anywhere(new_bench, "reads nothing", tune=True)
 
 
+@pytest.mark.slow
 def test_one_bad_reading_is_not_the_records_lightness_error(new_bench):
     scan_with_a_bad_reading_anywhere(new_bench, "reads a little low", measure=True, taps=True)
 

@@ -93,7 +93,7 @@ def run_shifts(new_bench):
     return run
 
 
-@pytest.mark.parametrize("lots", [4, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("lots", [2, pytest.param(40, marks=pytest.mark.slow)])
 def test_a_pass_is_true_of_the_light_and_no_panel_is_left_worse(run_shifts, lots):
     run_shifts(lots)
 

@@ -31,6 +31,7 @@ def test_a_panel_in_tolerance_is_burned_with_its_readings_on_record(mock):
     assert sum(m.name == "luminance_reading" for m in others) >= 11
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("fault", "options", "reason"),
     [
@@ -162,6 +163,7 @@ def test_a_shift_that_cannot_work_does_not_start(mock, options):
     assert (mock.run("line", TV32, "--yes", *options, stdin="A1").code, mock.records()) == (2, [])
 
 
+@pytest.mark.slow
 def test_after_the_first_panels_of_a_lot_tuning_takes_five_readings(mock):
     serials = [f"P{number}" for number in range(16)]
     window = ["--low", 307, "--high", 427]
@@ -191,6 +193,7 @@ def test_rework_keeps_a_burned_calibration_whose_ramp_passes(mock, serial):
     assert (outputs, abs(record.gamma - 2.2) < 0.2) == ({"unchanged"}, True)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("first", "target"), [(CALIBRATE, ["--gamma", 2.6]), (MEASURE, [])])
 def test_rework_calibrates_a_curve_that_fails_or_was_never_calibrated(mock, first, target):
     mock.json("mock", "new", "--spread", 2)
@@ -210,6 +213,7 @@ def test_rework_under_another_profile_calibrates_afresh(mock, monkeypatch):
     assert tried[0] == 730
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("options", "needed"),
     [

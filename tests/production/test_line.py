@@ -39,6 +39,7 @@ def test_a_serial_must_match_the_whole_pattern(mock):
     assert shift(mock, serials, "--serial-pattern", r"TV\d{3}") == [None, *["bad_serial"] * 4, None]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("typed", ["ＴＶ１", "TV２", "TV－1", "TV。1", "ㅅㅍ1", "TV١"])
 @pytest.mark.parametrize("pattern", [[], ["--serial-pattern", r"\w+\W?\d+"]])
 def test_a_serial_from_an_input_method_is_no_second_panel(mock, typed, pattern):
@@ -98,6 +99,7 @@ def test_an_empty_fixture_or_another_part_fails_and_the_station_carries_on(make_
     assert len(wiretap.burns()) == 12
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", ["232h", "i2c"])
 def test_it_reconnects_by_itself_after_a_usb_drop(make_rig, kind):
     rig = make_rig(kind)

@@ -14,6 +14,7 @@ def test_per_panel_values_are_burned_and_a_missing_serial_fails(mock):
     assert (mock.stored()["VCOM"], mock.records()[-1].vcom) == (384, 384)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("table", "said"),
     [

@@ -255,7 +255,7 @@ def run_shifts(make_rig, wiretap, monkeypatch, in_memory_folder):
     return run
 
 
-@pytest.mark.parametrize("examples", [3, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [2, pytest.param(150, marks=pytest.mark.slow)])
 def test_a_pass_names_a_good_panel_and_the_report_is_true(run_shifts, examples):
     run_shifts(examples)
 

@@ -30,6 +30,7 @@ def true_flicker(mock):
     return board.panel.flicker(board.references, board.vcom())
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("defect", "options", "reason", "figure"),
     [
@@ -90,6 +91,7 @@ def test_the_nine_greys_each_tap_and_each_gap_are_read(make_rig):
     assert read == {0, 32, 64, 96, 128, 159, 191, 223, 255} | {16, 192, 224} | {8, 24, 48, 208, 239}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("options", "reason"),
     [(MEASURE, "no_response"), (CALIBRATE, "no_response"), (TUNE, "tune_flat")],
@@ -168,6 +170,7 @@ def test_a_panel_that_fails_for_flicker_counts_in_the_statistics(mock):
     assert flicker["cpk"] < 0.2
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [(), MEASURE, TUNE, CALIBRATE, ("--tune", *CALIBRATE)])
 def test_rework_spends_no_write_on_a_panels_own_values(mock, options):
     mock.json("mock", "new", "--spread", 4)
@@ -213,6 +216,7 @@ def test_burn_otp_replaces_a_panels_own_values_and_the_report_drops_their_figure
     assert mock.stored() == TV32_CODES
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("off", "limit", "kept"), [(1, 10, True), (1, 2, False), (2, 10, False)])
 def test_a_stored_vcom_within_a_code_that_passes_costs_no_write(mock, off, limit, kept):
     shift(mock, "A1")
@@ -223,6 +227,7 @@ def test_a_stored_vcom_within_a_code_that_passes_costs_no_write(mock, off, limit
     assert mock.records()[-1].flicker == pytest.approx(true_flicker(mock), abs=0.1)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [TUNE, (*MEASURE, "--max-flicker", 20, "--tolerance", 1)])
 def test_no_one_reading_passes_a_panel_that_flickers(mock, monkeypatch, options):
     mock.json("mock", "fault", "high-flicker")
@@ -262,6 +267,7 @@ def test_measure_holds_the_same_limits_from_the_command_and_from_python(mock):
         assert not chip.measure("mock", min_contrast="none", max_flicker=0.1).passed
 
 
+@pytest.mark.slow
 def test_a_pin_that_fails_in_a_calibrating_lot_is_named(make_rig, monkeypatch):
     def present_panel(board, serial, real=Board.present_panel):
         board.panel.defect, board.panel.pin = Defect.PIN_STUCK if serial == "B2" else None, 4
@@ -281,6 +287,7 @@ def test_a_new_curve_under_a_vcom_that_was_tuned_before_is_checked_for_flicker(m
     assert shift(mock, "A1", *CALIBRATE, "--gamma", 1.6, "--rework") == ["flicker_too_high"]
 
 
+@pytest.mark.slow
 def test_balance_and_move_black_from_the_command_and_from_python(make_rig):
     mock = make_rig("mock", "BUF16821")
     mock.json("mock", "new", "-p", "BUF16821", "--kickback", 0.12)

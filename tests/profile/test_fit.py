@@ -102,6 +102,7 @@ def lines(heading, form):
 CONTROL = lines("voltage,luminance", "{v},{light}")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("content", "options", "said"),
     [
@@ -158,6 +159,7 @@ def vertically_aligned(volts):
 FROM_ZERO = table((step / 4, vertically_aligned(step / 4)) for step in range(21))
 
 
+@pytest.mark.slow
 def test_a_flat_end_is_named_with_the_swing_to_use_and_shows_in_the_prediction():
     crushed = run_fit(FROM_ZERO, "--json").json
     assert "Add --black 2.2V" in crushed["warnings"][0]

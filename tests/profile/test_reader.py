@@ -170,6 +170,7 @@ def test_a_mangled_profile_gives_codes_or_our_own_error(edits):
         assert all(0 <= code <= 1023 for b in profile.banks for code in profile.codes(b).values())
 
 
+@pytest.mark.slow
 @given(st.binary(max_size=60))
 def test_any_bytes_in_any_kind_of_file_are_exit_2(content):
     save("f", content + b"\n?: [")

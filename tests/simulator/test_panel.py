@@ -14,6 +14,7 @@ TAPS = (0, 96, 192, 255)
 CURVE = [880, 746, 674, 552, 472, 350, 278, 144]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("path", [TV32, TV42, SIXTEEN, EIGHTEEN])
 def test_each_example_gives_gamma_2_2_and_the_best_vcom(make_rig, path):
     profile = gammactl.load_profile(path)

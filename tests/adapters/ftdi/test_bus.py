@@ -27,7 +27,7 @@ def test_the_model_shows_pyftdis_defaults_burning_twice_on_a_lost_ack(rig):
     assert rig.wear()["OUT1"] == 2
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @pytest.mark.parametrize("bridge", ["232h", "2232h"])
 @pytest.mark.parametrize("mishap", ["timeout", "lost"])
 def test_a_usb_mishap_at_any_transfer_never_burns_twice_or_passes_wrongly(make_rig, bridge, mishap):
@@ -69,6 +69,7 @@ def test_silence_points_to_ad1_and_ad2(rig):
     assert "AD1 and AD2 are joined" in error_text(rig.run("id"))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("bridge", "name", "pin"),
     [("232h", "AD5", 5), ("232h", "AC0", 8), ("2232h", "AC7", 15), ("4232h", "AD6", 6)],

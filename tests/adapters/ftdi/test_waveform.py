@@ -150,6 +150,7 @@ def test_a_twenty_channel_update_is_one_round_trip(make_rig, bridge):
     assert rig.outputs()["OUT0"] == 880
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("bridge", BRIDGES)
 @pytest.mark.parametrize(
     ("speed", "rates"),

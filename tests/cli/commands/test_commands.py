@@ -44,6 +44,7 @@ def test_a_mistyped_command_gets_a_suggestion(words, meant):
     assert f"Did you mean {meant}?" in run(*words).err
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("command", CHIP_COMMANDS, ids=lambda command: command[0])
 def test_everything_from_the_mock_says_so_within_80_columns_and_without_colour(mock, command):
     result = mock.run(*command)

@@ -28,6 +28,7 @@ def test_the_example_measures_at_gamma_2_2_and_its_other_bank_darker(mock):
     assert (round(result["gamma"], 1), result["error"]["kind"]) == (2.3, "gamma_out_of_tolerance")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "mark"), [("r.csv", b"grey,lum"), ("r.png", b"\x89PNG"), ("r.svg", b"<?xml")]
 )

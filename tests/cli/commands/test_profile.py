@@ -76,6 +76,7 @@ def test_show_gives_codes_hex_volts_rounding_hash_and_bars():
     assert gammactl.load_profile(path).sha256 in text
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("name", "mark"), [("x.png", b"\x89PNG"), ("x.svg", b"bank 1")])
 def test_plot_writes_a_picture(name, mark):
     odd = curve("BUF08832", [900], f'name: "{HOSTILE_NAME}"')

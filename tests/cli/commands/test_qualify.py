@@ -44,6 +44,7 @@ def test_it_learns_any_mock_burns_nothing_and_puts_the_live_values_back(mock, pa
     assert mock.writes_spent() == 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("inversion", INVERSIONS)
 def test_it_finds_each_inversion_and_fails_another_that_is_given(mock, inversion):
     mock.json("mock", "new", "--inversion", inversion)

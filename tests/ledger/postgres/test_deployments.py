@@ -106,6 +106,7 @@ def test_what_pgbouncer_refuses_gets_its_own_way_out(url):
         assert "ALTER ROLE" in error_of("init", f"{pooled}&options=-cgeqo%3Doff")["hint"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("style", ["German", "'SQL, DMY'", "'Postgres, MDY'"])
 def test_the_databases_own_settings_change_nothing(url, style):
     alter_database(
@@ -171,6 +172,7 @@ def impatient(url, monkeypatch):
     monkeypatch.setattr(transactions, "WAIT_S", 0.3)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("statement", "words", "lock"),
     [

@@ -23,6 +23,7 @@ def approximately(value):
     return pytest.approx(value, abs=1e-3) if isinstance(value, float) else value
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("encoding", ["UTF8", "SQL_ASCII"])
 def test_every_reading_command_gives_the_same_from_the_server(mock, server, encoding):
     name = f"t{uuid.uuid4().hex}"

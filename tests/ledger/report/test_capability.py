@@ -94,6 +94,7 @@ def test_vcom_goes_by_the_profiles_limits_and_not_the_search_window(mock, limits
     assert [vcom[index] is None for index in ("cpk", "ppk")] == [limits[0] is None] * 2
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("limits", [(350, 410), (None, 410), (None, None)])
 @pytest.mark.parametrize(
     "as_released",

@@ -34,6 +34,7 @@ def test_users_text_stays_text_and_simulated_panels_stay_apart():
     assert not re.search(r"<(img|script|link)|url\(|https?:", html)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("step", "said"), [(0, "no drift"), (12, "DRIFT")])
 def test_drift_is_marked_and_noise_is_not(step, said):
     chance = random.Random(3)

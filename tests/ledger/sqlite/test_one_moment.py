@@ -61,6 +61,7 @@ def result_of(words):
     return result.code, result.json, written.partition("Made by")[2].partition("\n")[2] or written
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("may_write", [True, False])
 @pytest.mark.parametrize("words", READING)
 def test_a_shift_that_starts_meanwhile_changes_nothing_that_is_read(

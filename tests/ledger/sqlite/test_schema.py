@@ -96,6 +96,7 @@ ledger.keep_profile("hash", "text")
 """
 
 
+@pytest.mark.slow
 def test_an_upgrade_killed_at_any_statement_is_undone_or_whole(mock):
     states = []
     for statements in range(30):

@@ -82,6 +82,7 @@ def clamped(mock, monkeypatch):
     return mock
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "words",
     [["measure"], ["calibrate", TV32, "--taps", TAPS], ["line", TV32, "--yes", "--measure"]],

@@ -75,6 +75,7 @@ def test_a_ramp_that_is_no_picture_is_named(read, kind):
     assert failure.value.kind == kind
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("gamma", [1.9, 1.98, 2.02, 2.2, 2.38, 2.45])
 @pytest.mark.parametrize("factor", [0, 0.5, 0.8, 1.3, 4])
 def test_one_bad_reading_anywhere_does_not_turn_the_verdict(gamma, factor):

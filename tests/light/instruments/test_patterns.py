@@ -184,6 +184,7 @@ def test_a_flicker_pattern_lights_the_subpixels_of_one_polarity(inversion):
     assert pixels("flicker", 127, inversion, WIDTH, HEIGHT) == expected
 
 
+@pytest.mark.sampled
 def test_each_flicker_pattern_is_exact_on_the_screen(screenshot):
     with pattern("screen") as screen:
         for inversion in INVERSIONS:
@@ -191,6 +192,7 @@ def test_each_flicker_pattern_is_exact_on_the_screen(screenshot):
             assert screenshot() == tiled(inversion), inversion
 
 
+@pytest.mark.sampled
 def test_the_scanner_keeps_its_keys_when_the_pattern_opens_is_clicked_and_reopens(
     terminal, screenshot
 ):
@@ -238,6 +240,7 @@ def test_a_reading_during_which_the_picture_was_lost_is_taken_again(screenshot, 
         assert screen.connections == 2
 
 
+@pytest.mark.sampled
 def test_a_picture_lost_while_the_panel_settles_comes_back_and_settles_again(screenshot):
     waits = []
 
@@ -251,6 +254,7 @@ def test_a_picture_lost_while_the_panel_settles_comes_back_and_settles_again(scr
     assert waits == [0.5, 0.5]
 
 
+@pytest.mark.sampled
 def test_the_same_picture_reopens_its_window_only_if_that_was_lost(screenshot):
     with pattern("screen") as screen:
         optics = Optics(None, [screen], time.sleep, 0, "row")
@@ -263,6 +267,7 @@ def test_the_same_picture_reopens_its_window_only_if_that_was_lost(screenshot):
         assert screen.connections == 2
 
 
+@pytest.mark.sampled
 def test_a_picture_that_is_lost_again_and_again_gives_an_error_and_no_reading(screenshot):
     with pattern("screen") as screen:
         optics = Optics(FunctionMeter(lambda: 1), [screen], lambda _: befall("closed"), 0, "dot")
@@ -271,6 +276,7 @@ def test_a_picture_that_is_lost_again_and_again_gives_an_error_and_no_reading(sc
     assert optics.readings == []
 
 
+@pytest.mark.sampled
 def test_greys_are_exact_and_come_back_unasked_after_being_covered(screenshot, capfd):
     with pattern("screen:0") as screen:
         for grey in (255, 0, 1, 254, 128):

@@ -25,6 +25,7 @@ def test_a_driver_that_merges_the_top_greys_passes():
     assert [seed for seed in (0, 2, 5, 7, 10, 12) if quick(seed, picture="six bits")[0]] == []
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", WRONG)
 def test_a_wrong_station_fails_the_check_that_names_it(fault):
     name = "taps" if "profile" in fault else NAMED[next(iter(WRONG[fault]))]
@@ -38,6 +39,7 @@ def test_taps_that_are_given_six_greys_off_fail():
     assert all("taps check" in quick(seed, taps_off=6)[0].message for seed in EVERY_KIND)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("factor", [0, 0.7, 3])
 def test_one_bad_reading_fails_no_good_station_and_passes_no_wrong_one(factor):
     for number in range(1, 20):
@@ -52,6 +54,7 @@ def test_one_bad_reading_fails_no_good_station_and_passes_no_wrong_one(factor):
                 assert picture == "good", number
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", EVERY_KIND)
 def test_qualify_finds_the_taps_within_order_and_span_and_puts_the_codes_back(seed):
     result, taps, station = in_full(seed)

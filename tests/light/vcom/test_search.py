@@ -52,6 +52,7 @@ def test_any_width_of_window_works(low, high):
     assert abs(search(lambda code: abs(code - 385), 0.1, 1, low, high)[0] - 385) <= 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("best", [100, 310, LOW, HIGH, 441, 700])
 def test_a_minimum_at_or_past_the_edge_fails(best):
     with pytest.raises(TuneError) as failure:
@@ -59,6 +60,7 @@ def test_a_minimum_at_or_past_the_edge_fails(best):
     assert failure.value.kind == "tune_edge"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("noise", [0, 0.01, 1])
 def test_a_flat_response_fails(noise):
     for seed in range(3 if noise else 1):
@@ -87,6 +89,7 @@ def _taught(curve):
     return lot
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("curve", CURVES)
 def test_every_kind_of_curve_is_found_in_twenty_readings(curve):
     panel = Panel(curve, 0)
@@ -94,6 +97,7 @@ def test_every_kind_of_curve_is_found_in_twenty_readings(curve):
     assert len(panel.asked) <= 20
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "shape",
     [
@@ -157,6 +161,7 @@ def test_a_lot_needs_at_most_six_readings_a_panel(curve):
     assert statistics.median(len(panel.asked) for panel in panels) <= 6
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("shift", "slope"), [(-35, 1), (30, 1), (4, 4), (4, 0.3)])
 def test_an_odd_panel_in_a_lot_is_found_all_the_same(shift, slope):
     panel = Panel("lopsided", 9, lot=0)
@@ -178,6 +183,7 @@ def test_a_panel_alone_needs_nine_readings():
     assert statistics.median(len(panel.asked) for panel in panels) <= 9
 
 
+@pytest.mark.slow
 def test_a_curve_that_is_not_in_the_table_is_mostly_found_and_else_refused():
     panels = [Panel(curve, 1) for curve in STRANGERS]
     outcomes = [(outcome(panel.measure), panel.best) for panel in panels]

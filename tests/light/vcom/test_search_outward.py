@@ -21,7 +21,7 @@ def refusal(measure, start, low=0, high=960):
     return failure.value
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", CELLS)
 @pytest.mark.parametrize("meter", METERS)
 def test_the_true_valley_is_found_from_up_to_two_and_a_half_volts_off(cell, meter):
@@ -65,6 +65,7 @@ def test_a_best_code_outside_the_limits_is_refused_at_their_edge(best, edge, sta
     assert f"least at {edge}, the edge of the window 307 to 427" in error.message
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("level", "noise"), [(0.5, 0), (0.5, 0.05), (-50, 1), (math.inf, 0)])
 def test_no_signal_is_refused_without_going_to_the_rails(level, noise):
     chance, asked = random.Random(1), []
@@ -79,7 +80,7 @@ def test_no_signal_is_refused_without_going_to_the_rails(level, noise):
     assert max(abs(code - 512) for code in asked) <= REACH
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", CELLS)
 @pytest.mark.parametrize("meter", ["percent", "dB", "clipped"])
 def test_a_start_among_the_false_valleys_is_refused(cell, meter):
@@ -119,6 +120,7 @@ def test_one_bad_reading_does_not_mislead_the_walk(spoiler, offset):
         assert error_from(panel, panel.best + offset) <= 1, number
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("carry", [0.2, 0.5])
 def test_a_slow_panel_is_still_refused_as_slow(carry):
     panel = WidePanel("VA", "percent", 1, carry=carry)

@@ -103,6 +103,7 @@ def test_the_meter_gets_no_shell(mock):
     assert not Path("pwned").exists()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("source", "options", "kind"),
     [
@@ -123,6 +124,7 @@ def test_a_failed_tuning_is_exit_1_with_vcom_put_back(mock, source, options, kin
     assert mock.outputs()["VCOM"] == 333
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize(
     ("floor", "bad", "code"), [(9, 0, 1), (9, -9.9e37, 1), (9, 7.9, 1), (7, 8.1, 0), (7, 9.9e37, 0)]

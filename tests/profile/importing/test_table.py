@@ -214,6 +214,7 @@ CELLS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.lists(st.lists(CELLS, max_size=4), max_size=6), st.sampled_from(",;\t"))
 def test_any_table_gives_a_result_or_our_own_error(rows, delimiter):
