@@ -10,7 +10,7 @@ unset DISPLAY WAYLAND_DISPLAY
 
 # Windows' Python takes pipes as its standard streams, but no Unix files.
 on_windows() {
-  true | timeout --foreground 15m wine "$@" 2>&1 | cat
+  true | timeout --foreground 30m wine "$@" 2>&1 | cat
 }
 
 # The Windows pip reads only the wheels that this machine's pip has fetched.
