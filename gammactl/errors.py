@@ -185,34 +185,6 @@ class LedgerError(RefusedError):
     kind = "ledger"
 
 
-def shortened(text: str, width: int) -> str:
-    return text if len(text) <= width else text[: width - 3] + "..."
-
-
-def quoted(text: str) -> str:
-    """Users' text for a message: in quotes, escaped, and cut to a readable length."""
-    return repr(shortened(text, 60))
-
-
-def as_sentence(message: str) -> str:
-    return message[:1].upper() + message[1:]
-
-
-def listed(names: Iterable[str], last: str = "and") -> str:
-    """`A, B and C`."""
-    *others, final = list(names) or [""]
-    return f"{', '.join(others)} {last} {final}" if others else final
-
-
-def suggestion(word: str, choices: Iterable[str], *, likeness: float = 0.6) -> str | None:
-    """`Did you mean X?` for the choice nearest to a misspelt word."""
-    from difflib import get_close_matches
-
-    by_folded = {choice.casefold(): choice for choice in choices}
-    nearest = get_close_matches(word.casefold()[:60], by_folded, n=1, cutoff=likeness)
-    return f"Did you mean {by_folded[nearest[0]]}?" if nearest else None
-
-
 def missing_extra(job: str, library: str, extra: str) -> InputError:
     return InputError(
         f"{job} needs {library}, which is not installed",

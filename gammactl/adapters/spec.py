@@ -7,9 +7,10 @@ import re
 from typing import Literal, NamedTuple
 
 from gammactl.datasheet.parts import ADDRESSES
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.system.files import data_file
 from gammactl.system.passwords import refuse_password
+from gammactl.wording import quoted
 
 SPEEDS_HZ = {"100k": 100_000, "400k": 400_000, "2.5M": 2_500_000, "3.4M": 3_400_000}
 DEFAULT_SPEED = "100k"

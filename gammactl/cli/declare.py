@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 import click
 
 from gammactl.cli.app import App
-from gammactl.errors import InputError, quoted, suggestion
+from gammactl.errors import InputError
 from gammactl.options import settings
 from gammactl.options.settings import Setting
+from gammactl.wording import quoted, suggestion
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 

@@ -9,11 +9,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from gammactl.adapters import spec
-from gammactl.errors import InputError, Problems, listed
+from gammactl.errors import InputError, Problems
 from gammactl.options import settings
 from gammactl.options.choices import Choices, Given
 from gammactl.options.settings import Setting
 from gammactl.system.files import config_file
+from gammactl.wording import listed
 
 STATION_FILE_VERSION = 1
 _OF_ONE_RUN = (settings.CONFIG, settings.JSON, settings.TRACE)

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable
 from enum import Enum, IntEnum
 from typing import Literal, NamedTuple
 
-from gammactl.errors import InputError, listed
+from gammactl.errors import InputError
+from gammactl.wording import listed
 
 ADDRESSES = (0x74, 0x75)  # Table 1 of each datasheet
 CODE_STEPS = 1024  # Equation 1

@@ -9,7 +9,8 @@ from gammactl.adapters.base import Adapter
 from gammactl.datasheet.parts import ADDRESSES
 from gammactl.device.chip import Chip
 from gammactl.device.link import ATTEMPTS, Link
-from gammactl.errors import AdapterError, BusError, InputError, quoted
+from gammactl.errors import AdapterError, BusError, InputError
+from gammactl.wording import quoted
 
 _OWN, _REMOTE = (0x00, 0x15), (0x01, 0x10)  # whole degrees, and sixteenths in the top four bits
 _STATUS, _CONFIGURATION, _MAKER, _DEVICE = 0x02, 0x03, 0xFE, 0xFF

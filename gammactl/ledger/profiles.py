@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 
 from gammactl.datasheet.parts import PARTS
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import Record
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.writer import to_yaml
+from gammactl.wording import quoted
 
 _RECORDS_TRIED = 200
 

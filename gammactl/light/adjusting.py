@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes
-from gammactl.errors import GammactlError, InputError, TuneError, as_sentence
+from gammactl.errors import GammactlError, InputError, TuneError
 from gammactl.light import response
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.pairs import codes_of, greys_of_pairs, used_pairs
@@ -27,6 +27,7 @@ from gammactl.light.qualify.checks import quick_checks
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
 from gammactl.system.log import logger
+from gammactl.wording import as_sentence
 
 if TYPE_CHECKING:
     from gammactl.light.calibration import Calibration

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from gammactl.datasheet.parts import Codes
-from gammactl.errors import listed
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.room import Room
 from gammactl.light.inspection import Inspection
 from gammactl.light.instruments.protocols import Window
 from gammactl.light.probe import Probe
 from gammactl.light.vcom.tuning import Tuned, Tuning
+from gammactl.wording import listed
 
 if TYPE_CHECKING:
     from gammactl.light.calibration import Calibration

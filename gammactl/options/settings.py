@@ -9,12 +9,13 @@ from typing import Any, Generic, TypeVar
 
 from gammactl.adapters import spec
 from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.parsing.greys import parse_gamma, parse_ramp
 from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 from gammactl.parsing.zones import parse_zone
 from gammactl.system.passwords import refuse_password
+from gammactl.wording import quoted
 
 STATION_FILE = "gammactl.yaml"
 INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")

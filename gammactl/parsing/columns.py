@@ -10,10 +10,11 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from gammactl.errors import InputError, Problems, listed, quoted
+from gammactl.errors import InputError, Problems
 from gammactl.parsing.headings import REMARK_WORDS, unit_of, unknown_words, with_unit, words_of
 from gammactl.parsing.table import Cell, Row, require_sound
 from gammactl.parsing.text import tidy
+from gammactl.wording import listed, quoted
 
 _NUMBER = re.compile(
     r"(?i)[+-]?(0x[0-9a-f]+|[.,]?[0-9][0-9a-f.,]*([+-][0-9]+)?) ?(h|m?v|%|[ul]{1,3})?"

@@ -6,9 +6,10 @@ import re
 from contextlib import suppress
 
 from gammactl.datasheet.parts import Kind, Part
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.parsing.text import tidy
 from gammactl.parsing.values import parse_number
+from gammactl.wording import quoted
 
 WHITE = 255
 LOWEST_JUDGED_GREY = 32

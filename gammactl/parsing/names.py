@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterable
 
 from gammactl.datasheet.parts import PARTS, Kind, Part
-from gammactl.errors import InputError, listed, quoted, suggestion
+from gammactl.errors import InputError
 from gammactl.parsing.text import tidy
 from gammactl.system.passwords import refuse_password
+from gammactl.wording import listed, quoted, suggestion
 
 LONGEST_LABEL = 200
 

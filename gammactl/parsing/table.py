@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from gammactl.errors import InputError, Problem, Problems, located, quoted
+from gammactl.errors import InputError, Problem, Problems, located
 from gammactl.parsing.headings import Unit, unit_of, words_of
 from gammactl.parsing.separators import separated
 from gammactl.parsing.spaces import split_at_spaces
 from gammactl.parsing.text import UNREADABLE, WORKBOOK_MARKS, decode, read_bytes
+from gammactl.wording import quoted
 
 LARGEST_TABLE_BYTES = 1024 * 1024
 LARGEST_WORKBOOK_BYTES = 16 * 1024 * 1024

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.parsing.columns import is_number
 from gammactl.parsing.headings import (
     NO_UNIT,
@@ -19,6 +19,7 @@ from gammactl.parsing.headings import (
 )
 from gammactl.parsing.table import Cell, Row
 from gammactl.parsing.text import tidy
+from gammactl.wording import quoted
 
 _CODES = frozenset({"dec", "hex"})
 _VOLTS = frozenset({"V", "mV"})

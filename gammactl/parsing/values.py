@@ -17,8 +17,9 @@ from gammactl.datasheet.parts import (
     Supply,
     code_text,
 )
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.parsing.text import tidy
+from gammactl.wording import quoted
 
 HIGHEST_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
 _LONGEST_VALUE = 40

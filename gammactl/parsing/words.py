@@ -8,7 +8,8 @@ import shlex
 import sys
 from collections.abc import Iterator
 
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
+from gammactl.wording import quoted
 
 _WINDOWS_PIECE = r"""(?x)
       "(?P<double> (?:[^"]|"")*+ )"

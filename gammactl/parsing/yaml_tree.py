@@ -12,8 +12,9 @@ from typing import NamedTuple, NoReturn
 
 import yaml
 
-from gammactl.errors import Problems, quoted, suggestion
+from gammactl.errors import Problems
 from gammactl.parsing.text import tidy
+from gammactl.wording import quoted, suggestion
 
 LARGEST_FILE_BYTES = 256 * 1024
 DEEPEST_NESTING = 16

@@ -6,7 +6,8 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
-from gammactl.errors import InputError, quoted, suggestion
+from gammactl.errors import InputError
+from gammactl.wording import quoted, suggestion
 
 _DAY, _SECOND, _MILLISECOND = timedelta(days=1), timedelta(seconds=1), timedelta(milliseconds=1)
 # Windows knows its own offset only between these.

@@ -16,7 +16,6 @@ from gammactl.errors import (
     LedgerError,
     RefusedError,
     StoppedError,
-    listed,
 )
 from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import Measurement
@@ -37,6 +36,7 @@ from gammactl.profile.model import Profile
 from gammactl.system import signals
 from gammactl.system.log import logger
 from gammactl.system.printable import printable
+from gammactl.wording import listed
 
 _ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
 _log = logger(__name__)

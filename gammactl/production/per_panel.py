@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
-from gammactl.errors import InputError, Problem, Problems, RefusedError, quoted
+from gammactl.errors import InputError, Problem, Problems, RefusedError
 from gammactl.parsing.columns import Columns, is_spare, may_be_number, not_understood, unread_rows
 from gammactl.parsing.headings import (
     NO_UNIT,
@@ -48,6 +48,7 @@ from gammactl.profile.checks import shape_warnings, usable_range_faults, window_
 from gammactl.profile.importing.layout import bank_in
 from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
+from gammactl.wording import quoted
 
 _LARGEST_BYTES = 16 * 1024 * 1024
 _MOST_LISTED = 5

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 
-from gammactl.errors import InputError, RefusedError, quoted
+from gammactl.errors import InputError, RefusedError
 from gammactl.parsing.names import LONGEST_LABEL, parse_label
 from gammactl.system.passwords import without_passwords
+from gammactl.wording import quoted
 
 _CONTROL_NAMES = {"\x1d": "GS", "\x1e": "RS", "\x04": "EOT", "\x1b": "ESC", "\t": "Tab"}
 CAPS_LOCK = "Caps Lock may be on, which swaps the capitals that the scanner types"

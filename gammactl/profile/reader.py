@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 
-from gammactl.errors import InputError, Problems, quoted
+from gammactl.errors import InputError, Problems
 from gammactl.parsing.names import looks_like_register, parse_part
 from gammactl.parsing.text import Text, read_text, tidy
 from gammactl.parsing.values import parse_volts
@@ -21,6 +21,7 @@ from gammactl.parsing.yaml_tree import (
 from gammactl.profile.model import FORMAT_VERSION
 from gammactl.profile.resolve import Assignment
 from gammactl.profile.source import ProfileSource
+from gammactl.wording import quoted
 
 _KEYS = ("version", "name", "description", "part", "supply", "registers", "banks")
 _SUPPLY_KEYS = ("vs", "vsh", "vcom")

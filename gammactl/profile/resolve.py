@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Kind, Part, Supply
-from gammactl.errors import InputError, Problems, quoted, shortened
+from gammactl.errors import InputError, Problems
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import HIGHEST_SUPPLY_V, Value, expects_volts, parse_value, unit_doubt
 from gammactl.profile.model import Entries, Entry
+from gammactl.wording import quoted, shortened
 
 _SHORTEST_CURVE = 3
 _VSH_MARGIN_V = 4.0  # SBOS515A, Absolute Maximum Ratings

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gammactl.errors import InputError, Problems, located, quoted
+from gammactl.errors import InputError, Problems, located
 from gammactl.parsing.columns import (
     Column,
     Columns,
@@ -31,6 +31,7 @@ from gammactl.parsing.table import (
 from gammactl.parsing.text import tidy
 from gammactl.parsing.units import agreed_unit
 from gammactl.parsing.values import is_no_value, parse_number, parse_volts
+from gammactl.wording import quoted
 
 _VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvp", "mvpk", "mvrms", "mvpp", "vlc"}
 _LIGHT_WORDS = {"luminance", "lum", "lv", "nit", "nits", "cd", "brightness"}

@@ -11,7 +11,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import IO
 
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
+from gammactl.wording import quoted
 
 assert sys.platform != "win32"
 

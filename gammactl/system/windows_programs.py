@@ -14,7 +14,8 @@ from contextlib import contextmanager, suppress
 from ctypes import wintypes
 from typing import IO
 
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
+from gammactl.wording import quoted
 
 assert sys.platform == "win32"
 

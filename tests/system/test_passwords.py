@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gammactl.errors import quoted
 from gammactl.system.passwords import KnownPasswords, passwords_in, without_passwords
+from gammactl.wording import quoted
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ import usb.core
 import usb.util
 from pyftdi.usbtools import UsbTools
 
-from gammactl.errors import AdapterError, InputError, quoted
+from gammactl.errors import AdapterError, InputError
+from gammactl.wording import quoted
 
 logging.getLogger("pyftdi").addHandler(logging.NullHandler())
 logging.getLogger("pyftdi").propagate = False  # it logs each NACK as a warning

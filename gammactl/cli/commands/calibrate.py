@@ -12,7 +12,6 @@ from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
-from gammactl.errors import as_sentence
 from gammactl.light.at_the_bench import calibrate_chip, undone_vcom_warning
 from gammactl.light.gamma.goal import Goal
 from gammactl.light.gamma.ramp import LightError
@@ -22,6 +21,7 @@ from gammactl.light.job import Findings, Job
 from gammactl.options import settings
 from gammactl.profile.checks import shape_warnings
 from gammactl.profile.writer import to_yaml
+from gammactl.wording import as_sentence
 
 
 @command("calibrate")

@@ -16,12 +16,13 @@ from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.burn_steps import show_steps
 from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked, unstyled
 from gammactl.datasheet.parts import Supply
-from gammactl.errors import InputError, quoted, shortened
+from gammactl.errors import InputError
 from gammactl.ledger import export
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import PASSED, Measurement, Record
 from gammactl.parsing.words import join_words
 from gammactl.parsing.zones import Zone
+from gammactl.wording import quoted, shortened
 
 _SHOWN_ON_A_TERMINAL = 20
 _LARGEST_LAID_OUT = 500

@@ -15,9 +15,10 @@ from gammactl.cli.declare import command, force_option, options, yes_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled
 from gammactl.device.selftest import Check, run_selftest, voltmeter_steps
-from gammactl.errors import AdapterError, GammactlError, MismatchError, listed
+from gammactl.errors import AdapterError, GammactlError, MismatchError
 from gammactl.options import settings
 from gammactl.version import __version__
+from gammactl.wording import listed
 
 _MARKS = {
     "ok": Styled("ok", "green"),

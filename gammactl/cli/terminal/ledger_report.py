@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gammactl.cli.terminal.output import Piece, Stream, count
-from gammactl.errors import shortened
 from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report
+from gammactl.wording import shortened
 
 _MOST_BINS = 16
 _BAR_WIDTH = 40

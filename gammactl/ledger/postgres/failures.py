@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from gammactl.errors import LedgerError, listed
+from gammactl.errors import LedgerError
 from gammactl.ledger.postgres import tables, transactions
+from gammactl.wording import listed
 
 if TYPE_CHECKING:
     from psycopg import Connection

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from gammactl.errors import listed
 from gammactl.light.gamma.ramp import Ramp
+from gammactl.wording import listed
 
 _PLAIN_ERROR = 4.0  # L*
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import io
 import os
 
-from gammactl.errors import InputError, listed, missing_extra
+from gammactl.errors import InputError, missing_extra
 from gammactl.light.gamma.ramp import Ramp
+from gammactl.wording import listed
 
 FORMATS = ("csv", "png", "svg")
 

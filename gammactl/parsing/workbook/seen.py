@@ -6,10 +6,10 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable
 
-from gammactl.errors import quoted
 from gammactl.parsing.workbook.grid import Grid
 from gammactl.parsing.workbook.marks import Marks, Position, Strike, address, column_letters
 from gammactl.parsing.workbook.number_formats import Unclear, shown
+from gammactl.wording import quoted
 
 _MOST_NAMED = 20
 _UNCALCULATED = "=..."

@@ -7,13 +7,14 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from gammactl.errors import Problems, listed, quoted
+from gammactl.errors import Problems
 from gammactl.parsing.columns import is_number
 from gammactl.parsing.table import Cell, Row, Table, text_table
 from gammactl.profile.importing.c_source import NOT_CODE, Define, Source
 from gammactl.profile.importing.layout import is_register, names_registers
 from gammactl.profile.importing.lists import ask_for_names, from_list, named_rows
 from gammactl.profile.importing.table import Found, Request, from_table
+from gammactl.wording import listed, quoted
 
 _C_NUMBER = re.compile(r"(?i)(0x[0-9a-f]+|[0-9]+)[ul]{0,3}")
 _LIKE_A_REGISTER = re.compile(r"(?i)vcom|(?<![a-z])v?(out|gm|gma|gamma)_?[0-9]")

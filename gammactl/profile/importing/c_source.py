@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gammactl.errors import Problems, quoted
+from gammactl.errors import Problems
 from gammactl.profile.importing.c_conditions import OPAQUE, holds
+from gammactl.wording import quoted
 
 NOT_CODE = re.compile(
     r"""/\*.*?(?:\*/|\Z)|//(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*+"?|'(?:\\.|[^'\\\n])'""",

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gammactl.errors import Problems, quoted
+from gammactl.errors import Problems
 from gammactl.parsing.columns import may_be_number
 from gammactl.parsing.headings import after_name, own_unit, without_unit
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.table import Cell, Row, Table, require_sound
 from gammactl.profile.importing.layout import is_register
 from gammactl.profile.importing.table import Found, Request, from_table
+from gammactl.wording import quoted
 
 
 def named_rows(rows: Sequence[Row], names: Sequence[str | None], above: list[Row]) -> list[Row]:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from gammactl.datasheet import limits, protocol
 from gammactl.datasheet.parts import ADDRESSES, GAIN, GAIN_LABELS, MAX_CODE
-from gammactl.errors import InputError, Problems, located, quoted
+from gammactl.errors import InputError, Problems, located
 from gammactl.profile.importing.c_files import braces_of
 from gammactl.profile.importing.c_source import preprocess
 from gammactl.profile.importing.table import Found, Request
 from gammactl.profile.model import Entries, Entry
+from gammactl.wording import quoted
 
 _TOOL = re.compile(r"(?:^|[\s/;&])i2c(?:set|transfer)\s", re.MULTILINE)
 _CONTROL_WORDS = {"if", "for", "while", "until", "case", "function", "then", "do"}

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Part, Supply
-from gammactl.errors import InputError, Problems, listed, located, quoted
+from gammactl.errors import InputError, Problems, located
 from gammactl.parsing.columns import (
     Column,
     Columns,
@@ -42,6 +42,7 @@ from gammactl.profile.importing.layout import (
 from gammactl.profile.importing.value_columns import KNOWN_WORDS, take_values
 from gammactl.profile.model import Entries, Entry
 from gammactl.profile.resolve import Assignment, resolve
+from gammactl.wording import listed, quoted
 
 _LEFT_ALONE = "-"
 _UNIT_NAMES = {"code": "codes", "hex": "hex codes", "V": "volts", "mV": "millivolts"}

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from enum import IntEnum
 
-from gammactl.errors import Problems, quoted
+from gammactl.errors import Problems
 from gammactl.parsing.columns import FEWEST_TO_SHOW, Column, Columns, is_index, is_remark
 from gammactl.parsing.headings import (
     VALUE_WORDS,
@@ -18,6 +18,7 @@ from gammactl.parsing.headings import (
 from gammactl.parsing.table import Cell, require_sound
 from gammactl.parsing.text import tidy
 from gammactl.profile.importing.layout import bank_in, heads_banks
+from gammactl.wording import quoted
 
 _OTHER_WORDS = (
     {"addr", "address", "pointer", "bin", "binary", "date"}

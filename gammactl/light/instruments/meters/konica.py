@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import ClassVar, Literal
 
-from gammactl.errors import quoted
 from gammactl.light.instruments.meters.port import Port
 from gammactl.light.instruments.protocols import MeterError, Person
 from gammactl.parsing.greys import WHITE
 from gammactl.parsing.values import is_no_value
+from gammactl.wording import quoted
 
 Quantity = Literal["flicker", "luminance"]
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.light.instruments.meters.konica import CA310, CA410, usb_ports
 from gammactl.light.instruments.meters.port import USUAL_BAUD
 from gammactl.light.instruments.meters.program import ProgramMeter
 from gammactl.light.instruments.protocols import Meter, Person
+from gammactl.wording import quoted
 
 _KONICAS = {"ca410": CA410, "ca310": CA310}
 # The rate stands before the colon, since a URL may hold any character.

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.light.instruments.meters.zero import ZeroCheck
 from gammactl.light.instruments.protocols import MeterError
 from gammactl.parsing.values import is_no_value, parse_number
 from gammactl.parsing.words import split_words
 from gammactl.system.programs import find_program, run_program
+from gammactl.wording import quoted
 
 _OVER_RANGE = 9.9e37  # SCPI's infinity; its neighbour 9.91E+37 is "not a number"
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 
-from gammactl.errors import InputError, quoted
+from gammactl.errors import InputError
 from gammactl.light.instruments.patterns.program import ProgramPattern
 from gammactl.light.instruments.patterns.screen import ScreenPattern
 from gammactl.light.instruments.protocols import Pattern
+from gammactl.wording import quoted
 
 
 def open_pattern(text: str, *, timeout_s: float) -> Pattern:
