@@ -13,70 +13,10 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
-from gammactl.light.adjusting import Adjuster
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import LightError
-from gammactl.light.gamma.room import Room
-from gammactl.light.instruments.choice import Instruments
-from gammactl.light.job import Findings, Job
-from gammactl.light.lit_panel import LitPanel
-from gammactl.light.vcom.tuning import Tuning
-from gammactl.options import settings
-from gammactl.options.choices import python_choices
-from gammactl.profile.model import Profile, entries_from
-from models.best_codes import best_error, true_error
-from models.stations import Station, equal_steps
+from models.calibration_bench import LAYOUTS, ONLY_LIGHTNESS, Bench
 from models.two_frames import CELLS, make_panel
 
-LAYOUTS = {
-    "4": (BUF08630, (0, 96, 192, 255)),
-    "4, 1 and 254": (BUF08630, (1, 64, 160, 254)),
-    "8": (BUF16821, (0, 16, 32, 64, 128, 192, 224, 255)),
-    "8, 1 and 254": (BUF16821, (0, 1, 32, 96, 160, 224, 254, 255)),
-    "9": (BUF18830, (0, 8, 16, 32, 64, 128, 192, 224, 255)),
-}
-ONLY_LIGHTNESS = {"tolerance": 9, "max_lightness_error": 99}
 LOT_SIZE = 25
-
-
-class Bench:
-    """One Adjuster, as in a shift, before which one panel after another is put."""
-
-    def __init__(self, part, taps, *, tunes=False, usual_greys=17, balances=False, **options):
-        self.part, self.start = part, equal_steps(part)
-        self.station = Station(part, None)
-        profile = Profile("rough", part, {None: entries_from(self.start)})
-        choices = python_choices({"meter": "mock", "taps": taps, **options}, settings.LINE)
-        instruments, vcom = Instruments.chosen(choices), self.station.vcom
-        tuning = Tuning.chosen(choices, part, vcom, profile.supply, instruments) if tunes else None
-        goal, room = Goal.chosen(choices, instruments, usual_greys), Room.chosen(choices, profile)
-        self.optics = self.station.optics()
-        job = Job(vcom, goal, room, tuning, balances=balances)
-        self._adjuster = Adjuster(self.optics, job)
-
-    def run(self, panel, seed, start=None, bad=None):
-        """Whether it passed. The codes stay on the station's chip either way."""
-        self.station.put_in(panel, seed, bad)
-        start = start or self.start
-        codes = start | {self.station.vcom: panel.best_vcom(start)}
-        self.found = Findings()
-        try:
-            self._adjuster.run(LitPanel(self.station.chip, self.optics, codes), self.found)
-        except LightError as error:
-            self.error = error
-            return False
-        return True
-
-    @property
-    def true_error(self):
-        chip = self.station.chip
-        return true_error(self.station.panel, chip.outputs, chip.codes[self.station.vcom])
-
-    @property
-    def best_error(self):
-        panel = self.station.panel
-        return best_error(panel, self.start, panel.best_vcom(self.start), self.true_error + 1)
 
 
 def released_errors(checkout, cases):

@@ -1,1 +1,1 @@
-"""Models of hardware and of panels, which the tests and the benchmarks share. Not shipped."""
+"""Models of hardware and of panels, and benches on them, for tests and benchmarks. Not shipped."""

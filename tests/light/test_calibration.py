@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from benchmarks.calibration import LAYOUTS, ONLY_LIGHTNESS, Bench
 from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
 from models.best_codes import true_error
+from models.calibration_bench import LAYOUTS, ONLY_LIGHTNESS, Bench
 from models.stations import equal_steps
 from models.two_frames import CELLS, TwoFrames, make_panel
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.verdicts import LAYOUTS, TYPES, outcome
+from models.inspection_bench import LAYOUTS, TYPES, outcome
 
 
 @pytest.fixture(scope="module")

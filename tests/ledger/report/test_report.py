@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.ledger import MULTIPLY
 from gammactl.ledger.record import Measurement
 from gammactl.ledger.sqlite.ledger import Ledger
+from models.large_ledger import MULTIPLY
 from tests.ledger.records import add_records, ledger_command, pushed, vcom_limits
 from tests.rigs import TV32
 

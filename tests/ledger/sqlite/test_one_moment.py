@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.ledger import MULTIPLY
 from gammactl.ledger.sqlite import database
 from gammactl.ledger.sqlite.ledger import Ledger
+from models.large_ledger import MULTIPLY
 from tests.ledger.records import add_records, ledger_command
 from tests.rigs import TV32
 

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import pytest
 
-from benchmarks.station import LAYOUTS, WRONG, bench, in_full, quick
 from gammactl.light.gamma.ramp import LightError
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.qualify.checks import quick_checks
+from models.station_bench import LAYOUTS, WRONG, bench, in_full, quick
 
 EVERY_KIND = range(3 * len(LAYOUTS))
 NAMED = {"picture": "range", "dimming": "dimming", "late_s": "settle"}
