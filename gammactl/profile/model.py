@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes, Kind, Part, Supply, typed
 from gammactl.errors import InputError, RefusedError
+from gammactl.profile.writer import to_yaml
 from gammactl.system.files import save_output
-
-FORMAT_VERSION = 1
 
 
 class Entry(NamedTuple):
@@ -84,8 +83,6 @@ class Profile(NamedTuple):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as YAML that loads with the same hash, replacing any file that is there."""
-        from gammactl.profile.writer import to_yaml
-
         save_output(os.fspath(path), [to_yaml(self).encode()], force=True)
 
     def require_sha256(self, start: str | None) -> None:

@@ -18,9 +18,9 @@ from gammactl.parsing.yaml_tree import (
     require_version,
     text_of,
 )
-from gammactl.profile.model import FORMAT_VERSION
 from gammactl.profile.resolve import Assignment
 from gammactl.profile.source import ProfileSource
+from gammactl.profile.writer import FORMAT_VERSION
 from gammactl.wording import quoted
 
 _KEYS = ("version", "name", "description", "part", "supply", "registers", "banks")

@@ -4,15 +4,30 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Protocol
 
-from gammactl.datasheet.parts import (
-    GAIN,
-    code_text,
-)
+from gammactl.datasheet.parts import GAIN, Codes, Part, Supply, code_text
 from gammactl.parsing.values import HIGHEST_SUPPLY_V
-from gammactl.profile.model import FORMAT_VERSION, Entries, Profile
 from gammactl.system.printable import printable
+
+FORMAT_VERSION = 1
+
+
+class WritableProfile(Protocol):
+    """What the writer reads of a `Profile`, which sits above this module and calls it to save."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def description(self) -> str: ...
+    @property
+    def part(self) -> Part: ...
+    @property
+    def supply(self) -> Supply: ...
+    @property
+    def banks(self) -> Mapping[int | None, object]: ...
+    def codes(self, bank: int | None) -> Codes: ...
 
 
 def _scalar(text: str) -> str:
@@ -22,10 +37,9 @@ def _scalar(text: str) -> str:
     return json.dumps(printable(text), ensure_ascii=False)
 
 
-def _lines(profile: Profile, entries: Entries, indent: str) -> list[str]:
+def _lines(profile: WritableProfile, codes: Codes, indent: str) -> list[str]:
     lines = []
-    for name in profile.part.in_order(entries):
-        code = entries[name].code
+    for name, code in codes.items():
         could_be_volts = name != GAIN and 0 < code <= HIGHEST_SUPPLY_V
         line = f"{indent}{name}: {f'0x{code:03X}' if could_be_volts else code_text(name, code)}"
         volts = profile.part.volts(name, code, profile.supply)
@@ -33,7 +47,7 @@ def _lines(profile: Profile, entries: Entries, indent: str) -> list[str]:
     return lines
 
 
-def to_yaml(profile: Profile, comments: Iterable[str] = ()) -> str:
+def to_yaml(profile: WritableProfile, comments: Iterable[str] = ()) -> str:
     lines = [f"# {printable(comment)}".rstrip() for comment in comments]
     lines += [f"version: {FORMAT_VERSION}", f"name: {_scalar(profile.name)}"]
     if profile.description:
@@ -41,13 +55,14 @@ def to_yaml(profile: Profile, comments: Iterable[str] = ()) -> str:
     lines.append(f"part: {profile.part.name}")
     if supply := [f"{k}: {v:.10g} V" for k, v in profile.supply._asdict().items() if v]:
         lines.append(f"supply: {{{', '.join(supply)}}}")
-    first, *others = profile.banks.values()
-    shared = {name: entry for name, entry in first.items() if all(name in o for o in others)}
+    banks = {bank: profile.codes(bank) for bank in profile.banks}
+    first, *others = banks.values()
+    shared = {name: code for name, code in first.items() if all(name in o for o in others)}
     if shared:
         lines += ["registers:", *_lines(profile, shared, "  ")]
-    if None not in profile.banks:
+    if None not in banks:
         lines.append("banks:")
-        for bank, entries in profile.banks.items():
-            own = {n: e for n, e in entries.items() if n not in shared or shared[n].code != e.code}
+        for bank, codes in banks.items():
+            own = {name: code for name, code in codes.items() if shared.get(name) != code}
             lines += [f"  {bank}:" + ("" if own else " {}"), *_lines(profile, own, "    ")]
     return "\n".join(lines) + "\n"
