@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import click
 
-from gammactl.adapters.spec import SPEEDS_HZ
+from gammactl.adapters.registry import ADAPTER_KINDS
+from gammactl.adapters.spec import SPEEDS_HZ, pin_families
 from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, GAIN_LABELS, PARTS
 from gammactl.options.settings import INVERSIONS
 from scripts.cli_tree import NOTICE, Entry
@@ -24,8 +25,10 @@ _ASSIGNMENTS = (
     *(f"{name}=" for name in _REGISTERS if name != GAIN),
     *(f"{GAIN}={label}" for label in GAIN_LABELS.values()),
 )
+_ADAPTERS = tuple(word for kind in ADAPTER_KINDS.values() for word in kind.completions)
+_PINS = [f"{scheme}:{pin}" for scheme, pins in pin_families().items() for pin in pins.completions]
 _BY_METAVAR = {
-    "ADAPTER": Offer(("mock", *(f"ftdi://ftdi:{n}232h/1" for n in ("", "2", "4"))), "buses"),
+    "ADAPTER": Offer(_ADAPTERS, "buses"),
     "ADDRESS": Offer(tuple(map(hex, ADDRESSES))),
     "BANK": Offer(tuple(map(str, BANKS))),
     "COMMAND": Offer(("ca410", "ca410:", "ca310:", "eye", "mock"), "any"),
@@ -36,7 +39,7 @@ _BY_METAVAR = {
     "FILE": Offer(files="any"),
     "GAIN": Offer(tuple(GAIN_LABELS.values())),
     "PART": Offer(tuple(PARTS)),
-    "PIN": Offer(("ftdi:AD5", "ftdi:AD6", "ftdi:AC0", "gpio:gpiochip0:", "tied:0", "tied:1")),
+    "PIN": Offer((*_PINS, "gpio:gpiochip0:", "tied:0", "tied:1")),
     "PROFILE": Offer(files="yaml"),
     "PROFILE PROFILE": Offer(files="yaml"),
     "PROFILE] [REG=VALUE": Offer(_ASSIGNMENTS, "yaml"),

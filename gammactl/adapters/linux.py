@@ -18,7 +18,7 @@ from gammactl.adapters.base import (
     nack_error,
     unplugged_error,
 )
-from gammactl.adapters.spec import AdapterSpec
+from gammactl.adapters.spec import AdapterSpec, OpenRequest
 from gammactl.adapters.splitting import SplittingBus
 from gammactl.datasheet.protocol import RESET_S, UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError, BusError
@@ -238,7 +238,8 @@ def _open_error(path: str, error: OSError) -> AdapterError:
     )
 
 
-def open_linux(spec: AdapterSpec, resources: ExitStack) -> Adapter:
+def open_linux(request: OpenRequest, resources: ExitStack) -> Adapter:
+    spec = request.spec
     if not sys.platform.startswith("linux"):
         raise AdapterError(f"{spec} needs Linux", hint="On this system, use an FTDI adapter")
     from smbus2 import SMBus

@@ -9,14 +9,14 @@ from contextlib import ExitStack, suppress
 
 from gammactl.adapters.base import Adapter, nack_error, unplugged_error
 from gammactl.adapters.lock import locked
-from gammactl.adapters.spec import AdapterSpec, PinSpec
+from gammactl.adapters.spec import AdapterSpec, OpenRequest, PinSpec
 from gammactl.datasheet.parts import ADDRESSES, BUF08630, Part
 from gammactl.datasheet.protocol import BANK_SETTLE_S, UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError
 from gammactl.simulator import state
 from gammactl.simulator.board import Board
 from gammactl.system.clock import VirtualClock
-from gammactl.system.files import replace_atomically
+from gammactl.system.files import data_file, replace_atomically
 
 _LARGEST_FILE = 1 << 20
 
@@ -28,7 +28,7 @@ class MockFile:
 
     def __init__(self, spec: AdapterSpec) -> None:
         self.spec = spec
-        self.path = os.path.realpath(spec.mock_path)
+        self.path = os.path.realpath(spec.target or data_file("mock.json"))
         self.clock = VirtualClock()
         self._saved = b""
 
@@ -164,17 +164,10 @@ class MockAdapter(Adapter):
         self.file.board.present_panel(serial)
 
 
-def open_mock(
-    spec: AdapterSpec,
-    resources: ExitStack,
-    bksel: PinSpec | None,
-    speed_hz: int,
-    part: Part | None,
-    address: int | None,
-) -> MockAdapter:
-    file = MockFile(spec)
+def open_mock(request: OpenRequest, resources: ExitStack) -> MockAdapter:
+    file = MockFile(request.spec)
     file.lock(resources)
-    file.load_or_new(part, address)
+    file.load_or_new(request.part, request.address)
     resources.callback(file.close)
-    file.strap(bksel)
-    return MockAdapter(file, speed_hz, resources)
+    file.strap(request.bksel)
+    return MockAdapter(file, request.speed_hz, resources)

@@ -6,40 +6,22 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from gammactl.adapters.base import Adapter, TiedPin
-from gammactl.adapters.spec import SPEEDS_HZ, AdapterSpec, PinSpec
-from gammactl.datasheet.parts import Part
+from gammactl.adapters.registry import ADAPTER_KINDS
+from gammactl.adapters.spec import OpenRequest
 from gammactl.errors import InputError
 
 
-def open_adapter(
-    spec: AdapterSpec,
-    *,
-    bksel: PinSpec | None,
-    speed: str,
-    new_mock: tuple[Part | None, int | None] = (None, None),
-    trace: Callable[[str], None] | None = None,
-) -> Adapter:
-    """`new_mock` is the part and address of a mock that does not exist yet."""
-    if bksel and bksel.kind == "ftdi" and spec.kind == "linux":
+def open_adapter(request: OpenRequest, trace: Callable[[str], None] | None = None) -> Adapter:
+    spec, bksel, kind = request.spec, request.bksel, request.spec.entry
+    owners = [k for k in ADAPTER_KINDS.values() if bksel and k.pins and k.pins.scheme == bksel.kind]
+    if owners and kind not in owners and not kind.simulated:
         raise InputError(
-            f"--bksel {bksel} needs an FTDI adapter, and {spec} is a Linux bus",
+            f"--bksel {bksel} needs {owners[0].title}, and {spec} is {kind.title}",
             hint="Use --bksel gpio:CHIP:LINE, tied:0 or tied:1",
         )
     with ExitStack() as on_failure:
         resources = on_failure.enter_context(ExitStack())
-        adapter: Adapter
-        if spec.kind == "mock":
-            from gammactl.adapters.mock import open_mock
-
-            adapter = open_mock(spec, resources, bksel, SPEEDS_HZ[speed], *new_mock)
-        elif spec.kind == "linux":
-            from gammactl.adapters.linux import open_linux
-
-            adapter = open_linux(spec, resources)
-        else:
-            from gammactl.adapters.ftdi.bus import open_ftdi
-
-            adapter = open_ftdi(spec, resources, bksel, SPEEDS_HZ[speed])
+        adapter: Adapter = kind.open(request, resources)
         if bksel and bksel.kind == "tied":
             adapter.pin = TiedPin(bksel.number)
         elif bksel and bksel.kind == "gpio" and not adapter.simulated:

@@ -2,83 +2,86 @@
 
 from __future__ import annotations
 
-import os
 import re
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from gammactl.datasheet.parts import ADDRESSES
+from gammactl.adapters.registry import ADAPTER_KINDS, AdapterKind, PinFamily
+from gammactl.datasheet.parts import ADDRESSES, Part
 from gammactl.errors import InputError
-from gammactl.system.files import data_file
-from gammactl.system.passwords import refuse_password
-from gammactl.wording import quoted
+from gammactl.wording import listed, quoted
 
 SPEEDS_HZ = {"100k": 100_000, "400k": 400_000, "2.5M": 2_500_000, "3.4M": 3_400_000}
 DEFAULT_SPEED = "100k"
 
 
 class AdapterSpec(NamedTuple):
-    kind: Literal["mock", "linux", "ftdi"]
-    target: str
-    """A mock file (empty for the default one), a device file, or an FTDI URL."""
+    kind: str  # a key of ADAPTER_KINDS
+    target: str  # such as a device file, an FTDI URL, or a mock's file (empty for the default)
 
     def __str__(self) -> str:
-        if self.kind == "mock":
-            return f"mock:{self.target}" if self.target else "mock"
-        return re.sub(r"^/dev/i2c-(\d+)$", r"i2c:\1", self.target)
+        return self.entry.format(self.target)
 
     @property
-    def mock_path(self) -> str:
-        return self.target or data_file("mock.json")
+    def entry(self) -> AdapterKind:
+        return ADAPTER_KINDS[self.kind]
+
+
+class PinSpec(NamedTuple):
+    kind: str  # "tied", "gpio", or the scheme of a PinFamily
+    number: int  # the tied level, the GPIO line's offset, or the bridge's pin
+    name: str
+    gpio_chip: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.name}"
+
+
+class OpenRequest(NamedTuple):
+    """What an adapter is opened with. Only a mock that is being created needs part and address."""
+
+    spec: AdapterSpec
+    bksel: PinSpec | None = None
+    speed_hz: int = SPEEDS_HZ[DEFAULT_SPEED]
+    part: Part | None = None
+    address: int | None = None
+
+
+def adapter_spellings() -> str:
+    return listed([text for kind in ADAPTER_KINDS.values() for text in kind.spellings], "or")
+
+
+def adapter_examples() -> str:
+    return listed([f"-a {kind.spellings[0]}" for kind in ADAPTER_KINDS.values()], "or")
+
+
+def pin_families() -> dict[str, PinFamily]:
+    return {kind.pins.scheme: kind.pins for kind in ADAPTER_KINDS.values() if kind.pins}
+
+
+def pin_spellings() -> str:
+    own = [f"{scheme}:{pin}" for scheme, pins in pin_families().items() for pin in pins.spellings]
+    return listed([*own, "gpio:gpiochip0:17", "tied:0", "tied:1"], "or")
 
 
 def parse_adapter(text: str) -> AdapterSpec:
     text = text.strip()
-    scheme, colon, rest = text.partition(":")
-    if "\0" not in text:
-        if scheme.lower() == "mock" and (rest or not colon):
-            refuse_password(rest, "a file's name")
-            return AdapterSpec("mock", os.path.expanduser(rest))
-        if scheme.lower() == "i2c" and re.fullmatch(r"[0-9]{1,6}", rest):
-            return AdapterSpec("linux", f"/dev/i2c-{int(rest)}")
-        if text.startswith("/dev/"):
-            return AdapterSpec("linux", text)
-        if scheme.lower() == "ftdi" and rest:
-            return AdapterSpec("ftdi", f"ftdi:{rest}")
-    raise InputError(
-        f"{quoted(text)} is not an adapter",
-        hint="Write i2c:1, /dev/i2c-1, ftdi://ftdi:232h/1, ftdi:SERIAL, mock or mock:FILE",
-    )
-
-
-class PinSpec(NamedTuple):
-    kind: Literal["tied", "ftdi", "gpio"]
-    number: int
-    """The level, the FTDI pin (AC0 is 8), or the GPIO line's offset."""
-    gpio_chip: str = ""
-
-    def __str__(self) -> str:
-        if self.kind == "ftdi":
-            return f"ftdi:AD{self.number}" if self.number < 8 else f"ftdi:AC{self.number - 8}"
-        chip = f"{self.gpio_chip}:" if self.gpio_chip else ""
-        return f"{self.kind}:{chip}{self.number}"
+    for name, kind in ADAPTER_KINDS.items():
+        if "\0" not in text and (target := kind.parse(text)) is not None:
+            return AdapterSpec(name, target)
+    raise InputError(f"{quoted(text)} is not an adapter", hint=f"Write {adapter_spellings()}")
 
 
 def parse_bksel(text: str) -> PinSpec:
     text = text.strip()
+    scheme, _, rest = text.partition(":")
+    if (family := pin_families().get(scheme.lower())) and (pin := family.parse(rest)):
+        return PinSpec(family.scheme, *pin)
     if match := re.fullmatch(r"(?i)tied:([01])", text):
-        return PinSpec("tied", int(match[1]))
-    if match := re.fullmatch(r"(?i)ftdi:A([DC])(?:BUS)?([0-7])", text):
-        number = int(match[2]) + (8 if match[1].upper() == "C" else 0)
-        if number < 3:
-            raise InputError("AD0 to AD2 carry SCL and SDA", hint="Use AD5, AD6 or an AC pin")
-        return PinSpec("ftdi", number)
+        return PinSpec("tied", int(match[1]), match[1])
     if match := re.fullmatch(r"(?i)gpio:([\w/.-]+):([0-9]{1,5})", text):
         chip = f"gpiochip{match[1]}" if match[1].isdecimal() else match[1]
-        return PinSpec("gpio", int(match[2]), chip)
-    raise InputError(
-        f"{quoted(text)} is not a bank pin",
-        hint="Write ftdi:AD5, ftdi:AC0, gpio:gpiochip0:17, tied:0 or tied:1",
-    )
+        return PinSpec("gpio", int(match[2]), f"{chip}:{int(match[2])}", chip)
+    raise InputError(f"{quoted(text)} is not a bank pin", hint=f"Write {pin_spellings()}")
 
 
 def parse_address(text: str) -> int:

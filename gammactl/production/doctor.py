@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
+from gammactl.adapters.registry import ADAPTER_KINDS, Library
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, InputError, LedgerError
 from gammactl.ledger.sqlite.ledger import Ledger
@@ -39,12 +40,10 @@ def _check(name: str, probe: Callable[[], _Finding]) -> Check:
         return Check(name, "fail", error.message, error)
 
 
-def _libusb(station: Station) -> _Finding:
-    if station.setup.adapter.kind != "ftdi":
-        return "skip", "only FTDI adapters need it"
-    from gammactl.adapters.ftdi.devices import usb_backend
-
-    usb_backend()
+def _library(library: Library, station: Station) -> _Finding:
+    if station.setup.adapter.entry.library != library:
+        return "skip", f"only {library.needed_by} need it"
+    library.load()
     return "ok", "found"
 
 
@@ -152,8 +151,8 @@ def run_checks(
     instruments: Instruments,
     per_panel: str | None,
 ) -> Iterator[Check]:
-    chain = {
-        "libusb": _libusb,
+    libraries = [kind.library for kind in ADAPTER_KINDS.values() if kind.library]
+    chain: dict[str, Callable[[Station], _Finding]] = {
         "adapter": _adapter,
         "idle_bus": _idle,
         "chip": _chip,
@@ -163,9 +162,10 @@ def run_checks(
     broken = None
     try:
         opened = station()
+        chain = {library.name: partial(_library, library) for library in libraries} | chain
     except GammactlError as error:
         broken = "adapter"
-        del chain["libusb"], chain["adapter"]
+        del chain["adapter"]
         yield Check("adapter", "fail", error.message, error)
     for name, probe in chain.items():
         if broken:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from gammactl.adapters.base import Adapter
 from gammactl.adapters.opening import open_adapter
-from gammactl.adapters.spec import SPEEDS_HZ, AdapterSpec, PinSpec
+from gammactl.adapters.spec import SPEEDS_HZ, AdapterSpec, OpenRequest, PinSpec, adapter_examples
 from gammactl.datasheet.parts import Part
 from gammactl.device.chip import Chip
 from gammactl.device.identify import find_chip, require_part
@@ -37,11 +37,10 @@ class Setup(NamedTuple):
     def chosen(cls, choices: Choices, trace: Callable[[str], None] | None) -> Setup:
         adapter, speed = choices.get(settings.ADAPTER), choices.chosen(settings.SPEED)
         if adapter is None:
-            raise InputError(
-                "no adapter is given",
-                hint="Add -a i2c:1, -a ftdi://ftdi:232h/1 or -a mock; gammactl scan lists yours",
-            )
-        idle = "the speed cannot apply; the kernel sets a Linux bus's clock"
+            hint = f"Add {adapter_examples()}; gammactl scan lists yours"
+            raise InputError("no adapter is given", hint=hint)
+        kind = adapter.entry
+        ignored = f"the speed cannot apply; {kind.clock_set_by} sets {kind.title}'s clock"
         return cls(
             adapter,
             choices.get(settings.PART),
@@ -51,11 +50,12 @@ class Setup(NamedTuple):
             choices.get(settings.LEDGER),
             choices.get(settings.STATION),
             trace,
-            (f"{speed.source}: {idle}",) if speed and adapter.kind == "linux" else (),
+            (f"{speed.source}: {ignored}",) if speed and kind.clock_set_by else (),
         )
 
     def warnings_for(self, part: Part) -> list[str]:
-        if self.adapter.kind != "ftdi" or SPEEDS_HZ[self.speed] <= part.highest_clock_hz:
+        kind = self.adapter.entry
+        if kind.simulated or kind.clock_set_by or SPEEDS_HZ[self.speed] <= part.highest_clock_hz:
             return []
         return [f"some {part.name}s are too slow for {self.speed}; use --speed 2.5M"]
 
@@ -67,7 +67,7 @@ def ledger_path(given: str | None) -> str:
 class Station:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.simulated = setup.adapter.kind == "mock"
+        self.simulated = setup.adapter.entry.simulated
         self._adapter: Adapter | None = None
         self._chip: Chip | None = None
         self._ledger: Ledger | None = None
@@ -75,14 +75,10 @@ class Station:
     def adapter(self, part: Part | None = None) -> Adapter:
         """The open adapter. `part` is what a mock becomes if it has yet to be made."""
         if self._adapter is None:
-            setup = self.setup
-            self._adapter = open_adapter(
-                setup.adapter,
-                bksel=setup.bksel,
-                speed=setup.speed,
-                new_mock=(setup.part or part, setup.address),
-                trace=setup.trace,
-            )
+            setup, speed_hz = self.setup, SPEEDS_HZ[self.setup.speed]
+            part = setup.part or part
+            request = OpenRequest(setup.adapter, setup.bksel, speed_hz, part, setup.address)
+            self._adapter = open_adapter(request, setup.trace)
         return self._adapter
 
     @property

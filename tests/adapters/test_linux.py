@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from gammactl.adapters.linux import open_linux
-from gammactl.adapters.spec import parse_adapter
+from gammactl.adapters.spec import OpenRequest, parse_adapter
 from gammactl.device.link import Link
 from gammactl.errors import AdapterError, NackError
 from gammactl.simulator.faults import Fault
@@ -367,7 +367,7 @@ def test_an_mcp2221_never_repeats_a_burn_after_a_failed_read(on_mcp2221):
     rig = on_mcp2221()
     rig.kernel.errno_after_failed_read = None  # a kernel with the fix
     with ExitStack() as resources:
-        link = Link(open_linux(parse_adapter("i2c:1"), resources), 0x74)
+        link = Link(open_linux(OpenRequest(parse_adapter("i2c:1")), resources), 0x74)
         assert not link.answers(0x30)
         rig.arm(Fault.LOST_ACK)
         with pytest.raises(NackError):

@@ -19,7 +19,7 @@ from gammactl.adapters.base import (
 )
 from gammactl.adapters.ftdi import mpsse
 from gammactl.adapters.ftdi.devices import Device, find_device, permission_error
-from gammactl.adapters.spec import AdapterSpec, PinSpec
+from gammactl.adapters.spec import OpenRequest, PinSpec
 from gammactl.datasheet import protocol
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
 from gammactl.errors import AdapterError, BusError, InputError
@@ -245,10 +245,9 @@ def _close(controller: I2cController, device: Device) -> None:
         usb.util.dispose_resources(device.usb)
 
 
-def open_ftdi(
-    spec: AdapterSpec, resources: ExitStack, bksel: PinSpec | None, speed_hz: int
-) -> FtdiAdapter:
-    device, port = find_device(spec.target)
+def open_ftdi(request: OpenRequest, resources: ExitStack) -> FtdiAdapter:
+    bksel, speed_hz = request.bksel, request.speed_hz
+    device, port = find_device(request.spec.target)
     pin = bksel if bksel and bksel.kind == "ftdi" else None
     if pin and pin.number >= 8 and not device.bridge.has_ac_pins:
         raise InputError(f"an {device.description} has no AC pins", hint="Use --bksel ftdi:AD5")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
@@ -118,6 +119,17 @@ def list_urls(devices: list[Device]) -> dict[str, Device]:
         for device in devices
         for port in range(1, device.bridge.i2c_ports + 1)
     }
+
+
+def discover(warn: Callable[[str | AdapterError], None]) -> dict[str, str]:
+    try:
+        found = list_urls(list_devices())
+    except AdapterError as error:
+        warn(f"FTDI devices are not listed: {error}")
+        return {}
+    if any(device.serial is None for device in found.values()):
+        warn(permission_error())
+    return {url: device.description for url, device in found.items()}
 
 
 class _Wanted(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import click
 
+from gammactl.adapters.registry import ADAPTER_KINDS
 from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
@@ -17,21 +18,12 @@ from gammactl.options import settings
 
 
 def _list_adapters(app: App) -> None:
-    from gammactl.adapters import linux
-    from gammactl.adapters.ftdi import devices
     from gammactl.light.instruments.meters.names import list_meters
     from gammactl.light.instruments.protocols import MeterError
 
-    found = linux.list_buses()
-    try:
-        bridges = devices.list_urls(devices.list_devices())
-    except AdapterError as error:
-        app.warn(f"FTDI devices are not listed: {error}")
-        bridges = {}
-    if any(device.serial is None for device in bridges.values()):
-        app.warn(devices.permission_error())
-    found |= {url: device.description for url, device in bridges.items()}
-    found["mock"] = "SIMULATED chip; needs no hardware"
+    found: dict[str, str] = {}
+    for kind in ADAPTER_KINDS.values():
+        found |= kind.discover(app.warn)
     app.report(adapters=[{"adapter": name, "description": text} for name, text in found.items()])
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))
     try:
