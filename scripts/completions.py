@@ -10,6 +10,7 @@ import click
 from gammactl.adapters.registry import ADAPTER_KINDS
 from gammactl.adapters.spec import SPEEDS_HZ, pin_families
 from gammactl.datasheet.parts import ADDRESSES, BANKS, GAIN, GAIN_LABELS, PARTS
+from gammactl.light.instruments.meters.registry import METER_KINDS
 from gammactl.options.settings import INVERSIONS
 from scripts.cli_tree import NOTICE, Entry
 
@@ -26,12 +27,13 @@ _ASSIGNMENTS = (
     *(f"{GAIN}={label}" for label in GAIN_LABELS.values()),
 )
 _ADAPTERS = tuple(word for kind in ADAPTER_KINDS.values() for word in kind.completions)
+_METERS = [word for kind in METER_KINDS.values() for word in kind.completions]
 _PINS = [f"{scheme}:{pin}" for scheme, pins in pin_families().items() for pin in pins.completions]
 _BY_METAVAR = {
     "ADAPTER": Offer(_ADAPTERS, "buses"),
     "ADDRESS": Offer(tuple(map(hex, ADDRESSES))),
     "BANK": Offer(tuple(map(str, BANKS))),
-    "COMMAND": Offer(("ca410", "ca410:", "ca310:", "eye", "mock"), "any"),
+    "COMMAND": Offer((*_METERS, "eye"), "any"),
     "INVERSION": Offer(INVERSIONS),
     "TARGET": Offer(("2.2", "srgb", "bt1886", "dicom")),
     "PROGRAM": Offer(files="any"),

@@ -14,7 +14,7 @@ from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.errors import BusError, GammactlError, InputError, LedgerError
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.light.instruments.choice import Instruments, Mock
-from gammactl.light.instruments.meters.program import ProgramMeter
+from gammactl.light.instruments.meters.registry import meter_kind
 from gammactl.production.per_panel import require_headings
 from gammactl.production.station import Station, ledger_path
 
@@ -120,7 +120,7 @@ def _ledger(given: str | None) -> _Finding:
 def _instrument(wanted: Instruments, mock: Mock) -> _Finding:
     with ExitStack() as resources:
         meter = wanted.open(resources, mock).meter
-        if meter is None or isinstance(meter, ProgramMeter):
+        if meter is None or not meter_kind(wanted.meter).connects:
             return "ok", f"{wanted.meter or wanted.pattern} is found; it was not run"
         meter.prepare()
         return "ok", f"{meter.identity} answers, and is zeroed"

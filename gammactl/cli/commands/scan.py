@@ -18,7 +18,7 @@ from gammactl.options import settings
 
 
 def _list_adapters(app: App) -> None:
-    from gammactl.light.instruments.meters.names import list_meters
+    from gammactl.light.instruments.meters.registry import list_meters
     from gammactl.light.instruments.protocols import MeterError
 
     found: dict[str, str] = {}

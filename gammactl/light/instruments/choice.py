@@ -2,37 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from gammactl.adapters.base import Adapter
 from gammactl.datasheet.parts import VCOM
 from gammactl.errors import InputError
 from gammactl.light.instruments.functions import FunctionMeter, FunctionPattern
-from gammactl.light.instruments.meters.names import is_konica, open_meter
-from gammactl.light.instruments.mock import MockInstruments
+from gammactl.light.instruments.meters.registry import (
+    METER_KINDS,
+    MeterRequest,
+    meter_kind,
+    open_meter,
+)
+from gammactl.light.instruments.meters.registry import Mock as Mock
+from gammactl.light.instruments.mock import MockInstruments, open_mock_instrument
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.instruments.patterns.names import open_pattern
+from gammactl.light.instruments.patterns.program import ProgramPattern
+from gammactl.light.instruments.patterns.screen import ScreenPattern
 from gammactl.light.instruments.protocols import Meter, Pattern, Person
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.options.settings import Program
 from gammactl.system import clock
+from gammactl.wording import quoted
 
 _PATTERN_TIMEOUT_S = 10.0
 
-Mock = Callable[[], Adapter] | None
-"""Gives the adapter, where that is a simulated one."""
 
-
-def _simulated(mock: Mock, option: str, register: str) -> MockInstruments:
-    if mock is None:
+def open_pattern(text: str, *, timeout_s: float) -> Pattern:
+    kind, colon, display = (part.strip() for part in text.partition(":"))
+    if kind.lower() != "screen":
+        return ProgramPattern(text, timeout_s)
+    if colon and not re.fullmatch(r"[0-9]{1,3}", display):
         raise InputError(
-            f"--{option} mock works only with the mock adapter",
-            hint=f"Name a real {option}, or add -a mock",
+            f"{quoted(text)} names no display", hint="Write screen:0 for the first, screen:1 next"
         )
-    return MockInstruments(mock, register)
+    return ScreenPattern(int(display or 0))
 
 
 @dataclass(frozen=True)
@@ -60,34 +66,41 @@ class Instruments:
     @property
     def knows_units(self) -> bool:
         """Whether the meter is known to give cd/m2, and flicker in percent."""
-        return isinstance(self.meter, str) and (self.meter == "mock" or is_konica(self.meter))
+        return meter_kind(self.meter).knows_units
 
     def is_driven_by(self, *, simulated: bool) -> bool:
         """Whether a chip of this kind can be what the meter sees."""
-        return not simulated or self.meter == "mock"
+        return not simulated or meter_kind(self.meter).simulated
+
+    def require_flicker(self) -> None:
+        """Refuse a meter that cannot read flicker, which tuning and a flicker limit need."""
+        if not meter_kind(self.meter).reads_flicker:
+            raise InputError(
+                f"the meter {quoted(str(self.meter))} cannot read flicker",
+                hint="Name a meter that can, or leave out tuning and --max-flicker",
+            )
 
     def require_ramp(self) -> None:
         if self.meter is None:
+            *others, last = (kind.spelling for kind in METER_KINDS.values())
             raise InputError(
                 "reading a grey ramp needs a meter",
-                hint="Add --meter ca410, ca310:PORT, a program of your own, or mock",
+                hint=f"Add --meter {', '.join(others)}, or {last}",
             )
-        if self.pattern is None and self.meter != "mock":
+        if self.pattern is None and not meter_kind(self.meter).simulated:
             raise InputError(
                 "reading a grey ramp needs a source of patterns",
                 hint="Add --pattern screen, ask, or a program of your own",
             )
 
     def _open_meter(self, mock: Mock, register: str) -> Meter | None:
-        if self.meter == "mock":
-            return _simulated(mock, "meter", register)
         if isinstance(self.meter, str):
-            return open_meter(self.meter, timeout_s=self.timeout_s, person=self.person)
+            return open_meter(MeterRequest(self.meter, self.timeout_s, self.person, mock, register))
         return None if self.meter is None else FunctionMeter(self.meter)
 
     def _open_pattern(self, mock: Mock, register: str) -> Pattern | None:
         if self.pattern == "mock":
-            return _simulated(mock, "pattern", register)
+            return open_mock_instrument(mock, "pattern", register)
         if self.pattern == "ask":
             if self.person is None:
                 raise InputError(

@@ -8,13 +8,11 @@ from collections.abc import Callable
 from numbers import Real
 
 from gammactl.light.instruments.meters.zero import ZeroCheck
-from gammactl.light.instruments.protocols import MeterError, Picture
+from gammactl.light.instruments.protocols import Meter, MeterError, Pattern, Picture
 from gammactl.parsing.values import is_no_value
 
 
-class FunctionMeter:
-    connections = 0
-
+class FunctionMeter(Meter):
     def __init__(self, read: Callable[[], float]) -> None:
         self._read = read
         self._zero = ZeroCheck()
@@ -35,12 +33,6 @@ class FunctionMeter:
     def luminance(self, grey: int) -> float:
         return self._zero.checked(grey, self._reading(may_be_over_range=False))
 
-    def prepare(self) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
-
 
 def _takes_inversion(show: Callable[..., object]) -> bool:
     try:
@@ -49,17 +41,9 @@ def _takes_inversion(show: Callable[..., object]) -> bool:
         return False
 
 
-class FunctionPattern:
-    connections = 0
-
+class FunctionPattern(Pattern):
     def __init__(self, show: Callable[..., object]) -> None:
         self._show, self._takes_inversion = show, _takes_inversion(show)
 
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
         self._show(picture, grey, **({"inversion": inversion} if self._takes_inversion else {}))
-
-    def is_up(self) -> bool:
-        return True
-
-    def close(self) -> None:
-        pass

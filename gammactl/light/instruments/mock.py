@@ -6,15 +6,16 @@ from collections.abc import Callable
 
 from gammactl.adapters.base import Adapter
 from gammactl.adapters.mock import MockAdapter
-from gammactl.light.instruments.protocols import Picture
+from gammactl.errors import InputError
+from gammactl.light.instruments.meters.registry import MeterRequest, Mock
+from gammactl.light.instruments.protocols import Meter, Pattern, Picture
 from gammactl.simulator.board import Board
 
 
-class MockInstruments:
+class MockInstruments(Meter, Pattern):
     """It takes each picture that is asked for to be up. Its waits pass on the mock's own clock."""
 
     identity = "mock"
-    connections = 0
 
     def __init__(self, adapter: Callable[[], Adapter], register: str) -> None:
         self._adapter, self._register = adapter, register
@@ -41,8 +42,15 @@ class MockInstruments:
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
         self._board.meter.show(grey, inversion)
 
-    def is_up(self) -> bool:
-        return True
 
-    def close(self) -> None:
-        pass
+def open_mock_instrument(mock: Mock, option: str, register: str) -> MockInstruments:
+    if mock is None:
+        raise InputError(
+            f"--{option} mock works only with the mock adapter",
+            hint=f"Name a real {option}, or add -a mock",
+        )
+    return MockInstruments(mock, register)
+
+
+def open_mock_meter(request: MeterRequest) -> MockInstruments:
+    return open_mock_instrument(request.mock, "meter", request.register)

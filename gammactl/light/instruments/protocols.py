@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Literal, NamedTuple, Protocol
 
@@ -27,39 +28,40 @@ class PatternError(GammactlError):
     exit_code = KINDS[kind].exit_code
 
 
-class Meter(Protocol):
-    """A reading is fresh and true, or a MeterError. After one, the next call reconnects."""
+class Meter(ABC):
+    """A light meter. It gives a fresh reading or raises MeterError, and then reconnects."""
 
-    connections: int
-    """How often it has connected. Whatever was proven of the station before the last is void."""
+    identity: str  # for the ledger: the make, model and serial number once known, or the program
+    connections = 0  # each new connection voids the station checks that were made before it
 
-    @property
-    def identity(self) -> str:
-        """For the ledger: the make, model and serial number once known, or the program."""
-
-    def prepare(self) -> None:
+    def prepare(self) -> None:  # noqa: B027
         """Connect and zero, unless that is done. Each reading does this too."""
 
+    @abstractmethod
     def flicker(self, vcom: int | None) -> float:
-        """In the meter's own unit, lower for less. Over range is infinity."""
+        """Read the flicker in the meter's own unit, lower for less. Over range is infinity."""
 
+    @abstractmethod
     def luminance(self, grey: int) -> float:
-        """In cd/m2."""
+        """Read the luminance in cd/m2."""
 
-    def close(self) -> None: ...
+    def close(self) -> None: ...  # noqa: B027
 
 
-class Pattern(Protocol):
-    connections: int
-    """As a meter's."""
+class Pattern(ABC):
+    """A source of test patterns."""
 
+    connections = 0
+
+    @abstractmethod
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
-        """Return once it is on the panel."""
+        """Show a picture, and return once it is on the panel."""
 
     def is_up(self) -> bool:
-        """Whether the last picture has stayed up without a break. True if it cannot tell."""
+        """Whether the last picture has stayed up without a break. True if that is not known."""
+        return True
 
-    def close(self) -> None: ...
+    def close(self) -> None: ...  # noqa: B027
 
 
 class Window(NamedTuple):

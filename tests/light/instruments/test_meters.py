@@ -14,7 +14,7 @@ import pytest
 
 from gammactl.cli.terminal import tty
 from gammactl.errors import InputError
-from gammactl.light.instruments.meters.names import list_meters, open_meter
+from gammactl.light.instruments.meters.registry import MeterRequest, list_meters, open_meter
 from gammactl.light.instruments.protocols import MeterError
 from models.konica import konica
 from tests.rigs import python_command
@@ -74,13 +74,15 @@ def bench(request, monkeypatch):
     )
     bench = Bench()
     if request.param == "program":
-        bench.meter = open_meter(python_command("print(open('light').read())"), timeout_s=None)
+        bench.meter = open_meter(MeterRequest(python_command("print(open('light').read())")))
         yield bench
         return
     light = {"luminance": lambda: bench.value, "flicker": lambda: bench.value}
     with konica(*request.param.split(), **light) as bench.model:
         bench.operator = Operator(bench.model)
-        bench.meter = open_meter(bench.model.option, timeout_s=TIMEOUT_S, person=bench.operator)
+        bench.meter = open_meter(
+            MeterRequest(bench.model.option, timeout_s=TIMEOUT_S, person=bench.operator)
+        )
         with closing(bench.meter):
             yield bench
 
@@ -210,7 +212,7 @@ def test_the_port_is_held_alone_and_remote_mode_is_left_on_close(bench):
     bench.meter.prepare()
     assert (bench.model.remote, bench.model.speed) == (True, termios.B38400)
     with pytest.raises(MeterError, match="Another program"):
-        open_meter(bench.model.option, timeout_s=TIMEOUT_S).prepare()
+        open_meter(MeterRequest(bench.model.option, timeout_s=TIMEOUT_S)).prepare()
     bench.meter.close()
     assert not bench.model.remote
 
@@ -232,7 +234,7 @@ def test_a_ca310_is_not_zeroed_if_the_person_declines(bench):
 
 @ca310
 def test_with_nobody_to_ask_it_says_how_to_zero_and_works_once_that_is_done(bench):
-    with closing(open_meter(bench.model.option, timeout_s=TIMEOUT_S)) as meter:
+    with closing(open_meter(MeterRequest(bench.model.option, timeout_s=TIMEOUT_S))) as meter:
         with pytest.raises(MeterError, match=r"needs zeroing.*0-CAL.*MEAS"):
             meter.luminance(255)
         assert not bench.model.remote
@@ -327,14 +329,16 @@ def test_a_meter_at_another_baud_rate_answers_once_that_is_named(bench):
     with pytest.raises(MeterError, match="38400 baud"):
         bench.meter.prepare()
     named = bench.model.option.replace(":", "@19200:", 1)
-    with closing(open_meter(named, timeout_s=TIMEOUT_S)) as meter:
+    with closing(open_meter(MeterRequest(named, timeout_s=TIMEOUT_S))) as meter:
         assert meter.luminance(9) == 12.5
 
 
 def test_a_baud_rate_goes_with_a_url_too():
     with (
         konica("ca410", "socket") as model,
-        closing(open_meter(f"CA410@921600:{model.url}", timeout_s=TIMEOUT_S)) as meter,
+        closing(
+            open_meter(MeterRequest(f"CA410@921600:{model.url}", timeout_s=TIMEOUT_S))
+        ) as meter,
     ):
         assert meter.luminance(9) == 100
 
@@ -342,7 +346,7 @@ def test_a_baud_rate_goes_with_a_url_too():
 @pytest.mark.parametrize("text", ["ca410@", "ca410@fast:COM3", "ca310@0:COM3", "ca410@99999999"])
 def test_a_baud_rate_that_is_none_is_refused(text):
     with pytest.raises(InputError, match="not a baud rate"):
-        open_meter(text, timeout_s=None)
+        open_meter(MeterRequest(text))
 
 
 def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch):
@@ -356,7 +360,7 @@ def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch
         ports.append(SimpleNamespace(device="modem", vid=0x132B, pid=1))
         monkeypatch.setattr(list_ports, "comports", lambda: ports)
         assert (set(list_meters()), ours.commands) == ({other.option, ours.option}, [])
-        with closing(open_meter("ca410", timeout_s=None)) as meter:
+        with closing(open_meter(MeterRequest("ca410"))) as meter:
             with pytest.raises(MeterError, match="2 CA-410s"):
                 meter.prepare()
             other.product = "CM-26d"
@@ -373,7 +377,7 @@ def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch
 )
 def test_a_text_that_names_no_meter_is_refused(text):
     with pytest.raises(InputError):
-        open_meter(text, timeout_s=None)
+        open_meter(MeterRequest(text))
 
 
 def test_a_program_is_told_what_to_read():
@@ -381,7 +385,7 @@ def test_a_program_is_told_what_to_read():
         "name = {'flicker': 'VCOM', 'luminance': 'GREY'}[os.environ['GAMMACTL_READ']];"
         "print(os.environ['GAMMACTL_' + name])"
     )
-    meter = open_meter(python_command(source), timeout_s=None)
+    meter = open_meter(MeterRequest(python_command(source)))
     assert (meter.flicker(401), meter.luminance(64)) == (401, 64)
 
 
@@ -397,9 +401,11 @@ def test_a_program_is_told_what_to_read():
 )
 def test_a_program_without_a_number_gives_no_reading(source, message):
     with pytest.raises(MeterError, match=message):
-        open_meter(python_command(source), timeout_s=None).luminance(255)
+        open_meter(MeterRequest(python_command(source))).luminance(255)
 
 
 def test_a_program_that_hangs_gives_no_reading():
     with pytest.raises(MeterError, match=r"within 0\.5 s"):
-        open_meter(python_command("time.sleep(60)"), timeout_s=TIMEOUT_S).luminance(255)
+        open_meter(MeterRequest(python_command("time.sleep(60)"), timeout_s=TIMEOUT_S)).luminance(
+            255
+        )

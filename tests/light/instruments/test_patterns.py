@@ -14,9 +14,9 @@ from pathlib import Path
 import pytest
 
 from gammactl.errors import InputError
+from gammactl.light.instruments.choice import open_pattern
 from gammactl.light.instruments.functions import FunctionMeter
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.instruments.patterns.names import open_pattern
 from gammactl.light.instruments.patterns.pixels import pixels
 from gammactl.light.instruments.protocols import PatternError
 from gammactl.options.settings import INVERSIONS

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from gammactl.light.instruments.functions import FunctionMeter
-from gammactl.light.instruments.meters.names import open_meter
+from gammactl.light.instruments.meters.registry import MeterRequest, open_meter
 from gammactl.light.instruments.protocols import MeterError
 from tests.rigs import python_command
 
@@ -15,7 +15,7 @@ def read(request):
     if request.param == "function":
         meter = FunctionMeter(lambda: float(Path("light").read_text()))
     else:
-        meter = open_meter(python_command("print(open('light').read())"), timeout_s=None)
+        meter = open_meter(MeterRequest(python_command("print(open('light').read())")))
 
     def read(grey, light):
         Path("light").write_text(str(light))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import ClassVar, Literal
 
-from gammactl.light.instruments.meters.port import Port
-from gammactl.light.instruments.protocols import MeterError, Person
+from gammactl.light.instruments.meters.port import Port, parse_port
+from gammactl.light.instruments.meters.registry import MeterRequest
+from gammactl.light.instruments.protocols import Meter, MeterError, Person
 from gammactl.parsing.greys import WHITE
 from gammactl.parsing.values import is_no_value
 from gammactl.wording import quoted
@@ -19,6 +20,7 @@ Quantity = Literal["flicker", "luminance"]
 
 _USB_ID = (0x132B, 0x210D)
 _TRIES = 3
+_DEFAULT_TIMEOUT_S = 30.0
 _ZERO_S = 30.0
 _IDENTIFY_S = 3.0
 _GOODBYE_S = 0.5
@@ -70,7 +72,6 @@ class _UnusableError(MeterError):
 
 
 def usb_ports() -> list[str]:
-    """Ports with the CA-410's USB ID, which other Konica Minolta instruments share."""
     try:
         from serial.tools.list_ports import comports
 
@@ -83,7 +84,12 @@ def usb_ports() -> list[str]:
     return sorted(port.device for port in ports if (port.vid, port.pid) == _USB_ID)
 
 
-class _Konica(ABC):
+def discover() -> dict[str, str]:
+    description = "Konica Minolta CA-410, or another instrument with its USB ID"
+    return {f"ca410:{port}": description for port in usb_ports()}
+
+
+class _Konica(Meter):
     MODEL: ClassVar[str]
     SETUP: ClassVar[tuple[str, ...]]
     MODES: ClassVar[Mapping[Quantity, tuple[str, ...]]]
@@ -92,12 +98,13 @@ class _Konica(ABC):
     MARKER: ClassVar[tuple[str, re.Pattern[str]]]
     """A command that changes nothing, and its answer, which no reading resembles."""
     IF_DARK: ClassVar[str]
+    NEEDS_PORT: ClassVar[bool] = True
 
-    def __init__(self, url: str, baud: int, timeout_s: float, person: Person | None) -> None:
+    def __init__(self, request: MeterRequest) -> None:
         self.identity = f"Konica Minolta {self.MODEL}"
-        self.connections = 0
-        self._url, self._baud, self._person = url, baud, person
-        self._timeout_s = timeout_s
+        self._url, self._baud = parse_port(request.text, required=self.NEEDS_PORT)
+        self._person = request.person
+        self._timeout_s = _DEFAULT_TIMEOUT_S if request.timeout_s is None else request.timeout_s
         self._port: Port | None = None
         self._set_up = False
         self._zeroed = False
@@ -293,6 +300,7 @@ class CA410(_Konica):
     }
     MARKER = ("IDO,0,1", _IDENTITY_OR_REFUSED)
     IF_DARK = _LIT
+    NEEDS_PORT = False
 
     def _find(self) -> str:
         if self._url:

@@ -8,11 +8,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from gammactl.errors import InputError
 from gammactl.light.instruments.protocols import MeterError
 from gammactl.system.log import logger
+from gammactl.wording import quoted
 
-USUAL_BAUD = 38400
-
+_DEFAULT_BAUD, _MIN_BAUD, _MAX_BAUD = 38400, 300, 4_000_000
 _POLL_S = 0.05
 _WRITE_S = 2.0
 _ASK_AGAIN_S = 2.0
@@ -24,6 +25,42 @@ _OPEN_HINTS = {
     errno.EBUSY: "Another program is using the meter: close it",
 }
 _log = logger(__name__)
+
+
+def _check_port(text: str, port: str) -> None:
+    import serial
+
+    try:
+        if not port or not port.isprintable():
+            raise ValueError("the port is missing or unreadable")
+        serial.serial_for_url(port, do_not_open=True)
+        if re.match(r"(?i)(socket|rfc2217)://(?!.+:\d+(\?.*)?$)", port):
+            raise ValueError("it needs a host and a port number")
+    except (ValueError, re.error) as error:
+        raise InputError(
+            f"{quoted(text)} names no port: {error}",
+            hint="Write it as ca410:COM3, ca310:/dev/ttyUSB0 or ca410:socket://HOST:PORT",
+        ) from None
+    except OSError:
+        pass  # a hwgrep:// device may be plugged in later
+
+
+def _baud(text: str) -> int:
+    if not (re.fullmatch(r"[0-9]{1,7}", text.strip()) and _MIN_BAUD <= int(text) <= _MAX_BAUD):
+        raise InputError(
+            f"{quoted(text)} is not a baud rate from {_MIN_BAUD} to {_MAX_BAUD}",
+            hint="Write it as ca310@19200:/dev/ttyUSB0 or ca410@921600:COM3",
+        )
+    return int(text)
+
+
+def parse_port(text: str, *, required: bool) -> tuple[str, int]:
+    """Return the port and the baud rate that `MODEL[@BAUD][:PORT]` names."""
+    model, colon, port = text.partition(":")
+    baud = _baud(model.partition("@")[2]) if "@" in model else _DEFAULT_BAUD
+    if colon or required:
+        _check_port(text, port.strip())
+    return port.strip(), baud
 
 
 class Port:

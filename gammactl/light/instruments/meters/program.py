@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 
 from gammactl.errors import InputError
+from gammactl.light.instruments.meters.registry import MeterRequest
 from gammactl.light.instruments.meters.zero import ZeroCheck
-from gammactl.light.instruments.protocols import MeterError
+from gammactl.light.instruments.protocols import Meter, MeterError
 from gammactl.parsing.values import is_no_value, parse_number
 from gammactl.parsing.words import split_words
 from gammactl.system.programs import find_program, run_program
 from gammactl.wording import quoted
 
+_DEFAULT_TIMEOUT_S = 10.0
 _OVER_RANGE = 9.9e37  # SCPI's infinity; its neighbour 9.91E+37 is "not a number"
 
 
@@ -19,17 +21,12 @@ def _failure(message: str, hint: str = "it must print one number") -> MeterError
     return MeterError(message, hint=f"Run the meter's command yourself: {hint}")
 
 
-class ProgramMeter:
-    connections = 0
-
-    def __init__(self, command: str, timeout_s: float) -> None:
-        self.identity = command
-        self._words = find_program(split_words(command), "meter")
-        self._timeout_s = timeout_s
+class ProgramMeter(Meter):
+    def __init__(self, request: MeterRequest) -> None:
+        self.identity = request.text
+        self._words = find_program(split_words(request.text), "meter")
+        self._timeout_s = _DEFAULT_TIMEOUT_S if request.timeout_s is None else request.timeout_s
         self._zero = ZeroCheck()
-
-    def prepare(self) -> None:
-        """The program connects and zeroes for itself."""
 
     def flicker(self, vcom: int | None) -> float:
         code = "" if vcom is None else str(vcom)
@@ -43,9 +40,6 @@ class ProgramMeter:
                 hint="Choose a higher range on the meter, or dim the backlight",
             )
         return self._zero.checked(grey, reading)
-
-    def close(self) -> None:
-        """Nothing stays open between readings."""
 
     def _read(self, environment: dict[str, str]) -> float:
         status, output, last_line = run_program(

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from gammactl.light.instruments.protocols import PatternError, Picture
+from gammactl.light.instruments.protocols import Pattern, PatternError, Picture
 from gammactl.parsing.words import split_words
 from gammactl.system.programs import find_program, run_program
 
 
-class ProgramPattern:
-    connections = 0
-
+class ProgramPattern(Pattern):
     def __init__(self, command: str, timeout_s: float) -> None:
         self._words = find_program(split_words(command), "pattern")
         self._timeout_s = timeout_s
@@ -31,9 +29,3 @@ class ProgramPattern:
             else f"the pattern's program exited with status {status}: {last_line}",
             hint="Run the pattern's command yourself: it must exit with 0 once the picture is up",
         )
-
-    def is_up(self) -> bool:
-        return True
-
-    def close(self) -> None:
-        """The last picture stays up."""

@@ -14,7 +14,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 
 from gammactl.errors import missing_extra
-from gammactl.light.instruments.protocols import PatternError, Picture
+from gammactl.light.instruments.protocols import Pattern, PatternError, Picture
 
 _ANSWER_S = 30.0
 _GOODBYE_S = 2.0
@@ -48,14 +48,13 @@ def _cannot_show(reason: str) -> PatternError:
     return PatternError(f"the pattern cannot be shown: {reason}", hint=_hint())
 
 
-class ScreenPattern:
+class ScreenPattern(Pattern):
     """The window opens with the first picture, and anew with the next one if it was lost."""
 
     def __init__(self, display: int) -> None:
         if find_spec("pygame") is None:
             raise missing_extra("--pattern screen", "pygame-ce", "screen")
         self._arguments = [str(display)]
-        self.connections = 0
         self._window: subprocess.Popen[bytes] | None = None
 
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
