@@ -39,7 +39,7 @@ def _bound(app: App, flag: str, text: str | None, *, is_end: bool) -> str | None
         return parse_bound(text, zone(app), is_end=is_end).isoformat(timespec="milliseconds")
 
 
-def chosen(app: App, given: dict[str, Any]) -> Filter:
+def build_filter(app: App, given: dict[str, Any]) -> Filter:
     """`given` are the values of `filter_options`."""
     if given.get("url") is not None:
         from gammactl.ledger.postgres.server import require_url

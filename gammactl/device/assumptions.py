@@ -14,26 +14,26 @@ from gammactl.datasheet.parts import MAX_CODE, VCOM, VCOM_HIGH, VCOM_LOW, Codes,
 from gammactl.device.chip import Chip
 from gammactl.device.link import Link
 
-_AMPLE_S = 0.02
+_SETTLE_S = 0.02
 
-Finding = tuple[Literal["ok", "differs", "skip"], str]
-_NO_OTP: Finding = ("skip", "this part has no OTP")
-_NO_LIMITS: Finding = ("skip", "this part has no VCOM limits")
+Observation = tuple[Literal["ok", "differs", "skip"], str]
+_NO_OTP: Observation = ("skip", "this part has no OTP")
+_NO_LIMITS: Observation = ("skip", "this part has no VCOM limits")
 
 
-def _compared(expected: Codes, actual: Codes, if_equal: str, context: str) -> Finding:
+def _compared(expected: Codes, actual: Codes, if_equal: str, context: str) -> Observation:
     wrong = [f"{n} reads {actual[n]}, not {c}" for n, c in expected.items() if actual[n] != c]
     return ("differs", f"{context}, {'; '.join(wrong[:3])}") if wrong else ("ok", if_equal)
 
 
-def _first_difference(findings: Iterable[Finding]) -> Finding:
-    found = list(findings)
-    return next((finding for finding in found if finding[0] != "ok"), found[-1])
+def _first_difference(observations: Iterable[Observation]) -> Observation:
+    found = list(observations)
+    return next((each for each in found if each[0] != "ok"), found[-1])
 
 
-class Bench:
+class Experiments:
     def __init__(self, chip: Chip) -> None:
-        self.bursting, self.part = chip, chip.part
+        self.burst_chip, self.part = chip, chip.part
         self.chip = Chip(chip.adapter, chip.identity, max_words=1)
         self._link = Link(chip.adapter, chip.identity.address)
         self._gamma = self.part.names(Kind.GAMMA)
@@ -56,15 +56,15 @@ class Bench:
         present = self.chip.read(self.part.names(Kind.LIMIT))
         self.chip.write(limits.safe_order(self.part, codes, present), latch=True)
 
-    def _rest(self) -> None:
-        self.chip.adapter.clock.sleep(_AMPLE_S)
+    def _settle(self) -> None:
+        self.chip.adapter.clock.sleep(_SETTLE_S)
 
     def _acquire(self, name: str | None = None) -> None:
         if name:
             self.chip.acquire(name)
         else:
             self.chip.acquire_all()
-        self._rest()
+        self._settle()
 
     def _stored(self) -> Codes:
         self._acquire()
@@ -72,35 +72,35 @@ class Bench:
             self._acquire(name)
         return self._live(self._loadable)
 
-    def pointers(self) -> Finding:
+    def pointers(self) -> Observation:
         part = self.part
         own = [register.pointer for register in part.registers.values()]
         own += [protocol.DIE_REV, protocol.DIE_ID]
         if part.has_otp:
             own.append(protocol.MAX_BANK)
         unused = part.rejects if self.chip.adapter.bus.shows_data_nacks else ()
-        odd = [f"0x{p:02X} does not answer" for p in own if not self._link.answers(p)]
-        odd += [f"0x{p:02X} answers" for p in unused if self._link.answers(p)]
-        if odd:
-            return "differs", f"pointer {', '.join(odd)}"
+        unexpected = [f"0x{p:02X} does not answer" for p in own if not self._link.answers(p)]
+        unexpected += [f"0x{p:02X} answers" for p in unused if self._link.answers(p)]
+        if unexpected:
+            return "differs", f"pointer {', '.join(unexpected)}"
         others = f", and {len(unused)} others do not" if unused else ""
         return "ok", f"all {len(own)} answer{others}"
 
-    def staged_read(self) -> Finding:
+    def staged_read(self) -> Observation:
         staged = self._nudged(self.chip.read(self._gamma[:1]))
         self.chip.write(staged, latch=False)
         actual = self.chip.read(staged)
         return _compared(staged, actual, "a staged code reads back", "before the latch")
 
-    def read_burst(self) -> Finding:
+    def read_burst(self) -> Observation:
         self._set(self._nudged(self.chip.read(self._gamma)))
         names = self.part.names(Kind.GAMMA, Kind.VCOM)
-        singly, together = self.chip.read(names), self.bursting.read(names)
+        singly, together = self.chip.read(names), self.burst_chip.read(names)
         return _compared(singly, together, "a burst reads as single reads do", "in a burst")
 
-    def write_burst(self) -> Finding:
+    def write_burst(self) -> Observation:
         codes = self._nudged(self.chip.read(self._gamma))
-        self.bursting.write(codes, latch=True)
+        self.burst_chip.write(codes, latch=True)
         actual = self.chip.read(codes)
         return _compared(codes, actual, "each word reaches its register", "after a burst")
 
@@ -115,7 +115,7 @@ class Bench:
         self._set({VCOM_LOW: vcom - 2, VCOM_HIGH: vcom + 2})
         return vcom
 
-    def vcom_clamp(self) -> Finding:
+    def vcom_clamp(self) -> Observation:
         if not self.part.has_limits:
             return _NO_LIMITS
         vcom = self._free_vcom()
@@ -129,7 +129,7 @@ class Bench:
             for low, high, reads in ((-2, -1, -1), (-2, 2, 0), (1, 2, 1), (-2, 2, 0))
         )
 
-    def inverted_limits(self) -> Finding:
+    def inverted_limits(self) -> Observation:
         if not self.part.has_limits:
             return _NO_LIMITS
         vcom = self._free_vcom()
@@ -137,7 +137,7 @@ class Bench:
         self._vcom_between(vcom - 2, vcom + 2)
         return _compared({VCOM: vcom}, actual, "they switch both off", "with the limits inverted")
 
-    def acquire_all(self) -> Finding:
+    def acquire_all(self) -> Observation:
         if not self.part.has_otp:
             return _NO_OTP
         stored = self._stored()
@@ -146,13 +146,13 @@ class Bench:
         actual = self._live(stored)
         return _compared(stored, actual, "it loads every output and limit", "after it")
 
-    def acquire_one(self) -> Finding:
+    def acquire_one(self) -> Observation:
         if not self.part.has_otp:
             return _NO_OTP
         stored = self._stored()
         nudged = self._nudged(stored)
 
-        def tried(name: str) -> Finding:
+        def tried(name: str) -> Observation:
             self._set(nudged)
             self._acquire(name)
             expected, actual = nudged | {name: stored[name]}, self._live(stored)
@@ -160,7 +160,7 @@ class Bench:
 
         return _first_difference(map(tried, stored))
 
-    def max_bank(self) -> Finding:
+    def max_bank(self) -> Observation:
         if not self.part.has_otp:
             return _NO_OTP
 
@@ -175,16 +175,16 @@ class Bench:
         unproven = "; only a chip that was burned twice can test this fully" if highest == 0 else ""
         return "ok", f"the write count reads {general}, as the most worn output's does{unproven}"
 
-    def waits(self) -> Finding:
+    def waits(self) -> Observation:
         if not self.part.has_otp:
             return _NO_OTP
         name = self._gamma[-1]
 
-        def tried(acquire: Callable[[], None], which: str) -> Finding:
+        def tried(acquire: Callable[[], None], which: str) -> Observation:
             self._set(self._nudged(self._stored()))
             acquire()
             at_once = self.chip.read_once([name])
-            self._rest()
+            self._settle()
             done = "each acquire is done when its wait ends, as timed through this adapter"
             return _compared(
                 self.chip.read([name]), at_once, done, f"just after the {which} acquire"
@@ -193,7 +193,7 @@ class Bench:
         single = tried(lambda: self.chip.acquire(name), "single")
         return _first_difference([single, tried(self.chip.acquire_all, "general")])
 
-    def banks(self, enter: Callable[[int], object]) -> Finding:
+    def banks(self, enter: Callable[[int], object]) -> Observation:
         """`enter` selects a bank, having saved the live values that this would lose."""
         pin, home = self.chip.adapter.pin, self.chip.bank
         if not self.part.has_otp:
@@ -204,10 +204,10 @@ class Bench:
         marked = self._nudged({name: here[name] for name in self._gamma})
         self._set(marked)
         enter(1 - home)
-        self._rest()
+        self._settle()
         replaced, there = self.chip.read(marked) != marked, self._stored()
         enter(home)
-        self._rest()
+        self._settle()
         if not replaced:
             return "differs", f"the live values stayed as they were on the move to bank {1 - home}"
         alike = "the same codes" if here == there else "different codes"
@@ -217,7 +217,7 @@ class Bench:
 
 class Assumption(NamedTuple):
     name: str
-    rests_on_it: str
+    relied_on_by: str
 
 
 ASSUMPTIONS = (

@@ -18,7 +18,7 @@ from gammactl.datasheet.parts import (
 )
 from gammactl.datasheet.protocol import UNLIMITED_WORDS
 from gammactl.device.identify import Identity, looks_stuck
-from gammactl.device.link import Link, Wanted
+from gammactl.device.link import Link, ReadRequest
 from gammactl.errors import BusError, RefusedError
 
 
@@ -77,10 +77,10 @@ class Chip:
     def _by_name(self, names: Iterable[str], words: Mapping[int, int]) -> Codes:
         return {n: words[self.part.registers[n].pointer] for n in self.part.in_order(names)}
 
-    def _trusted(self, masks: Mapping[int, int]) -> dict[int, int]:
-        return self._each_trusted([(None, masks)])[0]
+    def _read_verified(self, masks: Mapping[int, int]) -> dict[int, int]:
+        return self._read_each_verified([(None, masks)])[0]
 
-    def _each_trusted(self, wanted: Sequence[Wanted]) -> list[dict[int, int]]:
+    def _read_each_verified(self, wanted: Sequence[ReadRequest]) -> list[dict[int, int]]:
         readings = self._link.read_each_twice(wanted) if wanted else []
         if readings and self._link.ended_in_zeros:
             self.confirm_identity()
@@ -103,7 +103,7 @@ class Chip:
         words: dict[int, int] = {}
         masks = list(self._masks(wanted).items())
         for start in range(0, len(masks), self._max_words):
-            words |= self._trusted(dict(masks[start : start + self._max_words]))
+            words |= self._read_verified(dict(masks[start : start + self._max_words]))
         return self._by_name(wanted, words)
 
     def read_once(self, names: Iterable[str]) -> Codes:
@@ -151,12 +151,12 @@ class Chip:
         One read that agrees is enough here: a bad read cannot match unless the write failed too.
         """
         reading = self.read_once(self.with_limits(expected))
-        doubtful = self._link.ended_in_zeros or limits.limits_touched(reading)
-        if doubtful or any(reading[name] != code for name, code in expected.items()):
+        needs_reread = self._link.ended_in_zeros or limits.limits_touched(reading)
+        if needs_reread or any(reading[name] != code for name, code in expected.items()):
             reading = self.read_unclamped(expected, may_latch=may_latch)
         return {name: reading[name] for name, code in expected.items() if reading[name] != code}
 
-    def _checked(self, name: str, code: int) -> int:
+    def _checked_pointer(self, name: str, code: int) -> int:
         if name == GAIN and code not in GAIN_LABELS:
             raise ValueError(f"0x{code:02X} is not a gain code")
         return self.part.registers[name].pointer
@@ -164,7 +164,7 @@ class Chip:
     def write(self, codes: Mapping[str, int], *, latch: bool) -> None:
         """Stage codes in the order given, and with `latch` move all staged codes to the outputs."""
         for name, code in codes.items():
-            self._checked(name, code)
+            self._checked_pointer(name, code)
         max_words = min(self._max_words, self.adapter.bus.max_words)
         for frame in protocol.write_frames(self.part, codes, latch=latch, max_words=max_words):
             self._link.send(frame)
@@ -180,23 +180,23 @@ class Chip:
 
     def acquire(self, *names: str) -> None:
         """Acquire these singly, in this order."""
-        self._each_trusted([(self.part.registers[name].pointer, {}) for name in names])
+        self._read_each_verified([(self.part.registers[name].pointer, {}) for name in names])
 
     def read_max_banks(self, names: Sequence[str]) -> dict[str, int]:
         """Acquire each register, and read its own MaxBank."""
         wanted = [(self.part.registers[n].pointer, {protocol.MAX_BANK: MAX_CODE}) for n in names]
-        readings = self._each_trusted(wanted)
+        readings = self._read_each_verified(wanted)
         return {name: words[protocol.MAX_BANK] for name, words in zip(names, readings, strict=True)}
 
     def read_max_bank(self) -> int:
         """MaxBank as the last acquire left it."""
-        return self._trusted({protocol.MAX_BANK: MAX_CODE})[protocol.MAX_BANK]
+        return self._read_verified({protocol.MAX_BANK: MAX_CODE})[protocol.MAX_BANK]
 
     def read_cell(self, name: str) -> tuple[int, int]:
         """Acquire one register, and return its stored code and its MaxBank."""
         names = self.with_limits([name])
         masks = {protocol.MAX_BANK: MAX_CODE} | self._masks(names)
-        (words,) = self._each_trusted([(self.part.registers[name].pointer, masks)])
+        (words,) = self._read_each_verified([(self.part.registers[name].pointer, masks)])
         reading = self._by_name(names, words)
         if limits.limits_touched(reading):
             reading[VCOM] = self._vcom_behind_limit(reading, may_latch=True)
@@ -204,7 +204,7 @@ class Chip:
 
     def burn(self, name: str, code: int) -> None:
         """Spend one OTP write. Only `otp.burn` may call this; the guards are there."""
-        self._link.burn(protocol.burn_frame(self._checked(name, code), code))
+        self._link.burn(protocol.burn_frame(self._checked_pointer(name, code), code))
 
     def reset(self) -> None:
         general_call = Link(self.adapter, protocol.GENERAL_CALL_ADDRESS)

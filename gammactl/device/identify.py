@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gammactl.adapters.base import Adapter, stuck_bus_error
 from gammactl.datasheet import protocol
 from gammactl.datasheet.parts import ADDRESSES, PARTS, Part
-from gammactl.device.link import WHOLE_WORD, Link, SilenceError
+from gammactl.device.link import WORD_MASK, Link, SilenceError
 from gammactl.errors import AdapterError, RefusedError
 
 # A PCA9548 takes the pointer as its channel mask and reads it back.
@@ -26,8 +26,8 @@ class Identity(NamedTuple):
 def looks_stuck(link: Link, part: Part) -> bool:
     """Whether the bus reads as one level throughout and acknowledges what no chip would."""
     pointers = [register.pointer for register in part.registers.values()]
-    words = set(link.read_twice(dict.fromkeys([*pointers, protocol.DIE_ID], WHOLE_WORD)).values())
-    return words in ({0}, {WHOLE_WORD}) and all(link.answers(p) for p in part.rejects)
+    words = set(link.read_twice(dict.fromkeys([*pointers, protocol.DIE_ID], WORD_MASK)).values())
+    return words in ({0}, {WORD_MASK}) and all(link.answers(p) for p in part.rejects)
 
 
 def _unknown_chip(address: int, evidence: str) -> AdapterError:
@@ -45,7 +45,7 @@ def _part_without_id(link: Link, die_id: int, claimed: Part | None) -> Part:
             continue
         if not any(link.answers(pointer) for pointer in part.rejects):
             return part
-        if die_id in (0, WHOLE_WORD) and looks_stuck(link, part):
+        if die_id in (0, WORD_MASK) and looks_stuck(link, part):
             raise stuck_bus_error("SDA")
         if part is claimed and not link.adapter.bus.shows_data_nacks:
             return part

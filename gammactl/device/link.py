@@ -11,12 +11,12 @@ from gammactl.datasheet.parts import ADDRESSES
 from gammactl.datasheet.protocol import Transaction
 from gammactl.errors import AdapterError, BusError, NackError
 
-ATTEMPTS = 3
+MAX_ATTEMPTS = 3
 # A failed transaction may still have landed, so outwait the slowest thing that one can start.
 RETRY_PAUSE_S = protocol.RESET_S
-WHOLE_WORD = 0xFFFF
+WORD_MASK = 0xFFFF
 
-Wanted = tuple[int | None, Mapping[int, int]]
+ReadRequest = tuple[int | None, Mapping[int, int]]
 """A pointer to acquire first, if any, and then the pointers to read with their masks."""
 
 
@@ -47,8 +47,10 @@ class Link:
                 self.adapter.clock.sleep(pause_s)
         return replies
 
-    def _retried(self, transactions: Sequence[Transaction], pause_s: float = 0.0) -> list[bytes]:
-        for _ in range(ATTEMPTS - 1):
+    def _run_with_retries(
+        self, transactions: Sequence[Transaction], pause_s: float = 0.0
+    ) -> list[bytes]:
+        for _ in range(MAX_ATTEMPTS - 1):
             try:
                 return self._run(transactions, pause_s)
             except BusError:
@@ -65,7 +67,7 @@ class Link:
         if protocol.would_burn(frame):
             raise ValueError(f"frame {frame.hex(' ')} would burn OTP")
         try:
-            self._retried([Transaction(self.address, frame)])
+            self._run_with_retries([Transaction(self.address, frame)])
         finally:
             if wait_s:
                 self.adapter.clock.sleep(wait_s)
@@ -110,11 +112,11 @@ class Link:
             except NoAnswerError:
                 if self._bus_works(ask_self=pointer is not None):
                     nacks += 1
-                elif (failures := failures + 1) == ATTEMPTS:
+                elif (failures := failures + 1) == MAX_ATTEMPTS:
                     raise self._silence_error() from None
             except BusError:
                 failures += 1
-                if failures == ATTEMPTS:
+                if failures == MAX_ATTEMPTS:
                     raise
             else:
                 return True
@@ -122,9 +124,9 @@ class Link:
 
     def read_byte(self, pointer: int) -> int:
         """One read of a chip whose registers are single bytes."""
-        return self._retried([Transaction(self.address, bytes([pointer]), 1)])[0][0]
+        return self._run_with_retries([Transaction(self.address, bytes([pointer]), 1)])[0][0]
 
-    def _read(self, wanted: Sequence[Wanted], times: int) -> list[list[dict[int, int]]]:
+    def _read(self, wanted: Sequence[ReadRequest], times: int) -> list[list[dict[int, int]]]:
         """For each of `wanted`, its readings."""
         transactions = []
         for acquired, masks in wanted:
@@ -134,7 +136,7 @@ class Link:
             reads = [Transaction(self.address, bytes([run.start]), 2 * len(run)) for run in runs]
             transactions += reads * times
         acquires = any(acquired is not None for acquired, _ in wanted)
-        replies = self._retried(transactions, protocol.ACQUIRE_ONE_S if acquires else 0)
+        replies = self._run_with_retries(transactions, protocol.ACQUIRE_ONE_S if acquires else 0)
         self.ended_in_zeros = any(replies[-1:]) and not any(replies[-1])
         words = iter(protocol.words(b"".join(replies)))
         return [
@@ -146,9 +148,9 @@ class Link:
         """Read pointers, each through its mask: the unused bits of a word are junk."""
         return self._read([(None, masks)], 1)[0][0]
 
-    def read_each_twice(self, wanted: Sequence[Wanted]) -> list[dict[int, int]]:
+    def read_each_twice(self, wanted: Sequence[ReadRequest]) -> list[dict[int, int]]:
         """Only what two reads in a row agree on. An adapter that can, queues it all at once."""
-        for _ in range(ATTEMPTS):
+        for _ in range(MAX_ATTEMPTS):
             readings = self._read(wanted, 2)
             if all(first == second for first, second in readings):
                 return [first for first, _ in readings]
@@ -162,4 +164,4 @@ class Link:
         return self.read_each_twice([(None, masks)])[0]
 
     def read_word(self, pointer: int) -> int:
-        return self.read_twice({pointer: WHOLE_WORD})[pointer]
+        return self.read_twice({pointer: WORD_MASK})[pointer]

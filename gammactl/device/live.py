@@ -108,7 +108,7 @@ class LiveKeeper:
         try:
             self._restore()
         except GammactlError as error:
-            self._note_loss(error)
+            self._add_lost_values_to_hint(error)
             raise
 
     def restore_after(self, cause: BaseException) -> None:
@@ -117,9 +117,9 @@ class LiveKeeper:
             self._restore()
         except GammactlError:
             if isinstance(cause, GammactlError):
-                self._note_loss(cause)
+                self._add_lost_values_to_hint(cause)
 
-    def _note_loss(self, error: GammactlError) -> None:
+    def _add_lost_values_to_hint(self, error: GammactlError) -> None:
         words = [f"{n}={code_text(n, c)}" for n, c in self._found.get(self.home, {}).items()]
         lost = f"The live values could not be put back. They were: {' '.join(words)}"
         error.hint = f"{error.hint}.\n{lost}" if error.hint else lost
@@ -129,13 +129,13 @@ class LiveKeeper:
         try:
             for bank in away:
                 self._select(bank)
-                self._put_back(self._found[bank])
+                self._write_back(self._found[bank])
         finally:
             if self.home in self._found:
                 self._select(self.home)
-                self._put_back(self._found[self.home])
+                self._write_back(self._found[self.home])
 
-    def _put_back(self, codes: Codes) -> None:
+    def _write_back(self, codes: Codes) -> None:
         chip = self._chip
         wanted = {n: code for n, code in codes.items() if n != GAIN or code in GAIN_LABELS}
         present = chip.read_unclamped(codes, may_latch=True)

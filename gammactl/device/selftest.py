@@ -7,46 +7,46 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import CODE_STEPS, GAIN, MAX_CODE, Kind, Supply
 from gammactl.device import live
-from gammactl.device.assumptions import ASSUMPTIONS, Assumption, Bench, Finding
+from gammactl.device.assumptions import ASSUMPTIONS, Assumption, Experiments, Observation
 from gammactl.device.chip import Chip
 from gammactl.errors import MismatchError
 from gammactl.parsing.values import assignment_text
 
-_VISIBLE_STEP = 16
+_VOLTMETER_STEP_CODES = 16
 """Codes that a voltmeter cannot miss: a quarter of a volt at 16 V."""
 
 
-class Check(NamedTuple):
+class AssumptionResult(NamedTuple):
     name: str
     status: str
     detail: str
 
 
-def run_selftest(chip: Chip, checks: list[Check]) -> None:
+def run_selftest(chip: Chip, checks: list[AssumptionResult]) -> None:
     """Add each finding to `checks` as it is made. Nothing is burned; the live state is kept."""
-    bench = Bench(chip)
+    experiments = Experiments(chip)
     first, *others = ASSUMPTIONS
 
-    def note(assumption: Assumption, finding: Finding) -> None:
-        status, detail = finding
+    def note(assumption: Assumption, observation: Observation) -> None:
+        status, detail = observation
         if status == "differs":
-            detail += f". What rests on it: {assumption.rests_on_it}"
-        checks.append(Check(assumption.name, status, detail))
+            detail += f". What rests on it: {assumption.relied_on_by}"
+        checks.append(AssumptionResult(assumption.name, status, detail))
 
-    note(first, bench.pointers())
+    note(first, experiments.pointers())
     if checks[-1].status != "ok":
-        checks += [Check(name, "skip", "the pointers differ") for name, _ in others]
+        checks += [AssumptionResult(name, "skip", "the pointers differ") for name, _ in others]
         return
     try:
-        with live.kept(bench.chip) as keeper:
+        with live.kept(experiments.chip) as keeper:
             keeper.enter(chip.bank)
             for assumption in others:
                 if assumption.name == "banks":
-                    note(assumption, bench.banks(keeper.enter))
+                    note(assumption, experiments.banks(keeper.enter))
                 else:
-                    note(assumption, getattr(bench, assumption.name)())
+                    note(assumption, getattr(experiments, assumption.name)())
     except MismatchError as error:
-        checks.append(Check("live_state", "differs", f"it was not put back: {error}"))
+        checks.append(AssumptionResult("live_state", "differs", f"it was not put back: {error}"))
 
 
 class ManualStep(NamedTuple):
@@ -58,8 +58,12 @@ class ManualStep(NamedTuple):
 def voltmeter_steps(chip: Chip, supply: Supply) -> Iterator[ManualStep]:
     part = chip.part
     name = part.names(Kind.GAMMA)[0]
-    found = Bench(chip).chip.read([name, *part.names(Kind.GAIN)])
-    step = _VISIBLE_STEP if found[name] + 2 * _VISIBLE_STEP <= MAX_CODE else -_VISIBLE_STEP
+    found = Experiments(chip).chip.read([name, *part.names(Kind.GAIN)])
+    step = (
+        _VOLTMETER_STEP_CODES
+        if found[name] + 2 * _VOLTMETER_STEP_CODES <= MAX_CODE
+        else -_VOLTMETER_STEP_CODES
+    )
     first, second = found[name] + step, found[name] + 2 * step
 
     def volts(code: int) -> str:

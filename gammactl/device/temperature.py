@@ -8,12 +8,12 @@ from typing import NamedTuple
 from gammactl.adapters.base import Adapter
 from gammactl.datasheet.parts import ADDRESSES
 from gammactl.device.chip import Chip
-from gammactl.device.link import ATTEMPTS, Link
+from gammactl.device.link import MAX_ATTEMPTS, Link
 from gammactl.errors import AdapterError, BusError, InputError
 from gammactl.wording import quoted
 
-_OWN, _REMOTE = (0x00, 0x15), (0x01, 0x10)  # whole degrees, and sixteenths in the top four bits
-_STATUS, _CONFIGURATION, _MAKER, _DEVICE = 0x02, 0x03, 0xFE, 0xFF
+_LOCAL, _REMOTE = (0x00, 0x15), (0x01, 0x10)  # whole degrees, and sixteenths in the top four bits
+_STATUS, _CONFIGURATION, _MANUFACTURER_ID, _DEVICE_ID = 0x02, 0x03, 0xFE, 0xFF
 _OPEN_DIODE = _EXTENDED_RANGE = 0x04
 _SHUT_DOWN = 0x40
 _TI, _TMP411 = 0x55, (0x12, 0x13, 0x10)
@@ -51,7 +51,7 @@ def _open_diode() -> AdapterError:
 
 
 def _degrees(link: Link, pointers: tuple[int, int], offset: int) -> float:
-    for _ in range(ATTEMPTS):
+    for _ in range(MAX_ATTEMPTS):
         whole, fraction = map(link.read_byte, pointers)
         if link.read_byte(pointers[0]) == whole:  # else a conversion ended in between
             return whole - offset + (fraction >> 4) / 16
@@ -61,7 +61,7 @@ def _degrees(link: Link, pointers: tuple[int, int], offset: int) -> float:
 def _from_bus(link: Link) -> Temperatures:
     if not link.answers():
         raise _no_sensor(link.address, "nothing answers there")
-    maker, device = link.read_byte(_MAKER), link.read_byte(_DEVICE)
+    maker, device = link.read_byte(_MANUFACTURER_ID), link.read_byte(_DEVICE_ID)
     if maker != _TI or device not in _TMP411:
         raise _no_sensor(link.address, f"the chip there has the ID 0x{maker:02X} 0x{device:02X}")
     configuration = link.read_byte(_CONFIGURATION)
@@ -74,10 +74,10 @@ def _from_bus(link: Link) -> Temperatures:
     if link.read_byte(_STATUS) & _OPEN_DIODE:
         raise _open_diode()
     offset = _RANGE_OFFSET_C if configuration & _EXTENDED_RANGE else 0
-    die_c, own_c = (_degrees(link, pointers, offset) for pointers in (_REMOTE, _OWN))
+    die_c, local_c = (_degrees(link, pointers, offset) for pointers in (_REMOTE, _LOCAL))
     at_end = not offset and not 0 < die_c < 127
     note = "the sensor's range is 0 to 127 degrees, so the die may be beyond this reading"
-    return Temperatures(die_c, own_c, note if at_end else None)
+    return Temperatures(die_c, local_c, note if at_end else None)
 
 
 def _from_kernel(adapter: Adapter, address: int) -> Temperatures:

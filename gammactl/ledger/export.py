@@ -33,8 +33,7 @@ def _registers(record: Record) -> str:
 
 def _measurements(record: Record) -> str:
     return " ".join(
-        f"{taken.name}{'' if taken.at is None else f'/{taken.at}'}:{taken.value:g}"
-        for taken in record.measurements
+        f"{m.name}{'' if m.at is None else f'/{m.at}'}:{m.value:g}" for m in record.measurements
     )
 
 

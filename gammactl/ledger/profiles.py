@@ -12,7 +12,7 @@ from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.writer import to_yaml
 from gammactl.wording import quoted
 
-_RECORDS_TRIED = 200
+_MAX_RECORDS_SEARCHED = 200
 
 
 def _rebuilt(record: Record) -> str | None:
@@ -29,23 +29,23 @@ def _rebuilt(record: Record) -> str | None:
     return None
 
 
-def parse_hash_start(given: str) -> str:
-    if not re.fullmatch(r"[0-9a-f]{4,64}", start := given.strip().lower()):
+def parse_hash_prefix(given: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{4,64}", prefix := given.strip().lower()):
         raise InputError(f"{quoted(given)} is not a hash", hint="Give its first 4 or more digits")
-    return start
+    return prefix
 
 
-def find_profile(reader: Reader, start: str) -> tuple[str, str]:
+def find_profile(reader: Reader, prefix: str) -> tuple[str, str]:
     """The whole hash, and the profile's text."""
-    found = reader.profile_texts(start)
+    found = reader.profile_texts(prefix)
     if not found:
-        for record in reader.records(Filter(profile=start), limit=_RECORDS_TRIED):
+        for record in reader.records(Filter(profile=prefix), limit=_MAX_RECORDS_SEARCHED):
             sha256 = record.profile_sha256 or ""
-            if sha256.startswith(start) and (text := _rebuilt(record)):
+            if sha256.startswith(prefix) and (text := _rebuilt(record)):
                 found[sha256] = text
     if len(found) != 1:
         raise InputError(
-            f"{len(found) or 'no'} profiles on record have a hash that starts with {start}",
+            f"{len(found) or 'no'} profiles on record have a hash that starts with {prefix}",
             hint="List the hashes with: gammactl ledger report --by profile",
         )
     return found.popitem()

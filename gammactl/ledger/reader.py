@@ -11,7 +11,7 @@ from gammactl.errors import LedgerError
 from gammactl.ledger.record import COLUMNS, Measurement, Record, from_columns
 from gammactl.otp.plan import Status, Step
 
-_BATCH = 200
+_BATCH_SIZE = 200
 STEP_COLUMNS = ("bank", "name", "code_before", "target", "status", "writes_left", "code_after")
 
 
@@ -35,19 +35,19 @@ class Filter(NamedTuple):
         for name, value in self._asdict().items():
             if value is None:
                 continue
-            hash_start = f"substr({table}.profile_sha256, 1, {max(len(value), 4)})"
+            hash_prefix = f"substr({table}.profile_sha256, 1, {max(len(value), 4)})"
             test = {
                 "since": f"{table}.started_at >= ?",
                 "before": f"{table}.started_at < ?",
                 "id_prefix": f"substr({table}.id, 1, {len(value)}) = ?",
-                "profile": f"({table}.profile = ? OR {hash_start} = lower(?))",
+                "profile": f"({table}.profile = ? OR {hash_prefix} = lower(?))",
             }.get(name, f"{table}.{name} = ?")
             tests.append(test)
             parameters += [value] * test.count("?")
         return " AND ".join(tests), parameters
 
 
-EVERYTHING = Filter()
+NO_FILTER = Filter()
 
 
 class Dialect(NamedTuple):
@@ -77,7 +77,7 @@ class Reader(ABC):
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         """Rows one by one. Parameters stand as `?`."""
 
-    def count(self, wanted: Filter = EVERYTHING) -> int:
+    def count(self, wanted: Filter = NO_FILTER) -> int:
         where, parameters = wanted.sql()
         sql = f"SELECT count(*) FROM {self.dialect.records} r"
         if parameters:  # with no WHERE at all, SQLite counts without reading the rows
@@ -96,7 +96,7 @@ class Reader(ABC):
             found[record_id].append(row)
         return found
 
-    def in_full(self, records: Sequence[Record]) -> list[Record]:
+    def with_details(self, records: Sequence[Record]) -> list[Record]:
         """The records with their registers and measurements."""
         ids = [record.id for record in records]
         steps = self._details("registers", STEP_COLUMNS, ids)
@@ -117,7 +117,7 @@ class Reader(ABC):
 
     def records(
         self,
-        wanted: Filter = EVERYTHING,
+        wanted: Filter = NO_FILTER,
         *,
         newest_first: bool = True,
         limit: int | None = None,
@@ -131,18 +131,18 @@ class Reader(ABC):
             + ("" if limit is None else f" LIMIT {limit:d}"),
             parameters,
         )
-        while batch := [from_columns(row) for row in islice(rows, _BATCH)]:
-            yield from self.in_full(batch) if in_full else batch
+        while batch := [from_columns(row) for row in islice(rows, _BATCH_SIZE)]:
+            yield from self.with_details(batch) if in_full else batch
 
-    def registers_burned(self, wanted: Filter) -> list[tuple[int | None, str]]:
+    def distinct_registers(self, wanted: Filter) -> list[tuple[int | None, str]]:
         """Each bank and register that these records have a step for."""
         where, parameters = wanted.sql()
         joined = self.dialect.details.format("registers")
         rows = self.query(f"SELECT DISTINCT d.bank, d.name FROM {joined} WHERE {where}", parameters)
         return [(bank, name) for bank, name in rows]
 
-    def profile_texts(self, start: str) -> dict[str, str]:
+    def profile_texts(self, prefix: str) -> dict[str, str]:
         """By hash, for each hash that starts so."""
         sql = f"SELECT sha256, content FROM {self.dialect.profiles} p"
-        rows = self.query(f"{sql} WHERE substr(sha256, 1, {len(start)}) = ?", [start])
+        rows = self.query(f"{sql} WHERE substr(sha256, 1, {len(prefix)}) = ?", [prefix])
         return dict(rows)

@@ -17,7 +17,7 @@ from gammactl.version import __version__
 QUANTITIES = ("vcom", "flicker", "gamma")
 CALIBRATED, STATION_UNCHECKED = "calibrated", "station_unchecked"
 """The names of measurements that say so."""
-LIMITS_MARK = {"version": 2}
+LIMITS_VERSION = {"version": 2}
 """Starts a record's `limits`. gammactl 1.1 wrote none, and could put the search window there."""
 PASSED = (Outcome.BURNED, Outcome.UNCHANGED)
 
@@ -84,7 +84,7 @@ class Record(NamedTuple):
         targets = {step.name: step.target for step in reversed(self.registers)}
         found = {m.name: (m.low, m.high) for m in self.measurements if m.name in QUANTITIES}
         found["vcom"] = targets.get(VCOM_LOW), targets.get(VCOM_HIGH)
-        return json.dumps(LIMITS_MARK | found)
+        return json.dumps(LIMITS_VERSION | found)
 
     def to_json(self) -> dict[str, Any]:
         return self._asdict() | {

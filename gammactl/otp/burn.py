@@ -21,7 +21,7 @@ from gammactl.errors import (
 )
 from gammactl.otp import stored
 from gammactl.otp.plan import Plan, Status, Step, make_plan, needed_names
-from gammactl.otp.result import BurnError, BurnResult, Outcome, why_it_did_not_take
+from gammactl.otp.result import BurnError, BurnResult, Outcome, diagnose_failure
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile
 from gammactl.system import signals
@@ -39,7 +39,7 @@ class Journal(Protocol):
     def end(self, result: BurnResult) -> None: ...
 
 
-def _survey(
+def _read_and_plan(
     chip: Chip,
     keeper: live.LiveKeeper,
     profile: Profile,
@@ -68,7 +68,7 @@ def plan_burn(
     targets = profile.targets(bank, chip.bank)
     stored.require_selectable(chip, targets)
     with live.kept(chip) as keeper:
-        return _survey(chip, keeper, profile, targets, reserve)
+        return _read_and_plan(chip, keeper, profile, targets, reserve)
 
 
 def _require_same_chip(chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
@@ -80,7 +80,7 @@ def _require_same_chip(chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
     )
     if not genuine or (None in plan.targets and chip.bank is not None):
         raise InputError("the plan was not made for this profile and connection", hint="Plan again")
-    fresh = _survey(chip, keeper, plan.profile, plan.targets, plan.reserve)
+    fresh = _read_and_plan(chip, keeper, plan.profile, plan.targets, plan.reserve)
     if fresh.steps != plan.steps:
         raise RefusedError(
             "the chip no longer matches the plan; the panel may have been swapped",
@@ -110,7 +110,7 @@ class _Burn:
         if self._keeper.enter(bank):
             self._chip.acquire_all()  # the order of the steps needs live limits equal to stored
 
-    def run(self, held: signals.Held, *, check_again: bool) -> None:
+    def run(self, held: signals.PendingSignal, *, check_again: bool) -> None:
         if check_again:
             _require_same_chip(self._chip, self._keeper, self._plan)
             if held.number is not None:
@@ -164,7 +164,7 @@ class _Burn:
             left = cell.writes_left if cell.writes_used else None
             self._set(step, Status.NOT_BURNED, left, cell.code)
         others_took = any(other.status is Status.BURNED for other in self.steps.values())
-        raise why_it_did_not_take(step, cell, spent, bus_error, others_took=others_took)
+        raise diagnose_failure(step, cell, spent, bus_error, others_took=others_took)
 
     def _prove_all(self) -> None:
         """Rule 10: one more acquire of everything, as the chip will load it at power-up."""
@@ -189,13 +189,13 @@ class _Burn:
         for bank in self._plan.targets:
             done = [s for s in self.steps.values() if s.bank == bank and s.status in staying]
             self._keeper.leave_as(bank, {step.name: step.target for step in done})
-        if error := _attempt(self._keeper.restore):
+        if error := _error_from(self._keeper.restore):
             self.warnings.append(f"the live values could not be put back: {error.message}")
         elif complete and self._keeper.leaves_vcom_clamped():
             self.warnings.append("the live limits, left as found, clamp VCOM until power-up")
 
 
-def _attempt(job: Callable[[], None]) -> GammactlError | None:
+def _error_from(job: Callable[[], None]) -> GammactlError | None:
     try:
         job()
     except GammactlError as error:
@@ -205,7 +205,7 @@ def _attempt(job: Callable[[], None]) -> GammactlError | None:
     return None
 
 
-def carry_out(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
+def execute_plan(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
     """Burn a plan. Returns only if the chip is proven to hold it and that is on record.
 
     Raises BurnError once a burn frame has been sent, and any other error only before that.
@@ -224,13 +224,13 @@ def carry_out(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
             raise
         burn = _Burn(chip, keeper, plan)
         was_slow = time.monotonic() - checked_at > _SLOW_LEDGER_S
-        failure = _attempt(lambda: burn.run(held, check_again=was_slow))
+        failure = _error_from(lambda: burn.run(held, check_again=was_slow))
         if failure:
             outcome = Outcome.FAILED if burn.frames_sent else Outcome.REFUSED
         else:
             outcome = Outcome.BURNED if burn.frames_sent else Outcome.UNCHANGED
         result = BurnResult(outcome, tuple(burn.steps.values()), record_id, failure)
-        if unrecorded := _attempt(lambda: journal.end(result)):
+        if unrecorded := _error_from(lambda: journal.end(result)):
             failure = failure or LedgerError(
                 f"the chip holds the target, but that is not on record: {unrecorded.message}",
                 hint=unrecorded.hint,

@@ -76,8 +76,8 @@ class Plan(NamedTuple):
     def warnings(self) -> list[str]:
         """What is odd in the profile, and what the burn would rest on that no datasheet states."""
         profile, codes = self.profile, [(step.name, step.target) for step in self.burns]
-        odd = map(str, shape_warnings(profile))
-        return [*profile.notes, *odd, *inference_warnings(profile.part, codes)]
+        shape = map(str, shape_warnings(profile))
+        return [*profile.notes, *shape, *inference_warnings(profile.part, codes)]
 
     def require_allowed(self) -> None:
         if self.refusals:
@@ -110,10 +110,10 @@ def _wear_refusals(steps: list[Step], reserve: int) -> list[Refusal]:
     listed = ", ".join(f"{step.label} has {count}" for step, count in list(short.items())[:3])
     if len(short) > 3:
         listed += f", and {len(short) - 3} more registers are short"
-    fewest = min(short.values())
+    min_left = min(short.values())
     hint = (
-        f"To spend the reserve, add --reserve {fewest - 1}"
-        if fewest
+        f"To spend the reserve, add --reserve {min_left - 1}"
+        if min_left
         else "A register with no writes left can never change; use the other bank or a new chip"
     )
     message = f"too few writes left to burn and keep {reserve} in reserve: {listed}"

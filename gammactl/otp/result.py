@@ -45,7 +45,7 @@ class BurnError(GammactlError):
         self.result, self.exit_code = result, BURN_FAILED  # whatever its kind
 
 
-def why_it_did_not_take(
+def diagnose_failure(
     step: Step, cell: Cell, spent: int, bus_error: BusError | None, *, others_took: bool
 ) -> GammactlError:
     if cell.code == step.target:

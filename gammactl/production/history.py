@@ -56,7 +56,7 @@ class History:
 
     def was_calibrated(self, sha256: str) -> bool:
         own = [record for record in self._burns if record.profile_sha256 == sha256]
-        return any(taken.name == CALIBRATED for record in own for taken in record.measurements)
+        return any(m.name == CALIBRATED for record in own for m in record.measurements)
 
     def is_done(self, wanted: Mapping[int | None, Collection[str]]) -> bool:
         """Whether the latest burn passed, and each of these registers was proven at its last."""
@@ -64,21 +64,25 @@ class History:
         proven = (Status.BURNED, Status.UNCHANGED)
         return bool(self.last_pass) and all(steps and steps[0].status in proven for steps in found)
 
-    def _beside(self, plan: Plan) -> list[tuple[Step, list[Step]]]:
+    def _with_earlier_steps(self, plan: Plan) -> list[tuple[Step, list[Step]]]:
         pairs = [(now, self._steps(now.bank, now.name, len(plan.targets))) for now in plan.steps]
         return [(now, earlier) for now, earlier in pairs if earlier]
 
     def known_names(self, plan: Plan) -> set[str]:
-        return {now.name for now, _ in self._beside(plan)}
+        return {now.name for now, _ in self._with_earlier_steps(plan)}
 
-    def fits(self, plan: Plan) -> bool:
+    def matches_chip(self, plan: Plan) -> bool:
         """Whether the chip that was read for this plan stores what these burns left behind."""
-        registers, known = plan.profile.part.registers, self._beside(plan)
+        registers, known = plan.profile.part.registers, self._with_earlier_steps(plan)
         return bool(known) and all(
             _may_hold(earlier[0], now.before, registers[now.name].mask) for now, earlier in known
         )
 
-    def left_its_mark_on(self, plan: Plan) -> bool:
-        """As `fits`, unless every burn failed with nothing changed, which any new chip fits."""
-        changed = any(now.before != earlier[-1].before for now, earlier in self._beside(plan))
-        return self.fits(plan) and (changed or any(r.outcome in PASSED for r in self._burns))
+    def identifies_chip(self, plan: Plan) -> bool:
+        """Whether the chip matches as a new one would not: a burn passed or changed a code."""
+        changed = any(
+            now.before != earlier[-1].before for now, earlier in self._with_earlier_steps(plan)
+        )
+        return self.matches_chip(plan) and (
+            changed or any(r.outcome in PASSED for r in self._burns)
+        )

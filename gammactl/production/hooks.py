@@ -16,7 +16,7 @@ from gammactl.system.log import logger
 from gammactl.system.passwords import without_passwords
 from gammactl.system.programs import find_program, run_program
 
-_TOLD_BEFORE = ("serial", "station", "lot", "operator", "profile_sha256")
+_BEFORE_PAYLOAD_KEYS = ("serial", "station", "lot", "operator", "profile_sha256")
 _log = logger(__name__)
 
 
@@ -32,10 +32,10 @@ class Hook:
         program, timeout_s = choices.get(setting), choices.value(settings.HOOK_TIMEOUT)
         return None if program is None else cls(f"--{setting.name}", program, timeout_s)
 
-    def _call(self, function: Callable[..., object], told: Mapping[str, object]) -> str | None:
+    def _call(self, function: Callable[..., object], payload: Mapping[str, object]) -> str | None:
         name = self._option.removeprefix("--")
         try:
-            answer = function(told)
+            answer = function(payload)
         except Exception as error:
             _log.exception("the %s function raised", name)
             return f"{name} raised {type(error).__name__}: {error}"
@@ -44,18 +44,18 @@ class Hook:
             return None
         return f"{name} said no" + ("" if answer is False else f": {answer!s:.200}")
 
-    def failure(self, told: Mapping[str, object]) -> str | None:
+    def failure(self, payload: Mapping[str, object]) -> str | None:
         """Run it, and say what went wrong, if anything."""
         _log.info("running %s", self._option)
-        failure = self._run(told)
+        failure = self._run(payload)
         _log.info("%s", failure or f"{self._option} succeeded")
         return failure
 
-    def _run(self, told: Mapping[str, object]) -> str | None:
+    def _run(self, payload: Mapping[str, object]) -> str | None:
         if callable(self._program):
-            failure = self._call(self._program, told)
+            failure = self._call(self._program, payload)
             return failure and without_passwords(failure)
-        stdin = json.dumps(told).encode() + b"\n"
+        stdin = json.dumps(payload).encode() + b"\n"
         status, _, last_line = run_program(self._program, timeout_s=self._timeout_s, stdin=stdin)
         if status == 0:
             return None
@@ -64,6 +64,6 @@ class Hook:
 
     def require_consent(self, scan: Record) -> None:
         with signals.allowed():
-            failure = self.failure({name: getattr(scan, name) for name in _TOLD_BEFORE})
+            failure = self.failure({name: getattr(scan, name) for name in _BEFORE_PAYLOAD_KEYS})
         if failure:
             raise RefusedError(failure, kind="refused_by_hook")

@@ -13,7 +13,7 @@ from gammactl.device.link import Link
 from gammactl.errors import GammactlError, RefusedError
 from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import PASSED, Record
-from gammactl.ledger.sqlite.ledger import Visit
+from gammactl.ledger.sqlite.ledger import RecordSummary
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import Outcome
 from gammactl.production.history import History
@@ -21,11 +21,11 @@ from gammactl.production.station import Station
 from gammactl.profile.model import Profile
 
 LOOK_EVERY_S = 0.05
-_RECORDS_COMPARED = 500
-_EMPTY_LOOKS = 2  # in a row, as no decision rests on one read
+_MAX_RECORDS_COMPARED = 500
+_MIN_EMPTY_POLLS = 2  # in a row, as no decision rests on one read
 
 
-class Other(NamedTuple):
+class OtherPanel(NamedTuple):
     """A panel with another serial, or with an unreadable one."""
 
     name: str
@@ -41,12 +41,12 @@ class Evidence(NamedTuple):
     matches_own_pass: bool
     needs_burn_or_light: bool
     was_seen_empty: bool
-    others: Iterable[Other]
+    others: Iterable[OtherPanel]
     """Each costs a search of the ledger, which is made only when it is asked for."""
 
 
-def decide(evidence: Evidence) -> Literal["take", "refuse"] | Other:
-    """The table in docs/station.md, row by row. An `Other` is the panel that this one may be."""
+def decide(evidence: Evidence) -> Literal["take", "refuse"] | OtherPanel:
+    """Apply the table in docs/station.md. An `OtherPanel` is the panel that this one may be."""
     if evidence.is_blank:
         return "take"
     if evidence.holds_curve and not evidence.curve_is_own and not evidence.is_rework:
@@ -63,8 +63,8 @@ def decide(evidence: Evidence) -> Literal["take", "refuse"] | Other:
     return "take"
 
 
-def _since_last_burn(newest_first: list[Visit]) -> list[Visit]:
-    burns = (n for n, visit in enumerate(newest_first) if visit.outcome != Outcome.REFUSED)
+def _since_last_burn(newest_first: list[RecordSummary]) -> list[RecordSummary]:
+    burns = (n for n, record in enumerate(newest_first) if record.outcome != Outcome.REFUSED)
     return newest_first[: next(burns, len(newest_first)) + 1]
 
 
@@ -72,34 +72,34 @@ class LeftPanelGuard:
     def __init__(self, station: Station, shared: Profile, *, rework: bool) -> None:
         """`shared` is the profile of every panel."""
         self._station, self._shared, self._rework = station, shared, rework
-        self._doubted: Record | None = None
+        self._refused_scan: Record | None = None
         """The scan that was refused for want of proof that the panel changed."""
-        self._empty_looks = 0
+        self._empty_polls = 0
 
     def scanned(self, serial: str) -> None:
         """Proof counts only for the serial that it was asked for."""
-        if self._doubted and self._doubted.serial != serial:
+        if self._refused_scan and self._refused_scan.serial != serial:
             self.forget()
 
     def forget(self) -> None:
-        self._doubted, self._empty_looks = None, 0
+        self._refused_scan, self._empty_polls = None, 0
 
     def found_empty(self) -> None:
-        if self._doubted:
-            self._empty_looks = _EMPTY_LOOKS
+        if self._refused_scan:
+            self._empty_polls = _MIN_EMPTY_POLLS
 
     @property
     def is_watching(self) -> bool:
-        return self._doubted is not None and self._empty_looks < _EMPTY_LOOKS
+        return self._refused_scan is not None and self._empty_polls < _MIN_EMPTY_POLLS
 
     def look(self) -> bool:
         """While watching, read the fixture once, writing nothing. True once it is proven empty."""
-        if not (self.is_watching and self._doubted and self._doubted.address):
+        if not (self.is_watching and self._refused_scan and self._refused_scan.address):
             return False
-        looks, self._empty_looks = self._empty_looks, 0
+        polls, self._empty_polls = self._empty_polls, 0
         with suppress(GammactlError):  # a lost adapter or a stuck bus says nothing of the panel
-            if not Link(self._station.adapter(), self._doubted.address).answers():
-                self._empty_looks = looks + 1
+            if not Link(self._station.adapter(), self._refused_scan.address).answers():
+                self._empty_polls = polls + 1
         return not self.is_watching
 
     def _curve(self, plan: Plan, unsettled: Collection[str]) -> list[Step]:
@@ -110,32 +110,34 @@ class LeftPanelGuard:
         gamma = self._shared.part.names(Kind.GAMMA)
         return [step for step in shared if step.name in gamma] or shared
 
-    def _others(self, plan: Plan, scan: Record, earlier: Collection[str]) -> Iterator[Other]:
+    def _others(self, plan: Plan, scan: Record, earlier: Collection[str]) -> Iterator[OtherPanel]:
         """First those that may be in the fixture: the last burned here, and all scanned since.
 
         Burns with an outcome in `earlier` follow, for a panel put in under the wrong label.
         """
-        visits = self._station.ledger().visits(scan.station, scan.simulated, _RECORDS_COMPARED)
-        here = [v for v in visits if v.adapter in (scan.adapter, str(self._station.setup.adapter))]
+        recent = self._station.ledger().recent_records(
+            scan.station, scan.simulated, _MAX_RECORDS_COMPARED
+        )
+        here = [r for r in recent if r.adapter in (scan.adapter, str(self._station.setup.adapter))]
         # A replugged bridge may have another name, so an adapter with no burns proves nothing.
-        has_burned = any(visit.outcome != Outcome.REFUSED for visit in here)
-        last = _since_last_burn(here if has_burned else visits)
-        if any(visit.reason == "bad_serial" for visit in last):  # which could be any panel's label
+        has_burned = any(record.outcome != Outcome.REFUSED for record in here)
+        last = _since_last_burn(here if has_burned else recent)
+        if any(r.reason == "bad_serial" for r in last):  # which could be any panel's label
             earlier = list(Outcome)
         seen = {scan.serial}
-        for visit in [*last, *(v for v in visits if v.outcome in earlier)]:
-            if visit.serial is None or visit.serial not in seen:
-                seen.add(visit.serial)
-                history = self._history(visit, scan.simulated)
-                name = visit.serial if visit.reason != "bad_serial" else None
-                yield Other(
+        for record in [*last, *(r for r in recent if r.outcome in earlier)]:
+            if record.serial is None or record.serial not in seen:
+                seen.add(record.serial)
+                history = self._history(record, scan.simulated)
+                name = record.serial if record.reason != "bad_serial" else None
+                yield OtherPanel(
                     name or "an earlier one",
-                    matches_chip=history.left_its_mark_on(plan),
-                    may_be_in_with_unknown_codes=visit in last and not history.known_names(plan),
+                    matches_chip=history.identifies_chip(plan),
+                    may_be_in_with_unknown_codes=record in last and not history.known_names(plan),
                 )
 
-    def _history(self, visit: Visit, simulated: bool) -> History:
-        wanted = Filter(serial=visit.serial) if visit.serial else Filter(id=visit.id)
+    def _history(self, record: RecordSummary, simulated: bool) -> History:
+        wanted = Filter(serial=record.serial) if record.serial else Filter(id=record.id)
         return History(
             r for r in self._station.ledger().records(wanted) if r.simulated == simulated
         )
@@ -148,7 +150,7 @@ class LeftPanelGuard:
         curve = self._curve(plan, unsettled or ())
         is_unchanged = all(step.status is Status.UNCHANGED for step in curve)
         holds_curve = is_unchanged and any(step in burned for step in curve)
-        is_own = own.fits(plan)
+        is_own = own.matches_chip(plan)
         matches_own_pass = is_own and own.is_done(plan.targets)
         earlier = [Outcome.FAILED, Outcome.INTERRUPTED, *(PASSED if holds_curve else ())]
         return Evidence(
@@ -158,7 +160,7 @@ class LeftPanelGuard:
             is_rework=self._rework,
             matches_own_pass=matches_own_pass,
             needs_burn_or_light=bool(plan.burns) or unsettled is not None,
-            was_seen_empty=self._empty_looks >= _EMPTY_LOOKS,
+            was_seen_empty=self._empty_polls >= _MIN_EMPTY_POLLS,
             others=self._others(plan, scan, () if matches_own_pass else earlier),
         )
 
@@ -177,8 +179,8 @@ class LeftPanelGuard:
                 " panel that was programmed elsewhere needs an engineer",
                 kind="panel_not_changed",
             )
-        if isinstance(decision, Other):
-            self._doubted, self._empty_looks = scan, 0
+        if isinstance(decision, OtherPanel):
+            self._refused_scan, self._empty_polls = scan, 0
             raise RefusedError(
                 f"the panel in the fixture may be {decision.name}, and not {scan.serial}, judging"
                 " by what its chip stores",

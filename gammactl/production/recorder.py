@@ -10,7 +10,7 @@ from typing import Any
 from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError
 from gammactl.ledger.record import Measurement, Record, as_intent, new_record, utc_now
-from gammactl.otp.burn import carry_out
+from gammactl.otp.burn import execute_plan
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnResult, Outcome
 from gammactl.production.station import Station
@@ -81,7 +81,7 @@ class Recorder:
 
     def burn(self, chip: Chip, plan: Plan) -> BurnResult:
         self.note_chip(chip)
-        return carry_out(chip, plan, self)
+        return execute_plan(chip, plan, self)
 
     def begin(self, plan: Plan) -> str:
         name = plan.profile.main_vcom

@@ -34,27 +34,27 @@ def parse_serial(text: str) -> str:
     return serial
 
 
-def _bad(message: str, hint: str | None = None) -> RefusedError:
+def _bad_serial(message: str, hint: str | None = None) -> RefusedError:
     return RefusedError(message, hint=hint, kind="bad_serial")
 
 
 def require_serial(scan: str, pattern: re.Pattern[str] | None) -> None:
     if (shown := without_passwords(scan)) != scan:
-        raise _bad(f"{quoted(shown)} holds a password, and is no serial")
+        raise _bad_serial(f"{quoted(shown)} holds a password, and is no serial")
     if controls := [char for char in dict.fromkeys(scan[:LONGEST_LABEL]) if char < " "]:
         names = ", ".join(_CONTROL_NAMES.get(char, f"0x{ord(char):02X}") for char in controls[:4])
-        raise _bad(
+        raise _bad_serial(
             f"{quoted(scan)} holds control characters ({names}), as a GS1 or ISO 15434 code does",
             "Scan the plain serial barcode, or have an engineer set the scanner to send only the"
             " serial, with no GS (group separator) or other control character",
         )
     if not 0 < len(scan) <= LONGEST_LABEL or not scan.isprintable() or "\ufffd" in scan:
-        raise _bad(f"{quoted(scan)} is not a readable serial")
+        raise _bad_serial(f"{quoted(scan)} is not a readable serial")
     if fault := _input_method_fault(scan):
-        raise _bad(fault, f"{_INPUT_METHOD_HINT}, and scan again")
+        raise _bad_serial(fault, f"{_INPUT_METHOD_HINT}, and scan again")
     if pattern and not pattern.fullmatch(scan):
         is_swapped = pattern.fullmatch(scan.swapcase())
-        raise _bad(
+        raise _bad_serial(
             f"{quoted(scan)} does not match the pattern {pattern.pattern}",
             f"{CAPS_LOCK}. Turn it off and scan again" if is_swapped else None,
         )

@@ -10,8 +10,8 @@ from contextlib import suppress
 def _likelihood(text: str) -> int:
     """How many letters outside ASCII stand in words whose case makes sense."""
     words = re.findall(r"[^\W\d_]{2,}", text)
-    sound = (w for w in words if w.isalpha() and (w.islower() or w.isupper() or w.istitle()))
-    return sum(not letter.isascii() for word in sound for letter in word)
+    plausible = (w for w in words if w.isalpha() and (w.islower() or w.isupper() or w.istitle()))
+    return sum(not letter.isascii() for word in plausible for letter in word)
 
 
 def decode_output(raw: bytes) -> str:

@@ -12,7 +12,7 @@ ROOT = logging.getLogger("gammactl")
 ROOT.addHandler(logging.NullHandler())
 
 
-def _safe(record: logging.LogRecord) -> bool:
+def _sanitize(record: logging.LogRecord) -> bool:
     """Here and not in a formatter, so that a program's own handlers get no password either."""
     # A scanned serial or a program's output must not forge a line, or drive a terminal.
     text = printable(without_passwords(record.getMessage()))
@@ -25,5 +25,5 @@ def _safe(record: logging.LogRecord) -> bool:
 
 def logger(name: str) -> logging.Logger:
     found = logging.getLogger(name)
-    found.addFilter(_safe)
+    found.addFilter(_sanitize)
     return found

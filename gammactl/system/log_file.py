@@ -15,8 +15,8 @@ from logging.handlers import RotatingFileHandler
 from gammactl.errors import InputError
 from gammactl.system.log import ROOT
 
-LARGEST_FILE_BYTES = 10_000_000
-OLDER_FILES = 4
+MAX_FILE_BYTES = 10_000_000
+BACKUP_COUNT = 4
 _START_OF_A_LINE = re.compile(rb"\d{4}-\d\d-\d\dT[0-9:.]+[+-][0-9:]+ \d+ [A-Z]+ ")
 
 
@@ -26,14 +26,14 @@ class _Formatter(logging.Formatter):
         return local.isoformat(timespec="milliseconds")
 
 
-class _Handler(RotatingFileHandler):
+class _LogFileHandler(RotatingFileHandler):
     thread: int | None = None
 
     def __init__(self, path: str, warn: Callable[[str], None]) -> None:
         super().__init__(
             path,
-            maxBytes=LARGEST_FILE_BYTES,
-            backupCount=OLDER_FILES,
+            maxBytes=MAX_FILE_BYTES,
+            backupCount=BACKUP_COUNT,
             encoding="utf-8",
             errors="backslashreplace",
             delay=True,
@@ -73,7 +73,7 @@ class LogFile:
 
     _lock = threading.Lock()
     _recording = 0
-    _as_found = (logging.NOTSET, True)
+    _saved_settings = (logging.NOTSET, True)
 
     def __init__(self, path: str, warn: Callable[[str], None]) -> None:
         if _is_another_file(path):
@@ -81,16 +81,18 @@ class LogFile:
                 f"{path} is there already, and is not a gammactl log",
                 hint="Give --log the name of a new file",
             )
-        self._handler = _Handler(path, warn)
+        self._handler = _LogFileHandler(path, warn)
 
     @classmethod
     def _count(cls, change: int) -> None:
         with cls._lock:
             if not cls._recording:
-                cls._as_found = ROOT.level, ROOT.propagate
+                cls._saved_settings = ROOT.level, ROOT.propagate
             cls._recording += change
             # With propagation, every reading would also reach a program's own console.
-            level, ROOT.propagate = (logging.DEBUG, False) if cls._recording else cls._as_found
+            level, ROOT.propagate = (
+                (logging.DEBUG, False) if cls._recording else cls._saved_settings
+            )
             ROOT.setLevel(level)
 
     @contextmanager

@@ -23,9 +23,9 @@ _QUOTED_VALUE = r"\\?'(?:\\.|[^'\\])*'"
 _WITHOUT_SCHEME = r"(?i)(?!mock:|ftdi:)[\w.-]{2,}:(?!//)(.+)@[^@]*"
 _OPENING = r"""(?<!\w)['"(]"""
 _UP_TO_LAST_CLOSING = r""".*(?=['")](?:[ :,.]|$))"""
-_CUT = "..."
+_ELLIPSIS = "..."
 # Past these, the rest of a line is hidden unread, and a password is known only by its form.
-_MOST_IN_A_LINE, _LONGEST_KNOWN = 20, 1000
+_MAX_PER_LINE, _MAX_KNOWN_LENGTH = 20, 1000
 
 _Span = tuple[int, int]
 
@@ -40,15 +40,15 @@ def _open_end(line: str, start: int) -> int:
 def _in_urls(line: str) -> Iterator[_Span]:
     for number, url in enumerate(re.finditer(_URL_UP_TO_PASSWORD, line)):
         start = url.end()
-        if number == _MOST_IN_A_LINE:
+        if number == _MAX_PER_LINE:
             yield start, len(line)
             return
         rest = re.split(r"(?i)postgres(?:ql)?://", line[start:], maxsplit=1)[0]
         has_user = "@" in url["user"]
-        if re.match(r"\d+/[^@ ]*( |$)", rest) and (has_user or _CUT not in rest):
+        if re.match(r"\d+/[^@ ]*( |$)", rest) and (has_user or _ELLIPSIS not in rest):
             continue  # a port and a database
-        if _CUT in rest and rest.rfind(_CUT) > rest.rfind("@"):
-            yield start, start + rest.rfind(_CUT)
+        if _ELLIPSIS in rest and rest.rfind(_ELLIPSIS) > rest.rfind("@"):
+            yield start, start + rest.rfind(_ELLIPSIS)
         elif "@" in rest:
             yield start, start + rest.rfind("@")
         elif not has_user and not re.match(r"\d+\b| |$", rest):  # a URL broken in two
@@ -58,7 +58,7 @@ def _in_urls(line: str) -> Iterator[_Span]:
 def _after_keys(line: str) -> Iterator[_Span]:
     for number, key in enumerate(re.finditer(_KEY, line)):
         start = key.end()
-        if number == _MOST_IN_A_LINE:
+        if number == _MAX_PER_LINE:
             yield start, len(line)
             return
         value = re.compile(_QUOTED_VALUE).match(line, start)
@@ -66,7 +66,7 @@ def _after_keys(line: str) -> Iterator[_Span]:
         yield start, following.start() if following else _open_end(line, start)
 
 
-def _may_hold_one(text: str) -> bool:
+def _may_hold_password(text: str) -> bool:
     folded = text.lower()
     return "://" in text or "passw" in folded or "postgres" in folded
 
@@ -82,7 +82,7 @@ def _masked(line: str, spans: Iterable[_Span]) -> str:
 
 def without_passwords(text: str) -> str:
     """For any text. It goes by form alone: `://user:...@` and `password=...`."""
-    if not _may_hold_one(text):
+    if not _may_hold_password(text):
         return text
     lines = text.split("\n")
     return "\n".join(_masked(line, [*_in_urls(line), *_after_keys(line)]) for line in lines)
@@ -99,7 +99,7 @@ def refuse_password(text: str, what: str) -> None:
 
 def passwords_in(word: str) -> list[str]:
     """Those of one argument or value, in which even `user:password@host` is taken for a URL."""
-    spans = [*_in_urls(word), *_after_keys(word)] if _may_hold_one(word) else []
+    spans = [*_in_urls(word), *_after_keys(word)] if _may_hold_password(word) else []
     if not spans and "@" in word and (bare := re.fullmatch(_WITHOUT_SCHEME, word)):
         spans = [bare.span(1)]
     return [word[start:end] for start, end in spans if start < end]
@@ -117,7 +117,7 @@ class KnownPasswords:
         # A space in a password that was not quoted has made several arguments of it.
         runs = (" ".join(run) for _, run in groupby(words, lambda word: word.startswith("--")))
         for password in {found for word in {*words, *runs} for found in passwords_in(word)}:
-            if len(password) > _LONGEST_KNOWN:
+            if len(password) > _MAX_KNOWN_LENGTH:
                 continue
             from urllib.parse import unquote
 
@@ -129,7 +129,7 @@ class KnownPasswords:
         yield from _in_urls(line)
         for number, (start, end) in enumerate(_after_keys(line)):
             known = (start + len(s) for s in longest_first if line.startswith(s, start))
-            yield start, end if number == _MOST_IN_A_LINE else next(known, end)
+            yield start, end if number == _MAX_PER_LINE else next(known, end)
         for spelling in longest_first:
             if not spelling.isalpha() and not spelling.isdecimal() and len(spelling) > 3:
                 yield from (found.span() for found in re.finditer(re.escape(spelling), line))
@@ -141,7 +141,7 @@ class KnownPasswords:
         letters = re.compile(r"[^\W_]+")
         pieces = {piece for s in self._spellings for piece in letters.findall(s.lower())}
         for found in letters.finditer(line, start, end):
-            word, is_cut = found[0].lower(), line.startswith(_CUT, found.end())
+            word, is_cut = found[0].lower(), line.startswith(_ELLIPSIS, found.end())
             if word in pieces or (is_cut and any(piece.startswith(word) for piece in pieces)):
                 yield found.span()
 

@@ -20,13 +20,13 @@ else:
     from gammactl.system.posix_programs import find, run
 
 CANNOT_START = 127
-_LONGEST_OUTPUT = 4096
-_LONGEST_LINE = 200
+_MAX_OUTPUT_BYTES = 4096
+_MAX_LINE_LENGTH = 200
 _UTF8_CONTINUATIONS = bytes(range(0x80, 0xC0))
 _log = logger(__name__)
 
 
-class Finished(NamedTuple):
+class ProgramResult(NamedTuple):
     status: int | None
     """None if it ran out of time."""
     output: str
@@ -41,8 +41,8 @@ def find_program(words: list[str], what: str) -> list[str]:
 
 
 def _tail(stream: IO[bytes]) -> str:
-    start = stream.seek(max(stream.seek(0, os.SEEK_END) - _LONGEST_OUTPUT, 0))
-    raw = stream.read(_LONGEST_OUTPUT)
+    start = stream.seek(max(stream.seek(0, os.SEEK_END) - _MAX_OUTPUT_BYTES, 0))
+    raw = stream.read(_MAX_OUTPUT_BYTES)
     # Half a character at the cut would make all the rest look like a code page.
     return decode_output(raw.lstrip(_UTF8_CONTINUATIONS) if start else raw).strip()
 
@@ -53,7 +53,7 @@ def run_program(
     timeout_s: float,
     environment: Mapping[str, str] | None = None,
     stdin: bytes | None = None,
-) -> Finished:
+) -> ProgramResult:
     """`environment` adds to ours. Our own stdin is never passed on: it holds scanned serials."""
     with ExitStack() as files:
         try:
@@ -67,11 +67,11 @@ def run_program(
             variables = {**os.environ, **(environment or {})}
             status = run(words, timeout_s, variables, source, stdout, stderr)
         except OSError as error:
-            return Finished(CANNOT_START, "", f"it cannot be run: {error.strerror}")
+            return ProgramResult(CANNOT_START, "", f"it cannot be run: {error.strerror}")
         output = _tail(stdout)
-        complaints = _tail(stderr)
+        errors = _tail(stderr)
     hide = KnownPasswords(words).hide  # what it says goes on record, and may quote its arguments
-    said, complaints = hide(output), hide(complaints)
-    _log.debug("%s ended with %s; stdout %r, stderr %r", words[0], status, said, complaints)
-    lines = (complaints or said).splitlines() or [""]
-    return Finished(status, output, lines[-1].strip()[:_LONGEST_LINE])
+    safe_output, errors = hide(output), hide(errors)
+    _log.debug("%s ended with %s; stdout %r, stderr %r", words[0], status, safe_output, errors)
+    lines = (errors or safe_output).splitlines() or [""]
+    return ProgramResult(status, output, lines[-1].strip()[:_MAX_LINE_LENGTH])

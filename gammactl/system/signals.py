@@ -18,17 +18,17 @@ STOP_SIGNALS = tuple(
 _Handler = Callable[[int, FrameType | None], object] | int | None
 
 
-class Held:
+class PendingSignal:
     """The stop signal that arrived while signals were deferred, if any."""
 
     def __init__(self) -> None:
         self.number: int | None = None
-        self.stops_at_once = False
-        self.handlers_afterwards: dict[int, _Handler] = {}
+        self.is_interruptible = False
+        self.handlers_to_restore: dict[int, _Handler] = {}
 
     def ignore_all_afterwards(self) -> None:
         """For a process about to exit, whose exit code no late signal may replace."""
-        self.handlers_afterwards = dict.fromkeys(self.handlers_afterwards, signal.SIG_IGN)
+        self.handlers_to_restore = dict.fromkeys(self.handlers_to_restore, signal.SIG_IGN)
 
     def check(self) -> None:
         """Stop here if asked to: this is a point where stopping does no harm."""
@@ -41,45 +41,45 @@ class Held:
         return came
 
 
-_active: list[Held] = []
+_active: list[PendingSignal] = []
 
 
-def _nested(held: Held) -> Iterator[Held]:
-    was_allowed, held.stops_at_once = held.stops_at_once, False
+def _nested(held: PendingSignal) -> Iterator[PendingSignal]:
+    was_allowed, held.is_interruptible = held.is_interruptible, False
     try:
         yield held
     finally:
-        held.stops_at_once = was_allowed
+        held.is_interruptible = was_allowed
     if was_allowed:
         held.check()
 
 
 @contextmanager
-def deferred() -> Iterator[Held]:
+def deferred() -> Iterator[PendingSignal]:
     """Hold stop signals back, and deliver one when the outermost such block ends."""
     if threading.current_thread() is not threading.main_thread():
-        yield Held()  # Python runs signal handlers on the main thread only
+        yield PendingSignal()  # Python runs signal handlers on the main thread only
         return
     if _active:
         yield from _nested(_active[0])
         return
-    held = Held()
+    held = PendingSignal()
 
     def hold(number: int, _frame: object) -> None:
         held.number = number
-        if held.stops_at_once:
-            held.stops_at_once = False
+        if held.is_interruptible:
+            held.is_interruptible = False
             raise KeyboardInterrupt
 
     try:
         for number in STOP_SIGNALS:
             if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                held.handlers_afterwards[number] = signal.signal(number, hold)
+                held.handlers_to_restore[number] = signal.signal(number, hold)
         _active.append(held)
         yield held
     finally:
         _active.clear()
-        for number, handler in held.handlers_afterwards.items():
+        for number, handler in held.handlers_to_restore.items():
             signal.signal(number, handler)
         if held.number is not None:
             signal.raise_signal(held.number)
@@ -89,18 +89,18 @@ def deferred() -> Iterator[Held]:
 def allowed() -> Iterator[None]:
     """Within a deferred block, a long wait that a stop signal may break with KeyboardInterrupt."""
     with deferred() as held:
-        held.stops_at_once = True
+        held.is_interruptible = True
         try:
             held.check()
             yield
         finally:
-            held.stops_at_once = False
+            held.is_interruptible = False
 
 
 def hold_from_here() -> None:
     """End the enclosing `allowed` block's effect early: from here on, signals wait."""
     if _active and threading.current_thread() is threading.main_thread():
-        _active[0].stops_at_once = False
+        _active[0].is_interruptible = False
 
 
 @contextmanager

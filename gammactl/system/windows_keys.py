@@ -24,7 +24,7 @@ _PROCESSED_INPUT = 0x0001
 _KEY_EVENT = 0x0001
 _ALT_KEY = 0x12
 _ALT_IS_HELD = 0x0001 | 0x0002
-_LOOK_EVERY_S = 0.005
+_POLL_INTERVAL_S = 0.005
 _END_HOME_INSERT_DELETE = (0x23, 0x24, 0x2D, 0x2E)
 _F1_TO_F12 = range(0x70, 0x7C)
 _SEQUENCES = {
@@ -38,7 +38,7 @@ _SEQUENCES = {
 }
 
 
-class _Event(ctypes.Structure):
+class _KeyInputRecord(ctypes.Structure):
     """An INPUT_RECORD, seen as a KEY_EVENT_RECORD."""
 
     _fields_ = (
@@ -52,7 +52,7 @@ class _Event(ctypes.Structure):
     )
 
 
-_taking = threading.Lock()
+_lock = threading.Lock()
 _typed = bytearray()
 _utf16 = codecs.getincrementaldecoder("utf-16-le")("replace")
 
@@ -80,7 +80,7 @@ def key_by_key() -> Iterator[None]:
         _kernel32.SetConsoleMode(_console(), before)
 
 
-def _text(event: _Event) -> str:
+def _text(event: _KeyInputRecord) -> str:
     if event.kind != _KEY_EVENT:
         return ""
     # A scanner may spell a character as Alt and keypad digits. It comes as Alt is let go.
@@ -92,7 +92,7 @@ def _text(event: _Event) -> str:
 
 def _take_events() -> bool:
     """False once the console is gone."""
-    event, count = _Event(), wintypes.DWORD()
+    event, count = _KeyInputRecord(), wintypes.DWORD()
     while _kernel32.GetNumberOfConsoleInputEvents(_console(), ctypes.byref(count)):
         if not count.value:
             return True
@@ -105,17 +105,17 @@ def _take_events() -> bool:
 def has_input(timeout_s: float) -> bool:
     deadline = time.monotonic() + timeout_s
     while True:
-        with _taking:
+        with _lock:
             if not _take_events() or _typed:
                 return True
         if time.monotonic() >= deadline:
             return False
-        time.sleep(_LOOK_EVERY_S)
+        time.sleep(_POLL_INTERVAL_S)
 
 
 def read() -> bytes:
     """What `has_input` found. Empty once the console is gone."""
-    with _taking:
+    with _lock:
         typed = bytes(_typed)
         _typed.clear()
     return typed

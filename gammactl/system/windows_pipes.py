@@ -11,11 +11,11 @@ from contextlib import suppress
 
 assert sys.platform == "win32"
 
-_LOOK_EVERY_S = 0.002
+_POLL_INTERVAL_S = 0.002
 
 
 def wait_until_readable(stream: io.BufferedIOBase) -> None:
     with suppress(OSError):  # it has ended, or is no pipe: the read will tell
         handle = msvcrt.get_osfhandle(stream.fileno())
         while not _winapi.PeekNamedPipe(handle)[0]:
-            time.sleep(_LOOK_EVERY_S)
+            time.sleep(_POLL_INTERVAL_S)

@@ -25,9 +25,9 @@ _kernel32.CreateJobObjectW.restype = _kernel32.OpenProcess.restype = wintypes.HA
 _CREATE_SUSPENDED = 0x0004
 _TERMINATE_SET_QUOTA_AND_RESUME = 0x0001 | 0x0100 | 0x0800
 # With a hidden console of its own, it gets neither our keys nor our Ctrl-C and Ctrl-Break.
-_APART = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-_LOOK_UP_EVERY_S = 0.05
-_USUAL_EXTENSIONS = ".COM;.EXE;.BAT;.CMD"
+_OWN_CONSOLE = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+_POLL_INTERVAL_S = 0.05
+_DEFAULT_PATHEXT = ".COM;.EXE;.BAT;.CMD"
 _OPERATORS = re.compile(r"[&|<>^]")
 _VARIABLE = re.compile(r"%[^\d\s%][^%]*%")  # no quoting keeps cmd.exe from expanding one
 
@@ -53,12 +53,12 @@ def _can_start(path: str) -> bool:
 def _files_named(name: str) -> list[str]:
     if not os.path.dirname(name):
         return [found] if (found := shutil.which(name)) else []
-    extensions = ["", *(os.environ.get("PATHEXT") or _USUAL_EXTENSIONS).split(";")]
+    extensions = ["", *(os.environ.get("PATHEXT") or _DEFAULT_PATHEXT).split(";")]
     paths = (name + extension for extension in extensions)
     return [path for path in paths if os.path.lexists(path) and not os.path.isdir(path)]
 
 
-def _stays_text(line: str) -> bool:
+def _is_safe_for_cmd(line: str) -> bool:
     # A quote in an argument ends the quotes that keep an operator from acting.
     has_bare_operator = '"' in line and _OPERATORS.search(line)
     return not (has_bare_operator or _VARIABLE.search(line) or re.search("[\r\n]", line))
@@ -82,7 +82,7 @@ def find(words: list[str], what: str) -> str:
             " or: powershell -File check.ps1",
         )
     program = os.path.abspath(program)  # cmd.exe would take a / for a switch
-    if _is_batch_file(program) and not _stays_text(" ".join([program, *words[1:]])):
+    if _is_batch_file(program) and not _is_safe_for_cmd(" ".join([program, *words[1:]])):
         raise InputError(
             f"{subject} is a batch file, and cmd.exe would not keep its arguments as text",
             hint='Leave out %NAME% and line breaks, and use no " together with any of & | < > ^.'
@@ -105,7 +105,7 @@ def _batch_command(words: Sequence[str]) -> str:
 
 
 @contextmanager
-def _closed_afterwards(value: int | None) -> Iterator[wintypes.HANDLE]:
+def _closing_handle(value: int | None) -> Iterator[wintypes.HANDLE]:
     if not value:
         raise ctypes.WinError(ctypes.get_last_error())
     handle = wintypes.HANDLE(value)
@@ -117,7 +117,7 @@ def _closed_afterwards(value: int | None) -> Iterator[wintypes.HANDLE]:
 
 def _resume_in(job: wintypes.HANDLE, pid: int) -> None:
     opened = _kernel32.OpenProcess(_TERMINATE_SET_QUOTA_AND_RESUME, False, pid)
-    with _closed_afterwards(opened) as process:
+    with _closing_handle(opened) as process:
         if not _kernel32.AssignProcessToJobObject(job, process):
             raise ctypes.WinError(ctypes.get_last_error())
         if status := _ntdll.NtResumeProcess(process):  # Popen keeps no thread for ResumeThread
@@ -129,7 +129,7 @@ def _wait(process: subprocess.Popen[bytes], timeout_s: float) -> int | None:
     deadline = time.monotonic() + timeout_s
     while (left_s := deadline - time.monotonic()) > 0:
         with suppress(subprocess.TimeoutExpired):
-            return process.wait(min(left_s, _LOOK_UP_EVERY_S))
+            return process.wait(min(left_s, _POLL_INTERVAL_S))
     return process.poll()
 
 
@@ -141,14 +141,14 @@ def run(
     stdout: IO[bytes],
     stderr: IO[bytes],
 ) -> int | None:
-    with _closed_afterwards(_kernel32.CreateJobObjectW(None, None)) as job:
+    with _closing_handle(_kernel32.CreateJobObjectW(None, None)) as job:
         process = subprocess.Popen(
             _batch_command(words) if _is_batch_file(words[0]) else words,
             stdin=stdin,
             stdout=stdout,
             stderr=stderr,
             env=environment,
-            creationflags=_APART | _CREATE_SUSPENDED,  # so no child is born outside the job
+            creationflags=_OWN_CONSOLE | _CREATE_SUSPENDED,  # so no child is born outside the job
         )
         try:
             _resume_in(job, process.pid)

@@ -108,7 +108,7 @@ def test_an_sqlite_that_is_too_old_is_named_before_anything_is_made(mock, monkey
 
 def test_a_locked_ledger_refuses_the_burn(mock, monkeypatch):
     add_records({})
-    monkeypatch.setattr("gammactl.ledger.sqlite.database.BUSY_WAIT_S", 0)
+    monkeypatch.setattr("gammactl.ledger.sqlite.database.BUSY_TIMEOUT_S", 0)
     with closing(sqlite3.connect("ledger.db", isolation_level=None)) as other:
         other.execute("BEGIN EXCLUSIVE")
         assert "keeps it locked" in mock.json("burn-otp", TV32, "--yes", code=4)["error"]["hint"]

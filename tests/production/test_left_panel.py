@@ -190,7 +190,7 @@ def test_a_timeout_that_may_be_a_stuck_bus_is_no_proof(make_rig):
 
 
 def test_a_blank_chip_costs_no_search_for_other_panels(mock, monkeypatch):
-    monkeypatch.delattr("gammactl.ledger.sqlite.ledger.Ledger.visits")
+    monkeypatch.delattr("gammactl.ledger.sqlite.ledger.Ledger.recent_records")
     assert shift(mock, "A1\nB2") == [None, None]
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from gammactl.production.left_panel import Evidence, Other, decide
+from gammactl.production.left_panel import Evidence, OtherPanel, decide
 
-STRANGER = Other("A1", matches_chip=False, may_be_in_with_unknown_codes=False)
-LOOKALIKE = Other("B2", matches_chip=True, may_be_in_with_unknown_codes=False)
-UNKNOWN = Other("C3", matches_chip=False, may_be_in_with_unknown_codes=True)
+STRANGER = OtherPanel("A1", matches_chip=False, may_be_in_with_unknown_codes=False)
+LOOKALIKE = OtherPanel("B2", matches_chip=True, may_be_in_with_unknown_codes=False)
+UNKNOWN = OtherPanel("C3", matches_chip=False, may_be_in_with_unknown_codes=True)
 BURNED_CHIP = Evidence(
     is_blank=False,
     holds_curve=False,

@@ -95,10 +95,10 @@ def test_a_scan_cannot_forge_a_line(mock):
 
 
 def test_the_files_stay_within_their_bound_and_keep_the_newest(mock, monkeypatch):
-    monkeypatch.setattr(log_file, "LARGEST_FILE_BYTES", 1000)
+    monkeypatch.setattr(log_file, "MAX_FILE_BYTES", 1000)
     shift(mock, "\n".join(f"A{n}" for n in range(8)), *LOG)
     sizes = [path.stat().st_size for path in Path().glob("station.log*")]
-    assert len(sizes) == 1 + log_file.OLDER_FILES
+    assert len(sizes) == 1 + log_file.BACKUP_COUNT
     assert max(sizes) < 1100
     assert "exit code 0" in logged()
 
@@ -108,7 +108,7 @@ def test_a_log_that_cannot_be_written_warns_once_and_fails_no_panel(mock, monkey
     def no_room(_handler):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(log_file._Handler, "flush", no_room)
+    monkeypatch.setattr(log_file._LogFileHandler, "flush", no_room)
     result = mock.run("--log", path, "line", TV32, "--yes", stdin="A1\nB2")
     assert (result.code, result.err.count("cannot be written")) == (0, 1)
 

@@ -154,8 +154,8 @@ def burn_otp_command(
         registers=_steps_json([step.not_begun() for step in plan.steps], chip.part),
     )
     asks = bool(plan.burns) and plan.allowed and not (yes or dry_run)
-    out_of_sight = asks and not app.text.is_terminal
-    _show_plan(app, app.output.stderr if out_of_sight else app.text, chip, plan, serial)
+    is_redirected = asks and not app.text.is_terminal
+    _show_plan(app, app.output.stderr if is_redirected else app.text, chip, plan, serial)
     app.warn(*plan.warnings)  # under the plan, where the question will stand
     plan.require_allowed()
     station.ledger()

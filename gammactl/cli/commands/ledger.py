@@ -24,8 +24,8 @@ from gammactl.parsing.words import join_words
 from gammactl.parsing.zones import Zone
 from gammactl.wording import quoted, shortened
 
-_SHOWN_ON_A_TERMINAL = 20
-_LARGEST_LAID_OUT = 500
+_TERMINAL_LIMIT = 20
+_MAX_FITTED_ROWS = 500
 _SERIAL_WIDTH, _LOT_WIDTH = 18, 10
 _VCOM_SOURCES = {
     "profile": "from the profile",
@@ -99,7 +99,7 @@ def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Piece]]) -
     "--limit",
     type=click.IntRange(0, 2**31),
     metavar="N",
-    help=f"At most this many; 0 for all. Default: {_SHOWN_ON_A_TERMINAL} on a terminal, else all.",
+    help=f"At most this many; 0 for all. Default: {_TERMINAL_LIMIT} on a terminal, else all.",
 )
 def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
     """List records, newest first.
@@ -110,18 +110,18 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
     Example:
       gammactl ledger list --lot L42 --outcome refused
     """
-    wanted = ledgers.chosen(app, filters)
+    wanted = ledgers.build_filter(app, filters)
     yield PREPARED
     ledger = ledgers.open_reader(app, filters["url"])
     if app.json:
         _stream_json(app, ledger.records(wanted, limit=limit or None))
         return
-    limit = (_SHOWN_ON_A_TERMINAL if limit is None and app.text.is_terminal else limit) or None
+    limit = (_TERMINAL_LIMIT if limit is None and app.text.is_terminal else limit) or None
     total = ledger.count(wanted)
     shown = min(total, limit or total)
     zone = ledgers.zone(app)
     rows = (_row(record, zone) for record in ledger.records(wanted, limit=limit, in_full=False))
-    if shown <= _LARGEST_LAID_OUT and app.text.is_terminal:
+    if shown <= _MAX_FITTED_ROWS and app.text.is_terminal:
         _show_fitted(app.text, _headings(zone), list(rows))
     elif shown:  # a long serial is whole, and moves only its own row
         widths = [8, 19 if zone.is_utc else 25, _SERIAL_WIDTH, 11, _LOT_WIDTH, 4, 0]
@@ -132,9 +132,13 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
         app.output.stderr.line("No records.")
 
 
-def _measurement_row(taken: Measurement) -> list[str]:
-    numbers = (taken.value, taken.at, taken.low, taken.high)
-    return [taken.name, *("" if n is None else f"{n:g}" for n in numbers), taken.meter or ""]
+def _measurement_row(measurement: Measurement) -> list[str]:
+    numbers = (measurement.value, measurement.at, measurement.low, measurement.high)
+    return [
+        measurement.name,
+        *("" if n is None else f"{n:g}" for n in numbers),
+        measurement.meter or "",
+    ]
 
 
 def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
@@ -163,7 +167,7 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
       gammactl -a mock burn-otp OUT1=900 --serial TV000123 --yes
       gammactl ledger show TV000123
     """
-    wanted = ledgers.chosen(app, filters)
+    wanted = ledgers.build_filter(app, filters)
     yield PREPARED
     ledger = ledgers.open_reader(app, filters["url"])
     record = _find(ledger, wanted, key) if key else next(ledger.records(wanted, limit=1), None)
@@ -227,13 +231,13 @@ def show_profile(
       gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --yes
       gammactl ledger profile c3ae50aa12ca
     """
-    from gammactl.ledger.profiles import find_profile, parse_hash_start
+    from gammactl.ledger.profiles import find_profile, parse_hash_prefix
 
-    start = parse_hash_start(sha256)
-    ledgers.chosen(app, where)
+    prefix = parse_hash_prefix(sha256)
+    ledgers.build_filter(app, where)
     app.will_write(output, force=force)
     yield PREPARED
-    whole, content = find_profile(ledgers.open_reader(app, where["url"]), start)
+    whole, content = find_profile(ledgers.open_reader(app, where["url"]), prefix)
     app.report(profile_sha256=whole)
     results.deliver(app, content, output, force=force)
 
@@ -260,13 +264,13 @@ def export_records(
       gammactl ledger export --format csv --lot L42 -o lot42.csv
     """
     app.will_write(output, force=force)
-    wanted = ledgers.chosen(app, filters)
+    wanted = ledgers.build_filter(app, filters)
     yield PREPARED
     ledger = ledgers.open_reader(app, filters["url"])
     file_format = file_format or ("jsonl" if (output or "").endswith(".jsonl") else "csv")
     records = ledger.records(wanted, newest_first=False)
     if file_format == "wide-csv":
-        lines = export.wide_csv_lines(records, ledger.registers_burned(wanted))
+        lines = export.wide_csv_lines(records, ledger.distinct_registers(wanted))
     else:
         lines = (export.csv_lines if file_format == "csv" else export.json_lines)(records)
     if output is None or output == "-":
@@ -275,8 +279,8 @@ def export_records(
         else:
             app.output.stdout.write_file(lines)
     else:
-        mark = [codecs.BOM_UTF8] if file_format != "jsonl" else []  # Excel needs it to see UTF-8
-        results.save(app, output, chain(mark, map(str.encode, lines)), force=force)
+        bom = [codecs.BOM_UTF8] if file_format != "jsonl" else []  # Excel needs it to see UTF-8
+        results.save(app, output, chain(bom, map(str.encode, lines)), force=force)
         if output.lower().endswith((".xlsx", ".xls", ".ods")):
             app.warn(
                 f"{output} is text, not a workbook. End it in .csv for a spreadsheet to open it"
@@ -323,6 +327,6 @@ def init_server(app: App, url: str) -> Steps:
     yield PREPARED
     warnings: list[str] = []
     with connected(url, "make the tables") as server:
-        prepare(server, warnings, may_fall_short=False)
+        prepare(server, warnings, allow_format_1=False)
     app.warn(*warnings)
     app.text.line("The tables are ready.")

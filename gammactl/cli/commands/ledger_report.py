@@ -10,7 +10,7 @@ from gammactl.cli.declare import command, force_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.ledger_report import show_groups, show_report
 from gammactl.cli.terminal.output import SIMULATED, Styled
-from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports, worth_showing
+from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports, non_empty
 
 
 @command("report")
@@ -35,7 +35,7 @@ def report_command(
       gammactl ledger report --lot L42 --by operator
     """
     app.will_write(html, force=force)
-    wanted = ledgers.chosen(app, filters)
+    wanted = ledgers.build_filter(app, filters)
     yield PREPARED
     reader = ledgers.open_reader(app, filters["url"])
     zone = ledgers.zone(app)
@@ -51,7 +51,7 @@ def report_command(
         page = html_page(reader, wanted, reports, by or "lot", groups, zone)
         results.save(app, html, [page.encode()], force=force)
         return
-    for number, report in enumerate(worth_showing(reports)):
+    for number, report in enumerate(non_empty(reports)):
         if number:
             app.text.line()
         title = SIMULATED if report.simulated else Styled("Real panels", "bold")

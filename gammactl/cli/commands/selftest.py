@@ -14,7 +14,7 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, yes_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled
-from gammactl.device.selftest import Check, run_selftest, voltmeter_steps
+from gammactl.device.selftest import AssumptionResult, run_selftest, voltmeter_steps
 from gammactl.errors import AdapterError, GammactlError, MismatchError
 from gammactl.options import settings
 from gammactl.version import __version__
@@ -36,7 +36,7 @@ def _test(app: App, *, yes: bool) -> None:
         loads = ", and briefly to their stored values" if chip.part.has_otp else ""
         question = f"The outputs will move by a few codes{loads}. Nothing is burned. Go on?"
         app.confirm_yes_or_no(question)
-    checks: list[Check] = []
+    checks: list[AssumptionResult] = []
     try:
         run_selftest(chip, checks)
     finally:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from gammactl.cli.terminal.output import Piece, Stream, count
 from gammactl.ledger.report.capability import figure
-from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report
+from gammactl.ledger.report.figures import QUANTITY_NAMES, GroupReport, Report
 from gammactl.wording import shortened
 
 _MOST_BINS = 16
@@ -67,8 +67,8 @@ def show_report(stream: Stream, title: Piece, report: Report) -> None:
         _histogram(stream, report.vcom)
 
 
-def show_groups(stream: Stream, by: str, groups: Sequence[Group]) -> None:
-    def row(group: Group) -> list[str]:
+def show_groups(stream: Stream, by: str, groups: Sequence[GroupReport]) -> None:
+    def row(group: GroupReport) -> list[str]:
         return [shortened(group.label, 40), str(group.report.panels), *group.report.yields(1)]
 
     stream.line()

@@ -32,7 +32,7 @@ _HINTS_BY_WORDS = {
     " PGOPTIONS, and set it with ALTER ROLE ... SET",
     "statement pooling mode": "Set PgBouncer's pool_mode to transaction or session",
 }
-_USUAL_HINT = "Check the URL (percent-encode a password) and the server. Trying again is safe"
+_DEFAULT_HINT = "Check the URL (percent-encode a password) and the server. Trying again is safe"
 
 # Each lock that can hold up a push, whole tables first. A row's lock shows only as its table's.
 _LOCKS_HELD = """
@@ -49,7 +49,7 @@ WHERE l.granted AND l.mode NOT IN ('AccessShareLock', 'ShareUpdateExclusiveLock'
 )
 ORDER BY 1, 2, 3
 """
-_MOST_LOCKS_NAMED = 3
+_MAX_LOCKS_LISTED = 3
 
 
 def _lock_text(table: str | None, mode: str, pid: int | None, role: str | None) -> str:
@@ -67,14 +67,16 @@ def _locks_held(server: Connection[Any]) -> str:
     rows = []
     with suppress(psycopg.Error, LedgerError):
         server.rollback()
-        transactions.begin(server, transactions.ONE_MOMENT, wait_s=transactions.WAIT_S / 3)
+        transactions.begin(
+            server, transactions.READ_ONLY_SNAPSHOT, timeout_s=transactions.TIMEOUT_S / 3
+        )
         rows = server.execute(_LOCKS_HELD, [tables.ADVISORY_LOCK]).fetchall()
     likeliest = [_lock_text(*lock) for rank, _, *lock in rows if rank == rows[0][0]]
-    return listed(list(dict.fromkeys(likeliest))[:_MOST_LOCKS_NAMED])
+    return listed(list(dict.fromkeys(likeliest))[:_MAX_LOCKS_LISTED])
 
 
 @contextmanager
-def explained(verb: str, server: Connection[Any] | None = None) -> Iterator[None]:
+def translate_errors(verb: str, server: Connection[Any] | None = None) -> Iterator[None]:
     import psycopg
 
     try:
@@ -82,9 +84,9 @@ def explained(verb: str, server: Connection[Any] | None = None) -> Iterator[None
     except (psycopg.Error, ValueError) as error:
         state, reason = getattr(error, "sqlstate", None) or "", " ".join(str(error).split())
         worded = (hint for words, hint in _HINTS_BY_WORDS.items() if words in reason)
-        hint = _HINTS_BY_STATE.get(state) or next(worded, _USUAL_HINT)
+        hint = _HINTS_BY_STATE.get(state) or next(worded, _DEFAULT_HINT)
         if state == _LOCK_NOT_AVAILABLE and server:
-            waited = f"waited {transactions.WAIT_S:g} s for a lock"
+            waited = f"waited {transactions.TIMEOUT_S:g} s for a lock"
             reason = f"{waited}: {_locks_held(server) or reason}"
             hint = "Let that transaction end, or have it ended. Trying again is safe"
         raise LedgerError(f"cannot {verb}: {reason}", hint=hint, kind="push") from None

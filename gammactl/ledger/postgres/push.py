@@ -22,7 +22,7 @@ from gammactl.otp.result import Outcome
 if TYPE_CHECKING:
     from psycopg import Connection, Cursor
 
-_BATCH = 500
+_BATCH_SIZE = 500
 # The WHERE clause keeps a stale copy of a ledger from undoing an end that is already there.
 _UPSERT = (
     f"INSERT INTO gammactl_records ({', '.join(FORMAT_1_COLUMNS)})"
@@ -32,12 +32,12 @@ _UPSERT = (
 )
 
 
-class Pushed(NamedTuple):
+class PushResult(NamedTuple):
     sent: int
     already_there: int
 
 
-class _OnServer(NamedTuple):
+class _ServerRecord(NamedTuple):
     outcome: str
     has_ended: bool
     has_details: bool
@@ -62,22 +62,22 @@ class _Push:
         self._ledger, self._server, self._has_additions = ledger, server, has_additions
         self.sent = 0
 
-    def newest_mark(self) -> tuple[int, list[str]]:
+    def last_checkpoint(self) -> tuple[int, list[str]]:
         """Where in this ledger it stands, and which records before it were still open."""
         rows = self._ledger.query("SELECT id, seq FROM records ORDER BY seq DESC")
-        while batch := dict(islice(rows, _BATCH)):
-            marks = self._server.execute(
+        while batch := dict(islice(rows, _BATCH_SIZE)):
+            checkpoints = self._server.execute(
                 "SELECT last_record_id, open_record_ids FROM gammactl_pushes"
                 " WHERE last_record_id = ANY(%s)",
                 [list(batch)],
             ).fetchall()
-            if marks:
-                return max((batch[last], still_open) for last, still_open in marks)
+            if checkpoints:
+                return max((batch[last], still_open) for last, still_open in checkpoints)
         return 0, []
 
-    def after(self, seq: int) -> Iterator[list[Record]]:
+    def batches_after(self, seq: int) -> Iterator[list[Record]]:
         sql = f"SELECT seq, {', '.join(COLUMNS)} FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
-        while rows := list(self._ledger.query(sql, [seq, _BATCH])):
+        while rows := list(self._ledger.query(sql, [seq, _BATCH_SIZE])):
             seq = rows[-1][0]
             yield [from_columns(row[1:]) for row in rows]
 
@@ -116,7 +116,7 @@ class _Push:
         facts = "id, outcome, ended_at IS NOT NULL, rework IS NOT NULL"
         sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"
         rows = self._server.execute(sql.encode(), [[record.id for record in batch]])
-        there = {record_id: _OnServer(*known) for record_id, *known in rows}
+        there = {record_id: _ServerRecord(*known) for record_id, *known in rows}
 
         def is_due(record: Record) -> bool:
             if record.id not in there:
@@ -132,7 +132,7 @@ class _Push:
         wanted = [record for record in batch if is_due(record) or lacks_details(record)]
         if not wanted:
             return
-        wanted = self._ledger.in_full(wanted)
+        wanted = self._ledger.with_details(wanted)
         due = list(filter(is_due, wanted))
         with self._server.cursor() as cursor:
             written = self._send_records(cursor, due) if due else set()
@@ -140,7 +140,7 @@ class _Push:
                 self._send_details(cursor, [r for r in wanted if r.id in written or not is_due(r)])
         self.sent += len(written)
 
-    def mark(self, last: Record, still_open: list[str]) -> None:
+    def save_checkpoint(self, last: Record, still_open: list[str]) -> None:
         self._server.execute(
             "INSERT INTO gammactl_pushes (last_record_id, open_record_ids) VALUES (%s, %s)"
             " ON CONFLICT (last_record_id) DO UPDATE SET open_record_ids ="
@@ -149,22 +149,22 @@ class _Push:
         )
 
 
-def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = False) -> Pushed:
+def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = False) -> PushResult:
     with connected(url, "push") as server:
-        has_additions = tables.prepare(server, warnings, may_fall_short=True)
+        has_additions = tables.prepare(server, warnings, allow_format_1=True)
         work = _Push(ledger, server, has_additions=has_additions)
         with transaction(server):
-            seq, open_ids = work.newest_mark() if has_additions and not compare_all else (0, [])
+            seq, open_ids = work.last_checkpoint() if has_additions and not compare_all else (0, [])
             reopened = [
                 r for key in open_ids for r in ledger.records(Filter(id=key), in_full=False)
             ]
             if reopened:
                 work.send(reopened)
         open_ids = [record.id for record in reopened if not record.ended_at]
-        for batch in work.after(seq):
+        for batch in work.batches_after(seq):
             open_ids += [record.id for record in batch if not record.ended_at]
             with transaction(server):
                 work.send(batch)
                 if has_additions:
-                    work.mark(batch[-1], open_ids)
-    return Pushed(work.sent, ledger.count() - work.sent)
+                    work.save_checkpoint(batch[-1], open_ids)
+    return PushResult(work.sent, ledger.count() - work.sent)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from gammactl.errors import InputError, missing_extra
 from gammactl.ledger.postgres import tables, transactions
-from gammactl.ledger.postgres.failures import explained
+from gammactl.ledger.postgres.failures import translate_errors
 from gammactl.ledger.reader import Dialect, Reader
 from gammactl.ledger.record import storable
 
@@ -36,7 +36,7 @@ def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
     import psycopg
 
     has_timeout = "connect_timeout" in url or "PGCONNECT_TIMEOUT" in os.environ
-    with explained(verb):
+    with translate_errors(verb):
         # Without an encoding of our own, an SQL_ASCII database hands text back as bytes.
         connection = psycopg.connect(
             url,
@@ -47,7 +47,7 @@ def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
             prepare_threshold=None,
         )
     try:
-        with explained(verb, connection):
+        with translate_errors(verb, connection):
             yield connection
     finally:
         # A pooler throws away a connection that is left in a transaction.
@@ -62,8 +62,8 @@ class Server(Reader):
 
     def __init__(self, connection: Connection[Any]) -> None:
         self._connection, self._cursors = connection, count()
-        with explained("read", connection):
-            transactions.begin(connection, transactions.ONE_MOMENT)
+        with translate_errors("read", connection):
+            transactions.begin(connection, transactions.READ_ONLY_SNAPSHOT)
             connection.execute("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL jit = off")
             self._has_additions = tables.require_readable(connection)
         self.dialect = Dialect(
@@ -81,7 +81,7 @@ class Server(Reader):
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         if not self._has_additions and re.search("gammactl_(measurements|profiles)", sql):
             return  # only gammactl 1.0 has pushed here
-        with explained("read", self._connection):
+        with translate_errors("read", self._connection):
             cursor = self._connection.cursor(f"rows_{next(self._cursors)}")
             cursor.itersize = 2000
             try:

@@ -63,15 +63,15 @@ def records_sql(*, has_additions: bool) -> str:
     return f"SELECT *, {blanks} FROM gammactl_records"
 
 
-def _one(server: Connection[Any], sql: str, *parameters: object) -> Any:
+def _scalar(server: Connection[Any], sql: str, *parameters: object) -> Any:
     return server.execute(sql.encode(), parameters or None).fetchall()[0][0]
 
 
-def _has(server: Connection[Any], table: str) -> bool:
+def _has_version_table(server: Connection[Any], table: str) -> bool:
     """Whether this version table is in sight. A newer format is refused."""
-    if _one(server, "SELECT to_regclass(%s)", table) is None:
+    if _scalar(server, "SELECT to_regclass(%s)", table) is None:
         return False
-    if (version := _one(server, f"SELECT max(version) FROM {table}")) != _VERSIONS[table]:
+    if (version := _scalar(server, f"SELECT max(version) FROM {table}")) != _VERSIONS[table]:
         raise LedgerError(
             f"the server's tables have format {version}, and this gammactl knows up to"
             f" {max(_VERSIONS.values())}",
@@ -85,7 +85,7 @@ def _schemas_with_records(server: Connection[Any]) -> list[str]:
     return sorted(row[0] for row in server.execute(sql))
 
 
-def _out_of_sight(schemas: list[str]) -> LedgerError:
+def _wrong_schema_error(schemas: list[str]) -> LedgerError:
     return LedgerError(
         f"the tables are in the schema {' and '.join(schemas)}, which this role does not use",
         hint=f"Stations must share one set. Run: GRANT USAGE ON SCHEMA {schemas[0]} TO this role,"
@@ -96,17 +96,17 @@ def _out_of_sight(schemas: list[str]) -> LedgerError:
 
 def require_readable(server: Connection[Any]) -> bool:
     """Returns whether the tables of format 2 are there too."""
-    if _has(server, "gammactl_schema"):
-        return _has(server, "gammactl_additions")
+    if _has_version_table(server, "gammactl_schema"):
+        return _has_version_table(server, "gammactl_additions")
     if schemas := _schemas_with_records(server):
-        raise _out_of_sight(schemas)
+        raise _wrong_schema_error(schemas)
     raise LedgerError("no station has pushed to this database", hint="Check the URL", kind="push")
 
 
 def _add_format_2(server: Connection[Any]) -> None:
     """Beside the old tables, and with their grants, so that no other station is locked out."""
     sql = "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = %s::regclass"
-    schema = _one(server, sql, "gammactl_records")
+    schema = _scalar(server, sql, "gammactl_records")
     grants = server.execute(_GRANTS_OF_THE_RECORDS).fetchall()
     for table, columns in _ADDED_TABLES.items():
         server.execute(f"CREATE TABLE {schema}.{table} ({columns})".encode())
@@ -115,33 +115,33 @@ def _add_format_2(server: Connection[Any]) -> None:
     server.execute("INSERT INTO gammactl_additions (version) VALUES (2)")
 
 
-def prepare(server: Connection[Any], warnings: list[str], *, may_fall_short: bool) -> bool:
+def prepare(server: Connection[Any], warnings: list[str], *, allow_format_1: bool) -> bool:
     """Make the tables that are missing. Returns whether those of format 2 are there."""
     from psycopg.errors import InsufficientPrivilege
 
     with transaction(server):
         server.execute("SELECT pg_advisory_xact_lock(%s)", [ADVISORY_LOCK])
         schemas = _schemas_with_records(server)
-        is_private = _one(server, "SELECT current_schema() = current_user::name")
-        if not _has(server, "gammactl_schema"):
+        is_private = _scalar(server, "SELECT current_schema() = current_user::name")
+        if not _has_version_table(server, "gammactl_schema"):
             if schemas and (
-                is_private is not False or _one(server, "SELECT current_schema()") == "public"
+                is_private is not False or _scalar(server, "SELECT current_schema()") == "public"
             ):
-                raise _out_of_sight(schemas)
+                raise _wrong_schema_error(schemas)
             server.execute(_FORMAT_1)
             schemas = _schemas_with_records(server)
-        if is_private and _one(server, "SELECT quote_ident(current_user)") in schemas:
+        if is_private and _scalar(server, "SELECT quote_ident(current_user)") in schemas:
             warnings.append(
                 "the tables are in this role's own schema, where other stations do not look."
                 " See the manual's page on PostgreSQL"
             )
-        if _has(server, "gammactl_additions"):
+        if _has_version_table(server, "gammactl_additions"):
             return True
         try:
             with server.transaction():
                 _add_format_2(server)
         except InsufficientPrivilege:
-            if not may_fall_short:
+            if not allow_format_1:
                 raise
             warnings.append(
                 "measurements and profiles are not sent until the database's owner has run:"

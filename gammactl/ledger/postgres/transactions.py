@@ -16,28 +16,28 @@ from gammactl.errors import LedgerError
 if TYPE_CHECKING:
     from psycopg import Connection
 
-WAIT_S = 15.0
+TIMEOUT_S = 15.0
 """For a lock, or a pooler's connection. A row takes two locks, and all must fit in a minute."""
-WRITING = "READ COMMITTED"
-ONE_MOMENT = "REPEATABLE READ READ ONLY"
+READ_WRITE = "READ COMMITTED"
+READ_ONLY_SNAPSHOT = "REPEATABLE READ READ ONLY"
 _SETTINGS = "TimeZone = 'UTC'", "DateStyle = 'ISO, YMD'", "extra_float_digits = 3"
 
 
-def begin(server: Connection[Any], mode: str, *, wait_s: float | None = None) -> None:
+def begin(server: Connection[Any], mode: str, *, timeout_s: float | None = None) -> None:
     """A pooler keeps BEGIN in its queue, where no limit of the server's applies, so we time it."""
     from psycopg import OperationalError, pq
 
-    wait_s = wait_s or WAIT_S
-    settings = (*_SETTINGS, f"lock_timeout = {round(wait_s * 1000)}")
+    timeout_s = timeout_s or TIMEOUT_S
+    settings = (*_SETTINGS, f"lock_timeout = {round(timeout_s * 1000)}")
     statements = [f"BEGIN ISOLATION LEVEL {mode}", *(f"SET LOCAL {each}" for each in settings)]
     wire = server.pgconn
     wire.send_query("; ".join(statements).encode())
     with selectors.DefaultSelector() as selector:
         selector.register(wire.socket, selectors.EVENT_READ)
         while wire.is_busy():
-            if not selector.select(wait_s):
+            if not selector.select(timeout_s):
                 raise LedgerError(
-                    f"the server began no transaction within {wait_s:g} s",
+                    f"the server began no transaction within {timeout_s:g} s",
                     hint="Behind PgBouncer, all of the pool's connections are taken, perhaps by"
                     " clients that hold or await a lock. Trying again is safe",
                     kind="push",
@@ -51,6 +51,6 @@ def begin(server: Connection[Any], mode: str, *, wait_s: float | None = None) ->
 @contextmanager
 def transaction(server: Connection[Any]) -> Iterator[None]:
     """A failure leaves it open, for `connected` to end."""
-    begin(server, WRITING)
+    begin(server, READ_WRITE)
     yield
     server.commit()

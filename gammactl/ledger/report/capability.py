@@ -13,8 +13,8 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import MAX_CODE
 from gammactl.ledger.record import QUANTITIES
 
-MEAN_RANGE_PER_SIGMA = 1.128  # d2, for the range of two
-_NEVER_REACHED = 1e99  # how a limit of infinity is recorded
+D2 = 1.128  # d2, for the range of two
+_INFINITY = 1e99  # how a limit of infinity is recorded
 
 Limits = tuple[float | None, float | None]
 _NO_LIMITS: Limits = (None, None)
@@ -24,17 +24,17 @@ def figure(number: float | None) -> str:
     return "" if number is None else f"{number:.4g}"
 
 
-def _real(name: str, low: float | None, high: float | None) -> Limits:
+def _effective_limits(name: str, low: float | None, high: float | None) -> Limits:
     """None for a limit that nothing can pass, such as a blank chip's, which `dump` writes."""
-    least, most = (0, MAX_CODE) if name == "vcom" else (-_NEVER_REACHED, _NEVER_REACHED)
+    minimum, maximum = (0, MAX_CODE) if name == "vcom" else (-_INFINITY, _INFINITY)
     return (
-        low if low is not None and low > least else None,
-        high if high is not None and high < most else None,
+        low if low is not None and low > minimum else None,
+        high if high is not None and high < maximum else None,
     )
 
 
 @lru_cache(maxsize=1024)
-def _limits_of(text: str) -> dict[str, Limits]:
+def _parse_limits(text: str) -> dict[str, Limits]:
     """From the last column of `record_rows`."""
 
     found = json.loads(text)
@@ -42,10 +42,10 @@ def _limits_of(text: str) -> dict[str, Limits]:
         stored, *burned = found
         found = stored | {"vcom": burned}
     pairs = {name: found.get(name, _NO_LIMITS) for name in QUANTITIES}
-    return {name: _real(name, low, high) for name, (low, high) in pairs.items()}
+    return {name: _effective_limits(name, low, high) for name, (low, high) in pairs.items()}
 
 
-class Spread(NamedTuple):
+class Statistics(NamedTuple):
     panels: int
     mean: float
     stdev: float | None
@@ -82,23 +82,23 @@ class Series:
         texts = set(limits_texts)
         if len(texts) > 1:
             texts = set(compress(limits_texts, [value is not None for value in column]))
-        limits = {_limits_of(text)[self._name] for text in texts}
+        limits = {_parse_limits(text)[self._name] for text in texts}
         if self.count:
             limits.add(self._limits)
         else:
             self._first = self._last = values[0]
         self._limits = limits.pop() if len(limits) == 1 else _NO_LIMITS
-        distances = list(map(sub, values, repeat(self._first)))
+        offsets = list(map(sub, values, repeat(self._first)))
         self.count += len(values)
-        self._total += sum(distances)
-        self._squares += sum(map(mul, distances, distances))
+        self._total += sum(offsets)
+        self._squares += sum(map(mul, offsets, offsets))
         self._moving_ranges += sum(map(abs, map(sub, values, [self._last, *values])))
         self._last = values[-1]
 
-    def spread(self) -> Spread:
+    def statistics(self) -> Statistics:
         mean, (low, high) = self._first + self._total / self.count, self._limits
         if self.count < 2:
-            return Spread(self.count, mean, None, low, high, None, None)
+            return Statistics(self.count, mean, None, low, high, None, None)
         margins = [] if low is None else [mean - low]
         if high is not None:
             margins.append(high - mean)
@@ -106,7 +106,7 @@ class Series:
         def index(sigma: float) -> float | None:
             return min(margins) / (3 * sigma) if margins and sigma else None
 
-        scatter = self._squares - self._total * self._total / self.count
-        stdev = math.sqrt(max(scatter, 0) / (self.count - 1))
-        within = self._moving_ranges / (self.count - 1) / MEAN_RANGE_PER_SIGMA
-        return Spread(self.count, mean, stdev, low, high, index(within), index(stdev))
+        sum_of_squares = self._squares - self._total * self._total / self.count
+        stdev = math.sqrt(max(sum_of_squares, 0) / (self.count - 1))
+        within = self._moving_ranges / (self.count - 1) / D2
+        return Statistics(self.count, mean, stdev, low, high, index(within), index(stdev))

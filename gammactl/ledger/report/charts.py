@@ -6,19 +6,19 @@ import math
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from gammactl.ledger.report.axes import round_step, ticks
-from gammactl.ledger.report.capability import Spread, figure
-from gammactl.ledger.report.trends import Trend
+from gammactl.ledger.report.axes import nice_step, ticks
+from gammactl.ledger.report.capability import Statistics, figure
+from gammactl.ledger.report.trends import ControlChart
 from gammactl.system.printable import printable
 
 _TOP, _BOTTOM, _LEFT = 14, 170, 52
-_MOST_REASONS = 10
+_MAX_REASONS = 10
 
 
-def text(value: object, longest: int = 80) -> str:
+def text(value: object, max_length: int = 80) -> str:
     """Users' text, or any other, as text."""
     shown = printable(str(value))
-    return escape(shown if len(shown) <= longest else shown[: longest - 1] + "\u2026")
+    return escape(shown if len(shown) <= max_length else shown[: max_length - 1] + "\u2026")
 
 
 def _svg(title: str, width: int, height: int, shapes: Iterable[str]) -> str:
@@ -39,32 +39,32 @@ def _bar(x: float, y: float, width: float, height: float) -> str:
     return f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}"/>'
 
 
-def _level(y: float, right: float, words: str) -> list[str]:
+def _y_tick(y: float, right: float, words: str) -> list[str]:
     """A tick of the upright axis."""
     return [_line(_LEFT, y, right, y, "grid"), _label(_LEFT - 6, y + 4, words, "end")]
 
 
 def pareto(failures: Mapping[str, int]) -> str:
     reasons = list(failures.items())
-    if others := sum(count for _, count in reasons[_MOST_REASONS:]):
-        reasons[_MOST_REASONS:] = [("all others", others)]
-    total, so_far = sum(failures.values()), 0
+    if others := sum(count for _, count in reasons[_MAX_REASONS:]):
+        reasons[_MAX_REASONS:] = [("all others", others)]
+    total, cumulative = sum(failures.values()), 0
     shapes, path = [], []
     for row, (reason, count) in enumerate(reasons):
         y = 6 + 24 * row
-        so_far += count
-        path.append(f"{190 + 540 * so_far / total:.1f},{y + 9}")
+        cumulative += count
+        path.append(f"{190 + 540 * cumulative / total:.1f},{y + 9}")
         shapes += [
             _label(182, y + 13, reason, "end"),
             _bar(190, y, max(540 * count / total, 1), 18),
             _label(800, y + 13, f"{count:,}", "end"),
-            _label(856, y + 13, f"{so_far / total:.0%}", "end"),
+            _label(856, y + 13, f"{cumulative / total:.0%}", "end"),
         ]
     shapes.append(f'<polyline class="sum" points="{" ".join(path)}"/>')
     return _svg("Failures by reason, with their running share", 860, 10 + 24 * len(reasons), shapes)
 
 
-def control_chart(name: str, trend: Trend, zone_name: str) -> str:
+def control_chart(name: str, trend: ControlChart, zone_name: str) -> str:
     means, right = [point.mean for point in trend.points], 790
     heights = [*means, *(trend.control or ())]
     low, high = min(heights), max(heights)
@@ -81,7 +81,7 @@ def control_chart(name: str, trend: Trend, zone_name: str) -> str:
         _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis"),
     ]
     for value, words in ticks(low - margin, high + margin, 6).items():
-        shapes += _level(y(value), right, words)
+        shapes += _y_tick(y(value), right, words)
     levels = [("mean", trend.centre, "axis")]
     if trend.control:
         lower, upper = trend.control
@@ -105,11 +105,11 @@ def control_chart(name: str, trend: Trend, zone_name: str) -> str:
     return _svg(title, 860, 192, shapes)
 
 
-def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: Spread) -> str:
+def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: Statistics) -> str:
     limits = [limit for limit in (spread.low, spread.high) if limit is not None]
     low, high = min([*bins, *limits]) - 2 * width, max([*bins, *limits]) + 2 * width
     right, tallest = 286, max(bins.values())
-    step = round_step(max(tallest / 5, 1))
+    step = nice_step(max(tallest / 5, 1))
     ceiling = step * math.ceil(tallest / step)
 
     def x(value: float) -> float:
@@ -120,7 +120,7 @@ def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: 
 
     shapes = []
     for count in range(0, round(ceiling) + 1, round(step)):
-        shapes += _level(y(count), right, f"{count:,}")
+        shapes += _y_tick(y(count), right, f"{count:,}")
     shapes += [
         _line(_LEFT, _BOTTOM, right, _BOTTOM, "axis"),
         _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis"),

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.record import QUANTITIES
-from gammactl.ledger.report.capability import Series, Spread
+from gammactl.ledger.report.capability import Series, Statistics
 from gammactl.ledger.report.grouping import TIME_LENGTHS, key_sql
-from gammactl.ledger.report.queries import Standing, record_rows
+from gammactl.ledger.report.queries import AttemptRole, record_rows
 from gammactl.parsing.zones import Zone
 
 GROUPINGS = ("lot", "operator", "station", "profile", "day", "hour")
 QUANTITY_NAMES = {"vcom": "VCOM", "flicker": "Flicker", "gamma": "Gamma"}
-_BATCH = 1000
+_BATCH_SIZE = 1000
 
 
 class CycleTime(NamedTuple):
@@ -39,7 +39,7 @@ class Report(NamedTuple):
     cycle_time_s: CycleTime | None
     vcom: dict[int, int]
     """How many good panels hold each code."""
-    statistics: dict[str, Spread]
+    statistics: dict[str, Statistics]
 
     def yields(self, decimals: int) -> list[str]:
         """First-pass and final, as percentages."""
@@ -55,7 +55,7 @@ class Report(NamedTuple):
         }
 
 
-class Group(NamedTuple):
+class GroupReport(NamedTuple):
     key: str | None
     label: str
     report: Report
@@ -73,15 +73,15 @@ def _cycle_time(seconds: Iterable[float]) -> CycleTime | None:
         if duration >= 0:  # format 1 has only two times, of a clock that may step back
             milliseconds[round(duration * 1000)] += times
 
-    def at_share(share: float) -> float:
-        remaining = share * milliseconds.total()
+    def quantile(fraction: float) -> float:
+        remaining = fraction * milliseconds.total()
         for duration in sorted(milliseconds):
             remaining -= milliseconds[duration]
             if remaining <= 0:
                 break
         return duration / 1000
 
-    return CycleTime(at_share(0.5), at_share(0.95), at_share(1)) if milliseconds else None
+    return CycleTime(quantile(0.5), quantile(0.95), quantile(1)) if milliseconds else None
 
 
 class _Tally:
@@ -96,21 +96,21 @@ class _Tally:
     def add(self, rows: list[tuple[Any, ...]]) -> None:
         """Rows of `record_rows`, taken by the column, which is quicker than one by one."""
         columns = map(list, zip(*rows, strict=True))
-        _, _, profiles, failures, seconds, standings, vcom, flicker, gamma, limits = columns
+        _, _, profiles, failures, seconds, roles, vcom, flicker, gamma, limits = columns
         lone_passes = 0
         for n, failure in enumerate(failures):
-            if failure is None and standings[n] is None:
+            if failure is None and roles[n] is None:
                 lone_passes += 1
                 continue
-            standing = Standing.of(failure, standings[n])
+            role = AttemptRole.of(failure, roles[n])
             if failure is not None:
                 self.failures[failure] += 1
                 seconds[n] = None
-            if standing.is_final:
-                self._add_panels(1, at_first=standing.passed_at_first, at_last=failure is None)
-            vcom[n] = vcom[n] if standing.gives_vcom else None
-            flicker[n] = flicker[n] if standing.gives_flicker else None
-            gamma[n] = gamma[n] if standing.gives_gamma else None
+            if role.is_final:
+                self._add_panels(1, at_first=role.passed_at_first, at_last=failure is None)
+            vcom[n] = vcom[n] if role.gives_vcom else None
+            flicker[n] = flicker[n] if role.gives_flicker else None
+            gamma[n] = gamma[n] if role.gives_gamma else None
         self._add_panels(lone_passes, at_first=True, at_last=True)
         self.records += len(rows)
         self.profile = max([self.profile, *filter(None, profiles)])
@@ -135,14 +135,14 @@ class _Tally:
             failures=dict(sorted(self.failures.items(), key=lambda item: (-item[1], item[0]))),
             cycle_time_s=_cycle_time(self.seconds),
             vcom=dict(sorted(codes.items())),
-            statistics={name: s.spread() for name, s in self.series.items() if s.count},
+            statistics={name: s.statistics() for name, s in self.series.items() if s.count},
         )
 
 
 def _tallies(rows: Iterator[tuple[Any, ...]]) -> dict[tuple[bool, str | None], _Tally]:
     # SQLite's 0 and 1 are the same keys as False and True.
     tallies: defaultdict[tuple[bool, str | None], _Tally] = defaultdict(_Tally)
-    while batch := list(islice(rows, _BATCH)):
+    while batch := list(islice(rows, _BATCH_SIZE)):
         groups = defaultdict(list)
         for row in batch:
             groups[row[:2]].append(row)
@@ -157,29 +157,29 @@ def make_reports(reader: Reader, wanted: Filter) -> list[Report]:
     return [tallies[simulated, ""].report(simulated=simulated) for simulated in (False, True)]
 
 
-def worth_showing(reports: list[Report]) -> list[Report]:
+def non_empty(reports: list[Report]) -> list[Report]:
     """Those with records, or else the empty one of real panels."""
     return [report for report in reports if report.records] or reports[:1]
 
 
-def _group(by: str, key: str | None, zone: Zone, tally: _Tally, *, simulated: bool) -> Group:
+def _group(by: str, key: str | None, zone: Zone, tally: _Tally, *, simulated: bool) -> GroupReport:
     report = tally.report(simulated=simulated)
     if key is None:
-        return Group(key, "(none)", report)
+        return GroupReport(key, "(none)", report)
     if by not in TIME_LENGTHS:
-        return Group(key, f"{key[:12]} {tally.profile}" if by == "profile" else key, report)
+        return GroupReport(key, f"{key[:12]} {tally.profile}" if by == "profile" else key, report)
     label, offset = key[: TIME_LENGTHS[by]], key[TIME_LENGTHS[by] :]
     if by == "hour":
         label = f"{label.replace('T', ' ')}:00"
     elif not zone.is_utc:
         offset = zone.offsets_on(date.fromisoformat(key))
-    return Group(key, f"{label} {offset}".strip(), report, offset or None)
+    return GroupReport(key, f"{label} {offset}".strip(), report, offset or None)
 
 
-def make_groups(reader: Reader, wanted: Filter, by: str, zone: Zone) -> list[Group]:
+def make_groups(reader: Reader, wanted: Filter, by: str, zone: Zone) -> list[GroupReport]:
     """Each as the report of its own records. Real panels come first."""
 
-    def place(group: Group) -> tuple[bool, float, str]:
+    def place(group: GroupReport) -> tuple[bool, float, str]:
         if by == "hour" and group.key and group.utc_offset:  # the clocks may have been set back
             return group.report.simulated, datetime.fromisoformat(group.key).timestamp(), ""
         return group.report.simulated, 0, group.key or ""

@@ -9,11 +9,11 @@ from gammactl.ledger.record import utc_now
 from gammactl.ledger.report import charts, trends
 from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.charts import text
-from gammactl.ledger.report.figures import QUANTITY_NAMES, Group, Report, worth_showing
+from gammactl.ledger.report.figures import QUANTITY_NAMES, GroupReport, Report, non_empty
 from gammactl.parsing.zones import Zone
 from gammactl.version import __version__
 
-_MOST_GROUPS = 400
+_MAX_GROUPS = 400
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
@@ -42,8 +42,8 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def _groups(by: str, groups: list[Group], names: list[str]) -> Iterator[str]:
-    def row(group: Group) -> list[object]:
+def _groups(by: str, groups: list[GroupReport], names: list[str]) -> Iterator[str]:
+    def row(group: GroupReport) -> list[object]:
         cells: list[object] = [group.label, f"{group.report.panels:,}", *group.report.yields(2)]
         for name in names:
             spread = group.report.statistics.get(name)
@@ -52,11 +52,11 @@ def _groups(by: str, groups: list[Group], names: list[str]) -> Iterator[str]:
         return cells
 
     yield f"<h3>Yield by {text(by)}</h3>"
-    if len(groups) > _MOST_GROUPS:
-        yield f'<p class="note">The last {_MOST_GROUPS} of {len(groups):,} are shown.</p>'
+    if len(groups) > _MAX_GROUPS:
+        yield f'<p class="note">The last {_MAX_GROUPS} of {len(groups):,} are shown.</p>'
     measured = [heading for name in names for heading in (QUANTITY_NAMES[name], "Cpk", "Ppk")]
     headings = [by.capitalize(), "Panels", "First pass", "Final", *measured]
-    yield _table(headings, map(row, groups[-_MOST_GROUPS:]))
+    yield _table(headings, map(row, groups[-_MAX_GROUPS:]))
 
 
 def _measured(reader: Reader, wanted: Filter, report: Report, zone: Zone) -> Iterator[str]:
@@ -77,7 +77,7 @@ def _measured(reader: Reader, wanted: Filter, report: Report, zone: Zone) -> Ite
 
 
 def _section(
-    reader: Reader, wanted: Filter, report: Report, by: str, groups: list[Group], zone: Zone
+    reader: Reader, wanted: Filter, report: Report, by: str, groups: list[GroupReport], zone: Zone
 ) -> Iterator[str]:
     if report.simulated:
         yield '<section class="simulated"><h2>SIMULATED panels: no real chip was programmed</h2>'
@@ -104,7 +104,12 @@ def _section(
 
 
 def html_page(
-    reader: Reader, wanted: Filter, reports: list[Report], by: str, groups: list[Group], zone: Zone
+    reader: Reader,
+    wanted: Filter,
+    reports: list[Report],
+    by: str,
+    groups: list[GroupReport],
+    zone: Zone,
 ) -> str:
     chosen = [
         f"{name} {zone.shown(value) if name in ('since', 'before') else value}"
@@ -118,7 +123,7 @@ def html_page(
         f" Made by gammactl {__version__} at {zone.shown(utc_now(), 'minutes')}."
         f" Times are in {text(zone.name)}.</p>",
     ]
-    for report in worth_showing(reports):
+    for report in non_empty(reports):
         parts += _section(reader, wanted, report, by, groups, zone)
     parts.append(
         '<p class="note">UCL and LCL are three sigma from the mean, by the moving range. Drift is'

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from gammactl.datasheet.parts import VCOM_HIGH, VCOM_LOW
 from gammactl.error_kinds import NOT_AN_ATTEMPT
 from gammactl.ledger.reader import Dialect, Filter, Reader
-from gammactl.ledger.record import LIMITS_MARK, PASSED
+from gammactl.ledger.record import LIMITS_VERSION, PASSED
 
 _END_OF_TIME = "9999-12-31T23:59:59"
 PASSED_SQL = f"{{0}}.outcome IN {tuple(outcome.value for outcome in PASSED)}"
@@ -20,7 +20,7 @@ def _is_attempt(table: str) -> str:
     return f"({table}.reason IS NULL OR {table}.reason NOT IN {NOT_AN_ATTEMPT})"
 
 
-class Standing(NamedTuple):
+class AttemptRole(NamedTuple):
     """What one attempt counts for, among the attempts on its panel."""
 
     is_final: bool
@@ -31,18 +31,18 @@ class Standing(NamedTuple):
 
     @staticmethod
     @cache
-    def of(failure: str | None, letters: str | None) -> Standing:
+    def of(failure: str | None, letters: str | None) -> AttemptRole:
         """From those two columns of `record_rows`."""
         if failure in NOT_AN_ATTEMPT:
-            return Standing(False, False, False, False, False)
+            return AttemptRole(False, False, False, False, False)
         if letters is None:
             passed = failure is None
-            return Standing(True, passed, passed, True, True)
-        return Standing(*(letter == "y" for letter in letters))
+            return AttemptRole(True, passed, passed, True, True)
+        return AttemptRole(*(letter == "y" for letter in letters))
 
 
-def _standing(dialect: Dialect, wanted: Filter, key: str) -> str:
-    """SQL for a `Standing` as letters; NULL for a panel's only record.
+def _role_sql(dialect: Dialect, wanted: Filter, key: str) -> str:
+    """SQL for a `AttemptRole` as letters; NULL for a panel's only record.
 
     A panel's final result is its last burn, or its last attempt if none burned. Each quantity comes
     from the last record that has it; VCOM only from a pass, of a panel that ends up good. Any
@@ -74,7 +74,7 @@ def _standing(dialect: Dialect, wanted: Filter, key: str) -> str:
         "gives_flicker": is_last_reading("flicker"),
         "gives_gamma": is_last_reading("gamma"),
     }
-    letters = [f"CASE WHEN {tests[name]} THEN 'y' ELSE 'n' END" for name in Standing._fields]
+    letters = [f"CASE WHEN {tests[name]} THEN 'y' ELSE 'n' END" for name in AttemptRole._fields]
     # Most panels have one record, which the index on serial shows without reading any.
     return f"""CASE WHEN EXISTS (
             SELECT 1 FROM {dialect.records} o
@@ -100,7 +100,7 @@ def _limits(reader: Reader) -> str:
         )
         return f"'[' || {stored} || ',' || {low} || ',' || {high} || ']'"
 
-    mark = json.dumps(LIMITS_MARK).removesuffix("}")
+    mark = json.dumps(LIMITS_VERSION).removesuffix("}")
     cases = f"WHEN substr(r.limits, 1, {len(mark)}) = '{mark}' THEN r.limits"
     with_banks = f"SELECT 1 FROM {dialect.profiles} p WHERE content LIKE ? LIMIT 1"
     if not list(reader.query(with_banks, ["%banks:%"])):
@@ -126,7 +126,7 @@ def record_rows(
         SELECT r.simulated, {key.format("r")}, {"r.profile" if with_profile else "NULL"},
             CASE WHEN NOT {PASSED_SQL.format("r")} THEN coalesce(r.reason, r.outcome) END,
             coalesce(r.duration_s, {dialect.seconds_between_times.format("r")}),
-            {_standing(dialect, wanted, key)}, r.vcom, r.flicker, r.gamma, {_limits(reader)}
+            {_role_sql(dialect, wanted, key)}, r.vcom, r.flicker, r.gamma, {_limits(reader)}
         FROM {dialect.records} r WHERE {r_is_wanted}
         ORDER BY {dialect.ordered("r")}"""
     times_filtered = sql.count(r_is_wanted) + sql.count(wanted.sql("o")[0])

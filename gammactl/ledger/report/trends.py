@@ -7,34 +7,36 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.ledger.reader import Filter, Reader
-from gammactl.ledger.report.axes import round_step
-from gammactl.ledger.report.capability import MEAN_RANGE_PER_SIGMA, Spread
+from gammactl.ledger.report.axes import nice_step
+from gammactl.ledger.report.capability import D2, Statistics
 from gammactl.ledger.report.queries import PASSED_SQL
 from gammactl.parsing.zones import Zone
 
-_MOST_POINTS = 120
+_MAX_POINTS = 120
 # Nelson's rules (one point past a limit, nine on one side) mark a third of charts of pure noise
 # with this many points.
-_RUN = 13
-_FAR_OUT = 1.5
-_FEWEST_FOR_LIMITS = 8
+_RUN_LENGTH = 13
+_OUTLIER_LIMIT_RATIO = 1.5
+_MIN_POINTS_FOR_LIMITS = 8
 
 
-class Point(NamedTuple):
+class ControlPoint(NamedTuple):
     time: str
     mean: float
     is_drift: bool
 
 
-class Trend(NamedTuple):
-    points: list[Point]
+class ControlChart(NamedTuple):
+    points: list[ControlPoint]
     size: int
     """Results in each point."""
     centre: float
     control: tuple[float, float] | None
 
 
-def _having(reader: Reader, wanted: Filter, name: str, simulated: bool) -> tuple[str, list[str]]:
+def _from_where(
+    reader: Reader, wanted: Filter, name: str, simulated: bool
+) -> tuple[str, list[str]]:
     where, parameters = wanted.sql()
     kind = "r.simulated" if simulated else "NOT r.simulated"
     having = f"{where} AND {kind} AND r.{name} IS NOT NULL"
@@ -46,27 +48,29 @@ def _having(reader: Reader, wanted: Filter, name: str, simulated: bool) -> tuple
 def drifting(means: list[float], centre: float, control: tuple[float, float]) -> list[bool]:
     """Far outside the control limits, twice running outside, or in a long run on one side."""
     distances = [abs(mean - centre) / (control[1] - centre) for mean in means]
-    marked = [distance > _FAR_OUT for distance in distances]
+    marked = [distance > _OUTLIER_LIMIT_RATIO for distance in distances]
     for start, pair in enumerate(pairwise(distances)):
         if min(pair) > 1:
             marked[start : start + 2] = [True, True]
-    for start in range(len(means) - _RUN + 1):
-        run = means[start : start + _RUN]
+    for start in range(len(means) - _RUN_LENGTH + 1):
+        run = means[start : start + _RUN_LENGTH]
         if min(run) > centre or max(run) < centre:
-            marked[start : start + _RUN] = [True] * _RUN
+            marked[start : start + _RUN_LENGTH] = [True] * _RUN_LENGTH
     return marked
 
 
-def trend(reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: bool) -> Trend:
+def trend(
+    reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: bool
+) -> ControlChart:
     """Means of consecutive results. Limits come from the moving range, which drift hardly moves."""
-    rows_sql, parameters = _having(reader, wanted, name, simulated)
+    rows_sql, parameters = _from_where(reader, wanted, name, simulated)
     ((count,),) = reader.query(f"SELECT count(*) {rows_sql}", parameters)
-    size, dialect = max(math.ceil(count / _MOST_POINTS), 1), reader.dialect
-    short_by = -count % size  # the oldest point, which is left out if that makes it too noisy
+    size, dialect = max(math.ceil(count / _MAX_POINTS), 1), reader.dialect
+    padding = -count % size  # the oldest point, which is left out if that makes it too noisy
     sql = f"""
         SELECT min(moment), avg(value) FROM (
             SELECT {dialect.time_text.format("r")} AS moment, r.{name} * 1.0 AS value,
-                (row_number() OVER (ORDER BY {dialect.ordered("r")}) - 1 + {short_by}) / {size}
+                (row_number() OVER (ORDER BY {dialect.ordered("r")}) - 1 + {padding}) / {size}
                 AS point
             {rows_sql}
         ) numbered GROUP BY point HAVING 2 * count(*) > {size} ORDER BY point"""
@@ -74,25 +78,25 @@ def trend(reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: b
     means = [float(mean) for _, mean in rows]
     centre = sum(means) / max(len(means), 1)
     control, marked = None, [False] * len(means)
-    if len(means) >= _FEWEST_FOR_LIMITS and max(means) - min(means) > 1e-9:
+    if len(means) >= _MIN_POINTS_FOR_LIMITS and max(means) - min(means) > 1e-9:
         moving_range = sum(abs(b - a) for a, b in pairwise(means)) / (len(means) - 1)
-        reach = 3 * moving_range / MEAN_RANGE_PER_SIGMA
-        control = (centre - reach, centre + reach)
+        three_sigma = 3 * moving_range / D2
+        control = (centre - three_sigma, centre + three_sigma)
         marked = drifting(means, centre, control)
     times = [zone.shown(moment, "minutes") for moment, _ in rows]
-    return Trend(list(map(Point, times, means, marked)), size, centre, control)
+    return ControlChart(list(map(ControlPoint, times, means, marked)), size, centre, control)
 
 
 def histogram(
-    reader: Reader, wanted: Filter, name: str, spread: Spread, *, simulated: bool
+    reader: Reader, wanted: Filter, name: str, spread: Statistics, *, simulated: bool
 ) -> tuple[dict[float, int], float]:
     """Results by the middle of their bin, and the bins' width. Outliers join the end bins."""
-    least = (spread.stdev or abs(spread.mean) / 100 or 1) / 4
-    width = round_step(max(least, 1) if name == "vcom" else least)
+    min_width = (spread.stdev or abs(spread.mean) / 100 or 1) / 4
+    width = nice_step(max(min_width, 1) if name == "vcom" else min_width)
     middle = (math.floor(spread.mean / width) + 0.5) * width  # so that bins start at round values
     if name == "vcom":
         middle -= 0.5  # the bin of codes 380 and 381 reaches from 379.5 to 381.5
-    rows_sql, parameters = _having(reader, wanted, name, simulated)
+    rows_sql, parameters = _from_where(reader, wanted, name, simulated)
     step = f"(r.{name} - ({middle!r})) / {float(width)!r}"
     binned = (
         f"CASE WHEN {step} > 20 THEN 20 WHEN {step} < -20 THEN -20 ELSE round({step} + 1e-6) END"

@@ -12,14 +12,14 @@ from typing import Any
 from gammactl.errors import LedgerError
 from gammactl.ledger.record import storable
 from gammactl.ledger.sqlite import schema
-from gammactl.ledger.sqlite.watch import Watch
+from gammactl.ledger.sqlite.watch import WriterWatch
 
-OLDEST_SQLITE = (3, 25, 0)  # for window functions; ON CONFLICT ... DO UPDATE needs 3.24
-BUSY_WAIT_S = 10.0
-LARGEST_COPIED_BYTES = 100_000_000
-_ROWS_AT_ONCE = 200
+MIN_SQLITE_VERSION = (3, 25, 0)  # for window functions; ON CONFLICT ... DO UPDATE needs 3.24
+BUSY_TIMEOUT_S = 10.0
+MAX_COPY_BYTES = 100_000_000
+_BATCH_SIZE = 200
 # What a reader who may not write is told while a station sets its log up.
-_LOG_NOT_READY = ("SQLITE_READONLY_RECOVERY", "SQLITE_READONLY_CANTINIT", "SQLITE_PROTOCOL")
+_WAL_NOT_READY = ("SQLITE_READONLY_RECOVERY", "SQLITE_READONLY_CANTINIT", "SQLITE_PROTOCOL")
 _HINTS = {
     "SQLITE_FULL": "Free some disk space",
     "SQLITE_IOERR": "Check the disk, and that it is not full",
@@ -34,11 +34,11 @@ def _error_name(error: Exception) -> str:
     return getattr(error, "sqlite_errorname", "")
 
 
-def _family(error: Exception) -> str:
+def _primary_code(error: Exception) -> str:
     return "_".join(_error_name(error).split("_")[:2])
 
 
-def _is_there(path: str) -> bool:
+def _exists(path: str) -> bool:
     """Unlike `os.path.exists`, it does not take a closed folder for an empty one."""
     try:
         os.stat(path)
@@ -48,9 +48,9 @@ def _is_there(path: str) -> bool:
 
 
 def require_sqlite() -> None:
-    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+    if sqlite3.sqlite_version_info < MIN_SQLITE_VERSION:
         found, oldest = (
-            ".".join(map(str, v)) for v in (sqlite3.sqlite_version_info, OLDEST_SQLITE)
+            ".".join(map(str, v)) for v in (sqlite3.sqlite_version_info, MIN_SQLITE_VERSION)
         )
         raise LedgerError(
             f"the ledger needs SQLite {oldest} or newer, and this Python has {found}",
@@ -66,21 +66,21 @@ class Database:
         """
         require_sqlite()
         self.path = path
-        self._watch: Watch | None = None
-        self._is_unshielded = False
+        self._watch: WriterWatch | None = None
+        self._is_immutable = False
         """Whether SQLite reads on the promise that nobody writes."""
         self._file_id: tuple[int, int] | None = None
         self._db = sqlite3.connect(":memory:", isolation_level=None)
         try:
             with self._errors("open"):
-                self.exists = writable or _is_there(path)
+                self.exists = writable or _exists(path)
                 if writable:
                     self._open_for_writing()
                 else:
                     self._open_for_reading()
-                self._disguised = self._version() < schema.FORMAT_VERSION
-                if self._disguised:
-                    schema.disguise(self._db)
+                self._is_emulated = self._version() < schema.FORMAT_VERSION
+                if self._is_emulated:
+                    schema.emulate_newest_format(self._db)
         except BaseException:
             self.close()
             raise
@@ -94,7 +94,7 @@ class Database:
             damaged = "It is damaged or is no ledger. Restore it, or name another with --ledger"
             raise LedgerError(
                 f"cannot {verb} the ledger {self.path}: {error}",
-                hint=_HINTS.get(_family(error), damaged),
+                hint=_HINTS.get(_primary_code(error), damaged),
             ) from None
         except OSError as error:
             raise LedgerError(
@@ -103,7 +103,7 @@ class Database:
             ) from None
 
     def _require_unchanged(self) -> None:
-        if self._is_unshielded and self._watch and self._watch.saw_change():
+        if self._is_immutable and self._watch and self._watch.saw_change():
             raise LedgerError(
                 f"the ledger {self.path} changed while it was being read, and a user who may not"
                 " write to it cannot hold it still",
@@ -118,7 +118,7 @@ class Database:
         uri = f"file://{'' if location.startswith('/') else '/'}{location}?{options}"
         self._db.close()
         self._db = sqlite3.connect(
-            uri, uri=True, timeout=BUSY_WAIT_S, isolation_level=None, check_same_thread=False
+            uri, uri=True, timeout=BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
         )
 
     def _version(self) -> int:
@@ -139,46 +139,48 @@ class Database:
             )
         return int(version)
 
-    def _hold_moment(self, options: str) -> None:
+    def _begin_snapshot(self, options: str) -> None:
         self._connect(options)
         self._db.execute("BEGIN")
         self._version()  # the first read fixes what all later ones see
 
     def _open_for_reading(self) -> None:
         if self.exists:
-            if not self._open_as_owner():
-                self._open_as_onlooker()
+            if not self._open_with_write_access():
+                self._open_without_write_access()
             if self._version():
                 self._db.execute("PRAGMA threads = 2")  # a report spends much of its time sorting
                 return
             self._require_unchanged()
             self._db.close()
             self._db = sqlite3.connect(":memory:", isolation_level=None)
-            self._is_unshielded = False
+            self._is_immutable = False
         schema.upgrade(self._db, 0)
 
-    def _open_as_owner(self) -> bool:
+    def _open_with_write_access(self) -> bool:
         """False if we may not make the files that SQLite keeps beside a WAL database."""
         file = os.path.realpath(self.path)
         if not (os.access(os.path.dirname(file), os.W_OK) and os.access(file, os.W_OK)):
             return False
         try:
             # "ro" leaves a killed station's log as it is; "rw" clears its own files away again.
-            self._hold_moment("mode=ro" if os.path.exists(f"{file}-wal") else "mode=rw")
+            self._begin_snapshot("mode=ro" if os.path.exists(f"{file}-wal") else "mode=rw")
         except sqlite3.OperationalError as error:
-            if _family(error) not in ("SQLITE_CANTOPEN", "SQLITE_READONLY"):
+            if _primary_code(error) not in ("SQLITE_CANTOPEN", "SQLITE_READONLY"):
                 raise
             return False  # os.access does not see Windows's access lists
         return True
 
-    def _open_as_onlooker(self) -> None:
-        self._watch = watch = Watch(self.path)
-        deadline = time.monotonic() + BUSY_WAIT_S
+    def _open_without_write_access(self) -> None:
+        self._watch = watch = WriterWatch(self.path)
+        deadline = time.monotonic() + BUSY_TIMEOUT_S
         while True:
             # Closing a connection gives up all our locks on the file, so it comes first.
             self._db.close()
-            self._db, self._is_unshielded = sqlite3.connect(":memory:"), False
-            if watch.begin() and (self._join(watch) if watch.has_log() else self._look(watch)):
+            self._db, self._is_immutable = sqlite3.connect(":memory:"), False
+            if watch.begin() and (
+                self._open_through_wal(watch) if watch.has_wal() else self._open_immutable(watch)
+            ):
                 return
             if time.monotonic() > deadline:
                 raise LedgerError(
@@ -188,14 +190,14 @@ class Database:
                 )
             time.sleep(0.01)
 
-    def _join(self, watch: Watch) -> bool:
+    def _open_through_wal(self, watch: WriterWatch) -> bool:
         """Read through a station's log. False if it is worth another try."""
         try:
-            self._hold_moment("mode=ro&readonly_shm=1")
+            self._begin_snapshot("mode=ro&readonly_shm=1")
         except sqlite3.OperationalError as error:
-            if _error_name(error) in _LOG_NOT_READY or watch.saw_change():
+            if _error_name(error) in _WAL_NOT_READY or watch.saw_change():
                 return False
-            if _family(error) != "SQLITE_CANTOPEN":
+            if _primary_code(error) != "SQLITE_CANTOPEN":
                 raise
             raise LedgerError(
                 f"cannot open the ledger {self.path}: its newest records may be in"
@@ -205,25 +207,25 @@ class Database:
             ) from None
         return True
 
-    def _look(self, watch: Watch) -> bool:
+    def _open_immutable(self, watch: WriterWatch) -> bool:
         """Read a ledger that nobody is using. False if somebody came meanwhile.
 
         A private copy lets a shift start at any time. A large ledger is only watched.
         """
-        self._is_unshielded = True
+        self._is_immutable = True
         copy = None
         try:
-            self._hold_moment("immutable=1")
-            if os.path.getsize(watch.file) <= LARGEST_COPIED_BYTES:
+            self._begin_snapshot("immutable=1")
+            if os.path.getsize(watch.file) <= MAX_COPY_BYTES:
                 copy = self._copy()
         except sqlite3.Error:
             if not watch.saw_change():
                 raise
-        is_sound = not watch.saw_change()
+        is_unchanged = not watch.saw_change()
         if copy:
             self._db.close()
-            self._db, self._is_unshielded = copy, False
-        return is_sound
+            self._db, self._is_immutable = copy, False
+        return is_unchanged
 
     def _copy(self) -> sqlite3.Connection | None:
         """In a file that SQLite deletes again; None if there is no room for one."""
@@ -244,7 +246,7 @@ class Database:
         self._connect("mode=rwc")
         self._version()
         # With WAL, a long report never holds up the line. Changing to it ignores the busy timeout.
-        deadline = time.monotonic() + BUSY_WAIT_S
+        deadline = time.monotonic() + BUSY_TIMEOUT_S
         while True:
             try:
                 self._db.execute("PRAGMA journal_mode = WAL")
@@ -279,7 +281,7 @@ class Database:
             if self._db.in_transaction:
                 self._db.execute("ROLLBACK")
 
-    def _empty_log(self, wait_s: float) -> None:
+    def _checkpoint(self, wait_s: float) -> None:
         """Copy SQLite's log into the file. The log goes by the file's name, and a move strands it.
 
         A reader that is under way holds this back; the next write or `close` then catches up.
@@ -289,7 +291,7 @@ class Database:
             try:
                 self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
             finally:
-                self._db.execute(f"PRAGMA busy_timeout = {BUSY_WAIT_S * 1000:.0f}")
+                self._db.execute(f"PRAGMA busy_timeout = {BUSY_TIMEOUT_S * 1000:.0f}")
 
     def _was_moved(self) -> bool:
         return self._file_id is not None and self._identity() != self._file_id
@@ -298,25 +300,25 @@ class Database:
     def writing(self) -> Iterator[sqlite3.Connection]:
         """One transaction, on disk when the block ends. The first upgrades an older ledger."""
         if self._was_moved():  # SQLite would go on writing to the unlinked file
-            self._empty_log(BUSY_WAIT_S)
+            self._checkpoint(BUSY_TIMEOUT_S)
             raise LedgerError(
                 f"the ledger {self.path} was moved or deleted while in use",
                 hint="A moved file has all its records. Put it back, or start gammactl again with"
                 " --ledger naming it; a new ledger would not know which serials have passed",
             )
         with self._errors("write"), self._transaction():
-            if (version := self._version()) < schema.FORMAT_VERSION or self._disguised:
-                schema.undisguise(self._db)
+            if (version := self._version()) < schema.FORMAT_VERSION or self._is_emulated:
+                schema.drop_emulation(self._db)
                 schema.upgrade(self._db, version)
             yield self._db
-        self._disguised = False
-        self._empty_log(0)
+        self._is_emulated = False
+        self._checkpoint(0)
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         with self._errors("read"):
             cursor = self._db.execute(sql, [storable(value) for value in parameters])
             while True:
-                rows = cursor.fetchmany(_ROWS_AT_ONCE)
+                rows = cursor.fetchmany(_BATCH_SIZE)
                 self._require_unchanged()  # after the read, and before anything is made of it
                 if not rows:
                     return
@@ -324,7 +326,7 @@ class Database:
 
     def close(self) -> None:
         if self._file_id:
-            self._empty_log(BUSY_WAIT_S if self._was_moved() else 0)
+            self._checkpoint(BUSY_TIMEOUT_S if self._was_moved() else 0)
         with suppress(sqlite3.Error):
             self._db.close()
         watch, self._watch = self._watch, None

@@ -16,7 +16,7 @@ _UPSERT = (
 )
 
 
-class Visit(NamedTuple):
+class RecordSummary(NamedTuple):
     """Enough of a record to follow what went through a fixture."""
 
     id: str
@@ -51,7 +51,7 @@ class Ledger(Database, Reader):
             )
             database.executemany(
                 "INSERT OR REPLACE INTO measurements VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                [(seq, n, *map(storable, taken)) for n, taken in enumerate(record.measurements)],
+                [(seq, n, *map(storable, m)) for n, m in enumerate(record.measurements)],
             )
 
     def keep_profile(self, sha256: str, content: str) -> None:
@@ -61,11 +61,11 @@ class Ledger(Database, Reader):
                 row = [sha256, storable(content)]
                 database.execute("INSERT OR IGNORE INTO profiles VALUES (?, ?)", row)
 
-    def visits(self, station: str, simulated: bool, limit: int) -> list[Visit]:
+    def recent_records(self, station: str, simulated: bool, limit: int) -> list[RecordSummary]:
         """A station's newest records, newest first."""
         rows = self.query(
-            f"SELECT {', '.join(Visit._fields)} FROM records WHERE station = ? AND simulated = ?"
-            " ORDER BY seq DESC LIMIT ?",
+            f"SELECT {', '.join(RecordSummary._fields)} FROM records"
+            " WHERE station = ? AND simulated = ? ORDER BY seq DESC LIMIT ?",
             [station, simulated, limit],
         )
-        return [Visit(*row) for row in rows]
+        return [RecordSummary(*row) for row in rows]

@@ -56,7 +56,7 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
     database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-def disguise(database: sqlite3.Connection) -> None:
+def emulate_newest_format(database: sqlite3.Connection) -> None:
     """Make a format 1 ledger read as the newest, on this connection only. The file is untouched."""
     columns = [name if name in FORMAT_1_COLUMNS else f"NULL AS {name}" for name in STORED_COLUMNS]
     database.execute(
@@ -66,7 +66,7 @@ def disguise(database: sqlite3.Connection) -> None:
         database.execute(f"CREATE TEMP TABLE {table}")
 
 
-def undisguise(database: sqlite3.Connection) -> None:
+def drop_emulation(database: sqlite3.Connection) -> None:
     for kind, name in database.execute(
         "SELECT type, name FROM temp.sqlite_master WHERE type <> 'index'"
     ).fetchall():

@@ -14,7 +14,7 @@ from contextlib import suppress
 _SHARED_LOCK_START, _SHARED_LOCK_LENGTH = 0x40000002, 510
 
 
-class Watch:
+class WriterWatch:
     def __init__(self, path: str) -> None:
         self.file = os.path.realpath(path)  # the two are beside the file, not beside a link to it
         self._descriptor = os.open(self.file, os.O_RDONLY)
@@ -25,9 +25,9 @@ class Watch:
             status = os.stat(self.file)
         except OSError:
             return ()
-        return status.st_ino, status.st_size, status.st_mtime_ns, self.has_log()
+        return status.st_ino, status.st_size, status.st_mtime_ns, self.has_wal()
 
-    def has_log(self) -> bool:
+    def has_wal(self) -> bool:
         with suppress(OSError):
             return os.path.getsize(f"{self.file}-wal") > 0 or os.path.exists(f"{self.file}-shm")
         return False

@@ -63,7 +63,7 @@ def test_behind_pgbouncer_every_command_works_and_leaves_the_session_as_it_was(
     mock, url, monkeypatch
 ):
     alter_database(url, "DateStyle = German", "TimeZone = 'Asia/Shanghai'")
-    monkeypatch.setattr(push, "_BATCH", 1)  # psycopg would prepare what it sends six times
+    monkeypatch.setattr(push, "_BATCH_SIZE", 1)  # psycopg would prepare what it sends six times
     with pgbouncer(url) as pooled:
         before = query(pooled, SESSION)
         assert ledger_command("init", pooled).code == 0
@@ -81,7 +81,7 @@ def test_first_pushes_at_once_through_a_small_pool_make_one_set_of_tables(url, m
             return push.push(ledger, pooled, []).sent
 
     alter_database(url, "default_transaction_isolation = serializable")
-    monkeypatch.setattr(push, "_BATCH", 2)
+    monkeypatch.setattr(push, "_BATCH_SIZE", 2)
     add_records(*[MORNING] * 10)
     with pgbouncer(url, pool_size=2) as pooled, ThreadPoolExecutor(4) as stations:
         assert sum(stations.map(sent, [pooled] * 4)) == 10
@@ -169,7 +169,7 @@ def impatient(url, monkeypatch):
     add_records({"id": "open"})
     pushed(url)
     add_records({"id": "open", "ended_at": MORNING["ended_at"]}, {})
-    monkeypatch.setattr(transactions, "WAIT_S", 0.3)
+    monkeypatch.setattr(transactions, "TIMEOUT_S", 0.3)
 
 
 @pytest.mark.sampled

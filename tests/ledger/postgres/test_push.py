@@ -56,7 +56,7 @@ def test_an_interrupted_push_leaves_whole_records_and_the_next_finishes(mock, ur
 
     mock.run("line", TV32, "--yes", stdin="A\nB\nC\nD\nE")
     copies, real_copy = [], psycopg.Cursor.copy
-    monkeypatch.setattr(push, "_BATCH", 2)
+    monkeypatch.setattr(push, "_BATCH_SIZE", 2)
     monkeypatch.setattr(psycopg.Cursor, "copy", copy_or_stop)
     assert mock.run("ledger", "push", url).code == 130
     assert pushed(url) == (3, 2)

@@ -48,7 +48,7 @@ def test_drift_is_marked_and_noise_is_not(step, said):
 
 def test_an_empty_ledger_gives_a_page_and_many_groups_a_bounded_one(monkeypatch):
     assert "Real panels" in page()
-    monkeypatch.setattr("gammactl.ledger.report.page._MOST_GROUPS", 3)
+    monkeypatch.setattr("gammactl.ledger.report.page._MAX_GROUPS", 3)
     add_records(*({"lot": f"{n}{'x' * 190}"} for n in range(5)))
     assert ("The last 3 of 5" in page(), "x" * 80 in page()) == (True, False)
 

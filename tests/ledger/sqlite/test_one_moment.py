@@ -77,7 +77,7 @@ def test_a_shift_that_starts_meanwhile_changes_nothing_that_is_read(
 
 @pytest.mark.parametrize("words", READING)
 def test_a_ledger_too_large_to_copy_is_said_to_have_changed(filled, monkeypatch, words):
-    monkeypatch.setattr(database, "LARGEST_COPIED_BYTES", 0)
+    monkeypatch.setattr(database, "MAX_COPY_BYTES", 0)
     forbid_writing(monkeypatch)
     assert result_of(words)[0] == 0
     shift_starts(monkeypatch, at_query=2)
