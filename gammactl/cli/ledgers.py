@@ -1,4 +1,4 @@
-"""What the ledger's commands share: where the records come from, and which of them."""
+"""The options that the ledger commands share: the source of the records, and the filters."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _bound(app: App, flag: str, text: str | None, *, is_end: bool) -> str | None
 
 
 def build_filter(app: App, given: dict[str, Any]) -> Filter:
-    """`given` are the values of `filter_options`."""
+    """Build a `Filter` from the values of `filter_options`, and check the --from URL."""
     if given.get("url") is not None:
         from gammactl.ledger.postgres.server import require_url
 

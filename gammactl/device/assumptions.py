@@ -1,4 +1,4 @@
-"""What the driver assumes of a chip, each as an experiment with volatile writes only.
+"""Experiments that test the driver's assumptions about a chip, with volatile writes only.
 
 An experiment leans on as few of the other assumptions as it can: it reads and writes one register
 at a time, latches each write, and waits far longer than the datasheets ask.
@@ -43,7 +43,7 @@ class Experiments:
         return self.chip.read_unclamped(names, may_latch=True)
 
     def _nudged(self, codes: Codes) -> Codes:
-        """Each code moved by 1 to 3, unlike its neighbours, away from VSH or the other limit."""
+        """Move each code by 1 to 3, unlike its neighbours, away from VSH or the other limit."""
 
         def moved(number: int, name: str, code: int) -> int:
             goes_down = name == VCOM_LOW or self.part.registers[name].half == "lower"
@@ -194,7 +194,7 @@ class Experiments:
         return _first_difference([single, tried(self.chip.acquire_all, "general")])
 
     def banks(self, enter: Callable[[int], object]) -> Observation:
-        """`enter` selects a bank, having saved the live values that this would lose."""
+        """Test BKSEL. `enter` selects a bank, after saving the live values that would be lost."""
         pin, home = self.chip.adapter.pin, self.chip.bank
         if not self.part.has_otp:
             return _NO_OTP

@@ -26,7 +26,7 @@ class Chip:
     def __init__(
         self, adapter: Adapter, identity: Identity, *, max_words: int = UNLIMITED_WORDS
     ) -> None:
-        """`max_words` keeps bursts shorter than the adapter could make them."""
+        """Wrap an identified chip. `max_words` limits bursts below the adapter's maximum."""
         self._max_words = max_words
         self.adapter = adapter
         self.identity = identity
@@ -35,7 +35,7 @@ class Chip:
         self.has_staged: bool | None = None
         """Whether codes wait for a latch. No read shows the outputs, so at first it is unknown."""
         self.latched_unasked = False
-        """Putting the live codes back may have moved staged ones to the outputs."""
+        """Whether restoring the live codes may have moved staged ones to the outputs."""
 
     @property
     def retries(self) -> int:
@@ -98,7 +98,7 @@ class Chip:
         return self.part.in_order([*wanted, *limits.LIMITS] if VCOM in wanted else wanted)
 
     def read(self, names: Iterable[str]) -> Codes:
-        """What the registers read as, twice over. VCOM comes clamped to the limits."""
+        """Read registers until two reads agree. VCOM reads as clamped to the limits."""
         wanted = list(names)
         words: dict[int, int] = {}
         masks = list(self._masks(wanted).items())
@@ -107,14 +107,14 @@ class Chip:
         return self._by_name(wanted, words)
 
     def read_once(self, names: Iterable[str]) -> Codes:
-        """A single read: for display and diagnosis, never for a decision to burn or to fail."""
+        """Read once, for display and diagnosis only, never for a decision to burn or to fail."""
         wanted = list(names)
         if len(wanted) > self._max_words:
             return {name: self.read_once([name])[name] for name in wanted}
         return self._by_name(wanted, self._link.read_once(self._masks(wanted)))
 
     def read_unclamped(self, names: Iterable[str], *, may_latch: bool) -> Codes:
-        """As `read`, but VCOM as the register holds it, whatever the limits make of it."""
+        """Read registers, with VCOM as its register holds it rather than clamped to the limits."""
         wanted = list(names)
         reading = self.read(self.with_limits(wanted))
         if limits.limits_touched(reading):
@@ -146,7 +146,7 @@ class Chip:
                 )
 
     def differing(self, expected: Mapping[str, int], *, may_latch: bool) -> Codes:
-        """The registers that do not hold codes just written, with what they do hold.
+        """Return the registers that do not hold the codes just written, with what they hold.
 
         One read that agrees is enough here: a bad read cannot match unless the write failed too.
         """
@@ -179,7 +179,7 @@ class Chip:
         self._link.send(protocol.acquire_all_frame(), wait_s=protocol.ACQUIRE_ALL_S)
 
     def acquire(self, *names: str) -> None:
-        """Acquire these singly, in this order."""
+        """Load each named register from OTP, one at a time and in the order given."""
         self._read_each_verified([(self.part.registers[name].pointer, {}) for name in names])
 
     def read_max_banks(self, names: Sequence[str]) -> dict[str, int]:
@@ -189,7 +189,7 @@ class Chip:
         return {name: words[protocol.MAX_BANK] for name, words in zip(names, readings, strict=True)}
 
     def read_max_bank(self) -> int:
-        """MaxBank as the last acquire left it."""
+        """Read MaxBank, the count of OTP writes, as the last acquire left it."""
         return self._read_verified({protocol.MAX_BANK: MAX_CODE})[protocol.MAX_BANK]
 
     def read_cell(self, name: str) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""One address on a bus: retries for what is safe to repeat, and a gate for what is not."""
+"""Transactions with one address: those safe to repeat are retried, and a burn is sent once."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Link:
         self.address = address
         self.retries = 0
         self.ended_in_zeros = False
-        """The last reply was all zeros, which is also what a stuck SDA line reads as."""
+        """Whether the last reply was all zeros, which is also what a stuck SDA line reads as."""
 
     def _run(self, transactions: Sequence[Transaction], pause_s: float) -> list[bytes]:
         bus = self.adapter.bus
@@ -123,11 +123,11 @@ class Link:
         return False
 
     def read_byte(self, pointer: int) -> int:
-        """One read of a chip whose registers are single bytes."""
+        """Read one register of a chip whose registers are single bytes."""
         return self._run_with_retries([Transaction(self.address, bytes([pointer]), 1)])[0][0]
 
     def _read(self, wanted: Sequence[ReadRequest], times: int) -> list[list[dict[int, int]]]:
-        """For each of `wanted`, its readings."""
+        """Carry out each request, and return `times` readings for each."""
         transactions = []
         for acquired, masks in wanted:
             if acquired is not None:
@@ -149,7 +149,7 @@ class Link:
         return self._read([(None, masks)], 1)[0][0]
 
     def read_each_twice(self, wanted: Sequence[ReadRequest]) -> list[dict[int, int]]:
-        """Only what two reads in a row agree on. An adapter that can, queues it all at once."""
+        """Read until two reads in a row agree. An adapter that can queues all reads at once."""
         for _ in range(MAX_ATTEMPTS):
             readings = self._read(wanted, 2)
             if all(first == second for first, second in readings):

@@ -1,4 +1,4 @@
-"""The volatile state: changing it under the limits' rules, and putting it back after a visit."""
+"""Writes live registers within the VCOM limits, and restores them after OTP or bank access."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def write(chip: Chip, codes: Codes, *, latch: bool = True, verify: bool = True) 
 
 
 def clamp_warning(chip: Chip, written: Codes) -> str | None:
-    """What to say if limits, written without VCOM, now clamp it."""
+    """Return a warning if limits that were written without VCOM now clamp it."""
     if VCOM in written or not any(name in written for name in limits.LIMITS):
         return None
     held = read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
@@ -54,7 +54,7 @@ def clamp_warning(chip: Chip, written: Codes) -> str | None:
 
 
 def latch_warning(chip: Chip) -> str | None:
-    """What to say, once, if a look at OTP or at the other bank may have latched staged codes."""
+    """Return a warning, once, if reading OTP or the other bank may have latched staged codes."""
     latched, chip.latched_unasked = chip.latched_unasked, False
     if not latched:
         return None
@@ -65,7 +65,7 @@ def latch_warning(chip: Chip) -> str | None:
 
 
 def read_unclamped(chip: Chip, names: list[str]) -> Codes:
-    """Live codes with VCOM as its register holds it. The outputs do not move."""
+    """Read live codes, with VCOM as its register holds it. The outputs do not move."""
     with signals.deferred():
         return chip.read_unclamped(names, may_latch=False)
 
@@ -112,7 +112,7 @@ class LiveKeeper:
             raise
 
     def restore_after(self, cause: BaseException) -> None:
-        """Restore on the way out of an error, which stays the one that explains."""
+        """Restore the live codes while handling `cause`, which remains the error reported."""
         try:
             self._restore()
         except GammactlError:
@@ -152,7 +152,7 @@ class LiveKeeper:
 
 @contextmanager
 def kept(chip: Chip) -> Iterator[LiveKeeper]:
-    """A block that may acquire and change banks, and leaves the live state as it found it."""
+    """Restore the live codes and the bank after a block that may acquire or change banks."""
     with signals.deferred():
         keeper = LiveKeeper(chip)
         try:
@@ -165,7 +165,7 @@ def kept(chip: Chip) -> Iterator[LiveKeeper]:
 
 @contextmanager
 def visiting(chip: Chip, bank: int | None) -> Iterator[None]:
-    """A block that looks at a bank's live codes; nothing is disturbed if it is the selected one."""
+    """Select a bank for a block that reads live codes. If it is selected, nothing changes."""
     if bank is not None:
         chip.require_bank(bank)
     if bank in (None, chip.bank):

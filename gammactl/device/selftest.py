@@ -1,4 +1,4 @@
-"""Tries the driver's assumptions on the chip in hand, and lists what only a voltmeter can show."""
+"""Tests the driver's assumptions on a chip, and lists the checks that need a voltmeter."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from gammactl.errors import MismatchError
 from gammactl.parsing.values import assignment_text
 
 _VOLTMETER_STEP_CODES = 16
-"""Codes that a voltmeter cannot miss: a quarter of a volt at 16 V."""
+"""A step that a voltmeter cannot miss: a quarter of a volt at 16 V."""
 
 
 class AssumptionResult(NamedTuple):
@@ -23,7 +23,7 @@ class AssumptionResult(NamedTuple):
 
 
 def run_selftest(chip: Chip, checks: list[AssumptionResult]) -> None:
-    """Add each finding to `checks` as it is made. Nothing is burned; the live state is kept."""
+    """Append each result to `checks` as it is made. Nothing is burned; the live state is kept."""
     experiments = Experiments(chip)
     first, *others = ASSUMPTIONS
 

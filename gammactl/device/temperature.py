@@ -1,4 +1,4 @@
-"""The die's temperature, through a TMP411 (SBOS383) on the TSENSE pin. It is only ever read."""
+"""Reads the die temperature from a TMP411 (SBOS383) on the TSENSE pin, and never writes to it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Records as lines of CSV or JSON, made one at a time."""
+"""Streams records as CSV or JSON."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ def csv_lines(records: Iterable[Record]) -> Iterator[str]:
 def wide_csv_lines(
     records: Iterable[Record], registers: Iterable[tuple[int | None, str]]
 ) -> Iterator[str]:
-    """One column a register, with the code that was read back. Bank 1 has columns of its own."""
+    """Yield CSV with a column of read-back codes for each register. Bank 1 has its own."""
 
     def heading(bank: int | None, name: str) -> str:
         return f"{name}_bank1" if bank else name
@@ -80,7 +80,7 @@ def json_lines(records: Iterable[Record]) -> Iterator[str]:
 
 
 def json_object(records: Iterable[Record], others: Mapping[str, object]) -> Iterator[str]:
-    """`{"records": [...]}` in pieces. It is closed properly even if the ledger fails part-way."""
+    """Stream `{"records": [...]}`, and close it properly even if the ledger fails part-way."""
     yield json.dumps({**others, "records": []}).removesuffix("]}")
     try:
         for number, record in enumerate(records):

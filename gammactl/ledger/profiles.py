@@ -1,4 +1,4 @@
-"""Gets a profile back from its hash."""
+"""Finds a recorded profile by its hash."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MAX_RECORDS_SEARCHED = 200
 
 
 def _rebuilt(record: Record) -> str | None:
-    """Format 1 kept no profile, but a burn's targets may be just that; the hash tells."""
+    """Rebuild a profile from a burn's targets if the hash matches. Format 1 stored no profiles."""
     banks: dict[int | None, Entries] = {}
     for step in record.registers:
         banks.setdefault(step.bank, {})[step.name] = Entry(step.target)
@@ -36,7 +36,7 @@ def parse_hash_prefix(given: str) -> str:
 
 
 def find_profile(reader: Reader, prefix: str) -> tuple[str, str]:
-    """The whole hash, and the profile's text."""
+    """Return the full hash and the text of the one profile whose hash has this prefix."""
     found = reader.profile_texts(prefix)
     if not found:
         for record in reader.records(Filter(profile=prefix), limit=_MAX_RECORDS_SEARCHED):

@@ -1,4 +1,4 @@
-"""Reading records, from a station's file or from the central server alike."""
+"""Reads records from a station's SQLite file or from the central PostgreSQL server."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ STEP_COLUMNS = ("bank", "name", "code_before", "target", "status", "writes_left"
 
 
 class Filter(NamedTuple):
-    """Which records to take. Times are UTC in ISO form; `before` is exclusive."""
+    """The conditions that records must meet. Times are UTC in ISO form; `before` is exclusive."""
 
     serial: str | None = None
     lot: str | None = None
@@ -28,7 +28,7 @@ class Filter(NamedTuple):
     id: str | None = None
     operator: str | None = None
     profile: str | None = None
-    """Its name, or the start of its hash."""
+    """The profile's name, or a prefix of its hash."""
 
     def sql(self, table: str = "r") -> tuple[str, list[str]]:
         tests, parameters = ["TRUE"], []
@@ -51,7 +51,7 @@ NO_FILTER = Filter()
 
 
 class Dialect(NamedTuple):
-    """What differs between the two databases. `{0}` is a record's alias."""
+    """The SQL fragments that differ between SQLite and PostgreSQL. `{0}` is a record's alias."""
 
     records: str
     order: tuple[str, ...]
@@ -64,7 +64,7 @@ class Dialect(NamedTuple):
     seconds_between_times: str
     time_text: str
     shifted_time_text: str
-    """The same, `{1}` seconds later."""
+    """The start time as text, shifted by `{1}` seconds."""
 
     def ordered(self, table: str, direction: str = "") -> str:
         return ", ".join(f"{table}.{column} {direction}".strip() for column in self.order)
@@ -75,7 +75,7 @@ class Reader(ABC):
 
     @abstractmethod
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
-        """Rows one by one. Parameters stand as `?`."""
+        """Run a query and yield its rows. The placeholder for a parameter is `?`."""
 
     def count(self, wanted: Filter = NO_FILTER) -> int:
         where, parameters = wanted.sql()
@@ -97,7 +97,7 @@ class Reader(ABC):
         return found
 
     def with_details(self, records: Sequence[Record]) -> list[Record]:
-        """The records with their registers and measurements."""
+        """Return the records with their registers and measurements loaded."""
         ids = [record.id for record in records]
         steps = self._details("registers", STEP_COLUMNS, ids)
         taken = self._details("measurements", Measurement._fields, ids)
@@ -123,7 +123,7 @@ class Reader(ABC):
         limit: int | None = None,
         in_full: bool = True,
     ) -> Iterator[Record]:
-        """Records one by one, so that a ledger of any size can be streamed."""
+        """Yield the matching records lazily, so that a ledger of any size can be streamed."""
         where, parameters = wanted.sql()
         rows = self.query(
             f"SELECT {', '.join(COLUMNS)} FROM {self.dialect.records} r WHERE {where}"
@@ -135,14 +135,14 @@ class Reader(ABC):
             yield from self.with_details(batch) if in_full else batch
 
     def distinct_registers(self, wanted: Filter) -> list[tuple[int | None, str]]:
-        """Each bank and register that these records have a step for."""
+        """Return each (bank, register) pair for which a matching record has a step."""
         where, parameters = wanted.sql()
         joined = self.dialect.details.format("registers")
         rows = self.query(f"SELECT DISTINCT d.bank, d.name FROM {joined} WHERE {where}", parameters)
         return [(bank, name) for bank, name in rows]
 
     def profile_texts(self, prefix: str) -> dict[str, str]:
-        """By hash, for each hash that starts so."""
+        """Return the text of each profile whose hash has this prefix, keyed by its hash."""
         sql = f"SELECT sha256, content FROM {self.dialect.profiles} p"
         rows = self.query(f"{sql} WHERE substr(sha256, 1, {len(prefix)}) = ?", [prefix])
         return dict(rows)

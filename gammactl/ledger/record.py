@@ -16,9 +16,9 @@ from gammactl.version import __version__
 
 QUANTITIES = ("vcom", "flicker", "gamma")
 CALIBRATED, STATION_UNCHECKED = "calibrated", "station_unchecked"
-"""The names of measurements that say so."""
+"""The names of measurements that serve as flags on a record."""
 LIMITS_VERSION = {"version": 2}
-"""Starts a record's `limits`. gammactl 1.1 wrote none, and could put the search window there."""
+"""The first key of `limits`. gammactl 1.1 wrote none, and could put the search window there."""
 PASSED = (Outcome.BURNED, Outcome.UNCHANGED)
 
 
@@ -34,7 +34,7 @@ class Measurement(NamedTuple):
     name: str
     value: float
     at: int | None = None
-    """The VCOM code or the grey that it was taken at."""
+    """The VCOM code or the grey level at which the value was measured."""
     low: float | None = None
     high: float | None = None
     meter: str | None = None
@@ -65,7 +65,7 @@ class Record(NamedTuple):
     flicker: float | None = None
     registers: tuple[Step, ...] = ()
     duration_s: float | None = None
-    """By a clock that is never set, unlike the two times. None in a record of format 1."""
+    """The duration by a monotonic clock, unlike the two times. None in a record of format 1."""
     rework: bool | None = None
     vcom_source: str | None = None
     gamma: float | None = None
@@ -119,7 +119,7 @@ def new_record(*, station: str, command: str, adapter: str, simulated: bool) -> 
 
 
 def as_intent(steps: Iterable[Step]) -> tuple[Step, ...]:
-    """A plan's steps as they must read if the burn never reports back."""
+    """Return a plan's steps as they must be recorded in case the burn never reports back."""
     return tuple(
         step._replace(status=Status.UNKNOWN, writes_left=None)
         if step.status is Status.PLANNED

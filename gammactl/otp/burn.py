@@ -72,7 +72,7 @@ def plan_burn(
 
 
 def _require_same_chip(chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
-    """Rule 4. Planning afresh also means that no guard rests on the plan that was handed in."""
+    """Check the chip against the plan (rule 4), planning again so that no guard trusts `plan`."""
     chip.confirm_identity()
     _check_request(chip, plan.profile, plan.reserve)
     genuine = all(
@@ -91,7 +91,7 @@ def _require_same_chip(chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
 
 
 class _Burn:
-    """Burns a plan's steps, and keeps a true account of each whenever it stops."""
+    """Burns a plan's steps, and keeps each one's status accurate wherever the burn stops."""
 
     def __init__(self, chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
         self._chip = chip
@@ -129,14 +129,14 @@ class _Burn:
         self._prove_all()
 
     def _other_bank_cell(self, step: Step) -> stored.Cell | None:
-        """With a broken BKSEL wire both banks are one; this finds out at the cost of one write."""
+        """Read the other bank's cell, so that a broken BKSEL wire is found after one write."""
         if list(self._plan.targets) == [self._keeper.home]:
             return None  # the pin never has to move
         self._enter(next(bank for bank in BANKS if bank != step.bank))
         return stored.acquire_cell(self._chip, step.name)
 
     def _burn_register(self, step: Step) -> None:
-        """Rules 6 and 7."""
+        """Burn one register and verify it, resending only if nothing was spent (rules 6 and 7)."""
         left_before = step.not_begun().writes_left or 0
         for may_resend in (True, False):
             self._set(step, Status.UNKNOWN, None, None)
@@ -153,7 +153,7 @@ class _Burn:
         spent = left_before - cell.writes_left
         if cell.code == step.target and spent > 0:
             self._set(step, Status.BURNED, cell.writes_left, cell.code)
-            # A cell that reads as blank may hide one earlier write, so two is no surprise there.
+            # A cell that reads as blank may hide one earlier write, so two is normal there.
             if spent > (2 if left_before == self._chip.part.otp_writes else 1):
                 self.warnings.append(
                     f"{step.label} spent {spent} writes; is there a second master?"
@@ -167,7 +167,7 @@ class _Burn:
         raise diagnose_failure(step, cell, spent, bus_error, others_took=others_took)
 
     def _prove_all(self) -> None:
-        """Rule 10: one more acquire of everything, as the chip will load it at power-up."""
+        """Acquire and verify everything again, as the chip will load it at power-up (rule 10)."""
         wrong = []
         for bank, target in self._plan.targets.items():
             self._keeper.enter(bank)
@@ -184,7 +184,7 @@ class _Burn:
             )
 
     def restore_live(self, *, complete: bool) -> None:
-        """Rule 9. What was burned stays live; all else goes back to how it was found."""
+        """Leave the burned codes live, and restore every other register as found (rule 9)."""
         staying = (Status.BURNED, Status.UNCHANGED) if complete else (Status.BURNED,)
         for bank in self._plan.targets:
             done = [s for s in self.steps.values() if s.bank == bank and s.status in staying]

@@ -1,4 +1,4 @@
-"""Stored state and a target in, a plan out. Nothing here touches a chip."""
+"""Plans a burn from the stored codes and a target. Nothing here touches a chip."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Step(NamedTuple):
     target: int
     status: Status
     writes_left: int | None
-    """Once this step is over. None where the chip cannot tell."""
+    """The writes left after this step, or None where the chip cannot tell."""
     after: int | None = None
     """The stored code as last read back."""
 
@@ -40,7 +40,7 @@ class Step(NamedTuple):
         return self.name if self.bank is None else f"{self.name} in bank {self.bank}"
 
     def not_begun(self) -> Step:
-        """This step of a plan as it stands if the burn never gets to it."""
+        """Return this step as it stands if the burn never reaches it."""
         if self.status is not Status.PLANNED or self.writes_left is None:
             return self
         return self._replace(
@@ -74,7 +74,7 @@ class Plan(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        """What is odd in the profile, and what the burn would rest on that no datasheet states."""
+        """Warnings about the profile, and about chip behaviour that no datasheet states."""
         profile, codes = self.profile, [(step.name, step.target) for step in self.burns]
         shape = map(str, shape_warnings(profile))
         return [*profile.notes, *shape, *inference_warnings(profile.part, codes)]

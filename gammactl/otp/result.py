@@ -20,7 +20,7 @@ class Outcome(StrEnum):
     PLANNED = "planned"
     """A dry run, which is never in the ledger."""
     REFUSED = "refused"
-    """It stopped before any burn frame was sent."""
+    """The burn stopped before any burn frame was sent."""
     FAILED = "failed"
     INTERRUPTED = "interrupted"
     """In the ledger only: a burn that began and has no recorded end."""

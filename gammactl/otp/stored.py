@@ -38,7 +38,7 @@ def _acquire_and_read(chip: Chip, names: Collection[str]) -> Codes:
 
 
 def acquire_codes(chip: Chip, names: Collection[str]) -> Codes:
-    """The stored codes of the selected bank."""
+    """Load the selected bank's OTP into the live registers, and return the named codes."""
     chip.acquire_all()  # first, as it moves both limits at once and so cannot invert them
     return _acquire_and_read(chip, names)
 
@@ -46,7 +46,7 @@ def acquire_codes(chip: Chip, names: Collection[str]) -> Codes:
 def acquire_bank(
     chip: Chip, names: Collection[str], counted: Collection[str]
 ) -> tuple[Codes, dict[str, Cell]]:
-    """The stored codes of the selected bank, and the wear of those among them in `counted`."""
+    """Return the selected bank's stored codes, and the cells of the registers in `counted`."""
     chip.acquire_all()
     # This figure is the worst of OUT and VCOM; when it is 0, it is also each one's own.
     unworn = chip.part.names(Kind.GAMMA, Kind.VCOM) if chip.read_max_bank() == 0 else []
@@ -62,7 +62,7 @@ def _enter_for_reading(chip: Chip, keeper: live.LiveKeeper, bank: int | None) ->
 
 
 def read_otp(chip: Chip, names: Collection[str], bank: int | None) -> dict[str, Cell]:
-    """One bank's cells (None: the selected bank), with the live state left as found."""
+    """Read one bank's cells (None: the selected bank), and leave the live state as found."""
     chip.part.require_otp()
     if bank is not None:
         chip.require_bank(bank)
@@ -80,7 +80,7 @@ def differences(bank: int | None, expected: Codes, actual: Codes) -> list[Differ
 
 
 def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> list[Difference]:
-    """Where the live or stored codes differ from a profile. The live state is left as found."""
+    """List where the live or stored codes differ from a profile. The live state is kept."""
     if not otp:
         bank, codes = profile.live_target(bank, chip.bank)
         with live.visiting(chip, bank):

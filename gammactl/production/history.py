@@ -26,7 +26,7 @@ class History:
         """The latest burn, if it passed."""
 
     def _steps(self, bank: int | None, name: str, banks: int) -> list[Step]:
-        """Newest first. An unknown bank is taken for the only one, but never for both."""
+        """Return a register's steps, newest first. An unknown bank counts only if `banks` is 1."""
         return [
             step
             for record in self._burns
@@ -36,7 +36,7 @@ class History:
         ]
 
     def own_steps(self, plan: Plan, sha256: str) -> Iterator[tuple[Step, Record]]:
-        """Each register as a line last set it for this panel under this profile, unless replaced.
+        """Yield each register's last step under this profile, unless another burn replaced it.
 
         Where that differs from the profile, it was tuned, calibrated or looked up.
         """

@@ -1,4 +1,4 @@
-"""A factory's own programs or functions around each panel. Each is told one JSON object."""
+"""Runs a factory's programs or functions before and after each panel, with one JSON object."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Hook:
         return f"{name} said no" + ("" if answer is False else f": {answer!s:.200}")
 
     def failure(self, payload: Mapping[str, object]) -> str | None:
-        """Run it, and say what went wrong, if anything."""
+        """Run the hook, and return a message if it failed."""
         _log.info("running %s", self._option)
         failure = self._run(payload)
         _log.info("%s", failure or f"{self._option} succeeded")

@@ -1,5 +1,6 @@
-"""Chips have no serial number. A panel left in the fixture shows only by what it stores, and a
-change of panel only by the fixture being empty in between.
+"""Detects a panel that was left in the fixture and scanned under another serial.
+
+Chips have no serial number, so the only evidence is their stored codes and an empty fixture.
 """
 
 from __future__ import annotations
@@ -42,7 +43,7 @@ class Evidence(NamedTuple):
     needs_burn_or_light: bool
     was_seen_empty: bool
     others: Iterable[OtherPanel]
-    """Each costs a search of the ledger, which is made only when it is asked for."""
+    """The panels that this one may be. It is lazy, because each costs a search of the ledger."""
 
 
 def decide(evidence: Evidence) -> Literal["take", "refuse"] | OtherPanel:
@@ -70,14 +71,14 @@ def _since_last_burn(newest_first: list[RecordSummary]) -> list[RecordSummary]:
 
 class LeftPanelGuard:
     def __init__(self, station: Station, shared: Profile, *, rework: bool) -> None:
-        """`shared` is the profile of every panel."""
+        """Guard a station's fixture. `shared` is the profile that all of its panels have."""
         self._station, self._shared, self._rework = station, shared, rework
         self._refused_scan: Record | None = None
         """The scan that was refused for want of proof that the panel changed."""
         self._empty_polls = 0
 
     def scanned(self, serial: str) -> None:
-        """Proof counts only for the serial that it was asked for."""
+        """Note a scan. Proof of an empty fixture counts only for the serial that was refused."""
         if self._refused_scan and self._refused_scan.serial != serial:
             self.forget()
 
@@ -103,7 +104,7 @@ class LeftPanelGuard:
         return not self.is_watching
 
     def _curve(self, plan: Plan, unsettled: Collection[str]) -> list[Step]:
-        """The steps by which one of this shift's panels is best known."""
+        """Return the steps that best identify a panel of this shift: its shared gamma codes."""
         settled = [step for step in plan.steps if step.name not in unsettled]
         names = {name for entries in self._shared.banks.values() for name in entries}
         shared = [step for step in settled if step.name in names]
@@ -111,7 +112,7 @@ class LeftPanelGuard:
         return [step for step in shared if step.name in gamma] or shared
 
     def _others(self, plan: Plan, scan: Record, earlier: Collection[str]) -> Iterator[OtherPanel]:
-        """First those that may be in the fixture: the last burned here, and all scanned since.
+        """Yield the panels that may be in place: the last burned here, and all scanned since.
 
         Burns with an outcome in `earlier` follow, for a panel put in under the wrong label.
         """

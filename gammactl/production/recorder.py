@@ -70,7 +70,7 @@ class Recorder:
         ledger.store(record)
 
     def store_scan(self) -> None:
-        """Before slow work, so that after a crash it is known which panel is in the fixture."""
+        """Record the scan before slow work, so that after a crash the panel in place is known."""
         self._store(
             self.record._replace(
                 outcome=Outcome.REFUSED,

@@ -1,4 +1,4 @@
-"""Whether a scan is a serial, and what is likely wrong with the scanner if it is not."""
+"""Validates serials, and names the likely scanner fault when a scan is not one."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _INPUT_METHOD_HINT = "Switch the keyboard's input method to English, half-width"
 
 
 def _input_method_fault(serial: str) -> str | None:
-    """Such a serial looks like another one, and must not pass for a second panel."""
+    """Describe an input method's characters, which would make one serial pass for another."""
     for char in serial:
         if _FROM_AN_INPUT_METHOD.match(char) or (char.isdecimal() and not char.isascii()):
             return f"{quoted(serial)} was typed through an input method, as its {char} shows"
@@ -27,7 +27,7 @@ def _input_method_fault(serial: str) -> str | None:
 
 
 def parse_serial(text: str) -> str:
-    """A serial that is given, and not scanned."""
+    """Validate a serial that was given as an argument rather than scanned."""
     serial = parse_label(text)
     if fault := _input_method_fault(serial):
         raise InputError(fault, hint=_INPUT_METHOD_HINT)

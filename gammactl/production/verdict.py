@@ -1,4 +1,4 @@
-"""How one scan ended."""
+"""The result of one panel on the line."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class PanelResult:
     part: str | None
     address: int | None
     record_id: str | None
-    """None if the scan could not be recorded."""
+    """The ledger record's ID, or None if the scan could not be recorded."""
     outcome: str
     vcom: int | None
     flicker: float | None
@@ -30,7 +30,7 @@ class PanelResult:
     contrast: float | None
     panels_passed: int
     panels_failed: int
-    """Both are the shift's counts, this panel included."""
+    """`panels_passed` and `panels_failed` are the shift's counts, this panel included."""
     warnings: tuple[str, ...]
 
     def __bool__(self) -> bool:
@@ -57,7 +57,7 @@ class PanelResult:
         return next_step(self.error.kind, self.error.hint) if self.error else _AFTER_PASS
 
     def to_json(self) -> dict[str, object]:
-        """As `line --json` prints it. There, `passed` and `failed` are the shift's counts."""
+        """Return what `line --json` prints, where `passed` and `failed` are the shift's counts."""
         keys = ["serial", "result", "reason", "next_step", "simulated", "part", "address"]
         keys += ["record_id", "outcome", "vcom", "flicker", "gamma"]
         keys += ["lightness_error", "white", "contrast"]

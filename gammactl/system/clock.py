@@ -1,4 +1,4 @@
-"""Time, as something that can be handed in."""
+"""A clock that can be injected, so that tests and the simulator need not wait."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Protocol
 
 class Clock(Protocol):
     def now(self) -> float:
-        """Seconds from an arbitrary start."""
+        """Return the seconds since an arbitrary start."""
 
     def sleep(self, seconds: float) -> None:
         """Wait at least this long."""
@@ -23,7 +23,7 @@ class SystemClock:
 
 
 class VirtualClock:
-    """Time that passes only when someone waits."""
+    """A clock that advances only when `sleep` is called."""
 
     def __init__(self) -> None:
         self._now = 0.0

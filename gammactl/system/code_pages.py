@@ -1,4 +1,4 @@
-"""Text from another program, which does not say how it is encoded."""
+"""Decodes another program's output, whose encoding is not declared."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from contextlib import suppress
 
 
 def _likelihood(text: str) -> int:
-    """How many letters outside ASCII stand in words whose case makes sense."""
+    """Score a decoding by its non-ASCII letters in words that are plausibly capitalised."""
     words = re.findall(r"[^\W\d_]{2,}", text)
     plausible = (w for w in words if w.isalpha() and (w.islower() or w.isupper() or w.istitle()))
     return sum(not letter.isascii() for word in plausible for letter in word)
 
 
 def decode_output(raw: bytes) -> str:
-    """UTF-8, or else on Windows the system's code page. What fits neither becomes U+FFFD."""
+    """Decode as UTF-8, or else on Windows by a system code page. Invalid bytes become U+FFFD."""
     if sys.platform == "win32":
         with suppress(UnicodeDecodeError):
             return raw.decode()

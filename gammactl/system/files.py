@@ -1,4 +1,4 @@
-"""Where gammactl keeps its files, and how it writes one without ever leaving half of it."""
+"""The locations of gammactl's files, and atomic writes."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The loggers of the standard `logging` module: silent until a handler is added, and safe."""
+"""Standard `logging` loggers that hide passwords, and are silent until a handler is added."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ ROOT.addHandler(logging.NullHandler())
 
 
 def _sanitize(record: logging.LogRecord) -> bool:
-    """Here and not in a formatter, so that a program's own handlers get no password either."""
+    """Hide passwords and control characters. As a filter, this covers callers' handlers too."""
     # A scanned serial or a program's output must not forge a line, or drive a terminal.
     text = printable(without_passwords(record.getMessage()))
     if record.exc_info and (error := record.exc_info[1]):

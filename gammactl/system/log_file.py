@@ -69,7 +69,7 @@ def _is_another_file(path: str) -> bool:
 
 
 class LogFile:
-    """Several lines in one program may each have their own, in turns or on threads."""
+    """A rotating log file. Each `Line` in a program may have its own, in turn or on threads."""
 
     _lock = threading.Lock()
     _recording = 0
@@ -97,7 +97,7 @@ class LogFile:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        """What this thread logs meanwhile."""
+        """Write to the file whatever this thread logs during the block."""
         self._handler.thread = threading.get_ident()
         ROOT.addHandler(self._handler)
         self._count(+1)

@@ -1,6 +1,6 @@
 """Hides the passwords of URLs and connection strings in text that is about to leave the program.
 
-A password may hold any character, so where its end is in doubt, too much is hidden.
+A password may hold any character, so where its end is uncertain, too much is hidden.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ _Span = tuple[int, int]
 
 
 def _open_end(line: str, start: int) -> int:
-    """The furthest that a password can reach: the line's end, or that of a quotation round it."""
+    """Return the furthest that a password can reach: the end of the line or of a quotation."""
     is_quoted = re.search(_OPENING, line[:start])
     closed = re.compile(_UP_TO_LAST_CLOSING).match(line, start) if is_quoted else None
     return closed.end() if closed else len(line)
@@ -81,7 +81,7 @@ def _masked(line: str, spans: Iterable[_Span]) -> str:
 
 
 def without_passwords(text: str) -> str:
-    """For any text. It goes by form alone: `://user:...@` and `password=...`."""
+    """Mask the passwords in any text by their form alone: `://user:...@` and `password=...`."""
     if not _may_hold_password(text):
         return text
     lines = text.split("\n")
@@ -89,7 +89,7 @@ def without_passwords(text: str) -> str:
 
 
 def refuse_password(text: str, what: str) -> None:
-    """For text that would be stored, or become a file's name."""
+    """Raise if text that would be stored, or become a file's name, holds a password."""
     if (shown := without_passwords(text)) != text:
         raise InputError(
             f"{shown!r} holds a password, so it cannot be {what}",
@@ -98,7 +98,7 @@ def refuse_password(text: str, what: str) -> None:
 
 
 def passwords_in(word: str) -> list[str]:
-    """Those of one argument or value, in which even `user:password@host` is taken for a URL."""
+    """Return the passwords in one argument, where even `user:password@host` counts as a URL."""
     spans = [*_in_urls(word), *_after_keys(word)] if _may_hold_password(word) else []
     if not spans and "@" in word and (bare := re.fullmatch(_WITHOUT_SCHEME, word)):
         spans = [bare.span(1)]
@@ -106,7 +106,7 @@ def passwords_in(word: str) -> list[str]:
 
 
 class KnownPasswords:
-    """The passwords in what the user gave. A message may quote any piece of one on its own."""
+    """Remembers the passwords in the user's input, since a message may quote any piece of one."""
 
     def __init__(self, words: Iterable[str] = ()) -> None:
         self._spellings: set[str] = set()
@@ -146,7 +146,7 @@ class KnownPasswords:
                 yield found.span()
 
     def hide(self, message: str) -> str:
-        """For messages only: in a result, a serial that equals a password must stay as it is."""
+        """Mask passwords in a message. Not for results, where a serial may equal a password."""
         if not self._spellings:
             return without_passwords(message)
         return "\n".join(_masked(line, self._spans(line)) for line in message.split("\n"))

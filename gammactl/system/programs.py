@@ -28,15 +28,15 @@ _log = logger(__name__)
 
 class ProgramResult(NamedTuple):
     status: int | None
-    """None if it ran out of time."""
+    """The exit status, or None if the program timed out."""
     output: str
     """The end of its stdout, stripped."""
     last_line: str
-    """Of stderr, or else of stdout."""
+    """The last line of stderr, or of stdout if stderr is empty."""
 
 
 def find_program(words: list[str], what: str) -> list[str]:
-    """The same words, with the program's path as the first."""
+    """Return the command's words with the program resolved to its path."""
     return [find(words, what), *words[1:]]
 
 
@@ -54,7 +54,7 @@ def run_program(
     environment: Mapping[str, str] | None = None,
     stdin: bytes | None = None,
 ) -> ProgramResult:
-    """`environment` adds to ours. Our own stdin is never passed on: it holds scanned serials."""
+    """Run a program with `environment` added to ours. It never inherits stdin, which has scans."""
     with ExitStack() as files:
         try:
             # Files, not pipes: a child that outlives the program cannot then keep us waiting.

@@ -1,4 +1,4 @@
-"""Makes signals wait while the chip is in a state that must not be left."""
+"""Defers signals while the chip is in a state that must not be interrupted."""
 
 from __future__ import annotations
 
@@ -27,16 +27,16 @@ class PendingSignal:
         self.handlers_to_restore: dict[int, _Handler] = {}
 
     def ignore_all_afterwards(self) -> None:
-        """For a process about to exit, whose exit code no late signal may replace."""
+        """Ignore stop signals after the block, so that none replaces the process's exit code."""
         self.handlers_to_restore = dict.fromkeys(self.handlers_to_restore, signal.SIG_IGN)
 
     def check(self) -> None:
-        """Stop here if asked to: this is a point where stopping does no harm."""
+        """Raise KeyboardInterrupt if a signal is pending. Call it where stopping is safe."""
         if self.number is not None:
             raise KeyboardInterrupt
 
     def take(self) -> bool:
-        """Whether a signal came. The caller now answers for it; it is not delivered again."""
+        """Return whether a signal is pending, and clear it so that it is never delivered."""
         came, self.number = self.number is not None, None
         return came
 
@@ -87,7 +87,7 @@ def deferred() -> Iterator[PendingSignal]:
 
 @contextmanager
 def allowed() -> Iterator[None]:
-    """Within a deferred block, a long wait that a stop signal may break with KeyboardInterrupt."""
+    """Let a stop signal raise KeyboardInterrupt during a long wait inside a deferred block."""
     with deferred() as held:
         held.is_interruptible = True
         try:
@@ -123,7 +123,7 @@ _changing_actions = threading.Lock()
 
 @contextmanager
 def never_restarted() -> Iterator[None]:
-    """As `blocked`, and no other thread may take a Ctrl-Z either.
+    """Block signals in this thread, and keep every other thread from taking a Ctrl-Z.
 
     That would stop this thread too, whatever its mask, and `fg` would restart its system call.
     """

@@ -1,4 +1,4 @@
-"""A small job beside the main thread."""
+"""Runs a periodic job on a background thread."""
 
 from __future__ import annotations
 

@@ -91,7 +91,7 @@ def _text(event: _KeyInputRecord) -> str:
 
 
 def _take_events() -> bool:
-    """False once the console is gone."""
+    """Move pending key events into the buffer. Returns False once the console is gone."""
     event, count = _KeyInputRecord(), wintypes.DWORD()
     while _kernel32.GetNumberOfConsoleInputEvents(_console(), ctypes.byref(count)):
         if not count.value:
@@ -114,7 +114,7 @@ def has_input(timeout_s: float) -> bool:
 
 
 def read() -> bytes:
-    """What `has_input` found. Empty once the console is gone."""
+    """Return the bytes that `has_input` buffered. They are empty once the console is gone."""
     with _lock:
         typed = bytes(_typed)
         _typed.clear()

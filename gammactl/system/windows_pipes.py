@@ -1,4 +1,4 @@
-"""A wait for a pipe that a signal can break. On Windows none breaks a read."""
+"""Waits for a pipe by polling, because on Windows no signal interrupts a blocking read."""
 
 from __future__ import annotations
 

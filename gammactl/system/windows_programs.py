@@ -125,7 +125,7 @@ def _resume_in(job: wintypes.HANDLE, pid: int) -> None:
 
 
 def _wait(process: subprocess.Popen[bytes], timeout_s: float) -> int | None:
-    """In short waits, since no signal breaks one."""
+    """Wait for a process in short steps, because no signal interrupts a wait on Windows."""
     deadline = time.monotonic() + timeout_s
     while (left_s := deadline - time.monotonic()) > 0:
         with suppress(subprocess.TimeoutExpired):

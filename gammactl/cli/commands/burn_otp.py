@@ -1,4 +1,4 @@
-"""burn-otp."""
+"""The `burn-otp` command."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from gammactl.system import signals
 
 
 def _overrides(app: App, words: Sequence[str]) -> Profile:
-    """What goes on top of the live values for --current."""
+    """Return the assignments that override the live values under --current."""
     if arguments.split_target(app, words)[0].path:
         raise InputError("--current and a profile both give the values", hint="Use one of them")
     part = app.part()

@@ -1,4 +1,4 @@
-"""ledger list, show, profile, export, push and init."""
+"""The `ledger` commands: list, show, profile, export, push and init."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ def _row(record: Record, zone: Zone) -> list[Piece]:
 
 
 def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Piece]]) -> None:
-    """Long serials and lots are cut, and VCOM and lot are shown if there is room."""
+    """Show a table that fits the terminal: cut long cells, then drop lot and VCOM if need be."""
 
     serial, lot, vcom = map(headings.index, ("Serial", "Lot", "VCOM"))
     for row in rows:

@@ -1,4 +1,4 @@
-"""ledger report."""
+"""The `ledger report` command."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The server's errors in plain words."""
+"""Translates PostgreSQL errors into `LedgerError`s with hints."""
 
 from __future__ import annotations
 

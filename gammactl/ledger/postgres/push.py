@@ -1,8 +1,8 @@
 """Copies a station's ledger into the central database.
 
-The server keeps a mark after each batch: the last record's ID, and those up to it that had not
-ended. A ledger that holds that record has the same records before it, even if it is a copy or was
-restored. So a push looks back only as far as its newest mark, and keeps none itself.
+The server keeps a checkpoint after each batch: the last record's ID, and those up to it that had
+not ended. A ledger that holds that record has the same records before it, even if it is a copy or
+was restored. So a push looks back only as far as its newest checkpoint, and stores none locally.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ class _Push:
         self.sent = 0
 
     def last_checkpoint(self) -> tuple[int, list[str]]:
-        """Where in this ledger it stands, and which records before it were still open."""
+        """Return the newest checkpoint's `seq` in this ledger, and the IDs then still open."""
         rows = self._ledger.query("SELECT id, seq FROM records ORDER BY seq DESC")
         while batch := dict(islice(rows, _BATCH_SIZE)):
             checkpoints = self._server.execute(
@@ -111,7 +111,7 @@ class _Push:
             )
 
     def send(self, batch: list[Record]) -> None:
-        """What the server lacks of these."""
+        """Send the records and details of a batch that the server lacks."""
         joined = tables.records_sql(has_additions=self._has_additions)
         facts = "id, outcome, ended_at IS NOT NULL, rework IS NOT NULL"
         sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"

@@ -58,7 +58,7 @@ def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
 
 
 class Server(Reader):
-    """All stations' records, as they stood when it was opened."""
+    """Reads all stations' records from a snapshot that is taken when it is opened."""
 
     def __init__(self, connection: Connection[Any]) -> None:
         self._connection, self._cursors = connection, count()

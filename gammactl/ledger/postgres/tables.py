@@ -53,7 +53,7 @@ WHERE oid = 'gammactl_records'::regclass
 
 
 def records_sql(*, has_additions: bool) -> str:
-    """The records with the columns of a station's ledger."""
+    """Return a query for the records, with the same columns as a station's ledger."""
     if has_additions:
         details = ", ".join(f"d.{name}" for name in DETAIL_COLUMNS)
         joined = "gammactl_records r LEFT JOIN gammactl_details d ON d.record_id = r.id"
@@ -68,7 +68,7 @@ def _scalar(server: Connection[Any], sql: str, *parameters: object) -> Any:
 
 
 def _has_version_table(server: Connection[Any], table: str) -> bool:
-    """Whether this version table is in sight. A newer format is refused."""
+    """Whether this version table is on the search path. A newer format is refused."""
     if _scalar(server, "SELECT to_regclass(%s)", table) is None:
         return False
     if (version := _scalar(server, f"SELECT max(version) FROM {table}")) != _VERSIONS[table]:
@@ -95,7 +95,7 @@ def _wrong_schema_error(schemas: list[str]) -> LedgerError:
 
 
 def require_readable(server: Connection[Any]) -> bool:
-    """Returns whether the tables of format 2 are there too."""
+    """Raise unless the tables can be read. Returns whether those of format 2 exist too."""
     if _has_version_table(server, "gammactl_schema"):
         return _has_version_table(server, "gammactl_additions")
     if schemas := _schemas_with_records(server):
@@ -104,7 +104,7 @@ def require_readable(server: Connection[Any]) -> bool:
 
 
 def _add_format_2(server: Connection[Any]) -> None:
-    """Beside the old tables, and with their grants, so that no other station is locked out."""
+    """Create format 2's tables with the old ones' schema and grants, so no station loses access."""
     sql = "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = %s::regclass"
     schema = _scalar(server, sql, "gammactl_records")
     grants = server.execute(_GRANTS_OF_THE_RECORDS).fetchall()

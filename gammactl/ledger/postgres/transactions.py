@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from psycopg import Connection
 
 TIMEOUT_S = 15.0
-"""For a lock, or a pooler's connection. A row takes two locks, and all must fit in a minute."""
+"""The timeout for a lock or a pooled connection. A row takes two locks; all must fit a minute."""
 READ_WRITE = "READ COMMITTED"
 READ_ONLY_SNAPSHOT = "REPEATABLE READ READ ONLY"
 _SETTINGS = "TimeZone = 'UTC'", "DateStyle = 'ISO, YMD'", "extra_float_digits = 3"
 
 
 def begin(server: Connection[Any], mode: str, *, timeout_s: float | None = None) -> None:
-    """A pooler keeps BEGIN in its queue, where no limit of the server's applies, so we time it."""
+    """Begin a transaction with our own timeout, as the server's do not cover a pooler's queue."""
     from psycopg import OperationalError, pq
 
     timeout_s = timeout_s or TIMEOUT_S
@@ -50,7 +50,7 @@ def begin(server: Connection[Any], mode: str, *, timeout_s: float | None = None)
 
 @contextmanager
 def transaction(server: Connection[Any]) -> Iterator[None]:
-    """A failure leaves it open, for `connected` to end."""
+    """Run a block in a write transaction. A failure leaves it for `connected` to roll back."""
     begin(server, READ_WRITE)
     yield
     server.commit()

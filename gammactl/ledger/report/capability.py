@@ -1,4 +1,4 @@
-"""A quantity's spread over panels, and how it compares with its limits."""
+"""Process capability (Cpk and Ppk): how a quantity's spread compares with its limits."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import MAX_CODE
 from gammactl.ledger.record import QUANTITIES
 
-D2 = 1.128  # d2, for the range of two
+D2 = 1.128  # the control chart constant d2: the mean range of two samples, in sigmas
 _INFINITY = 1e99  # how a limit of infinity is recorded
 
 Limits = tuple[float | None, float | None]
@@ -25,7 +25,7 @@ def figure(number: float | None) -> str:
 
 
 def _effective_limits(name: str, low: float | None, high: float | None) -> Limits:
-    """None for a limit that nothing can pass, such as a blank chip's, which `dump` writes."""
+    """Replace with None a limit that nothing can exceed, such as a blank chip's from `dump`."""
     minimum, maximum = (0, MAX_CODE) if name == "vcom" else (-_INFINITY, _INFINITY)
     return (
         low if low is not None and low > minimum else None,
@@ -35,7 +35,7 @@ def _effective_limits(name: str, low: float | None, high: float | None) -> Limit
 
 @lru_cache(maxsize=1024)
 def _parse_limits(text: str) -> dict[str, Limits]:
-    """From the last column of `record_rows`."""
+    """Parse each quantity's limits from the last column of `record_rows`."""
 
     found = json.loads(text)
     if isinstance(found, list):
@@ -53,9 +53,9 @@ class Statistics(NamedTuple):
     high: float | None
     """The limits, if all these panels had the same."""
     cpk: float | None
-    """By the scatter from one panel to the next, which drift hardly moves."""
+    """Cpk takes sigma from the mean moving range, which drift hardly affects."""
     ppk: float | None
-    """By `stdev`."""
+    """Ppk takes sigma from `stdev`."""
 
     def figures(self) -> list[str]:
         numbers = (self.mean, self.stdev, self.low, self.high, self.cpk, self.ppk)
@@ -63,19 +63,19 @@ class Statistics(NamedTuple):
 
 
 class Series:
-    """One quantity, with one value a panel, in the order in which they were made."""
+    """Running statistics of one quantity, from one value a panel in production order."""
 
     def __init__(self, name: str) -> None:
         self._name = name
         self.count = 0
         self._first = self._last = 0.0
-        # Of the distances from the first value, so that equal values give exactly no spread.
+        # Shifted-data variance: sums of offsets from the first value, so equal values give 0.
         self._total = self._squares = 0.0
         self._moving_ranges = 0.0
         self._limits = _NO_LIMITS
 
     def extend(self, column: Sequence[float | None], limits_texts: Sequence[str]) -> None:
-        """Some records' values, with None where one does not count, and their limits."""
+        """Add records' values and their limits. A value of None is left out."""
         values = [value for value in column if value is not None]
         if not values:
             return

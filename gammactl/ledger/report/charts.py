@@ -16,7 +16,7 @@ _MAX_REASONS = 10
 
 
 def text(value: object, max_length: int = 80) -> str:
-    """Users' text, or any other, as text."""
+    """Return a value as printable, HTML-escaped text of at most `max_length` characters."""
     shown = printable(str(value))
     return escape(shown if len(shown) <= max_length else shown[: max_length - 1] + "\u2026")
 
@@ -40,7 +40,7 @@ def _bar(x: float, y: float, width: float, height: float) -> str:
 
 
 def _y_tick(y: float, right: float, words: str) -> list[str]:
-    """A tick of the upright axis."""
+    """Return the grid line and the label of one tick on the y axis."""
     return [_line(_LEFT, y, right, y, "grid"), _label(_LEFT - 6, y + 4, words, "end")]
 
 

@@ -42,7 +42,7 @@ class Report(NamedTuple):
     statistics: dict[str, Statistics]
 
     def yields(self, decimals: int) -> list[str]:
-        """First-pass and final, as percentages."""
+        """Return the first-pass yield and the final yield as percentages."""
         passes = (self.first_pass, self.final_pass)
         return [f"{good / self.panels:.{decimals}%}" if self.panels else "-" for good in passes]
 
@@ -60,7 +60,7 @@ class GroupReport(NamedTuple):
     label: str
     report: Report
     utc_offset: str | None = None
-    """Of a day or an hour outside UTC."""
+    """The UTC offset of a day or an hour, if the report's time zone is not UTC."""
 
     def to_json(self) -> dict[str, object]:
         offset = {"utc_offset": self.utc_offset} if self.utc_offset else {}
@@ -94,7 +94,7 @@ class _Tally:
         self.series = {name: Series(name) for name in QUANTITIES}
 
     def add(self, rows: list[tuple[Any, ...]]) -> None:
-        """Rows of `record_rows`, taken by the column, which is quicker than one by one."""
+        """Add rows of `record_rows`. They are processed by column, which is faster than by row."""
         columns = map(list, zip(*rows, strict=True))
         _, _, profiles, failures, seconds, roles, vcom, flicker, gamma, limits = columns
         lone_passes = 0
@@ -152,13 +152,13 @@ def _tallies(rows: Iterator[tuple[Any, ...]]) -> dict[tuple[bool, str | None], _
 
 
 def make_reports(reader: Reader, wanted: Filter) -> list[Report]:
-    """One of real panels, and one of simulated ones."""
+    """Return two reports: one of real panels, and one of simulated panels."""
     tallies = _tallies(record_rows(reader, wanted, "''", with_profile=False))
     return [tallies[simulated, ""].report(simulated=simulated) for simulated in (False, True)]
 
 
 def non_empty(reports: list[Report]) -> list[Report]:
-    """Those with records, or else the empty one of real panels."""
+    """Return the reports that have records, or else the empty report of real panels."""
     return [report for report in reports if report.records] or reports[:1]
 
 
@@ -177,7 +177,7 @@ def _group(by: str, key: str | None, zone: Zone, tally: _Tally, *, simulated: bo
 
 
 def make_groups(reader: Reader, wanted: Filter, by: str, zone: Zone) -> list[GroupReport]:
-    """Each as the report of its own records. Real panels come first."""
+    """Return a report for each group of records, with real panels first."""
 
     def place(group: GroupReport) -> tuple[bool, float, str]:
         if by == "hour" and group.key and group.utc_offset:  # the clocks may have been set back

@@ -1,4 +1,4 @@
-"""What puts a record in a group of the report, as SQL."""
+"""Builds the SQL expression by which the report groups records."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from gammactl.ledger.reader import Filter, Reader
 from gammactl.parsing.zones import Zone, offset_text
 
 TIME_LENGTHS = {"day": len("2026-01-31"), "hour": len("2026-01-31T06")}
-"""How much of a time's text is the same throughout a group."""
+"""The length of the timestamp prefix that all records of a day or an hour share."""
 
 
 def _days_with_records(reader: Reader, wanted: Filter) -> list[datetime]:
-    """The midnights of each month that has records, and the one that ends it."""
+    """Return every midnight of each month that has records, and the one that ends it."""
     where, parameters = wanted.sql()
     month = f"substr({reader.dialect.time_text.format('r')}, 1, 7)"
     sql = f"SELECT DISTINCT {month} FROM {reader.dialect.records} r WHERE {where}"
@@ -28,14 +28,14 @@ def _days_with_records(reader: Reader, wanted: Filter) -> list[datetime]:
 
 
 def _changes(zone: Zone, days: list[datetime]) -> Iterator[tuple[datetime, timedelta]]:
-    """Each moment at which the offset changes, with the offset until then."""
+    """Yield each moment at which the UTC offset changes, with the offset until then."""
     for before, after in pairwise(days):
         if (offset := zone.offset_at(before)) != zone.offset_at(after):
             yield zone.change_between(before, after), offset
 
 
 def _local_key(reader: Reader, wanted: Filter, by: str, zone: Zone) -> str:
-    """The offsets are worked out here: SQLite knows no zones, and a server may know other rules."""
+    """Return SQL for the local day or hour. SQLite has no zones, and a server's may differ."""
 
     def key(offset: timedelta) -> str:
         time = reader.dialect.shifted_time_text.format("{0}", round(offset.total_seconds()))
@@ -53,7 +53,7 @@ def _local_key(reader: Reader, wanted: Filter, by: str, zone: Zone) -> str:
 
 
 def key_sql(reader: Reader, wanted: Filter, by: str, zone: Zone) -> str:
-    """`{0}` stands for the record's alias."""
+    """Return SQL for a record's group key, with `{0}` in place of the record's alias."""
     if by not in TIME_LENGTHS:
         return "{0}.profile_sha256" if by == "profile" else f"{{0}}.{by}"
     if zone.is_utc:

@@ -32,7 +32,7 @@ class AttemptRole(NamedTuple):
     @staticmethod
     @cache
     def of(failure: str | None, letters: str | None) -> AttemptRole:
-        """From those two columns of `record_rows`."""
+        """Decode the failure and role columns of `record_rows`."""
         if failure in NOT_AN_ATTEMPT:
             return AttemptRole(False, False, False, False, False)
         if letters is None:
@@ -42,7 +42,7 @@ class AttemptRole(NamedTuple):
 
 
 def _role_sql(dialect: Dialect, wanted: Filter, key: str) -> str:
-    """SQL for a `AttemptRole` as letters; NULL for a panel's only record.
+    """Return SQL for an `AttemptRole` as y/n letters, or NULL for a panel's only record.
 
     A panel's final result is its last burn, or its last attempt if none burned. Each quantity comes
     from the last record that has it; VCOM only from a pass, of a panel that ends up good. Any
@@ -83,7 +83,7 @@ def _role_sql(dialect: Dialect, wanted: Filter, key: str) -> str:
 
 
 def _limits(reader: Reader) -> str:
-    """SQL for a record's `limits`, or for a list of that and the two VCOM limits that it burned.
+    """Return SQL for a record's `limits`, or for a list of that and its two burned VCOM limits.
 
     gammactl 1.0 stored none. For VCOM, 1.1 stored a tuned panel's search window, and otherwise the
     limits of the last bank, though the code is the first bank's.
@@ -114,11 +114,11 @@ def _limits(reader: Reader) -> str:
 def record_rows(
     reader: Reader, wanted: Filter, key: str, *, with_profile: bool
 ) -> Iterator[tuple[Any, ...]]:
-    """The records in the order in which they were made, which the moving range goes by.
+    """Yield a row for each record in production order, on which the moving range depends.
 
     `key` is from `key_sql`. The rows are plain tuples, since there may be a million.
     """
-    if wanted.since and not wanted.before:  # with one end open, SQLite passes its index by
+    if wanted.since and not wanted.before:  # with one end open, SQLite does not use its index
         wanted = wanted._replace(before=_END_OF_TIME)
     dialect = reader.dialect
     r_is_wanted, parameters = wanted.sql("r")

@@ -1,4 +1,4 @@
-"""A quantity over time, for a control chart, and its distribution."""
+"""The data for a quantity's Shewhart control chart and for its histogram."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MAX_POINTS = 120
 # Nelson's rules (one point past a limit, nine on one side) mark a third of charts of pure noise
 # with this many points.
 _RUN_LENGTH = 13
-_OUTLIER_LIMIT_RATIO = 1.5
+_OUTLIER_LIMIT_RATIO = 1.5  # times the 3-sigma control limit
 _MIN_POINTS_FOR_LIMITS = 8
 
 
@@ -29,7 +29,7 @@ class ControlPoint(NamedTuple):
 class ControlChart(NamedTuple):
     points: list[ControlPoint]
     size: int
-    """Results in each point."""
+    """The subgroup size: how many results each point averages."""
     centre: float
     control: tuple[float, float] | None
 
@@ -46,7 +46,7 @@ def _from_where(
 
 
 def drifting(means: list[float], centre: float, control: tuple[float, float]) -> list[bool]:
-    """Far outside the control limits, twice running outside, or in a long run on one side."""
+    """Flag each point far outside the limits, outside twice running, or in a long one-sided run."""
     distances = [abs(mean - centre) / (control[1] - centre) for mean in means]
     marked = [distance > _OUTLIER_LIMIT_RATIO for distance in distances]
     for start, pair in enumerate(pairwise(distances)):
@@ -62,7 +62,7 @@ def drifting(means: list[float], centre: float, control: tuple[float, float]) ->
 def trend(
     reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: bool
 ) -> ControlChart:
-    """Means of consecutive results. Limits come from the moving range, which drift hardly moves."""
+    """Chart subgroup means, with 3-sigma limits from the moving range, which drift hardly moves."""
     rows_sql, parameters = _from_where(reader, wanted, name, simulated)
     ((count,),) = reader.query(f"SELECT count(*) {rows_sql}", parameters)
     size, dialect = max(math.ceil(count / _MAX_POINTS), 1), reader.dialect
@@ -90,7 +90,7 @@ def trend(
 def histogram(
     reader: Reader, wanted: Filter, name: str, spread: Statistics, *, simulated: bool
 ) -> tuple[dict[float, int], float]:
-    """Results by the middle of their bin, and the bins' width. Outliers join the end bins."""
+    """Return the counts by bin centre, and the bin width. Outliers join the end bins."""
     min_width = (spread.stdev or abs(spread.mean) / 100 or 1) / 4
     width = nice_step(max(min_width, 1) if name == "vcom" else min_width)
     middle = (math.floor(spread.mean / width) + 0.5) * width  # so that bins start at round values

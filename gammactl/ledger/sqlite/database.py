@@ -18,7 +18,7 @@ MIN_SQLITE_VERSION = (3, 25, 0)  # for window functions; ON CONFLICT ... DO UPDA
 BUSY_TIMEOUT_S = 10.0
 MAX_COPY_BYTES = 100_000_000
 _BATCH_SIZE = 200
-# What a reader who may not write is told while a station sets its log up.
+# The errors that a reader without write access gets while a station sets up its WAL.
 _WAL_NOT_READY = ("SQLITE_READONLY_RECOVERY", "SQLITE_READONLY_CANTINIT", "SQLITE_PROTOCOL")
 _HINTS = {
     "SQLITE_FULL": "Free some disk space",
@@ -39,7 +39,7 @@ def _primary_code(error: Exception) -> str:
 
 
 def _exists(path: str) -> bool:
-    """Unlike `os.path.exists`, it does not take a closed folder for an empty one."""
+    """Whether a file exists. Unlike `os.path.exists`, this raises for an inaccessible folder."""
     try:
         os.stat(path)
     except (FileNotFoundError, NotADirectoryError):
@@ -68,7 +68,7 @@ class Database:
         self.path = path
         self._watch: WriterWatch | None = None
         self._is_immutable = False
-        """Whether SQLite reads on the promise that nobody writes."""
+        """Whether the file is open with `immutable=1`, which assumes that nobody writes to it."""
         self._file_id: tuple[int, int] | None = None
         self._db = sqlite3.connect(":memory:", isolation_level=None)
         try:
@@ -122,7 +122,7 @@ class Database:
         )
 
     def _version(self) -> int:
-        """The format, or 0 for an empty file. Raises for anything but that or a known ledger."""
+        """Return the ledger's format, or 0 for an empty file. Any other file raises."""
         owner, version, tables = self._db.execute(
             "SELECT (SELECT * FROM pragma_application_id), (SELECT * FROM pragma_user_version),"
             " (SELECT count(*) FROM sqlite_master)"
@@ -158,7 +158,7 @@ class Database:
         schema.upgrade(self._db, 0)
 
     def _open_with_write_access(self) -> bool:
-        """False if we may not make the files that SQLite keeps beside a WAL database."""
+        """Open a snapshot. Returns False if we may not create SQLite's -wal and -shm files."""
         file = os.path.realpath(self.path)
         if not (os.access(os.path.dirname(file), os.W_OK) and os.access(file, os.W_OK)):
             return False
@@ -191,7 +191,7 @@ class Database:
             time.sleep(0.01)
 
     def _open_through_wal(self, watch: WriterWatch) -> bool:
-        """Read through a station's log. False if it is worth another try."""
+        """Open a snapshot through a station's WAL. Returns False if the caller should retry."""
         try:
             self._begin_snapshot("mode=ro&readonly_shm=1")
         except sqlite3.OperationalError as error:
@@ -208,7 +208,7 @@ class Database:
         return True
 
     def _open_immutable(self, watch: WriterWatch) -> bool:
-        """Read a ledger that nobody is using. False if somebody came meanwhile.
+        """Open a ledger that nobody is using. Returns False if a writer arrived meanwhile.
 
         A private copy lets a shift start at any time. A large ledger is only watched.
         """
@@ -228,7 +228,7 @@ class Database:
         return is_unchanged
 
     def _copy(self) -> sqlite3.Connection | None:
-        """In a file that SQLite deletes again; None if there is no room for one."""
+        """Copy the ledger to a temporary database, or return None if there is no room for one."""
         copy = sqlite3.connect("", isolation_level=None, check_same_thread=False)
         try:
             self._db.backup(copy)
@@ -282,7 +282,7 @@ class Database:
                 self._db.execute("ROLLBACK")
 
     def _checkpoint(self, wait_s: float) -> None:
-        """Copy SQLite's log into the file. The log goes by the file's name, and a move strands it.
+        """Copy the WAL into the file. SQLite finds the WAL by name, so a move would strand it.
 
         A reader that is under way holds this back; the next write or `close` then catches up.
         """
@@ -298,7 +298,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        """One transaction, on disk when the block ends. The first upgrades an older ledger."""
+        """Run a block as one durable transaction. The first one upgrades an older ledger."""
         if self._was_moved():  # SQLite would go on writing to the unlinked file
             self._checkpoint(BUSY_TIMEOUT_S)
             raise LedgerError(

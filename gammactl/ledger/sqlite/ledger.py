@@ -17,7 +17,7 @@ _UPSERT = (
 
 
 class RecordSummary(NamedTuple):
-    """Enough of a record to follow what went through a fixture."""
+    """The fields of a record that show which panels went through a fixture."""
 
     id: str
     serial: str | None
@@ -62,7 +62,7 @@ class Ledger(Database, Reader):
                 database.execute("INSERT OR IGNORE INTO profiles VALUES (?, ?)", row)
 
     def recent_records(self, station: str, simulated: bool, limit: int) -> list[RecordSummary]:
-        """A station's newest records, newest first."""
+        """Return summaries of a station's most recent records, newest first."""
         rows = self.query(
             f"SELECT {', '.join(RecordSummary._fields)} FROM records"
             " WHERE station = ? AND simulated = ? ORDER BY seq DESC LIMIT ?",

@@ -1,4 +1,4 @@
-"""The ledger's tables, format by format."""
+"""The SQLite schema of each ledger format, and the migrations between them."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ FORMAT_VERSION = len(_STEPS)
 
 
 def upgrade(database: sqlite3.Connection, version: int) -> None:
-    """Bring a ledger of this format, or with 0 an empty file, to the newest. Use a transaction."""
+    """Migrate from this format (0 for an empty file) to the newest. Call it in a transaction."""
     for step in _STEPS[version:]:
         for statement in step:
             database.execute(statement)

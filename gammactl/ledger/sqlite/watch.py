@@ -1,7 +1,7 @@
-"""Tells a reader who may not write whether a station has come to the ledger.
+"""Lets a reader without write access detect that a station has opened the ledger.
 
-Readers and writers of a WAL database meet in two files beside it. Where those are missing and the
-reader may not make them, SQLite can read only on the promise that nobody writes.
+Users of a WAL database coordinate through its -wal and -shm files. Where those are missing and the
+reader may not create them, SQLite can only open it as immutable, assuming that nobody writes.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ _SHARED_LOCK_START, _SHARED_LOCK_LENGTH = 0x40000002, 510
 
 class WriterWatch:
     def __init__(self, path: str) -> None:
-        self.file = os.path.realpath(path)  # the two are beside the file, not beside a link to it
+        self.file = os.path.realpath(path)  # -wal and -shm are beside the file, not a link to it
         self._descriptor = os.open(self.file, os.O_RDONLY)
         self._seen = self._state()
 
@@ -33,10 +33,10 @@ class WriterWatch:
         return False
 
     def begin(self) -> bool:
-        """Watch from now on. False while a station that leaves is clearing its log away.
+        """Take a shared lock and start watching. False while a closing station removes its WAL.
 
-        The lock keeps the next from doing so. Its log then shows that it came, however coarse the
-        file's times are; and SQLite makes no log of ours, which would lock the station out.
+        The lock keeps the next from doing so. Its WAL then shows that it came, however coarse the
+        file's times are; and SQLite makes no WAL of ours, which would lock the station out.
         """
         if sys.platform != "win32":
             import fcntl
