@@ -47,9 +47,7 @@ class Link:
                 self.adapter.clock.sleep(pause_s)
         return replies
 
-    def _run_with_retries(
-        self, transactions: Sequence[Transaction], pause_s: float = 0.0
-    ) -> list[bytes]:
+    def _retry(self, transactions: Sequence[Transaction], pause_s: float = 0.0) -> list[bytes]:
         for _ in range(MAX_ATTEMPTS - 1):
             try:
                 return self._run(transactions, pause_s)
@@ -67,7 +65,7 @@ class Link:
         if protocol.would_burn(frame):
             raise ValueError(f"frame {frame.hex(' ')} would burn OTP")
         try:
-            self._run_with_retries([Transaction(self.address, frame)])
+            self._retry([Transaction(self.address, frame)])
         finally:
             if wait_s:
                 self.adapter.clock.sleep(wait_s)
@@ -124,7 +122,7 @@ class Link:
 
     def read_byte(self, pointer: int) -> int:
         """Read one register of a chip whose registers are single bytes."""
-        return self._run_with_retries([Transaction(self.address, bytes([pointer]), 1)])[0][0]
+        return self._retry([Transaction(self.address, bytes([pointer]), 1)])[0][0]
 
     def _read(self, wanted: Sequence[ReadRequest], times: int) -> list[list[dict[int, int]]]:
         """Carry out each request, and return `times` readings for each."""
@@ -136,7 +134,7 @@ class Link:
             reads = [Transaction(self.address, bytes([run.start]), 2 * len(run)) for run in runs]
             transactions += reads * times
         acquires = any(acquired is not None for acquired, _ in wanted)
-        replies = self._run_with_retries(transactions, protocol.ACQUIRE_ONE_S if acquires else 0)
+        replies = self._retry(transactions, protocol.ACQUIRE_ONE_S if acquires else 0)
         self.ended_in_zeros = any(replies[-1:]) and not any(replies[-1])
         words = iter(protocol.words(b"".join(replies)))
         return [

@@ -12,7 +12,7 @@ from gammactl.device.chip import Chip
 from gammactl.errors import MismatchError
 from gammactl.parsing.values import assignment_text
 
-_VOLTMETER_STEP_CODES = 16
+_STEP_CODES = 16
 """A step that a voltmeter cannot miss: a quarter of a volt at 16 V."""
 
 
@@ -59,11 +59,7 @@ def voltmeter_steps(chip: Chip, supply: Supply) -> Iterator[ManualStep]:
     part = chip.part
     name = part.names(Kind.GAMMA)[0]
     found = Experiments(chip).chip.read([name, *part.names(Kind.GAIN)])
-    step = (
-        _VOLTMETER_STEP_CODES
-        if found[name] + 2 * _VOLTMETER_STEP_CODES <= MAX_CODE
-        else -_VOLTMETER_STEP_CODES
-    )
+    step = _STEP_CODES if found[name] + 2 * _STEP_CODES <= MAX_CODE else -_STEP_CODES
     first, second = found[name] + step, found[name] + 2 * step
 
     def volts(code: int) -> str:

@@ -64,25 +64,22 @@ class History:
         proven = (Status.BURNED, Status.UNCHANGED)
         return bool(self.last_pass) and all(steps and steps[0].status in proven for steps in found)
 
-    def _with_earlier_steps(self, plan: Plan) -> list[tuple[Step, list[Step]]]:
+    def _known_steps(self, plan: Plan) -> list[tuple[Step, list[Step]]]:
         pairs = [(now, self._steps(now.bank, now.name, len(plan.targets))) for now in plan.steps]
         return [(now, earlier) for now, earlier in pairs if earlier]
 
     def known_names(self, plan: Plan) -> set[str]:
-        return {now.name for now, _ in self._with_earlier_steps(plan)}
+        return {now.name for now, _ in self._known_steps(plan)}
 
     def matches_chip(self, plan: Plan) -> bool:
         """Whether the chip that was read for this plan stores what these burns left behind."""
-        registers, known = plan.profile.part.registers, self._with_earlier_steps(plan)
+        registers, known = plan.profile.part.registers, self._known_steps(plan)
         return bool(known) and all(
             _may_hold(earlier[0], now.before, registers[now.name].mask) for now, earlier in known
         )
 
     def identifies_chip(self, plan: Plan) -> bool:
         """Whether the chip matches as a new one would not: a burn passed or changed a code."""
-        changed = any(
-            now.before != earlier[-1].before for now, earlier in self._with_earlier_steps(plan)
-        )
-        return self.matches_chip(plan) and (
-            changed or any(r.outcome in PASSED for r in self._burns)
-        )
+        changed = any(now.before != earlier[-1].before for now, earlier in self._known_steps(plan))
+        passed = any(record.outcome in PASSED for record in self._burns)
+        return self.matches_chip(plan) and (changed or passed)

@@ -22,7 +22,7 @@ from gammactl.production.station import Station
 from gammactl.profile.model import Profile
 
 LOOK_EVERY_S = 0.05
-_MAX_RECORDS_COMPARED = 500
+_MAX_RECORDS = 500
 _MIN_EMPTY_POLLS = 2  # in a row, as no decision rests on one read
 
 
@@ -116,9 +116,7 @@ class LeftPanelGuard:
 
         Burns with an outcome in `earlier` follow, for a panel put in under the wrong label.
         """
-        recent = self._station.ledger().recent_records(
-            scan.station, scan.simulated, _MAX_RECORDS_COMPARED
-        )
+        recent = self._station.ledger().recent_records(scan.station, scan.simulated, _MAX_RECORDS)
         here = [r for r in recent if r.adapter in (scan.adapter, str(self._station.setup.adapter))]
         # A replugged bridge may have another name, so an adapter with no burns proves nothing.
         has_burned = any(record.outcome != Outcome.REFUSED for record in here)

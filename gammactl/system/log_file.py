@@ -73,7 +73,7 @@ class LogFile:
 
     _lock = threading.Lock()
     _recording = 0
-    _saved_settings = (logging.NOTSET, True)
+    _original = (logging.NOTSET, True)
 
     def __init__(self, path: str, warn: Callable[[str], None]) -> None:
         if _is_another_file(path):
@@ -87,12 +87,10 @@ class LogFile:
     def _count(cls, change: int) -> None:
         with cls._lock:
             if not cls._recording:
-                cls._saved_settings = ROOT.level, ROOT.propagate
+                cls._original = ROOT.level, ROOT.propagate
             cls._recording += change
             # With propagation, every reading would also reach a program's own console.
-            level, ROOT.propagate = (
-                (logging.DEBUG, False) if cls._recording else cls._saved_settings
-            )
+            level, ROOT.propagate = (logging.DEBUG, False) if cls._recording else cls._original
             ROOT.setLevel(level)
 
     @contextmanager

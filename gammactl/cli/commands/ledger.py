@@ -132,13 +132,9 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
         app.output.stderr.line("No records.")
 
 
-def _measurement_row(measurement: Measurement) -> list[str]:
-    numbers = (measurement.value, measurement.at, measurement.low, measurement.high)
-    return [
-        measurement.name,
-        *("" if n is None else f"{n:g}" for n in numbers),
-        measurement.meter or "",
-    ]
+def _measurement_row(m: Measurement) -> list[str]:
+    numbers = (m.value, m.at, m.low, m.high)
+    return [m.name, *("" if n is None else f"{n:g}" for n in numbers), m.meter or ""]
 
 
 def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
@@ -206,7 +202,7 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
     if judged := [m for m in record.measurements if not m.name.endswith("_reading")]:
         app.text.line()
         headings = ["Measured", ">Value", ">At", ">Low limit", ">High limit", "Meter"]
-        app.text.table(headings, [_measurement_row(measurement) for measurement in judged])
+        app.text.table(headings, [_measurement_row(m) for m in judged])
     if record.serial and (total := ledger.count(Filter(serial=record.serial))) > 1:
         listing = join_words(["gammactl", "ledger", "list", "--serial", record.serial])
         app.text.line()

@@ -67,9 +67,7 @@ def _locks_held(server: Connection[Any]) -> str:
     rows = []
     with suppress(psycopg.Error, LedgerError):
         server.rollback()
-        transactions.begin(
-            server, transactions.READ_ONLY_SNAPSHOT, timeout_s=transactions.TIMEOUT_S / 3
-        )
+        transactions.begin(server, transactions.SNAPSHOT, timeout_s=transactions.TIMEOUT_S / 3)
         rows = server.execute(_LOCKS_HELD, [tables.ADVISORY_LOCK]).fetchall()
     likeliest = [_lock_text(*lock) for rank, _, *lock in rows if rank == rows[0][0]]
     return listed(list(dict.fromkeys(likeliest))[:_MAX_LOCKS_LISTED])

@@ -63,7 +63,7 @@ class Server(Reader):
     def __init__(self, connection: Connection[Any]) -> None:
         self._connection, self._cursors = connection, count()
         with translate_errors("read", connection):
-            transactions.begin(connection, transactions.READ_ONLY_SNAPSHOT)
+            transactions.begin(connection, transactions.SNAPSHOT)
             connection.execute("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL jit = off")
             self._has_additions = tables.require_readable(connection)
         self.dialect = Dialect(

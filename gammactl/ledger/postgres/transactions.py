@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 TIMEOUT_S = 15.0
 """The timeout for a lock or a pooled connection. A row takes two locks; all must fit a minute."""
 READ_WRITE = "READ COMMITTED"
-READ_ONLY_SNAPSHOT = "REPEATABLE READ READ ONLY"
+SNAPSHOT = "REPEATABLE READ READ ONLY"
 _SETTINGS = "TimeZone = 'UTC'", "DateStyle = 'ISO, YMD'", "extra_float_digits = 3"
 
 

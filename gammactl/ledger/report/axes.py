@@ -8,9 +8,7 @@ import math
 def nice_step(minimum: float) -> float:
     """Return the smallest 1, 2 or 5 times a power of ten that is at least `minimum`."""
     power = 10.0 ** math.floor(math.log10(minimum))
-    return next(
-        factor * power for factor in (1, 2, 5, 10) if factor * power >= minimum * (1 - 1e-9)
-    )
+    return next(n * power for n in (1, 2, 5, 10) if n * power >= minimum * (1 - 1e-9))
 
 
 def ticks(low: float, high: float, max_steps: int, *, whole: bool = False) -> dict[float, str]:

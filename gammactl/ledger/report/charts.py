@@ -8,7 +8,7 @@ from html import escape
 
 from gammactl.ledger.report.axes import nice_step, ticks
 from gammactl.ledger.report.capability import Statistics, figure
-from gammactl.ledger.report.trends import ControlChart
+from gammactl.ledger.report.trends import Trend
 from gammactl.system.printable import printable
 
 _TOP, _BOTTOM, _LEFT = 14, 170, 52
@@ -64,7 +64,7 @@ def pareto(failures: Mapping[str, int]) -> str:
     return _svg("Failures by reason, with their running share", 860, 10 + 24 * len(reasons), shapes)
 
 
-def control_chart(name: str, trend: ControlChart, zone_name: str) -> str:
+def control_chart(name: str, trend: Trend, zone_name: str) -> str:
     means, right = [point.mean for point in trend.points], 790
     heights = [*means, *(trend.control or ())]
     low, high = min(heights), max(heights)

@@ -26,7 +26,7 @@ class ControlPoint(NamedTuple):
     is_drift: bool
 
 
-class ControlChart(NamedTuple):
+class Trend(NamedTuple):
     points: list[ControlPoint]
     size: int
     """The subgroup size: how many results each point averages."""
@@ -34,9 +34,7 @@ class ControlChart(NamedTuple):
     control: tuple[float, float] | None
 
 
-def _from_where(
-    reader: Reader, wanted: Filter, name: str, simulated: bool
-) -> tuple[str, list[str]]:
+def _rows_sql(reader: Reader, wanted: Filter, name: str, simulated: bool) -> tuple[str, list[str]]:
     where, parameters = wanted.sql()
     kind = "r.simulated" if simulated else "NOT r.simulated"
     having = f"{where} AND {kind} AND r.{name} IS NOT NULL"
@@ -59,11 +57,9 @@ def drifting(means: list[float], centre: float, control: tuple[float, float]) ->
     return marked
 
 
-def trend(
-    reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: bool
-) -> ControlChart:
+def trend(reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: bool) -> Trend:
     """Chart subgroup means, with 3-sigma limits from the moving range, which drift hardly moves."""
-    rows_sql, parameters = _from_where(reader, wanted, name, simulated)
+    rows_sql, parameters = _rows_sql(reader, wanted, name, simulated)
     ((count,),) = reader.query(f"SELECT count(*) {rows_sql}", parameters)
     size, dialect = max(math.ceil(count / _MAX_POINTS), 1), reader.dialect
     padding = -count % size  # the oldest point, which is left out if that makes it too noisy
@@ -84,7 +80,7 @@ def trend(
         control = (centre - three_sigma, centre + three_sigma)
         marked = drifting(means, centre, control)
     times = [zone.shown(moment, "minutes") for moment, _ in rows]
-    return ControlChart(list(map(ControlPoint, times, means, marked)), size, centre, control)
+    return Trend(list(map(ControlPoint, times, means, marked)), size, centre, control)
 
 
 def histogram(
@@ -96,7 +92,7 @@ def histogram(
     middle = (math.floor(spread.mean / width) + 0.5) * width  # so that bins start at round values
     if name == "vcom":
         middle -= 0.5  # the bin of codes 380 and 381 reaches from 379.5 to 381.5
-    rows_sql, parameters = _from_where(reader, wanted, name, simulated)
+    rows_sql, parameters = _rows_sql(reader, wanted, name, simulated)
     step = f"(r.{name} - ({middle!r})) / {float(width)!r}"
     binned = (
         f"CASE WHEN {step} > 20 THEN 20 WHEN {step} < -20 THEN -20 ELSE round({step} + 1e-6) END"

@@ -178,9 +178,7 @@ class Database:
             # Closing a connection gives up all our locks on the file, so it comes first.
             self._db.close()
             self._db, self._is_immutable = sqlite3.connect(":memory:"), False
-            if watch.begin() and (
-                self._open_through_wal(watch) if watch.has_wal() else self._open_immutable(watch)
-            ):
+            if watch.begin() and (self._open_wal if watch.has_wal() else self._open_idle)(watch):
                 return
             if time.monotonic() > deadline:
                 raise LedgerError(
@@ -190,7 +188,7 @@ class Database:
                 )
             time.sleep(0.01)
 
-    def _open_through_wal(self, watch: WriterWatch) -> bool:
+    def _open_wal(self, watch: WriterWatch) -> bool:
         """Open a snapshot through a station's WAL. Returns False if the caller should retry."""
         try:
             self._begin_snapshot("mode=ro&readonly_shm=1")
@@ -207,7 +205,7 @@ class Database:
             ) from None
         return True
 
-    def _open_immutable(self, watch: WriterWatch) -> bool:
+    def _open_idle(self, watch: WriterWatch) -> bool:
         """Open a ledger that nobody is using. Returns False if a writer arrived meanwhile.
 
         A private copy lets a shift start at any time. A large ledger is only watched.
