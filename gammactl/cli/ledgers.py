@@ -65,37 +65,27 @@ def open_reader(app: App, url: str | None) -> Reader:
 from_option = click.option(
     "--from", "url", metavar="URL", help="Read all stations' records from this PostgreSQL server."
 )
+_SINCE_HELP = "From this day or time, or today or yesterday; in --timezone unless it says."
+_TEXT_FILTERS = (
+    ("--serial", "SERIAL", "Only this serial."),
+    ("--lot", "LOT", "Only this lot."),
+    ("--operator", "NAME", "Only this operator."),
+    ("--profile", "NAME", "Only this profile: its name, or the start of its hash."),
+    ("--since", "DATE", _SINCE_HELP),
+    ("--until", "DATE", "Up to and including this day or time."),
+)
+_OUTCOMES = [outcome.value for outcome in Outcome if outcome is not Outcome.PLANNED]
+_outcome_option = click.option(
+    "--outcome",
+    type=click.Choice(_OUTCOMES, case_sensitive=False),
+    metavar="OUTCOME",
+    help=f"Only this outcome: {', '.join(_OUTCOMES)}.",
+)
 
 
 def filter_options(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    wanted = [
-        click.option("--serial", metavar="SERIAL", help="Only this serial."),
-        click.option("--lot", metavar="LOT", help="Only this lot."),
-        click.option("--operator", metavar="NAME", help="Only this operator."),
-        click.option(
-            "--profile",
-            metavar="NAME",
-            help="Only this profile: its name, or the start of its hash.",
-        ),
-        click.option(
-            "--since",
-            metavar="DATE",
-            help="From this day or time, or today or yesterday; in --timezone unless it says.",
-        ),
-        click.option("--until", metavar="DATE", help="Up to and including this day or time."),
-    ]
-    if by_outcome:
-        outcomes = [outcome.value for outcome in Outcome if outcome is not Outcome.PLANNED]
-        wanted.append(
-            click.option(
-                "--outcome",
-                type=click.Choice(outcomes, case_sensitive=False),
-                metavar="OUTCOME",
-                help=f"Only this outcome: {', '.join(outcomes)}.",
-            )
-        )
-
-    wanted.append(from_option)
+    wanted = [click.option(flag, metavar=name, help=text) for flag, name, text in _TEXT_FILTERS]
+    wanted += [_outcome_option, from_option] if by_outcome else [from_option]
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         for option in reversed(wanted):

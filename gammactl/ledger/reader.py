@@ -138,11 +138,10 @@ class Reader(ABC):
         """Return each (bank, register) pair for which a matching record has a step."""
         where, parameters = wanted.sql()
         joined = self.dialect.details.format("registers")
-        rows = self.query(f"SELECT DISTINCT d.bank, d.name FROM {joined} WHERE {where}", parameters)
-        return [(bank, name) for bank, name in rows]
+        sql = f"SELECT DISTINCT d.bank, d.name FROM {joined} WHERE {where}"
+        return list(self.query(sql, parameters))
 
     def profile_texts(self, prefix: str) -> dict[str, str]:
         """Return the text of each profile whose hash has this prefix, keyed by its hash."""
         sql = f"SELECT sha256, content FROM {self.dialect.profiles} p"
-        rows = self.query(f"{sql} WHERE substr(sha256, 1, {len(prefix)}) = ?", [prefix])
-        return dict(rows)
+        return dict(self.query(f"{sql} WHERE substr(sha256, 1, {len(prefix)}) = ?", [prefix]))

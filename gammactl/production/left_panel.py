@@ -137,9 +137,8 @@ class LeftPanelGuard:
 
     def _history(self, record: RecordSummary, simulated: bool) -> History:
         wanted = Filter(serial=record.serial) if record.serial else Filter(id=record.id)
-        return History(
-            r for r in self._station.ledger().records(wanted) if r.simulated == simulated
-        )
+        records = self._station.ledger().records(wanted)
+        return History(r for r in records if r.simulated == simulated)
 
     def _evidence(
         self, plan: Plan, scan: Record, own: History, unsettled: Collection[str] | None

@@ -50,13 +50,8 @@ class Recorder:
 
     def note_chip(self, chip: Chip) -> None:
         part, address, die_id, die_rev = chip.identity
-        self.record = self.record._replace(
-            adapter=chip.adapter.name,
-            part=part.name,
-            address=address,
-            die_id=die_id,
-            die_rev=die_rev,
-        )
+        self.note(adapter=chip.adapter.name, address=address)
+        self.note(part=part.name, die_id=die_id, die_rev=die_rev)
 
     def note(self, **fields: Any) -> None:
         self.record = self.record._replace(**fields)
@@ -71,13 +66,8 @@ class Recorder:
 
     def store_scan(self) -> None:
         """Record the scan before slow work, so that after a crash the panel in place is known."""
-        self._store(
-            self.record._replace(
-                outcome=Outcome.REFUSED,
-                reason="interrupted",
-                message="the run ended before anything was burned",
-            )
-        )
+        scan = self.record._replace(outcome=Outcome.REFUSED, reason="interrupted")
+        self._store(scan._replace(message="the run ended before anything was burned"))
 
     def burn(self, chip: Chip, plan: Plan) -> BurnResult:
         self.note_chip(chip)

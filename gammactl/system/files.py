@@ -12,6 +12,8 @@ from typing import Literal
 from gammactl.errors import InputError
 from gammactl.system.passwords import refuse_password
 
+_UNWRITABLE_HINT = "Pick a file in a writable folder"
+
 
 def _user_folder(kind: Literal["data", "config"], linux_default: str) -> str:
     if sys.platform == "linux":  # importing platformdirs would add a tenth to every command
@@ -75,7 +77,7 @@ def require_writable(path: str, *, force: bool) -> None:
         raise InputError(f"{path} is a ledger or another database", hint="Pick another name")
     folder = os.path.dirname(os.path.abspath(path))
     if os.path.isdir(path) or not (os.path.exists(path) or os.access(folder, os.W_OK)):
-        raise InputError(f"cannot write {path}", hint="Pick a file in a writable folder")
+        raise InputError(f"cannot write {path}", hint=_UNWRITABLE_HINT)
 
 
 def save_output(path: str, content: Iterable[bytes], *, force: bool) -> None:
@@ -88,6 +90,4 @@ def save_output(path: str, content: Iterable[bytes], *, force: bool) -> None:
         else:
             replace_atomically(path, content)
     except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror}", hint="Pick a file in a writable folder"
-        ) from None
+        raise InputError(f"cannot write {path}: {error.strerror}", hint=_UNWRITABLE_HINT) from None

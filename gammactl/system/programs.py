@@ -68,8 +68,7 @@ def run_program(
             status = run(words, timeout_s, variables, source, stdout, stderr)
         except OSError as error:
             return ProgramResult(CANNOT_START, "", f"it cannot be run: {error.strerror}")
-        output = _tail(stdout)
-        errors = _tail(stderr)
+        output, errors = _tail(stdout), _tail(stderr)
     hide = KnownPasswords(words).hide  # what it says goes on record, and may quote its arguments
     safe_output, errors = hide(output), hide(errors)
     _log.debug("%s ended with %s; stdout %r, stderr %r", words[0], status, safe_output, errors)

@@ -49,12 +49,8 @@ def _steps_json(steps: Sequence[Step], part: Part) -> list[dict[str, object]]:
 
 def _show_plan(app: App, stream: Stream, chip: Chip, plan: Plan, serial: str | None) -> None:
     stream.line(*app.heading(chip, plan.targets, real_too=True))
-    stream.line(
-        "Profile ",
-        Styled(plan.profile.name, "bold"),
-        ", serial ",
-        Styled(serial or "not given", "bold"),
-    )
+    name, label = Styled(plan.profile.name, "bold"), Styled(serial or "not given", "bold")
+    stream.line("Profile ", name, ", serial ", label)
     show_steps(stream, plan.steps, chip.part.name, plan.profile.supply, reserve=plan.reserve)
     skipped = sum(step.status is Status.UNCHANGED for step in plan.steps)
     no_volts = "" if plan.profile.supply.vs else " For volts: --vs"
@@ -78,11 +74,8 @@ def _finishing_command(
 
 def _report(app: App, chip: Chip, result: BurnResult) -> None:
     app.has_burned = result.outcome is not Outcome.UNCHANGED
-    app.report(
-        outcome=result.outcome,
-        record_id=result.record_id,
-        registers=_steps_json(result.steps, chip.part),
-    )
+    registers = _steps_json(result.steps, chip.part)
+    app.report(outcome=result.outcome, record_id=result.record_id, registers=registers)
     app.warn(*result.warnings)
 
 

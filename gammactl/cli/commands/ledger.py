@@ -65,7 +65,6 @@ def _time(stored: str, zone: Zone) -> str:
 
 def _row(record: Record, zone: Zone) -> list[Piece]:
     mark = "SIMULATED" if record.simulated else None
-    note = " ".join(filter(None, [mark, record.reason]))
     return [
         record.id[:8],
         zone.shown(record.started_at),
@@ -73,13 +72,12 @@ def _row(record: Record, zone: Zone) -> list[Piece]:
         _outcome(record),
         record.lot or "",
         "" if record.vcom is None else str(record.vcom),
-        note,
+        " ".join(filter(None, [mark, record.reason])),
     ]
 
 
 def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Piece]]) -> None:
     """Show a table that fits the terminal: cut long cells, then drop lot and VCOM if need be."""
-
     serial, lot, vcom = map(headings.index, ("Serial", "Lot", "VCOM"))
     for row in rows:
         row[serial] = shortened(unstyled(row[serial]), _SERIAL_WIDTH)

@@ -22,6 +22,7 @@ from gammactl.otp.result import Outcome
 if TYPE_CHECKING:
     from psycopg import Connection, Cursor
 
+_Row = Sequence[object]
 _BATCH_SIZE = 500
 # The WHERE clause keeps a stale copy of a ledger from undoing an end that is already there.
 _UPSERT = (
@@ -44,11 +45,7 @@ class _ServerRecord(NamedTuple):
 
 
 def _replace_rows(
-    cursor: Cursor[Any],
-    table: str,
-    columns: Sequence[str],
-    ids: list[str],
-    rows: Iterable[Sequence[object]],
+    cursor: Cursor[Any], table: str, columns: Sequence[str], ids: list[str], rows: Iterable[_Row]
 ) -> None:
     cursor.execute(f"DELETE FROM gammactl_{table} WHERE record_id = ANY(%s)".encode(), [ids])
     statement = f"COPY gammactl_{table} (record_id, {', '.join(columns)}) FROM STDIN"

@@ -36,7 +36,6 @@ def _effective_limits(name: str, low: float | None, high: float | None) -> Limit
 @lru_cache(maxsize=1024)
 def _parse_limits(text: str) -> dict[str, Limits]:
     """Parse each quantity's limits from the last column of `record_rows`."""
-
     found = json.loads(text)
     if isinstance(found, list):
         stored, *burned = found

@@ -44,6 +44,10 @@ def _y_tick(y: float, right: float, words: str) -> list[str]:
     return [_line(_LEFT, y, right, y, "grid"), _label(_LEFT - 6, y + 4, words, "end")]
 
 
+def _axes(end: float) -> list[str]:
+    return [_line(_LEFT, _BOTTOM, end, _BOTTOM, "axis"), _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis")]
+
+
 def pareto(failures: Mapping[str, int]) -> str:
     reasons = list(failures.items())
     if others := sum(count for _, count in reasons[_MAX_REASONS:]):
@@ -76,10 +80,7 @@ def control_chart(name: str, trend: Trend, zone_name: str) -> str:
     def x(number: int) -> float:
         return _LEFT + (right - _LEFT) * (number + 0.5) / len(means)
 
-    shapes = [
-        _line(_LEFT, _BOTTOM, right, _BOTTOM, "axis"),
-        _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis"),
-    ]
+    shapes = _axes(right)
     for value, words in ticks(low - margin, high + margin, 6).items():
         shapes += _y_tick(y(value), right, words)
     levels = [("mean", trend.centre, "axis")]
@@ -121,10 +122,7 @@ def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: 
     shapes = []
     for count in range(0, round(ceiling) + 1, round(step)):
         shapes += _y_tick(y(count), right, f"{count:,}")
-    shapes += [
-        _line(_LEFT, _BOTTOM, right, _BOTTOM, "axis"),
-        _line(_LEFT, _TOP, _LEFT, _BOTTOM, "axis"),
-    ]
+    shapes += _axes(right)
     for value, words in ticks(low, high, 7, whole=width >= 1).items():
         shapes.append(_line(x(value), _BOTTOM, x(value), _BOTTOM + 4, "axis"))
         shapes.append(_label(x(value), _BOTTOM + 16, words))
@@ -133,8 +131,6 @@ def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: 
         height = max(_BOTTOM - y(count), 1)
         shapes.append(_bar(x(middle) - bar_width / 2, _BOTTOM - height, bar_width, height))
     for limit in limits:
-        shapes += [
-            _line(x(limit), _TOP, x(limit), _BOTTOM, "limit"),
-            _label(x(limit), 10, figure(limit)),
-        ]
+        shapes.append(_line(x(limit), _TOP, x(limit), _BOTTOM, "limit"))
+        shapes.append(_label(x(limit), 10, figure(limit)))
     return _svg(f"{name}: count of results", 300, 192, shapes)

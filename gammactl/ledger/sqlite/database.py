@@ -48,10 +48,8 @@ def _exists(path: str) -> bool:
 
 
 def require_sqlite() -> None:
-    if sqlite3.sqlite_version_info < MIN_SQLITE_VERSION:
-        found, oldest = (
-            ".".join(map(str, v)) for v in (sqlite3.sqlite_version_info, MIN_SQLITE_VERSION)
-        )
+    if (version := sqlite3.sqlite_version_info) < MIN_SQLITE_VERSION:
+        found, oldest = (".".join(map(str, v)) for v in (version, MIN_SQLITE_VERSION))
         raise LedgerError(
             f"the ledger needs SQLite {oldest} or newer, and this Python has {found}",
             hint="Upgrade the system's SQLite library, or use a Python that brings its own",
@@ -315,12 +313,10 @@ class Database:
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         with self._errors("read"):
             cursor = self._db.execute(sql, [storable(value) for value in parameters])
-            while True:
-                rows = cursor.fetchmany(_BATCH_SIZE)
+            while rows := cursor.fetchmany(_BATCH_SIZE):
                 self._require_unchanged()  # after the read, and before anything is made of it
-                if not rows:
-                    return
                 yield from rows
+            self._require_unchanged()
 
     def close(self) -> None:
         if self._file_id:

@@ -42,9 +42,7 @@ class Ledger(Database, Reader):
         """Add a record, or replace the one with its ID."""
         with self.writing() as database:
             database.execute(_UPSERT, [storable(getattr(record, name)) for name in STORED_COLUMNS])
-            (seq,) = database.execute(
-                "SELECT seq FROM records WHERE id = ?", [record.id]
-            ).fetchone()
+            ((seq,),) = database.execute("SELECT seq FROM records WHERE id = ?", [record.id])
             database.executemany(
                 "INSERT OR REPLACE INTO registers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 [(seq, position, *step) for position, step in enumerate(record.registers)],

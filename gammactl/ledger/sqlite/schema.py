@@ -59,15 +59,13 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
 def emulate_newest_format(database: sqlite3.Connection) -> None:
     """Make a format 1 ledger read as the newest, on this connection only. The file is untouched."""
     columns = [name if name in FORMAT_1_COLUMNS else f"NULL AS {name}" for name in STORED_COLUMNS]
-    database.execute(
-        f"CREATE TEMP VIEW records AS SELECT seq, {', '.join(columns)} FROM main.records"
-    )
+    view = f"SELECT seq, {', '.join(columns)} FROM main.records"
+    database.execute(f"CREATE TEMP VIEW records AS {view}")
     for table in _FORMAT_2_TABLES:
         database.execute(f"CREATE TEMP TABLE {table}")
 
 
 def drop_emulation(database: sqlite3.Connection) -> None:
-    for kind, name in database.execute(
-        "SELECT type, name FROM temp.sqlite_master WHERE type <> 'index'"
-    ).fetchall():
+    sql = "SELECT type, name FROM temp.sqlite_master WHERE type <> 'index'"
+    for kind, name in database.execute(sql).fetchall():
         database.execute(f"DROP {kind} temp.{name}")
