@@ -24,7 +24,7 @@ VALUES = st.fixed_dictionaries(
         **dict.fromkeys(("VCOM", "VCOM_LOW", "VCOM_HIGH"), NEAR_THE_LIMITS),
     },
 ).filter(bool)
-LOOKING = [
+READ_COMMANDS = [
     *(["id"], ["scan"], ["doctor"], ["read"], ["read", "--otp"], ["limits"], ["bank"], ["dump"]),
     *(["dump", "--otp"], ["read", "--bank", "0"], ["read", "--otp", "--bank", "1"]),
     *(["mock", "show"], ["ledger", "list"], ["ledger", "report"], ["ledger", "export"]),
@@ -56,7 +56,7 @@ def machine_for(make_rig):
             if bank not in (None, self.bank):  # what is live after a change of bank is not modelled
                 self.bank, self.live = bank, self.rig.staged()
 
-        @rule(command=st.sampled_from(LOOKING))
+        @rule(command=st.sampled_from(READ_COMMANDS))
         def look(self, command):
             assert self.rig.run(*command).code in (0, 4)
 

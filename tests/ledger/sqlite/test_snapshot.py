@@ -19,7 +19,7 @@ from tests.ledger.records import add_records, ledger_command
 from tests.rigs import TV32
 
 RECORDS = 450
-READING = [
+READ_COMMANDS = [
     ["list"],
     ["show"],
     ["export", "--format", "wide-csv", "-o", "out"],
@@ -63,7 +63,7 @@ def result_of(words):
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("may_write", [True, False])
-@pytest.mark.parametrize("words", READING)
+@pytest.mark.parametrize("words", READ_COMMANDS)
 def test_a_shift_that_starts_meanwhile_changes_nothing_that_is_read(
     filled, monkeypatch, words, may_write
 ):
@@ -75,7 +75,7 @@ def test_a_shift_that_starts_meanwhile_changes_nothing_that_is_read(
     assert len(ledger_command("list", "--json").json["records"]) == RECORDS + 3
 
 
-@pytest.mark.parametrize("words", READING)
+@pytest.mark.parametrize("words", READ_COMMANDS)
 def test_a_ledger_too_large_to_copy_is_said_to_have_changed(filled, monkeypatch, words):
     monkeypatch.setattr(database, "MAX_COPY_BYTES", 0)
     forbid_writing(monkeypatch)
