@@ -1,6 +1,6 @@
 """Experiments that test the driver's assumptions about a chip, with volatile writes only.
 
-An experiment leans on as few of the other assumptions as it can: it reads and writes one register
+An experiment relies on as few of the other assumptions as it can: it reads and writes one register
 at a time, latches each write, and waits far longer than the datasheets ask.
 """
 

@@ -79,7 +79,7 @@ class History:
         )
 
     def identifies_chip(self, plan: Plan) -> bool:
-        """Whether the chip matches as a new one would not: a burn passed or changed a code."""
+        """Whether the chip matches and a burn passed or changed a code; else any new chip would."""
         changed = any(now.before != earlier[-1].before for now, earlier in self._known_steps(plan))
         passed = any(record.outcome in PASSED for record in self._burns)
         return self.matches_chip(plan) and (changed or passed)

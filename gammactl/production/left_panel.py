@@ -74,7 +74,7 @@ class LeftPanelGuard:
         """Guard a station's fixture. `shared` is the profile that all of its panels have."""
         self._station, self._shared, self._rework = station, shared, rework
         self._refused_scan: Record | None = None
-        """The scan that was refused for want of proof that the panel changed."""
+        """The scan that was refused for lack of proof that the panel changed."""
         self._empty_polls = 0
 
     def scanned(self, serial: str) -> None:

@@ -1,4 +1,4 @@
-"""The Windows console's keys, as the bytes that a POSIX terminal would send.
+"""Reads the Windows console's keys as the bytes that a POSIX terminal would send.
 
 They are read as events: the C runtime's `getwch` gives the same code for `à` and an arrow's prefix.
 """

@@ -116,7 +116,7 @@ def test_a_locked_ledger_refuses_the_burn(mock, monkeypatch):
 
 
 def test_a_read_only_ledger_refuses_the_burn(mock, monkeypatch):
-    """Opened as SQLite opens a file that it may not write; root would ignore a chmod."""
+    """The ledger is opened with `mode=ro`, because root would ignore a chmod."""
     add_records({})
     connect = Ledger._connect
     monkeypatch.setattr(Ledger, "_connect", lambda ledger, _options: connect(ledger, "mode=ro"))

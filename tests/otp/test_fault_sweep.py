@@ -59,7 +59,7 @@ class Sweep:
         return self._make()
 
     def points(self, *, everywhere):
-        """Unless `everywhere`: one in 19, and the first and last burn with its read-back."""
+        """Pick every transaction, or one in 19 plus the first and last burn and read-back."""
         ends = self.burn_numbers[0], self.burn_numbers[-1]
         near = {number + after for number in ends for after in range(3)}
         numbers = range(1, len(self.clean) + 1)
@@ -75,7 +75,7 @@ class Sweep:
         }
 
     def check_end(self, rig, code, *, sent_a_burn):
-        """`code` is None for a process that was killed."""
+        """Check the state after a run. `code` is its exit code, or None if it was killed."""
         cells, records = self.cells(rig), rig.records()
         assert code in (0, 3, 4, 5, 130, None)
         if code == 0:

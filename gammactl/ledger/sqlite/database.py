@@ -60,7 +60,7 @@ class Database:
     def __init__(self, path: str, *, writable: bool) -> None:
         """Open a ledger. One that does not exist is made, or for reading counts as empty.
 
-        Opened for reading, it stays as it stood at that moment.
+        A ledger that is opened for reading is a snapshot of that moment.
         """
         require_sqlite()
         self.path = path

@@ -1,4 +1,4 @@
-"""Pushing, to a real PostgreSQL server."""
+"""Tests of `ledger push` against a real PostgreSQL server."""
 
 import re
 import shutil

@@ -1,4 +1,4 @@
-"""Reading from the server, its roles, and gammactl 1.0 beside this one."""
+"""Tests of reading from the server, of its roles, and of sharing it with gammactl 1.0."""
 
 import re
 import shlex
@@ -51,7 +51,7 @@ def test_every_reading_command_gives_the_same_from_the_server(mock, server, enco
 
 @pytest.fixture
 def roles(server, url):
-    """Ordinary roles, under names of this test's own, and the URL of each."""
+    """Create ordinary roles with names unique to this test, and give the URL of each."""
     tag = uuid.uuid4().hex[:8]
 
     def as_role(name, database=None):

@@ -1,4 +1,4 @@
-"""Whoever reads a ledger gets the records of one moment, or is told why not."""
+"""A reader of a ledger gets a consistent snapshot, or an error that says why not."""
 
 import json
 import os
