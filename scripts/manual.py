@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 
-from gammactl.cli.root import JOBS
+from gammactl.cli.root import COMMAND_GROUPS
 from gammactl.version import __version__
 from scripts.cli_tree import NOTICE, Entry
 
@@ -48,7 +48,9 @@ def _link(name: str) -> str:
 
 def markdown(entries: list[Entry]) -> str:
     lines = [f"<!-- {NOTICE} -->", "", "# Commands", "", "| Job | Commands |", "|---|---|"]
-    lines += [f"| {job} | {', '.join(map(_link, names))} |" for job, names in JOBS.items()]
+    lines += [
+        f"| {job} | {', '.join(map(_link, names))} |" for job, names in COMMAND_GROUPS.items()
+    ]
     lines += ["", "| Exit code | Meaning |", "|---|---|"]
     lines += [f"| {code} | {meaning} |" for code, meaning in _EXIT_CODES.items()]
     lines += [

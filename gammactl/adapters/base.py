@@ -61,7 +61,7 @@ class BankPin(Protocol):
 class PulsingPin(Protocol):
     """A bank pin that may pulse when first driven, which `drive` therefore puts off."""
 
-    def take_hold(self) -> bool:
+    def start_driving(self) -> bool:
         """Drive it at the level that it has. Returns whether that was its first drive."""
 
 
@@ -127,7 +127,7 @@ class Adapter:
         """Have BKSEL driven at the level that it rests at. Returns whether it may have moved."""
         may_have_moved = True
         try:
-            may_have_moved = isinstance(self.pin, PulsingPin) and self.pin.take_hold()
+            may_have_moved = isinstance(self.pin, PulsingPin) and self.pin.start_driving()
         finally:
             if may_have_moved:
                 self.clock.sleep(BANK_SETTLE_S)

@@ -46,7 +46,7 @@ class GpioPin:
         if self._driving or level != self.level():
             self._output(level)
 
-    def take_hold(self) -> bool:
+    def start_driving(self) -> bool:
         if self._driving:
             return False
         self._output(self.level())

@@ -80,15 +80,15 @@ class LinuxBus:
         self._device = os.path.basename(path)
         self._node = os.fstat(cast(int, smbus.fd))
         controller = _bus_name(self._device)
-        self._was_in_sysfs = bool(controller)
+        self._had_sysfs_entry = bool(controller)
         self._is_mcp2221 = controller.startswith("MCP2221")
         self._read_failed = False
 
         def has(functions: int) -> bool:
             return smbus.funcs & functions == functions
 
-        self._plain = has(I2cFunc.I2C)
-        if self._plain:
+        self._has_plain_i2c = has(I2cFunc.I2C)
+        if self._has_plain_i2c:
             self.max_words = UNLIMITED_WORDS
         elif has(I2cFunc.SMBUS_BYTE | I2cFunc.SMBUS_WORD_DATA):
             self.max_words = _SMBUS_BLOCK_WORDS if has(I2cFunc.SMBUS_I2C_BLOCK) else 1
@@ -146,7 +146,7 @@ class LinuxBus:
 
     def _is_gone(self) -> bool:
         # A container keeps its own copy of the node, and there only sysfs shows the loss.
-        if self._was_in_sysfs and not _bus_name(self._device):
+        if self._had_sysfs_entry and not _bus_name(self._device):
             return True
         try:
             return not os.path.samestat(os.stat(self._path), self._node)
@@ -181,7 +181,7 @@ class LinuxBus:
 
     def _attempt(self, transaction: Transaction) -> bytes:
         self._read_failed = bool(transaction.read_length)
-        reply = (self._plain_transfer if self._plain else self._smbus_transfer)(transaction)
+        reply = (self._plain_transfer if self._has_plain_i2c else self._smbus_transfer)(transaction)
         self._read_failed = False
         return reply
 

@@ -19,11 +19,11 @@ from gammactl.system.passwords import without_passwords
 
 WAIT_S = 5.0
 _POLL_S = 0.02
-_NOTE_BYTES = 300
+_OWNER_BYTES = 300
 _NO_FOLLOW = getattr(os, "O_NOFOLLOW", 0)
 
 # POSIX locks do not exclude within a process, and closing any descriptor of the file drops them.
-_held_here: dict[str, object] = {}
+_held_by_this_process: dict[str, object] = {}
 
 
 def shared_lock_path(key: str) -> str:
@@ -57,7 +57,7 @@ def _open(path: str) -> int:
 
 
 def _try_lock(descriptor: int) -> bool:
-    os.lseek(descriptor, _NOTE_BYTES, os.SEEK_SET)  # past the note, which must stay readable
+    os.lseek(descriptor, _OWNER_BYTES, os.SEEK_SET)  # past the owner, which must stay readable
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -74,16 +74,16 @@ def _try_lock(descriptor: int) -> bool:
     return True
 
 
-def _leave_note(descriptor: int) -> None:
+def _write_owner(descriptor: int) -> None:
     user = os.environ.get("USER") or os.environ.get("USERNAME") or "unknown user"
     command = " ".join([os.path.basename(sys.argv[0]), *sys.argv[1:]]) if sys.argv else ""
-    command = without_passwords(command)  # every account can read the note
-    note = f"process {os.getpid()} of {user} ({command[:150]})".encode(errors="replace")
+    command = without_passwords(command)  # every account can read the lock file
+    owner = f"process {os.getpid()} of {user} ({command[:150]})".encode(errors="replace")
     with suppress(OSError):
-        os.write(descriptor, note[:_NOTE_BYTES].ljust(_NOTE_BYTES))
+        os.write(descriptor, owner[:_OWNER_BYTES].ljust(_OWNER_BYTES))
 
 
-def _patience(what: str) -> Callable[[str], None]:
+def _retry_until_timeout(what: str) -> Callable[[str], None]:
     """A function that pauses before the next try, and names the holder once the time is up."""
     clock = clocks.SystemClock()
     deadline = clock.now() + WAIT_S
@@ -106,7 +106,7 @@ def lock_node(descriptor: int, what: str) -> None:
         return
     import fcntl
 
-    wait_for = _patience(what)
+    wait_for = _retry_until_timeout(what)
     while True:
         with suppress(BlockingIOError):
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -116,25 +116,25 @@ def lock_node(descriptor: int, what: str) -> None:
 
 @contextmanager
 def locked(path: str, what: str) -> Iterator[None]:
-    wait_for = _patience(what)
-    ticket = object()
+    wait_for = _retry_until_timeout(what)
+    token = object()
     descriptor = None
     try:
-        while _held_here.setdefault(path, ticket) is not ticket:
+        while _held_by_this_process.setdefault(path, token) is not token:
             wait_for(f"another connection of this process ({os.getpid()})")
         try:
             descriptor = _open(path)
             while not _try_lock(descriptor):
-                wait_for(os.read(descriptor, _NOTE_BYTES).decode(errors="replace").strip())
+                wait_for(os.read(descriptor, _OWNER_BYTES).decode(errors="replace").strip())
         except OSError as error:
             raise AdapterError(
                 f"cannot lock {what} through {path}: {error.strerror}",
                 hint="That file and its folder must exist and be writable for you",
             ) from None
-        _leave_note(descriptor)
+        _write_owner(descriptor)
         yield
     finally:
         if descriptor is not None:
             os.close(descriptor)
-        if _held_here.get(path) is ticket:
-            del _held_here[path]
+        if _held_by_this_process.get(path) is token:
+            del _held_by_this_process[path]

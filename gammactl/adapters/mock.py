@@ -18,7 +18,7 @@ from gammactl.simulator.board import Board
 from gammactl.system.clock import VirtualClock
 from gammactl.system.files import data_file, replace_atomically
 
-_LARGEST_FILE = 1 << 20
+_MAX_FILE_BYTES = 1 << 20
 
 
 class MockFile:
@@ -58,7 +58,7 @@ class MockFile:
         self._require_plain_file()
         try:
             with open(self.path, "rb") as file:
-                self._saved = file.read(_LARGEST_FILE)
+                self._saved = file.read(_MAX_FILE_BYTES)
             self.board = state.from_json(json.loads(self._saved), self.clock)
         except FileNotFoundError:
             self.new(part, address)

@@ -8,11 +8,11 @@ from gammactl.adapters.base import Bus, UnsupportedError
 from gammactl.datasheet.protocol import Transaction
 
 
-def _words(transaction: Transaction) -> int:
+def _word_count(transaction: Transaction) -> int:
     return (transaction.read_length or len(transaction.data) - 1) // 2
 
 
-def _cut(transaction: Transaction, words: int) -> list[Transaction]:
+def _split(transaction: Transaction, words: int) -> list[Transaction]:
     """The first words and the rest. Each word keeps its own D15, so only the last can latch."""
     address, data, read_length = transaction
     size, next_pointer = 2 * words, bytes([data[0] + words])
@@ -35,27 +35,29 @@ class SplittingBus:
         self._burst_words = wire.max_words
         self._has_repeated_start = True
 
-    def _fitted(self, transaction: Transaction) -> bytes:
+    def _run_split(self, transaction: Transaction) -> bytes:
         address, data, read_length = transaction
-        words, is_joined = _words(transaction), bool(data and read_length)
+        words, is_write_then_read = _word_count(transaction), bool(data and read_length)
         if words > self._burst_words:
-            return b"".join(map(self._fitted, _cut(transaction, self._burst_words)))
+            return b"".join(map(self._run_split, _split(transaction, self._burst_words)))
         pieces = [transaction]
-        if is_joined and not self._has_repeated_start:  # the chips keep the pointer over a STOP
+        if (
+            is_write_then_read and not self._has_repeated_start
+        ):  # the chips keep the pointer over a STOP
             pieces = [Transaction(address, data), Transaction(address, b"", read_length)]
         try:
             return self.wire.run(pieces)[-1]
         except UnsupportedError:
             if words > 1:
                 self._burst_words = words // 2
-            elif is_joined and self._has_repeated_start:
+            elif is_write_then_read and self._has_repeated_start:
                 self._has_repeated_start = False
             else:
                 raise
-        return self._fitted(transaction)
+        return self._run_split(transaction)
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
-        return [self._fitted(transaction) for transaction in transactions]
+        return [self._run_split(transaction) for transaction in transactions]
 
     def burn(self, transaction: Transaction) -> None:
         self.wire.burn(transaction)  # whole and once, or not at all

@@ -58,8 +58,8 @@ class _TracedPin:
             self._sink(f"# BKSEL to {level} at {self._stamp()}")
         self._pin.drive(level)
 
-    def take_hold(self) -> bool:
-        first = isinstance(self._pin, PulsingPin) and self._pin.take_hold()
+    def start_driving(self) -> bool:
+        first = isinstance(self._pin, PulsingPin) and self._pin.start_driving()
         if first:
             self._sink(f"# BKSEL first driven, which may pulse it, at {self._stamp()}")
         return first

@@ -9,7 +9,7 @@ import click
 from gammactl.cli.declare import Group
 from gammactl.version import __version__
 
-JOBS = {
+COMMAND_GROUPS = {
     "Find and check": ("scan", "id", "doctor", "selftest", "temperature"),
     "Live values (lost at power-off)": (
         *("read", "write", "latch", "acquire", "bank", "limits", "gain", "reset"),
@@ -19,7 +19,7 @@ JOBS = {
     "Production": ("line", "ledger"),
     "Design and scripting": ("profile", "batch", "wait", "mock"),
 }
-_COMMANDS = [name for names in JOBS.values() for name in names]
+_COMMANDS = [name for names in COMMAND_GROUPS.values() for name in names]
 
 
 class _Root(Group):
@@ -35,9 +35,9 @@ class _Root(Group):
         return found
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for job, names in JOBS.items():
+        for heading, names in COMMAND_GROUPS.items():
             commands = {name: self.get_command(ctx, name) for name in names}
-            with formatter.section(job):
+            with formatter.section(heading):
                 formatter.write_dl(
                     [(f"{n:<8}", c.get_short_help_str(66)) for n, c in commands.items() if c]
                 )

@@ -23,62 +23,62 @@ NOISE_READS = 50
 CheckStatus = Literal["ok", "warn", "fail", "skip"]
 
 
-class Check(NamedTuple):
+class DoctorCheck(NamedTuple):
     name: str
     status: CheckStatus
     detail: str
     error: GammactlError | None = None
 
 
-_Finding = tuple[CheckStatus, str]
+_Outcome = tuple[CheckStatus, str]
 
 
-def _check(name: str, probe: Callable[[], _Finding]) -> Check:
+def _run_check(name: str, probe: Callable[[], _Outcome]) -> DoctorCheck:
     try:
-        return Check(name, *probe())
+        return DoctorCheck(name, *probe())
     except GammactlError as error:
-        return Check(name, "fail", error.message, error)
+        return DoctorCheck(name, "fail", error.message, error)
 
 
-def _library(library: Library, station: Station) -> _Finding:
+def _check_library(library: Library, station: Station) -> _Outcome:
     if station.setup.adapter.entry.library != library:
         return "skip", f"only {library.needed_by} need it"
     library.load()
     return "ok", "found"
 
 
-def _adapter(station: Station) -> _Finding:
+def _check_adapter(station: Station) -> _Outcome:
     adapter = station.adapter()
     smbus_only = "; SMBus calls only" if adapter.bus.max_words < UNLIMITED_WORDS else ""
     return "ok", f"{adapter.name} is permitted, locked and open{smbus_only}"
 
 
-def _idle(station: Station) -> _Finding:
+def _check_idle(station: Station) -> _Outcome:
     if station.adapter().check_idle():
         return "ok", "SCL and SDA rest high"
     return "skip", "this adapter cannot see the lines; a stuck one shows in the next check"
 
 
-def _chip(station: Station) -> _Finding:
+def _check_chip(station: Station) -> _Outcome:
     part, address, die_id, die_rev = station.chip().identity
     return "ok", f"{part.name} at 0x{address:02x}, die 0x{die_id:04X} revision {die_rev}"
 
 
-def _noise(station: Station) -> _Finding:
+def _check_noise(station: Station) -> _Outcome:
     chip = station.chip()
     before = chip.retries
     readings = [tuple(chip.read_once(chip.part.registers).values()) for _ in range(NOISE_READS)]
-    odd = NOISE_READS - max(map(readings.count, readings))
-    if odd or chip.retries > before:
+    differing = NOISE_READS - max(map(readings.count, readings))
+    if differing or chip.retries > before:
         raise BusError(
-            f"of {NOISE_READS} reads, {odd} differed and {chip.retries - before} failed",
+            f"of {NOISE_READS} reads, {differing} differed and {chip.retries - before} failed",
             hint="Shorten the wires, use stronger pull-ups, or lower --speed",
         )
     chip.confirm_identity()
     return "ok", f"{NOISE_READS} reads of every register agree"
 
 
-def _bank_pin(station: Station) -> _Finding:
+def _check_bank_pin(station: Station) -> _Outcome:
     chip = station.chip()
     pin = chip.adapter.pin
     if not chip.part.has_otp:
@@ -95,7 +95,7 @@ def _bank_pin(station: Station) -> _Finding:
     return "ok", f"steady at bank {levels.pop()}; not moved, as that would change the outputs"
 
 
-def _ledger(given: str | None) -> _Finding:
+def _check_ledger(given: str | None) -> _Outcome:
     path = ledger_path(given)
     if not os.path.exists(path):
         folder = os.path.dirname(os.path.abspath(path))
@@ -117,7 +117,7 @@ def _ledger(given: str | None) -> _Finding:
     return "ok", f"{path} is sound and writable, with {count} records"
 
 
-def _instrument(wanted: Instruments, mock: Mock) -> _Finding:
+def _check_instrument(wanted: Instruments, mock: Mock) -> _Outcome:
     with ExitStack() as resources:
         meter = wanted.open(resources, mock).meter
         if meter is None or not meter_kind(wanted.meter).connects:
@@ -126,12 +126,12 @@ def _instrument(wanted: Instruments, mock: Mock) -> _Finding:
         return "ok", f"{meter.identity} answers, and is zeroed"
 
 
-def _per_panel(path: str) -> _Finding:
+def _check_per_panel(path: str) -> _Outcome:
     require_headings(path)
     return "ok", f"{path} has its headings; line checks its values"
 
 
-def is_set_up(instruments: Instruments, station: Station, per_panel: str | None) -> bool:
+def inputs_exist(instruments: Instruments, station: Station, per_panel: str | None) -> bool:
     """Whether the programs and the table that the checks need are there."""
     try:
         with ExitStack() as resources:
@@ -150,36 +150,40 @@ def run_checks(
     ledger: str | None,
     instruments: Instruments,
     per_panel: str | None,
-) -> Iterator[Check]:
+) -> Iterator[DoctorCheck]:
     libraries = [kind.library for kind in ADAPTER_KINDS.values() if kind.library]
-    chain: dict[str, Callable[[Station], _Finding]] = {
-        "adapter": _adapter,
-        "idle_bus": _idle,
-        "chip": _chip,
-        "noise": _noise,
-        "bank_pin": _bank_pin,
+    chain: dict[str, Callable[[Station], _Outcome]] = {
+        "adapter": _check_adapter,
+        "idle_bus": _check_idle,
+        "chip": _check_chip,
+        "noise": _check_noise,
+        "bank_pin": _check_bank_pin,
     }
-    broken = None
+    failed_check = None
     try:
         opened = station()
-        chain = {library.name: partial(_library, library) for library in libraries} | chain
+        chain = {library.name: partial(_check_library, library) for library in libraries} | chain
     except GammactlError as error:
-        broken = "adapter"
+        failed_check = "adapter"
         del chain["adapter"]
-        yield Check("adapter", "fail", error.message, error)
+        yield DoctorCheck("adapter", "fail", error.message, error)
     for name, probe in chain.items():
-        if broken:
-            yield Check(name, "skip", f"the {broken} check failed")
+        if failed_check:
+            yield DoctorCheck(name, "skip", f"the {failed_check} check failed")
             continue
-        check = _check(name, partial(probe, opened))
+        check = _run_check(name, partial(probe, opened))
         if check.status == "fail" and name != "noise":
-            broken = name
+            failed_check = name
         yield check
-    yield _check("ledger", lambda: _ledger(ledger))
-    mock = None if broken == "adapter" else opened.mock
+    yield _run_check("ledger", lambda: _check_ledger(ledger))
+    mock = None if failed_check == "adapter" else opened.mock
     if instruments.meter:
-        yield _check("meter", lambda: _instrument(replace(instruments, pattern=None), mock))
+        yield _run_check(
+            "meter", lambda: _check_instrument(replace(instruments, pattern=None), mock)
+        )
     if instruments.pattern not in (None, "ask"):  # there is nothing to check of an operator
-        yield _check("pattern", lambda: _instrument(replace(instruments, meter=None), mock))
+        yield _run_check(
+            "pattern", lambda: _check_instrument(replace(instruments, meter=None), mock)
+        )
     if per_panel:
-        yield _check("per_panel", lambda: _per_panel(per_panel))
+        yield _run_check("per_panel", lambda: _check_per_panel(per_panel))

@@ -18,7 +18,7 @@ from gammactl.adapters.base import (
     unplugged_error,
 )
 from gammactl.adapters.ftdi import mpsse
-from gammactl.adapters.ftdi.devices import Device, find_device, permission_error
+from gammactl.adapters.ftdi.devices import FtdiDevice, find_device, permission_error
 from gammactl.adapters.spec import OpenRequest, PinSpec
 from gammactl.datasheet import protocol
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
@@ -30,7 +30,7 @@ _LIBRARY_ERRORS = (OSError, UsbToolsError, ValueError, NotImplementedError)
 _LATENCY_MS = 1
 # Each empty read takes one latency period; the longest buffer runs for 30 ms at 100 kHz.
 _READ_ATTEMPTS = 100
-_IDLE = mpsse.SCL | mpsse.SDA_IN
+_IDLE_LINES = mpsse.SCL | mpsse.SDA_IN
 
 
 def _usb_error(name: str, error: Exception) -> AdapterError:
@@ -55,14 +55,16 @@ class FtdiBus:
     max_words = UNLIMITED_WORDS
     shows_data_nacks = True
 
-    def __init__(self, controller: I2cController, device: Device, name: str, speed_hz: int) -> None:
+    def __init__(
+        self, controller: I2cController, device: FtdiDevice, name: str, speed_hz: int
+    ) -> None:
         self._controller = controller
         self._open_drain = device.bridge.open_drain
         self._name = name
         self._speed_hz = speed_hz
         self.clock = clocks.SystemClock()
         self._pins = self._levels = 0
-        self._in_step = True
+        self._in_sync = True
         """False while the bridge may hold half a transaction or an unread reply."""
 
     def _waveform(self) -> mpsse.Waveform:
@@ -78,10 +80,10 @@ class FtdiBus:
         try:
             yield
         except _LIBRARY_ERRORS as error:
-            self._in_step = False
+            self._in_sync = False
             raise _usb_error(self._name, error) from None
         except KeyboardInterrupt:
-            self._in_step = False
+            self._in_sync = False
             raise
 
     def _round_trip(self, commands: bytes | bytearray, reply_length: int) -> bytes:
@@ -93,27 +95,27 @@ class FtdiBus:
                 raise OSError(f"{len(reply)} of {reply_length} reply bytes arrived")
         return reply
 
-    def _play(self, waveform: mpsse.Waveform) -> bytes:
+    def _send(self, waveform: mpsse.Waveform) -> bytes:
         return self._round_trip(waveform.commands, len(waveform.replies))
 
     def _lines_after(self, waveform: mpsse.Waveform) -> int:
         waveform.sample_lines()
-        return self._play(waveform)[-1]
+        return self._send(waveform)[-1]
 
     def _require_idle(self, lines: int) -> None:
-        if lines & _IDLE != _IDLE:
-            self._in_step = False
+        if lines & _IDLE_LINES != _IDLE_LINES:
+            self._in_sync = False
             error = stuck_bus_error("SDA" if lines & mpsse.SCL else "SCL")
             if lines & mpsse.SCL:  # AD2, which reads SDA, also floats low if it is not wired
                 error.hint = f"Check that AD1 and AD2 are joined. {error.hint}"
             raise error
 
     def check_idle(self) -> None:
-        self._get_in_step()
+        self._resync()
         self._require_idle(self._lines_after(self._waveform()))
 
-    def _get_in_step(self) -> None:
-        if self._in_step:
+    def _resync(self) -> None:
+        if self._in_sync:
             return
         with self._usb():
             self._controller.ftdi.purge_buffers()
@@ -134,17 +136,17 @@ class FtdiBus:
             waveform.stop()
         self._require_idle(self._lines_after(waveform))
         self.clock.sleep(protocol.BURN_SILENCE_S)  # that STOP may have ended a burn frame
-        self._in_step = True
+        self._in_sync = True
 
-    def begin(self) -> None:
+    def detect_open_transaction(self) -> None:
         """Note whether whoever had the bus last left it in mid-transaction."""
-        self._in_step = self._lines_after(self._waveform()) & _IDLE == _IDLE
+        self._in_sync = self._lines_after(self._waveform()) & _IDLE_LINES == _IDLE_LINES
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
         return self.run_with_pauses(transactions, 0)
 
     def run_with_pauses(self, transactions: Sequence[Transaction], pause_s: float) -> list[bytes]:
-        self._get_in_step()
+        self._resync()
         waveform = self._waveform()
         ends = []
         for transaction in transactions:
@@ -152,13 +154,13 @@ class FtdiBus:
             if not transaction.read_length:
                 waveform.pause(pause_s)
             ends.append(len(waveform.replies))
-        replies = list(zip(waveform.replies, self._play(waveform), strict=True))
+        replies = list(zip(waveform.replies, self._send(waveform), strict=True))
         return [
-            self._checked(transaction, replies[start:end])
+            self._parse_reply(transaction, replies[start:end])
             for transaction, start, end in zip(transactions, [0, *ends], ends, strict=False)
         ]
 
-    def _checked(self, transaction: Transaction, replies: list[tuple[str, int]]) -> bytes:
+    def _parse_reply(self, transaction: Transaction, replies: list[tuple[str, int]]) -> bytes:
         self._require_idle(replies[-1][1])  # with SDA stuck low, everything looks acknowledged
         for position, bit in enumerate(byte & 1 for meaning, byte in replies if meaning == "ack"):
             if bit:
@@ -169,31 +171,31 @@ class FtdiBus:
     def burn(self, transaction: Transaction) -> None:
         # In three pieces, so that no data byte follows a refused one. Reading the lines after the
         # STOP proves that it is out.
-        self._get_in_step()
+        self._resync()
         opening, high_byte, ending = (self._waveform() for _ in range(3))
         opening.address(transaction.address)
         opening.data(transaction.data[:1])
         high_byte.data(transaction.data[1:2])
-        self._in_step = False  # until the STOP
-        refused = any(byte & 1 for piece in (opening, high_byte) for byte in self._play(piece))
+        self._in_sync = False  # until the STOP
+        refused = any(byte & 1 for piece in (opening, high_byte) for byte in self._send(piece))
         if not refused:
             ending.data(transaction.data[2:])
         ending.stop()
         ending.sample_lines()
-        *acknowledgements, lines = self._play(ending)
-        self._in_step = True
+        *acknowledgements, lines = self._send(ending)
+        self._in_sync = True
         self._require_idle(lines)
         if refused or any(byte & 1 for byte in acknowledgements):
             raise nack_error(transaction.address, " a burn frame")
 
     def read_pin(self, number: int) -> int:
-        self._get_in_step()
+        self._resync()
         command = mpsse.GET_HIGH_PINS if number >= 8 else mpsse.GET_LOW_PINS
         return self._round_trip(bytes([command]), 1)[0] >> number % 8 & 1
 
     def drive_pin(self, number: int, level: int) -> None:
         # Not through configure(direction=, initial=), which drops the pin at the first transaction.
-        self._get_in_step()
+        self._resync()
         self._pins, self._levels = 1 << number, level << number
         with self._usb():
             self._controller.set_gpio_direction(self._pins, self._pins)
@@ -238,7 +240,7 @@ class FtdiAdapter(Adapter):
         return True
 
 
-def _close(controller: I2cController, device: Device) -> None:
+def _close(controller: I2cController, device: FtdiDevice) -> None:
     with suppress(*_LIBRARY_ERRORS, TypeError):  # TypeError: pyftdi, closing a half-open device
         controller.close()
     with suppress(*_LIBRARY_ERRORS):
@@ -267,7 +269,7 @@ def open_ftdi(request: OpenRequest, resources: ExitStack) -> FtdiAdapter:
     except _LIBRARY_ERRORS as error:
         raise _usb_error(name, error) from None
     bus = FtdiBus(controller, device, name, speed_hz)
-    bus.begin()
+    bus.detect_open_transaction()
     adapter = FtdiAdapter(name, bus, resources)
     if pin:
         adapter.pin = FtdiPin(bus, pin)

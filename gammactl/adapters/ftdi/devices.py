@@ -23,10 +23,10 @@ from gammactl.wording import quoted
 logging.getLogger("pyftdi").addHandler(logging.NullHandler())
 logging.getLogger("pyftdi").propagate = False  # it logs each NACK as a warning
 
-_VENDOR = 0x0403
+_VENDOR_ID = 0x0403
 
 
-class Bridge(NamedTuple):
+class BridgeModel(NamedTuple):
     name: str
     product_id: int
     release: int
@@ -35,18 +35,18 @@ class Bridge(NamedTuple):
     open_drain: bool
 
 
-_BRIDGES = (
-    Bridge("232h", 0x6014, 0x0900, i2c_ports=1, has_ac_pins=True, open_drain=True),
-    Bridge("2232h", 0x6010, 0x0700, i2c_ports=2, has_ac_pins=True, open_drain=False),
-    Bridge("4232h", 0x6011, 0x0800, i2c_ports=2, has_ac_pins=False, open_drain=False),
-    Bridge("4232ha", 0x6048, 0x3600, i2c_ports=2, has_ac_pins=False, open_drain=False),
-    Bridge("4232hp", 0x6043, 0x3100, i2c_ports=2, has_ac_pins=False, open_drain=False),
+_BRIDGE_MODELS = (
+    BridgeModel("232h", 0x6014, 0x0900, i2c_ports=1, has_ac_pins=True, open_drain=True),
+    BridgeModel("2232h", 0x6010, 0x0700, i2c_ports=2, has_ac_pins=True, open_drain=False),
+    BridgeModel("4232h", 0x6011, 0x0800, i2c_ports=2, has_ac_pins=False, open_drain=False),
+    BridgeModel("4232ha", 0x6048, 0x3600, i2c_ports=2, has_ac_pins=False, open_drain=False),
+    BridgeModel("4232hp", 0x6043, 0x3100, i2c_ports=2, has_ac_pins=False, open_drain=False),
 )
 
 
-class Device(NamedTuple):
+class FtdiDevice(NamedTuple):
     usb: Any
-    bridge: Bridge
+    bridge: BridgeModel
     serial: str | None
     """Empty where it has none, and None where it may not be read."""
 
@@ -98,20 +98,20 @@ def _serial(device: Any) -> str | None:
         usb.util.dispose_resources(device)
 
 
-def list_devices() -> list[Device]:
+def list_devices() -> list[FtdiDevice]:
     try:
-        found = list(usb.core.find(find_all=True, idVendor=_VENDOR, backend=usb_backend()))
+        found = list(usb.core.find(find_all=True, idVendor=_VENDOR_ID, backend=usb_backend()))
     except OSError as error:
         raise AdapterError(f"cannot list USB devices: {error}") from None
     return [
-        Device(device, bridge, _serial(device))
+        FtdiDevice(device, bridge, _serial(device))
         for device in sorted(found, key=lambda device: (device.bus or 0, device.address or 0))
-        for bridge in _BRIDGES
+        for bridge in _BRIDGE_MODELS
         if (device.idProduct, device.bcdDevice) == (bridge.product_id, bridge.release)
     ]
 
 
-def list_urls(devices: list[Device]) -> dict[str, Device]:
+def list_urls(devices: list[FtdiDevice]) -> dict[str, FtdiDevice]:
     """A URL for each I2C port that picks that port alone."""
     serials = [device.serial for device in devices]
     return {
@@ -132,31 +132,31 @@ def discover(warn: Callable[[str | AdapterError], None]) -> dict[str, str]:
     return {url: device.description for url, device in found.items()}
 
 
-class _Wanted(NamedTuple):
-    bridge: Bridge | None
+class _ParsedUrl(NamedTuple):
+    bridge: BridgeModel | None
     locator: list[str]
     port: int
 
 
-def _parse(url: str) -> _Wanted:
+def _parse_url(url: str) -> _ParsedUrl:
     if match := re.fullmatch(r"ftdi:([^/?]+)(?:/([0-9]))?", url):
-        return _Wanted(None, [match[1]], int(match[2] or 1))
+        return _ParsedUrl(None, [match[1]], int(match[2] or 1))
     if match := re.fullmatch(r"ftdi://([^/?]*)(?:/([0-9])?)?", url):
         vendor, product, *rest = f"{match[1]}:".split(":")
         locator = [unquote(field) for field in rest if field]
         name = product.lower().removeprefix("ft")
-        bridges = [b for b in _BRIDGES if name in (b.name, f"{b.product_id:#x}")]
-        bridges = bridges or [b for b in _BRIDGES if b.name == f"{name}h"]
+        bridges = [b for b in _BRIDGE_MODELS if name in (b.name, f"{b.product_id:#x}")]
+        bridges = bridges or [b for b in _BRIDGE_MODELS if b.name == f"{name}h"]
         is_ftdi = vendor.lower() in ("", "ftdi", "0x403", "0x0403")
         if is_ftdi and (bridges or not product) and len(locator) <= 2:
-            return _Wanted(bridges[0] if bridges else None, locator, int(match[2] or 1))
+            return _ParsedUrl(bridges[0] if bridges else None, locator, int(match[2] or 1))
     raise InputError(
         f"{quoted(url)} is not the URL of an FT232H, FT2232H or FT4232H, HA or HP",
         hint="Write ftdi://ftdi:232h/1 or ftdi:SERIAL; gammactl scan lists URLs to paste",
     )
 
 
-def _matches(device: Device, locator: list[str]) -> bool:
+def _matches(device: FtdiDevice, locator: list[str]) -> bool:
     if len(locator) == 2:
         location = [f"{number or 0:x}" for number in (device.usb.bus, device.usb.address)]
         return [field.lower().lstrip("0") or "0" for field in locator] == location
@@ -164,12 +164,12 @@ def _matches(device: Device, locator: list[str]) -> bool:
     return not locator or locator[0] == device.serial or (locator == ["1"] and device.serial == "")
 
 
-def find_device(url: str) -> tuple[Device, int]:
-    wanted = _parse(url)
+def find_device(url: str) -> tuple[FtdiDevice, int]:
+    wanted = _parse_url(url)
     devices = list_devices()
-    of_kind = [device for device in devices if wanted.bridge in (None, device.bridge)]
-    matching = [device for device in of_kind if _matches(device, wanted.locator)]
-    if any(device.serial is None for device in matching or of_kind) and len(matching) < 2:
+    same_model = [device for device in devices if wanted.bridge in (None, device.bridge)]
+    matching = [device for device in same_model if _matches(device, wanted.locator)]
+    if any(device.serial is None for device in matching or same_model) and len(matching) < 2:
         raise permission_error()
     if len(matching) != 1:
         present = ", ".join(list_urls(matching or devices))

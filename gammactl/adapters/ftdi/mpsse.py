@@ -17,7 +17,7 @@ _WRITE_BYTE, _WRITE_BIT = (0x11, 0, 0), (0x13, 0)
 _READ_BYTE, _READ_BIT = (0x20, 0, 0), (0x22, 0)
 _UNDIVIDED_CLOCK, _SET_DIVISOR = 0x8A, 0x86
 _NO_LOOPBACK = 0x85  # as it is already, so this fills a gap and does nothing
-_USB_PACKET = 512
+_USB_PACKET_BYTES = 512
 _THREE_PHASE_BASE_HZ = 20_000_000
 _MASTER_CODE = 0b00001_001  # Table 2 of each datasheet
 
@@ -44,30 +44,30 @@ class Waveform:
         self._open_drain = open_drain
         self._pins, self._levels = pins, levels
         self._is_open = False
-        self._hold, self._free = _repeats(min(speed_hz, FAST_MODE_HZ))
+        self._hold_repeats, self._free_repeats = _repeats(min(speed_hz, FAST_MODE_HZ))
 
     def _add(self, *command: int, repeat: int = 1) -> None:
         """No command spans two USB packets: a transfer that fails half-way must not split one."""
         while repeat:
-            room = _USB_PACKET - len(self.commands) % _USB_PACKET
-            fitting = min(repeat, room // len(command))
-            self.commands += bytes(command) * fitting or bytes([_NO_LOOPBACK]) * room
+            space = _USB_PACKET_BYTES - len(self.commands) % _USB_PACKET_BYTES
+            fitting = min(repeat, space // len(command))
+            self.commands += bytes(command) * fitting or bytes([_NO_LOOPBACK]) * space
             repeat -= fitting
 
-    def _set(self, high: int, repeat: int = 1, *, driven: int = SCL | SDA_OUT) -> None:
+    def _set_lines(self, high: int, repeat: int = 1, *, driven: int = SCL | SDA_OUT) -> None:
         self._add(_SET_LOW_PINS, high | self._levels, driven | self._pins, repeat=repeat)
 
     def _release_sda(self) -> None:
         if self._open_drain:
-            self._set(SDA_OUT)
+            self._set_lines(SDA_OUT)
         else:
-            self._set(0, driven=SCL)
+            self._set_lines(0, driven=SCL)
 
     def _use_clock(self, hertz: int) -> None:
         divisor = -(-_THREE_PHASE_BASE_HZ // hertz) - 1  # rounded so as never to be faster
         self._add(_UNDIVIDED_CLOCK)
         self._add(_SET_DIVISOR, divisor & 0xFF, divisor >> 8)
-        self._hold, self._free = _repeats(hertz)
+        self._hold_repeats, self._free_repeats = _repeats(hertz)
 
     def use_base_clock(self) -> None:
         self._use_clock(min(self._speed_hz, FAST_MODE_HZ))
@@ -78,8 +78,8 @@ class Waveform:
         self.replies.append("lines")
 
     def pulse_clock(self) -> None:
-        self._set(0, self._free, driven=SCL)
-        self._set(SCL, self._free, driven=SCL)
+        self._set_lines(0, self._free_repeats, driven=SCL)
+        self._set_lines(SCL, self._free_repeats, driven=SCL)
 
     def _write(self, byte: int, reply: str = "ack") -> None:
         self._add(*_WRITE_BYTE, byte)
@@ -89,10 +89,10 @@ class Waveform:
 
     def _start(self, first_byte: int, reply: str = "ack") -> None:
         if self._is_open:  # a repeated START
-            self._set(SDA_OUT, self._free)
-        self._set(SCL | SDA_OUT, self._hold)
-        self._set(SCL, self._hold)
-        self._set(0, self._free)
+            self._set_lines(SDA_OUT, self._free_repeats)
+        self._set_lines(SCL | SDA_OUT, self._hold_repeats)
+        self._set_lines(SCL, self._hold_repeats)
+        self._set_lines(0, self._free_repeats)
         self._is_open = True
         self._write(first_byte, reply)
 
@@ -103,7 +103,7 @@ class Waveform:
     def data(self, data: bytes) -> None:
         for byte in data:
             if not self._open_drain:
-                self._set(SDA_OUT)
+                self._set_lines(SDA_OUT)
             self._write(byte)
 
     def _read(self, *, last: bool) -> None:
@@ -111,30 +111,30 @@ class Waveform:
             self._release_sda()
         self._add(*_READ_BYTE)
         if not self._open_drain:
-            self._set(SDA_OUT)
+            self._set_lines(SDA_OUT)
         self._add(*_WRITE_BIT, 0xFF if last else 0x00)
-        self._set(SDA_OUT if last or self._open_drain else 0)
+        self._set_lines(SDA_OUT if last or self._open_drain else 0)
         self.replies.append("data")
 
     def stop(self) -> None:
         self._is_open = False
-        self._set(SDA_OUT, self._hold)
-        self._set(0, self._free)
-        self._set(SCL, self._hold)
-        self._set(SCL | SDA_OUT, self._free)
+        self._set_lines(SDA_OUT, self._hold_repeats)
+        self._set_lines(0, self._free_repeats)
+        self._set_lines(SCL, self._hold_repeats)
+        self._set_lines(SCL | SDA_OUT, self._free_repeats)
         if not self._open_drain:
-            self._set(SCL | SDA_OUT, driven=0)
+            self._set_lines(SCL | SDA_OUT, driven=0)
 
     def pause(self, seconds: float) -> None:
         """After a STOP, leave the bus idle for at least this long."""
         repeat = math.ceil(seconds * 1e9 / PIN_COMMAND_NS)
-        self._set(SCL | SDA_OUT, repeat, driven=SCL | SDA_OUT if self._open_drain else 0)
+        self._set_lines(SCL | SDA_OUT, repeat, driven=SCL | SDA_OUT if self._open_drain else 0)
 
     def abort(self) -> None:
         """START then STOP with no clock between: ends a broken transaction, and adds no bit."""
-        self._set(SCL | SDA_OUT, self._free)
-        self._set(SCL, self._hold)
-        self._set(SCL | SDA_OUT, self._free)
+        self._set_lines(SCL | SDA_OUT, self._free_repeats)
+        self._set_lines(SCL, self._hold_repeats)
+        self._set_lines(SCL | SDA_OUT, self._free_repeats)
 
     def transaction(self, transaction: Transaction) -> None:
         address, data, read_length = transaction

@@ -10,9 +10,9 @@ from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
 from gammactl.errors import GammactlError
 from gammactl.light.instruments.choice import Instruments
 from gammactl.options import settings
-from gammactl.production.doctor import Check, is_set_up, run_checks
+from gammactl.production.doctor import DoctorCheck, inputs_exist, run_checks
 
-_MARKS = {
+_STATUS_LABELS = {
     "ok": Styled("ok", "green"),
     "warn": Styled("WARN", "yellow"),
     "fail": Styled("FAIL", "bold red"),
@@ -37,7 +37,7 @@ def _show_settings(app: App) -> None:
     app.choices.check(settings.ALL.values())
 
 
-def _as_json(check: Check) -> dict[str, object]:
+def _as_json(check: DoctorCheck) -> dict[str, object]:
     name, status, detail, error = check
     why = {"kind": error and error.kind, "fix": error and error.hint}
     return {"name": name, "status": status, "detail": detail, **why}
@@ -59,7 +59,7 @@ def doctor_command(app: App) -> Steps:
     _show_settings(app)
     get = app.choices.get
     instruments = Instruments.chosen(app.choices, lights.person(app))
-    if get(settings.ADAPTER) and is_set_up(instruments, app.station(), get(settings.PER_PANEL)):
+    if get(settings.ADAPTER) and inputs_exist(instruments, app.station(), get(settings.PER_PANEL)):
         yield PREPARED  # else the checks fail whatever the chip does, and say why
     checks = list(
         run_checks(app.station, get(settings.LEDGER), instruments, get(settings.PER_PANEL))
@@ -69,7 +69,7 @@ def doctor_command(app: App) -> Steps:
         app.text.line(SIMULATED, " These checks are of the mock, not of hardware.")
     rows: list[list[Piece]] = []
     for check in checks:
-        rows.append([check.name, _MARKS[check.status], check.detail])
+        rows.append([check.name, _STATUS_LABELS[check.status], check.detail])
         if check.error and check.error.hint:
             rows.append(["", "fix", check.error.hint])
     app.text.table(["Check", "Result", ""], rows, wrap_piped=True)

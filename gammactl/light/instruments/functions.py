@@ -31,7 +31,7 @@ class FunctionMeter(Meter):
         return self._reading(may_be_over_range=True)
 
     def luminance(self, grey: int) -> float:
-        return self._zero.checked(grey, self._reading(may_be_over_range=False))
+        return self._zero.check(grey, self._reading(may_be_over_range=False))
 
 
 def _takes_inversion(show: Callable[..., object]) -> bool:

@@ -9,7 +9,7 @@ from gammactl.light.instruments.protocols import FLICKER_GREY, Meter, Pattern, P
 from gammactl.parsing.greys import WHITE
 from gammactl.system.log import logger
 
-_TRIES = 3
+_MAX_ATTEMPTS = 3
 _log = logger(__name__)
 
 
@@ -63,7 +63,7 @@ class Optics:
         """A reading counts only if its picture was up from before the settling until after it."""
         if self.meter is None:
             raise TypeError("there is no meter")
-        for _ in range(_TRIES):
+        for _ in range(_MAX_ATTEMPTS):
             self.show(picture, grey)
             self._sleep(self.settle_s)
             value = read(self.meter)
@@ -72,12 +72,12 @@ class Optics:
             _log.warning("the picture was lost during a reading")
             self._shown = None
         raise PatternError(
-            f"the pattern was closed, hidden or covered during {_TRIES} readings in a row",
+            f"the pattern was closed, hidden or covered during {_MAX_ATTEMPTS} readings in a row",
             hint="Leave the pattern's window open, and keep other windows, notifications and the"
             " screen saver off the panel's display",
         )
 
-    def _noted(self, reading: Reading) -> float:
+    def _record(self, reading: Reading) -> float:
         _log.debug("%s at %s reads %g", *reading)
         self.readings.append(reading)
         self.on_reading(reading)
@@ -85,8 +85,8 @@ class Optics:
 
     def flicker(self, vcom: int | None, grey: int = FLICKER_GREY) -> float:
         value = self._read("flicker", grey, lambda meter: meter.flicker(vcom))
-        return self._noted(Reading("flicker", vcom, value))
+        return self._record(Reading("flicker", vcom, value))
 
     def luminance(self, grey: int) -> float:
         value = self._read("grey", grey, lambda meter: meter.luminance(grey))
-        return self._noted(Reading("luminance", grey, value))
+        return self._record(Reading("luminance", grey, value))

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import ClassVar, Literal
 
-from gammactl.light.instruments.meters.port import Port, parse_port
+from gammactl.light.instruments.meters.port import SerialPort, parse_port
 from gammactl.light.instruments.meters.registry import MeterRequest
 from gammactl.light.instruments.protocols import Meter, MeterError, Person
 from gammactl.parsing.greys import WHITE
@@ -19,13 +19,13 @@ from gammactl.wording import quoted
 Quantity = Literal["flicker", "luminance"]
 
 _USB_ID = (0x132B, 0x210D)
-_TRIES = 3
+_MAX_ATTEMPTS = 3
 _DEFAULT_TIMEOUT_S = 30.0
-_ZERO_S = 30.0
-_IDENTIFY_S = 3.0
-_GOODBYE_S = 0.5
+_ZERO_TIMEOUT_S = 30.0
+_IDENTIFY_TIMEOUT_S = 3.0
+_CLOSE_TIMEOUT_S = 0.5
 _DARK_NOISE_CD_M2 = 0.05
-_TEMPERATURE_SHIFT = 2
+_TEMPERATURE_SHIFT_FLAG = 2
 
 _OK = r"OK(?P<flags>\d\d)"
 _NUMBER = r" *-?\d+(?:\.\d*)? *"
@@ -37,10 +37,10 @@ _IDENTITY = re.compile(r"OK\d\d,[A-Z]{2}-.*")
 _IDENTITY_OR_REFUSED = re.compile(rf"{_IDENTITY.pattern}|ER10")
 _ZERO_STATE = re.compile(rf"{_OK},(?P<state>[012])")
 
-_SERVICE = "Switch it off and on; if that does not help, it needs service"
-_LIT = "Check that the probe is on the panel, and that the panel is lit"
-_RING_AND_LIT = "Check that the probe's ring is at MEAS, and that the probe is on a lit panel"
-_ZERO_BY_HAND = (
+_SERVICE_HINT = "Switch it off and on; if that does not help, it needs service"
+_LIGHT_HINT = "Check that the probe is on the panel, and that the panel is lit"
+_RING_HINT = "Check that the probe's ring is at MEAS, and that the probe is on a lit panel"
+_MANUAL_ZERO_HINT = (
     "Turn the probe's ring to 0-CAL, press the meter's 0-CAL key, and turn the ring back to MEAS."
     " On a terminal, gammactl doctor leads you through it"
 )
@@ -49,25 +49,25 @@ _ERRORS = {
     "ER20": ("finds no sync signal", "Check its sync setting and cable"),
     "ER21": ("saw light while zeroing", "Close or cover the probe, and try again"),
     "ER22": ("gets more light than it can measure", "Dim the backlight"),
-    "ER31": ("has a memory fault", _SERVICE),
-    "ER32": ("has a memory fault", _SERVICE),
+    "ER31": ("has a memory fault", _SERVICE_HINT),
+    "ER32": ("has a memory fault", _SERVICE_HINT),
     "ER50": ("sees more flicker than it can measure", "Tune VCOM first"),
     "ER51": ("cannot lock on to the flicker", "Check the panel's frame rate and the pattern"),
-    "ER52": ("gets too little light", _LIT),
+    "ER52": ("gets too little light", _LIGHT_HINT),
     "ER53": ("has a probe that cannot measure flicker", "Use a probe that can"),
-    "ER99": ("has a firmware fault", _SERVICE),
+    "ER99": ("has a firmware fault", _SERVICE_HINT),
 }
 
 
 class _ReportedError(MeterError):
-    def __init__(self, model: str, command: str, code: str, if_dark: str) -> None:
+    def __init__(self, model: str, command: str, code: str, dark_hint: str) -> None:
         cause, hint = _ERRORS.get(code, ("reports an error", "Look the code up in its manual"))
-        hint = if_dark if code == "ER52" else hint
+        hint = dark_hint if code == "ER52" else hint
         super().__init__(f"the {model} {cause} ({code} after {command})", hint=hint)
         self.code = code
 
 
-class _UnusableError(MeterError):
+class _BadReplyError(MeterError):
     """A reply that is worth asking for again."""
 
 
@@ -95,9 +95,9 @@ class _Konica(Meter):
     MODES: ClassVar[Mapping[Quantity, tuple[str, ...]]]
     MEASURE: ClassVar[str]
     REPLIES: ClassVar[Mapping[Quantity, re.Pattern[str]]]
-    MARKER: ClassVar[tuple[str, re.Pattern[str]]]
+    SYNC_QUERY: ClassVar[tuple[str, re.Pattern[str]]]
     """A command that changes nothing, and its answer, which no reading resembles."""
-    IF_DARK: ClassVar[str]
+    DARK_HINT: ClassVar[str]
     NEEDS_PORT: ClassVar[bool] = True
 
     def __init__(self, request: MeterRequest) -> None:
@@ -105,37 +105,37 @@ class _Konica(Meter):
         self._url, self._baud = parse_port(request.text, required=self.NEEDS_PORT)
         self._person = request.person
         self._timeout_s = _DEFAULT_TIMEOUT_S if request.timeout_s is None else request.timeout_s
-        self._port: Port | None = None
-        self._set_up = False
+        self._port: SerialPort | None = None
+        self._is_configured = False
         self._zeroed = False
         self._mode: Quantity | None = None
         self._probe: str | None = None
         self._has_one_probe = False
-        self._is_under_way = False
+        self._is_mid_panel = False
         """Whether the last reading was good, so that the next may be of the same panel."""
 
     def prepare(self) -> None:
-        self._is_under_way = False
-        self._make_ready()
+        self._is_mid_panel = False
+        self._connect_and_zero()
 
-    def _make_ready(self) -> None:
-        if not (self._port and self._port.in_step and self._set_up):
+    def _connect_and_zero(self) -> None:
+        if not (self._port and self._port.in_sync and self._is_configured):
             # While we were out of step, the meter may have been switched off or exchanged.
-            self._set_up, self._mode, self._has_one_probe = False, None, False
+            self._is_configured, self._mode, self._has_one_probe = False, None, False
             if not (self._port and self._port.is_open):
-                self._port = Port(self._find(), self._baud)
+                self._port = SerialPort(self._find_port(), self._baud)
             self.connections += 1
-            self._greet(self._port)
+            self._handshake(self._port)
             for command in self.SETUP:
-                self._ask(command)
-            self._zeroed = self._has_a_zero()
-            self._set_up = True
+                self._query(command)
+            self._zeroed = self._is_zero_valid()
+            self._is_configured = True
         if not self._zeroed:
             self._zero()
             self._zeroed = True
 
     def flicker(self, vcom: int | None) -> float:
-        with self._one_reading():
+        with self._track_reading():
             try:
                 return self._read("flicker")
             except _ReportedError as error:
@@ -144,17 +144,17 @@ class _Konica(Meter):
                 raise
 
     def luminance(self, grey: int) -> float:
-        with self._one_reading():
+        with self._track_reading():
             return self._luminance(grey)
 
     @contextmanager
-    def _one_reading(self) -> Iterator[None]:
+    def _track_reading(self) -> Iterator[None]:
         try:
             yield
         except BaseException:
-            self._is_under_way = False
+            self._is_mid_panel = False
             raise
-        self._is_under_way = True
+        self._is_mid_panel = True
 
     def _luminance(self, grey: int) -> float:
         try:
@@ -170,58 +170,58 @@ class _Konica(Meter):
         if port and port.is_open:
             try:
                 with suppress(MeterError):
-                    port.ask("COM,0", _GOODBYE_S)
+                    port.query("COM,0", _CLOSE_TIMEOUT_S)
             finally:
                 port.close()
 
-    def _find(self) -> str:
+    def _find_port(self) -> str:
         return self._url
 
     @abstractmethod
-    def _greet(self, port: Port) -> None:
+    def _handshake(self, port: SerialPort) -> None:
         """Get in step with the meter, and put it in remote mode."""
 
     @abstractmethod
-    def _has_a_zero(self) -> bool: ...
+    def _is_zero_valid(self) -> bool: ...
 
     def _zero(self) -> None:
-        self._ask("ZRC", timeout_s=max(self._timeout_s, _ZERO_S))
+        self._query("ZRC", timeout_s=max(self._timeout_s, _ZERO_TIMEOUT_S))
 
     def _read(self, quantity: Quantity) -> float:
-        for _ in range(_TRIES - 1):
+        for _ in range(_MAX_ATTEMPTS - 1):
             try:
                 return self._read_once(quantity)
-            except _UnusableError:
+            except _BadReplyError:
                 continue
             except _ReportedError as error:
                 if error.code != "ER10":
                     raise
                 # A restart behind a serial adapter shows in no other way.
-                self._set_up = False
+                self._is_configured = False
         return self._read_once(quantity)
 
-    def _read_once(self, quantity: Quantity, *, heed_shift: bool = True) -> float:
-        self._make_ready()
+    def _read_once(self, quantity: Quantity, *, rezero_on_shift: bool = True) -> float:
+        self._connect_and_zero()
         try:
             reply = self._measure(quantity)
         except _ReportedError as error:
             if error.code == "ER10":
                 self._zeroed = False  # it measures nothing before a zero
             raise
-        if heed_shift and int(reply["flags"]) & _TEMPERATURE_SHIFT:
+        if rezero_on_shift and int(reply["flags"]) & _TEMPERATURE_SHIFT_FLAG:
             self._zeroed = False
-            return self._read_once(quantity, heed_shift=False)
+            return self._read_once(quantity, rezero_on_shift=False)
         if reply["value"] is None:
-            raise _UnusableError(
+            raise _BadReplyError(
                 f"the {self.MODEL} has no {quantity} value: its reply ends after the luminance",
                 hint="Check that this probe and its firmware can measure FMA flicker",
             )
         value = float(reply["value"])
         # A lit panel always flickers a little, and a search would take a 0 for the best.
         if is_no_value(value) or value <= (0 if quantity == "flicker" else -_DARK_NOISE_CD_M2):
-            raise _UnusableError(
+            raise _BadReplyError(
                 f"the {self.MODEL} has no {quantity} value: it sent {reply['value'].strip()}",
-                hint=self.IF_DARK,
+                hint=self.DARK_HINT,
             )
         return max(0.0, value)
 
@@ -230,55 +230,55 @@ class _Konica(Meter):
         if self._mode != quantity:
             self._mode = None
             for command in self.MODES[quantity]:
-                self._ask(command)
+                self._query(command)
             self._mode = quantity
         try:
-            reply = self._ask(self.MEASURE, self.REPLIES[quantity])
+            reply = self._query(self.MEASURE, self.REPLIES[quantity])
         except _ReportedError:
-            self._drop_spare_lines()
+            self._discard_extra_lines()
             raise
-        self._has_one_probe = not self._drop_spare_lines()
+        self._has_one_probe = not self._discard_extra_lines()
         self._probe = self._probe or reply["probe"]
         if reply["probe"] != self._probe:
             self._has_one_probe = False
-            raise _UnusableError(
+            raise _BadReplyError(
                 f"the {self.MODEL} answered for probe {reply['probe']}, not {self._probe}",
                 hint="Check the probes' cables. To use another probe, start again",
             )
         return reply
 
-    def _drop_spare_lines(self) -> int:
+    def _discard_extra_lines(self) -> int:
         """How many there were. An error's line names no probe, so they are not told by name."""
         assert self._port
         if self._has_one_probe:
             return 0
-        self._port.catch_up(*self.MARKER, self._timeout_s)
-        return self._port.dropped
+        self._port.resync(*self.SYNC_QUERY, self._timeout_s)
+        return self._port.dropped_lines
 
-    def _ask(
+    def _query(
         self, command: str, form: re.Pattern[str] = _DONE, *, timeout_s: float | None = None
     ) -> re.Match[str]:
         assert self._port
-        reply = self._port.ask(command, timeout_s or self._timeout_s)
+        reply = self._port.query(command, timeout_s or self._timeout_s)
         if re.fullmatch(r"ER\d\d", reply):
-            self._port.in_step = True
-            raise _ReportedError(self.MODEL, command, reply, self.IF_DARK)
+            self._port.in_sync = True
+            raise _ReportedError(self.MODEL, command, reply, self.DARK_HINT)
         if not (match := form.fullmatch(reply)):
-            raise _UnusableError(
+            raise _BadReplyError(
                 f"the {self.MODEL}'s reply to {command} is garbled: {quoted(reply)}",
                 hint="Check the cable, and the model in --meter",
             )
-        self._port.in_step = True
+        self._port.in_sync = True
         return match
 
 
-def _identify(port: Port, timeout_s: float) -> list[str]:
+def _identify(port: SerialPort, timeout_s: float) -> list[str]:
     """Product, variation, model, firmware and serial; nothing if it does not know IDO."""
-    reply = port.catch_up("IDO,0,1", _IDENTITY_OR_REFUSED, timeout_s)
+    reply = port.resync("IDO,0,1", _IDENTITY_OR_REFUSED, timeout_s)
     if reply == "ER10":
-        port.catch_up("COM,1", _DONE_OR_REFUSED, timeout_s)
-        reply = port.catch_up("IDO,0,1", _IDENTITY_OR_REFUSED, timeout_s)
-        port.catch_up("COM,0", _DONE_OR_REFUSED, timeout_s)  # it may not be ours to keep
+        port.resync("COM,1", _DONE_OR_REFUSED, timeout_s)
+        reply = port.resync("IDO,0,1", _IDENTITY_OR_REFUSED, timeout_s)
+        port.resync("COM,0", _DONE_OR_REFUSED, timeout_s)  # it may not be ours to keep
     return [field.strip() for field in reply.split(",")[1:6]]
 
 
@@ -298,24 +298,26 @@ class CA410(_Konica):
             rf"{_OK}{_PROBE},0(?:,{_NUMBER}){{2}},(?P<value>{_NUMBER})(?:{_FIELD})*"
         ),
     }
-    MARKER = ("IDO,0,1", _IDENTITY_OR_REFUSED)
-    IF_DARK = _LIT
+    SYNC_QUERY = ("IDO,0,1", _IDENTITY_OR_REFUSED)
+    DARK_HINT = _LIGHT_HINT
     NEEDS_PORT = False
 
-    def _find(self) -> str:
+    def _find_port(self) -> str:
         if self._url:
             return self._url
-        found, troubles = [], []
+        found, errors = [], []
         for url in usb_ports():
             try:
-                port = Port(url, self._baud)
+                port = SerialPort(url, self._baud)
                 try:
-                    if _identify(port, min(self._timeout_s, _IDENTIFY_S))[:1] == [self.MODEL]:
+                    if _identify(port, min(self._timeout_s, _IDENTIFY_TIMEOUT_S))[:1] == [
+                        self.MODEL
+                    ]:
                         found.append(url)
                 finally:
                     port.close()
             except MeterError as error:
-                troubles.append(str(error))
+                errors.append(str(error))
         if len(found) > 1:
             raise MeterError(
                 f"{len(found)} CA-410s are on USB",
@@ -324,11 +326,11 @@ class CA410(_Konica):
         if not found:
             raise MeterError(
                 "no CA-410 was found on USB",
-                hint="; ".join(troubles) or "Plug it in, or name its port: --meter ca410:PORT",
+                hint="; ".join(errors) or "Plug it in, or name its port: --meter ca410:PORT",
             )
         return found[0]
 
-    def _greet(self, port: Port) -> None:
+    def _handshake(self, port: SerialPort) -> None:
         fields = _identify(port, self._timeout_s)
         if fields[:1] != [self.MODEL]:
             port.close()
@@ -338,10 +340,10 @@ class CA410(_Konica):
                 hint="Check the port; for a CA-310 or CA-210, write --meter ca310:PORT",
             )
         self.identity = " ".join(["Konica Minolta", self.MODEL, *fields[2:3], *fields[4:5]])
-        port.catch_up("COM,1", _DONE_OR_REFUSED, self._timeout_s)  # a bare probe may refuse it
+        port.resync("COM,1", _DONE_OR_REFUSED, self._timeout_s)  # a bare probe may refuse it
 
-    def _has_a_zero(self) -> bool:
-        return self._zeroed and self._ask("STR,23", _ZERO_STATE)["state"] == "2"
+    def _is_zero_valid(self) -> bool:
+        return self._zeroed and self._query("STR,23", _ZERO_STATE)["state"] == "2"
 
 
 class CA310(_Konica):
@@ -355,35 +357,35 @@ class CA310(_Konica):
         "flicker": re.compile(rf"{_OK}{_PROBE} +(?P<value>-?\d+\.\d+|-9{{8}})"),
         "luminance": re.compile(rf"{_OK}{_PROBE} (?:{_NUMBER};){{2}}(?P<value>{_NUMBER})"),
     }
-    MARKER = ("COM,1", _DONE)
-    IF_DARK = _RING_AND_LIT
+    SYNC_QUERY = ("COM,1", _DONE)
+    DARK_HINT = _RING_HINT
 
     def _luminance(self, grey: int) -> float:
         value = super()._luminance(grey)
         if grey == WHITE and value < _DARK_NOISE_CD_M2:
-            raise MeterError(f"the {self.MODEL} sees no light at white", hint=self.IF_DARK)
+            raise MeterError(f"the {self.MODEL} sees no light at white", hint=self.DARK_HINT)
         return value
 
-    def _greet(self, port: Port) -> None:
-        port.catch_up("COM,1", _DONE, self._timeout_s)
+    def _handshake(self, port: SerialPort) -> None:
+        port.resync("COM,1", _DONE, self._timeout_s)
 
-    def _has_a_zero(self) -> bool:
+    def _is_zero_valid(self) -> bool:
         """It cannot be asked, but without one it refuses to measure."""
         if self._zeroed:
             return True  # if it has lost that since, the next reading shows it
         try:
-            return not int(self._measure("luminance")["flags"]) & _TEMPERATURE_SHIFT
+            return not int(self._measure("luminance")["flags"]) & _TEMPERATURE_SHIFT_FLAG
         except _ReportedError as error:
             return error.code != "ER10"
-        except _UnusableError:  # there may be no lit panel yet; a true reading will tell
-            self._drop_spare_lines()
+        except _BadReplyError:  # there may be no lit panel yet; a true reading will tell
+            self._discard_extra_lines()
             return True
 
     def _zero(self) -> None:
         if self._person is None:
             self.close()  # remote mode locks its keys
-            raise MeterError(f"the {self.MODEL} needs zeroing", hint=_ZERO_BY_HAND)
-        if self._is_under_way:
+            raise MeterError(f"the {self.MODEL} needs zeroing", hint=_MANUAL_ZERO_HINT)
+        if self._is_mid_panel:
             # Turning the ring moves the probe, and the readings so far had another zero.
             raise MeterError(
                 f"the {self.MODEL} needs zeroing again, so this panel's readings are void",
@@ -391,7 +393,7 @@ class CA310(_Konica):
             )
         task = f"To zero the {self.MODEL}, turn the probe's ring to 0-CAL"
         while True:
-            self._have_done(self._person, task)
+            self._ask_operator(self._person, task)
             try:
                 super()._zero()
                 break
@@ -399,9 +401,9 @@ class CA310(_Konica):
                 if error.code != "ER21":
                     raise
                 task = f"The {self.MODEL} still sees light. Turn the ring fully to 0-CAL"
-        self._have_done(self._person, "Turn the ring back to MEAS, with the probe on the panel")
+        self._ask_operator(self._person, "Turn the ring back to MEAS, with the probe on the panel")
 
-    def _have_done(self, person: Person, task: str) -> None:
+    def _ask_operator(self, person: Person, task: str) -> None:
         if not person.carry_out(task):
             raise MeterError(
                 f"zeroing the {self.MODEL} was cancelled",

@@ -15,10 +15,10 @@ from gammactl.wording import quoted
 
 _DEFAULT_BAUD, _MIN_BAUD, _MAX_BAUD = 38400, 300, 4_000_000
 _POLL_S = 0.05
-_WRITE_S = 2.0
-_ASK_AGAIN_S = 2.0
-_BACKLOG_S = 0.5
-_LONGEST_REPLY = 256
+_WRITE_TIMEOUT_S = 2.0
+_RESEND_INTERVAL_S = 2.0
+_BACKLOG_WAIT_S = 0.5
+_MAX_REPLY_BYTES = 256
 _OPEN_HINTS = {
     errno.EACCES: "On Linux, join the port's group (usually dialout) and log in again",
     errno.EAGAIN: "Another program is using the meter: close it",
@@ -45,7 +45,7 @@ def _check_port(text: str, port: str) -> None:
         pass  # a hwgrep:// device may be plugged in later
 
 
-def _baud(text: str) -> int:
+def _parse_baud(text: str) -> int:
     if not (re.fullmatch(r"[0-9]{1,7}", text.strip()) and _MIN_BAUD <= int(text) <= _MAX_BAUD):
         raise InputError(
             f"{quoted(text)} is not a baud rate from {_MIN_BAUD} to {_MAX_BAUD}",
@@ -57,13 +57,13 @@ def _baud(text: str) -> int:
 def parse_port(text: str, *, required: bool) -> tuple[str, int]:
     """Return the port and the baud rate that `MODEL[@BAUD][:PORT]` names."""
     model, colon, port = text.partition(":")
-    baud = _baud(model.partition("@")[2]) if "@" in model else _DEFAULT_BAUD
+    baud = _parse_baud(model.partition("@")[2]) if "@" in model else _DEFAULT_BAUD
     if colon or required:
         _check_port(text, port.strip())
     return port.strip(), baud
 
 
-class Port:
+class SerialPort:
     """Replies carry no number, so only their order says which command they answer."""
 
     def __init__(self, url: str, baud: int) -> None:
@@ -71,9 +71,9 @@ class Port:
 
         self.url, self._baud = url, baud
         self.is_open = True
-        self.in_step = False  # an earlier run may have left a reply on its way
-        self.dropped = 0
-        """How many lines came before the answer in the last `catch_up`."""
+        self.in_sync = False  # an earlier run may have left a reply on its way
+        self.dropped_lines = 0
+        """How many lines came before the answer in the last `resync`."""
         self._received = b""
         try:
             self._serial = serial.serial_for_url(
@@ -86,7 +86,7 @@ class Port:
                 exclusive=True,
                 timeout=_POLL_S,
                 # pyserial's RFC 2217 client refuses to open with one.
-                write_timeout=None if url.lower().startswith("rfc2217:") else _WRITE_S,
+                write_timeout=None if url.lower().startswith("rfc2217:") else _WRITE_TIMEOUT_S,
             )
         except Exception as error:  # each URL handler, and termios, has errors of its own
             reason = getattr(error, "strerror", None) or error
@@ -98,11 +98,11 @@ class Port:
                 ),
             ) from None
 
-    def ask(self, command: str, timeout_s: float) -> str:
-        """The reply. The caller sets `in_step` again once it has the form that was due."""
-        self.in_step = False
+    def query(self, command: str, timeout_s: float) -> str:
+        """The reply. The caller sets `in_sync` again once it has the form that was due."""
+        self.in_sync = False
         self._send(command)
-        reply = self._line(time.monotonic() + timeout_s)
+        reply = self._read_line(time.monotonic() + timeout_s)
         if reply is None:
             raise MeterError(
                 f"the meter did not answer {command} within {timeout_s:g} s",
@@ -110,23 +110,25 @@ class Port:
             )
         return reply
 
-    def catch_up(self, command: str, answer: re.Pattern[str], timeout_s: float) -> str:
+    def resync(self, command: str, answer: re.Pattern[str], timeout_s: float) -> str:
         """Send a command whose answer no reading resembles, and drop all that comes before it.
 
         Flushing would miss a reading that the meter is still taking.
         """
-        self.in_step = False
-        self._received, self.dropped = b"", 0
+        self.in_sync = False
+        self._received, self.dropped_lines = b"", 0
         deadline = time.monotonic() + timeout_s
         quiet_s = _POLL_S
         while time.monotonic() < deadline:
             self._send(command)
-            again = min(time.monotonic() + _ASK_AGAIN_S, deadline)  # a busy meter may drop it
-            while (line := self._line(again)) is not None:
+            resend_at = min(
+                time.monotonic() + _RESEND_INTERVAL_S, deadline
+            )  # a busy meter may drop it
+            while (line := self._read_line(resend_at)) is not None:
                 if answer.fullmatch(line):
-                    return self._last(line, answer, quiet_s, deadline)
-                self.dropped += 1
-            quiet_s = _BACKLOG_S
+                    return self._last_answer(line, answer, quiet_s, deadline)
+                self.dropped_lines += 1
+            quiet_s = _BACKLOG_WAIT_S
         self.close()
         raise MeterError(
             f"no meter answered on {self.url} within {timeout_s:g} s",
@@ -136,39 +138,41 @@ class Port:
 
     def close(self) -> None:
         if self.is_open:
-            self.is_open = self.in_step = False
+            self.is_open = self.in_sync = False
             with suppress(Exception):  # a port that is gone fails in many ways
                 self._serial.reset_output_buffer()  # or closing waits for CTS
             with suppress(Exception):
                 self._serial.close()
 
-    def _last(self, found: str, answer: re.Pattern[str], quiet_s: float, deadline: float) -> str:
+    def _last_answer(
+        self, found: str, answer: re.Pattern[str], quiet_s: float, deadline: float
+    ) -> str:
         """The answer may be to an earlier try, with more behind it."""
-        while (line := self._line(min(time.monotonic(), deadline) + quiet_s)) is not None:
+        while (line := self._read_line(min(time.monotonic(), deadline) + quiet_s)) is not None:
             found = line if answer.fullmatch(line) else found
-            quiet_s = _BACKLOG_S
-        self.in_step = True
+            quiet_s = _BACKLOG_WAIT_S
+        self.in_sync = True
         return found
 
     def _send(self, command: str) -> None:
         _log.debug("to the meter: %s", command)
-        with self._closed_if_lost():
+        with self._close_on_error():
             self._serial.write(command.encode("ascii") + b"\r")
 
-    def _line(self, deadline: float) -> str | None:
+    def _read_line(self, deadline: float) -> str | None:
         while time.monotonic() < deadline:
-            with self._closed_if_lost():
+            with self._close_on_error():
                 byte = self._serial.read(1)
             if byte == b"\r":
                 line, self._received = self._received, b""
                 reply = line.decode("ascii", errors="replace").strip(" \n")
                 _log.debug("from the meter: %s", reply)
                 return reply
-            self._received = (self._received + byte)[:_LONGEST_REPLY]
+            self._received = (self._received + byte)[:_MAX_REPLY_BYTES]
         return None
 
     @contextmanager
-    def _closed_if_lost(self) -> Iterator[None]:
+    def _close_on_error(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

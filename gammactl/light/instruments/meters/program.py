@@ -39,7 +39,7 @@ class ProgramMeter(Meter):
                 f"grey {grey} is too bright for the meter",
                 hint="Choose a higher range on the meter, or dim the backlight",
             )
-        return self._zero.checked(grey, reading)
+        return self._zero.check(grey, reading)
 
     def _read(self, environment: dict[str, str]) -> float:
         status, output, last_line = run_program(

@@ -5,8 +5,8 @@ from __future__ import annotations
 from gammactl.light.instruments.protocols import MeterError
 from gammactl.parsing.greys import WHITE
 
-_NOISE_SHARE = 0.001  # of white: the whole black of a usual panel
-_UNLIT = 0.2  # a ramp with no more light than this is refused as dark, in any unit
+_NOISE_FRACTION = 0.001  # of white: the whole black of a usual panel
+_MIN_LIT_LUMINANCE = 0.2  # a ramp with no more light than this is refused as dark, in any unit
 
 
 class ZeroCheck:
@@ -16,14 +16,18 @@ class ZeroCheck:
         self._white = 0.0
         self._lowest = 0.0
 
-    def checked(self, grey: int, luminance: float) -> float:
+    def check(self, grey: int, luminance: float) -> float:
         self._lowest = min(self._lowest, luminance)
         if grey == WHITE:
             self._white = luminance
-        elif self._white < _UNLIT:
+        elif self._white < _MIN_LIT_LUMINANCE:
             return luminance
         lowest, self._lowest = self._lowest, 0.0
-        noise = _UNLIT if self._white < _UNLIT else _NOISE_SHARE * self._white
+        noise = (
+            _MIN_LIT_LUMINANCE
+            if self._white < _MIN_LIT_LUMINANCE
+            else _NOISE_FRACTION * self._white
+        )
         if lowest < -noise:
             raise MeterError(
                 f"the meter's zero is off: it read a luminance of {lowest:.4g}, where white"

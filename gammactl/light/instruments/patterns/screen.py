@@ -16,8 +16,8 @@ from importlib.util import find_spec
 from gammactl.errors import missing_extra
 from gammactl.light.instruments.protocols import Pattern, PatternError, Picture
 
-_ANSWER_S = 30.0
-_GOODBYE_S = 2.0
+_REPLY_TIMEOUT_S = 30.0
+_CLOSE_TIMEOUT_S = 2.0
 _SDL_SETTINGS = {
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
     "SDL_NO_SIGNAL_HANDLERS": "1",
@@ -79,7 +79,7 @@ class ScreenPattern(Pattern):
             return
         try:
             with suppress(OSError, subprocess.TimeoutExpired):
-                window.communicate(timeout=_GOODBYE_S)
+                window.communicate(timeout=_CLOSE_TIMEOUT_S)
         finally:
             window.kill()
             window.wait()
@@ -111,7 +111,7 @@ class ScreenPattern(Pattern):
         assert window
         assert window.stdin
         assert window.stdout
-        watchdog = threading.Timer(_ANSWER_S, window.kill)
+        watchdog = threading.Timer(_REPLY_TIMEOUT_S, window.kill)
         watchdog.daemon = True
         try:
             watchdog.start()

@@ -23,9 +23,9 @@ from gammactl.light.instruments.protocols import PatternError
 _INVISIBLE_DRIVERS = ("dummy", "offscreen", "evdev")
 _POLL_S = 0.05
 _TWO_FRAMES_MS = 40
-_REPAINT = (pygame.WINDOWEXPOSED, pygame.WINDOWSIZECHANGED, pygame.WINDOWRESTORED)
-_GONE = (pygame.QUIT, pygame.WINDOWCLOSE, pygame.WINDOWMINIMIZED, pygame.WINDOWHIDDEN)
-_DISPLACED = (pygame.WINDOWMOVED, pygame.WINDOWSIZECHANGED)
+_REPAINT_EVENTS = (pygame.WINDOWEXPOSED, pygame.WINDOWSIZECHANGED, pygame.WINDOWRESTORED)
+_CLOSED_EVENTS = (pygame.QUIT, pygame.WINDOWCLOSE, pygame.WINDOWMINIMIZED, pygame.WINDOWHIDDEN)
+_MOVED_EVENTS = (pygame.WINDOWMOVED, pygame.WINDOWSIZECHANGED)
 _GWL_EXSTYLE = -20
 _WS_EX_NOACTIVATE = 0x08000000
 
@@ -59,7 +59,7 @@ def _hidden_window(display: int) -> pygame.Window:
     return window
 
 
-def _show_without_keyboard(window: pygame.Window) -> X11Window | None:
+def _show_without_focus(window: pygame.Window) -> X11Window | None:
     if pygame.display.get_driver().lower() == "x11":
         x11 = X11Window(window.handle)
         x11.show()
@@ -102,7 +102,7 @@ def _requests() -> queue.SimpleQueue[str]:
 def _serve(display: int) -> None:
     window = _hidden_window(display)
     pygame.event.clear()  # it has been hidden on purpose
-    x11 = _show_without_keyboard(window)
+    x11 = _show_without_focus(window)
     requests = _requests()
     request: str | None = requests.get()
     showing, has_opened, is_lost = "", False, False
@@ -113,11 +113,11 @@ def _serve(display: int) -> None:
             _paint(window, showing := request)
             pygame.time.wait(_TWO_FRAMES_MS)
         events = {event.type for event in pygame.event.get()}
-        if events.intersection(_GONE):
+        if events.intersection(_CLOSED_EVENTS):
             return  # the next picture opens a new window
-        if (x11 and x11.was_disturbed()) or (has_opened and events.intersection(_DISPLACED)):
+        if (x11 and x11.was_disturbed()) or (has_opened and events.intersection(_MOVED_EVENTS)):
             is_lost = True
-        if events.intersection(_REPAINT):
+        if events.intersection(_REPAINT_EVENTS):
             if request == showing:
                 continue
             _paint(window, showing)

@@ -24,7 +24,7 @@ class _VisibilityEvent(Structure):
     )
 
 
-class _Event(Union):
+class _XEvent(Union):
     _fields_ = (("type", c_int), ("visibility", _VisibilityEvent), ("pad", c_long * 24))
 
 
@@ -50,7 +50,7 @@ class X11Window:
     def was_disturbed(self) -> bool:
         """Whether any of it was covered, or the desktop resized, since the last call."""
         self._xlib.XSync(self._display, False)
-        event, disturbed = _Event(), False
+        event, disturbed = _XEvent(), False
         while self._xlib.XPending(self._display):
             self._xlib.XNextEvent(self._display, byref(event))
             covered = event.type == _VISIBILITY_NOTIFY and event.visibility.state != _UNOBSCURED
