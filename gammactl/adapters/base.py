@@ -1,4 +1,4 @@
-"""What every adapter provides."""
+"""The interfaces that every adapter implements, and the errors that they share."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class UnsupportedError(BusError):
 
 
 class NoAnswerError(BusError):
-    """A NACK or a stuck bus: the driver reports both alike."""
+    """The chip sent a NACK or the bus is stuck, and the driver does not say which."""
 
 
 class Bus(Protocol):
@@ -30,7 +30,7 @@ class Bus(Protocol):
         """Whether a refused data byte is certain to be reported."""
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
-        """Run each once, in order, and return what each read. Raises BusError."""
+        """Run each transaction once, in order, and return the bytes read. Raises BusError."""
 
     def burn(self, transaction: Transaction) -> None:
         """Send a burn frame once, and return or raise only after its STOP is on the wire."""
@@ -41,7 +41,7 @@ class PausingBus(Protocol):
     """A bus that queues transactions, and can queue short waits between them too."""
 
     def run_with_pauses(self, transactions: Sequence[Transaction], pause_s: float) -> list[bytes]:
-        """As `run`, with at least this much silence after each that reads nothing."""
+        """Run the transactions, idling for at least `pause_s` after each that only writes."""
 
 
 class BankPin(Protocol):
@@ -62,11 +62,11 @@ class PulsingPin(Protocol):
     """A bank pin that may pulse when first driven, which `drive` therefore puts off."""
 
     def start_driving(self) -> bool:
-        """Drive it at the level that it has. Returns whether that was its first drive."""
+        """Drive the pin at its present level. Return whether it was undriven before."""
 
 
 class TiedPin:
-    """BKSEL as the user says it is strapped on the board."""
+    """A BKSEL pin that the user says is strapped to one level on the board."""
 
     movable = False
     lasts = True
@@ -96,7 +96,7 @@ class Adapter:
         self.resources = resources
 
     def require_bank(self, bank: int) -> BankPin:
-        """The pin that can select this bank."""
+        """Return the BKSEL pin, or raise InputError if it cannot select this bank."""
         pin = self.pin
         if bank not in BANKS:
             raise InputError(f"there is no bank {bank!r}", hint="The banks are 0 and 1")
@@ -124,7 +124,7 @@ class Adapter:
         return moves
 
     def hold_bank(self) -> bool:
-        """Have BKSEL driven at the level that it rests at. Returns whether it may have moved."""
+        """Start driving BKSEL at its present level. Return whether it may have pulsed."""
         may_have_moved = True
         try:
             may_have_moved = isinstance(self.pin, PulsingPin) and self.pin.start_driving()
@@ -134,7 +134,7 @@ class Adapter:
         return may_have_moved
 
     def present_panel(self, serial: str) -> None:
-        """A serial was scanned. On hardware the operator has changed the panel already."""
+        """Tell a simulated board that another panel was scanned. Hardware ignores this."""
 
     def check_idle(self) -> bool:
         """Raise if SCL or SDA rests low. Returns False where the adapter cannot see the lines."""

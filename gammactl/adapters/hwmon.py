@@ -1,4 +1,4 @@
-"""A sensor that a Linux driver owns, through its hwmon files."""
+"""Reads a sensor that a Linux driver owns, through its hwmon files."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from gammactl.errors import AdapterError
 
 
 def read_hwmon(adapter_name: str, address: int, names: tuple[str, ...]) -> dict[str, str]:
-    """Those of these files that the driver offers; none if it is no hwmon driver."""
+    """Read those of the named hwmon files that the driver offers, which may be none."""
     node = os.path.realpath(linux.device_path(parse_adapter(adapter_name)))
     folder = glob.escape(linux.client_folder(node, address))
     found = {}

@@ -57,12 +57,12 @@ def device_path(spec: AdapterSpec) -> str:
 
 
 def client_folder(node: str, address: int) -> str:
-    """Where sysfs keeps what a kernel driver has at this address of a bus."""
+    """Return the sysfs folder of the device at this address of a bus."""
     return os.path.join(SYSFS, "bus", "i2c", "devices", f"{node.rpartition('-')[2]}-{address:04x}")
 
 
 def list_buses() -> dict[str, str]:
-    """Each bus as `i2c:N`, with its controller's name. No bus is opened."""
+    """Map each bus, spelled `i2c:N`, to its controller's name. No bus is opened."""
     suffixes = [path.rpartition("-")[2] for path in glob.glob(os.path.join(DEV, "i2c-*"))]
     return {
         f"i2c:{number}": _bus_name(f"i2c-{number}")
@@ -186,7 +186,7 @@ class LinuxBus:
         return reply
 
     def _attempt_twice(self, transaction: Transaction) -> bytes:
-        """hid-mcp2221 can fail the transfer after a failed read, which says nothing of the chip."""
+        """Retry once, because hid-mcp2221 can fail the transfer that follows a failed read."""
         try:
             return self._attempt(transaction)
         except OSError as first:

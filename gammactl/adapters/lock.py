@@ -1,4 +1,4 @@
-"""One user at a time for each adapter, across processes and accounts.
+"""Locks that give each adapter one user at a time, across processes and accounts.
 
 These are the operating system's own locks, which end with their process. The locking packages
 on PyPI fall back to marker files without `fcntl`, and take longer to import than a command runs.
@@ -27,7 +27,7 @@ _held_by_this_process: dict[str, object] = {}
 
 
 def shared_lock_path(key: str) -> str:
-    """A lock file that every account arrives at; the temporary folder can differ by account."""
+    """Return a lock path that all accounts share, which the temporary folder may not be."""
     if sys.platform == "win32":
         folder = os.environ.get("PROGRAMDATA", r"C:\ProgramData")
     else:
@@ -84,7 +84,7 @@ def _write_owner(descriptor: int) -> None:
 
 
 def _retry_until_timeout(what: str) -> Callable[[str], None]:
-    """A function that pauses before the next try, and names the holder once the time is up."""
+    """Return a function that waits before a retry, and names the holder at the timeout."""
     clock = clocks.SystemClock()
     deadline = clock.now() + WAIT_S
 

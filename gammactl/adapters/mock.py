@@ -48,7 +48,7 @@ class MockFile:
         self.board = Board(name, self.clock, address=address or ADDRESSES[0], used=used)
 
     def strap(self, bksel: PinSpec | None) -> None:
-        """Wire the board as the user says that it is tied."""
+        """Set the simulated BKSEL pin to the level that `--bksel tied:N` gives."""
         if bksel and bksel.kind == "tied":
             self.board.chip.set_bksel(bksel.number)
             self.clock.sleep(BANK_SETTLE_S)

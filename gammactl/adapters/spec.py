@@ -1,4 +1,4 @@
-"""The texts that name an adapter, a bank pin, an address and a speed."""
+"""Parses the options that name an adapter, a bank pin, an address and a speed."""
 
 from __future__ import annotations
 

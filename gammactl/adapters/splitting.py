@@ -1,4 +1,4 @@
-"""Cuts transactions down to what a controller takes, which Linux tells only by refusing one."""
+"""Splits transactions to fit a controller, whose limits Linux shows only by refusing one."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ def _word_count(transaction: Transaction) -> int:
 
 
 def _split(transaction: Transaction, words: int) -> list[Transaction]:
-    """The first words and the rest. Each word keeps its own D15, so only the last can latch."""
+    """Split after `words` words. Each keeps its own D15, so only the last can latch."""
     address, data, read_length = transaction
     size, next_pointer = 2 * words, bytes([data[0] + words])
     if read_length:

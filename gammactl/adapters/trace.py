@@ -1,4 +1,4 @@
-"""Reports each transaction in i2ctransfer's syntax, with the rest behind a `#`."""
+"""Traces each transaction in i2ctransfer's syntax, with its time and result as a comment."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ class _TracedPin:
 
 
 def attach_trace(adapter: Adapter, sink: Callable[[str], None]) -> ExitStack:
-    """Closing the result takes the trace off again."""
+    """Send a line to `sink` for each transaction, until the returned stack is closed."""
     opened, undo = adapter.clock.now(), ExitStack()
 
     def wrap(owner: object, name: str, traced: Callable[..., object]) -> None:

@@ -1,4 +1,4 @@
-"""Checks a station's set-up, link by link, with reads only."""
+"""Checks a station's set-up, from the adapter to the meter, without writing to the chip."""
 
 from __future__ import annotations
 

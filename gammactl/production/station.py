@@ -73,7 +73,7 @@ class Station:
         self._ledger: Ledger | None = None
 
     def adapter(self, part: Part | None = None) -> Adapter:
-        """The open adapter. `part` is what a mock becomes if it has yet to be made."""
+        """Return the adapter, opening it if needed. A new mock is created as `part`."""
         if self._adapter is None:
             setup, speed_hz = self.setup, SPEEDS_HZ[self.setup.speed]
             part = setup.part or part
@@ -83,11 +83,11 @@ class Station:
 
     @property
     def mock(self) -> Callable[[], Adapter] | None:
-        """What the simulated meter looks at, if anything."""
+        """A function that returns the simulated adapter, or None if the adapter is real."""
         return self.adapter if self.simulated else None
 
     def chip(self, part: Part | None = None) -> Chip:
-        """The identified chip, which must be the station's part and `part`, where given."""
+        """Return the identified chip, which must match the station's part and `part`."""
         if self._chip is None:
             adapter = self.adapter(part)
             self._chip = Chip(adapter, find_chip(adapter, self.setup.address, self.setup.part))
@@ -96,11 +96,11 @@ class Station:
         return self._chip
 
     def forget_chip(self) -> None:
-        """The panel may have changed, so identify it again."""
+        """Make the next call of `chip` identify it again, as the panel may have changed."""
         self._chip = None
 
     def ledger(self) -> Ledger:
-        """The ledger, proven writable."""
+        """Return the ledger, opening it for writing if needed."""
         from gammactl.ledger.sqlite.ledger import Ledger
 
         if self._ledger is None:

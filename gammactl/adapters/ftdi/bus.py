@@ -64,8 +64,7 @@ class FtdiBus:
         self._speed_hz = speed_hz
         self.clock = clocks.SystemClock()
         self._pins = self._levels = 0
-        self._in_sync = True
-        """False while the bridge may hold half a transaction or an unread reply."""
+        self._in_sync = True  # False while the bridge may hold half a transaction or a reply
 
     def _waveform(self) -> mpsse.Waveform:
         return mpsse.Waveform(
@@ -139,7 +138,7 @@ class FtdiBus:
         self._in_sync = True
 
     def detect_open_transaction(self) -> None:
-        """Note whether whoever had the bus last left it in mid-transaction."""
+        """Check whether the previous user of the bus left it in mid-transaction."""
         self._in_sync = self._lines_after(self._waveform()) & _IDLE_LINES == _IDLE_LINES
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
@@ -203,7 +202,7 @@ class FtdiBus:
 
 
 class FtdiPin:
-    """BKSEL on a spare pin. It is only read, at the board's own level, until first driven."""
+    """BKSEL on a spare pin of the bridge, which stays an input until it is first driven."""
 
     movable = True
     lasts = False  # every open and close resets the bridge's pins

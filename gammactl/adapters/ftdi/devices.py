@@ -47,8 +47,7 @@ _BRIDGE_MODELS = (
 class FtdiDevice(NamedTuple):
     usb: Any
     bridge: BridgeModel
-    serial: str | None
-    """Empty where it has none, and None where it may not be read."""
+    serial: str | None  # empty if it has none, and None without permission to read it
 
     @property
     def description(self) -> str:
@@ -112,7 +111,7 @@ def list_devices() -> list[FtdiDevice]:
 
 
 def list_urls(devices: list[FtdiDevice]) -> dict[str, FtdiDevice]:
-    """A URL for each I2C port that picks that port alone."""
+    """Map a unique URL for each I2C port to its device."""
     serials = [device.serial for device in devices]
     return {
         device.url(port, by_serial=serials.count(device.serial) == 1): device

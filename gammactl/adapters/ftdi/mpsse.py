@@ -33,13 +33,12 @@ def _repeats(hertz: int) -> list[int]:
 
 
 class Waveform:
-    """A buffer under construction, with what each byte of the reply will mean."""
+    """A buffer of MPSSE commands, with the meaning of each byte that they will return."""
 
     def __init__(self, speed_hz: int, *, open_drain: bool, pins: int, levels: int) -> None:
         """`pins` are the other AD pins that are outputs, and `levels` those of them held high."""
         self.commands = bytearray()
-        self.replies: list[str] = []
-        """One of `lines`, `ack`, `data` and `ignore` for each byte that the bridge will return."""
+        self.replies: list[str] = []  # "lines", "ack", "data" or "ignore" for each reply byte
         self._speed_hz = speed_hz
         self._open_drain = open_drain
         self._pins, self._levels = pins, levels
@@ -47,7 +46,7 @@ class Waveform:
         self._hold_repeats, self._free_repeats = _repeats(min(speed_hz, FAST_MODE_HZ))
 
     def _add(self, *command: int, repeat: int = 1) -> None:
-        """No command spans two USB packets: a transfer that fails half-way must not split one."""
+        """Append a command within one USB packet, so that a failed transfer cannot split it."""
         while repeat:
             space = _USB_PACKET_BYTES - len(self.commands) % _USB_PACKET_BYTES
             fitting = min(repeat, space // len(command))
@@ -97,7 +96,7 @@ class Waveform:
         self._write(first_byte, reply)
 
     def address(self, address: int) -> None:
-        """START, and the address for a write."""
+        """Queue a START and the address byte of a write."""
         self._start(address << 1)
 
     def data(self, data: bytes) -> None:
@@ -131,7 +130,7 @@ class Waveform:
         self._set_lines(SCL | SDA_OUT, repeat, driven=SCL | SDA_OUT if self._open_drain else 0)
 
     def abort(self) -> None:
-        """START then STOP with no clock between: ends a broken transaction, and adds no bit."""
+        """End a broken transaction with a START and a STOP, which clock in no bit."""
         self._set_lines(SCL | SDA_OUT, self._free_repeats)
         self._set_lines(SCL, self._hold_repeats)
         self._set_lines(SCL | SDA_OUT, self._free_repeats)

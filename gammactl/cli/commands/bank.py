@@ -1,4 +1,4 @@
-"""bank."""
+"""The `bank` command, which shows or selects the OTP bank."""
 
 from __future__ import annotations
 

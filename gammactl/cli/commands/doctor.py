@@ -1,4 +1,4 @@
-"""doctor."""
+"""The `doctor` command, which checks a station's set-up."""
 
 from __future__ import annotations
 

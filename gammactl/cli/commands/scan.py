@@ -1,4 +1,4 @@
-"""scan."""
+"""The `scan` command, which lists adapters, meters and chips."""
 
 from __future__ import annotations
 

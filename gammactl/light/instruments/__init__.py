@@ -1,1 +1,1 @@
-"""Meters, sources of patterns, and the two at work together."""
+"""Light meters and pattern sources."""

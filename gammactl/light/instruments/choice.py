@@ -1,4 +1,4 @@
-"""The meter and the source of patterns that a user asked for."""
+"""The meter and the pattern source that a user chose, and how they are opened."""
 
 from __future__ import annotations
 
@@ -43,8 +43,7 @@ def open_pattern(text: str, *, timeout_s: float) -> Pattern:
 
 @dataclass(frozen=True)
 class Instruments:
-    meter: Program | None
-    """None is the operator's eye."""
+    meter: Program | None  # None means that the operator judges by eye
     pattern: Program | None
     settle_s: float
     timeout_s: float | None
@@ -69,7 +68,7 @@ class Instruments:
         return meter_kind(self.meter).knows_units
 
     def is_driven_by(self, *, simulated: bool) -> bool:
-        """Whether a chip of this kind can be what the meter sees."""
+        """Whether the meter can see this chip's panel: a real meter cannot see a mock's."""
         return not simulated or meter_kind(self.meter).simulated
 
     def require_flicker(self) -> None:
@@ -113,7 +112,7 @@ class Instruments:
         return None if self.pattern is None else FunctionPattern(self.pattern)
 
     def open(self, resources: ExitStack, mock: Mock, register: str = VCOM) -> Optics:
-        """Nothing is connected yet."""
+        """Create the meter and the pattern source. They connect when they are first used."""
         meter, pattern = self._open_meter(mock, register), self._open_pattern(mock, register)
         for instrument in (meter, pattern):
             if instrument:

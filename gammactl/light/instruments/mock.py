@@ -13,7 +13,7 @@ from gammactl.simulator.board import Board
 
 
 class MockInstruments(Meter, Pattern):
-    """It takes each picture that is asked for to be up. Its waits pass on the mock's own clock."""
+    """The simulated meter and pattern source, whose waits pass on the mock's own clock."""
 
     identity = "mock"
 

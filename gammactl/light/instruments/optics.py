@@ -1,4 +1,4 @@
-"""A meter and a pattern source at work together: show, wait, read."""
+"""Takes readings: shows a pattern, waits for it to settle, and reads the meter."""
 
 from __future__ import annotations
 
@@ -15,8 +15,7 @@ _log = logger(__name__)
 
 class Reading(NamedTuple):
     quantity: str
-    at: int | None
-    """The VCOM code of a flicker, or the grey of a luminance."""
+    at: int | None  # the VCOM code of a flicker reading, or the grey of a luminance reading
     value: float
 
 
@@ -40,7 +39,7 @@ class Optics:
         return sum(each.connections for each in (self.meter, *self._patterns) if each)
 
     def connect(self) -> None:
-        """Now and not at the next reading, so that `connections` is up to date."""
+        """Connect both instruments now, so that `connections` is up to date."""
         if self.meter:
             self.meter.prepare()
         self.show("grey", WHITE)
@@ -60,7 +59,7 @@ class Optics:
         return all(pattern.is_up() for pattern in self._patterns)
 
     def _read(self, picture: Picture, grey: int, read: Callable[[Meter], float]) -> float:
-        """A reading counts only if its picture was up from before the settling until after it."""
+        """Take a reading, and retry unless its picture stayed up while it settled and was read."""
         if self.meter is None:
             raise TypeError("there is no meter")
         for _ in range(_MAX_ATTEMPTS):

@@ -1,4 +1,4 @@
-"""What every meter, and every source of test patterns, provides."""
+"""The interfaces of meters, pattern sources and the operator, and their errors."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ Picture = Literal["grey", "flicker"]
 
 
 class MeterError(GammactlError):
-    """The meter gave no reading: it is gone, late, garbled or says that it has no value."""
+    """The meter gave no reading: it is disconnected, timed out, or sent no valid value."""
 
     kind = "meter"
     exit_code = KINDS[kind].exit_code
 
 
 class PatternError(GammactlError):
-    """The picture could not be put up."""
+    """The pattern source could not show a picture."""
 
     kind = "pattern"
     exit_code = KINDS[kind].exit_code
@@ -81,7 +81,7 @@ class Person(Protocol):
     def show(self, picture: Picture, grey: int) -> None: ...
 
     def carry_out(self, task: str) -> bool:
-        """Return once they say that it is done. False if they decline."""
+        """Ask the operator to do a task. Return True when it is done, or False if declined."""
 
     def choose_vcom(self, window: Window, code: int, move: Callable[[int], float | None]) -> int:
-        """Starting at `code`. `move` sets VCOM, and gives its volts if they are known."""
+        """Let the operator pick a VCOM code. `move` sets one, and returns its volts if known."""

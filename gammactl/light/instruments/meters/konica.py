@@ -68,7 +68,7 @@ class _ReportedError(MeterError):
 
 
 class _BadReplyError(MeterError):
-    """A reply that is worth asking for again."""
+    """A garbled or empty reply, after which the reading is retried."""
 
 
 def usb_ports() -> list[str]:
@@ -95,8 +95,7 @@ class _Konica(Meter):
     MODES: ClassVar[Mapping[Quantity, tuple[str, ...]]]
     MEASURE: ClassVar[str]
     REPLIES: ClassVar[Mapping[Quantity, re.Pattern[str]]]
-    SYNC_QUERY: ClassVar[tuple[str, re.Pattern[str]]]
-    """A command that changes nothing, and its answer, which no reading resembles."""
+    SYNC_QUERY: ClassVar[tuple[str, re.Pattern[str]]]  # a harmless query and its unique answer
     DARK_HINT: ClassVar[str]
     NEEDS_PORT: ClassVar[bool] = True
 
@@ -111,8 +110,7 @@ class _Konica(Meter):
         self._mode: Quantity | None = None
         self._probe: str | None = None
         self._has_one_probe = False
-        self._is_mid_panel = False
-        """Whether the last reading was good, so that the next may be of the same panel."""
+        self._is_mid_panel = False  # the last reading was good, so the next may be of its panel
 
     def prepare(self) -> None:
         self._is_mid_panel = False
@@ -120,7 +118,7 @@ class _Konica(Meter):
 
     def _connect_and_zero(self) -> None:
         if not (self._port and self._port.in_sync and self._is_configured):
-            # While we were out of step, the meter may have been switched off or exchanged.
+            # While we were out of sync, the meter may have been switched off or exchanged.
             self._is_configured, self._mode, self._has_one_probe = False, None, False
             if not (self._port and self._port.is_open):
                 self._port = SerialPort(self._find_port(), self._baud)
@@ -179,7 +177,7 @@ class _Konica(Meter):
 
     @abstractmethod
     def _handshake(self, port: SerialPort) -> None:
-        """Get in step with the meter, and put it in remote mode."""
+        """Synchronise with the meter, and put it in remote mode."""
 
     @abstractmethod
     def _is_zero_valid(self) -> bool: ...
@@ -226,7 +224,7 @@ class _Konica(Meter):
         return max(0.0, value)
 
     def _measure(self, quantity: Quantity) -> re.Match[str]:
-        """Each selected probe sends a line. The first is the reading."""
+        """Measure, and return the first line of the reply: each selected probe sends one."""
         if self._mode != quantity:
             self._mode = None
             for command in self.MODES[quantity]:
@@ -248,7 +246,7 @@ class _Konica(Meter):
         return reply
 
     def _discard_extra_lines(self) -> int:
-        """How many there were. An error's line names no probe, so they are not told by name."""
+        """Discard the other probes' lines, and count them. An error's line names no probe."""
         assert self._port
         if self._has_one_probe:
             return 0
@@ -273,7 +271,7 @@ class _Konica(Meter):
 
 
 def _identify(port: SerialPort, timeout_s: float) -> list[str]:
-    """Product, variation, model, firmware and serial; nothing if it does not know IDO."""
+    """Return the product, variation, model, firmware and serial, or [] if IDO is refused."""
     reply = port.resync("IDO,0,1", _IDENTITY_OR_REFUSED, timeout_s)
     if reply == "ER10":
         port.resync("COM,1", _DONE_OR_REFUSED, timeout_s)
@@ -283,7 +281,7 @@ def _identify(port: SerialPort, timeout_s: float) -> list[str]:
 
 
 class CA410(_Konica):
-    """With no URL, it is the one on USB."""
+    """The CA-410, which is looked for on USB if no port is named."""
 
     MODEL = "CA-410"
     SETUP = ("SCS,3", "FSC,3", "MDS,0", "LUS,1")
@@ -347,7 +345,7 @@ class CA410(_Konica):
 
 
 class CA310(_Konica):
-    """The CA-210 too. Its shutter is a ring on the probe, which only a person can turn."""
+    """The CA-310 or CA-210, whose shutter is a ring that the operator must turn."""
 
     MODEL = "CA-310"
     SETUP = ("SCS,3",)
@@ -370,7 +368,7 @@ class CA310(_Konica):
         port.resync("COM,1", _DONE, self._timeout_s)
 
     def _is_zero_valid(self) -> bool:
-        """It cannot be asked, but without one it refuses to measure."""
+        """Try a measurement, which the meter refuses without a zero. It has no query for this."""
         if self._zeroed:
             return True  # if it has lost that since, the next reading shows it
         try:

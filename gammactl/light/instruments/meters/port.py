@@ -64,7 +64,7 @@ def parse_port(text: str, *, required: bool) -> tuple[str, int]:
 
 
 class SerialPort:
-    """Replies carry no number, so only their order says which command they answer."""
+    """A meter's port. Replies have no sequence number, so their order must be kept in sync."""
 
     def __init__(self, url: str, baud: int) -> None:
         import serial
@@ -72,8 +72,7 @@ class SerialPort:
         self.url, self._baud = url, baud
         self.is_open = True
         self.in_sync = False  # an earlier run may have left a reply on its way
-        self.dropped_lines = 0
-        """How many lines came before the answer in the last `resync`."""
+        self.dropped_lines = 0  # how many came before the answer in the last `resync`
         self._received = b""
         try:
             self._serial = serial.serial_for_url(
@@ -99,7 +98,7 @@ class SerialPort:
             ) from None
 
     def query(self, command: str, timeout_s: float) -> str:
-        """The reply. The caller sets `in_sync` again once it has the form that was due."""
+        """Send a command and return its reply. The caller sets `in_sync` if that is valid."""
         self.in_sync = False
         self._send(command)
         reply = self._read_line(time.monotonic() + timeout_s)
@@ -147,7 +146,7 @@ class SerialPort:
     def _last_answer(
         self, found: str, answer: re.Pattern[str], quiet_s: float, deadline: float
     ) -> str:
-        """The answer may be to an earlier try, with more behind it."""
+        """Return the last answer that arrives, since the first may be to an earlier attempt."""
         while (line := self._read_line(min(time.monotonic(), deadline) + quiet_s)) is not None:
             found = line if answer.fullmatch(line) else found
             quiet_s = _BACKLOG_WAIT_S

@@ -1,4 +1,4 @@
-"""Any meter, through a program that prints one number."""
+"""Reads any meter through a program that prints one number."""
 
 from __future__ import annotations
 

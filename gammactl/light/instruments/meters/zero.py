@@ -1,16 +1,16 @@
-"""Tells the noise of black from a wrong zero, on a meter whose unit is not known."""
+"""Detects a wrong zero on a meter whose unit is not known."""
 
 from __future__ import annotations
 
 from gammactl.light.instruments.protocols import MeterError
 from gammactl.parsing.greys import WHITE
 
-_NOISE_FRACTION = 0.001  # of white: the whole black of a usual panel
+_NOISE_FRACTION = 0.001  # of white: the whole black of a typical panel
 _MIN_LIT_LUMINANCE = 0.2  # a ramp with no more light than this is refused as dark, in any unit
 
 
 class ZeroCheck:
-    """White gives the scale, so a reading taken before a lit white is judged with the next one."""
+    """Refuses a reading that is further below zero than noise explains, relative to white."""
 
     def __init__(self) -> None:
         self._white = 0.0
@@ -21,7 +21,7 @@ class ZeroCheck:
         if grey == WHITE:
             self._white = luminance
         elif self._white < _MIN_LIT_LUMINANCE:
-            return luminance
+            return luminance  # it is judged once a lit white gives the scale
         lowest, self._lowest = self._lowest, 0.0
         noise = (
             _MIN_LIT_LUMINANCE

@@ -20,7 +20,7 @@ _PERIOD_ROWS = 8
 
 
 def pixels(picture: Picture, grey: int, inversion: str, width: int, height: int) -> bytes:
-    """Rows from the top, three bytes a pixel."""
+    """Render a picture in rows from the top, with three bytes for each pixel."""
     if picture == "grey":
         return bytes([grey]) * (3 * width * height)
     polarity = _POLARITY[inversion]

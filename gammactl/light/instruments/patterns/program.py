@@ -1,4 +1,4 @@
-"""Any pattern generator, through a program that exits once the picture is up."""
+"""Drives any pattern generator through a program that exits once the picture is up."""
 
 from __future__ import annotations
 

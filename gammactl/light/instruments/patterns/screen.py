@@ -49,7 +49,7 @@ def _cannot_show(reason: str) -> PatternError:
 
 
 class ScreenPattern(Pattern):
-    """The window opens with the first picture, and anew with the next one if it was lost."""
+    """A full-screen window, which opens at the first picture and reopens if it is lost."""
 
     def __init__(self, display: int) -> None:
         if find_spec("pygame") is None:
@@ -90,13 +90,7 @@ class ScreenPattern(Pattern):
         if sys.platform == "linux" and os.environ.get("DISPLAY"):
             environment["SDL_FRAMEBUFFER_ACCELERATION"] = "0"  # OpenGL may filter or dither
         return subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "gammactl.light.instruments.patterns.window",
-                *self._arguments,
-            ],
+            [sys.executable, "-P", "-m", f"{__package__}.window", *self._arguments],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

@@ -86,7 +86,7 @@ def _answer(text: str) -> None:
 
 
 def _requests() -> queue.SimpleQueue[str]:
-    """The lines of stdin, and then an empty one."""
+    """Return a queue that receives each line of stdin, and an empty string at its end."""
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def listen() -> None:

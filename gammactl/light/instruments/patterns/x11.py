@@ -1,4 +1,4 @@
-"""What SDL cannot do under X11: show a window without the keyboard, and see that it is covered."""
+"""The X11 calls that SDL lacks: show a window without focus, and see if it is covered."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class _XEvent(Union):
 
 
 class X11Window:
-    """A window of SDL's, through a connection of our own."""
+    """An SDL window, reached through a separate connection to the X server."""
 
     def __init__(self, handle: int) -> None:
         self._xlib = xlib = CDLL("libX11.so.6")
@@ -43,12 +43,12 @@ class X11Window:
         xlib.XSelectInput(self._display, desktop, _STRUCTURE_NOTIFY_MASK)
 
     def show(self) -> None:
-        """SDL's own way takes the keyboard if it finds no window manager."""
+        """Map the window without taking focus, which SDL takes if there is no window manager."""
         self._xlib.XMapRaised(self._display, self._window)
         self._xlib.XSync(self._display, False)
 
     def was_disturbed(self) -> bool:
-        """Whether any of it was covered, or the desktop resized, since the last call."""
+        """Whether the window was covered, or the desktop resized, since the last call."""
         self._xlib.XSync(self._display, False)
         event, disturbed = _XEvent(), False
         while self._xlib.XPending(self._display):
