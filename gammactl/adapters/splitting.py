@@ -37,20 +37,18 @@ class SplittingBus:
 
     def _run_split(self, transaction: Transaction) -> bytes:
         address, data, read_length = transaction
-        words, is_write_then_read = _word_count(transaction), bool(data and read_length)
+        words, is_combined = _word_count(transaction), bool(data and read_length)
         if words > self._burst_words:
             return b"".join(map(self._run_split, _split(transaction, self._burst_words)))
         pieces = [transaction]
-        if (
-            is_write_then_read and not self._has_repeated_start
-        ):  # the chips keep the pointer over a STOP
+        if is_combined and not self._has_repeated_start:  # the chips keep the pointer over a STOP
             pieces = [Transaction(address, data), Transaction(address, b"", read_length)]
         try:
             return self.wire.run(pieces)[-1]
         except UnsupportedError:
             if words > 1:
                 self._burst_words = words // 2
-            elif is_write_then_read and self._has_repeated_start:
+            elif is_combined and self._has_repeated_start:
                 self._has_repeated_start = False
             else:
                 raise

@@ -33,9 +33,9 @@ class DoctorCheck(NamedTuple):
 _Outcome = tuple[CheckStatus, str]
 
 
-def _run_check(name: str, probe: Callable[[], _Outcome]) -> DoctorCheck:
+def _run_check(name: str, probe: Callable[..., _Outcome], *arguments: object) -> DoctorCheck:
     try:
-        return DoctorCheck(name, *probe())
+        return DoctorCheck(name, *probe(*arguments))
     except GammactlError as error:
         return DoctorCheck(name, "fail", error.message, error)
 
@@ -171,19 +171,15 @@ def run_checks(
         if failed_check:
             yield DoctorCheck(name, "skip", f"the {failed_check} check failed")
             continue
-        check = _run_check(name, partial(probe, opened))
+        check = _run_check(name, probe, opened)
         if check.status == "fail" and name != "noise":
             failed_check = name
         yield check
-    yield _run_check("ledger", lambda: _check_ledger(ledger))
+    yield _run_check("ledger", _check_ledger, ledger)
     mock = None if failed_check == "adapter" else opened.mock
     if instruments.meter:
-        yield _run_check(
-            "meter", lambda: _check_instrument(replace(instruments, pattern=None), mock)
-        )
+        yield _run_check("meter", _check_instrument, replace(instruments, pattern=None), mock)
     if instruments.pattern not in (None, "ask"):  # there is nothing to check of an operator
-        yield _run_check(
-            "pattern", lambda: _check_instrument(replace(instruments, meter=None), mock)
-        )
+        yield _run_check("pattern", _check_instrument, replace(instruments, meter=None), mock)
     if per_panel:
-        yield _run_check("per_panel", lambda: _check_per_panel(per_panel))
+        yield _run_check("per_panel", _check_per_panel, per_panel)

@@ -18,7 +18,7 @@ from gammactl.adapters.base import (
     unplugged_error,
 )
 from gammactl.adapters.ftdi import mpsse
-from gammactl.adapters.ftdi.devices import FtdiDevice, find_device, permission_error
+from gammactl.adapters.ftdi.devices import Device, find_device, permission_error
 from gammactl.adapters.spec import OpenRequest, PinSpec
 from gammactl.datasheet import protocol
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
@@ -55,9 +55,7 @@ class FtdiBus:
     max_words = UNLIMITED_WORDS
     shows_data_nacks = True
 
-    def __init__(
-        self, controller: I2cController, device: FtdiDevice, name: str, speed_hz: int
-    ) -> None:
+    def __init__(self, controller: I2cController, device: Device, name: str, speed_hz: int) -> None:
         self._controller = controller
         self._open_drain = device.bridge.open_drain
         self._name = name
@@ -239,7 +237,7 @@ class FtdiAdapter(Adapter):
         return True
 
 
-def _close(controller: I2cController, device: FtdiDevice) -> None:
+def _close(controller: I2cController, device: Device) -> None:
     with suppress(*_LIBRARY_ERRORS, TypeError):  # TypeError: pyftdi, closing a half-open device
         controller.close()
     with suppress(*_LIBRARY_ERRORS):

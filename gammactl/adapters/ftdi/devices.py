@@ -44,7 +44,7 @@ _BRIDGE_MODELS = (
 )
 
 
-class FtdiDevice(NamedTuple):
+class Device(NamedTuple):
     usb: Any
     bridge: BridgeModel
     serial: str | None  # empty if it has none, and None without permission to read it
@@ -97,20 +97,20 @@ def _serial(device: Any) -> str | None:
         usb.util.dispose_resources(device)
 
 
-def list_devices() -> list[FtdiDevice]:
+def list_devices() -> list[Device]:
     try:
         found = list(usb.core.find(find_all=True, idVendor=_VENDOR_ID, backend=usb_backend()))
     except OSError as error:
         raise AdapterError(f"cannot list USB devices: {error}") from None
     return [
-        FtdiDevice(device, bridge, _serial(device))
+        Device(device, bridge, _serial(device))
         for device in sorted(found, key=lambda device: (device.bus or 0, device.address or 0))
         for bridge in _BRIDGE_MODELS
         if (device.idProduct, device.bcdDevice) == (bridge.product_id, bridge.release)
     ]
 
 
-def list_urls(devices: list[FtdiDevice]) -> dict[str, FtdiDevice]:
+def list_urls(devices: list[Device]) -> dict[str, Device]:
     """Map a unique URL for each I2C port to its device."""
     serials = [device.serial for device in devices]
     return {
@@ -155,7 +155,7 @@ def _parse_url(url: str) -> _ParsedUrl:
     )
 
 
-def _matches(device: FtdiDevice, locator: list[str]) -> bool:
+def _matches(device: Device, locator: list[str]) -> bool:
     if len(locator) == 2:
         location = [f"{number or 0:x}" for number in (device.usb.bus, device.usb.address)]
         return [field.lower().lstrip("0") or "0" for field in locator] == location
@@ -163,7 +163,7 @@ def _matches(device: FtdiDevice, locator: list[str]) -> bool:
     return not locator or locator[0] == device.serial or (locator == ["1"] and device.serial == "")
 
 
-def find_device(url: str) -> tuple[FtdiDevice, int]:
+def find_device(url: str) -> tuple[Device, int]:
     wanted = _parse_url(url)
     devices = list_devices()
     same_model = [device for device in devices if wanted.bridge in (None, device.bridge)]

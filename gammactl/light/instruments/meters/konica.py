@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import closing
 from typing import ClassVar
 
 from gammactl.light.instruments.meters.konica_protocol import (
@@ -88,17 +89,12 @@ class CA410(KonicaMeter):
     def _find_port(self) -> str:
         if self._url:
             return self._url
-        found, errors = [], []
+        found, errors, timeout_s = [], [], min(self._timeout_s, _IDENTIFY_TIMEOUT_S)
         for url in usb_ports():
             try:
-                port = SerialPort(url, self._baud)
-                try:
-                    if _identify(port, min(self._timeout_s, _IDENTIFY_TIMEOUT_S))[:1] == [
-                        self.MODEL
-                    ]:
+                with closing(SerialPort(url, self._baud)) as port:
+                    if _identify(port, timeout_s)[:1] == [self.MODEL]:
                         found.append(url)
-                finally:
-                    port.close()
             except MeterError as error:
                 errors.append(str(error))
         if len(found) > 1:

@@ -16,7 +16,7 @@ from gammactl.wording import quoted
 _DEFAULT_BAUD, _MIN_BAUD, _MAX_BAUD = 38400, 300, 4_000_000
 _POLL_S = 0.05
 _WRITE_TIMEOUT_S = 2.0
-_RESEND_INTERVAL_S = 2.0
+_RESEND_S = 2.0
 _BACKLOG_WAIT_S = 0.5
 _MAX_REPLY_BYTES = 256
 _OPEN_HINTS = {
@@ -120,12 +120,10 @@ class SerialPort:
         quiet_s = _POLL_S
         while time.monotonic() < deadline:
             self._send(command)
-            resend_at = min(
-                time.monotonic() + _RESEND_INTERVAL_S, deadline
-            )  # a busy meter may drop it
+            resend_at = min(time.monotonic() + _RESEND_S, deadline)  # a busy meter may drop it
             while (line := self._read_line(resend_at)) is not None:
                 if answer.fullmatch(line):
-                    return self._last_answer(line, answer, quiet_s, deadline)
+                    return self._drain(line, answer, quiet_s, deadline)
                 self.dropped_lines += 1
             quiet_s = _BACKLOG_WAIT_S
         self.close()
@@ -143,9 +141,7 @@ class SerialPort:
             with suppress(Exception):
                 self._serial.close()
 
-    def _last_answer(
-        self, found: str, answer: re.Pattern[str], quiet_s: float, deadline: float
-    ) -> str:
+    def _drain(self, found: str, answer: re.Pattern[str], quiet_s: float, deadline: float) -> str:
         """Return the last answer that arrives, since the first may be to an earlier attempt."""
         while (line := self._read_line(min(time.monotonic(), deadline) + quiet_s)) is not None:
             found = line if answer.fullmatch(line) else found

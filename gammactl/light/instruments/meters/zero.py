@@ -6,7 +6,7 @@ from gammactl.light.instruments.protocols import MeterError
 from gammactl.parsing.greys import WHITE
 
 _NOISE_FRACTION = 0.001  # of white: the whole black of a typical panel
-_MIN_LIT_LUMINANCE = 0.2  # a ramp with no more light than this is refused as dark, in any unit
+_MIN_WHITE = 0.2  # a ramp with no more light than this is refused as dark, in any unit
 
 
 class ZeroCheck:
@@ -20,14 +20,10 @@ class ZeroCheck:
         self._lowest = min(self._lowest, luminance)
         if grey == WHITE:
             self._white = luminance
-        elif self._white < _MIN_LIT_LUMINANCE:
+        elif self._white < _MIN_WHITE:
             return luminance  # it is judged once a lit white gives the scale
         lowest, self._lowest = self._lowest, 0.0
-        noise = (
-            _MIN_LIT_LUMINANCE
-            if self._white < _MIN_LIT_LUMINANCE
-            else _NOISE_FRACTION * self._white
-        )
+        noise = _MIN_WHITE if self._white < _MIN_WHITE else _NOISE_FRACTION * self._white
         if lowest < -noise:
             raise MeterError(
                 f"the meter's zero is off: it read a luminance of {lowest:.4g}, where white"
