@@ -103,7 +103,7 @@ class InputError(GammactlError):
 class Problems:
     """Collects faults in the input, so that the user sees them all in one go."""
 
-    MOST_SHOWN = 50
+    MAX_SHOWN = 50
 
     def __init__(self, found: Iterable[Problem] = ()) -> None:
         self.found = list(found)
@@ -132,12 +132,12 @@ class Problems:
 
     def as_error(self) -> InputError:
         unique = sorted(dict.fromkeys(self.found), key=_file_order)
-        lines = [str(problem) for problem in unique[: self.MOST_SHOWN]]
-        if len(unique) > self.MOST_SHOWN:
-            lines.append(f"and {len(unique) - self.MOST_SHOWN} more")
+        lines = [str(problem) for problem in unique[: self.MAX_SHOWN]]
+        if len(unique) > self.MAX_SHOWN:
+            lines.append(f"and {len(unique) - self.MAX_SHOWN} more")
         kinds = {self._kinds.get(problem) for problem in unique}
         error = InputError("\n".join(lines), kind=kinds.pop() if len(kinds) == 1 else None)
-        error.problems = tuple(unique[: self.MOST_SHOWN])
+        error.problems = tuple(unique[: self.MAX_SHOWN])
         return error
 
 

@@ -31,7 +31,7 @@ def deliver_profile(
     return results.deliver_known(app, to_yaml(profile, comments), path, force=force)
 
 
-def say_what_was_taken(app: App, taken: list[str]) -> None:
+def report_sources(app: App, taken: list[str]) -> None:
     app.report(taken=taken)
     if app.json:
         return

@@ -59,10 +59,10 @@ def safe_order(part: Part, changes: Mapping[str, int], present: Mapping[str, int
     """
     low, high = window(present)
 
-    def turn(name: str) -> int:
+    def priority(name: str) -> int:
         if name in LIMITS:
             widens = changes[name] < low if name == VCOM_LOW else changes[name] > high
             return 0 if widens else 2
         return {VCOM: 1, GAIN: 3}.get(name, -1)
 
-    return {name: changes[name] for name in sorted(part.in_order(changes), key=turn)}
+    return {name: changes[name] for name in sorted(part.in_order(changes), key=priority)}

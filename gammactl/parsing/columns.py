@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 from gammactl.errors import InputError, Problems
 from gammactl.parsing.headings import REMARK_WORDS, unit_of, unknown_words, with_unit, words_of
-from gammactl.parsing.table import Cell, Row, require_sound
+from gammactl.parsing.table import Row, TableCell, require_no_errors
 from gammactl.parsing.text import tidy
 from gammactl.wording import listed, quoted
 
 _NUMBER = re.compile(
     r"(?i)[+-]?(0x[0-9a-f]+|[.,]?[0-9][0-9a-f.,]*([+-][0-9]+)?) ?(h|m?v|%|[ul]{1,3})?"
 )
-FEWEST_TO_SHOW = 3
+MIN_SEQUENCE_LENGTH = 3
 """Fewer numbers than this can look like an index or like pointers by chance."""
 
 
@@ -27,9 +27,9 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(tidy(text).lstrip("'")))
 
 
-def may_be_number(cell: Cell) -> bool:
+def may_be_number(cell: TableCell) -> bool:
     """An error or a formula stands where a number may have been meant."""
-    return is_number(cell.text) or bool(cell.fault and re.search("^[#=]|[0-9]", cell.text))
+    return is_number(cell.text) or bool(cell.error and re.search("^[#=]|[0-9]", cell.text))
 
 
 def is_index(texts: Iterable[str]) -> bool:
@@ -37,22 +37,22 @@ def is_index(texts: Iterable[str]) -> bool:
     numbers = {int(t) if re.fullmatch("[0-9]{1,9}", t) else -1 for t in texts if t}
     lowest = min(numbers, default=-1)
     counts = lowest in (0, 1) and max(numbers) - lowest + 1 == len(numbers)
-    return counts and len(numbers) >= FEWEST_TO_SHOW
+    return counts and len(numbers) >= MIN_SEQUENCE_LENGTH
 
 
-def unread_rows(rows: Iterable[Row]) -> list[str]:
+def row_warnings(rows: Iterable[Row]) -> list[str]:
     """A warning for each of these rows that holds a number."""
     return [
         f"{row[0].place}: {quoted(' '.join(cell.text for cell in row if cell.text))} is not read"
         for row in rows
         if any(map(may_be_number, row))
-    ][: Problems.MOST_SHOWN]
+    ][: Problems.MAX_SHOWN]
 
 
 class Column(NamedTuple):
     position: int
-    heading: Cell
-    cells: tuple[Cell, ...]
+    heading: TableCell
+    cells: tuple[TableCell, ...]
 
     @property
     def label(self) -> str:
@@ -66,72 +66,78 @@ class Column(NamedTuple):
         unit = unit_of(self.heading.text)
         return any(may_be_number(c) or is_number(with_unit(c.text, unit)) for c in self.cells)
 
-    def only_counts(self) -> bool:
+    def is_index(self) -> bool:
         return is_index(cell.text for cell in self.cells)
 
-    def is_called(self, name: str) -> bool:
+    def has_heading(self, name: str) -> bool:
         return tidy(name).casefold() == tidy(self.heading.text).casefold()
 
 
 class Columns:
     def __init__(self, headings: Row, rows: Sequence[Row], skip: Collection[int] = ()) -> None:
-        every = [Column(n, h, tuple(row[n] for row in rows)) for n, h in enumerate(headings)]
-        self.open = [c for c in every if c.position not in skip and c.holds_numbers()]
+        columns = [Column(n, h, tuple(row[n] for row in rows)) for n, h in enumerate(headings)]
+        self.remaining = [c for c in columns if c.position not in skip and c.holds_numbers()]
         """Those that hold numbers, and are neither taken nor explained yet."""
-        self.explained: list[str] = []
+        self.explanations: list[str] = []
         # With its heading lost, nothing tells whether a column is the one to take.
-        require_sound(c.heading for c in self.open if c.heading.text.startswith(("#", "=")))
+        require_no_errors(
+            c.heading for c in self.remaining if c.heading.text.startswith(("#", "="))
+        )
 
-    def take(self, test: Callable[[Column], object]) -> list[Column]:
-        taken = [column for column in self.open if test(column)]
-        self.open = [column for column in self.open if not any(column is c for c in taken)]
+    def take(self, predicate: Callable[[Column], object]) -> list[Column]:
+        taken = [column for column in self.remaining if predicate(column)]
+        self.remaining = [
+            column for column in self.remaining if not any(column is c for c in taken)
+        ]
         return taken
 
-    def explain(self, what: str, test: Callable[[Column], object]) -> None:
-        self.explained += [f"column {column.label} is {what}" for column in self.take(test)]
+    def explain(self, what: str, predicate: Callable[[Column], object]) -> None:
+        self.explanations += [f"column {column.label} is {what}" for column in self.take(predicate)]
 
     def take_named(self, names: Iterable[str], place: str) -> list[Column]:
         """Those given with --column: by heading, else by number."""
         taken = []
         for name in names:
-            found = [column for column in self.open if column.is_called(name)]
-            found = found or [c for c in self.open if name.strip() == str(c.position + 1)]
+            found = [column for column in self.remaining if column.has_heading(name)]
+            found = found or [c for c in self.remaining if name.strip() == str(c.position + 1)]
             if len(found) != 1:
-                labels = ", ".join(f"{c.position + 1} ({c.heading.text})" for c in self.open[:12])
+                labels = ", ".join(
+                    f"{c.position + 1} ({c.heading.text})" for c in self.remaining[:12]
+                )
                 raise Problems.single(
                     place,
                     f"{len(found) or 'no'} columns of numbers are called {quoted(name)}. Give"
                     f" --column one of these headings, or its number: {labels}",
                 )
-            self.open.remove(found[0])
+            self.remaining.remove(found[0])
             taken += found
         return taken
 
     def take_best(self, rank: Callable[[Column], int]) -> list[Column]:
         """All of the highest rank, if that is above 0."""
-        highest = max(map(rank, self.open), default=0)
+        highest = max(map(rank, self.remaining), default=0)
         return self.take(lambda column: rank(column) == highest) if highest > 0 else []
 
-    def require_no_rival(
+    def require_unambiguous(
         self, taken: Sequence[Column], what: str, is_understood: Callable[[Column], object]
     ) -> None:
         """For columns taken on a weak heading: one that is not understood may be the right one."""
-        rivals = [
+        alternatives = [
             column
-            for column in self.open
-            if not (is_understood(column) or is_remark(column) or column.only_counts())
+            for column in self.remaining
+            if not (is_understood(column) or is_remark(column) or column.is_index())
         ]
-        if taken and rivals:
-            raise two_readings(sorted([*taken, *rivals]), what)
+        if taken and alternatives:
+            raise ambiguous_columns(sorted([*taken, *alternatives]), what)
 
-    def unread(self) -> list[str]:
+    def unused_warnings(self) -> list[str]:
         """Explain what can be of the rest, and give a warning for each other column."""
         self.explain("a remark", is_remark)
-        self.explain("an index", Column.only_counts)
-        return [f"{c.heading.place}: column {c.label} is not used" for c in self.open]
+        self.explain("an index", Column.is_index)
+        return [f"{c.heading.place}: column {c.label} is not used" for c in self.remaining]
 
 
-def not_understood(headings: Iterable[Cell], known: Collection[str]) -> list[str]:
+def heading_warnings(headings: Iterable[TableCell], known: Collection[str]) -> list[str]:
     """A warning for each of these headings with words that may change what its numbers mean."""
     return [
         f"{heading.place}: {listed(map(quoted, words[:5]))} in the heading {quoted(heading.text)}"
@@ -141,7 +147,7 @@ def not_understood(headings: Iterable[Cell], known: Collection[str]) -> list[str
     ]
 
 
-def is_spare(heading: str) -> bool:
+def is_blank_or_remark(heading: str) -> bool:
     """No heading, or a remark's: where the rest of a split number would go unseen."""
     words = words_of(heading)
     return not words or bool(words & REMARK_WORDS)
@@ -151,7 +157,7 @@ def is_remark(column: Column) -> bool:
     return bool(column.words & REMARK_WORDS)
 
 
-def two_readings(columns: Sequence[Column], what: str) -> InputError:
+def ambiguous_columns(columns: Sequence[Column], what: str) -> InputError:
     labels = ", ".join(column.label for column in columns[:6])
     return Problems.single(
         columns[0].heading.place,

@@ -13,35 +13,35 @@ from gammactl.parsing.vocabulary import MEANINGS
 _WESTERN = "cp1252"
 # Windows's supersets of GBK, Big5, Shift-JIS and EUC-KR, each with the detector's name for it.
 _ASIAN = {"gb18030": "gb18030", "cp950": "big5hkscs", "cp932": "cp932", "cp949": "cp949"}
-_UNUSUAL_IN_THE_WEST = re.compile(
+_NOT_WESTERN = re.compile(
     r"[^\0-\x7f\xa0\xa7\xa9\xab\xae\xb0-\xb3\xb5\xb7\xbb\xc0-\xff\u0152\u0153\u2013-\u2026\u20ac]"
     r"|[^\0-\x7f]{3}"
 )
 """Western text has its accents and signs singly or in twos, and Asian text its bytes in runs."""
 _SAMPLE_BYTES = 20_000
-_LEAST_CONFIDENCE = 0.06
-_LEAST_LEAD = 4
+_MIN_CONFIDENCE = 0.06
+_MIN_LEAD_RATIO = 4
 """On a few words the detector is never confident, but a lead of this factor is seldom wrong."""
 
 
-class Guess(NamedTuple):
+class EncodingGuess(NamedTuple):
     encoding: str
-    is_sure: bool
+    is_certain: bool
 
 
-def _readings(raw: bytes) -> dict[str, str]:
-    readings = {}
+def _decodings(raw: bytes) -> dict[str, str]:
+    decodings = {}
     for encoding in _ASIAN:
         with suppress(UnicodeDecodeError):
-            readings[encoding] = raw.decode(encoding)[:_SAMPLE_BYTES]
-    return readings
+            decodings[encoding] = raw.decode(encoding)[:_SAMPLE_BYTES]
+    return decodings
 
 
-def _by_known_words(readings: dict[str, str]) -> str | None:
+def _by_known_words(decodings: dict[str, str]) -> str | None:
     """A heading is too short for a detector, but is one of its words in only one code page."""
     found = {
         encoding: sum(len(word) for word in MEANINGS if len(word) > 1 and word in text)
-        for encoding, text in readings.items()
+        for encoding, text in decodings.items()
     }
     best = [encoding for encoding, count in found.items() if count == max(found.values())]
     return best[0] if len(best) == 1 and found[best[0]] else None
@@ -56,28 +56,30 @@ def _detected(raw: bytes, candidates: list[str]) -> str | None:
         letters, ignore_threshold=True, include_encodings=names, compat_names=False
     )
     best, *others = results
-    rival = max((other["confidence"] for other in others), default=0)
-    if not best["encoding"] or best["confidence"] < max(_LEAST_CONFIDENCE, _LEAST_LEAD * rival):
+    runner_up = max((other["confidence"] for other in others), default=0)
+    if not best["encoding"] or best["confidence"] < max(
+        _MIN_CONFIDENCE, _MIN_LEAD_RATIO * runner_up
+    ):
         return None
     found = codecs.lookup(best["encoding"]).name
     return next((encoding for encoding in candidates if _ASIAN[encoding] == found), None)
 
 
-def _systems_own(candidates: list[str]) -> str | None:
+def _system_encoding(candidates: list[str]) -> str | None:
     """The code page that this machine's editors save in."""
     with suppress(LookupError):
-        own = codecs.lookup(locale.getencoding()).name.replace("gbk", "gb18030")
-        return own if own in candidates else None
+        encoding = codecs.lookup(locale.getencoding()).name.replace("gbk", "gb18030")
+        return encoding if encoding in candidates else None
     return None
 
 
-def guess_encoding(raw: bytes) -> Guess:
-    readings = _readings(raw)
-    if told := _by_known_words(readings):
-        return Guess(told, is_sure=True)
-    if not _UNUSUAL_IN_THE_WEST.search(raw.decode(_WESTERN, errors="replace")):
-        return Guess(_WESTERN, is_sure=True)
-    candidates = list(readings)
-    if candidates and (told := _detected(raw, candidates) or _systems_own(candidates)):
-        return Guess(told, is_sure=True)
-    return Guess([*candidates, _WESTERN][0], is_sure=False)
+def guess_encoding(raw: bytes) -> EncodingGuess:
+    decodings = _decodings(raw)
+    if encoding := _by_known_words(decodings):
+        return EncodingGuess(encoding, is_certain=True)
+    if not _NOT_WESTERN.search(raw.decode(_WESTERN, errors="replace")):
+        return EncodingGuess(_WESTERN, is_certain=True)
+    candidates = list(decodings)
+    if candidates and (encoding := _detected(raw, candidates) or _system_encoding(candidates)):
+        return EncodingGuess(encoding, is_certain=True)
+    return EncodingGuess([*candidates, _WESTERN][0], is_certain=False)

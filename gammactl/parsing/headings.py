@@ -22,8 +22,8 @@ _UNIT_WORDS: dict[Unit, set[str]] = {
 UNIT_WORDS = set().union(*_UNIT_WORDS.values())
 VALUE_WORDS = {"value", "values", "val", "typ", "typical", "setting", "data", "target"}
 REMARK_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
-_BESIDE_A_NAME = UNIT_WORDS | VALUE_WORDS | {"level", "set"}
-_PLAIN_WORDS = _BESIDE_A_NAME | {
+_NAME_SUFFIX_WORDS = UNIT_WORDS | VALUE_WORDS | {"level", "set"}
+_NEUTRAL_WORDS = _NAME_SUFFIX_WORDS | {
     *("in", "of", "as", "at", "the", "to", "unit", "units", "name", "number", "base", "bit"),
     *("gamma", "output", "out", "register", "reg", "channel", "panel", "product", "lcd"),
 }
@@ -33,11 +33,11 @@ NO_UNIT = ("", "-", "/")
 _SHORT_HEX = re.compile(r"(?i)[(\[/] ?(h|0x|base 16) ?([)\]]|$)")
 _BRACKETS = str.maketrans("\u3010\u3011\u3014\u3015\u3008\u3009", "()()()")
 # Korean may have a space between any two syllables of a term.
-_FOREIGN = re.compile("|".join(map(" ?".join, sorted(MEANINGS, key=len, reverse=True))))
+_CJK_TERM = re.compile("|".join(map(" ?".join, sorted(MEANINGS, key=len, reverse=True))))
 _WORD = re.compile(r"[^\W\d_]+")
 
 
-def _plain(heading: str) -> str:
+def _normalised(heading: str) -> str:
     return tidy(unicodedata.normalize("NFKC", heading).translate(_BRACKETS))
 
 
@@ -45,7 +45,9 @@ def _plain(heading: str) -> str:
 def in_english(heading: str) -> str:
     if heading.isascii():
         return tidy(heading)
-    translated = _FOREIGN.sub(lambda m: f" {MEANINGS[m[0].replace(' ', '')]} ", _plain(heading))
+    translated = _CJK_TERM.sub(
+        lambda m: f" {MEANINGS[m[0].replace(' ', '')]} ", _normalised(heading)
+    )
     return re.sub(r"(?<=[(\[]) | (?=[)\]])", "", tidy(translated))
 
 
@@ -57,15 +59,15 @@ def unknown_words(heading: str, known: Collection[str]) -> list[str]:
     """As they are written. A lone letter, as in `Lv A`, only tells columns apart."""
 
     def is_known(word: str) -> bool:
-        return word in known or word in _PLAIN_WORDS or (len(word) == 1 and word.isascii())
+        return word in known or word in _NEUTRAL_WORDS or (len(word) == 1 and word.isascii())
 
-    plain = _plain(heading)
+    plain = _normalised(heading)
     unknown = [
         word
-        for word in _FOREIGN.findall(plain)
+        for word in _CJK_TERM.findall(plain)
         if not all(map(is_known, MEANINGS[word.replace(" ", "")].split()))
     ]
-    apart = re.sub(r"[\u2e80-\uffff]+", r" \g<0> ", _FOREIGN.sub(" ", plain))
+    apart = re.sub(r"[\u2e80-\uffff]+", r" \g<0> ", _CJK_TERM.sub(" ", plain))
     return unknown + [word for word in _WORD.findall(apart) if not is_known(word.lower())]
 
 
@@ -85,7 +87,7 @@ def unit_of(heading: str) -> Unit | None:
     return (unit_in_brackets(heading) or unit) if unit == "V" else unit  # as in `Voltage (code)`
 
 
-def heads_units(heading: str) -> bool:
+def is_unit_heading(heading: str) -> bool:
     return words_of(heading) in ({"unit"}, {"units"})
 
 
@@ -98,7 +100,7 @@ def bare_name(heading: str) -> str:
     name = in_english(heading)
     while match := re.fullmatch(r"(.{1,40}?)[ _]*[ _(\[/]([A-Za-z]+)[)\]]?", name):
         is_hex = re.search(r"(?i)[(\[]h[)\]]$", name)
-        if not (is_hex or match[2].lower() in _BESIDE_A_NAME):
+        if not (is_hex or match[2].lower() in _NAME_SUFFIX_WORDS):
             break
         name = match[1]
     rest = words_of(in_english(heading).removeprefix(name))
@@ -111,14 +113,14 @@ def after_name(heading: str) -> str:
     return in_english(heading).removeprefix(bare_name(heading))
 
 
-def own_unit(heading: str) -> Unit | None:
+def unit_after_name(heading: str) -> Unit | None:
     """The unit after a name. That of `VOUT1` is none, though `Vout` heads volts."""
     return unit_of(after_name(heading))
 
 
 def without_unit(heading: str) -> str:
     """`VCOM (V)`, `VCOM [mV]`, `VCOM / V` and `vcom_hex` all name VCOM."""
-    return bare_name(heading) if own_unit(heading) else heading
+    return bare_name(heading) if unit_after_name(heading) else heading
 
 
 def with_unit(text: str, unit: Unit | None) -> str:

@@ -24,12 +24,12 @@ def parse_part(text: str) -> Part:
     raise InputError(f"{quoted(text)} is not a known part", hint=f"Write {', '.join(PARTS)}")
 
 
-def _folded(name: str) -> str:
+def _normalised(name: str) -> str:
     joined = re.sub(r"(?<![0-9])[ _-]|[ _-](?![0-9])", "", tidy(name).upper())  # `OUT1 4` is no 14
     return re.sub(r"(?<=[A-Z])0(?=[0-9])", "", joined)
 
 
-_NAMES = {_folded(name): name for part in PARTS.values() for name in part.registers}
+_NAMES = {_normalised(name): name for part in PARTS.values() for name in part.registers}
 _NAMES |= {
     spelling.format(side): f"VCOM_{side}"
     for side in ("HIGH", "LOW")
@@ -40,8 +40,8 @@ _CHANNEL = re.compile(r"(V?OUT|V?(?:GMA|GAMMA|GAM|GM))([0-9]{1,3})")
 
 
 def looks_like_register(text: str) -> bool:
-    folded = _folded(text)
-    return folded in _NAMES or bool(_CHANNEL.fullmatch(folded))
+    normalised = _normalised(text)
+    return normalised in _NAMES or bool(_CHANNEL.fullmatch(normalised))
 
 
 def _first_channel(part: Part) -> int:
@@ -50,19 +50,19 @@ def _first_channel(part: Part) -> int:
 
 def renumbered(names: Iterable[str], part: Part) -> dict[str, str]:
     """The outputs among a table's names, where only the set as a whole tells their numbering."""
-    found = {name: _CHANNEL.fullmatch(_folded(name)) for name in names}
+    found = {name: _CHANNEL.fullmatch(_normalised(name)) for name in names}
     numbers = {name: int(match[2]) for name, match in found.items() if match}
     lowest, count = min(numbers.values(), default=0), len(part.names(Kind.GAMMA))
-    is_whole = lowest in (0, 1) and set(numbers.values()) == set(range(lowest, lowest + count))
-    if not (is_whole or lowest == _first_channel(part)):
+    is_complete = lowest in (0, 1) and set(numbers.values()) == set(range(lowest, lowest + count))
+    if not (is_complete or lowest == _first_channel(part)):
         return {}
     return {name: f"OUT{n - lowest + _first_channel(part)}" for name, n in numbers.items()}
 
 
 def parse_register(text: str, part: Part) -> str:
     """A register's one true name. `Out 1`, `GMA1`, `vcom-low` and `LOW Limit` are understood."""
-    name = _NAMES.get(_folded(text))
-    if name is None and (channel := _CHANNEL.fullmatch(_folded(text))):
+    name = _NAMES.get(_normalised(text))
+    if name is None and (channel := _CHANNEL.fullmatch(_normalised(text))):
         number = int(channel[2])
         if _first_channel(part) == 0 and number and "OUT" not in channel[1]:
             raise InputError(
@@ -74,18 +74,18 @@ def parse_register(text: str, part: Part) -> str:
     if name in part.registers:
         return str(name)
     gamma = part.names(Kind.GAMMA)
-    own = ", ".join([f"{gamma[0]} to {gamma[-1]}", *list(part.registers)[len(gamma) :]])
+    available = ", ".join([f"{gamma[0]} to {gamma[-1]}", *list(part.registers)[len(gamma) :]])
     if name is None:
         # Only for a slip of the finger: VCOM_MAX must not be steered to VCOM.
         is_misspelt = not looks_like_register(text)
         guess = suggestion(text, part.registers, likeness=0.8) if is_misspelt else None
         raise InputError(
             f"{quoted(text)} is not a register",
-            hint=guess or f"Name one of the {part.name}'s: {own}",
+            hint=guess or f"Name one of the {part.name}'s: {available}",
         )
     others = listed(other.name for other in PARTS.values() if name in other.registers)
     raise InputError(
-        f"the {part.name} has no {name} (it has {own})",
+        f"the {part.name} has no {name} (it has {available})",
         hint=f"Parts that have it: {others}",
         kind="unsupported",
     )

@@ -7,7 +7,7 @@ import re
 from gammactl.parsing.names import looks_like_register
 
 _NUMBER = re.compile(r"[+-]?[.,]?[0-9]")
-_BELONGS_TO_THE_LAST = re.compile(r"(?i)[(\[].*[)\]]")
+_BRACKETED = re.compile(r"(?i)[(\[].*[)\]]")
 _UNIT = re.compile(r"(?i)m?v|volts?|h|%")
 
 
@@ -18,7 +18,7 @@ def split_at_spaces(line: str) -> list[str]:
         last = cells[-1] if cells and len(gap) == 1 else ""
         joined = f"{last} {word}"
         if last and (
-            _BELONGS_TO_THE_LAST.fullmatch(word)
+            _BRACKETED.fullmatch(word)
             or (_UNIT.fullmatch(word) and _NUMBER.match(last))
             or looks_like_register(joined)
             or re.fullmatch(r"(?i)bank [0-9]|(high|low) byte", joined)
@@ -38,7 +38,7 @@ def _splits_at_spaces(line: str) -> bool:
     return is_clear and any(_NUMBER.match(cell) for cell in others)
 
 
-def is_spaced(lines: list[str]) -> bool:
+def is_space_separated(lines: list[str]) -> bool:
     """Whether most lines with a number split at spaces, and have no comma but a decimal one."""
     with_numbers = [line for line in lines if re.search(r"(?<!\w)[0-9]", line)]
     return 2 * sum(map(_splits_at_spaces, with_numbers)) > len(with_numbers)

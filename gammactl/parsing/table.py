@@ -11,34 +11,34 @@ from typing import NamedTuple
 
 from gammactl.errors import InputError, Problem, Problems, located
 from gammactl.parsing.headings import Unit, unit_of, words_of
-from gammactl.parsing.separators import separated
+from gammactl.parsing.separators import detect_delimiter
 from gammactl.parsing.spaces import split_at_spaces
-from gammactl.parsing.text import UNREADABLE, WORKBOOK_MARKS, decode, read_bytes
+from gammactl.parsing.text import UNREADABLE, WORKBOOK_SIGNATURES, decode, read_bytes
 from gammactl.wording import quoted
 
-LARGEST_TABLE_BYTES = 1024 * 1024
-LARGEST_WORKBOOK_BYTES = 16 * 1024 * 1024
-MOST_COLUMNS = 256
+MAX_TABLE_BYTES = 1024 * 1024
+MAX_WORKBOOK_BYTES = 16 * 1024 * 1024
+MAX_COLUMNS = 256
 
 _SUMMARY_LABELS = ({"total"}, {"grand", "total"}, {"sum"}, {"average"})
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,12}[!?])|Err:[0-9]{3}")
-_MOST_CAUSES = 5
-_UNTOLD_ENCODING = (
+_MAX_CAUSES = 5
+_UNKNOWN_ENCODING = (
     "a cell has letters that cannot be read, as the file's encoding cannot be told."
     " Save it as UTF-8"
 )
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     place: str
     text: str
-    fault: str = ""
+    error: str = ""
     """Why it cannot be used, if it cannot: that matters only where it would be."""
     merge: str = ""
     """The address that a merged cell's value is stored at."""
 
 
-Row = list[Cell]
+Row = list[TableCell]
 
 
 class Table(NamedTuple):
@@ -57,15 +57,17 @@ class Table(NamedTuple):
         return [list(column) for column in zip(*self.rows, strict=True)]
 
 
-def _cell(place: str, content: str | list[str]) -> Cell:
+def _cell(place: str, content: str | list[str]) -> TableCell:
     if not isinstance(content, str):
-        return Cell(place, *content)
+        return TableCell(place, *content)
     text = content.strip()
     if _SHEET_ERROR.fullmatch(text):
-        return Cell(place, text, f"a cell holds the error {text}. Correct it, or empty the cell")
+        return TableCell(
+            place, text, f"a cell holds the error {text}. Correct it, or empty the cell"
+        )
     if UNREADABLE in text:
-        return Cell(place, text, _UNTOLD_ENCODING)
-    return Cell(place, text)
+        return TableCell(place, text, _UNKNOWN_ENCODING)
+    return TableCell(place, text)
 
 
 def _rows(source: str, lines: Iterable[tuple[int, Sequence[str | list[str]]]]) -> list[Row]:
@@ -75,14 +77,14 @@ def _rows(source: str, lines: Iterable[tuple[int, Sequence[str | list[str]]]]) -
         cells = [_cell(place, text) for text in texts]
         while cells and not cells[-1].text:
             cells.pop()
-        if len(cells) > MOST_COLUMNS:
+        if len(cells) > MAX_COLUMNS:
             raise Problems.single(
-                place, f"more than the limit of {MOST_COLUMNS} columns. Check the file"
+                place, f"more than the limit of {MAX_COLUMNS} columns. Check the file"
             )
         if cells and not cells[0].text.startswith("# "):
             rows.append(cells)
     width = max(map(len, rows), default=0)
-    return [row + [Cell(row[0].place, "")] * (width - len(row)) for row in rows]
+    return [row + [TableCell(row[0].place, "")] * (width - len(row)) for row in rows]
 
 
 def _delimited(path: str, content: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -122,7 +124,7 @@ def _spaced(path: str, content: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _from_workbook(
-    path: str, raw: bytes, sheet: str | None, fits: Callable[[Table], bool]
+    path: str, raw: bytes, sheet: str | None, is_wanted: Callable[[Table], bool]
 ) -> Table:
     from gammactl.parsing.workbook.reading import read_workbook
 
@@ -130,19 +132,21 @@ def _from_workbook(
     tables, left_out = {}, []
     for name, lines in sheets.items():
         source = f"{path}[{name}]" if len(names) > 1 else path
-        own = [Problem(f"{source}:{row}" if row else source, note) for row, note in notes[name]]
+        sheet_notes = [
+            Problem(f"{source}:{row}" if row else source, note) for row, note in notes[name]
+        ]
         if rows := _rows(source, lines):
-            tables[name] = Table(path, rows, "", has_exponents, tuple(own))
+            tables[name] = Table(path, rows, "", has_exponents, tuple(sheet_notes))
         else:
-            left_out += own
+            left_out += sheet_notes
     for name in hidden:
         if name in sheets:
             left_out.append(Problem("", f"the sheet {quoted(name)} is hidden"))
         elif not sheet:
             left_out.append(Problem("", f"the sheet {quoted(name)} is hidden, and is not read"))
-    fitting = [name for name in tables if len(tables) == 1 or fits(tables[name])]
-    if len(fitting) == 1:
-        table = tables.pop(fitting[0])
+    candidates = [name for name in tables if len(tables) == 1 or is_wanted(tables[name])]
+    if len(candidates) == 1:
+        table = tables.pop(candidates[0])
         left_out += [Problem("", f"the sheet {quoted(name)} is not read") for name in tables]
         return table._replace(notes=(*table.notes, *left_out))
     if not tables and not (sheet and not sheets):
@@ -154,32 +158,32 @@ def _from_workbook(
 
 
 def text_table(path: str, content: str) -> Table:
-    content, delimiter = separated(content)
+    content, delimiter = detect_delimiter(content)
     lines = _spaced(path, content) if delimiter == " " else _delimited(path, content, delimiter)
     return _not_empty(Table(path, _rows(path, lines), delimiter))
 
 
 def _not_empty(table: Table) -> Table:
     if not table.rows:
-        with explaining(table):
+        with with_likely_causes(table):
             raise Problems.single(table.path, "the table is empty. Check that it is the right file")
     return table
 
 
-def require_sound(cells: Iterable[Cell]) -> None:
-    Problems(Problem(cell.place, cell.fault) for cell in cells if cell.fault).raise_any()
+def require_no_errors(cells: Iterable[TableCell]) -> None:
+    Problems(Problem(cell.place, cell.error) for cell in cells if cell.error).raise_any()
 
 
 @contextmanager
-def explaining(table: Table) -> Iterator[None]:
+def with_likely_causes(table: Table) -> Iterator[None]:
     """Add to a refusal what may have caused it: cells that were left out, or cannot be used."""
     try:
         yield
     except InputError as error:
-        faults = [Problem(c.place, c.fault) for row in table.rows for c in row if c.fault]
-        if set(faults) & set(error.problems):
-            faults = []
-        causes = [*faults[:_MOST_CAUSES], *table.notes[:_MOST_CAUSES]]
+        errors = [Problem(c.place, c.error) for row in table.rows for c in row if c.error]
+        if set(errors) & set(error.problems):
+            errors = []
+        causes = [*errors[:_MAX_CAUSES], *table.notes[:_MAX_CAUSES]]
         if not causes or error.kind != InputError.kind:
             raise
         found = error.problems or [Problem(table.path, str(error))]
@@ -188,49 +192,49 @@ def explaining(table: Table) -> Iterator[None]:
 
 def read_workbook_or_text(
     path: str,
-    fits: Callable[[Table], bool],
+    is_wanted: Callable[[Table], bool],
     *,
     sheet: str | None = None,
-    largest_bytes: int = LARGEST_TABLE_BYTES,
+    max_bytes: int = MAX_TABLE_BYTES,
 ) -> Table | str:
-    """Of several sheets, the one that `fits` is taken."""
-    raw = read_bytes(path, largest_bytes, LARGEST_WORKBOOK_BYTES)
+    """Of several sheets, the one that `is_wanted` is taken."""
+    raw = read_bytes(path, max_bytes, MAX_WORKBOOK_BYTES)
     with located(path):
-        if raw.startswith(WORKBOOK_MARKS):
-            return _not_empty(_from_workbook(path, raw, sheet, fits))
+        if raw.startswith(WORKBOOK_SIGNATURES):
+            return _not_empty(_from_workbook(path, raw, sheet, is_wanted))
         if sheet is not None:
             raise InputError("is text, and has no sheets", hint="Leave --sheet out")
-        return decode(raw).certain_content
+        return decode(raw).unambiguous_content
 
 
 def read_table(
     path: str,
-    fits: Callable[[Table], bool],
+    is_wanted: Callable[[Table], bool],
     *,
     sheet: str | None = None,
-    largest_bytes: int = LARGEST_TABLE_BYTES,
+    max_bytes: int = MAX_TABLE_BYTES,
 ) -> Table:
-    found = read_workbook_or_text(path, fits, sheet=sheet, largest_bytes=largest_bytes)
+    found = read_workbook_or_text(path, is_wanted, sheet=sheet, max_bytes=max_bytes)
     return text_table(path, found) if isinstance(found, str) else found
 
 
-def merges_of(cells: Iterable[Cell]) -> tuple[str, ...]:
+def merge_addresses(cells: Iterable[TableCell]) -> tuple[str, ...]:
     """The same for two rows whose cells are all merged with each other; empty if any is not."""
     merges = tuple(cell.merge for cell in cells if cell.text)
     return merges if all(merges) else ()
 
 
-def stacked(upper: Cell, lower: Cell) -> Cell:
+def join_headings(upper: TableCell, lower: TableCell) -> TableCell:
     """One heading of two, such as a name and the unit under it."""
     text = upper.text if upper.text == lower.text else f"{upper.text} {lower.text}".strip()
-    return Cell(upper.place, text, upper.fault or lower.fault)
+    return TableCell(upper.place, text, upper.error or lower.error)
 
 
 def is_summary(row: Row) -> bool:
     return any(words_of(cell.text) in _SUMMARY_LABELS for cell in row)
 
 
-def require_intact_hex(table: Table, cell: Cell, unit: Unit | None) -> None:
+def require_intact_hex(table: Table, cell: TableCell, unit: Unit | None) -> None:
     if unit == "hex" and table.has_exponents and re.fullmatch("[1-3]0{0,2}", cell.text):
         typed = f"{cell.text[0]}E{len(cell.text) - 1}"
         raise InputError(
@@ -248,7 +252,7 @@ def is_split_decimal(table: Table, text: str, next_text: str) -> bool:
     )
 
 
-def split_decimal_error(whole: Cell, fraction: Cell) -> InputError:
+def split_decimal_error(whole: TableCell, fraction: TableCell) -> InputError:
     return InputError(
         f"'{whole.text},{fraction.text}' may be one number split at its decimal comma",
         hint="Put it in quotes, or use semicolons between columns",

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from gammactl.errors import InputError, located
 
-_MARKED = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 NOT_TEXT = "this is not a text file"
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # YAML takes NEL and the Unicode separators for line ends, which would cut a comment in two.
 _SPACES = re.compile("[\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
@@ -30,17 +30,17 @@ class Text(NamedTuple):
     content: str
     guessed_encoding: str | None
     """Set where the file is not Unicode, so that any letter outside ASCII may be misread."""
-    is_doubtful: bool = False
+    is_ambiguous: bool = False
     """The guess is only the likeliest of several."""
 
     @property
-    def certain_content(self) -> str:
+    def unambiguous_content(self) -> str:
         """With each letter that is in doubt made unreadable, so that none is taken for a word."""
-        return re.sub(_LETTER, UNREADABLE, self.content) if self.is_doubtful else self.content
+        return re.sub(_LETTER, UNREADABLE, self.content) if self.is_ambiguous else self.content
 
 
 def _decode(raw: bytes) -> Text:
-    encoding = next((name for mark, name in _MARKED if raw.startswith(mark)), None)
+    encoding = next((name for bom, name in _BOMS if raw.startswith(bom)), None)
     if encoding is None and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
@@ -53,13 +53,13 @@ def _decode(raw: bytes) -> Text:
     raw = raw.removeprefix(codecs.BOM_UTF8)
     from gammactl.parsing.encodings import guess_encoding
 
-    encoding, is_sure = guess_encoding(raw)
-    return Text(raw.decode(encoding, errors="replace"), encoding, is_doubtful=not is_sure)
+    encoding, is_certain = guess_encoding(raw)
+    return Text(raw.decode(encoding, errors="replace"), encoding, is_ambiguous=not is_certain)
 
 
 def decode(raw: bytes) -> Text:
     """Decode a file, with plain spaces and newlines in place of their look-alikes."""
-    if raw.startswith(WORKBOOK_MARKS):
+    if raw.startswith(WORKBOOK_SIGNATURES):
         raise InputError(
             "this is a spreadsheet, not text",
             hint="To make a profile of it, run: gammactl profile import FILE",
@@ -72,27 +72,27 @@ def decode(raw: bytes) -> Text:
     return text._replace(content=content)
 
 
-def read_bytes(path: str, largest_bytes: int, largest_workbook_bytes: int = 0) -> bytes:
+def read_bytes(path: str, max_bytes: int, max_workbook_bytes: int = 0) -> bytes:
     with located(path):
         try:
             with open(path, "rb") as file:
-                raw = file.read(max(largest_bytes, largest_workbook_bytes) + 1)
+                raw = file.read(max(max_bytes, max_workbook_bytes) + 1)
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"cannot be read: {reason}", hint="Check the path") from None
-        if raw.startswith(WORKBOOK_MARKS):
-            largest_bytes = max(largest_bytes, largest_workbook_bytes)
-        if len(raw) > largest_bytes:
+        if raw.startswith(WORKBOOK_SIGNATURES):
+            max_bytes = max(max_bytes, max_workbook_bytes)
+        if len(raw) > max_bytes:
             raise InputError(
-                f"is larger than the limit of {largest_bytes // 1024} KiB",
+                f"is larger than the limit of {max_bytes // 1024} KiB",
                 hint="Check that it is the right file",
             )
         return raw
 
 
-def read_text(path: str, largest_bytes: int) -> Text:
+def read_text(path: str, max_bytes: int) -> Text:
     with located(path):
-        return decode(read_bytes(path, largest_bytes))
+        return decode(read_bytes(path, max_bytes))
 
 
 def tidy(text: str) -> str:

@@ -17,7 +17,7 @@ from gammactl.parsing.headings import (
     unit_of,
     words_of,
 )
-from gammactl.parsing.table import Cell, Row
+from gammactl.parsing.table import Row, TableCell
 from gammactl.parsing.text import tidy
 from gammactl.wording import quoted
 
@@ -32,7 +32,7 @@ _EXACT = {
 
 
 @lru_cache(maxsize=4096)
-def _readings(text: str) -> frozenset[str]:
+def _possible_units(text: str) -> frozenset[str]:
     """What a number may be, by this text. `Code` leaves its base open, and `Voltage` its scale."""
     unit = unit_of(text)
     if unit is None:
@@ -49,31 +49,31 @@ def _readings(text: str) -> frozenset[str]:
     return _CODES if unit == "code" else _VOLTS
 
 
-def _common(texts: Iterable[str]) -> frozenset[str]:
-    return (_CODES | _VOLTS).intersection(*map(_readings, texts))
+def _common_units(texts: Iterable[str]) -> frozenset[str]:
+    return (_CODES | _VOLTS).intersection(*map(_possible_units, texts))
 
 
 def agree(texts: Iterable[str]) -> bool:
-    return bool(_common(texts))
+    return bool(_common_units(texts))
 
 
 def agreed_unit(texts: Sequence[str], *, bare_is_hex: bool = False) -> Unit | None:
     stated = [text.strip() for text in texts if unit_of(text)]
-    readings = _common(stated)
-    if bare_is_hex and readings & _CODES:
-        stated, readings = [*stated, "--hex"], readings & {"hex"}
-    if not readings:
+    possible = _common_units(stated)
+    if bare_is_hex and possible & _CODES:
+        stated, possible = [*stated, "--hex"], possible & {"hex"}
+    if not possible:
         raise InputError(
             f"the units disagree: {', '.join(map(quoted, stated))}",
             hint="Keep the one that holds, and take the others out",
         )
     if not stated:
         return None
-    if "dec" in readings:
+    if "dec" in possible:
         return "code"
-    if "hex" in readings:
+    if "hex" in possible:
         return "hex"
-    return "V" if "V" in readings else "mV"
+    return "V" if "V" in possible else "mV"
 
 
 def bracketed(unit: str) -> str:
@@ -85,19 +85,19 @@ def stated_units(
     name: str, headings: Sequence[str], row: Row, position: int, unit_columns: Iterable[int]
 ) -> list[str]:
     """All that speaks of the unit of `row[position]`, whose register is written as `name`."""
-    own = [after_name(name), *headings]
-    if "h" in words_of(own[0]) and tidy(row[position].text).lower().endswith("v"):
-        own.append("V")  # `VCOM (H)` is then the high level
-    found = list(own)
-    for at in unit_columns:
-        text = row[at].text
+    from_headings = [after_name(name), *headings]
+    if "h" in words_of(from_headings[0]) and tidy(row[position].text).lower().endswith("v"):
+        from_headings.append("V")  # `VCOM (H)` is then the high level
+    found = list(from_headings)
+    for column in unit_columns:
+        text = row[column].text
         if tidy(text) in NO_UNIT:
             continue
         unit = bracketed(text)
         # As in `Typ, Unit, Code`, where the volts are those of Typ.
-        follows_another = at > 0 and at - 1 != position and is_number(row[at - 1].text)
+        follows_another = column > 0 and column - 1 != position and is_number(row[column - 1].text)
         kind = _VOLTS if unit_of(unit) in ("V", "mV") else _CODES
-        if follows_another and not kind & _common(own):
+        if follows_another and not kind & _common_units(from_headings):
             continue
         if not is_only_unit(unit):
             raise InputError(
@@ -108,15 +108,15 @@ def stated_units(
     return found
 
 
-def hex_title(rows: Iterable[Row]) -> Cell | None:
+def hex_title(rows: Iterable[Row]) -> TableCell | None:
     """The first cell that speaks of hex, as `All values in hex` does."""
     cells = (cell for row in rows for cell in row)
     return next((c for c in cells if "hex" in (unit_of(c.text), unit_of(f"({c.text})"))), None)
 
 
-def require_base(title: Cell | None, stated: Sequence[str], value: Cell) -> None:
+def require_known_base(title: TableCell | None, stated: Sequence[str], value: TableCell) -> None:
     """Under a title that speaks of hex, digits alone could be either."""
-    if title and _common(stated) >= _CODES and tidy(value.text).lstrip("'").isdecimal():
+    if title and _common_units(stated) >= _CODES and tidy(value.text).lstrip("'").isdecimal():
         raise InputError(
             f"{quoted(value.text)} could be decimal or hex, as {quoted(title.text)} stands above"
             " the table",

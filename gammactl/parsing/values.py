@@ -21,15 +21,15 @@ from gammactl.errors import InputError
 from gammactl.parsing.text import tidy
 from gammactl.wording import quoted
 
-HIGHEST_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
-_LONGEST_VALUE = 40
+MAX_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
+_MAX_VALUE_LENGTH = 40
 _NUMBER = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
 _VOLTS = re.compile(
     rf"\+?({_NUMBER}(?:e[+-][0-9]{{1,2}})?) ?(m?v|volts?)", re.IGNORECASE | re.ASCII
 )
 _HEX = re.compile(r"0x([0-9a-f]+)|([0-9a-f]+) ?h", re.IGNORECASE | re.ASCII)
-_WHOLE = re.compile(r"\+?([0-9]+)([.,]0*)?")
-_FORMS = "Write a code (512, 0x200, 200h) or volts with their unit (7.4 V, 7400 mV)"
+_INTEGER = re.compile(r"\+?([0-9]+)([.,]0*)?")
+_VALUE_HINT = "Write a code (512, 0x200, 200h) or volts with their unit (7.4 V, 7400 mV)"
 
 
 class Value(NamedTuple):
@@ -42,15 +42,15 @@ class Value(NamedTuple):
 
     @property
     def could_be_volts(self) -> bool:
-        return self.bare and 0 < self.code <= HIGHEST_SUPPLY_V
+        return self.bare and 0 < self.code <= MAX_SUPPLY_V
 
 
 def _cleaned(text: str) -> str:
     cleaned = tidy(text).strip("'\"\u2018\u2019\u201c\u201d ")
     if not cleaned:
         raise InputError("the value is empty", hint="Give one, or leave the whole entry out")
-    if len(cleaned) > _LONGEST_VALUE:
-        raise InputError(f"{quoted(text)} is too long to be a value", hint=_FORMS)
+    if len(cleaned) > _MAX_VALUE_LENGTH:
+        raise InputError(f"{quoted(text)} is too long to be a value", hint=_VALUE_HINT)
     return cleaned
 
 
@@ -91,14 +91,12 @@ def parse_number(text: str) -> float:
     )
 
 
-def parse_seconds(text: str, longest_s: float = 86400) -> float:
+def parse_seconds(text: str, max_s: float = 86400) -> float:
     """`0.5`, `0.5 s` or `500 ms`."""
     number, unit = re.findall(r"(?s)(.*?) ?(m?s)?$", text.strip())[0]
     seconds = parse_number(number) / (1000 if unit == "ms" else 1)
-    if not 0 <= seconds <= longest_s:
-        raise InputError(
-            f"{quoted(text)} is not 0 to {longest_s:g} seconds", hint="Write it as 0.5"
-        )
+    if not 0 <= seconds <= max_s:
+        raise InputError(f"{quoted(text)} is not 0 to {max_s:g} seconds", hint="Write it as 0.5")
     return seconds
 
 
@@ -143,14 +141,14 @@ def _not_a_value(text: str) -> InputError:
         return InputError(f"{quoted(text)} is negative", hint="Codes and volts start at 0")
     if re.fullmatch(r"(?i)[0-9][0-9a-f]{1,3}", text):
         return InputError(f"{quoted(text)} looks like hex", hint=f"Write 0x{text}")
-    return InputError(f"{quoted(text)} is not a value", hint=_FORMS)
+    return InputError(f"{quoted(text)} is not a value", hint=_VALUE_HINT)
 
 
 def _code(text: str) -> Value:
     text = re.sub(r"(?i)^(0x[0-9a-f]+|[0-9]+)(ul{0,2}|l{1,2}u?)$", r"\1", text)  # as in C
     if match := _HEX.fullmatch(text):
         return Value(int(match[1] or match[2], 16))
-    match = _WHOLE.fullmatch(text)
+    match = _INTEGER.fullmatch(text)
     if not match or text in ("1,000", "1.000"):
         raise _not_a_value(text)
     digits = match[1]
@@ -196,7 +194,7 @@ def assignment_text(name: str, code: int) -> str:
     return f"{name}={value}"
 
 
-def unit_doubt(text: str, value: Value) -> InputError:
+def ambiguous_unit(text: str, value: Value) -> InputError:
     return InputError(
         f"{quoted(text)} could be volts or a code",
         hint=f"Write {tidy(text)} V for volts, or 0x{value.code:03X} for the code",
@@ -212,5 +210,5 @@ def parse_lone_value(text: str, name: str, part: Part, supply: Supply) -> int:
     """A value with no neighbours to show what `6.0` means."""
     value = parse_value(text, name, part, supply)
     if value.could_be_volts and (value.has_point or expects_volts(name, part, supply)):
-        raise unit_doubt(text, value)
+        raise ambiguous_unit(text, value)
     return value.code

@@ -17,9 +17,9 @@ from gammactl.parsing.text import tidy
 from gammactl.wording import quoted, suggestion
 
 LARGEST_FILE_BYTES = 256 * 1024
-DEEPEST_NESTING = 16
-MOST_ALIASES = 100
-MOST_NODES = 10_000
+MAX_DEPTH = 16
+MAX_ALIASES = 100
+MAX_NODES = 10_000
 
 
 class Node(NamedTuple):
@@ -61,13 +61,13 @@ class _Builder:
 
     def _count(self, event: yaml.Event, nodes: int) -> None:
         self._nodes += nodes
-        if self._nodes > MOST_NODES:
-            self._refuse(event, f"more than the limit of {MOST_NODES} entries. Check the file")
+        if self._nodes > MAX_NODES:
+            self._refuse(event, f"more than the limit of {MAX_NODES} entries. Check the file")
 
     def _alias(self, event: yaml.AliasEvent) -> Node:
         self._aliases += 1
-        if self._aliases > MOST_ALIASES:
-            self._refuse(event, f"more than the limit of {MOST_ALIASES} aliases. Write values out")
+        if self._aliases > MAX_ALIASES:
+            self._refuse(event, f"more than the limit of {MAX_ALIASES} aliases. Write values out")
         node = self._anchors.get(event.anchor or "")
         if node is None:
             self._refuse(event, f"the alias {quoted(f'*{event.anchor}')} has no anchor above it")
@@ -77,8 +77,8 @@ class _Builder:
     def _node(self, event: yaml.Event, depth: int) -> Node:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
-        if depth > DEEPEST_NESTING:
-            self._refuse(event, f"nested deeper than the limit of {DEEPEST_NESTING} levels")
+        if depth > MAX_DEPTH:
+            self._refuse(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
         before = self._nodes
         self._count(event, 1)
         if isinstance(event, yaml.ScalarEvent):
@@ -112,20 +112,20 @@ def _is_decimal_comma(value: yaml.Event, key: yaml.Event) -> bool:
 
 
 def _pairs(children: list[tuple[Node, yaml.Event]]) -> tuple[tuple[Node, Node], ...]:
-    own: list[tuple[Node, Node]] = []
+    explicit: list[tuple[Node, Node]] = []
     merged: list[tuple[Node, Node]] = []
     for index in range(0, len(children), 2):
         (key, key_event), (value, _) = children[index : index + 2]
-        if own and value.text == "" and _is_decimal_comma(children[index - 1][1], key_event):
-            name, whole = own[-1]
-            own[-1] = (name, whole._replace(text=f"{whole.text},{key.text}"))
+        if explicit and value.text == "" and _is_decimal_comma(children[index - 1][1], key_event):
+            name, whole = explicit[-1]
+            explicit[-1] = (name, whole._replace(text=f"{whole.text},{key.text}"))
         elif key.text == "<<" and value.pairs is not None:
             merged += value.pairs
         else:
-            own.append((key, value))
-    overridden = {(key.text or "").casefold() for key, _ in own}
+            explicit.append((key, value))
+    overridden = {(key.text or "").casefold() for key, _ in explicit}
     inherited = [pair for pair in merged if (pair[0].text or "").casefold() not in overridden]
-    return tuple(inherited + own)
+    return tuple(inherited + explicit)
 
 
 def parse_yaml(content: str, path: str) -> Node:

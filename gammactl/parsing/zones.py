@@ -15,7 +15,7 @@ _EARLIEST, _LATEST = datetime(1970, 1, 5), datetime(3000, 1, 1)
 _DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
-def _known(moment: datetime) -> datetime:
+def _clamped(moment: datetime) -> datetime:
     return min(max(moment, _EARLIEST), _LATEST)
 
 
@@ -34,7 +34,9 @@ class Zone(NamedTuple):
         return self.rules is UTC
 
     def offset_at(self, moment: datetime) -> timedelta:
-        return _known(moment).replace(tzinfo=UTC).astimezone(self.rules).utcoffset() or timedelta()
+        return (
+            _clamped(moment).replace(tzinfo=UTC).astimezone(self.rules).utcoffset() or timedelta()
+        )
 
     def change_between(self, before: datetime, after: datetime) -> datetime:
         """When the clocks changed between two whole seconds that have different offsets."""
@@ -48,7 +50,7 @@ class Zone(NamedTuple):
 
     def moments_of(self, clock: datetime) -> list[datetime]:
         """When the zone's clocks showed this: twice if they were set back, never if set forward."""
-        offsets = {self.offset_at(_known(clock) + shift) for shift in (-_DAY, _DAY)}
+        offsets = {self.offset_at(_clamped(clock) + shift) for shift in (-_DAY, _DAY)}
         return sorted(clock - o for o in offsets if self.offset_at(clock - o) == o)
 
     def first_moment_from(self, clock: datetime) -> datetime:
@@ -60,7 +62,7 @@ class Zone(NamedTuple):
 
     def offsets_on(self, day: date) -> str:
         """As in +08:00, or +01:00/+02:00 on a day when the clocks change."""
-        midnight = _known(datetime.combine(day, time()))
+        midnight = _clamped(datetime.combine(day, time()))
         first, following = (self.first_moment_from(midnight + n * _DAY) for n in (0, 1))
         offsets = (self.offset_at(first), self.offset_at(following - _SECOND))
         return "/".join(dict.fromkeys(map(offset_text, offsets)))

@@ -9,31 +9,37 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
 from gammactl.errors import InputError, Problem, Problems, RefusedError
-from gammactl.parsing.columns import Columns, is_spare, may_be_number, not_understood, unread_rows
+from gammactl.parsing.columns import (
+    Columns,
+    heading_warnings,
+    is_blank_or_remark,
+    may_be_number,
+    row_warnings,
+)
 from gammactl.parsing.headings import (
     NO_UNIT,
     Unit,
     after_name,
     bare_name,
-    heads_units,
     in_english,
     is_only_unit,
+    is_unit_heading,
     with_unit,
     words_of,
 )
 from gammactl.parsing.names import looks_like_register, parse_register, renumbered
 from gammactl.parsing.table import (
-    Cell,
     Row,
     Table,
-    explaining,
+    TableCell,
     is_split_decimal,
     is_summary,
-    merges_of,
+    merge_addresses,
     read_table,
     require_intact_hex,
-    require_sound,
+    require_no_errors,
     split_decimal_error,
+    with_likely_causes,
 )
 from gammactl.parsing.text import tidy
 from gammactl.parsing.units import (
@@ -41,21 +47,21 @@ from gammactl.parsing.units import (
     agreed_unit,
     bracketed,
     hex_title,
-    require_base,
+    require_known_base,
     stated_units,
 )
-from gammactl.profile.checks import shape_warnings, usable_range_faults, window_faults
+from gammactl.profile.checks import shape_warnings, usable_range_faults, window_problems
 from gammactl.profile.importing.layout import bank_in
 from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
 from gammactl.wording import quoted
 
-_LARGEST_BYTES = 16 * 1024 * 1024
-_MOST_LISTED = 5
+_MAX_TABLE_BYTES = 16 * 1024 * 1024
+_MAX_LISTED = 5
 _SERIAL_WORDS = {"serial", "serialnumber", "sn", "barcode"}
 
 
-class PerPanel(NamedTuple):
+class PerPanelTable(NamedTuple):
     panels: dict[str, Entries]
     warnings: list[str]
 
@@ -71,7 +77,7 @@ def _find_headings(table: Table) -> tuple[int, int, list[int]] | None:
 
 
 def _read(path: str) -> Table:
-    return read_table(path, lambda t: bool(_find_headings(t)), largest_bytes=_LARGEST_BYTES)
+    return read_table(path, lambda t: bool(_find_headings(t)), max_bytes=_MAX_TABLE_BYTES)
 
 
 def _required_headings(table: Table) -> tuple[int, int, list[int]]:
@@ -92,19 +98,19 @@ def _serial_columns(headings: Row) -> list[int]:
     return english or found or [n for n, own in enumerate(words) if "sequence" in own]
 
 
-def _is_unit_row(headings: Row, row: Row, serial_at: int, positions: list[int]) -> bool:
-    under = row[serial_at].text
-    has_serial = not (under in (*NO_UNIT, headings[serial_at].text) or heads_units(under))
+def _is_unit_row(headings: Row, row: Row, serial_column: int, positions: list[int]) -> bool:
+    under = row[serial_column].text
+    has_serial = not (under in (*NO_UNIT, headings[serial_column].text) or is_unit_heading(under))
     return not has_serial and not any(may_be_number(row[index]) for index in positions)
 
 
-def _stated_around(above: list[Row], headings: Row, under: list[Row], index: int) -> list[str]:
+def _nearby_units(above: list[Row], headings: Row, under: list[Row], index: int) -> list[str]:
     """The units that stand over and under one register's heading."""
     heading = headings[index]
     over = [row[index] for row in above]
     cells = [cell for cell in over if is_only_unit(cell.text) and cell.text != "H"]  # or high
     cells += [row[index] for row in under if row[index].text not in (*NO_UNIT, heading.text)]
-    require_sound(cells)
+    require_no_errors(cells)
     stated: list[str] = []
     for cell in cells:
         stated.append(bracketed(cell.text))
@@ -117,7 +123,7 @@ def _stated_around(above: list[Row], headings: Row, under: list[Row], index: int
     return stated
 
 
-def _require_no_bank(cells: Iterable[Cell]) -> None:
+def _require_no_bank(cells: Iterable[TableCell]) -> None:
     for cell in cells:
         if "bank" in words_of(cell.text) or bank_in(cell.text) in ("0", "1"):
             raise Problems.single(
@@ -127,26 +133,26 @@ def _require_no_bank(cells: Iterable[Cell]) -> None:
             )
 
 
-class _Registers(NamedTuple):
+class _RowReader(NamedTuple):
     """How to read a row's values."""
 
     headings: Row
     names: dict[int, str]
     units: dict[int, list[str]]
     unit_columns: list[int]
-    hex_title: Cell | None
+    hex_title: TableCell | None
 
     def _unit(self, row: Row, index: int) -> Unit | None:
         heading = self.headings[index].text
         stated = stated_units(heading, self.units[index], row, index, self.unit_columns)
-        require_base(self.hex_title, stated, row[index])
+        require_known_base(self.hex_title, stated, row[index])
         return agreed_unit(stated)
 
     def assignments(self, table: Table, row: Row) -> list[Assignment]:
         found = []
         for index, name in self.names.items():
             cell, following = row[index], index + 1
-            spare = following < len(row) and is_spare(self.headings[following].text)
+            spare = following < len(row) and is_blank_or_remark(self.headings[following].text)
             if spare and is_split_decimal(table, cell.text, row[following].text):
                 raise split_decimal_error(cell, row[following])
             unit = None if name == GAIN else self._unit(row, index)
@@ -157,7 +163,7 @@ class _Registers(NamedTuple):
 
 def require_headings(path: str) -> None:
     table = _read(path)
-    with explaining(table):
+    with with_likely_causes(table):
         _required_headings(table)
 
 
@@ -179,7 +185,7 @@ def _require_serial(serial: str, panels: dict[str, Entries]) -> None:
         )
 
 
-def _placeholders(panels: dict[str, Entries], part: Part) -> Iterator[Problem]:
+def _placeholder_problems(panels: dict[str, Entries], part: Part) -> Iterator[Problem]:
     """A meter or a formula leaves 0 for a panel that it has not measured."""
     in_use = {name for entries in panels.values() for name, e in entries.items() if e.code}
     suspect = {*part.names(Kind.VCOM), *in_use.intersection(part.names(Kind.GAMMA))}
@@ -192,30 +198,30 @@ def _placeholders(panels: dict[str, Entries], part: Part) -> Iterator[Problem]:
                 )
 
 
-def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanel:
+def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanelTable:
     table = _read(path)
-    with explaining(table):
+    with with_likely_causes(table):
         return _per_panel(table, part, supply)
 
 
-def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
-    number, serial_at, positions = _required_headings(table)
+def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
+    number, serial_column, positions = _required_headings(table)
     headings, rows = table.rows[number], table.rows[number + 1 :]
     above, under = table.rows[:number], []
-    if rows and _is_unit_row(headings, rows[0], serial_at, positions):
+    if rows and _is_unit_row(headings, rows[0], serial_column, positions):
         under, rows = rows[:1], rows[1:]
     _require_no_bank(cell for row in (*above, headings, *under) for cell in row)
-    units = {index: _stated_around(above, headings, under, index) for index in positions}
-    unit_columns = [index for index, cell in enumerate(headings) if heads_units(cell.text)]
-    require_sound(headings[index] for index in (serial_at, *positions, *unit_columns))
+    units = {index: _nearby_units(above, headings, under, index) for index in positions}
+    unit_columns = [index for index, cell in enumerate(headings) if is_unit_heading(cell.text)]
+    require_no_errors(headings[index] for index in (serial_column, *positions, *unit_columns))
     written = {index: bare_name(headings[index].text) for index in positions}
     outputs, names, problems = renumbered(written.values(), part), {}, Problems()
     for index, name in written.items():
         with problems.at(headings[index].place):
             names[index] = parse_register(outputs.get(name, name), part)
-    columns = Columns(headings, rows, skip=[serial_at, *positions])
+    columns = Columns(headings, rows, skip=[serial_column, *positions])
     for index, (place, heading, *_) in enumerate(headings):
-        if index not in (serial_at, *positions) and re.search(
+        if index not in (serial_column, *positions) and re.search(
             r"(?i)v.?com|(?<![a-z])(?:v?out.?[0-9]|gain)", in_english(heading)
         ):
             problems.add(
@@ -225,13 +231,13 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
             )
     problems.raise_any()
     panels: dict[str, Entries] = {}
-    registers = _Registers(headings, names, units, unit_columns, hex_title(above))
+    registers = _RowReader(headings, names, units, unit_columns, hex_title(above))
     unread = list(above)
     last_merges: tuple[str, ...] = ()
     for row in rows:
-        place, serial = row[serial_at].place, _as_scanned(row[serial_at].text)
-        used = [row[index] for index in (serial_at, *positions)]
-        merges = merges_of(used)
+        place, serial = row[serial_column].place, _as_scanned(row[serial_column].text)
+        used = [row[index] for index in (serial_column, *positions)]
+        merges = merge_addresses(used)
         if merges and merges == last_merges:
             continue
         last_merges = merges
@@ -239,20 +245,22 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanel:
             unread.append(row)
         elif any(row[index].text for index in positions):  # a panel not measured fails as missing
             with problems.at(place):
-                require_sound([*used, *(row[index] for index in unit_columns)])
+                require_no_errors([*used, *(row[index] for index in unit_columns)])
                 _require_serial(serial, panels)
                 # A row has no curve around it to show that a small number is a code.
                 given = registers.assignments(table, row)
                 panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
     if not (panels or problems.found):
         problems.add(table.path, "no row gives a panel's values. Check that it is the right file")
-    problems.found += _placeholders(panels, part)
+    problems.found += _placeholder_problems(panels, part)
     problems.raise_any()
     warnings = [
         *map(str, table.notes),
-        *not_understood([headings[serial_at]], {*_SERIAL_WORDS, "sequence", "no", "nr", "id"}),
+        *heading_warnings(
+            [headings[serial_column]], {*_SERIAL_WORDS, "sequence", "no", "nr", "id"}
+        ),
     ]
-    return PerPanel(panels, [*warnings, *unread_rows(unread), *columns.unread()])
+    return PerPanelTable(panels, [*warnings, *row_warnings(unread), *columns.unused_warnings()])
 
 
 def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]:
@@ -260,34 +268,38 @@ def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]
     known = {problem.message for problem in shape_warnings(profile)}
 
     @cache  # a large table repeats its codes
-    def faults(codes: tuple[tuple[str, int], ...]) -> list[str]:
+    def messages(codes: tuple[tuple[str, int], ...]) -> list[str]:
         own = profile.overridden(entries_from(dict(codes)))
-        refused = [*window_faults(own), *usable_range_faults(own)]
+        refused = [*window_problems(own), *usable_range_faults(own)]
         found = [f"the burn will be refused: {problem.message}" for problem in refused]
         found += [p.message for p in shape_warnings(own) if p.message not in known]
         return list(dict.fromkeys(found))
 
     def named(serials: list[str]) -> str:
-        more = len(serials) - _MOST_LISTED
-        return ", ".join(serials[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+        more = len(serials) - _MAX_LISTED
+        return ", ".join(serials[:_MAX_LISTED]) + (f" and {more} more" if more > 0 else "")
 
-    by_fault: dict[str, list[str]] = {}
+    by_message: dict[str, list[str]] = {}
     for serial, entries in panels.items():
-        for fault in faults(tuple((name, entry.code) for name, entry in entries.items())):
-            by_fault.setdefault(fault, []).append(serial)
-    every = list(by_fault.items())
-    warnings = [f"per-panel values of {named(who)}: {what}" for what, who in every[:_MOST_LISTED]]
-    if rest := list(dict.fromkeys(serial for _, who in every[_MOST_LISTED:] for serial in who)):
+        for message in messages(tuple((name, entry.code) for name, entry in entries.items())):
+            by_message.setdefault(message, []).append(serial)
+    every = list(by_message.items())
+    warnings = [
+        f"per-panel values of {named(serials)}: {what}" for what, serials in every[:_MAX_LISTED]
+    ]
+    if rest := list(
+        dict.fromkeys(serial for _, serials in every[_MAX_LISTED:] for serial in serials)
+    ):
         warnings.append(f"per-panel values of {named(rest)}: more warnings of these kinds")
     return warnings
 
 
 def missing_serial(serial: str, panels: Iterable[str]) -> RefusedError:
-    def likeness(text: str) -> str:
+    def normalised(text: str) -> str:
         return re.sub(r"[\W_]", "", text).lstrip("0").casefold()
 
-    wanted = likeness(serial)
-    near = next((other for other in panels if likeness(other) == wanted), None)
+    wanted = normalised(serial)
+    near = next((other for other in panels if normalised(other) == wanted), None)
     if near is None:
         return RefusedError("this serial is not in the per-panel table", kind="not_in_table")
     return RefusedError(

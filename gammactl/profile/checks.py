@@ -23,8 +23,8 @@ from gammactl.errors import Problem, Problems
 from gammactl.profile.model import Entries, Entry, Profile
 
 # Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
-SYMMETRY_TOLERANCE = 40
-_UNUSED = 0
+SYMMETRY_TOLERANCE_CODES = 40
+_UNUSED_CODE = 0
 CHECK_VSH = "Check the value, or give the board's vsh under supply"
 
 
@@ -44,7 +44,7 @@ def half_fault(profile: Profile, name: str, code: int) -> str | None:
     )
 
 
-def _range_fault(profile: Profile, name: str, code: int) -> str | None:
+def _range_message(profile: Profile, name: str, code: int) -> str | None:
     register, part = profile.part.registers[name], profile.part.name
     if name == GAIN:
         is_known = code in GAIN_LABELS
@@ -61,29 +61,29 @@ def _range_fault(profile: Profile, name: str, code: int) -> str | None:
             " Check the value, and vcom under supply"
         )
     # A cell may stay blank. Whether it does is for the burn's plan to find out.
-    if code != register.blank and (fault := half_fault(profile, name, code)):
-        return f"{fault}. {CHECK_VSH}"
+    if code != register.blank and (message := half_fault(profile, name, code)):
+        return f"{message}. {CHECK_VSH}"
     return None
 
 
 def usable_range_faults(profile: Profile) -> list[Problem]:
     """Codes that the part accepts but cannot put out. They stop a burn; a write only warns."""
     found = [
-        Problem(entry.place, fault)
+        Problem(entry.place, message)
         for entries in profile.banks.values()
         for name, entry in entries.items()
-        if (fault := _range_fault(profile, name, entry.code))
+        if (message := _range_message(profile, name, entry.code))
     ]
     return list(dict.fromkeys(found))
 
 
-def window_faults(profile: Profile) -> list[Problem]:
+def window_problems(profile: Profile) -> list[Problem]:
     found = []
     for bank, entries in profile.banks.items():
         codes = profile.codes(bank)
-        if fault := limits.window_fault(codes):
+        if message := limits.window_fault(codes):
             place = entries[VCOM_LOW if limits.is_inverted(codes) else VCOM].place
-            found.append(Problem(place, f"{fault}. Change the limits or VCOM"))
+            found.append(Problem(place, f"{message}. Change the limits or VCOM"))
     return found
 
 
@@ -92,13 +92,13 @@ def require_burnable(profile: Profile) -> None:
     Problems(usable_range_faults(profile)).raise_any()
 
 
-def _used(profile: Profile, entries: Entries) -> list[str]:
+def _used_outputs(profile: Profile, entries: Entries) -> list[str]:
     names = profile.part.names(Kind.GAMMA)
-    return [name for name in names if name in entries and entries[name].code != _UNUSED]
+    return [name for name in names if name in entries and entries[name].code != _UNUSED_CODE]
 
 
 def _rises(profile: Profile, entries: Entries) -> list[tuple[str, str]]:
-    steps = pairwise(_used(profile, entries))
+    steps = pairwise(_used_outputs(profile, entries))
     return [(above, name) for above, name in steps if entries[name].code > entries[above].code]
 
 
@@ -107,12 +107,12 @@ def _is_grouped(profile: Profile, entries: Entries) -> bool:
     size, names = profile.part.group_size, profile.part.names(Kind.GAMMA)
     if not size:
         return False
-    groups = {name: names.index(name) // size for name in _used(profile, entries)}
+    groups = {name: names.index(name) // size for name in _used_outputs(profile, entries)}
     borders = [(a, b) for a, b in pairwise(groups) if groups[a] != groups[b]]
     return bool(borders) and set(borders) <= set(_rises(profile, entries))
 
 
-def _order(profile: Profile, entries: Entries) -> Iterator[Problem]:
+def _order_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
     names = profile.part.names(Kind.GAMMA)
     size = profile.part.group_size
     if not size or not _is_grouped(profile, entries):
@@ -126,8 +126,8 @@ def _order(profile: Profile, entries: Entries) -> Iterator[Problem]:
             )
 
 
-def _symmetry(profile: Profile, entries: Entries) -> Iterator[Problem]:
-    names, used = profile.part.names(Kind.GAMMA), _used(profile, entries)
+def _symmetry_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
+    names, used = profile.part.names(Kind.GAMMA), _used_outputs(profile, entries)
     centres = {
         (high, low): (entries[high].code + entries[low].code) / 2
         for high, low in zip(names[: len(names) // 2], reversed(names), strict=False)
@@ -136,21 +136,21 @@ def _symmetry(profile: Profile, entries: Entries) -> Iterator[Problem]:
     if _is_grouped(profile, entries) or not centres:
         return
     ordered = sorted(centres.values())  # the statistics module takes longer to load than a write
-    usual = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
     for (high, low), centre in centres.items():
-        if abs(centre - usual) > SYMMETRY_TOLERANCE:
+        if abs(centre - median) > SYMMETRY_TOLERANCE_CODES:
             yield Problem(
                 entries[high].place,
-                f"symmetry: {high} and {low} centre on {centre:g}, and the curve on {usual:g}",
+                f"symmetry: {high} and {low} centre on {centre:g}, and the curve on {median:g}",
             )
 
 
-def _headroom(profile: Profile, entries: Entries) -> Iterator[Problem]:
+def _headroom_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
     vs = profile.supply.vs
     if not vs:
         return
     vsh = profile.supply.vsh or vs / 2
-    for name in _used(profile, entries):
+    for name in _used_outputs(profile, entries):
         register, code = profile.part.registers[name], entries[name].code
         volts = vs * min(code, MAX_CODE) / CODE_STEPS
         below = ("VSH", volts - vsh) if register.half == "upper" else ("ground", volts)
@@ -166,22 +166,22 @@ def _headroom(profile: Profile, entries: Entries) -> Iterator[Problem]:
 
 def is_within_reach(profile: Profile, name: str, code: int) -> bool:
     """Whether this output can give this code, with its headroom."""
-    is_short = any(_headroom(profile, {name: Entry(code)}))
+    is_short = any(_headroom_warnings(profile, {name: Entry(code)}))
     return not (is_short or half_fault(profile, name, code))
 
 
-def _blank_halves(profile: Profile, entries: Entries) -> Iterator[Problem]:
+def _blank_half_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
     for name, (code, place, _) in entries.items():
         is_blank = code == profile.part.registers[name].blank
-        if is_blank and (fault := half_fault(profile, name, code)):
-            yield Problem(place, f"half: {fault}; it may stay blank, but will not be burned")
+        if is_blank and (message := half_fault(profile, name, code)):
+            yield Problem(place, f"half: {message}; it may stay blank, but will not be burned")
 
 
 def shape_warnings(profile: Profile) -> list[Problem]:
     found = [
         warning
         for entries in profile.banks.values()
-        for check in (_order, _symmetry, _headroom, _blank_halves)
+        for check in (_order_warnings, _symmetry_warnings, _headroom_warnings, _blank_half_warnings)
         for warning in check(profile, entries)
     ]
     return list(dict.fromkeys(found))
@@ -189,8 +189,8 @@ def shape_warnings(profile: Profile) -> list[Problem]:
 
 def live_warnings(profile: Profile, bank: int | None) -> list[Problem]:
     """For one bank that is only written, where even a code out of range does no lasting harm."""
-    own = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
-    return [*usable_range_faults(own), *shape_warnings(own)]
+    single = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
+    return [*usable_range_faults(single), *shape_warnings(single)]
 
 
 def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 
-def pooled(values: Iterable[float]) -> list[tuple[int, float]]:
+def isotonic_regression(values: Iterable[float]) -> list[tuple[int, float]]:
     """The nearest strictly rising series: runs that are out of order, as their length and mean."""
     pools: list[tuple[int, float]] = []
     for value in values:

@@ -15,32 +15,32 @@ from gammactl.errors import InputError, Problems
 from gammactl.parsing.greys import WHITE
 from gammactl.parsing.values import nearest_code
 from gammactl.profile.checks import usable_range_faults
-from gammactl.profile.curve import RisingCurve, pooled
+from gammactl.profile.curve import RisingCurve, isotonic_regression
 from gammactl.profile.model import Entries, Entry, Profile
-from gammactl.profile.vt_table import Point
+from gammactl.profile.vt_table import VtPoint
 
-FEWEST_POINTS = 4
+MIN_POINTS = 4
 NOISE_TOLERANCE = 0.03
 """How far a reading may lie from the monotonic curve, as a share of the luminance range."""
-_FLAT_SHARE = 0.005  # of the luminance range: less than this is no change
-_LONGEST_FLAT = 0.15  # of the table's voltages
-_MOST_PAST_THE_PEAK = 0.2
+_FLAT_FRACTION = 0.005  # of the luminance range: less than this is no change
+_MAX_FLAT_FRACTION = 0.15  # of the table's voltages
+_MAX_REVERSAL_FRACTION = 0.2
 
 
-def _monotonic(points: Sequence[Point], path: str) -> list[Point]:
+def _monotonic(points: Sequence[VtPoint], path: str) -> list[VtPoint]:
     """The nearest strictly rising curve, by pooling neighbours that are out of order.
 
     A normally white panel comes out with its voltages falling.
     """
     by_volts = [list(same) for _, same in groupby(sorted(points), key=lambda point: point.volts)]
     means = [same[0]._replace(luminance=fmean(p.luminance for p in same)) for same in by_volts]
-    if len(means) < FEWEST_POINTS:
+    if len(means) < MIN_POINTS:
         raise Problems.single(
-            path, f"{len(means)} voltages are too few. Measure at least {FEWEST_POINTS}"
+            path, f"{len(means)} voltages are too few. Measure at least {MIN_POINTS}"
         )
     if means[0].luminance > means[-1].luminance:
         means.reverse()
-    pools = pooled(point.luminance for point in means)
+    pools = isotonic_regression(point.luminance for point in means)
     levels = [level for count, level in pools for _ in range(count)]
     gap, worst = max((abs(p.luminance - level), p) for p, level in zip(means, levels, strict=True))
     if len(pools) < 2 or gap > NOISE_TOLERANCE * (levels[-1] - levels[0]):
@@ -52,14 +52,14 @@ def _monotonic(points: Sequence[Point], path: str) -> list[Point]:
         )
     curve, start = [], 0
     for count, level in pools:
-        curve.append(Point(fmean(p.volts for p in means[start : start + count]), level))
+        curve.append(VtPoint(fmean(p.volts for p in means[start : start + count]), level))
         start += count
-    curve[0] = Point(means[0].volts, levels[0])
-    curve[-1] = Point(means[-1].volts, levels[-1])
+    curve[0] = VtPoint(means[0].volts, levels[0])
+    curve[-1] = VtPoint(means[-1].volts, levels[-1])
     return curve
 
 
-class Request(NamedTuple):
+class FitOptions(NamedTuple):
     taps: Sequence[int]
     max_grey: int | None = None
     centre_v: float | None = None
@@ -67,25 +67,25 @@ class Request(NamedTuple):
     white_v: float | None = None
 
 
-class Fitted(NamedTuple):
+class FitResult(NamedTuple):
     profile: Profile
     light: dict[int, float]
     """At each of 256 greys, if the source driver divides evenly between its taps."""
 
 
-def _within(points: Sequence[Point], asked: Request) -> list[Point]:
+def _trim_to_ends(points: Sequence[VtPoint], options: FitOptions) -> list[VtPoint]:
     """Without what lies beyond black and white, but for the nearest point, to interpolate to."""
     ordered = sorted(points)
     rises = ordered and ordered[0].luminance < ordered[len(ordered) // 2].luminance
-    low, high = (asked.black_v, asked.white_v) if rises else (asked.white_v, asked.black_v)
-    if _is_steady(ordered):
+    low, high = (options.black_v, options.white_v) if rises else (options.white_v, options.black_v)
+    if _is_monotonic(ordered):
         return ordered
     first = max((p.volts for p in ordered if low is not None and p.volts <= low), default=-1)
     last = min((p.volts for p in ordered if high is not None and p.volts >= high), default=math.inf)
     return [point for point in ordered if first <= point.volts <= last]
 
 
-def _is_steady(ordered: Sequence[Point]) -> bool:
+def _is_monotonic(ordered: Sequence[VtPoint]) -> bool:
     try:
         _monotonic(ordered, "")
     except InputError:
@@ -93,27 +93,27 @@ def _is_steady(ordered: Sequence[Point]) -> bool:
     return True
 
 
-def _up_to_the_peak(points: list[Point], notes: list[str]) -> list[Point]:
+def _trim_past_peak(points: list[VtPoint], notes: list[str]) -> list[VtPoint]:
     """Past its peak a panel darkens again, or past its null brightens. A little of that is cut."""
     lights = [point.luminance for point in points]
-    if len(points) <= FEWEST_POINTS or not (span := max(lights) - min(lights)):
+    if len(points) <= MIN_POINTS or not (span := max(lights) - min(lights)):
         return points
     sign = 1 if lights[0] < lights[-1] else -1
     turn = max(range(len(points)), key=lambda n: sign * lights[n])
-    tail, back = lights[turn:], abs(lights[turn] - lights[-1]) / span
+    tail, reversal = lights[turn:], abs(lights[turn] - lights[-1]) / span
     keeps_turning = all(sign * (b - a) < 0 for a, b in pairwise(tail))
-    is_more_than_noise = back > NOISE_TOLERANCE or (len(tail) > 2 and back > _FLAT_SHARE)
-    if not (keeps_turning and is_more_than_noise and back <= _MOST_PAST_THE_PEAK):
+    is_more_than_noise = reversal > NOISE_TOLERANCE or (len(tail) > 2 and reversal > _FLAT_FRACTION)
+    if not (keeps_turning and is_more_than_noise and reversal <= _MAX_REVERSAL_FRACTION):
         return points
     note = f"{points[turn].place}: the table goes on past its peak at {points[turn].volts:g} V"
-    if back > NOISE_TOLERANCE:
+    if reversal > NOISE_TOLERANCE:
         notes.append(f"{note}; the rest is left out")
         return points[: turn + 1]
     notes.append(f"{note}. Add --{'white' if sign > 0 else 'black'} {points[turn].volts:g}V")
     return points
 
 
-def _end(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str]) -> float:
+def _end_swing(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str]) -> float:
     """The swing of black or of white: as asked, else the table's end."""
     end = 0 if name == "black" else -1
     lowest, highest = min(curve.xs), max(curve.xs)
@@ -124,9 +124,9 @@ def _end(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str])
                 hint="Give a swing that was measured",
             )
         return asked_v
-    step = _FLAT_SHARE * (curve.ys[-1] - curve.ys[0]) * (1 if name == "black" else -1)
+    step = _FLAT_FRACTION * (curve.ys[-1] - curve.ys[0]) * (1 if name == "black" else -1)
     knee = curve.x_at(curve.ys[end] + step)
-    if abs(knee - curve.xs[end]) > _LONGEST_FLAT * (highest - lowest):
+    if abs(knee - curve.xs[end]) > _MAX_FLAT_FRACTION * (highest - lowest):
         notes.append(
             f"the table's {name} end is flat from {curve.xs[end]:g} to {knee:.1f} V, so the greys"
             f" next to {name} may all be {name}. Add --{name} {knee:.1f}V, or a swing near that"
@@ -136,8 +136,8 @@ def _end(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str])
 
 def _swing_at(grey: float, taps: Sequence[int], swings: Sequence[float]) -> float:
     n = min(max(bisect_left(taps, grey), 1), len(taps) - 1)
-    share = min(max((grey - taps[n - 1]) / (taps[n] - taps[n - 1]), 0), 1)
-    return swings[n - 1] + (swings[n] - swings[n - 1]) * share
+    fraction = min(max((grey - taps[n - 1]) / (taps[n] - taps[n - 1]), 0), 1)
+    return swings[n - 1] + (swings[n] - swings[n - 1]) * fraction
 
 
 def _entries(part: Part, supply: Supply, centre: float, swings: Sequence[float]) -> Entries:
@@ -156,27 +156,29 @@ def _entries(part: Part, supply: Supply, centre: float, swings: Sequence[float])
 
 def fit_profile(
     path: str,
-    points: Sequence[Point],
+    points: Sequence[VtPoint],
     part: Part,
     supply: Supply,
-    asked: Request,
+    options: FitOptions,
     target: tuple[str, Callable[[float, float], Callable[[float], float]]],
-) -> Fitted:
+) -> FitResult:
     """`target` is a name, and a function from black and white to the light of each 8-bit grey."""
     target_name, light_between = target
-    taps = asked.taps
+    taps = options.taps
     notes: list[str] = []
-    centre = (supply.vsh or (supply.vs or 0) / 2) if asked.centre_v is None else asked.centre_v
-    top = asked.max_grey or max(taps)
+    centre = (supply.vsh or (supply.vs or 0) / 2) if options.centre_v is None else options.centre_v
+    top = options.max_grey or max(taps)
     if max(taps) > top:
         raise InputError(f"tap {max(taps)} is above --max-grey {top}", hint="Change one of them")
-    if asked.max_grey is None and (top + 1).bit_count() != 1:
+    if options.max_grey is None and (top + 1).bit_count() != 1:
         notes.append(f"the last tap, {top}, was taken as white; if it is not, add --max-grey")
-    steady = _monotonic(_up_to_the_peak(_within(points, asked), notes), path)
-    curve = RisingCurve([point.volts for point in steady], [point.luminance for point in steady])
+    monotonic = _monotonic(_trim_past_peak(_trim_to_ends(points, options), notes), path)
+    curve = RisingCurve(
+        [point.volts for point in monotonic], [point.luminance for point in monotonic]
+    )
     ends = {
-        0: _end("black", asked.black_v, curve, notes),
-        top: _end("white", asked.white_v, curve, notes),
+        0: _end_swing("black", options.black_v, curve, notes),
+        top: _end_swing("white", options.white_v, curve, notes),
     }
     black, white = map(curve.y_at, ends.values())
     if black >= white:
@@ -187,9 +189,9 @@ def fit_profile(
     name = f"{os.path.splitext(os.path.basename(path))[0]}-{target_name.replace(' ', '')}"
     description = f"{target_name} at greys {', '.join(map(str, taps))}, about {centre:g} V"
     profile = Profile(name, part, {None: entries}, supply, description, tuple(notes))
-    if faults := usable_range_faults(profile):
+    if problems := usable_range_faults(profile):
         raise InputError(
-            faults[0].message.partition(". ")[0],
+            problems[0].message.partition(". ")[0],
             hint="Move --center, narrow the swing nearest to it with --black or --white, or give"
             " the board's --vsh",
         )
@@ -200,4 +202,4 @@ def fit_profile(
     )
     as_coded = volts if swings[0] < swings[-1] else volts[::-1]
     light = {g: curve.y_at(_swing_at(g * top / WHITE, taps, as_coded)) for g in range(WHITE + 1)}
-    return Fitted(profile, light)
+    return FitResult(profile, light)

@@ -8,11 +8,17 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.errors import InputError, Problems
 from gammactl.parsing.names import parse_register
-from gammactl.parsing.values import HIGHEST_SUPPLY_V, Value, expects_volts, parse_value, unit_doubt
+from gammactl.parsing.values import (
+    MAX_SUPPLY_V,
+    Value,
+    ambiguous_unit,
+    expects_volts,
+    parse_value,
+)
 from gammactl.profile.model import Entries, Entry
 from gammactl.wording import quoted, shortened
 
-_SHORTEST_CURVE = 3
+_MIN_CURVE_POINTS = 3
 _VSH_MARGIN_V = 4.0  # SBOS515A, Absolute Maximum Ratings
 
 
@@ -74,23 +80,23 @@ def _check_units(
     volts_nearby: bool,
 ) -> None:
     curve = [found[name] for name in part.names(Kind.GAMMA) if name in found]
-    all_small = all(value.bare and value.code <= HIGHEST_SUPPLY_V for _, value in curve)
-    if len(curve) >= _SHORTEST_CURVE and all_small and any(value.code for _, value in curve):
+    all_small = all(value.bare and value.code <= MAX_SUPPLY_V for _, value in curve)
+    if len(curve) >= _MIN_CURVE_POINTS and all_small and any(value.code for _, value in curve):
         first, value = curve[0]
         problems.add(
             first.place,
-            f"every gamma value, from {quoted(first.value)} on, is {HIGHEST_SUPPLY_V} or less:"
+            f"every gamma value, from {quoted(first.value)} on, is {MAX_SUPPLY_V} or less:"
             f" volts without their unit? Write {value.code} V, or 0x{value.code:03X} for a code",
         )
         return
     # A spreadsheet writes 3.0 for the code 3, but then it writes 416.0 for 416 too.
-    codes_have_points = any(v.has_point and v.code > HIGHEST_SUPPLY_V for _, v in found.values())
+    codes_have_points = any(v.has_point and v.code > MAX_SUPPLY_V for _, v in found.values())
     volts_nearby = volts_nearby or any(value.volts is not None for _, value in found.values())
     for name, (written, value) in found.items():
         odd_point = value.has_point and not codes_have_points
-        doubtful = odd_point or volts_nearby or expects_volts(name, part, supply)
-        if value.could_be_volts and doubtful and not written.is_code:
-            problems.add(written.place, str(unit_doubt(written.value, value)))
+        is_ambiguous = odd_point or volts_nearby or expects_volts(name, part, supply)
+        if value.could_be_volts and is_ambiguous and not written.is_code:
+            problems.add(written.place, str(ambiguous_unit(written.value, value)))
 
 
 def resolve(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problem, Problems
-from gammactl.profile.checks import usable_range_faults, window_faults
+from gammactl.profile.checks import usable_range_faults, window_problems
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.resolve import Assignment, check_supply, resolve
 
@@ -79,7 +79,7 @@ class ProfileSource:
                 f"on the {part.name}, VCOM codes scale with vs; vcom only feeds its amplifier"
             )
         profile = Profile(self.name, part, banks, supply, self.description, tuple(notes))
-        problems.found += window_faults(profile)
+        problems.found += window_problems(profile)
         if burn:
             problems.found += usable_range_faults(profile)
         problems.raise_any()

@@ -10,23 +10,23 @@ from gammactl.errors import InputError, Problems, located
 from gammactl.parsing.columns import (
     Column,
     Columns,
+    ambiguous_columns,
+    heading_warnings,
+    is_blank_or_remark,
     is_number,
-    is_spare,
     may_be_number,
-    not_understood,
-    two_readings,
-    unread_rows,
+    row_warnings,
 )
-from gammactl.parsing.headings import heads_units, in_english, unit_of, unknown_words, words_of
+from gammactl.parsing.headings import in_english, is_unit_heading, unit_of, unknown_words, words_of
 from gammactl.parsing.table import (
-    Cell,
     Row,
     Table,
-    explaining,
+    TableCell,
     is_summary,
+    join_headings,
     read_table,
-    require_sound,
-    stacked,
+    require_no_errors,
+    with_likely_causes,
 )
 from gammactl.parsing.text import tidy
 from gammactl.parsing.units import agreed_unit
@@ -56,20 +56,20 @@ _PEAK_TO_PEAK = re.compile(
 )
 _MILLIVOLTS = re.compile(r"(?i)(?<![a-z])mv|millivolt")
 _LIGHTNESS = re.compile(r"(?i)(?<![a-z])l ?(\*|star)|lightness")
-_CLEARLY_LIGHT = 3
-_IMPLAUSIBLE_JUMP = 3
+_CLEAR_LIGHT_SCORE = 3
+_MAX_PEAK_RATIO = 3
 """A V-T curve levels off at the top, so no true reading is this many times all the others."""
 
 
-class Point(NamedTuple):
+class VtPoint(NamedTuple):
     volts: float
     luminance: float
     place: str = ""
 
 
-class Measured(NamedTuple):
-    points: list[Point]
-    taken: list[str]
+class VtTable(NamedTuple):
+    points: list[VtPoint]
+    sources: list[str]
     warnings: list[str]
 
 
@@ -81,7 +81,7 @@ def _is_lightness(heading: str) -> bool:
     return bool(_LIGHTNESS.search(in_english(heading)))
 
 
-def _as_volts(heading: str) -> int:
+def _voltage_score(heading: str) -> int:
     if _is_chromaticity(heading) or words_of(heading) & {"vcom", "vs", "avdd", "supply"}:
         return 0
     is_volts = unit_of(heading) in ("V", "mV") or words_of(heading) & _VOLT_WORDS
@@ -90,14 +90,14 @@ def _as_volts(heading: str) -> int:
     return 1 if tidy(heading) == "v" else 2
 
 
-def _as_light(heading: str) -> int:
+def _light_score(heading: str) -> int:
     words = words_of(heading)
-    if _is_lightness(heading) or _as_volts(heading):
+    if _is_lightness(heading) or _voltage_score(heading):
         return 0
     if words & _LIGHT_WORDS:
         return 4
     if words & _RELATIVE_WORDS or re.match(r"Y\b", tidy(heading)):
-        return _CLEARLY_LIGHT
+        return _CLEAR_LIGHT_SCORE
     if words & (_OTHER_WORDS | {"k", "c", "s", "ms", "us", "sec", "min", "h", "deg", "degc"}):
         return 0
     if "l" in words:
@@ -114,27 +114,27 @@ def _first_data_row(table: Table) -> int:
 
 def _is_heading(row: Row) -> bool:
     texts = [cell.text for cell in row]
-    light = any(_as_light(text) or _is_lightness(text) for text in texts)
-    return light and any(_as_volts(text) or words_of(text) & _GREY_WORDS for text in texts)
+    light = any(_light_score(text) or _is_lightness(text) for text in texts)
+    return light and any(_voltage_score(text) or words_of(text) & _GREY_WORDS for text in texts)
 
 
 def _headings(table: Table, first: int) -> Row:
     """With a row of units under them, if there is one."""
     if not first:
-        return [Cell(table.path, "")] * len(table.rows[0])
+        return [TableCell(table.path, "")] * len(table.rows[0])
     headings, below = table.rows[first - 1], table.rows[first : first + 1]
     if not below or any(map(may_be_number, below[0])):
         return headings
-    return list(map(stacked, headings, below[0]))
+    return list(map(join_headings, headings, below[0]))
 
 
-def _one(candidates: list[Column], what: str) -> Column | None:
+def _at_most_one(candidates: list[Column], what: str) -> Column | None:
     if len(candidates) > 1:
-        raise two_readings(candidates, what)
+        raise ambiguous_columns(candidates, what)
     return candidates[0] if candidates else None
 
 
-def _require_no_rivals(columns: Columns, volts: Column, light: Column, named: list[Column]) -> None:
+def _require_clear(columns: Columns, volts: Column, light: Column, named: list[Column]) -> None:
     """A lone `T` or `L` may be many things, and so may a heading with words that are not known."""
 
     def is_known(column: Column) -> bool:
@@ -144,18 +144,20 @@ def _require_no_rivals(columns: Columns, volts: Column, light: Column, named: li
         heading = column.heading.text
         if column.words & _OTHER_WORDS or column.words == {"level"} or _is_lightness(heading):
             return True
-        return bool(_as_volts(heading) or _as_light(heading)) and is_known(column)
+        return bool(_voltage_score(heading) or _light_score(heading)) and is_known(column)
 
-    is_clear = _as_light(light.heading.text) >= _CLEARLY_LIGHT or "%" in tidy(light.heading.text)
+    is_clear = _light_score(light.heading.text) >= _CLEAR_LIGHT_SCORE or "%" in tidy(
+        light.heading.text
+    )
     if light not in named and not (is_clear and is_known(light)):
-        columns.require_no_rival([light], "the light", is_understood)
+        columns.require_unambiguous([light], "the light", is_understood)
     if volts not in named and not is_known(volts):
-        columns.require_no_rival([volts], "the voltage", is_understood)
+        columns.require_unambiguous([volts], "the voltage", is_understood)
 
 
-def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, Column, bool]:
+def _select(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, Column, bool]:
     """The voltage, the light, and whether either was taken with no heading to say so."""
-    has_xy = any(tidy(column.heading.text) in ("x", "u") for column in columns.open)
+    has_xy = any(tidy(column.heading.text) in ("x", "u") for column in columns.remaining)
 
     def is_colour(column: Column) -> bool:
         heading = tidy(column.heading.text)  # alone, y is the light and v the voltage
@@ -164,27 +166,31 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
     named = columns.take_named(chosen, place)
     columns.explain("a chromaticity", is_colour)
     if len(named) == 2:
-        named.sort(key=lambda column: -_as_volts(column.heading.text))
+        named.sort(key=lambda column: -_voltage_score(column.heading.text))
         return named[0], named[1], False
-    volts = _one([c for c in named if _as_volts(c.heading.text)], "the voltage")
-    light = _one([c for c in named if c is not volts], "the light")
-    volts = volts or _one(columns.take_best(lambda c: _as_volts(c.heading.text)), "the voltage")
-    light = light or _one(columns.take_best(lambda c: _as_light(c.heading.text)), "the light")
+    volts = _at_most_one([c for c in named if _voltage_score(c.heading.text)], "the voltage")
+    light = _at_most_one([c for c in named if c is not volts], "the light")
+    volts = volts or _at_most_one(
+        columns.take_best(lambda c: _voltage_score(c.heading.text)), "the voltage"
+    )
+    light = light or _at_most_one(
+        columns.take_best(lambda c: _light_score(c.heading.text)), "the light"
+    )
     if volts and light:
-        _require_no_rivals(columns, volts, light, named)
+        _require_clear(columns, volts, light, named)
         return volts, light, False
-    if not volts and any(column.words & _GREY_WORDS for column in columns.open):
+    if not volts and any(column.words & _GREY_WORDS for column in columns.remaining):
         raise Problems.single(
             place,
             "this table has grey levels, and they are not voltages. To set a curve from a lit"
             " panel's greys, use: gammactl calibrate",
         )
-    if not light and any(_is_lightness(column.heading.text) for column in columns.open):
+    if not light and any(_is_lightness(column.heading.text) for column in columns.remaining):
         raise Problems.single(place, "L* is lightness, not luminance. Measure Lv or Y, in cd/m2")
-    if len(columns.open) > 2:
-        columns.explain("an index", Column.only_counts)
-    is_unheaded = not any(column.heading.text for column in columns.open)
-    if not (volts or light) and len(columns.open) == 2 and is_unheaded:
+    if len(columns.remaining) > 2:
+        columns.explain("an index", Column.is_index)
+    is_unheaded = not any(column.heading.text for column in columns.remaining)
+    if not (volts or light) and len(columns.remaining) == 2 and is_unheaded:
         volts, light = columns.take(lambda _: True)
         return volts, light, True
     raise Problems.single(
@@ -197,7 +203,7 @@ def _pick(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, 
 def _require_one_unit(volts: Column, above: list[Row], headings: Row, rows: list[Row]) -> None:
     """The heading alone sets the voltage's scale, so nothing else may give another."""
     heading = volts.heading
-    unit_columns = [n for n, cell in enumerate(headings) if heads_units(cell.text)]
+    unit_columns = [n for n, cell in enumerate(headings) if is_unit_heading(cell.text)]
     beside = [row[n] for row in rows for n in unit_columns]
     for cell in (*beside, *(row[volts.position] for row in above)):
         for scale in (_MILLIVOLTS, _PEAK_TO_PEAK):
@@ -208,10 +214,10 @@ def _require_one_unit(volts: Column, above: list[Row], headings: Row, rows: list
                     " unit in its heading",
                 )
     with located(heading.place):
-        agreed_unit([heading.text, *sorted({c.text for c in beside if _as_volts(c.text)})])
+        agreed_unit([heading.text, *sorted({c.text for c in beside if _voltage_score(c.text)})])
 
 
-def _point(volts: Cell, light: Cell, *, in_millivolts: bool) -> Point:
+def _point(volts: TableCell, light: TableCell, *, in_millivolts: bool) -> VtPoint:
     number, has_unit = re.subn(r"(?i) ?m?v$", "", tidy(volts.text))
     swing = parse_number(number)
     if swing > 0 and ("m" in volts.text.lower() if has_unit else in_millivolts):
@@ -222,7 +228,7 @@ def _point(volts: Cell, light: Cell, *, in_millivolts: bool) -> Point:
         raise InputError(f"{quoted(volts.text)} is negative", hint="Give the swing from the centre")
     if is_no_value(luminance):
         raise _over_range(light.text)
-    return Point(swing, luminance, volts.place)
+    return VtPoint(swing, luminance, volts.place)
 
 
 def _over_range(text: str) -> InputError:
@@ -232,9 +238,9 @@ def _over_range(text: str) -> InputError:
     )
 
 
-def _saturation(points: list[Point]) -> list[str]:
+def _saturation_warnings(points: list[VtPoint]) -> list[str]:
     by_light = sorted(points, key=lambda point: point.luminance, reverse=True)
-    if len(points) > 5 and by_light[0].luminance > _IMPLAUSIBLE_JUMP * by_light[1].luminance > 0:
+    if len(points) > 5 and by_light[0].luminance > _MAX_PEAK_RATIO * by_light[1].luminance > 0:
         raise Problems.single(by_light[0].place, str(_over_range(f"{by_light[0].luminance:g}")))
     top = [point for point in points if point.luminance == by_light[0].luminance]
     if len({point.volts for point in top}) < 2:
@@ -245,24 +251,24 @@ def _saturation(points: list[Point]) -> list[str]:
     ]
 
 
-def read_vt_table(path: str, chosen: Sequence[str] = (), sheet: str | None = None) -> Measured:
+def read_vt_table(path: str, chosen: Sequence[str] = (), sheet: str | None = None) -> VtTable:
     table = read_table(path, lambda t: any(map(_is_heading, t.rows)), sheet=sheet)
-    with explaining(table):
-        return _measured(table, chosen)
+    with with_likely_causes(table):
+        return _parse(table, chosen)
 
 
-def _measured(table: Table, chosen: Sequence[str]) -> Measured:
+def _parse(table: Table, chosen: Sequence[str]) -> VtTable:
     first = _first_data_row(table)
     headings, rows = _headings(table, first), table.rows[first:]
     warnings = list(map(str, table.notes))
-    warnings += unread_rows([*table.rows[:first], *filter(is_summary, rows)])
+    warnings += row_warnings([*table.rows[:first], *filter(is_summary, rows)])
     rows = [row for row in rows if not is_summary(row)]
     columns = Columns(headings, rows)
-    volts, light, unheaded = _pick(columns, chosen, headings[0].place)
-    require_sound([volts.heading, light.heading, *volts.cells, *light.cells])
+    volts, light, unheaded = _select(columns, chosen, headings[0].place)
+    require_no_errors([volts.heading, light.heading, *volts.cells, *light.cells])
     _require_one_unit(volts, table.rows[: max(first - 1, 0)], headings, rows)
-    taken = f"the swing from column {volts.label}, the light from column {light.label}"
-    warnings += not_understood([volts.heading, light.heading], _KNOWN_WORDS)
+    sources = f"the swing from column {volts.label}, the light from column {light.label}"
+    warnings += heading_warnings([volts.heading, light.heading], _KNOWN_WORDS)
     if unheaded:
         warnings.append(
             f"the table has no headings, so column {volts.label} was taken as volts and column"
@@ -270,10 +276,10 @@ def _measured(table: Table, chosen: Sequence[str]) -> Measured:
         )
     heading = in_english(volts.heading.text)
     in_millivolts = bool(_MILLIVOLTS.search(heading))
-    share = 0.5 if _PEAK_TO_PEAK.search(heading) else 1.0
-    if share != 1:
+    swing_factor = 0.5 if _PEAK_TO_PEAK.search(heading) else 1.0
+    if swing_factor != 1:
         warnings.append(f"column {volts.label} is peak to peak, so it was halved to give the swing")
-    spare = [c.position for c in columns.open if is_spare(c.heading.text)]
+    spare = [c.position for c in columns.remaining if is_blank_or_remark(c.heading.text)]
     spare = [position for position in spare if position > light.position]
     problems, points = Problems(), []
     for row, swing, reading in zip(rows, volts.cells, light.cells, strict=True):
@@ -286,11 +292,11 @@ def _measured(table: Table, chosen: Sequence[str]) -> Measured:
                 )
             if is_number(swing.text) or is_number(reading.text):
                 point = _point(swing, reading, in_millivolts=in_millivolts)
-                points.append(point._replace(volts=point.volts * share))
+                points.append(point._replace(volts=point.volts * swing_factor))
             else:
-                warnings += unread_rows([row])
+                warnings += row_warnings([row])
     problems.raise_any()
-    warnings += columns.unread()
+    warnings += columns.unused_warnings()
     if points:
-        warnings += _saturation(points)
-    return Measured(points, [taken, *columns.explained], warnings)
+        warnings += _saturation_warnings(points)
+    return VtTable(points, [sources, *columns.explanations], warnings)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from gammactl.datasheet.parts import GAIN, Codes, Part, Supply, code_text
-from gammactl.parsing.values import HIGHEST_SUPPLY_V
+from gammactl.parsing.values import MAX_SUPPLY_V
 from gammactl.system.printable import printable
 
 FORMAT_VERSION = 1
@@ -40,7 +40,7 @@ def _scalar(text: str) -> str:
 def _lines(profile: WritableProfile, codes: Codes, indent: str) -> list[str]:
     lines = []
     for name, code in codes.items():
-        could_be_volts = name != GAIN and 0 < code <= HIGHEST_SUPPLY_V
+        could_be_volts = name != GAIN and 0 < code <= MAX_SUPPLY_V
         line = f"{indent}{name}: {f'0x{code:03X}' if could_be_volts else code_text(name, code)}"
         volts = profile.part.volts(name, code, profile.supply)
         lines.append(line if volts is None else f"{line:<20} # {volts:.3f} V")

@@ -26,7 +26,7 @@ def system_code_page(monkeypatch):
 def test_a_sentence_tells_its_code_page(encoding):
     written = f"# {REMARKS[encoding]}\nOUT1,832\n"
     text = decode(written.encode(encoding))
-    assert (text.content, text.is_doubtful) == (written, False)
+    assert (text.content, text.is_ambiguous) == (written, False)
 
 
 @pytest.mark.parametrize("encoding", ["gbk", "big5", "shift_jis", "euc_kr"])
@@ -43,22 +43,22 @@ def test_any_one_known_word_tells_its_code_page(encoding):
     ] == []
 
 
-def test_a_short_name_that_fits_several_code_pages_is_doubted_and_read_as_chinese():
+def test_a_short_name_that_fits_several_code_pages_is_ambiguous_and_read_as_chinese():
     text = decode("operator: 张伟\n".encode("gbk"))
-    assert (text.content, text.is_doubtful) == ("operator: 张伟\n", True)
+    assert (text.content, text.is_ambiguous) == ("operator: 张伟\n", True)
 
 
 @pytest.mark.parametrize(
     ("page", "name"), [("cp936", "张伟"), ("cp950", "陳志明"), ("cp949", "서연")]
 )
-def test_the_systems_own_code_page_settles_a_doubt(system_code_page, page, name):
+def test_the_systems_own_code_page_settles_an_ambiguity(system_code_page, page, name):
     system_code_page(page)
     text = decode(f"operator: {name}\n".encode(page))
-    assert (text.content, text.is_doubtful) == (f"operator: {name}\n", False)
+    assert (text.content, text.is_ambiguous) == (f"operator: {name}\n", False)
 
 
-def test_a_code_page_that_is_not_known_is_doubted():
-    assert decode("Примечание,OUT1\n".encode("cp1251")).is_doubtful
+def test_a_code_page_that_is_not_known_is_ambiguous():
+    assert decode("Примечание,OUT1\n".encode("cp1251")).is_ambiguous
 
 
 def imported(text, encoding):

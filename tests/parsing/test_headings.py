@@ -185,7 +185,7 @@ def test_the_headings_of_values_for_each_panel(content):
         ("serial,OUT1,VCOM默认值\nTV1,900,416", "looks like a register's"),
     ],
 )
-def test_a_unit_or_a_register_in_doubt_refuses_the_panels_values(content, said):
+def test_an_ambiguous_unit_or_register_refuses_the_panels_values(content, said):
     with pytest.raises(InputError, match=said):
         per_panel(save("t.csv", content))
 

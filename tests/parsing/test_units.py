@@ -113,7 +113,7 @@ def test_a_panels_unit_may_stand_beside_its_value_or_over_the_heading(content):
         ("serial,Bank,VCOM\nTV1,1,400", "speaks of a bank"),
     ],
 )
-def test_a_panels_unit_in_doubt_or_a_bank_is_refused(content, said):
+def test_a_panels_ambiguous_unit_or_a_bank_is_refused(content, said):
     with pytest.raises(InputError, match=said):
         per_panel(save("t.csv", content))
 

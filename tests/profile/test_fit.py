@@ -6,7 +6,7 @@ import pytest
 
 import gammactl
 from gammactl.errors import InputError
-from gammactl.parsing.table import Cell
+from gammactl.parsing.table import TableCell
 from gammactl.profile import vt_table
 from tests.parsing.sheets import save_workbook
 from tests.rigs import ROOT, run, save
@@ -118,7 +118,7 @@ CONTROL = lines("voltage,luminance", "{v},{light}")
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_the_usual_headings_give_the_same_codes_and_say_what_was_read(content, options, said):
+def test_the_common_headings_give_the_same_codes_and_say_what_was_read(content, options, said):
     assert (fitted(content, *options), said in run_fit(content, *options).err) == (
         fitted(CONTROL),
         True,
@@ -205,7 +205,7 @@ def test_it_never_writes_what_profile_check_refuses():
 
 def test_millivolts_that_may_hold_a_thousands_separator_are_refused():
     def swing(text):
-        return vt_table._point(Cell("t:2", text), Cell("t:2", "5"), in_millivolts=True)[0]
+        return vt_table._point(TableCell("t:2", text), TableCell("t:2", "5"), in_millivolts=True)[0]
 
     assert (swing("1500"), swing("1.5e3"), swing("1.5 V")) == (1.5, 1.5, 1.5)
     with pytest.raises(InputError, match="thousands"):

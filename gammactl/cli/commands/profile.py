@@ -15,8 +15,8 @@ from gammactl.cli.declare import Group, force_option, options, output_option
 from gammactl.cli.profiles import (
     column_option,
     deliver_profile,
+    report_sources,
     required_part,
-    say_what_was_taken,
     sheet_option,
 )
 from gammactl.cli.steps import PREPARED, Steps
@@ -243,17 +243,17 @@ def import_profile(
       gammactl profile import examples/gamma-table.csv --part BUF08630 --vs 16V
     """
     from gammactl.profile.importing.files import import_file
-    from gammactl.profile.importing.table import Request
+    from gammactl.profile.importing.table import ImportOptions
 
     part = required_part(app)
     with located("--names"):
         named = [] if names is None else parse_name_list(names, part)
     address = app.choices.get(settings.ADDRESS)
-    request = Request(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
+    given = ImportOptions(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
     app.will_write(output, force=force)
     app.require_made(table)
-    profile, taken = import_file(table, request)
-    say_what_was_taken(app, taken)
+    profile, sources = import_file(table, given)
+    report_sources(app, sources)
     return deliver_profile(
         app, profile, [f"Imported from {os.path.basename(table)}"], output, force
     )

@@ -77,7 +77,7 @@ def fit_command(
     from gammactl.light.gamma.criteria import Criteria
     from gammactl.light.gamma.plot import file_format, ramp_file
     from gammactl.light.gamma.targets import target_named
-    from gammactl.profile.fit import Request, fit_profile
+    from gammactl.profile.fit import FitOptions, fit_profile
     from gammactl.profile.vt_table import read_vt_table
 
     part, plot, output = profiles.required_part(app), given["plot"], given["output"]
@@ -91,12 +91,12 @@ def fit_command(
     app.will_write(plot, force=force)
     app.will_write(output, force=force)
     app.require_made(table)
-    points, taken, warnings = read_vt_table(table, columns, given["sheet"])
-    profiles.say_what_was_taken(app, taken)
+    points, sources, warnings = read_vt_table(table, columns, given["sheet"])
+    profiles.report_sources(app, sources)
     app.warn(*warnings)
-    request = Request(greys, max_grey, *volts)
+    fit_options = FitOptions(greys, max_grey, *volts)
     profile, light = fit_profile(
-        table, points, part, supply, request, (target.name, target.between)
+        table, points, part, supply, fit_options, (target.name, target.between)
     )
     if light[0] >= light[255]:
         raise InputError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, MutableMapping
 
-from gammactl.parsing.workbook.marks import Position
+from gammactl.parsing.workbook.formatting import Position
 
 
 class Grid(MutableMapping[Position, str]):

@@ -20,7 +20,7 @@ _UNIT_OF_LIGHT = re.compile("(?i) *(cd/m[2\u00b2]|nits?)$")  # a curve's shape i
 _NUMBER = re.compile(r"-?[0-9.]+(E[+-][0-9]+)?")
 
 
-class Unclear(Enum):
+class FormatProblem(Enum):
     HIDDEN = "has a format that hides its number or text. Show it, or delete it"
     CHANGED = (
         "has a number format that adds to its value or scales it, and is not understood."
@@ -28,13 +28,13 @@ class Unclear(Enum):
     )
 
 
-class _Look(NamedTuple):
+class _Affixes(NamedTuple):
     prefix: str = ""
     suffix: str = ""
     is_percent: bool = False
 
 
-def _piece(token: str) -> str:
+def _token_text(token: str) -> str:
     if token[0] == '"':
         return token.strip('"')
     if token[0] == "[":  # a colour, a condition or a language; or a currency, which shows
@@ -46,15 +46,15 @@ def _piece(token: str) -> str:
     return _VALUE if token in "0#?@" or len(token) > 1 else token
 
 
-def _look(section: list[str], *, is_negative: bool = False) -> _Look | Unclear:
-    text = "".join(map(_piece, section))
+def _affixes(section: list[str], *, is_negative: bool = False) -> _Affixes | FormatProblem:
+    text = "".join(map(_token_text, section))
     text = _DIGITS.sub(_VALUE, text).strip("-() " if is_negative else None)
     if not text:
-        return Unclear.HIDDEN
+        return FormatProblem.HIDDEN
     match = _UNDERSTOOD.fullmatch(_UNIT_OF_LIGHT.sub("", text))
     if not match:
-        return Unclear.CHANGED
-    return _Look("0x" if match[1] else "", match[2] or "", is_percent="%" in section)
+        return FormatProblem.CHANGED
+    return _Affixes("0x" if match[1] else "", match[2] or "", is_percent="%" in section)
 
 
 def _shows_zero(section: list[str]) -> bool:
@@ -62,7 +62,7 @@ def _shows_zero(section: list[str]) -> bool:
 
 
 @cache
-def _looks(number_format: str) -> dict[str, _Look | Unclear]:
+def _affixes_by_case(number_format: str) -> dict[str, _Affixes | FormatProblem]:
     """For a text, and for a number by its sign."""
     sections: list[list[str]] = [[]]
     for token in _TOKEN.findall(number_format or "General"):
@@ -70,27 +70,34 @@ def _looks(number_format: str) -> dict[str, _Look | Unclear]:
             sections.append([])
         else:
             sections[-1].append(token)
-    text = _look(sections.pop()) if len(sections) > 3 or "@" in sections[-1] else _Look()
+    text = _affixes(sections.pop()) if len(sections) > 3 or "@" in sections[-1] else _Affixes()
     if not sections:  # spreadsheets differ on whether a format for text applies to a number
-        number = text if text == _Look() else Unclear.CHANGED
+        number = text if text == _Affixes() else FormatProblem.CHANGED
         return {"text": text, "+": number, "-": number, "0": number}
     negative, zero = (sections[n if n < len(sections) else 0] for n in (1, 2))
-    numbers = {"+": _look(sections[0]), "-": _look(negative, is_negative=True), "0": _look(zero)}
+    numbers = {
+        "+": _affixes(sections[0]),
+        "-": _affixes(negative, is_negative=True),
+        "0": _affixes(zero),
+    }
     if not _shows_zero(zero):
-        numbers["0"] = Unclear.HIDDEN
+        numbers["0"] = FormatProblem.HIDDEN
     has_conditions = any(re.match(r"\[[<>=]", token) for part in sections for token in part)
-    if has_conditions and len({*numbers.values(), *([_Look()] if len(sections) < 2 else [])}) > 1:
-        numbers = dict.fromkeys(numbers, Unclear.CHANGED)
+    if (
+        has_conditions
+        and len({*numbers.values(), *([_Affixes()] if len(sections) < 2 else [])}) > 1
+    ):
+        numbers = dict.fromkeys(numbers, FormatProblem.CHANGED)
     return {"text": text, **numbers}
 
 
 @cache
 def may_change(number_format: str, *, is_text: bool) -> bool:
     cases = ["text"] if is_text else ["+", "-", "0"]
-    return any(_looks(number_format)[case] != _Look() for case in cases)
+    return any(_affixes_by_case(number_format)[case] != _Affixes() for case in cases)
 
 
-def shown(value: str, number_format: str, *, is_text: bool) -> str | Unclear:
+def shown(value: str, number_format: str, *, is_text: bool) -> str | FormatProblem:
     """With the unit that the format gives it, and not rounded."""
     if is_text:
         case = "text"
@@ -98,9 +105,9 @@ def shown(value: str, number_format: str, *, is_text: bool) -> str | Unclear:
         case = "0" if float(value) == 0 else "-" if value.startswith("-") else "+"
     else:  # a date or a time, which is read as one already
         return value
-    look = _looks(number_format)[case]
-    if isinstance(look, Unclear):
-        return look
-    if look.is_percent and not is_text:
+    affixes = _affixes_by_case(number_format)[case]
+    if isinstance(affixes, FormatProblem):
+        return affixes
+    if affixes.is_percent and not is_text:
         value = f"{float(value) * 100:.15G}"
-    return look.prefix + value + look.suffix
+    return affixes.prefix + value + affixes.suffix

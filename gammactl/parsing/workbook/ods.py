@@ -8,15 +8,20 @@ from itertools import product
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from gammactl.parsing.workbook.marks import MOST_SHEET_COLUMNS, THINNEST_POINTS, Marks, Merge
+from gammactl.parsing.workbook.formatting import (
+    MAX_SHEET_COLUMNS,
+    MIN_VISIBLE_POINTS,
+    CellFormatting,
+    Merge,
+)
 
 _NUMBER, _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
     for name in ("datastyle", "office", "style", "table", "text")
 )
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
-_POINTS = {"pt": 1, "pc": 12, "in": 72, "cm": 28.35, "mm": 2.835, "px": 0.75}
-_DEEPEST_STYLE = 20
+_POINTS_PER_UNIT = {"pt": 1, "pc": 12, "in": 72, "cm": 28.35, "mm": 2.835, "px": 0.75}
+_MAX_STYLE_DEPTH = 20
 _FORMAT_STYLES = {f"{_NUMBER}{kind}-style" for kind in ("number", "text", "percentage", "currency")}
 _BY_SIGN = ([">=0"], [">0", "<0"], [">=0", "<0"], [">0", "<0", "=0"])
 """The conditions that Excel's sections have when they state none."""
@@ -31,7 +36,7 @@ def _is_thin(style: Element) -> bool:
         size = properties.get(f"{_STYLE}row-height") or properties.get(f"{_STYLE}column-width")
         is_fixed = properties.get(f"{_STYLE}use-optimal-row-height") != "true"
         if is_fixed and (match := re.fullmatch(r"([0-9.]+)(pt|pc|in|cm|mm|px)", size or "")):
-            return float(match[1]) * _POINTS[match[2]] < THINNEST_POINTS
+            return float(match[1]) * _POINTS_PER_UNIT[match[2]] < MIN_VISIBLE_POINTS
     return False
 
 
@@ -65,33 +70,33 @@ class Ods:
     def __init__(self, archive: ZipFile) -> None:
         self._styles: dict[str | None, Element] = {}
         self._number_formats: dict[str | None, str] = {}
-        self._sheets: dict[str | None, Marks] = {}
+        self._sheets: dict[str | None, CellFormatting] = {}
         self._start_sheet()
         for name in ("styles.xml", "content.xml"):
             if name in archive.namelist():
                 with archive.open(name) as member:
                     for _, element in iterparse(member):
                         try:
-                            self._take(element)
+                            self._read_element(element)
                         except (ValueError, IndexError):
-                            self._is_flawed = True
+                            self._is_malformed = True
 
-    def marks(self, sheet: str) -> Marks:
+    def formatting(self, sheet: str) -> CellFormatting:
         return self._sheets[sheet]
 
     def _start_sheet(self) -> None:
-        self._marks, self._row, self._is_flawed = Marks(), 0, False
+        self._formatting, self._row, self._is_malformed = CellFormatting(), 0, False
         self._column_styles: list[str | None] = []
 
-    def _lineage(self, name: str | None) -> Iterator[Element]:
-        for _ in range(_DEEPEST_STYLE):
+    def _style_chain(self, name: str | None) -> Iterator[Element]:
+        for _ in range(_MAX_STYLE_DEPTH):
             if name is None or name not in self._styles:
                 return
             yield self._styles[name]
             name = self._styles[name].get(f"{_STYLE}parent-style-name")
 
-    def _strikes(self, name: str | None, *, inherited: bool = False) -> bool:
-        for style in self._lineage(name):
+    def _is_struck(self, name: str | None, *, inherited: bool = False) -> bool:
+        for style in self._style_chain(name):
             for properties in style:
                 lines = {
                     properties.get(f"{_STYLE}text-line-through-{x}") for x in ("style", "type")
@@ -100,30 +105,30 @@ class Ods:
                     return "none" not in lines
         return inherited
 
-    def _pieces(self, text: Element, *, inherited: bool) -> Iterator[bool]:
-        is_struck = self._strikes(text.get(f"{_TEXT}style-name"), inherited=inherited)
+    def _struck_runs(self, text: Element, *, inherited: bool) -> Iterator[bool]:
+        is_struck = self._is_struck(text.get(f"{_TEXT}style-name"), inherited=inherited)
         if any((own or "").strip() for own in (text.text, *(child.tail for child in text))):
             yield is_struck
         for child in text:
-            yield from self._pieces(child, inherited=is_struck)
+            yield from self._struck_runs(child, inherited=is_struck)
 
     def _is_hidden(self, line: Element) -> bool:
-        is_thin = any(map(_is_thin, self._lineage(line.get(f"{_TABLE}style-name"))))
+        is_thin = any(map(_is_thin, self._style_chain(line.get(f"{_TABLE}style-name"))))
         return is_thin or line.get(f"{_TABLE}visibility", "visible") != "visible"
 
-    def _take(self, element: Element) -> None:
+    def _read_element(self, element: Element) -> None:
         if element.tag == f"{_TABLE}table-row":
-            self._take_row(element)
+            self._read_row(element)
             element.clear()
         elif element.tag == f"{_TABLE}table-column":
             first = len(self._column_styles)
-            count = min(_count(element, "columns-repeated"), MOST_SHEET_COLUMNS - first)
+            count = min(_count(element, "columns-repeated"), MAX_SHEET_COLUMNS - first)
             self._column_styles += [element.get(f"{_TABLE}default-cell-style-name")] * count
             if self._is_hidden(element):
-                self._marks.hidden_columns.update(range(first, first + count))
+                self._formatting.hidden_columns.update(range(first, first + count))
         elif element.tag == f"{_TABLE}table":
-            if not self._is_flawed:
-                self._sheets.setdefault(element.get(f"{_TABLE}name"), self._marks)
+            if not self._is_malformed:
+                self._sheets.setdefault(element.get(f"{_TABLE}name"), self._formatting)
             self._start_sheet()
         elif element.tag == f"{_STYLE}style":
             self._styles.setdefault(element.get(f"{_STYLE}display-name"), element)
@@ -132,11 +137,11 @@ class Ods:
             formats = self._number_formats
             formats[element.get(f"{_STYLE}name")] = _number_format(element, formats)
         elif element.tag == f"{_CALC}conditional-format" and any(
-            self._strikes(rule.get(f"{_CALC}apply-style-name")) for rule in element
+            self._is_struck(rule.get(f"{_CALC}apply-style-name")) for rule in element
         ):
-            self._marks.doubt_rule(element.get(f"{_CALC}target-range-address", "the sheet"))
+            self._formatting.warn_of_rule(element.get(f"{_CALC}target-range-address", "the sheet"))
 
-    def _take_row(self, row: Element) -> None:
+    def _read_row(self, row: Element) -> None:
         rows = range(self._row, self._row + _count(row, "rows-repeated"))
         column, is_filled = 0, False
         for cell in row:
@@ -145,19 +150,19 @@ class Ods:
                 style = cell.get(f"{_TABLE}style-name") or row.get(
                     f"{_TABLE}default-cell-style-name"
                 )
-                self._take_cell(cell, style, Merge(rows, columns))
+                self._read_cell(cell, style, Merge(rows, columns))
                 is_filled = True
             height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
             if height * width > 1:
                 merge = Merge(range(rows[0], rows[0] + height), range(column, column + width))
-                self._marks.merges.append(merge)
+                self._formatting.merges.append(merge)
             column = columns.stop
         if is_filled and self._is_hidden(row):
-            self._marks.hidden_rows.update(rows)
+            self._formatting.hidden_rows.update(rows)
         self._row = rows.stop
 
-    def _take_cell(self, cell: Element, own_style: str | None, repeats: Merge) -> None:
-        marks, paragraphs = self._marks, cell.findall(f"{_TEXT}p")
+    def _read_cell(self, cell: Element, own_style: str | None, repeats: Merge) -> None:
+        formatting, paragraphs = self._formatting, cell.findall(f"{_TEXT}p")
         shown = "".join(text for paragraph in paragraphs for text in paragraph.itertext())
         is_formula, kind = cell.get(f"{_TABLE}formula"), cell.get(f"{_OFFICE}value-type")
         has_result = paragraphs or any(key.endswith("value") for key in cell.attrib)
@@ -165,14 +170,16 @@ class Ods:
             style = own_style
             if style is None and position[1] < len(self._column_styles):
                 style = self._column_styles[position[1]]
-            is_struck = self._strikes(style)
-            pieces = [p for text in paragraphs for p in self._pieces(text, inherited=is_struck)]
-            marks.strike(position, pieces or [is_struck])
+            is_struck = self._is_struck(style)
+            pieces = [
+                p for text in paragraphs for p in self._struck_runs(text, inherited=is_struck)
+            ]
+            formatting.strike(position, pieces or [is_struck])
             if is_formula and not has_result:
-                marks.uncalculated.add(position)
+                formatting.uncalculated.add(position)
             elif is_formula and re.fullmatch(r"#[^#]+|Err:[0-9]+", shown):
-                marks.errors[position] = shown
+                formatting.errors[position] = shown
             elif kind in ("float", "percentage", "currency", "string"):
-                names = (each.get(f"{_STYLE}data-style-name") for each in self._lineage(style))
+                names = (each.get(f"{_STYLE}data-style-name") for each in self._style_chain(style))
                 if number_format := self._number_formats.get(next(filter(None, names), None)):
-                    marks.format(position, number_format, is_text=kind == "string")
+                    formatting.format(position, number_format, is_text=kind == "string")

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from gammactl.errors import InputError
 
-LARGEST_UNPACKED_BYTES = 128 * 1024 * 1024
-_MEMORY_BYTES = 768 * 1024 * 1024
-_GIVE_UP_S = 60
+MAX_UNPACKED_BYTES = 128 * 1024 * 1024
+_MAX_MEMORY_BYTES = 768 * 1024 * 1024
+_TIMEOUT_S = 60
 # It must be this copy of gammactl, and nothing else from the folder that holds it.
 _PROGRAM = (
     "import sys; sys.path.insert(0, sys.argv[2]); import gammactl; del sys.path[0];"
@@ -28,25 +28,25 @@ class Workbook(NamedTuple):
     names: list[str]
     hidden: list[str]
     sheets: dict[str, list[tuple[int, list[str | list[str]]]]]
-    """The sheet that was asked for, else each visible one: see `Seen.rows`."""
+    """The sheet that was asked for, else each visible one: see `VisibleCells.rows`."""
     notes: dict[str, list[tuple[int, str]]]
     has_exponents: bool
     """Some cell may be in scientific format, which is what a spreadsheet makes of hex 1E2."""
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Workbook:
-    limits = json.dumps([LARGEST_UNPACKED_BYTES, _MEMORY_BYTES, sheet or ""])
+    limits = json.dumps([MAX_UNPACKED_BYTES, _MAX_MEMORY_BYTES, sheet or ""])
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-c", _PROGRAM, limits, str(Path(__file__).parents[3])],
             input=raw,
             capture_output=True,
-            timeout=_GIVE_UP_S,
+            timeout=_TIMEOUT_S,
             check=True,
         )
     except subprocess.SubprocessError:
         raise InputError(
-            f"unpacks to more than the limit of {LARGEST_UNPACKED_BYTES >> 20} MiB or 4 million"
+            f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB or 4 million"
             " cells, empty ones between the others included",
             hint="Copy the table into a new workbook, or save it as CSV",
         ) from None

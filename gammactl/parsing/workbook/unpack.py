@@ -11,19 +11,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
+from gammactl.parsing.workbook.formatting import CellFormatting
 from gammactl.parsing.workbook.grid import Grid
-from gammactl.parsing.workbook.marks import Marks
 from gammactl.parsing.workbook.ods import Ods
-from gammactl.parsing.workbook.seen import Seen
+from gammactl.parsing.workbook.visible import VisibleCells
 from gammactl.parsing.workbook.xlsx import Xlsx
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
-_MOST_CELLS = 4_000_000
+_MAX_CELLS = 4_000_000
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more
 _SCIENTIFIC = re.compile(rb'<xf [^>]*numFmtId="(11|48)"|formatCode="[^"]*0[eE]\+|scientific-number')
-_UNSEEN = (
+_NO_FORMATTING = (
     "only the values of this sheet can be read, so hidden, struck-through and merged cells,"
     " errors and formulas that were never calculated would go unnoticed. Save it again as xlsx"
 )
@@ -34,17 +34,19 @@ def _text(value: object) -> str:
     return f"{value:.{_EXACT_DIGITS}g}".upper() if is_number else str(value)
 
 
-def _marks_reader(raw: bytes) -> Callable[[str], Marks]:
+def _formatting_reader(raw: bytes) -> Callable[[str], CellFormatting]:
     if not raw.startswith(b"PK"):
         from gammactl.parsing.workbook.xls import Xls
 
-        return Xls(raw).marks
+        return Xls(raw).formatting
     archive = zipfile.ZipFile(io.BytesIO(raw))
-    return Ods(archive).marks if "content.xml" in archive.namelist() else Xlsx(archive).marks
+    return (
+        Ods(archive).formatting if "content.xml" in archive.namelist() else Xlsx(archive).formatting
+    )
 
 
 @contextmanager
-def _passing_over_flaws() -> Iterator[None]:
+def _ignoring_parse_errors() -> Iterator[None]:
     """An xlsb file, or a flaw that the values were read in spite of."""
     try:
         yield
@@ -54,18 +56,18 @@ def _passing_over_flaws() -> Iterator[None]:
         return
 
 
-def _marks(raw: bytes, names: list[str]) -> dict[str, Marks]:
-    marks = {name: Marks(doubts=[_UNSEEN]) for name in names}
-    with _passing_over_flaws():
-        read = _marks_reader(raw)
+def _read_formatting(raw: bytes, names: list[str]) -> dict[str, CellFormatting]:
+    formatting = {name: CellFormatting(warnings=[_NO_FORMATTING]) for name in names}
+    with _ignoring_parse_errors():
+        read = _formatting_reader(raw)
         for name in names:
-            with _passing_over_flaws():
-                marks[name] = read(name)
-    return marks
+            with _ignoring_parse_errors():
+                formatting[name] = read(name)
+    return formatting
 
 
 def _texts(sheet: CalamineSheet) -> Grid:
-    if sheet.height * sheet.width > _MOST_CELLS:
+    if sheet.height * sheet.width > _MAX_CELLS:
         raise MemoryError
     top, left = sheet.start or (0, 0)
     rows = enumerate(sheet.to_python(), top)
@@ -78,13 +80,13 @@ def _texts(sheet: CalamineSheet) -> Grid:
     )
 
 
-def _unpack(raw: bytes, largest_bytes: int, wanted: str) -> dict[str, object]:
+def _unpack(raw: bytes, max_bytes: int, wanted: str) -> dict[str, object]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     has_exponents = True  # an .xls file does not let us see
     if raw.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(raw))
-        if sum(member.file_size for member in archive.infolist()) > largest_bytes:
+        if sum(member.file_size for member in archive.infolist()) > max_bytes:
             raise MemoryError
         styled = {"xl/styles.xml", "styles.xml", "content.xml"} & set(archive.namelist())
         has_exponents = any(_SCIENTIFIC.search(archive.read(name)) for name in styled)
@@ -96,19 +98,19 @@ def _unpack(raw: bytes, largest_bytes: int, wanted: str) -> dict[str, object]:
         for name in names
         if (name.casefold() == wanted.casefold() if wanted else name not in hidden)
     }
-    marks = _marks(raw, list(texts))
-    seen = {name: Seen(texts[name], marks[name]) for name in texts}
+    formatting = _read_formatting(raw, list(texts))
+    visible = {name: VisibleCells(texts[name], formatting[name]) for name in texts}
     return {
         "names": names,
         "hidden": hidden,
-        "sheets": {name: sheet.rows() for name, sheet in seen.items()},
-        "notes": {name: sheet.notes() for name, sheet in seen.items()},
+        "sheets": {name: sheet.rows() for name, sheet in visible.items()},
+        "notes": {name: sheet.notes() for name, sheet in visible.items()},
         "has_exponents": has_exponents,
     }
 
 
 def main() -> None:
-    largest_bytes, memory_bytes, wanted = json.loads(sys.argv[1])
+    max_bytes, memory_bytes, wanted = json.loads(sys.argv[1])
     if sys.platform != "win32":
         import resource
 
@@ -116,7 +118,7 @@ def main() -> None:
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
     try:
-        result = _unpack(sys.stdin.buffer.read(), largest_bytes, wanted)
+        result = _unpack(sys.stdin.buffer.read(), max_bytes, wanted)
     except MemoryError:
         sys.exit(1)
     except ImportError as error:

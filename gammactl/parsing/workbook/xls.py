@@ -7,10 +7,10 @@ import io
 import xlrd
 from xlrd.sheet import Sheet
 
-from gammactl.parsing.workbook.marks import (
+from gammactl.parsing.workbook.formatting import (
+    MIN_VISIBLE_POINTS,
     POINTS_PER_CHARACTER,
-    THINNEST_POINTS,
-    Marks,
+    CellFormatting,
     Merge,
     Position,
     address,
@@ -28,7 +28,7 @@ class Xls:
             logfile=io.StringIO(),  # else it prints among our results
         )
 
-    def _pieces(self, sheet: Sheet, position: Position, cell_font: int) -> list[bool]:
+    def _struck_runs(self, sheet: Sheet, position: Position, cell_font: int) -> list[bool]:
         text = str(sheet.cell_value(*position))
         runs = [(0, cell_font), *sheet.rich_text_runlist_map.get(position, [])]
         ends = [start for start, _ in runs[1:]] + [len(text)]
@@ -38,38 +38,40 @@ class Xls:
             if text[start:end].strip()
         ]
 
-    def marks(self, name: str) -> Marks:
-        book, marks = self._book, Marks()
+    def formatting(self, name: str) -> CellFormatting:
+        book, formatting = self._book, CellFormatting()
         sheet = book.sheet_by_name(name)
-        for row, about_row in sheet.rowinfo_map.items():
-            is_thin = (about_row.height or 0) / 20 < THINNEST_POINTS
-            if about_row.hidden or (is_thin and not about_row.has_default_height):
-                marks.hidden_rows.add(row)
-        for column, about in sheet.colinfo_map.items():
-            if about.hidden or about.width / 256 * POINTS_PER_CHARACTER < THINNEST_POINTS:
-                marks.hidden_columns.add(column)
+        for row, info in sheet.rowinfo_map.items():
+            is_thin = (info.height or 0) / 20 < MIN_VISIBLE_POINTS
+            if info.hidden or (is_thin and not info.has_default_height):
+                formatting.hidden_rows.add(row)
+        for column, info in sheet.colinfo_map.items():
+            if info.hidden or info.width / 256 * POINTS_PER_CHARACTER < MIN_VISIBLE_POINTS:
+                formatting.hidden_columns.add(column)
         for top, below, left, beyond in sheet.merged_cells:
-            marks.merges.append(Merge(range(top, below), range(left, beyond)))
+            formatting.merges.append(Merge(range(top, below), range(left, beyond)))
         empty_results = []
         for row in range(sheet.nrows):
             for column, cell in enumerate(sheet.row(row)):
                 if cell.ctype in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
                     continue
                 position, style = (row, column), book.xf_list[sheet.cell_xf_index(row, column)]
-                marks.strike(position, self._pieces(sheet, position, style.font_index))
+                formatting.strike(position, self._struck_runs(sheet, position, style.font_index))
                 if cell.ctype == xlrd.XL_CELL_ERROR:
-                    marks.errors[position] = xlrd.error_text_from_code.get(int(cell.value), "#N/A")
+                    formatting.errors[position] = xlrd.error_text_from_code.get(
+                        int(cell.value), "#N/A"
+                    )
                 elif cell.value == "":
                     empty_results.append(position)
                 elif cell.ctype != xlrd.XL_CELL_BOOLEAN:
                     number_format = book.format_map.get(style.format_key)
                     if number_format and number_format.format_str:
                         is_text = cell.ctype == xlrd.XL_CELL_TEXT
-                        marks.format(position, number_format.format_str, is_text=is_text)
+                        formatting.format(position, number_format.format_str, is_text=is_text)
         if empty_results:
-            marks.doubts.append(
+            formatting.warnings.append(
                 f"cell {address(empty_results[0])} is read as empty, but may be a formula that was"
                 " never calculated, which an xls file does not show. Open it in a spreadsheet and"
                 " save it as xlsx"
             )
-        return marks
+        return formatting

@@ -13,11 +13,11 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
 
-from gammactl.parsing.workbook.marks import (
-    MOST_SHEET_COLUMNS,
+from gammactl.parsing.workbook.formatting import (
+    MAX_SHEET_COLUMNS,
+    MIN_VISIBLE_POINTS,
     POINTS_PER_CHARACTER,
-    THINNEST_POINTS,
-    Marks,
+    CellFormatting,
     Merge,
     Position,
     address,
@@ -35,7 +35,7 @@ _BUILT_IN_FORMATS = {
     for number in numbers
 }
 """In outline, those that a file need not spell out and that show more than the number."""
-_Pieces = list[bool | None]
+_StruckRuns = list[bool | None]
 """Whether each piece of a text is struck through; None where the cell's font decides."""
 
 
@@ -63,19 +63,19 @@ def _position(reference: str) -> Position:
     return int(reference[len(letters) :]) - 1, _column(letters.replace("$", ""))
 
 
-def _strikes(font: Element | None) -> bool:
+def _is_struck(font: Element | None) -> bool:
     strike = None if font is None else font.find("{*}strike")
     return strike is not None and strike.get("val", "1") in _TRUE
 
 
-def _pieces(text: Element) -> _Pieces:
-    pieces: _Pieces = []
+def _struck_runs(text: Element) -> _StruckRuns:
+    pieces: _StruckRuns = []
     for child in text:
         if _local(child.tag) == "t" and (child.text or "").strip():
             pieces.append(None)
         elif _local(child.tag) == "r" and child.findtext("{*}t", "").strip():
             font = child.find("{*}rPr")
-            pieces.append(None if font is None else _strikes(font))
+            pieces.append(None if font is None else _is_struck(font))
     return pieces
 
 
@@ -94,15 +94,15 @@ def _unwrapped(parent: Element) -> Element:
 
 def _is_hidden(line: Element, size: str, points_per_unit: float) -> bool:
     points = float(line.get(size) or "inf") * points_per_unit
-    return line.get("hidden") in _TRUE or points < THINNEST_POINTS
+    return line.get("hidden") in _TRUE or points < MIN_VISIBLE_POINTS
 
 
 class Xlsx:
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
         self._members = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
-        book, styles = self._whole("xl/workbook.xml"), _unwrapped(self._whole("xl/styles.xml"))
-        links = self._whole("xl/_rels/workbook.xml.rels")
+        book, styles = self._parse("xl/workbook.xml"), _unwrapped(self._parse("xl/styles.xml"))
+        links = self._parse("xl/_rels/workbook.xml.rels")
         targets = {link.get("Id"): link.get("Target", "") for link in links}
         self._sheets = {
             sheet.get("name"): targets[value]
@@ -120,12 +120,12 @@ class Xlsx:
         }
         self._styles = {
             str(number): _Style(
-                _strikes(fonts.get(int(style.get("fontId", 0)))),
+                _is_struck(fonts.get(int(style.get("fontId", 0)))),
                 formats.get(style.get("numFmtId", "0"), ""),
             )
             for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
         }
-        self._telling_styles = {
+        self._significant_styles = {
             number
             for number, style in self._styles.items()
             if style.is_struck
@@ -135,14 +135,14 @@ class Xlsx:
         self._striking_rules = {
             str(number)
             for number, rule in enumerate(styles.iterfind("{*}dxfs/{*}dxf"))
-            if _strikes(rule.find("{*}font"))
+            if _is_struck(rule.find("{*}font"))
         }
-        shared = map(_pieces, self._stream("xl/sharedstrings.xml", {"si"}))
+        shared = map(_struck_runs, self._stream("xl/sharedstrings.xml", {"si"}))
         self._rich_texts = {
             str(number): pieces for number, pieces in enumerate(shared) if pieces != [None]
         }
 
-    def _whole(self, name: str) -> Element:
+    def _parse(self, name: str) -> Element:
         member = self._members.get(name)
         return fromstring(self._archive.read(member)) if member else Element("missing")
 
@@ -154,77 +154,79 @@ class Xlsx:
                         yield element
                         element.clear()
 
-    def _mark_cell(self, marks: Marks, position: Position, cell: Element) -> bool:
+    def _read_cell(self, formatting: CellFormatting, position: Position, cell: Element) -> bool:
         """Returns whether it holds a formula's result that a spreadsheet would work out anew."""
         parts = {_local(child.tag): child for child in cell}
         kind, style = cell.get("t"), self._styles.get(cell.get("s", "0"), _Style())
         stored = (parts["v"].text or "").strip() if "v" in parts else ""
-        pieces: _Pieces = [None]
+        pieces: _StruckRuns = [None]
         if "is" in parts:
-            pieces = _pieces(parts["is"])
+            pieces = _struck_runs(parts["is"])
         elif kind == "s":
             pieces = self._rich_texts.get(stored, pieces)
         elif kind == "e" and stored:
-            marks.errors[position] = stored
+            formatting.errors[position] = stored
         if kind in (None, "n", "s", "str", "inlineStr"):
-            marks.format(position, style.number_format, is_text=kind not in (None, "n"))
-        marks.strike(position, [style.is_struck if piece is None else piece for piece in pieces])
+            formatting.format(position, style.number_format, is_text=kind not in (None, "n"))
+        formatting.strike(
+            position, [style.is_struck if piece is None else piece for piece in pieces]
+        )
         if "f" not in parts:
             return False
         has_result = stored or "is" in parts or (kind == "str" and "v" in parts)
         # A program that cannot calculate stores 0 or nothing, and asks the spreadsheet to do it.
         if not has_result or (self._recalculates and kind != "s" and stored in ("", "0", "0.0")):
-            marks.uncalculated.add(position)
+            formatting.uncalculated.add(position)
             return False
         return self._recalculates
 
     def _is_plain(self, cell: Element) -> bool:
         """A quick look, which spares most rows of a large table the slow one."""
         kind = cell.get("t")
-        if len(cell) != 1 or kind == "e" or cell.get("s", "0") in self._telling_styles:
+        if len(cell) != 1 or kind == "e" or cell.get("s", "0") in self._significant_styles:
             return len(cell) == 0
         if kind == "inlineStr":
             return len(cell[0]) == 1 and len(cell[0][0]) == 0
         return cell[0].tag.endswith("}v") and not (kind == "s" and cell[0].text in self._rich_texts)
 
-    def _mark_row(self, marks: Marks, number: int, row: Element) -> list[Position]:
+    def _read_row(self, formatting: CellFormatting, number: int, row: Element) -> list[Position]:
         """Returns the formulas whose results may be out of date."""
         if _is_hidden(row, "ht", 1):
-            marks.hidden_rows.add(number)
+            formatting.hidden_rows.add(number)
         if all(map(self._is_plain, row)):
             return []
         stale, position = [], (number, -1)
         for cell in row:
             reference = cell.get("r")
             position = _position(reference) if reference else (number, position[1] + 1)
-            if len(cell) and self._mark_cell(marks, position, cell):
+            if len(cell) and self._read_cell(formatting, position, cell):
                 stale.append(position)
         return stale
 
-    def marks(self, sheet: str) -> Marks:
+    def formatting(self, sheet: str) -> CellFormatting:
         path = posixpath.normpath(posixpath.join("/xl", self._sheets[sheet])).lower()
         name = path[1:].replace("xl/xl/", "xl/")
         if name not in self._members:
             raise KeyError(name)
-        marks, row = Marks(), -1
+        formatting, row = CellFormatting(), -1
         stale: list[Position] = []
         for element in self._stream(name, {"row", "col", "mergeCell", "conditionalFormatting"}):
             tag = _local(element.tag)
             if tag == "row":
                 row = int(element.get("r", row + 2)) - 1
-                stale += self._mark_row(marks, row, element)
+                stale += self._read_row(formatting, row, element)
             elif tag == "col" and _is_hidden(element, "width", POINTS_PER_CHARACTER):
-                last = min(int(element.attrib["max"]), MOST_SHEET_COLUMNS)
-                marks.hidden_columns.update(range(int(element.attrib["min"]) - 1, last))
+                last = min(int(element.attrib["max"]), MAX_SHEET_COLUMNS)
+                formatting.hidden_columns.update(range(int(element.attrib["min"]) - 1, last))
             elif tag == "mergeCell" and ":" in element.attrib["ref"]:
                 (top, left), (bottom, right) = map(_position, element.attrib["ref"].split(":"))
-                marks.merges.append(Merge(range(top, bottom + 1), range(left, right + 1)))
+                formatting.merges.append(Merge(range(top, bottom + 1), range(left, right + 1)))
             elif any(rule.get("dxfId") in self._striking_rules for rule in element):
-                marks.doubt_rule(element.get("sqref", "the sheet"))
+                formatting.warn_of_rule(element.get("sqref", "the sheet"))
         if stale:
-            marks.doubts.append(
+            formatting.warnings.append(
                 f"the workbook asks to be calculated again, so the stored results of its formulas,"
                 f" as in {address(stale[0])}, may be out of date. Open it in a spreadsheet and"
                 " save it"
             )
-        return marks
+        return formatting

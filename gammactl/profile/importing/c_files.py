@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from gammactl.errors import Problems
 from gammactl.parsing.columns import is_number
-from gammactl.parsing.table import Cell, Row, Table, text_table
-from gammactl.profile.importing.c_source import NOT_CODE, Define, Source
-from gammactl.profile.importing.layout import is_register, names_registers
-from gammactl.profile.importing.lists import ask_for_names, from_list, named_rows
-from gammactl.profile.importing.table import Found, Request, from_table
+from gammactl.parsing.table import Row, Table, TableCell, text_table
+from gammactl.profile.importing.c_source import NOT_CODE, CSource, Define
+from gammactl.profile.importing.layout import has_register_names, is_register
+from gammactl.profile.importing.lists import from_list, missing_names_error, named_rows
+from gammactl.profile.importing.table import ImportedValues, ImportOptions, from_table
 from gammactl.wording import listed, quoted
 
 _C_NUMBER = re.compile(r"(?i)(0x[0-9a-f]+|[0-9]+)[ul]{0,3}")
@@ -24,7 +24,7 @@ class Braces(NamedTuple):
     """One pair of braces, with what stands directly in it."""
 
     place: str
-    items: list[Cell]
+    items: list[TableCell]
     is_innermost: bool
     lines: range
 
@@ -33,7 +33,7 @@ class Braces(NamedTuple):
         return self.is_innermost and self.numbers == self.items
 
     @property
-    def numbers(self) -> list[Cell]:
+    def numbers(self) -> list[TableCell]:
         return [item for item in self.items if _C_NUMBER.fullmatch(item.text)]
 
 
@@ -42,7 +42,7 @@ def has_initialiser(content: str) -> bool:
     return bool(re.search(r"(=|^|#define[ \t]+\w+)\s*\{[^}0-9]{0,2000}+[0-9]", code))
 
 
-def braces_of(source: Source) -> list[Braces]:
+def braces_of(source: CSource) -> list[Braces]:
     """In the order in which they close."""
     path, code = source.path, source.code
     found, line = [], 1
@@ -59,18 +59,18 @@ def braces_of(source: Source) -> list[Braces]:
             closed = unclosed.pop()
             found.append(closed._replace(lines=range(closed.lines.start, line + 1)))
         elif unclosed and token.strip(", \t\n"):
-            unclosed[-1].items.append(Cell(place, token.strip()))
+            unclosed[-1].items.append(TableCell(place, token.strip()))
     return found
 
 
-def _from_initialiser(source: Source, request: Request) -> Found:
-    path, names = source.path, request.names
+def _from_initialiser(source: CSource, options: ImportOptions) -> ImportedValues:
+    path, names = source.path, options.names
     every = [braces for braces in braces_of(source) if braces.numbers]
     lists = [braces for braces in every if braces.is_plain_list]
     sizes = listed(f"{len(b.items)} numbers at {b.place}" for b in lists[:8]) or "none"
     fitting = [braces for braces in lists if len(braces.items) == len(names)]
     if not names:
-        raise ask_for_names(path, f"this is C, which names no registers (lists: {sizes})")
+        raise missing_names_error(path, f"this is C, which names no registers (lists: {sizes})")
     in_question = fitting or [braces for braces in every if braces.is_innermost]
     source.require_decided(line for braces in in_question for line in braces.lines)
     if not fitting:
@@ -85,9 +85,9 @@ def _from_initialiser(source: Source, request: Request) -> Found:
             f"{len(fitting)} lists of plain numbers fit --names (lists: {sizes}). Copy the one"
             " that you mean to a file of its own",
         )
-    heading = [[Cell(fitting[0].place, "code")]]
+    heading = [[TableCell(fitting[0].place, "code")]]
     rows = named_rows([[item] for item in fitting[0].items], names, heading)
-    found = from_table(Table(path, rows, ""), request._replace(bare_is_hex=False))
+    found = from_table(Table(path, rows, ""), options._replace(bare_is_hex=False))
     left_out = [
         f"{b.place}: these numbers are left out: {', '.join(n.text for n in b.numbers)[:120]}"
         for b in every
@@ -95,14 +95,14 @@ def _from_initialiser(source: Source, request: Request) -> Found:
     ]
     left_out += _unread_lines(source, (line for braces in every for line in braces.lines))
     taken = f"{', '.join(filter(None, names))} from the list at {fitting[0].place}"
-    return Found(found.banks, [taken], left_out[: Problems.MOST_SHOWN])
+    return ImportedValues(found.banks, [taken], left_out[: Problems.MAX_SHOWN])
 
 
 def _value(define: Define) -> str:
     return re.sub(r"^\(+ ?([-+]?\w+) ?\)+$", r"\1", define.value)
 
 
-def _row(source: Source, define: Define) -> Row:
+def _row(source: CSource, define: Define) -> Row:
     place = f"{source.path}:{define.line}"
     if not is_number(_value(define)):
         raise Problems.single(
@@ -110,30 +110,30 @@ def _row(source: Source, define: Define) -> Row:
             f"{define.name} is {quoted(define.value)}, and macros and expressions are not worked"
             " out. Write the number",
         )
-    return [Cell(place, define.name), Cell(place, _value(define))]
+    return [TableCell(place, define.name), TableCell(place, _value(define))]
 
 
-def _is_switch(source: Source, define: Define) -> bool:
+def _is_switch(source: CSource, define: Define) -> bool:
     return define.name in source.tested and _value(define) in ("0", "1")
 
 
-def _unread_lines(source: Source, accounted_for: Iterable[int]) -> list[str]:
+def _unread_lines(source: CSource, accounted_for: Iterable[int]) -> list[str]:
     used = {*accounted_for, *(d.line for d in source.defines if _is_switch(source, d))}
     return [
         f"{source.path}:{number}: {quoted(line.strip())} is not read"
         for number, line in enumerate(source.code.split("\n"), 1)
         if number not in used and re.search(r"(?<![\w\[])[0-9]", line)
-    ][: Problems.MOST_SHOWN]
+    ][: Problems.MAX_SHOWN]
 
 
-def _from_defines(source: Source, request: Request) -> Found | None:
+def _from_defines(source: CSource, options: ImportOptions) -> ImportedValues | None:
     """None if no macro gives a value."""
     numbers = [d for d in source.defines if is_number(_value(d)) and d.name not in source.tested]
-    registers = [d for d in source.defines if is_register(Cell("", d.name))]
-    if not (registers or (request.names and len(numbers) == len(request.names))):
+    registers = [d for d in source.defines if is_register(TableCell("", d.name))]
+    if not (registers or (options.names and len(numbers) == len(options.names))):
         return None
     # A name such as PANEL_VCOM is refused as no register's, where another is only left out.
-    others = [d for d in numbers if request.names or _LIKE_A_REGISTER.search(d.name)]
+    others = [d for d in numbers if options.names or _LIKE_A_REGISTER.search(d.name)]
     wanted = {*registers, *others}
     taken = [define for define in source.defines if define in wanted]
     names = {define.name for define in taken}
@@ -144,20 +144,22 @@ def _from_defines(source: Source, request: Request) -> Found | None:
                 f"{source.path}:{second.line}",
                 f"{second.name} is given twice, first at line {first.line}. Remove one",
             )
-    heading = [Cell(source.path, "name"), Cell(source.path, "value")]
+    heading = [TableCell(source.path, "name"), TableCell(source.path, "value")]
     table = Table(source.path, [heading, *(_row(source, define) for define in taken)], "")
-    found = from_list(table, request) if request.names else from_table(table, request)
+    found = from_list(table, options) if options.names else from_table(table, options)
     what = f"{', '.join(define.name for define in taken)} from the #define lines of {source.path}"
-    return Found(found.banks, [what], _unread_lines(source, (define.line for define in taken)))
+    return ImportedValues(
+        found.banks, [what], _unread_lines(source, (define.line for define in taken))
+    )
 
 
-def from_c(source: Source, request: Request) -> Found:
+def from_c(source: CSource, options: ImportOptions) -> ImportedValues:
     is_initialiser = has_initialiser(source.code)
     has_list = is_initialiser and any(b.numbers and b.is_plain_list for b in braces_of(source))
-    if not has_list and (found := _from_defines(source, request)):
+    if not has_list and (found := _from_defines(source, options)):
         return found
     if is_initialiser:
-        return _from_initialiser(source, request)
+        return _from_initialiser(source, options)
     # A bare list or a table, such as another file includes.
     lines = source.code.split("\n")
     kept = ["" if line.lstrip().startswith("#") else line for line in lines]
@@ -170,7 +172,7 @@ def from_c(source: Source, request: Request) -> Found:
             " a register. For other macros, give one name each with --names, and - to skip one",
         )
     table = text_table(source.path, "\n".join(kept))
-    is_list = request.names or not names_registers(table)
-    found = from_list(table, request) if is_list else from_table(table, request)
+    is_list = options.names or not has_register_names(table)
+    found = from_list(table, options) if is_list else from_table(table, options)
     unread = _unread_lines(source, (number for number, line in enumerate(kept, 1) if line))
     return found._replace(warnings=[*found.warnings, *unread])

@@ -38,7 +38,7 @@ class Define(NamedTuple):
     value: str
 
 
-class Source(NamedTuple):
+class CSource(NamedTuple):
     path: str
     code: str
     """Each line is where it was. Those under a condition that is not decided are still in it."""
@@ -62,14 +62,14 @@ class Source(NamedTuple):
 
 
 @dataclass
-class _Group:
+class _IfBlock:
     """From an #if to its #endif."""
 
     line: int
     is_settled: bool
     """No later branch can be taken."""
-    outer_doubt: Directive | None
-    doubt: Directive | None = None
+    outer_undecided_by: Directive | None
+    undecided_by: Directive | None = None
     """The first of its own conditions so far that is not decided."""
     is_skipped: bool = False
     has_else: bool = False
@@ -94,15 +94,15 @@ def _lines(content: str) -> Iterator[tuple[int, str]]:
         number += text.count("\n") + 1
 
 
-def _is_guard(own: list[Directive], *, ends_the_file: bool) -> bool:
-    """`own` are the directives that stand directly in one group, from its #if on."""
-    asked = re.fullmatch(r"! ?defined\b[ (]*(\w+)[ )]*", own[0].condition)
-    if not asked or any(directive.word in _FOLLOWING for directive in own):
+def _is_guard(members: list[Directive], *, ends_the_file: bool) -> bool:
+    """`members` are the directives that stand directly in one group, from its #if on."""
+    asked = re.fullmatch(r"! ?defined\b[ (]*(\w+)[ )]*", members[0].condition)
+    if not asked or any(directive.word in _FOLLOWING for directive in members):
         return False
     # With a value it is a default, which the compiler's command line overrides.
     name = asked[1]
     forms = {name, f"{name} 1", f"{name} {name}"} if ends_the_file else {name}
-    return any(directive.word == "define" and directive.rest in forms for directive in own)
+    return any(directive.word == "define" and directive.rest in forms for directive in members)
 
 
 def _guards(directives: list[Directive]) -> set[int]:
@@ -113,9 +113,9 @@ def _guards(directives: list[Directive]) -> set[int]:
         if directive.word in _OPENING:
             unclosed.append([directive])
         elif unclosed and directive.word == "endif":
-            own = unclosed.pop()
-            if _is_guard(own, ends_the_file=directive is directives[-1]):
-                guards.add(own[0].line)
+            members = unclosed.pop()
+            if _is_guard(members, ends_the_file=directive is directives[-1]):
+                guards.add(members[0].line)
         elif unclosed:
             unclosed[-1].append(directive)
     return guards
@@ -125,44 +125,48 @@ class _Preprocessor:
     def __init__(self, path: str, guards: set[int]) -> None:
         self._path, self._guards = path, guards
         self._macros: dict[str, str | None] = {}
-        self.groups: list[_Group] = []
+        self.blocks: list[_IfBlock] = []
         self.defines: dict[str, list[Define]] = {}
         self.tested: set[str] = set()
 
     @property
     def is_skipping(self) -> bool:
-        return bool(self.groups) and self.groups[-1].is_skipped
+        return bool(self.blocks) and self.blocks[-1].is_skipped
 
     @property
-    def doubt(self) -> Directive | None:
-        return (self.groups[-1].outer_doubt or self.groups[-1].doubt) if self.groups else None
+    def undecided_by(self) -> Directive | None:
+        return (
+            (self.blocks[-1].outer_undecided_by or self.blocks[-1].undecided_by)
+            if self.blocks
+            else None
+        )
 
     def _refusal(self, directive: Directive, message: str) -> Exception:
         return Problems.single(f"{self._path}:{directive.line}", message)
 
     def _branch(self, directive: Directive) -> None:
-        group = self.groups[-1]
-        group.has_else = directive.word == "else"
+        block = self.blocks[-1]
+        block.has_else = directive.word == "else"
         names = re.findall(r"\w+", directive.condition)
         self.tested.update(names)
-        if group.is_settled:
-            group.is_skipped = True
+        if block.is_settled:
+            block.is_skipped = True
             return
         is_true = holds(directive.condition, self._macros)
         may_be_defined = any(self.defines.get(name) for name in names)
         if is_true is None and directive.line in self._guards and not may_be_defined:
             is_true = True
-        group.is_skipped, group.is_settled = is_true is False, is_true is True
+        block.is_skipped, block.is_settled = is_true is False, is_true is True
         if is_true is None:
-            group.doubt = group.doubt or directive
+            block.undecided_by = block.undecided_by or directive
 
     def _set(self, directive: Directive, name: str, value: str) -> None:
-        if directive.word == "undef" and not self.doubt:
+        if directive.word == "undef" and not self.undecided_by:
             self._macros[name] = None
             self.defines.get(name, []).clear()  # it keeps its place in the order
             return
         self.defines.setdefault(name, []).append(Define(directive.line, name, value.strip()))
-        if self.doubt:
+        if self.undecided_by:
             self._macros.pop(name, None)
         else:
             self._macros[name] = OPAQUE if value.startswith("(") else value
@@ -170,24 +174,24 @@ class _Preprocessor:
     def follow(self, directive: Directive) -> None:
         word = directive.word
         if word in _OPENING:
-            self.groups.append(_Group(directive.line, self.is_skipping, self.doubt))
+            self.blocks.append(_IfBlock(directive.line, self.is_skipping, self.undecided_by))
             self._branch(directive)
         elif word in (*_FOLLOWING, "endif"):
-            if not self.groups or (word != "endif" and self.groups[-1].has_else):
+            if not self.blocks or (word != "endif" and self.blocks[-1].has_else):
                 raise self._refusal(directive, f"this #{word} belongs to no #if. Check the file")
             if word == "endif":
-                self.groups.pop()
+                self.blocks.pop()
             else:
                 self._branch(directive)
         elif self.is_skipping:
             return
         elif word in ("define", "undef") and (macro := re.match(r"(\w+)(.*)", directive.rest)):
             self._set(directive, macro[1], macro[2])
-        elif word == "error" and not self.doubt:
+        elif word == "error" and not self.undecided_by:
             raise self._refusal(directive, "the file stops itself with #error. Correct it first")
 
 
-def preprocess(path: str, content: str) -> Source:
+def preprocess(path: str, content: str) -> CSource:
     lines = list(_lines(content))
     directives = {
         number: Directive(number, match[1], " ".join(match[2].split()))
@@ -203,12 +207,14 @@ def preprocess(path: str, content: str) -> Source:
             reader.follow(directive)
         is_kept = not reader.is_skipping and (not directive or directive.word == "define")
         kept.append(text if is_kept else "\n" * text.count("\n"))
-        if reader.doubt and not reader.is_skipping:
-            undecided |= dict.fromkeys(range(number, number + text.count("\n") + 1), reader.doubt)
-    if reader.groups:
+        if reader.undecided_by and not reader.is_skipping:
+            undecided |= dict.fromkeys(
+                range(number, number + text.count("\n") + 1), reader.undecided_by
+            )
+    if reader.blocks:
         raise Problems.single(
-            f"{path}:{reader.groups[-1].line}",
+            f"{path}:{reader.blocks[-1].line}",
             "this #if has no #endif. Check that the file is whole",
         )
     defines = [define for same in reader.defines.values() for define in same]
-    return Source(path, "\n".join(kept), undecided, defines, reader.tested)
+    return CSource(path, "\n".join(kept), undecided, defines, reader.tested)

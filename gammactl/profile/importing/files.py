@@ -6,15 +6,15 @@ import os
 import re
 
 from gammactl.errors import InputError, Problems
-from gammactl.parsing.table import explaining, read_workbook_or_text, text_table
+from gammactl.parsing.table import read_workbook_or_text, text_table, with_likely_causes
 from gammactl.parsing.text import NOT_TEXT
-from gammactl.profile.checks import window_faults
+from gammactl.profile.checks import window_problems
 from gammactl.profile.importing.c_files import from_c, has_initialiser
 from gammactl.profile.importing.c_source import has_directives, preprocess
-from gammactl.profile.importing.layout import names_registers
+from gammactl.profile.importing.layout import has_register_names
 from gammactl.profile.importing.lists import from_list
 from gammactl.profile.importing.scripts import from_script, is_script
-from gammactl.profile.importing.table import Found, Request, from_table
+from gammactl.profile.importing.table import ImportedValues, ImportOptions, from_table
 from gammactl.profile.model import Profile
 
 _READABLE = (
@@ -34,14 +34,14 @@ _OTHER_FORMATS = {
 
 
 def _refuse_other_formats(path: str, content: str) -> None:
-    for what, mark in _OTHER_FORMATS.items():
-        if re.search(mark, content[:8192], re.IGNORECASE | re.MULTILINE):
+    for what, pattern in _OTHER_FORMATS.items():
+        if re.search(pattern, content[:8192], re.IGNORECASE | re.MULTILINE):
             raise Problems.single(path, f"this looks like {what}. {_READABLE}")
 
 
-def _read(path: str, request: Request) -> Found:
+def _read(path: str, options: ImportOptions) -> ImportedValues:
     try:
-        table = read_workbook_or_text(path, names_registers, sheet=request.sheet)
+        table = read_workbook_or_text(path, has_register_names, sheet=options.sheet)
     except InputError as error:
         if NOT_TEXT in error.message:
             raise Problems.single(path, f"{NOT_TEXT}. {_READABLE}") from None
@@ -49,30 +49,30 @@ def _read(path: str, request: Request) -> Found:
     if isinstance(table, str):
         content = table
         if is_script(content):
-            return from_script(path, content, request)
+            return from_script(path, content, options)
         _refuse_other_formats(path, content)
         if has_directives(content) or has_initialiser(content):
-            return from_c(preprocess(path, content), request)
+            return from_c(preprocess(path, content), options)
         table = text_table(path, content)
-    with explaining(table):
-        if request.names or not names_registers(table):
-            return from_list(table, request)
-        return from_table(table, request)
+    with with_likely_causes(table):
+        if options.names or not has_register_names(table):
+            return from_list(table, options)
+        return from_table(table, options)
 
 
-def import_file(path: str, request: Request) -> tuple[Profile, list[str]]:
+def import_file(path: str, options: ImportOptions) -> tuple[Profile, list[str]]:
     """The profile, and what was taken from where."""
-    banks, taken, warnings = _read(path, request)
+    banks, sources, warnings = _read(path, options)
     name = os.path.splitext(os.path.basename(path))[0]
     if any(len(bank) > 1 and not any(e.code for e in bank.values()) for bank in banks.values()):
         warnings.append(f"{path}: every value is 0. If they come from formulas, recalculate those")
     notes = tuple(dict.fromkeys(warnings))
-    profile = Profile(name, request.part, banks, request.supply, notes=notes)
-    problems = Problems(window_faults(profile))
+    profile = Profile(name, options.part, banks, options.supply, notes=notes)
+    problems = Problems(window_problems(profile))
     if None not in banks:
         with problems.at(path):
-            request.part.require_banks()
+            options.part.require_banks()
     if not (banks and all(banks.values())):
         problems.add(path, "a bank has no values. Fill its column, or remove it")
     problems.raise_any()
-    return profile, taken
+    return profile, sources

@@ -6,30 +6,30 @@ from collections.abc import Sequence
 
 from gammactl.errors import Problems
 from gammactl.parsing.columns import may_be_number
-from gammactl.parsing.headings import after_name, own_unit, without_unit
+from gammactl.parsing.headings import after_name, unit_after_name, without_unit
 from gammactl.parsing.names import parse_register
-from gammactl.parsing.table import Cell, Row, Table, require_sound
+from gammactl.parsing.table import Row, Table, TableCell, require_no_errors
 from gammactl.profile.importing.layout import is_register
-from gammactl.profile.importing.table import Found, Request, from_table
+from gammactl.profile.importing.table import ImportedValues, ImportOptions, from_table
 from gammactl.wording import quoted
 
 
 def named_rows(rows: Sequence[Row], names: Sequence[str | None], above: list[Row]) -> list[Row]:
-    blank = [[Cell(row[0].place, ""), *row] for row in above]
+    blank = [[TableCell(row[0].place, ""), *row] for row in above]
     pairs = zip(names, rows, strict=True)
-    return blank + [[Cell(row[0].place, name), *row] for name, row in pairs if name]
+    return blank + [[TableCell(row[0].place, name), *row] for name, row in pairs if name]
 
 
-def ask_for_names(path: str, what: str) -> Exception:
+def missing_names_error(path: str, what: str) -> Exception:
     return Problems.single(
         path, f"{what}. Say in which order the numbers come, as in --names OUT1-8,VCOM"
     )
 
 
-def _require_same_names(rows: Sequence[Row], request: Request) -> None:
-    for row, name in zip(rows, request.names, strict=True):
+def _require_same_names(rows: Sequence[Row], options: ImportOptions) -> None:
+    for row, name in zip(rows, options.names, strict=True):
         for cell in filter(is_register, row):
-            if parse_register(without_unit(cell.text), request.part) != name:
+            if parse_register(without_unit(cell.text), options.part) != name:
                 raise Problems.single(
                     cell.place,
                     f"--names calls this value {name or '-'}, but the table {quoted(cell.text)}."
@@ -39,15 +39,17 @@ def _require_same_names(rows: Sequence[Row], request: Request) -> None:
 
 def _with_own_unit(name: str | None, row: Row) -> str | None:
     """The table's own name gives way to that of --names, but its unit holds."""
-    units = [after_name(cell.text) for cell in row if is_register(cell) and own_unit(cell.text)]
+    units = [
+        after_name(cell.text) for cell in row if is_register(cell) and unit_after_name(cell.text)
+    ]
     return name and name + "".join(units)
 
 
-def from_list(table: Table, request: Request) -> Found:
+def from_list(table: Table, options: ImportOptions) -> ImportedValues:
     """A column of numbers, a row of them, or one list that runs on over several lines."""
-    names = request.names
+    names = options.names
     if not names:
-        raise ask_for_names(table.path, "no row or column names a register")
+        raise missing_names_error(table.path, "no row or column names a register")
 
     def numbers(row: Row) -> Row:
         return [cell for cell in row if may_be_number(cell)]
@@ -66,9 +68,9 @@ def from_list(table: Table, request: Request) -> Found:
             f" and {len(by_column)} columns. Give one name for each, with - for one to skip",
         )
     lines, rows = fitting[0]
-    _require_same_names(rows, request)
-    require_sound(cell for row in rows for cell in row if is_register(cell))
+    _require_same_names(rows, options)
+    require_no_errors(cell for row in rows for cell in row if is_register(cell))
     names = list(map(_with_own_unit, names, rows))
     rows = [[cell._replace(text="") if is_register(cell) else cell for cell in row] for row in rows]
     above = lines[: next((n for n, line in enumerate(lines) if numbers(line)), 0)]
-    return from_table(table._replace(rows=named_rows(rows, names, above)), request)
+    return from_table(table._replace(rows=named_rows(rows, names, above)), options)

@@ -12,7 +12,7 @@ from gammactl.datasheet.parts import ADDRESSES, GAIN, GAIN_LABELS, MAX_CODE
 from gammactl.errors import InputError, Problems, located
 from gammactl.profile.importing.c_files import braces_of
 from gammactl.profile.importing.c_source import preprocess
-from gammactl.profile.importing.table import Found, Request
+from gammactl.profile.importing.table import ImportedValues, ImportOptions
 from gammactl.profile.model import Entries, Entry
 from gammactl.wording import quoted
 
@@ -32,13 +32,13 @@ def is_script(content: str) -> bool:
     return bool(_TOOL.search(re.sub(r"(?m)^[ \t]*#.*", "", content)) or _EXPORTED.search(content))
 
 
-def _number(word: str, highest: int) -> int:
+def _number(word: str, maximum: int) -> int:
     """As the tools read it, where a leading 0 means octal."""
     for base, form in ((16, "0x[0-9a-f]{1,8}"), (8, "0[0-7]{0,8}"), (10, "[1-9][0-9]{0,8}")):
-        if re.fullmatch(form, word, re.IGNORECASE) and int(word, base) <= highest:
+        if re.fullmatch(form, word, re.IGNORECASE) and int(word, base) <= maximum:
             return int(word, base)
     raise InputError(
-        f"{quoted(word)} is not a number up to 0x{highest:X}",
+        f"{quoted(word)} is not a number up to 0x{maximum:X}",
         hint="The script is only read, so write the value out",
     )
 
@@ -125,15 +125,15 @@ def _header_writes(path: str, content: str) -> Iterator[_Write]:
             yield _Write(braces.place, ADDRESSES[0], data)
 
 
-def _codes(write: _Write, request: Request) -> Iterator[tuple[str, int, bool]]:
+def _codes(write: _Write, options: ImportOptions) -> Iterator[tuple[str, int, bool]]:
     """Each word's register, its code, and whether it is burned."""
-    names = {register.pointer: name for name, register in request.part.registers.items()}
+    names = {register.pointer: name for name, register in options.part.registers.items()}
     if len(write.data) % 2 == 0:
         raise InputError("a register takes two bytes, and one is missing", hint="Use mode w or i")
     for pointer, word in enumerate(protocol.words(write.data[1:]), write.data[0]):
         if pointer not in names:
             raise InputError(
-                f"the {request.part.name} has no register at 0x{pointer:02X}", hint="Check --part"
+                f"the {options.part.name} has no register at 0x{pointer:02X}", hint="Check --part"
             )
         code, flags = word & MAX_CODE, word & ~MAX_CODE
         if flags not in (0, 0x4000, 0x8000) or (names[pointer] == GAIN and code not in GAIN_LABELS):
@@ -145,16 +145,16 @@ def _codes(write: _Write, request: Request) -> Iterator[tuple[str, int, bool]]:
         yield names[pointer], code, flags == 0x4000
 
 
-def _decoded(path: str, writes: Iterable[_Write], request: Request) -> Found:
+def _decoded(path: str, writes: Iterable[_Write], options: ImportOptions) -> ImportedValues:
     entries: Entries = {}
     warnings, addresses = [], set()
     for write in writes:
-        if write.address not in ([request.address] if request.address else ADDRESSES):
+        if write.address not in ([options.address] if options.address else ADDRESSES):
             warnings.append(f"{write.place}: the write to 0x{write.address:02x} is not read")
         elif len(write.data) > 1:
             addresses.add(write.address)
             with located(write.place):
-                for name, code, burns in _codes(write, request):
+                for name, code, burns in _codes(write, options):
                     earlier = entries.get(name, Entry(code))
                     if earlier.code != code and name not in limits.LIMITS:  # limits open first
                         warnings.append(
@@ -174,13 +174,13 @@ def _decoded(path: str, writes: Iterable[_Write], request: Request) -> Found:
             if addresses
             else "it writes no register at 0x74 or 0x75, the 7-bit addresses of these chips",
         )
-    taken = f"{', '.join(request.part.in_order(entries))} from the writes in {path}"
-    return Found({None: entries}, [taken], warnings)
+    summary = f"{', '.join(options.part.in_order(entries))} from the writes in {path}"
+    return ImportedValues({None: entries}, [summary], warnings)
 
 
-def from_script(path: str, content: str, request: Request) -> Found:
+def from_script(path: str, content: str, options: ImportOptions) -> ImportedValues:
     read = _header_writes if _EXPORTED.search(content) else _script_writes
     exported = re.search(r"for the (BUF\d+)(, bank \d)?, exported by gammactl", content)
-    if exported and exported[1] != request.part.name:
+    if exported and exported[1] != options.part.name:
         raise Problems.single(path, f"it was exported for a {exported[1]}. Change --part")
-    return _decoded(path, read(path, content), request)
+    return _decoded(path, read(path, content), options)

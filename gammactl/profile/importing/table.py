@@ -12,43 +12,43 @@ from gammactl.errors import InputError, Problems, located
 from gammactl.parsing.columns import (
     Column,
     Columns,
+    ambiguous_columns,
+    heading_warnings,
+    is_blank_or_remark,
     is_number,
-    is_spare,
     may_be_number,
-    not_understood,
-    two_readings,
-    unread_rows,
+    row_warnings,
 )
-from gammactl.parsing.headings import Unit, heads_units, unit_of, with_unit, without_unit
+from gammactl.parsing.headings import Unit, is_unit_heading, unit_of, with_unit, without_unit
 from gammactl.parsing.names import parse_register, renumbered
 from gammactl.parsing.table import (
     Row,
     Table,
     is_split_decimal,
     is_summary,
-    merges_of,
+    merge_addresses,
     require_intact_hex,
-    require_sound,
+    require_no_errors,
     split_decimal_error,
 )
-from gammactl.parsing.units import agreed_unit, hex_title, require_base, stated_units
+from gammactl.parsing.units import agreed_unit, hex_title, require_known_base, stated_units
 from gammactl.profile.importing.layout import (
     bank_in,
     find_layout,
-    heads_banks,
+    is_bank_heading,
     is_register,
     is_supply,
 )
-from gammactl.profile.importing.value_columns import KNOWN_WORDS, take_values
+from gammactl.profile.importing.value_columns import KNOWN_WORDS, take_value_columns
 from gammactl.profile.model import Entries, Entry
 from gammactl.profile.resolve import Assignment, resolve
 from gammactl.wording import listed, quoted
 
-_LEFT_ALONE = "-"
+_SKIP = "-"
 _UNIT_NAMES = {"code": "codes", "hex": "hex codes", "V": "volts", "mV": "millivolts"}
 
 
-class Request(NamedTuple):
+class ImportOptions(NamedTuple):
     """What the user says of a file."""
 
     part: Part
@@ -60,71 +60,75 @@ class Request(NamedTuple):
     address: int | None = None
 
 
-class Found(NamedTuple):
+class ImportedValues(NamedTuple):
     banks: dict[int | None, Entries]
-    taken: list[str]
+    sources: list[str]
     """What was read from where, and what the rest is."""
     warnings: list[str]
 
 
 class _Importer:
-    def __init__(self, table: Table, request: Request) -> None:
-        self._table, self._request = table, request
+    def __init__(self, table: Table, options: ImportOptions) -> None:
+        self._table, self._options = table, options
         self.problems = Problems()
-        self._layout = layout = find_layout(table, request.part)
-        self.warnings = [*map(str, table.notes), *unread_rows(layout.titles)]
-        self._rows = [row for row in layout.rows if is_register(row[layout.names_at])]
-        written = [without_unit(row[layout.names_at].text) for row in self._rows]
-        outputs = renumbered(written, request.part)
+        self._layout = layout = find_layout(table, options.part)
+        self.warnings = [*map(str, table.notes), *row_warnings(layout.titles)]
+        self._rows = [row for row in layout.rows if is_register(row[layout.name_column])]
+        written = [without_unit(row[layout.name_column].text) for row in self._rows]
+        outputs = renumbered(written, options.part)
         self._names = [outputs.get(name, name) for name in written]
-        columns = Columns(layout.headings, self._rows, skip=[layout.names_at])
+        columns = Columns(layout.headings, self._rows, skip=[layout.name_column])
         self._bank_column = next(
-            (n for n, cell in enumerate(layout.headings) if heads_banks(cell.text)), None
+            (n for n, cell in enumerate(layout.headings) if is_bank_heading(cell.text)), None
         )
-        self._unit_columns = [n for n, cell in enumerate(layout.headings) if heads_units(cell.text)]
-        is_explained = request.bare_is_hex or hex_title([layout.headings])
+        self._unit_columns = [
+            n for n, cell in enumerate(layout.headings) if is_unit_heading(cell.text)
+        ]
+        is_explained = options.bare_is_hex or hex_title([layout.headings])
         self._hex_title = None if is_explained else hex_title(layout.titles)
         columns.take(lambda column: column.position == self._bank_column)
-        self._columns = take_values(
+        self._columns = take_value_columns(
             columns,
-            layout.names_at,
+            layout.name_column,
             list(map(self._pointer, self._names)),
-            chosen=request.columns,
+            chosen=options.columns,
             place=table.path,
-            bare_is_hex=request.bare_is_hex,
+            bare_is_hex=options.bare_is_hex,
         )
-        self._require_sound()
-        self.warnings += not_understood((c.heading for c in self._columns), KNOWN_WORDS)
-        self.warnings += columns.unread()
-        self._explained = columns.explained
+        self._require_no_errors()
+        self.warnings += heading_warnings((c.heading for c in self._columns), KNOWN_WORDS)
+        self.warnings += columns.unused_warnings()
+        self._explanations = columns.explanations
         if shifted := [old for old, new in outputs.items() if _number(old) != _number(new)]:
-            self._explained.append(
+            self._explanations.append(
                 f"{shifted[0]} is {outputs[shifted[0]]} and so on, as all {len(shifted)} are given"
             )
         self._used: list[Column] = []
 
-    def _require_sound(self) -> None:
+    def _require_no_errors(self) -> None:
         """Of every cell that decides a value."""
-        headings, names_at = self._layout.headings, self._layout.names_at
-        beside = [
-            n for n, cell in enumerate(headings) if n == self._bank_column or heads_units(cell.text)
+        headings, name_column = self._layout.headings, self._layout.name_column
+        qualifiers = [
+            n
+            for n, cell in enumerate(headings)
+            if n == self._bank_column or is_unit_heading(cell.text)
         ]
         cells = [cell for column in self._columns for cell in (column.heading, *column.cells)]
-        cells += [row[position] for row in self._rows for position in (names_at, *beside)]
+        cells += [row[position] for row in self._rows for position in (name_column, *qualifiers)]
         for row in self._layout.rows:
             values = [row[column.position] for column in self._columns]
-            if row[names_at].fault and any(map(may_be_number, values)):
-                cells += [row[names_at], *values]
-        require_sound(cells)
+            if row[name_column].error and any(map(may_be_number, values)):
+                cells += [row[name_column], *values]
+        require_no_errors(cells)
 
     def _pointer(self, name: str) -> int | None:
         with suppress(InputError):
-            return self._request.part.registers[parse_register(name, self._request.part)].pointer
+            return self._options.part.registers[parse_register(name, self._options.part)].pointer
         return None
 
     def _account_for_other_rows(self) -> None:
         for row in self._layout.rows:
-            name = row[self._layout.names_at]
+            name = row[self._layout.name_column]
             has_value = any(is_number(row[column.position].text) for column in self._columns)
             if is_supply(name):
                 self.warnings.append(
@@ -134,21 +138,21 @@ class _Importer:
                 self.problems.add(
                     name.place,
                     f"{quoted(name.text)} is not a register, but has a value. Name it as one of"
-                    f" {', '.join(self._request.part.registers)}, remove the row, or give --names",
+                    f" {', '.join(self._options.part.registers)}, remove the row, or give --names",
                 )
             elif not is_register(name):
-                self.warnings += unread_rows([row])
+                self.warnings += row_warnings([row])
 
     def _unit(self, column: Column, row: Row) -> Unit | None:
-        name, position = row[self._layout.names_at].text, column.position
+        name, position = row[self._layout.name_column].text, column.position
         with located(row[position].place):
             stated = stated_units(name, [column.heading.text], row, position, self._unit_columns)
-            require_base(self._hex_title, stated, row[position])
-            return agreed_unit(stated, bare_is_hex=self._request.bare_is_hex)
+            require_known_base(self._hex_title, stated, row[position])
+            return agreed_unit(stated, bare_is_hex=self._options.bare_is_hex)
 
     def _is_gain(self, number: int) -> bool:
         name = self._names[number]
-        return self._pointer(name) is not None and parse_register(name, self._request.part) == GAIN
+        return self._pointer(name) is not None and parse_register(name, self._options.part) == GAIN
 
     def _assignment(self, number: int, column: Column) -> Assignment:
         row, cell, name = self._rows[number], column.cells[number], self._names[number]
@@ -156,7 +160,7 @@ class _Importer:
             return Assignment(cell.place, name, cell.text)
         unit, following = self._unit(column, row), column.position + 1
         if unit == "V" and following < len(row):
-            spare = is_spare(self._layout.headings[following].text)
+            spare = is_blank_or_remark(self._layout.headings[following].text)
             spare &= all(other.position != following for other in self._columns)
             if spare and is_split_decimal(self._table, cell.text, row[following].text):
                 self.problems.add(cell.place, str(split_decimal_error(cell, row[following])))
@@ -168,40 +172,40 @@ class _Importer:
         """Codes first. They must all agree, so a column in volts is only a check on them."""
         in_codes = [c for c in columns if unit_of(c.heading.text) in ("code", "hex")]
         in_volts = [c for c in columns if unit_of(c.heading.text) in ("V", "mV")]
-        if self._request.supply.vs is None and in_codes and in_volts:
+        if self._options.supply.vs is None and in_codes and in_volts:
             self.warnings += [
                 f"column {column.label} was not checked against the codes, as --vs is not given"
                 for column in in_volts
             ]
             columns = [column for column in columns if column not in in_volts]
         if len(columns) > 1 and not (in_codes or in_volts):
-            raise two_readings(columns, "the values")
+            raise ambiguous_columns(columns, "the values")
         return sorted(columns, key=lambda column: column not in in_codes)
 
-    def _once_each(self, numbers: Sequence[int], columns: list[Column]) -> list[int]:
+    def _without_merged_repeats(self, numbers: Sequence[int], columns: list[Column]) -> list[int]:
         """A name and its values that are merged over several rows are given once."""
         rows: dict[object, int] = {}
         for n in numbers:
-            cells = [self._rows[n][self._layout.names_at], *(c.cells[n] for c in columns)]
-            rows.setdefault(merges_of(cells) or n, n)
+            cells = [self._rows[n][self._layout.name_column], *(c.cells[n] for c in columns)]
+            rows.setdefault(merge_addresses(cells) or n, n)
         return list(rows.values())
 
     def _merge(self, numbers: Sequence[int], columns: list[Column], *, complete: bool) -> Entries:
         """One bank's values from every column that gives them, which must agree."""
         merged: dict[str, tuple[Entry, Column]] = {}
         columns = self._usable(columns)
-        numbers = self._once_each(numbers, columns)
+        numbers = self._without_merged_repeats(numbers, columns)
         for column in columns:
             given = [
                 self._assignment(n, column)
                 for n in numbers
-                if column.cells[n].text not in ("", _LEFT_ALONE)
+                if column.cells[n].text not in ("", _SKIP)
                 or (complete and column is columns[0] and not any(c.cells[n].text for c in columns))
             ]
             problems = Problems()
-            entries = resolve(given, self._request.part, self._request.supply, problems)
+            entries = resolve(given, self._options.part, self._options.supply, problems)
             if problems.found and merged and not unit_of(column.heading.text):
-                raise two_readings(columns, "the values")
+                raise ambiguous_columns(columns, "the values")
             self.problems.found += problems.found
             if not merged and any(a.value.isdecimal() and not a.is_code for a in given):
                 self.warnings.append(
@@ -240,7 +244,7 @@ class _Importer:
                 "no column holds values. Head one Code, Hex, Voltage (V) or mV, or give --column",
             )
         self._account_for_other_rows()
-        if self._bank_column is not None and self._bank_column != self._layout.names_at:
+        if self._bank_column is not None and self._bank_column != self._layout.name_column:
             return self._rows_by_bank(self._bank_column)
         by_bank: dict[str | None, list[Column]] = {}
         for column in self._columns:
@@ -255,7 +259,7 @@ class _Importer:
             for cell in self._layout.headings
             if bank_in(cell.text) not in (None, *by_bank)
             and by_bank.keys() - {None}
-            and not self._request.columns
+            and not self._options.columns
         ]
         every, common = range(len(self._rows)), by_bank.pop(None, [])
         shared = self._merge(every, common, complete=not by_bank) if common else {}
@@ -264,7 +268,7 @@ class _Importer:
                 f"{cell.place}: {quoted(cell.text)} heads no column, so the profile has no banks"
                 for row in self._layout.titles
                 for cell in row
-                if bank_in(cell.text) and not self._request.columns
+                if bank_in(cell.text) and not self._options.columns
             ]
             return {None: shared}
         return {
@@ -272,10 +276,10 @@ class _Importer:
             for bank in sorted(by_bank, key=str)
         }
 
-    def taken(self) -> list[str]:
+    def sources(self) -> list[str]:
         lines = []
         for column in dict.fromkeys(self._used):
-            given = [n for n, c in enumerate(column.cells) if c.text not in ("", _LEFT_ALONE)]
+            given = [n for n, c in enumerate(column.cells) if c.text not in ("", _SKIP)]
             units = {self._unit(column, self._rows[n]) for n in given if not self._is_gain(n)}
             read_as = listed(sorted(_UNIT_NAMES[unit] for unit in units if unit))
             names = list(dict.fromkeys(self._names[n] for n in given))
@@ -284,15 +288,15 @@ class _Importer:
                 f"{', '.join(names)} from column {column.label} ({' to '.join(places)})"
                 + (f", as {read_as}" if read_as else "")
             )
-        return [*lines, *self._explained]
+        return [*lines, *self._explanations]
 
 
 def _number(name: str) -> int:
     return int(re.sub(r"\D", "", name))
 
 
-def from_table(table: Table, request: Request) -> Found:
-    importer = _Importer(table, request)
+def from_table(table: Table, options: ImportOptions) -> ImportedValues:
+    importer = _Importer(table, options)
     banks = importer.banks()
     importer.problems.raise_any()
-    return Found(banks, importer.taken(), importer.warnings)
+    return ImportedValues(banks, importer.sources(), importer.warnings)

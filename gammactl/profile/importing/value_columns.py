@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from gammactl.errors import Problems
-from gammactl.parsing.columns import FEWEST_TO_SHOW, Column, Columns, is_index, is_remark
+from gammactl.parsing.columns import MIN_SEQUENCE_LENGTH, Column, Columns, is_index, is_remark
 from gammactl.parsing.headings import (
     VALUE_WORDS,
     in_english,
@@ -15,9 +15,9 @@ from gammactl.parsing.headings import (
     unit_of,
     unknown_words,
 )
-from gammactl.parsing.table import Cell, require_sound
+from gammactl.parsing.table import TableCell, require_no_errors
 from gammactl.parsing.text import tidy
-from gammactl.profile.importing.layout import bank_in, heads_banks
+from gammactl.profile.importing.layout import bank_in, is_bank_heading
 from gammactl.wording import quoted
 
 _OTHER_WORDS = (
@@ -39,7 +39,7 @@ _LOW_BYTE = re.compile(_BYTE.format("lsb", "l|lo|low", "lower"))
 _FIRST_VCOM = 0x12  # the outputs' pointers are below it on every part
 
 
-def _whole(text: str, base: int) -> int | None:
+def _integer(text: str, base: int) -> int | None:
     match = re.fullmatch(r"(?i)'?(0x)?([0-9a-f]{1,16}?) ?(h)?u?", tidy(text))
     try:
         return int(match[2], 16 if match[1] or match[3] else base) if match else None
@@ -49,7 +49,7 @@ def _whole(text: str, base: int) -> int | None:
 
 def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
     """One column of codes from two of bytes. D15 and D14, the latch and the burn, are dropped."""
-    require_sound([high.heading, low.heading, *high.cells, *low.cells])
+    require_no_errors([high.heading, low.heading, *high.cells, *low.cells])
     texts = [cell.text for cell in (*high.cells, *low.cells)]
     says_hex = "hex" in (unit_of(high.heading.text), unit_of(low.heading.text))
     base = 16 if bare_is_hex or says_hex else 10
@@ -59,7 +59,7 @@ def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
         )
     cells = []
     for first, second in zip(high.cells, low.cells, strict=True):
-        upper, lower = _whole(first.text, base), _whole(second.text, base)
+        upper, lower = _integer(first.text, base), _integer(second.text, base)
         if first.text == second.text and first.text in ("", "-"):
             cells.append(first)
         elif upper is None or lower is None or lower > 0xFF or upper & ~0xC3:
@@ -72,52 +72,52 @@ def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
             cells.append(first._replace(text=f"0x{(upper & 3) << 8 | lower:03X}"))
     # So that a hex in the row's name or unit disagrees with it.
     code = "decimal code" if base == 10 and any(map(str.isdecimal, texts)) else "code"
-    heading = Cell(high.heading.place, f"{high.heading.text} + {low.heading.text} as a {code}")
+    heading = TableCell(high.heading.place, f"{high.heading.text} + {low.heading.text} as a {code}")
     return Column(high.position, heading, tuple(cells))
 
 
 class _Rank(IntEnum):
     """How clearly a heading says that its column holds the values."""
 
-    NOT = 0
+    NEVER = 0
     BEFORE_THE_NAMES = 1
     AFTER_THE_NAMES = 2
     BY_ITS_BRACKETS = 3
     CLEARLY = 4
 
 
-def _rank(column: Column, names_at: int) -> _Rank:
+def _rank(column: Column, name_column: int) -> _Rank:
     heading = column.heading.text
-    if column.words & _OTHER_WORDS or is_remark(column) or heads_banks(heading):
-        return _Rank.NOT
+    if column.words & _OTHER_WORDS or is_remark(column) or is_bank_heading(heading):
+        return _Rank.NEVER
     if labels := column.words & _LABEL_WORDS:
         unit = unit_in_brackets(heading)
         has_values = unit in ("V", "mV") or (unit and labels == {"level"})
-        return _Rank.BY_ITS_BRACKETS if has_values else _Rank.NOT
+        return _Rank.BY_ITS_BRACKETS if has_values else _Rank.NEVER
     if unit_of(heading) or bank_in(heading) or column.words & {*VALUE_WORDS, "bank"}:
         return _Rank.CLEARLY
     if column.words & {"time", "temperature", "temp"}:
-        return _Rank.NOT
-    return _Rank.AFTER_THE_NAMES if column.position > names_at else _Rank.BEFORE_THE_NAMES
+        return _Rank.NEVER
+    return _Rank.AFTER_THE_NAMES if column.position > name_column else _Rank.BEFORE_THE_NAMES
 
 
-def _take_best(columns: Columns, names_at: int) -> list[Column]:
+def _take_best(columns: Columns, name_column: int) -> list[Column]:
     def is_understood(column: Column) -> bool:
         heading = column.heading.text
-        if _rank(column, names_at) is _Rank.NOT:
+        if _rank(column, name_column) is _Rank.NEVER:
             return True
         is_lone_letter = len(heading) == 1 and not unit_of(heading)
         return not (is_lone_letter or unknown_words(heading, KNOWN_WORDS))
 
-    best = columns.take_best(lambda column: _rank(column, names_at))
-    if not any(_rank(c, names_at) is _Rank.CLEARLY and is_understood(c) for c in best):
-        columns.require_no_rival(best, "the values", is_understood)
+    best = columns.take_best(lambda column: _rank(column, name_column))
+    if not any(_rank(c, name_column) is _Rank.CLEARLY and is_understood(c) for c in best):
+        columns.require_unambiguous(best, "the values", is_understood)
     return best
 
 
-def take_values(
+def take_value_columns(
     columns: Columns,
-    names_at: int,
+    name_column: int,
     pointers: Sequence[int | None],
     *,
     chosen: Sequence[str],
@@ -128,22 +128,24 @@ def take_values(
 
     def holds_pointers(column: Column) -> bool:
         pairs = [(c.text, p) for c, p in zip(column.cells, pointers, strict=True) if p is not None]
-        return len(pairs) >= FEWEST_TO_SHOW and any(
-            all(_whole(text, base) == pointer for text, pointer in pairs) for base in (16, 10, 2)
+        return len(pairs) >= MIN_SEQUENCE_LENGTH and any(
+            all(_integer(text, base) == pointer for text, pointer in pairs) for base in (16, 10, 2)
         )
 
-    def counts(column: Column) -> bool:
+    def numbers_the_outputs(column: Column) -> bool:
         outputs = zip(column.cells, pointers, strict=True)
         return is_index(cell.text for cell, p in outputs if p is not None and p < _FIRST_VCOM)
 
     highs = [
-        column for column in columns.open if _HIGH_BYTE.search(in_english(column.heading.text))
+        column for column in columns.remaining if _HIGH_BYTE.search(in_english(column.heading.text))
     ]
-    lows = [column for column in columns.open if _LOW_BYTE.search(in_english(column.heading.text))]
+    lows = [
+        column for column in columns.remaining if _LOW_BYTE.search(in_english(column.heading.text))
+    ]
     if len(highs) == len(lows):
         columns.take(lambda column: column in (*highs, *lows))
         pairs = zip(highs, lows, strict=True)
-        columns.open += [_joined(*pair, bare_is_hex=bare_is_hex) for pair in pairs]
+        columns.remaining += [_joined(*pair, bare_is_hex=bare_is_hex) for pair in pairs]
     elif not chosen:
         raise Problems.single(
             place,
@@ -152,5 +154,5 @@ def take_values(
         )
     named = columns.take_named(chosen, place)
     columns.explain("the registers' pointers", holds_pointers)
-    columns.explain("an index", counts)
-    return named or _take_best(columns, names_at)
+    columns.explain("an index", numbers_the_outputs)
+    return named or _take_best(columns, name_column)

@@ -26,7 +26,7 @@ def _in_this_process(monkeypatch):
     """For speed. test_workbook.py goes through the real second process."""
 
     def read(raw, sheet):
-        unpacked = unpack._unpack(raw, reading.LARGEST_UNPACKED_BYTES, sheet or "")
+        unpacked = unpack._unpack(raw, reading.MAX_UNPACKED_BYTES, sheet or "")
         return reading.Workbook(**json.loads(json.dumps(unpacked)))
 
     monkeypatch.setattr(reading, "read_workbook", read)
@@ -326,7 +326,7 @@ def test_a_hidden_sheet_is_named_and_read_only_on_request():
     assert imported(path, sheet="old") == ({"OUT1": 256}, "the sheet 'Old' is hidden")
 
 
-def test_a_workbook_whose_marks_cannot_be_read_says_so():
+def test_a_workbook_whose_formatting_cannot_be_read_says_so():
     path = rewritten(save_workbook("t.xlsx", A=TABLE), ('fontId="1"', 'fontId="one"'))
     codes, warnings = imported(path)
     assert (codes, "only the values of this sheet" in warnings) == (TWO, True)
@@ -336,7 +336,7 @@ def test_a_workbook_whose_marks_cannot_be_read_says_so():
     ("ending", "flaw"),
     [("xlsx", ('<row r="5"', '<row ht="x" r="5"')), ("ods", ('spanned="2"', 'spanned="x"'))],
 )
-def test_a_flaw_in_one_sheet_leaves_the_marks_of_the_others(ending, flaw):
+def test_a_flaw_in_one_sheet_leaves_the_formatting_of_the_others(ending, flaw):
     sheets = {"Flawed": "Notes\n\n\n\nOld,new", "Curve": f"{TABLE}\n~VCOM~,~430~"}
     look = Look(merges=["A5:B5"] if ending == "ods" else [])
     path = rewritten(save_workbook(f"t.{ending}", look, **sheets), flaw)

@@ -6,12 +6,18 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable
 
+from gammactl.parsing.workbook.formatting import (
+    CellFormatting,
+    Position,
+    Strike,
+    address,
+    column_letters,
+)
 from gammactl.parsing.workbook.grid import Grid
-from gammactl.parsing.workbook.marks import Marks, Position, Strike, address, column_letters
-from gammactl.parsing.workbook.number_formats import Unclear, shown
+from gammactl.parsing.workbook.number_formats import FormatProblem, shown
 from gammactl.wording import quoted
 
-_MOST_NAMED = 20
+_MAX_NOTES = 20
 _UNCALCULATED = "=..."
 
 
@@ -19,64 +25,66 @@ def _within(ordered: list[int], span: range) -> list[int]:
     return ordered[bisect_left(ordered, span.start) : bisect_left(ordered, span.stop)]
 
 
-class Seen:
-    def __init__(self, texts: Grid, marks: Marks) -> None:
-        self._texts, self._marks = texts, marks
-        self._faults: dict[Position, str] = {}
+class VisibleCells:
+    def __init__(self, texts: Grid, formatting: CellFormatting) -> None:
+        self._texts, self._formatting = texts, formatting
+        self._errors: dict[Position, str] = {}
         self._anchors: dict[Position, Position] = {}
         """For each merged cell, the one that holds its value."""
         self._left_out: list[tuple[int, str]] = []
-        self._show_cells()
-        merged = self._lift_merged()
-        self._leave_out_rows(marks.hidden_rows, "is hidden or filtered out")
-        self._leave_out_columns(marks.hidden_columns, "is hidden")
+        self._apply_formatting()
+        merged = self._collapse_merges()
+        self._leave_out_rows(formatting.hidden_rows, "is hidden or filtered out")
+        self._leave_out_columns(formatting.hidden_columns, "is hidden")
         self._leave_out_rows(self._struck_lines(0), "is struck through")
         self._leave_out_columns(self._struck_lines(1), "is struck through")
         self._fill_merged(merged)
 
-    def _fault(self, position: Position, what: str) -> None:
-        self._faults[position] = f"cell {address(position)} {what}"
+    def _set_error(self, position: Position, what: str) -> None:
+        self._errors[position] = f"cell {address(position)} {what}"
 
-    def _show_cells(self) -> None:
-        texts, marks = self._texts, self._marks
-        for position, (number_format, is_text) in marks.formats.items():
+    def _apply_formatting(self) -> None:
+        texts, formatting = self._texts, self._formatting
+        for position, (number_format, is_text) in formatting.formats.items():
             if position in texts:
                 text = shown(texts[position], number_format, is_text=is_text)
-                if isinstance(text, Unclear):
-                    self._fault(position, text.value)
+                if isinstance(text, FormatProblem):
+                    self._set_error(position, text.value)
                 else:
                     texts[position] = text
-        for position, error in marks.errors.items():
+        for position, error in formatting.errors.items():
             texts[position] = error
-            self._fault(position, f"holds the error {error[:20]}. Correct it, or empty the cell")
-        for position in marks.uncalculated:
+            self._set_error(
+                position, f"holds the error {error[:20]}. Correct it, or empty the cell"
+            )
+        for position in formatting.uncalculated:
             texts[position] = _UNCALCULATED
-            self._fault(
+            self._set_error(
                 position,
                 "is a formula that was never calculated. Open the file in a spreadsheet,"
                 " recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it",
             )
-        for position, strike in marks.struck.items():
+        for position, strike in formatting.struck.items():
             if position in texts:
-                self._fault(
+                self._set_error(
                     position, f"{strike.value}. Delete what does not hold, or take the line off"
                 )
 
-    def _lift_merged(self) -> dict[Position, Position]:
+    def _collapse_merges(self) -> dict[Position, Position]:
         """Clear what merges cover. Returns where each one's value shows, by where it is stored."""
-        texts, marks = self._texts, self._marks
-        if not marks.merges:
+        texts, formatting = self._texts, self._formatting
+        if not formatting.merges:
             return {}
         rows, columns = (sorted({position[axis] for position in texts}) for axis in (0, 1))
         shown_at = {}
-        for merge in marks.merges:
+        for merge in formatting.merges:
             anchor = (merge.rows.start, merge.columns.start)
             for row in _within(rows, merge.rows):
                 for column in _within(columns, merge.columns):
                     if (row, column) != anchor:
                         texts.pop((row, column), None)
-            top = next((row for row in merge.rows if row not in marks.hidden_rows), None)
-            left = next((c for c in merge.columns if c not in marks.hidden_columns), None)
+            top = next((row for row in merge.rows if row not in formatting.hidden_rows), None)
+            left = next((c for c in merge.columns if c not in formatting.hidden_columns), None)
             if anchor in texts and top is not None and left is not None:
                 texts[top, left] = texts.pop(anchor)
                 self._anchors[top, left] = anchor
@@ -90,7 +98,7 @@ class Seen:
             return
         rows, columns = (sorted({position[axis] for position in texts}) for axis in (0, 1))
         beyond_first_column = {row for row, column in texts if column != columns[0]}
-        for merge in self._marks.merges:
+        for merge in self._formatting.merges:
             anchor = (merge.rows.start, merge.columns.start)
             first = shown_at.get(anchor)
             if first and first in texts and first[0] in beyond_first_column:
@@ -110,7 +118,7 @@ class Seen:
 
     def _struck_lines(self, axis: int) -> set[int]:
         """Those struck through from end to end, or but for words such as a remark or a heading."""
-        whole = {p for p, strike in self._marks.struck.items() if strike is Strike.WHOLE}
+        whole = {p for p, strike in self._formatting.struck.items() if strike is Strike.WHOLE}
 
         def has_digits(positions: Iterable[Position]) -> bool:
             return any(re.search("[0-9]", self._texts[position]) for position in positions)
@@ -138,20 +146,20 @@ class Seen:
 
     def notes(self) -> list[tuple[int, str]]:
         """Each with its row's number, or 0 for the sheet as a whole."""
-        notes = [(row, f"{what}, and is not read") for row, what in self._left_out[:_MOST_NAMED]]
-        if rest := self._left_out[_MOST_NAMED:]:
+        notes = [(row, f"{what}, and is not read") for row, what in self._left_out[:_MAX_NOTES]]
+        if rest := self._left_out[_MAX_NOTES:]:
             notes.append((0, f"{len(rest)} more are hidden or struck through, and are not read"))
-        return notes + [(0, doubt) for doubt in self._marks.doubts[:_MOST_NAMED]]
+        return notes + [(0, warning) for warning in self._formatting.warnings[:_MAX_NOTES]]
 
     def rows(self) -> list[tuple[int, list[str | tuple[str, str, str]]]]:
         """Each with its number. A cell is its text, or that with its fault and its merge."""
         rows: dict[int, list[str | tuple[str, str, str]]] = {
             row + 1: list(cells) for row, cells in self._texts.rows.items() if any(cells)
         }
-        for position in self._faults.keys() | self._anchors.keys():
+        for position in self._errors.keys() | self._anchors.keys():
             if position in self._texts:
                 anchor = self._anchors.get(position)
-                fault = self._faults.get(anchor or position, "")
-                cell = (self._texts[position], fault, address(anchor) if anchor else "")
+                error = self._errors.get(anchor or position, "")
+                cell = (self._texts[position], error, address(anchor) if anchor else "")
                 rows[position[0] + 1][position[1]] = cell
         return sorted(rows.items())

@@ -11,8 +11,8 @@ from gammactl.parsing.workbook.number_formats import may_change
 Position = tuple[int, int]
 """A row and a column, from 0."""
 
-MOST_SHEET_COLUMNS = 16384
-THINNEST_POINTS = 2.0
+MAX_SHEET_COLUMNS = 16384
+MIN_VISIBLE_POINTS = 2.0
 """Nothing can be read in a row or column that is thinner than this."""
 POINTS_PER_CHARACTER = 5.25
 
@@ -28,7 +28,7 @@ class Merge(NamedTuple):
 
 
 @dataclass
-class Marks:
+class CellFormatting:
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     merges: list[Merge] = field(default_factory=list)
@@ -37,7 +37,7 @@ class Marks:
     uncalculated: set[Position] = field(default_factory=set)
     formats: dict[Position, tuple[str, bool]] = field(default_factory=dict)
     """Number formats that may change what a cell shows, and whether it holds text."""
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     """What the file does not let us tell."""
 
     def strike(self, position: Position, pieces: list[bool]) -> None:
@@ -49,8 +49,8 @@ class Marks:
         if may_change(number_format, is_text=is_text):
             self.formats[position] = (number_format, is_text)
 
-    def doubt_rule(self, cells: str) -> None:
-        self.doubts.append(
+    def warn_of_rule(self, cells: str) -> None:
+        self.warnings.append(
             f"a conditional format may strike through cells of {cells[:60]}. Such rules are not"
             " worked out, so those cells are read; delete any that are struck through"
         )
