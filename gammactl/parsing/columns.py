@@ -69,8 +69,8 @@ class Column(NamedTuple):
     def is_index(self) -> bool:
         return is_index(cell.text for cell in self.cells)
 
-    def has_heading(self, name: str) -> bool:
-        return tidy(name).casefold() == tidy(self.heading.text).casefold()
+    def is_remark(self) -> bool:
+        return bool(self.words & REMARK_WORDS)
 
 
 class Columns:
@@ -80,15 +80,12 @@ class Columns:
         """Those that hold numbers, and are neither taken nor explained yet."""
         self.explanations: list[str] = []
         # With its heading lost, nothing tells whether a column is the one to take.
-        require_no_errors(
-            c.heading for c in self.remaining if c.heading.text.startswith(("#", "="))
-        )
+        headings = [column.heading for column in self.remaining]
+        require_no_errors(cell for cell in headings if cell.text.startswith(("#", "=")))
 
     def take(self, predicate: Callable[[Column], object]) -> list[Column]:
         taken = [column for column in self.remaining if predicate(column)]
-        self.remaining = [
-            column for column in self.remaining if not any(column is c for c in taken)
-        ]
+        self.remaining = [c for c in self.remaining if not any(c is other for other in taken)]
         return taken
 
     def explain(self, what: str, predicate: Callable[[Column], object]) -> None:
@@ -98,16 +95,15 @@ class Columns:
         """Those given with --column: by heading, else by number."""
         taken = []
         for name in names:
-            found = [column for column in self.remaining if column.has_heading(name)]
+            wanted = tidy(name).casefold()
+            found = [c for c in self.remaining if tidy(c.heading.text).casefold() == wanted]
             found = found or [c for c in self.remaining if name.strip() == str(c.position + 1)]
             if len(found) != 1:
-                labels = ", ".join(
-                    f"{c.position + 1} ({c.heading.text})" for c in self.remaining[:12]
-                )
+                labels = [f"{c.position + 1} ({c.heading.text})" for c in self.remaining[:12]]
                 raise Problems.single(
                     place,
                     f"{len(found) or 'no'} columns of numbers are called {quoted(name)}. Give"
-                    f" --column one of these headings, or its number: {labels}",
+                    f" --column one of these headings, or its number: {', '.join(labels)}",
                 )
             self.remaining.remove(found[0])
             taken += found
@@ -123,16 +119,14 @@ class Columns:
     ) -> None:
         """For columns taken on a weak heading: one that is not understood may be the right one."""
         alternatives = [
-            column
-            for column in self.remaining
-            if not (is_understood(column) or is_remark(column) or column.is_index())
+            c for c in self.remaining if not (is_understood(c) or c.is_remark() or c.is_index())
         ]
         if taken and alternatives:
             raise ambiguous_columns(sorted([*taken, *alternatives]), what)
 
     def unused_warnings(self) -> list[str]:
         """Explain what can be of the rest, and give a warning for each other column."""
-        self.explain("a remark", is_remark)
+        self.explain("a remark", Column.is_remark)
         self.explain("an index", Column.is_index)
         return [f"{c.heading.place}: column {c.label} is not used" for c in self.remaining]
 
@@ -151,10 +145,6 @@ def is_blank_or_remark(heading: str) -> bool:
     """No heading, or a remark's: where the rest of a split number would go unseen."""
     words = words_of(heading)
     return not words or bool(words & REMARK_WORDS)
-
-
-def is_remark(column: Column) -> bool:
-    return bool(column.words & REMARK_WORDS)
 
 
 def ambiguous_columns(columns: Sequence[Column], what: str) -> InputError:

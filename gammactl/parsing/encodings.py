@@ -6,7 +6,6 @@ import codecs
 import locale
 import re
 from contextlib import suppress
-from typing import NamedTuple
 
 from gammactl.parsing.vocabulary import MEANINGS
 
@@ -22,11 +21,6 @@ _SAMPLE_BYTES = 20_000
 _MIN_CONFIDENCE = 0.06
 _MIN_LEAD_RATIO = 4
 """On a few words the detector is never confident, but a lead of this factor is seldom wrong."""
-
-
-class EncodingGuess(NamedTuple):
-    encoding: str
-    is_certain: bool
 
 
 def _decodings(raw: bytes) -> dict[str, str]:
@@ -57,9 +51,8 @@ def _detected(raw: bytes, candidates: list[str]) -> str | None:
     )
     best, *others = results
     runner_up = max((other["confidence"] for other in others), default=0)
-    if not best["encoding"] or best["confidence"] < max(
-        _MIN_CONFIDENCE, _MIN_LEAD_RATIO * runner_up
-    ):
+    threshold = max(_MIN_CONFIDENCE, _MIN_LEAD_RATIO * runner_up)
+    if not best["encoding"] or best["confidence"] < threshold:
         return None
     found = codecs.lookup(best["encoding"]).name
     return next((encoding for encoding in candidates if _ASIAN[encoding] == found), None)
@@ -73,13 +66,14 @@ def _system_encoding(candidates: list[str]) -> str | None:
     return None
 
 
-def guess_encoding(raw: bytes) -> EncodingGuess:
+def guess_encoding(raw: bytes) -> tuple[str, bool]:
+    """Return the most likely encoding, and whether it is certain."""
     decodings = _decodings(raw)
     if encoding := _by_known_words(decodings):
-        return EncodingGuess(encoding, is_certain=True)
+        return encoding, True
     if not _NOT_WESTERN.search(raw.decode(_WESTERN, errors="replace")):
-        return EncodingGuess(_WESTERN, is_certain=True)
+        return _WESTERN, True
     candidates = list(decodings)
     if candidates and (encoding := _detected(raw, candidates) or _system_encoding(candidates)):
-        return EncodingGuess(encoding, is_certain=True)
-    return EncodingGuess([*candidates, _WESTERN][0], is_certain=False)
+        return encoding, True
+    return [*candidates, _WESTERN][0], False

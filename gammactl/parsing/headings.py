@@ -41,13 +41,15 @@ def _normalised(heading: str) -> str:
     return tidy(unicodedata.normalize("NFKC", heading).translate(_BRACKETS))
 
 
+def _meaning(term: str) -> str:
+    return MEANINGS[term.replace(" ", "")]
+
+
 @lru_cache(maxsize=4096)
 def in_english(heading: str) -> str:
     if heading.isascii():
         return tidy(heading)
-    translated = _CJK_TERM.sub(
-        lambda m: f" {MEANINGS[m[0].replace(' ', '')]} ", _normalised(heading)
-    )
+    translated = _CJK_TERM.sub(lambda term: f" {_meaning(term[0])} ", _normalised(heading))
     return re.sub(r"(?<=[(\[]) | (?=[)\]])", "", tidy(translated))
 
 
@@ -62,11 +64,7 @@ def unknown_words(heading: str, known: Collection[str]) -> list[str]:
         return word in known or word in _NEUTRAL_WORDS or (len(word) == 1 and word.isascii())
 
     plain = _normalised(heading)
-    unknown = [
-        word
-        for word in _CJK_TERM.findall(plain)
-        if not all(map(is_known, MEANINGS[word.replace(" ", "")].split()))
-    ]
+    unknown = [t for t in _CJK_TERM.findall(plain) if not all(map(is_known, _meaning(t).split()))]
     apart = re.sub(r"[\u2e80-\uffff]+", r" \g<0> ", _CJK_TERM.sub(" ", plain))
     return unknown + [word for word in _WORD.findall(apart) if not is_known(word.lower())]
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from gammactl.errors import InputError, Problem, Problems, located
-from gammactl.parsing.headings import Unit, unit_of, words_of
+from gammactl.parsing.headings import Unit, is_unit_heading, unit_of, words_of
 from gammactl.parsing.separators import detect_delimiter
 from gammactl.parsing.spaces import split_at_spaces
 from gammactl.parsing.text import UNREADABLE, WORKBOOK_SIGNATURES, decode, read_bytes
@@ -57,17 +57,17 @@ class Table(NamedTuple):
         return [list(column) for column in zip(*self.rows, strict=True)]
 
 
+SheetFilter = Callable[[Table], bool]
+
+
 def _cell(place: str, content: str | list[str]) -> TableCell:
     if not isinstance(content, str):
         return TableCell(place, *content)
     text = content.strip()
     if _SHEET_ERROR.fullmatch(text):
-        return TableCell(
-            place, text, f"a cell holds the error {text}. Correct it, or empty the cell"
-        )
-    if UNREADABLE in text:
-        return TableCell(place, text, _UNKNOWN_ENCODING)
-    return TableCell(place, text)
+        error = f"a cell holds the error {text}. Correct it, or empty the cell"
+        return TableCell(place, text, error)
+    return TableCell(place, text, _UNKNOWN_ENCODING if UNREADABLE in text else "")
 
 
 def _rows(source: str, lines: Iterable[tuple[int, Sequence[str | list[str]]]]) -> list[Row]:
@@ -123,22 +123,18 @@ def _spaced(path: str, content: str) -> Iterator[tuple[int, list[str]]]:
         yield line, cells
 
 
-def _from_workbook(
-    path: str, raw: bytes, sheet: str | None, is_wanted: Callable[[Table], bool]
-) -> Table:
+def _from_workbook(path: str, raw: bytes, sheet: str | None, is_wanted: SheetFilter) -> Table:
     from gammactl.parsing.workbook.reading import read_workbook
 
     names, hidden, sheets, notes, has_exponents = read_workbook(raw, sheet)
     tables, left_out = {}, []
     for name, lines in sheets.items():
         source = f"{path}[{name}]" if len(names) > 1 else path
-        sheet_notes = [
-            Problem(f"{source}:{row}" if row else source, note) for row, note in notes[name]
-        ]
+        found = [Problem(f"{source}:{row}" if row else source, note) for row, note in notes[name]]
         if rows := _rows(source, lines):
-            tables[name] = Table(path, rows, "", has_exponents, tuple(sheet_notes))
+            tables[name] = Table(path, rows, "", has_exponents, tuple(found))
         else:
-            left_out += sheet_notes
+            left_out += found
     for name in hidden:
         if name in sheets:
             left_out.append(Problem("", f"the sheet {quoted(name)} is hidden"))
@@ -191,11 +187,7 @@ def with_likely_causes(table: Table) -> Iterator[None]:
 
 
 def read_workbook_or_text(
-    path: str,
-    is_wanted: Callable[[Table], bool],
-    *,
-    sheet: str | None = None,
-    max_bytes: int = MAX_TABLE_BYTES,
+    path: str, is_wanted: SheetFilter, sheet: str | None, max_bytes: int = MAX_TABLE_BYTES
 ) -> Table | str:
     """Of several sheets, the one that `is_wanted` is taken."""
     raw = read_bytes(path, max_bytes, MAX_WORKBOOK_BYTES)
@@ -208,13 +200,9 @@ def read_workbook_or_text(
 
 
 def read_table(
-    path: str,
-    is_wanted: Callable[[Table], bool],
-    *,
-    sheet: str | None = None,
-    max_bytes: int = MAX_TABLE_BYTES,
+    path: str, is_wanted: SheetFilter, sheet: str | None = None, max_bytes: int = MAX_TABLE_BYTES
 ) -> Table:
-    found = read_workbook_or_text(path, is_wanted, sheet=sheet, max_bytes=max_bytes)
+    found = read_workbook_or_text(path, is_wanted, sheet, max_bytes)
     return text_table(path, found) if isinstance(found, str) else found
 
 
@@ -222,6 +210,10 @@ def merge_addresses(cells: Iterable[TableCell]) -> tuple[str, ...]:
     """The same for two rows whose cells are all merged with each other; empty if any is not."""
     merges = tuple(cell.merge for cell in cells if cell.text)
     return merges if all(merges) else ()
+
+
+def find_unit_columns(headings: Row) -> list[int]:
+    return [position for position, cell in enumerate(headings) if is_unit_heading(cell.text)]
 
 
 def join_headings(upper: TableCell, lower: TableCell) -> TableCell:
@@ -243,17 +235,11 @@ def require_intact_hex(table: Table, cell: TableCell, unit: Unit | None) -> None
         )
 
 
-def is_split_decimal(table: Table, text: str, next_text: str) -> bool:
-    """Whether `12` and `95` side by side may be 12,95 written without quotes."""
-    return (
-        table.delimiter == ","
-        and bool(re.fullmatch(r"[0-9]{1,2}", text))
-        and bool(re.fullmatch(r"[0-9]+( ?[vV])?", next_text))
-    )
-
-
-def split_decimal_error(whole: TableCell, fraction: TableCell) -> InputError:
-    return InputError(
-        f"'{whole.text},{fraction.text}' may be one number split at its decimal comma",
-        hint="Put it in quotes, or use semicolons between columns",
-    )
+def require_unsplit_decimal(table: Table, whole: TableCell, fraction: TableCell) -> None:
+    """Refuse `12` and `95` side by side, which may be 12,95 written without quotes."""
+    is_whole = table.delimiter == "," and re.fullmatch(r"[0-9]{1,2}", whole.text)
+    if is_whole and re.fullmatch(r"[0-9]+( ?[vV])?", fraction.text):
+        raise InputError(
+            f"'{whole.text},{fraction.text}' may be one number split at its decimal comma",
+            hint="Put it in quotes, or use semicolons between columns",
+        )

@@ -34,18 +34,16 @@ class Zone(NamedTuple):
         return self.rules is UTC
 
     def offset_at(self, moment: datetime) -> timedelta:
-        return (
-            _clamped(moment).replace(tzinfo=UTC).astimezone(self.rules).utcoffset() or timedelta()
-        )
+        local = _clamped(moment).replace(tzinfo=UTC).astimezone(self.rules)
+        return local.utcoffset() or timedelta()
 
     def change_between(self, before: datetime, after: datetime) -> datetime:
         """When the clocks changed between two whole seconds that have different offsets."""
         offset = self.offset_at(before)
         while after - before > _SECOND:
             middle = before + (after - before) // _SECOND // 2 * _SECOND
-            before, after = (
-                (middle, after) if self.offset_at(middle) == offset else (before, middle)
-            )
+            is_unchanged = self.offset_at(middle) == offset
+            before, after = (middle, after) if is_unchanged else (before, middle)
         return after
 
     def moments_of(self, clock: datetime) -> list[datetime]:

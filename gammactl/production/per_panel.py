@@ -32,13 +32,13 @@ from gammactl.parsing.table import (
     Row,
     Table,
     TableCell,
-    is_split_decimal,
+    find_unit_columns,
     is_summary,
     merge_addresses,
     read_table,
     require_intact_hex,
     require_no_errors,
-    split_decimal_error,
+    require_unsplit_decimal,
     with_likely_causes,
 )
 from gammactl.parsing.text import tidy
@@ -152,9 +152,8 @@ class _RowReader(NamedTuple):
         found = []
         for index, name in self.names.items():
             cell, following = row[index], index + 1
-            spare = following < len(row) and is_blank_or_remark(self.headings[following].text)
-            if spare and is_split_decimal(table, cell.text, row[following].text):
-                raise split_decimal_error(cell, row[following])
+            if following < len(row) and is_blank_or_remark(self.headings[following].text):
+                require_unsplit_decimal(table, cell, row[following])
             unit = None if name == GAIN else self._unit(row, index)
             require_intact_hex(table, cell, unit)
             found.append(Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code"))
@@ -179,9 +178,9 @@ def _require_serial(serial: str, panels: dict[str, Entries]) -> None:
             hint="Make the table again from its source, with that column formatted as text",
         )
     if not serial or serial in panels:
+        what = "given twice" if serial else "empty"
         raise InputError(
-            f"the serial {quoted(serial)} is {'given twice' if serial else 'empty'}",
-            hint="Keep one row for each panel",
+            f"the serial {quoted(serial)} is {what}", hint="Keep one row for each panel"
         )
 
 
@@ -212,7 +211,7 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
         under, rows = rows[:1], rows[1:]
     _require_no_bank(cell for row in (*above, headings, *under) for cell in row)
     units = {index: _nearby_units(above, headings, under, index) for index in positions}
-    unit_columns = [index for index, cell in enumerate(headings) if is_unit_heading(cell.text)]
+    unit_columns = find_unit_columns(headings)
     require_no_errors(headings[index] for index in (serial_column, *positions, *unit_columns))
     written = {index: bare_name(headings[index].text) for index in positions}
     outputs, names, problems = renumbered(written.values(), part), {}, Problems()
@@ -254,12 +253,8 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
         problems.add(table.path, "no row gives a panel's values. Check that it is the right file")
     problems.found += _placeholder_problems(panels, part)
     problems.raise_any()
-    warnings = [
-        *map(str, table.notes),
-        *heading_warnings(
-            [headings[serial_column]], {*_SERIAL_WORDS, "sequence", "no", "nr", "id"}
-        ),
-    ]
+    known_words = {*_SERIAL_WORDS, "sequence", "no", "nr", "id"}
+    warnings = [*map(str, table.notes), *heading_warnings([headings[serial_column]], known_words)]
     return PerPanelTable(panels, [*warnings, *row_warnings(unread), *columns.unused_warnings()])
 
 
@@ -283,13 +278,9 @@ def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]
     for serial, entries in panels.items():
         for message in messages(tuple((name, entry.code) for name, entry in entries.items())):
             by_message.setdefault(message, []).append(serial)
-    every = list(by_message.items())
-    warnings = [
-        f"per-panel values of {named(serials)}: {what}" for what, serials in every[:_MAX_LISTED]
-    ]
-    if rest := list(
-        dict.fromkeys(serial for _, serials in every[_MAX_LISTED:] for serial in serials)
-    ):
+    listed, others = list(by_message)[:_MAX_LISTED], list(by_message)[_MAX_LISTED:]
+    warnings = [f"per-panel values of {named(by_message[text])}: {text}" for text in listed]
+    if rest := list(dict.fromkeys(serial for text in others for serial in by_message[text])):
         warnings.append(f"per-panel values of {named(rest)}: more warnings of these kinds")
     return warnings
 

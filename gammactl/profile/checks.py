@@ -5,20 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from gammactl.datasheet import limits
-from gammactl.datasheet.parts import (
-    CODE_STEPS,
-    GAIN,
-    GAIN_LABELS,
-    INFERRED_GAINS,
-    MAX_CODE,
-    MID_CODE,
-    VCOM,
-    VCOM_LOW,
-    Kind,
-    Part,
-    Supply,
-)
+from gammactl.datasheet import limits, parts
+from gammactl.datasheet.parts import CODE_STEPS, GAIN, GAIN_LABELS, MAX_CODE, Kind, Part
 from gammactl.errors import Problem, Problems
 from gammactl.profile.model import Entries, Entry, Profile
 
@@ -28,15 +16,11 @@ _UNUSED_CODE = 0
 CHECK_VSH = "Check the value, or give the board's vsh under supply"
 
 
-def _vsh_code(supply: Supply) -> float:
-    return CODE_STEPS * supply.vsh / supply.vs if supply.vsh and supply.vs else MID_CODE
-
-
 def half_fault(profile: Profile, name: str, code: int) -> str | None:
     """Why a half-supply buffer cannot put this code out, if it cannot."""
-    half, vsh = profile.part.registers[name].half, _vsh_code(profile.supply)
-    is_beyond = (half == "upper" and code < vsh) or (half == "lower" and code > vsh)
-    if not is_beyond:
+    half, supply = profile.part.registers[name].half, profile.supply
+    vsh = CODE_STEPS * supply.vsh / supply.vs if supply.vsh and supply.vs else parts.MID_CODE
+    if not ((half == "upper" and code < vsh) or (half == "lower" and code > vsh)):
         return None
     return (
         f"{name} {code} is {'below' if half == 'upper' else 'above'} VSH (code {vsh:.0f}), where"
@@ -82,7 +66,7 @@ def window_problems(profile: Profile) -> list[Problem]:
     for bank, entries in profile.banks.items():
         codes = profile.codes(bank)
         if message := limits.window_fault(codes):
-            place = entries[VCOM_LOW if limits.is_inverted(codes) else VCOM].place
+            place = entries[parts.VCOM_LOW if limits.is_inverted(codes) else parts.VCOM].place
             found.append(Problem(place, f"{message}. Change the limits or VCOM"))
     return found
 
@@ -206,5 +190,5 @@ def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[s
         f"the datasheet's code for gain {GAIN_LABELS[code]} is misprinted, so it is inferred."
         " Check it with a voltmeter before you burn it; gammactl selftest tells how"
         for name, code in pairs
-        if name == GAIN and code in INFERRED_GAINS
+        if name == GAIN and code in parts.INFERRED_GAINS
     ]

@@ -172,10 +172,8 @@ def fit_profile(
         raise InputError(f"tap {max(taps)} is above --max-grey {top}", hint="Change one of them")
     if options.max_grey is None and (top + 1).bit_count() != 1:
         notes.append(f"the last tap, {top}, was taken as white; if it is not, add --max-grey")
-    monotonic = _monotonic(_trim_past_peak(_trim_to_ends(points, options), notes), path)
-    curve = RisingCurve(
-        [point.volts for point in monotonic], [point.luminance for point in monotonic]
-    )
+    rising = _monotonic(_trim_past_peak(_trim_to_ends(points, options), notes), path)
+    curve = RisingCurve([point.volts for point in rising], [point.luminance for point in rising])
     ends = {
         0: _end_swing("black", options.black_v, curve, notes),
         top: _end_swing("white", options.white_v, curve, notes),

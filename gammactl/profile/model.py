@@ -65,10 +65,8 @@ class Profile(NamedTuple):
         if bank is None:
             return {listed: self.codes(listed) for listed in self.banks}
         if bank not in self.banks:
-            listed = next(iter(self.banks))
-            raise InputError(
-                f"profile {self.name} lists no bank {bank}", hint=f"Use --bank {listed}, or add it"
-            )
+            hint = f"Use --bank {next(iter(self.banks))}, or add it"
+            raise InputError(f"profile {self.name} lists no bank {bank}", hint=hint)
         return {bank: self.codes(bank)}
 
     def live_target(self, bank: int | None, selected: int | None) -> tuple[int | None, Codes]:

@@ -6,18 +6,11 @@ import os
 import re
 
 from gammactl.errors import InputError, Problems
+from gammactl.parsing import yaml_tree
 from gammactl.parsing.names import looks_like_register, parse_part
 from gammactl.parsing.text import Text, read_text, tidy
 from gammactl.parsing.values import parse_volts
-from gammactl.parsing.yaml_tree import (
-    LARGEST_FILE_BYTES,
-    Node,
-    fields_of,
-    pairs_of,
-    parse_yaml,
-    require_version,
-    text_of,
-)
+from gammactl.parsing.yaml_tree import Node, fields_of, pairs_of, parse_yaml, text_of
 from gammactl.profile.resolve import Assignment
 from gammactl.profile.source import ProfileSource
 from gammactl.profile.writer import FORMAT_VERSION
@@ -82,7 +75,7 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
     root = parse_yaml(text.content, path)
     if root.is_empty:
         raise Problems.single(path, "is empty. Start one with: gammactl profile new PART")
-    require_version(root, "profile", FORMAT_VERSION)
+    yaml_tree.require_version(root, "profile", FORMAT_VERSION)
     problems = Problems()
     fields = fields_of(_without_stray_registers(root, problems), "a profile", _KEYS, problems)
     absent = Node(path, text="")
@@ -111,4 +104,4 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
 
 
 def read_profile(path: str) -> ProfileSource:
-    return parse_profile(read_text(path, LARGEST_FILE_BYTES), path)
+    return parse_profile(read_text(path, yaml_tree.LARGEST_FILE_BYTES), path)

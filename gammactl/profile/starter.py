@@ -2,16 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.datasheet.parts import (
-    GAIN,
-    MAX_CODE,
-    VCOM_HIGH,
-    VCOM_LOW,
-    Gain,
-    Kind,
-    Part,
-    Supply,
-)
+from gammactl.datasheet.parts import GAIN, MAX_CODE, VCOM_HIGH, VCOM_LOW, Gain, Kind, Part, Supply
 from gammactl.profile.model import Profile, entries_from
 
 

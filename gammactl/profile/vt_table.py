@@ -17,11 +17,12 @@ from gammactl.parsing.columns import (
     may_be_number,
     row_warnings,
 )
-from gammactl.parsing.headings import in_english, is_unit_heading, unit_of, unknown_words, words_of
+from gammactl.parsing.headings import in_english, unit_of, unknown_words, words_of
 from gammactl.parsing.table import (
     Row,
     Table,
     TableCell,
+    find_unit_columns,
     is_summary,
     join_headings,
     read_table,
@@ -84,8 +85,7 @@ def _is_lightness(heading: str) -> bool:
 def _voltage_score(heading: str) -> int:
     if _is_chromaticity(heading) or words_of(heading) & {"vcom", "vs", "avdd", "supply"}:
         return 0
-    is_volts = unit_of(heading) in ("V", "mV") or words_of(heading) & _VOLT_WORDS
-    if not is_volts:
+    if not (unit_of(heading) in ("V", "mV") or words_of(heading) & _VOLT_WORDS):
         return 0
     return 1 if tidy(heading) == "v" else 2
 
@@ -128,7 +128,7 @@ def _headings(table: Table, first: int) -> Row:
     return list(map(join_headings, headings, below[0]))
 
 
-def _at_most_one(candidates: list[Column], what: str) -> Column | None:
+def _single(candidates: list[Column], what: str) -> Column | None:
     if len(candidates) > 1:
         raise ambiguous_columns(candidates, what)
     return candidates[0] if candidates else None
@@ -146,9 +146,8 @@ def _require_clear(columns: Columns, volts: Column, light: Column, named: list[C
             return True
         return bool(_voltage_score(heading) or _light_score(heading)) and is_known(column)
 
-    is_clear = _light_score(light.heading.text) >= _CLEAR_LIGHT_SCORE or "%" in tidy(
-        light.heading.text
-    )
+    text = light.heading.text
+    is_clear = _light_score(text) >= _CLEAR_LIGHT_SCORE or "%" in tidy(text)
     if light not in named and not (is_clear and is_known(light)):
         columns.require_unambiguous([light], "the light", is_understood)
     if volts not in named and not is_known(volts):
@@ -168,14 +167,11 @@ def _select(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column
     if len(named) == 2:
         named.sort(key=lambda column: -_voltage_score(column.heading.text))
         return named[0], named[1], False
-    volts = _at_most_one([c for c in named if _voltage_score(c.heading.text)], "the voltage")
-    light = _at_most_one([c for c in named if c is not volts], "the light")
-    volts = volts or _at_most_one(
-        columns.take_best(lambda c: _voltage_score(c.heading.text)), "the voltage"
-    )
-    light = light or _at_most_one(
-        columns.take_best(lambda c: _light_score(c.heading.text)), "the light"
-    )
+    volts = _single([c for c in named if _voltage_score(c.heading.text)], "the voltage")
+    light = _single([c for c in named if c is not volts], "the light")
+    best = columns.take_best
+    volts = volts or _single(best(lambda c: _voltage_score(c.heading.text)), "the voltage")
+    light = light or _single(best(lambda c: _light_score(c.heading.text)), "the light")
     if volts and light:
         _require_clear(columns, volts, light, named)
         return volts, light, False
@@ -203,7 +199,7 @@ def _select(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column
 def _require_one_unit(volts: Column, above: list[Row], headings: Row, rows: list[Row]) -> None:
     """The heading alone sets the voltage's scale, so nothing else may give another."""
     heading = volts.heading
-    unit_columns = [n for n, cell in enumerate(headings) if is_unit_heading(cell.text)]
+    unit_columns = find_unit_columns(headings)
     beside = [row[n] for row in rows for n in unit_columns]
     for cell in (*beside, *(row[volts.position] for row in above)):
         for scale in (_MILLIVOLTS, _PEAK_TO_PEAK):

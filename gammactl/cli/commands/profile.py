@@ -8,17 +8,10 @@ import sys
 
 import click
 
-from gammactl.cli import arguments, results
+from gammactl.cli import arguments, profiles, results
 from gammactl.cli.app import App
 from gammactl.cli.commands.profile_fit import fit_command
 from gammactl.cli.declare import Group, force_option, options, output_option
-from gammactl.cli.profiles import (
-    column_option,
-    deliver_profile,
-    report_sources,
-    required_part,
-    sheet_option,
-)
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
@@ -68,8 +61,8 @@ def new_profile(app: App, part_name: str | None, output: str | None, force: bool
     Example:
       gammactl profile new BUF08630 -o panel.yaml
     """
-    profile, comments = starter(parse_part(part_name) if part_name else required_part(app))
-    return deliver_profile(app, profile, comments, output, force)
+    profile, comments = starter(parse_part(part_name) if part_name else profiles.required_part(app))
+    return profiles.deliver_profile(app, profile, comments, output, force)
 
 
 @profile_command.command("check")
@@ -204,12 +197,12 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
     if image_format not in FORMATS:
         raise InputError(f"{output} does not say the format", hint="End it in .png or .svg")
     app.will_write(output, force=force)
-    problems, profiles = Problems(), []
+    problems, loaded = Problems(), []
     for path in _expanded(paths):
         with problems.at(path):
-            profiles.append(_load(app, path))
+            loaded.append(_load(app, path))
     problems.raise_any()
-    image = plot(profiles, image_format)
+    image = plot(loaded, image_format)
     yield PREPARED
     results.save(app, output, [image], force=force)
 
@@ -219,8 +212,8 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
 @options(settings.VS)
 @click.option("--hex", "bare_is_hex", is_flag=True, help="Codes with no 0x or h are hex.")
 @click.option("--names", metavar="LIST", help="Name a bare list of numbers, as in OUT1-8,VCOM.")
-@column_option
-@sheet_option
+@profiles.column_option
+@profiles.sheet_option
 @output_option
 @force_option
 def import_profile(
@@ -245,7 +238,7 @@ def import_profile(
     from gammactl.profile.importing.files import import_file
     from gammactl.profile.importing.table import ImportOptions
 
-    part = required_part(app)
+    part = profiles.required_part(app)
     with located("--names"):
         named = [] if names is None else parse_name_list(names, part)
     address = app.choices.get(settings.ADDRESS)
@@ -253,10 +246,9 @@ def import_profile(
     app.will_write(output, force=force)
     app.require_made(table)
     profile, sources = import_file(table, given)
-    report_sources(app, sources)
-    return deliver_profile(
-        app, profile, [f"Imported from {os.path.basename(table)}"], output, force
-    )
+    profiles.report_sources(app, sources)
+    comment = f"Imported from {os.path.basename(table)}"
+    return profiles.deliver_profile(app, profile, [comment], output, force)
 
 
 @profile_command.command("export")

@@ -12,8 +12,6 @@ Position = tuple[int, int]
 """A row and a column, from 0."""
 
 MAX_SHEET_COLUMNS = 16384
-MIN_VISIBLE_POINTS = 2.0
-"""Nothing can be read in a row or column that is thinner than this."""
 POINTS_PER_CHARACTER = 5.25
 
 
@@ -54,6 +52,11 @@ class CellFormatting:
             f"a conditional format may strike through cells of {cells[:60]}. Such rules are not"
             " worked out, so those cells are read; delete any that are struck through"
         )
+
+
+def is_too_thin(points: float) -> bool:
+    """Return whether a row or column of this size is too thin to be read."""
+    return points < 2
 
 
 def column_letters(column: int) -> str:

@@ -57,10 +57,6 @@ def _affixes(section: list[str], *, is_negative: bool = False) -> _Affixes | For
     return _Affixes("0x" if match[1] else "", match[2] or "", is_percent="%" in section)
 
 
-def _shows_zero(section: list[str]) -> bool:
-    return any(token.lower() in ("0", "general") for token in section)
-
-
 @cache
 def _affixes_by_case(number_format: str) -> dict[str, _Affixes | FormatProblem]:
     """For a text, and for a number by its sign."""
@@ -75,18 +71,12 @@ def _affixes_by_case(number_format: str) -> dict[str, _Affixes | FormatProblem]:
         number = text if text == _Affixes() else FormatProblem.CHANGED
         return {"text": text, "+": number, "-": number, "0": number}
     negative, zero = (sections[n if n < len(sections) else 0] for n in (1, 2))
-    numbers = {
-        "+": _affixes(sections[0]),
-        "-": _affixes(negative, is_negative=True),
-        "0": _affixes(zero),
-    }
-    if not _shows_zero(zero):
-        numbers["0"] = FormatProblem.HIDDEN
+    numbers = {"+": _affixes(sections[0]), "-": _affixes(negative, is_negative=True)}
+    shows_zero = any(token.lower() in ("0", "general") for token in zero)
+    numbers["0"] = _affixes(zero) if shows_zero else FormatProblem.HIDDEN
     has_conditions = any(re.match(r"\[[<>=]", token) for part in sections for token in part)
-    if (
-        has_conditions
-        and len({*numbers.values(), *([_Affixes()] if len(sections) < 2 else [])}) > 1
-    ):
+    possible = {*numbers.values(), *([_Affixes()] if len(sections) < 2 else [])}
+    if has_conditions and len(possible) > 1:
         numbers = dict.fromkeys(numbers, FormatProblem.CHANGED)
     return {"text": text, **numbers}
 

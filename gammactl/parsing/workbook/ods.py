@@ -10,9 +10,9 @@ from zipfile import ZipFile
 
 from gammactl.parsing.workbook.formatting import (
     MAX_SHEET_COLUMNS,
-    MIN_VISIBLE_POINTS,
     CellFormatting,
     Merge,
+    is_too_thin,
 )
 
 _NUMBER, _OFFICE, _STYLE, _TABLE, _TEXT = (
@@ -22,6 +22,7 @@ _NUMBER, _OFFICE, _STYLE, _TABLE, _TEXT = (
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 _POINTS_PER_UNIT = {"pt": 1, "pc": 12, "in": 72, "cm": 28.35, "mm": 2.835, "px": 0.75}
 _MAX_STYLE_DEPTH = 20
+_LINE_THROUGH = (f"{_STYLE}text-line-through-style", f"{_STYLE}text-line-through-type")
 _FORMAT_STYLES = {f"{_NUMBER}{kind}-style" for kind in ("number", "text", "percentage", "currency")}
 _BY_SIGN = ([">=0"], [">0", "<0"], [">=0", "<0"], [">0", "<0", "=0"])
 """The conditions that Excel's sections have when they state none."""
@@ -36,7 +37,7 @@ def _is_thin(style: Element) -> bool:
         size = properties.get(f"{_STYLE}row-height") or properties.get(f"{_STYLE}column-width")
         is_fixed = properties.get(f"{_STYLE}use-optimal-row-height") != "true"
         if is_fixed and (match := re.fullmatch(r"([0-9.]+)(pt|pc|in|cm|mm|px)", size or "")):
-            return float(match[1]) * _POINTS_PER_UNIT[match[2]] < MIN_VISIBLE_POINTS
+            return is_too_thin(float(match[1]) * _POINTS_PER_UNIT[match[2]])
     return False
 
 
@@ -98,9 +99,7 @@ class Ods:
     def _is_struck(self, name: str | None, *, inherited: bool = False) -> bool:
         for style in self._style_chain(name):
             for properties in style:
-                lines = {
-                    properties.get(f"{_STYLE}text-line-through-{x}") for x in ("style", "type")
-                }
+                lines = set(map(properties.get, _LINE_THROUGH))
                 if lines != {None}:
                     return "none" not in lines
         return inherited
@@ -143,13 +142,11 @@ class Ods:
 
     def _read_row(self, row: Element) -> None:
         rows = range(self._row, self._row + _count(row, "rows-repeated"))
-        column, is_filled = 0, False
+        column, is_filled, row_style = 0, False, row.get(f"{_TABLE}default-cell-style-name")
         for cell in row:
             columns = range(column, column + _count(cell, "columns-repeated"))
             if len(cell) or cell.get(f"{_OFFICE}value-type") or cell.get(f"{_TABLE}formula"):
-                style = cell.get(f"{_TABLE}style-name") or row.get(
-                    f"{_TABLE}default-cell-style-name"
-                )
+                style = cell.get(f"{_TABLE}style-name") or row_style
                 self._read_cell(cell, style, Merge(rows, columns))
                 is_filled = True
             height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
@@ -171,10 +168,8 @@ class Ods:
             if style is None and position[1] < len(self._column_styles):
                 style = self._column_styles[position[1]]
             is_struck = self._is_struck(style)
-            pieces = [
-                p for text in paragraphs for p in self._struck_runs(text, inherited=is_struck)
-            ]
-            formatting.strike(position, pieces or [is_struck])
+            runs = [r for text in paragraphs for r in self._struck_runs(text, inherited=is_struck)]
+            formatting.strike(position, runs or [is_struck])
             if is_formula and not has_result:
                 formatting.uncalculated.add(position)
             elif is_formula and re.fullmatch(r"#[^#]+|Err:[0-9]+", shown):

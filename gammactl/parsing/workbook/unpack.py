@@ -40,9 +40,7 @@ def _formatting_reader(raw: bytes) -> Callable[[str], CellFormatting]:
 
         return Xls(raw).formatting
     archive = zipfile.ZipFile(io.BytesIO(raw))
-    return (
-        Ods(archive).formatting if "content.xml" in archive.namelist() else Xlsx(archive).formatting
-    )
+    return (Ods(archive) if "content.xml" in archive.namelist() else Xlsx(archive)).formatting
 
 
 @contextmanager

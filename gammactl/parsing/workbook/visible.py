@@ -40,7 +40,7 @@ class VisibleCells:
         self._leave_out_columns(self._struck_lines(1), "is struck through")
         self._fill_merged(merged)
 
-    def _set_error(self, position: Position, what: str) -> None:
+    def _reject(self, position: Position, what: str) -> None:
         self._errors[position] = f"cell {address(position)} {what}"
 
     def _apply_formatting(self) -> None:
@@ -49,24 +49,22 @@ class VisibleCells:
             if position in texts:
                 text = shown(texts[position], number_format, is_text=is_text)
                 if isinstance(text, FormatProblem):
-                    self._set_error(position, text.value)
+                    self._reject(position, text.value)
                 else:
                     texts[position] = text
         for position, error in formatting.errors.items():
             texts[position] = error
-            self._set_error(
-                position, f"holds the error {error[:20]}. Correct it, or empty the cell"
-            )
+            self._reject(position, f"holds the error {error[:20]}. Correct it, or empty the cell")
         for position in formatting.uncalculated:
             texts[position] = _UNCALCULATED
-            self._set_error(
+            self._reject(
                 position,
                 "is a formula that was never calculated. Open the file in a spreadsheet,"
                 " recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it",
             )
         for position, strike in formatting.struck.items():
             if position in texts:
-                self._set_error(
+                self._reject(
                     position, f"{strike.value}. Delete what does not hold, or take the line off"
                 )
 

@@ -8,12 +8,12 @@ import xlrd
 from xlrd.sheet import Sheet
 
 from gammactl.parsing.workbook.formatting import (
-    MIN_VISIBLE_POINTS,
     POINTS_PER_CHARACTER,
     CellFormatting,
     Merge,
     Position,
     address,
+    is_too_thin,
 )
 
 
@@ -42,11 +42,11 @@ class Xls:
         book, formatting = self._book, CellFormatting()
         sheet = book.sheet_by_name(name)
         for row, info in sheet.rowinfo_map.items():
-            is_thin = (info.height or 0) / 20 < MIN_VISIBLE_POINTS
+            is_thin = is_too_thin((info.height or 0) / 20)
             if info.hidden or (is_thin and not info.has_default_height):
                 formatting.hidden_rows.add(row)
-        for column, info in sheet.colinfo_map.items():
-            if info.hidden or info.width / 256 * POINTS_PER_CHARACTER < MIN_VISIBLE_POINTS:
+        for column, col_info in sheet.colinfo_map.items():
+            if col_info.hidden or is_too_thin(col_info.width / 256 * POINTS_PER_CHARACTER):
                 formatting.hidden_columns.add(column)
         for top, below, left, beyond in sheet.merged_cells:
             formatting.merges.append(Merge(range(top, below), range(left, beyond)))
@@ -58,9 +58,8 @@ class Xls:
                 position, style = (row, column), book.xf_list[sheet.cell_xf_index(row, column)]
                 formatting.strike(position, self._struck_runs(sheet, position, style.font_index))
                 if cell.ctype == xlrd.XL_CELL_ERROR:
-                    formatting.errors[position] = xlrd.error_text_from_code.get(
-                        int(cell.value), "#N/A"
-                    )
+                    error = xlrd.error_text_from_code.get(int(cell.value), "#N/A")
+                    formatting.errors[position] = error
                 elif cell.value == "":
                     empty_results.append(position)
                 elif cell.ctype != xlrd.XL_CELL_BOOLEAN:

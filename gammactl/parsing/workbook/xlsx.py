@@ -15,12 +15,12 @@ from zipfile import ZipFile
 
 from gammactl.parsing.workbook.formatting import (
     MAX_SHEET_COLUMNS,
-    MIN_VISIBLE_POINTS,
     POINTS_PER_CHARACTER,
     CellFormatting,
     Merge,
     Position,
     address,
+    is_too_thin,
 )
 from gammactl.parsing.workbook.number_formats import may_change
 
@@ -94,7 +94,7 @@ def _unwrapped(parent: Element) -> Element:
 
 def _is_hidden(line: Element, size: str, points_per_unit: float) -> bool:
     points = float(line.get(size) or "inf") * points_per_unit
-    return line.get("hidden") in _TRUE or points < MIN_VISIBLE_POINTS
+    return line.get("hidden") in _TRUE or is_too_thin(points)
 
 
 class Xlsx:
@@ -127,10 +127,8 @@ class Xlsx:
         }
         self._significant_styles = {
             number
-            for number, style in self._styles.items()
-            if style.is_struck
-            or may_change(style.number_format, is_text=False)
-            or may_change(style.number_format, is_text=True)
+            for number, (is_struck, number_format) in self._styles.items()
+            if is_struck or any(may_change(number_format, is_text=text) for text in (False, True))
         }
         self._striking_rules = {
             str(number)
@@ -168,9 +166,7 @@ class Xlsx:
             formatting.errors[position] = stored
         if kind in (None, "n", "s", "str", "inlineStr"):
             formatting.format(position, style.number_format, is_text=kind not in (None, "n"))
-        formatting.strike(
-            position, [style.is_struck if piece is None else piece for piece in pieces]
-        )
+        formatting.strike(position, [style.is_struck if run is None else run for run in pieces])
         if "f" not in parts:
             return False
         has_result = stored or "is" in parts or (kind == "str" and "v" in parts)

@@ -129,12 +129,10 @@ class _Condition:
                 left = 1
             elif sign == "&&" and 0 in (left, right):
                 left = 0
+            elif left is None or right is None:
+                left = None
             else:
-                left = (
-                    None
-                    if left is None or right is None
-                    else self._in_range(operation(left, right))
-                )
+                left = self._in_range(operation(left, right))
         return left
 
     def _ternary(self) -> _Result:

@@ -11,8 +11,8 @@ from gammactl.errors import Problems
 from gammactl.parsing.columns import is_number
 from gammactl.parsing.table import Row, Table, TableCell, text_table
 from gammactl.profile.importing.c_source import NOT_CODE, CSource, Define
-from gammactl.profile.importing.layout import has_register_names, is_register
-from gammactl.profile.importing.lists import from_list, missing_names_error, named_rows
+from gammactl.profile.importing.layout import is_register
+from gammactl.profile.importing.lists import from_table_or_list, missing_names_error, named_rows
 from gammactl.profile.importing.table import ImportedValues, ImportOptions, from_table
 from gammactl.wording import listed, quoted
 
@@ -146,11 +146,9 @@ def _from_defines(source: CSource, options: ImportOptions) -> ImportedValues | N
             )
     heading = [TableCell(source.path, "name"), TableCell(source.path, "value")]
     table = Table(source.path, [heading, *(_row(source, define) for define in taken)], "")
-    found = from_list(table, options) if options.names else from_table(table, options)
+    found = from_table_or_list(table, options)
     what = f"{', '.join(define.name for define in taken)} from the #define lines of {source.path}"
-    return ImportedValues(
-        found.banks, [what], _unread_lines(source, (define.line for define in taken))
-    )
+    return ImportedValues(found.banks, [what], _unread_lines(source, (d.line for d in taken)))
 
 
 def from_c(source: CSource, options: ImportOptions) -> ImportedValues:
@@ -171,8 +169,6 @@ def from_c(source: CSource, options: ImportOptions) -> ImportedValues:
             "outside comments and skipped branches, there is no list of numbers and no #define of"
             " a register. For other macros, give one name each with --names, and - to skip one",
         )
-    table = text_table(source.path, "\n".join(kept))
-    is_list = options.names or not has_register_names(table)
-    found = from_list(table, options) if is_list else from_table(table, options)
+    found = from_table_or_list(text_table(source.path, "\n".join(kept)), options)
     unread = _unread_lines(source, (number for number, line in enumerate(kept, 1) if line))
     return found._replace(warnings=[*found.warnings, *unread])

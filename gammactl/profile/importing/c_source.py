@@ -77,9 +77,8 @@ class _IfBlock:
 
 def has_directives(content: str) -> bool:
     """In a table or a script, `# if` and `# define` start a comment."""
-    return bool(
-        re.search(r"(?m)^ *(#(define|ifn?def|if)[ \t(]|#[ \t]*endif\b)", content.expandtabs())
-    )
+    directive = r"(?m)^ *(#(define|ifn?def|if)[ \t(]|#[ \t]*endif\b)"
+    return bool(re.search(directive, content.expandtabs()))
 
 
 def _lines(content: str) -> Iterator[tuple[int, str]]:
@@ -135,11 +134,8 @@ class _Preprocessor:
 
     @property
     def undecided_by(self) -> Directive | None:
-        return (
-            (self.blocks[-1].outer_undecided_by or self.blocks[-1].undecided_by)
-            if self.blocks
-            else None
-        )
+        block = self.blocks[-1] if self.blocks else None
+        return (block.outer_undecided_by or block.undecided_by) if block else None
 
     def _refusal(self, directive: Directive, message: str) -> Exception:
         return Problems.single(f"{self._path}:{directive.line}", message)
@@ -208,9 +204,8 @@ def preprocess(path: str, content: str) -> CSource:
         is_kept = not reader.is_skipping and (not directive or directive.word == "define")
         kept.append(text if is_kept else "\n" * text.count("\n"))
         if reader.undecided_by and not reader.is_skipping:
-            undecided |= dict.fromkeys(
-                range(number, number + text.count("\n") + 1), reader.undecided_by
-            )
+            span = range(number, number + text.count("\n") + 1)
+            undecided |= dict.fromkeys(span, reader.undecided_by)
     if reader.blocks:
         raise Problems.single(
             f"{path}:{reader.blocks[-1].line}",

@@ -12,9 +12,9 @@ from gammactl.profile.checks import window_problems
 from gammactl.profile.importing.c_files import from_c, has_initialiser
 from gammactl.profile.importing.c_source import has_directives, preprocess
 from gammactl.profile.importing.layout import has_register_names
-from gammactl.profile.importing.lists import from_list
+from gammactl.profile.importing.lists import from_table_or_list
 from gammactl.profile.importing.scripts import from_script, is_script
-from gammactl.profile.importing.table import ImportedValues, ImportOptions, from_table
+from gammactl.profile.importing.table import ImportedValues, ImportOptions
 from gammactl.profile.model import Profile
 
 _READABLE = (
@@ -55,9 +55,7 @@ def _read(path: str, options: ImportOptions) -> ImportedValues:
             return from_c(preprocess(path, content), options)
         table = text_table(path, content)
     with with_likely_causes(table):
-        if options.names or not has_register_names(table):
-            return from_list(table, options)
-        return from_table(table, options)
+        return from_table_or_list(table, options)
 
 
 def import_file(path: str, options: ImportOptions) -> tuple[Profile, list[str]]:

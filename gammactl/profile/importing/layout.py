@@ -50,21 +50,15 @@ def is_bank_heading(heading: str) -> bool:
     return in_english(heading).lower() == "bank"
 
 
-class _NamesLine(NamedTuple):
-    names: int
-    outputs: int
-    """Names in the datasheet's own spelling."""
-    position: int
-
-
-def _names_line(lines: list[Row]) -> _NamesLine:
-    """The first of the lines that name the most registers."""
-    found = []
-    for position, line in enumerate(lines):
+def _line_of_names(lines: list[Row]) -> tuple[int, int]:
+    """Return the position of the line that names the most registers, and how many it names."""
+    scores = []
+    for line in lines:
         names = [cell.text.upper() for cell in line if is_register(cell)]
-        outputs = sum(name.startswith("OUT") for name in names)
-        found.append(_NamesLine(len(names), outputs, position))
-    return max(found, key=lambda line: (line.names, line.outputs))
+        # The datasheet's own spelling breaks a tie, and after that the first line wins.
+        scores.append((len(names), sum(name.startswith("OUT") for name in names)))
+    best = max(scores)
+    return scores.index(best), best[0]
 
 
 def _require_one_block(rows: list[Row], name_column: int) -> None:
@@ -86,22 +80,20 @@ def _first_data_row(rows: list[Row], name_column: int, part: Part) -> int:
     """Rows of values just above the first known name are data too, under unknown names."""
 
     def valued(row: Row) -> list[int]:
-        after = (
-            [] if words_of(row[name_column].text) == {"bank"} else range(name_column + 1, len(row))
-        )
-        return [index for index in after if is_number(row[index].text)]
+        if words_of(row[name_column].text) == {"bank"}:
+            return []
+        return [index for index in range(name_column + 1, len(row)) if is_number(row[index].text)]
 
     first = top = next(n for n, row in enumerate(rows) if is_register(row[name_column]))
     while top and valued(rows[top - 1]):
         top -= 1
     has_heading = top > 0 and any(rows[top - 1][index].text for index in valued(rows[top]))
-    outputs = [
-        r for r in rows if is_register(r[name_column]) and "COM" not in r[name_column].text.upper()
-    ]
+    names = [row[name_column] for row in rows]
+    outputs = [name for name in names if is_register(name) and "COM" not in name.text.upper()]
     if has_heading or len(outputs) < len(part.names(Kind.GAMMA)):
         return top
     # With every output named, what stands above is a title or a heading made of numbers.
-    while first > top and (is_supply(rows[first - 1][name_column]) or is_summary(rows[first - 1])):
+    while first > top and (is_supply(names[first - 1]) or is_summary(rows[first - 1])):
         first -= 1
     return first
 
@@ -140,13 +132,12 @@ def _headings(above: list[Row], name_column: int, width: int, path: str) -> list
 
 
 def find_layout(table: Table, part: Part) -> Layout:
-    down, across = _names_line(table.columns), _names_line(table.rows)
-    titles: list[Row] = []
-    if down.names >= across.names:
-        rows, name_column = table.rows, down.position
-    else:
-        titles = table.rows[: across.position]
-        rows, name_column = [column[across.position :] for column in table.columns], 0
+    name_column, names_down = _line_of_names(table.columns)
+    name_row, names_across = _line_of_names(table.rows)
+    rows, titles = table.rows, []
+    if names_across > names_down:
+        titles = table.rows[:name_row]
+        rows, name_column = [column[name_row:] for column in table.columns], 0
     first = _first_data_row(rows, name_column, part)
     _require_one_block(rows[first:], name_column)
     headings = _headings(rows[:first], name_column, len(rows[0]), table.path)

@@ -9,7 +9,7 @@ from gammactl.parsing.columns import may_be_number
 from gammactl.parsing.headings import after_name, unit_after_name, without_unit
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.table import Row, Table, TableCell, require_no_errors
-from gammactl.profile.importing.layout import is_register
+from gammactl.profile.importing.layout import has_register_names, is_register
 from gammactl.profile.importing.table import ImportedValues, ImportOptions, from_table
 from gammactl.wording import quoted
 
@@ -39,16 +39,16 @@ def _require_same_names(rows: Sequence[Row], options: ImportOptions) -> None:
 
 def _with_own_unit(name: str | None, row: Row) -> str | None:
     """The table's own name gives way to that of --names, but its unit holds."""
-    units = [
-        after_name(cell.text) for cell in row if is_register(cell) and unit_after_name(cell.text)
-    ]
+    units = [after_name(c.text) for c in row if is_register(c) and unit_after_name(c.text)]
     return name and name + "".join(units)
 
 
-def from_list(table: Table, options: ImportOptions) -> ImportedValues:
-    """A column of numbers, a row of them, or one list that runs on over several lines."""
+def from_table_or_list(table: Table, options: ImportOptions) -> ImportedValues:
+    """Import a table by its own names, or with --names a row, column or run-on list of numbers."""
     names = options.names
     if not names:
+        if has_register_names(table):
+            return from_table(table, options)
         raise missing_names_error(table.path, "no row or column names a register")
 
     def numbers(row: Row) -> Row:

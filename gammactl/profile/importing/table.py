@@ -19,17 +19,17 @@ from gammactl.parsing.columns import (
     may_be_number,
     row_warnings,
 )
-from gammactl.parsing.headings import Unit, is_unit_heading, unit_of, with_unit, without_unit
+from gammactl.parsing.headings import Unit, unit_of, with_unit, without_unit
 from gammactl.parsing.names import parse_register, renumbered
 from gammactl.parsing.table import (
     Row,
     Table,
-    is_split_decimal,
+    find_unit_columns,
     is_summary,
     merge_addresses,
     require_intact_hex,
     require_no_errors,
-    split_decimal_error,
+    require_unsplit_decimal,
 )
 from gammactl.parsing.units import agreed_unit, hex_title, require_known_base, stated_units
 from gammactl.profile.importing.layout import (
@@ -78,12 +78,9 @@ class _Importer:
         outputs = renumbered(written, options.part)
         self._names = [outputs.get(name, name) for name in written]
         columns = Columns(layout.headings, self._rows, skip=[layout.name_column])
-        self._bank_column = next(
-            (n for n, cell in enumerate(layout.headings) if is_bank_heading(cell.text)), None
-        )
-        self._unit_columns = [
-            n for n, cell in enumerate(layout.headings) if is_unit_heading(cell.text)
-        ]
+        bank_columns = (n for n, cell in enumerate(layout.headings) if is_bank_heading(cell.text))
+        self._bank_column = next(bank_columns, None)
+        self._unit_columns = find_unit_columns(layout.headings)
         is_explained = options.bare_is_hex or hex_title([layout.headings])
         self._hex_title = None if is_explained else hex_title(layout.titles)
         columns.take(lambda column: column.position == self._bank_column)
@@ -107,12 +104,8 @@ class _Importer:
 
     def _require_no_errors(self) -> None:
         """Of every cell that decides a value."""
-        headings, name_column = self._layout.headings, self._layout.name_column
-        qualifiers = [
-            n
-            for n, cell in enumerate(headings)
-            if n == self._bank_column or is_unit_heading(cell.text)
-        ]
+        name_column, bank_columns = self._layout.name_column, {self._bank_column}
+        qualifiers = sorted(n for n in bank_columns.union(self._unit_columns) if n is not None)
         cells = [cell for column in self._columns for cell in (column.heading, *column.cells)]
         cells += [row[position] for row in self._rows for position in (name_column, *qualifiers)]
         for row in self._layout.rows:
@@ -160,10 +153,10 @@ class _Importer:
             return Assignment(cell.place, name, cell.text)
         unit, following = self._unit(column, row), column.position + 1
         if unit == "V" and following < len(row):
-            spare = is_blank_or_remark(self._layout.headings[following].text)
-            spare &= all(other.position != following for other in self._columns)
-            if spare and is_split_decimal(self._table, cell.text, row[following].text):
-                self.problems.add(cell.place, str(split_decimal_error(cell, row[following])))
+            is_taken = any(other.position == following for other in self._columns)
+            if not is_taken and is_blank_or_remark(self._layout.headings[following].text):
+                with self.problems.at(cell.place):
+                    require_unsplit_decimal(self._table, cell, row[following])
         with self.problems.at(cell.place):
             require_intact_hex(self._table, cell, unit)
         return Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code")
@@ -228,13 +221,12 @@ class _Importer:
     def _rows_by_bank(self, position: int) -> dict[int | None, Entries]:
         groups: dict[int, list[int]] = {}
         for number, row in enumerate(self._rows):
-            bank = bank_in(row[position].text) or row[position].text
+            cell = row[position]
+            bank = bank_in(cell.text) or cell.text
             if bank in ("0", "1"):
                 groups.setdefault(int(bank), []).append(number)
             else:
-                self.problems.add(
-                    row[position].place, f"{quoted(bank)} is not a bank. Write 0 or 1"
-                )
+                self.problems.add(cell.place, f"{quoted(bank)} is not a bank. Write 0 or 1")
         return {b: self._merge(groups[b], self._columns, complete=True) for b in sorted(groups)}
 
     def banks(self) -> dict[int | None, Entries]:

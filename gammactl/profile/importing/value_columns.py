@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from gammactl.errors import Problems
-from gammactl.parsing.columns import MIN_SEQUENCE_LENGTH, Column, Columns, is_index, is_remark
+from gammactl.parsing.columns import MIN_SEQUENCE_LENGTH, Column, Columns, is_index
 from gammactl.parsing.headings import (
     VALUE_WORDS,
     in_english,
@@ -88,7 +88,7 @@ class _Rank(IntEnum):
 
 def _rank(column: Column, name_column: int) -> _Rank:
     heading = column.heading.text
-    if column.words & _OTHER_WORDS or is_remark(column) or is_bank_heading(heading):
+    if column.words & _OTHER_WORDS or column.is_remark() or is_bank_heading(heading):
         return _Rank.NEVER
     if labels := column.words & _LABEL_WORDS:
         unit = unit_in_brackets(heading)
@@ -136,12 +136,8 @@ def take_value_columns(
         outputs = zip(column.cells, pointers, strict=True)
         return is_index(cell.text for cell, p in outputs if p is not None and p < _FIRST_VCOM)
 
-    highs = [
-        column for column in columns.remaining if _HIGH_BYTE.search(in_english(column.heading.text))
-    ]
-    lows = [
-        column for column in columns.remaining if _LOW_BYTE.search(in_english(column.heading.text))
-    ]
+    highs = [c for c in columns.remaining if _HIGH_BYTE.search(in_english(c.heading.text))]
+    lows = [c for c in columns.remaining if _LOW_BYTE.search(in_english(c.heading.text))]
     if len(highs) == len(lows):
         columns.take(lambda column: column in (*highs, *lows))
         pairs = zip(highs, lows, strict=True)
