@@ -28,9 +28,9 @@ class ErrorKind(NamedTuple):
     exit_code: int
     """Once a burn frame has been sent, every kind is BURN_FAILED instead."""
     next_step: str = _SET_ASIDE
-    """For the operator of a line."""
+    """What the operator of a line is told to do."""
     is_attempt: bool = True
-    """Whether it counts in the yield. Not if the scanned panel was absent, untouched or done."""
+    """Whether it counts in the yield: not if the scanned panel was absent, untouched or done."""
     hint_is_next_step: bool = False
 
 

@@ -28,7 +28,7 @@ class GammactlError(Exception):
         return f"{self.message}. {self.hint}" if self.hint else self.message
 
     def details(self) -> dict[str, object]:
-        """The error as JSON."""
+        """Return the error's fields for JSON output."""
         return {"kind": self.kind, "message": self.message, "hint": self.hint}
 
 
@@ -80,7 +80,7 @@ class InternalError(GammactlError):
 
 
 class Problem(NamedTuple):
-    """One fault in the input, and where it is (`file:line`, an option, or nowhere special)."""
+    """One problem in the input, and where it is (`file:line`, an option, or nowhere special)."""
 
     place: str
     message: str
@@ -101,7 +101,7 @@ class InputError(GammactlError):
 
 
 class Problems:
-    """Collects faults in the input, so that the user sees them all in one go."""
+    """Collects problems in the input, so that the user sees them all at once."""
 
     MAX_SHOWN = 50
 
@@ -114,7 +114,7 @@ class Problems:
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
-        """Note an InputError from the block under `place`, and carry on after it."""
+        """Record an InputError from the block under `place`, and continue after the block."""
         try:
             yield
         except InputError as error:
@@ -148,7 +148,7 @@ def _file_order(problem: Problem) -> int:
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Give an InputError from the block its place."""
+    """Give `place` to any InputError from the block that has no place yet."""
     problems = Problems()
     with problems.at(place):
         yield

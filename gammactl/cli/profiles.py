@@ -1,4 +1,4 @@
-"""What the commands that make a profile share."""
+"""Options and output shared by the commands that make a profile."""
 
 from __future__ import annotations
 

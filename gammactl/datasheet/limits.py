@@ -20,12 +20,12 @@ def is_inverted(codes: Mapping[str, int]) -> bool:
 
 
 def window_in_force(codes: Mapping[str, int]) -> tuple[int, int]:
-    """An inverted window switches both limits off."""
+    """Return the limits that take effect. An inverted window switches both off."""
     return window({} if is_inverted(codes) else codes)
 
 
 def clamped_vcom(codes: Mapping[str, int]) -> int:
-    """The code that reaches the output."""
+    """Return the VCOM code that reaches the output after clamping."""
     low, high = window_in_force(codes)
     return min(max(codes[VCOM], low), high)
 
@@ -35,7 +35,7 @@ def is_clamped(codes: Mapping[str, int]) -> bool:
 
 
 def limits_touched(reading: Mapping[str, int]) -> list[str]:
-    """The limits that a VCOM reading equals, so that the register may hold a code beyond."""
+    """Return the limits that a VCOM reading equals; the register may hold a code beyond them."""
     if VCOM not in reading or is_inverted(reading):
         return []
     ends = {VCOM_LOW: 0, VCOM_HIGH: MAX_CODE}
@@ -43,7 +43,7 @@ def limits_touched(reading: Mapping[str, int]) -> list[str]:
 
 
 def window_fault(codes: Mapping[str, int]) -> str | None:
-    """Why these codes cannot work together, if they cannot."""
+    """Return why VCOM and its limits conflict, or None if they do not."""
     low, high = window(codes)
     if high < low:
         return f"VCOM_LOW {low} is above VCOM_HIGH {high}, which would switch both limits off"

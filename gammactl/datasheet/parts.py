@@ -20,7 +20,7 @@ DEFAULT_RESERVE = 1
 VCOM, VCOM_LOW, VCOM_HIGH, GAIN = "VCOM", "VCOM_LOW", "VCOM_HIGH", "GAIN"
 
 Codes = dict[str, int]
-"""Register name to code."""
+"""A code for each register name."""
 
 
 class Kind(Enum):
@@ -55,12 +55,12 @@ INFERRED_GAINS = (Gain.MINUS_4, Gain.MINUS_5, Gain.MINUS_6)
 
 
 def typed(name: str, code: int) -> int:
-    """A gain code as a `Gain`, which cannot be mistaken for the gain itself."""
+    """Wrap a gain code in `Gain`, so that it cannot be mistaken for the gain itself."""
     return Gain(code) if name == GAIN and code in GAIN_LABELS else code
 
 
 def code_text(name: str, code: int) -> str:
-    """A code as users write it: gain as its setting, all else in decimal."""
+    """Format a code as users write it: a gain as its setting, anything else in decimal."""
     return GAIN_LABELS.get(code, f"invalid (0x{code:02X})") if name == GAIN else str(code)
 
 
@@ -100,7 +100,7 @@ class Part(NamedTuple):
     vcom_supply: Literal["amplifier", "reference"] | None = None
     """What a separate VCOM supply pin feeds. Only a reference scales the code."""
     acknowledges: tuple[int, ...] = ()
-    """Pointers that tell a part with no published ID; so does `rejects`."""
+    """With `rejects`, the pointers whose ACK or NACK identifies a part with no published ID."""
     rejects: tuple[int, ...] = ()
     group_size: int | None = None
     """Channels in each curve, where the part can carry several side by side."""
@@ -140,7 +140,7 @@ class Part(NamedTuple):
         return supply.vs
 
     def volts(self, name: str, code: int, supply: Supply) -> float | None:
-        """The DAC's voltage, ahead of any VCOM gain."""
+        """Return the DAC's voltage before any VCOM gain, or None if it is unknown."""
         full_scale = self.full_scale_v(name, supply)
         return None if full_scale is None else full_scale * code / CODE_STEPS
 

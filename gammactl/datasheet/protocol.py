@@ -79,7 +79,7 @@ def _frames(part: Part, named: Mapping[str, int], *, latch: bool, max_words: int
 def write_frames(
     part: Part, codes: Mapping[str, int], *, latch: bool, max_words: int
 ) -> list[bytes]:
-    """Volatile writes in the order given. Only the very last word latches: outputs move as one."""
+    """Build volatile writes in the order given. Only the last word latches the outputs."""
     outputs = [name for name in codes if part.registers[name].kind in (Kind.GAMMA, Kind.VCOM)]
     if not (latch and outputs) or outputs[-1] == list(codes)[-1]:
         return _frames(part, codes, latch=latch, max_words=max_words)
@@ -91,12 +91,12 @@ def write_frames(
 
 
 def burn_frame(pointer: int, code: int) -> bytes:
-    """The only place where a frame that spends an OTP write is built."""
+    """Build a frame that spends an OTP write. No other function may build one."""
     return bytes([pointer]) + _word(code, _BURN)
 
 
 def would_burn(frame: bytes) -> bool:
-    """Whether any word of these wire bytes has D14 set."""
+    """Return whether any word of these wire bytes has the burn bit, D14, set."""
     return any(high_byte & (_BURN >> 8) for high_byte in frame[1::2])
 
 
@@ -113,5 +113,5 @@ def words(reply: Sequence[int]) -> list[int]:
 
 
 def writes_used(max_bank: int, code: int, blank: int) -> int:
-    """Table 3: MaxBank 0 means no write or one, and only the stored code can tell which."""
+    """Count a cell's OTP writes. MaxBank 0 is none or one (Table 3); the code tells which."""
     return max_bank + 1 if max_bank or code != blank else 0

@@ -1,4 +1,4 @@
-"""The one rule for every table: no number is dropped in silence.
+"""Accounts for every column of a table, so that no number is dropped silently.
 
 Each column that holds numbers is taken, or is shown to be something else, or is named in a
 warning. Where two could be meant, the user must say which.
@@ -20,7 +20,7 @@ _NUMBER = re.compile(
     r"(?i)[+-]?(0x[0-9a-f]+|[.,]?[0-9][0-9a-f.,]*([+-][0-9]+)?) ?(h|m?v|%|[ul]{1,3})?"
 )
 MIN_SEQUENCE_LENGTH = 3
-"""Fewer numbers than this can look like an index or like pointers by chance."""
+"""A shorter sequence can look like an index or like register pointers by chance."""
 
 
 def is_number(text: str) -> bool:
@@ -28,12 +28,12 @@ def is_number(text: str) -> bool:
 
 
 def may_be_number(cell: TableCell) -> bool:
-    """An error or a formula stands where a number may have been meant."""
+    """Return whether a cell holds a number, or an error or formula that may stand for one."""
     return is_number(cell.text) or bool(cell.error and re.search("^[#=]|[0-9]", cell.text))
 
 
 def is_index(texts: Iterable[str]) -> bool:
-    """Whether they only count, from 0 or 1."""
+    """Return whether the texts are consecutive integers from 0 or 1, in any order."""
     numbers = {int(t) if re.fullmatch("[0-9]{1,9}", t) else -1 for t in texts if t}
     lowest = min(numbers, default=-1)
     counts = lowest in (0, 1) and max(numbers) - lowest + 1 == len(numbers)
@@ -41,7 +41,7 @@ def is_index(texts: Iterable[str]) -> bool:
 
 
 def row_warnings(rows: Iterable[Row]) -> list[str]:
-    """A warning for each of these rows that holds a number."""
+    """Return a warning for each of these unread rows that holds a number."""
     return [
         f"{row[0].place}: {quoted(' '.join(cell.text for cell in row if cell.text))} is not read"
         for row in rows
@@ -77,7 +77,7 @@ class Columns:
     def __init__(self, headings: Row, rows: Sequence[Row], skip: Collection[int] = ()) -> None:
         columns = [Column(n, h, tuple(row[n] for row in rows)) for n, h in enumerate(headings)]
         self.remaining = [c for c in columns if c.position not in skip and c.holds_numbers()]
-        """Those that hold numbers, and are neither taken nor explained yet."""
+        """The columns that hold numbers and are neither taken nor explained yet."""
         self.explanations: list[str] = []
         # With its heading lost, nothing tells whether a column is the one to take.
         headings = [column.heading for column in self.remaining]
@@ -92,7 +92,7 @@ class Columns:
         self.explanations += [f"column {column.label} is {what}" for column in self.take(predicate)]
 
     def take_named(self, names: Iterable[str], place: str) -> list[Column]:
-        """Those given with --column: by heading, else by number."""
+        """Take the columns given with --column, matched by heading or else by number."""
         taken = []
         for name in names:
             wanted = tidy(name).casefold()
@@ -110,14 +110,14 @@ class Columns:
         return taken
 
     def take_best(self, rank: Callable[[Column], int]) -> list[Column]:
-        """All of the highest rank, if that is above 0."""
+        """Take all columns of the highest rank, if that rank is above 0."""
         highest = max(map(rank, self.remaining), default=0)
         return self.take(lambda column: rank(column) == highest) if highest > 0 else []
 
     def require_unambiguous(
         self, taken: Sequence[Column], what: str, is_understood: Callable[[Column], object]
     ) -> None:
-        """For columns taken on a weak heading: one that is not understood may be the right one."""
+        """Refuse columns with weak headings if an unrecognised one could be meant instead."""
         alternatives = [
             c for c in self.remaining if not (is_understood(c) or c.is_remark() or c.is_index())
         ]
@@ -125,14 +125,14 @@ class Columns:
             raise ambiguous_columns(sorted([*taken, *alternatives]), what)
 
     def unused_warnings(self) -> list[str]:
-        """Explain what can be of the rest, and give a warning for each other column."""
+        """Explain the remark and index columns, and return a warning for each column left."""
         self.explain("a remark", Column.is_remark)
         self.explain("an index", Column.is_index)
         return [f"{c.heading.place}: column {c.label} is not used" for c in self.remaining]
 
 
 def heading_warnings(headings: Iterable[TableCell], known: Collection[str]) -> list[str]:
-    """A warning for each of these headings with words that may change what its numbers mean."""
+    """Return a warning for each heading with unknown words, which may change its meaning."""
     return [
         f"{heading.place}: {listed(map(quoted, words[:5]))} in the heading {quoted(heading.text)}"
         f" {'is' if len(words) == 1 else 'are'} not understood. Check what was read"
@@ -142,7 +142,7 @@ def heading_warnings(headings: Iterable[TableCell], known: Collection[str]) -> l
 
 
 def is_blank_or_remark(heading: str) -> bool:
-    """No heading, or a remark's: where the rest of a split number would go unseen."""
+    """Return whether a heading is blank or a remark's, so a split number there would go unseen."""
     words = words_of(heading)
     return not words or bool(words & REMARK_WORDS)
 

@@ -1,4 +1,4 @@
-"""Which code page a file that is not Unicode was saved in."""
+"""Guesses the code page of a file that is not Unicode."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def _decodings(raw: bytes) -> dict[str, str]:
 
 
 def _by_known_words(decodings: dict[str, str]) -> str | None:
-    """A heading is too short for a detector, but is one of its words in only one code page."""
+    """Return the one code page that gives known words. A heading is too short for chardet."""
     found = {
         encoding: sum(len(word) for word in MEANINGS if len(word) > 1 and word in text)
         for encoding, text in decodings.items()
@@ -59,7 +59,7 @@ def _detected(raw: bytes, candidates: list[str]) -> str | None:
 
 
 def _system_encoding(candidates: list[str]) -> str | None:
-    """The code page that this machine's editors save in."""
+    """Return the code page that this machine's editors save in, if it is a candidate."""
     with suppress(LookupError):
         encoding = codecs.lookup(locale.getencoding()).name.replace("gbk", "gb18030")
         return encoding if encoding in candidates else None

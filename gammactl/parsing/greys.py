@@ -24,7 +24,7 @@ def parse_greys(text: str) -> list[int]:
 
 
 def parse_taps(text: str, part: Part, used_pairs: int | None = None) -> list[int]:
-    """One for each pair; or, where some are unused, one for each of the others."""
+    """Parse one tap for each pair of references, or for each pair that is in use."""
     taps, pairs = parse_greys(text), len(part.names(Kind.GAMMA)) // 2
     if len(set(taps)) != len(taps) or len(taps) not in (pairs, used_pairs):
         raise InputError(
@@ -36,7 +36,7 @@ def parse_taps(text: str, part: Part, used_pairs: int | None = None) -> list[int
 
 
 def pattern_greys(taps: list[int]) -> list[int]:
-    """A driver of 6 or 10 bits counts its taps to 63 or 1023. Patterns count to 255."""
+    """Scale the taps of a 6-bit or 10-bit source driver to the 8-bit greys of a pattern."""
     white = taps[-1] if (taps[-1] + 1).bit_count() == 1 and taps[-1] >= 63 else WHITE
     greys = [round(tap * WHITE / white) for tap in taps]
     if greys[-1] > WHITE or len(set(greys)) < len(greys):
@@ -51,7 +51,7 @@ def even_greys(count: int) -> list[int]:
 
 
 def parse_ramp(text: str) -> list[int]:
-    """A count, or a list, to which black and white are added."""
+    """Parse a ramp as a count of greys, or as a list to which black and white are added."""
     given = parse_greys(text)
     is_count = len(given) == 1
     greys = even_greys(given[0]) if is_count and 3 <= given[0] <= WHITE + 1 else given
@@ -67,7 +67,7 @@ def parse_ramp(text: str) -> list[int]:
 
 
 def parse_gamma(text: str) -> float | str:
-    """An exponent, or the name of a standard curve."""
+    """Parse a gamma exponent, or the name of a standard curve."""
     name = text.strip().lower().replace(".", "").replace(" ", "")
     if name in ("srgb", "bt1886", "dicom"):
         return name

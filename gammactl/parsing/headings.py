@@ -1,4 +1,4 @@
-"""What a heading says: its words, in English, and its unit."""
+"""Extracts a heading's words, translated to English, and its unit."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _NEUTRAL_WORDS = _NAME_SUFFIX_WORDS | {
     *("in", "of", "as", "at", "the", "to", "unit", "units", "name", "number", "base", "bit"),
     *("gamma", "output", "out", "register", "reg", "channel", "panel", "product", "lcd"),
 }
-"""Whatever the table, these do not change what its numbers mean."""
+"""Words that do not change what a column's numbers mean, in any table."""
 NO_UNIT = ("", "-", "/")
 
 _SHORT_HEX = re.compile(r"(?i)[(\[/] ?(h|0x|base 16) ?([)\]]|$)")
@@ -58,7 +58,7 @@ def words_of(heading: str) -> set[str]:
 
 
 def unknown_words(heading: str, known: Collection[str]) -> list[str]:
-    """As they are written. A lone letter, as in `Lv A`, only tells columns apart."""
+    """Return a heading's unknown words, as written. A lone letter, as in `Lv A`, is allowed."""
 
     def is_known(word: str) -> bool:
         return word in known or word in _NEUTRAL_WORDS or (len(word) == 1 and word.isascii())
@@ -94,7 +94,7 @@ def is_only_unit(text: str) -> bool:
 
 
 def bare_name(heading: str) -> str:
-    """`VCOM voltage (V)`, `VCOM set value` and `VCOM (h)` name VCOM. `VCOM_H` is its high level."""
+    """Strip suffixes such as `voltage (V)`, `set value` or `(h)`, but not the H of `VCOM_H`."""
     name = in_english(heading)
     while match := re.fullmatch(r"(.{1,40}?)[ _]*[ _(\[/]([A-Za-z]+)[)\]]?", name):
         is_hex = re.search(r"(?i)[(\[]h[)\]]$", name)
@@ -112,17 +112,17 @@ def after_name(heading: str) -> str:
 
 
 def unit_after_name(heading: str) -> Unit | None:
-    """The unit after a name. That of `VOUT1` is none, though `Vout` heads volts."""
+    """Return the unit that follows a name. `VOUT1` has none, though a heading `Vout` is volts."""
     return unit_of(after_name(heading))
 
 
 def without_unit(heading: str) -> str:
-    """`VCOM (V)`, `VCOM [mV]`, `VCOM / V` and `vcom_hex` all name VCOM."""
+    """Strip the unit from a name, as in `VCOM (V)`, `VCOM [mV]`, `VCOM / V` or `vcom_hex`."""
     return bare_name(heading) if unit_after_name(heading) else heading
 
 
 def with_unit(text: str, unit: Unit | None) -> str:
-    """A cell as a value: with its heading's unit, unless it has one of its own."""
+    """Add the heading's unit to a cell's text, unless the text has its own."""
     value = tidy(text).lstrip("'")
     if unit in ("V", "mV") and re.fullmatch(r"[+-]?[0-9.,]+([eE][+-][0-9]+)?", value):
         return f"{value} {unit}"

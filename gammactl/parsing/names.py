@@ -15,7 +15,7 @@ LONGEST_LABEL = 200
 
 
 def parse_part(text: str) -> Part:
-    """A part's name, or an ordering number such as BUF08832AIPWPR."""
+    """Parse a part's name, or an ordering number such as BUF08832AIPWPR."""
     match = re.fullmatch(
         r"(BUF\d{5})(?:-?[A-Z][A-Z0-9]{0,11})?", tidy(text).upper().replace(" ", "")
     )
@@ -49,7 +49,7 @@ def _first_channel(part: Part) -> int:
 
 
 def renumbered(names: Iterable[str], part: Part) -> dict[str, str]:
-    """The outputs among a table's names, where only the set as a whole tells their numbering."""
+    """Map channel names to OUTn, if the set as a whole shows whether they start at 0 or 1."""
     found = {name: _CHANNEL.fullmatch(_normalised(name)) for name in names}
     numbers = {name: int(match[2]) for name, match in found.items() if match}
     lowest, count = min(numbers.values(), default=0), len(part.names(Kind.GAMMA))
@@ -60,7 +60,7 @@ def renumbered(names: Iterable[str], part: Part) -> dict[str, str]:
 
 
 def parse_register(text: str, part: Part) -> str:
-    """A register's one true name. `Out 1`, `GMA1`, `vcom-low` and `LOW Limit` are understood."""
+    """Return a register's canonical name, accepting `Out 1`, `GMA1`, `vcom-low` or `LOW Limit`."""
     name = _NAMES.get(_normalised(text))
     if name is None and (channel := _CHANNEL.fullmatch(_normalised(text))):
         number = int(channel[2])
@@ -92,7 +92,7 @@ def parse_register(text: str, part: Part) -> str:
 
 
 def parse_name_list(text: str, part: Part) -> list[str | None]:
-    """`OUT1-8,VCOM` or `OUT8-1`. A `-` stands for a value to pass over, and comes as None."""
+    """Parse a list such as `OUT1-8,VCOM` or `OUT8-1`. A `-` skips a value and becomes None."""
     names: list[str | None] = []
     for item in filter(None, map(str.strip, re.split("[,;\u3001]", tidy(text)))):
         span = re.fullmatch(r"([A-Za-z]+)([0-9]{1,2}) ?(?:-|\.\.) ?(?:\1)?([0-9]{1,2})", item)
@@ -113,7 +113,7 @@ def parse_name_list(text: str, part: Part) -> list[str | None]:
 
 
 def parse_label(text: str) -> str:
-    """A serial, lot, operator or station name."""
+    """Check and trim a serial, lot, operator or station name."""
     label = text.strip()
     refuse_password(label, "a name in the ledger")
     if not label or len(label) > LONGEST_LABEL or not label.isprintable():

@@ -1,4 +1,4 @@
-"""Which mark stands between a text table's columns. An input method types them full-width."""
+"""Detects a text table's delimiter, including the full-width forms that input methods type."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def _unquoted_lines(content: str) -> list[str]:
 
 
 def _has_full_width_delimiters(line: str) -> bool:
-    """Whether full-width marks separate its cells from the first on."""
+    """Return whether a full-width delimiter ends the line's first cell."""
     first_cell = re.split(f"[{_DELIMITERS}]", line.strip(), maxsplit=1)[0]
     return bool(_WIDE_DELIMITER.search(first_cell))
 
@@ -39,7 +39,7 @@ def _most_common_delimiter(lines: list[str]) -> str:
 
 
 def _normalised(content: str, lines: list[str], delimiter: str, *, everywhere: bool) -> str:
-    """Unless `everywhere`, only in the rows that lack the plain mark. Quotes keep theirs."""
+    """Replace unquoted full-width delimiters: `everywhere`, or only in rows with no ASCII one."""
     forms = _FULL_WIDTH[delimiter]
     if not (lines and any(form in content for form in forms)):
         return content
@@ -57,7 +57,7 @@ def _normalised(content: str, lines: list[str], delimiter: str, *, everywhere: b
 
 
 def detect_delimiter(content: str) -> tuple[str, str]:
-    """The text with plain marks between its columns, and that mark."""
+    """Return the text with ASCII delimiters between its columns, and that delimiter."""
     declared = re.match(r'(?i)"?sep=([\t;|,])"?[\t;|, ]*(?=\n)', content)
     if declared:
         return content[declared.end() :], declared[1]

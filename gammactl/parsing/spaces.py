@@ -12,7 +12,7 @@ _UNIT = re.compile(r"(?i)m?v|volts?|h|%")
 
 
 def split_at_spaces(line: str) -> list[str]:
-    """`Gamma 1  15.02 V` is two cells: a name, a unit and a bracket hold their words together."""
+    """Split a line at spaces, keeping names, units and brackets whole: `Gamma 1`, `15.02 V`."""
     cells: list[str] = []
     for gap, word in re.findall(r"( *)([^ ]+)", re.sub(r"[=:](?= )| =|=", " ", line)):
         last = cells[-1] if cells and len(gap) == 1 else ""
@@ -39,6 +39,6 @@ def _splits_at_spaces(line: str) -> bool:
 
 
 def is_space_separated(lines: list[str]) -> bool:
-    """Whether most lines with a number split at spaces, and have no comma but a decimal one."""
+    """Return whether most lines with a number split at spaces, with only decimal commas."""
     with_numbers = [line for line in lines if re.search(r"(?<!\w)[0-9]", line)]
     return 2 * sum(map(_splits_at_spaces, with_numbers)) > len(with_numbers)

@@ -1,4 +1,4 @@
-"""Tables as people and spreadsheets save them, and the units that their headings name."""
+"""Reads a table from CSV, spaced text or a workbook."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class TableCell(NamedTuple):
     place: str
     text: str
     error: str = ""
-    """Why it cannot be used, if it cannot: that matters only where it would be."""
+    """Why the cell is unusable, if it is. This is reported only if the cell is needed."""
     merge: str = ""
     """The address that a merged cell's value is stored at."""
 
@@ -44,13 +44,13 @@ Row = list[TableCell]
 class Table(NamedTuple):
     path: str
     rows: list[Row]
-    """Without empty rows, and all of one length."""
+    """The rows that are not empty, padded to one length."""
     delimiter: str
-    """Empty for a workbook."""
+    """The column delimiter, which is empty for a workbook."""
     has_exponents: bool = False
-    """A workbook in which hex such as 1E2 may have become a power of ten."""
+    """Whether this is a workbook in which hex such as 1E2 may have become a power of ten."""
     notes: tuple[Problem, ...] = ()
-    """What was left out of a workbook, or cannot be told of it."""
+    """Warnings about the parts of a workbook that were skipped or could not be checked."""
 
     @property
     def columns(self) -> list[Row]:
@@ -103,7 +103,7 @@ def _delimited(path: str, content: str, delimiter: str) -> Iterator[tuple[int, l
 
 
 def _spaced(path: str, content: str) -> Iterator[tuple[int, list[str]]]:
-    """Spaces cannot mark an empty cell, so a heading must have just as many cells as its data."""
+    """Split lines at spaces. These cannot mark an empty cell, so headings must match the data."""
     heading: list[str] = []
     for line, text in enumerate(content.split("\n"), 1):
         if re.match(r" *(#( |$)|[-=+ ]*$)", text):
@@ -172,7 +172,7 @@ def require_no_errors(cells: Iterable[TableCell]) -> None:
 
 @contextmanager
 def with_likely_causes(table: Table) -> Iterator[None]:
-    """Add to a refusal what may have caused it: cells that were left out, or cannot be used."""
+    """Add the table's skipped and unusable cells to any InputError from the block."""
     try:
         yield
     except InputError as error:
@@ -189,7 +189,7 @@ def with_likely_causes(table: Table) -> Iterator[None]:
 def read_workbook_or_text(
     path: str, is_wanted: SheetFilter, sheet: str | None, max_bytes: int = MAX_TABLE_BYTES
 ) -> Table | str:
-    """Of several sheets, the one that `is_wanted` is taken."""
+    """Return a text file's content, or the one sheet of a workbook that `is_wanted` accepts."""
     raw = read_bytes(path, max_bytes, MAX_WORKBOOK_BYTES)
     with located(path):
         if raw.startswith(WORKBOOK_SIGNATURES):
@@ -207,7 +207,7 @@ def read_table(
 
 
 def merge_addresses(cells: Iterable[TableCell]) -> tuple[str, ...]:
-    """The same for two rows whose cells are all merged with each other; empty if any is not."""
+    """Return the address of each filled cell's merge, or nothing if any cell is not merged."""
     merges = tuple(cell.merge for cell in cells if cell.text)
     return merges if all(merges) else ()
 
@@ -217,7 +217,7 @@ def find_unit_columns(headings: Row) -> list[int]:
 
 
 def join_headings(upper: TableCell, lower: TableCell) -> TableCell:
-    """One heading of two, such as a name and the unit under it."""
+    """Join two stacked headings, such as a name and the unit under it."""
     text = upper.text if upper.text == lower.text else f"{upper.text} {lower.text}".strip()
     return TableCell(upper.place, text, upper.error or lower.error)
 

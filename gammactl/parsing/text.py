@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Reads and decodes every text file that a user gives."""
 
 from __future__ import annotations
 
@@ -29,13 +29,13 @@ UNREADABLE = "\ufffd"
 class Text(NamedTuple):
     content: str
     guessed_encoding: str | None
-    """Set where the file is not Unicode, so that any letter outside ASCII may be misread."""
+    """The encoding assumed for a file that is not Unicode, whose letters may then be misread."""
     is_ambiguous: bool = False
-    """The guess is only the likeliest of several."""
+    """Whether the guessed encoding is only the likeliest of several."""
 
     @property
     def unambiguous_content(self) -> str:
-        """With each letter that is in doubt made unreadable, so that none is taken for a word."""
+        """The content with U+FFFD for each uncertain letter, so that none is taken for a word."""
         return re.sub(_LETTER, UNREADABLE, self.content) if self.is_ambiguous else self.content
 
 
@@ -96,7 +96,7 @@ def read_text(path: str, max_bytes: int) -> Text:
 
 
 def tidy(text: str) -> str:
-    """One name or value with typography undone: odd spaces, dashes and full-width forms."""
+    """Normalise the spaces, dashes and full-width forms in one name or value."""
     text = _DASHES.sub("-", _INVISIBLE.sub("", text))
     text = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     return " ".join(text.split())

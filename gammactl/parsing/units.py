@@ -1,4 +1,4 @@
-"""A value's unit, from all that state one: its name, its heading and a column of units."""
+"""Works out a value's unit from its name, its heading and any column of units."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _EXACT = {
 
 @lru_cache(maxsize=4096)
 def _possible_units(text: str) -> frozenset[str]:
-    """What a number may be, by this text. `Code` leaves its base open, and `Voltage` its scale."""
+    """Return the units that a text allows. `Code` leaves the base open, `Voltage` the scale."""
     unit = unit_of(text)
     if unit is None:
         return _CODES | _VOLTS
@@ -77,14 +77,14 @@ def agreed_unit(texts: Sequence[str], *, bare_is_hex: bool = False) -> Unit | No
 
 
 def bracketed(unit: str) -> str:
-    """A cell that holds only a unit, as it would stand in a heading."""
+    """Put a cell that holds only a unit in brackets, as it would stand in a heading."""
     return f"({in_english(unit).strip('()[]')})"
 
 
 def stated_units(
     name: str, headings: Sequence[str], row: Row, position: int, unit_columns: Iterable[int]
 ) -> list[str]:
-    """All that speaks of the unit of `row[position]`, whose register is written as `name`."""
+    """Collect every text that states the unit of `row[position]`, whose register is `name`."""
     from_headings = [after_name(name), *headings]
     if "h" in words_of(from_headings[0]) and tidy(row[position].text).lower().endswith("v"):
         from_headings.append("V")  # `VCOM (H)` is then the high level
@@ -109,13 +109,13 @@ def stated_units(
 
 
 def hex_title(rows: Iterable[Row]) -> TableCell | None:
-    """The first cell that speaks of hex, as `All values in hex` does."""
+    """Return the first cell that mentions hex, such as `All values in hex`."""
     cells = (cell for row in rows for cell in row)
     return next((c for c in cells if "hex" in (unit_of(c.text), unit_of(f"({c.text})"))), None)
 
 
 def require_known_base(title: TableCell | None, stated: Sequence[str], value: TableCell) -> None:
-    """Under a title that speaks of hex, digits alone could be either."""
+    """Refuse plain digits under a title that mentions hex, unless a heading gives the base."""
     if title and _common_units(stated) >= _CODES and tidy(value.text).lstrip("'").isdecimal():
         raise InputError(
             f"{quoted(value.text)} could be decimal or hex, as {quoted(title.text)} stands above"

@@ -1,4 +1,4 @@
-"""Codes, volts and gains from text. What could mean two things is refused, never guessed."""
+"""Parses codes, volts and gains. Ambiguous text is refused, never guessed."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Value(NamedTuple):
     volts: float | None = None
     """The voltage asked for, where the value was given as one."""
     bare: bool = False
-    """A decimal number with nothing to say that it is a code."""
+    """Whether it was a decimal number with nothing to say that it is a code."""
     has_point: bool = False
 
     @property
@@ -73,7 +73,7 @@ def _volts(text: str) -> float | None:
 
 
 def parse_volts(text: str) -> float:
-    """A quantity that can only be a voltage, such as a supply; the unit may be left out."""
+    """Parse a quantity that can only be a voltage, such as a supply. The unit is optional."""
     cleaned = _cleaned(text)
     volts = _volts(cleaned + "V" if cleaned[-1].isdecimal() else cleaned)
     if volts is None:
@@ -82,7 +82,7 @@ def parse_volts(text: str) -> float:
 
 
 def parse_number(text: str) -> float:
-    """A measurement, with a decimal point or comma and perhaps an exponent."""
+    """Parse a number with a decimal point or comma and an optional exponent."""
     cleaned = _cleaned(text)
     if re.fullmatch(rf"[+-]?{_NUMBER}(?:[eE][+-]?[0-9]{{1,2}})?", cleaned):
         return _to_float(cleaned)
@@ -92,7 +92,7 @@ def parse_number(text: str) -> float:
 
 
 def parse_seconds(text: str, max_s: float = 86400) -> float:
-    """`0.5`, `0.5 s` or `500 ms`."""
+    """Parse a duration such as `0.5`, `0.5 s` or `500 ms`."""
     number, unit = re.findall(r"(?s)(.*?) ?(m?s)?$", text.strip())[0]
     seconds = parse_number(number) / (1000 if unit == "ms" else 1)
     if not 0 <= seconds <= max_s:
@@ -101,7 +101,7 @@ def parse_seconds(text: str, max_s: float = 86400) -> float:
 
 
 def is_no_value(reading: float) -> bool:
-    """SCPI's 9.9E+37 for over range, or Konica Minolta's -99999999 for no value."""
+    """Detect a meter's sentinel: SCPI's over-range 9.9E+37, or Konica Minolta's -99999999."""
     return abs(reading) >= 99_999_999
 
 
@@ -161,7 +161,7 @@ def _code(text: str) -> Value:
 
 
 def parse_value(text: str, name: str, part: Part, supply: Supply) -> Value:
-    """The code that a text means for one register."""
+    """Parse a code, a voltage or a gain into the code for one register."""
     if part.registers[name].kind is Kind.GAIN:
         return Value(parse_gain(text).value)
     cleaned = _cleaned(text)
@@ -189,7 +189,7 @@ def parse_value(text: str, name: str, part: Part, supply: Supply) -> Value:
 
 
 def assignment_text(name: str, code: int) -> str:
-    """REG=VALUE for a command to copy: in hex, which cannot be taken for volts."""
+    """Format REG=VALUE for a suggested command, in hex so that it cannot be taken for volts."""
     value = code_text(name, code) if name == GAIN else f"0x{code:03X}"
     return f"{name}={value}"
 
@@ -202,12 +202,12 @@ def ambiguous_unit(text: str, value: Value) -> InputError:
 
 
 def expects_volts(name: str, part: Part, supply: Supply) -> bool:
-    """Gamma curves do reach codes near 0, but a VCOM of 6 beside a supply is almost surely 6 V."""
+    """Return whether a bare 6 probably means 6 V. Gamma codes, unlike VCOM, do get that low."""
     return part.registers[name].kind is not Kind.GAMMA and bool(part.full_scale_v(name, supply))
 
 
 def parse_lone_value(text: str, name: str, part: Part, supply: Supply) -> int:
-    """A value with no neighbours to show what `6.0` means."""
+    """Parse a value that has no neighbours to show whether `6.0` is volts or a code."""
     value = parse_value(text, name, part, supply)
     if value.could_be_volts and (value.has_point or expects_volts(name, part, supply)):
         raise ambiguous_unit(text, value)

@@ -1,4 +1,4 @@
-"""The one table of headings' words in Chinese, Japanese and Korean, by what they mean."""
+"""The English meanings of the Chinese, Japanese and Korean words that occur in headings."""
 
 _WORDS = {
     "name": "名称 名稱 名字 名前 项目 項目 参数 參數 符号 符號 記号 信号 信號 訊號"

@@ -1,4 +1,4 @@
-"""Command lines as one text: a batch's lines, the meter's command, a command to suggest."""
+"""Splits and joins command lines: a batch's lines, a meter's command, a suggested command."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _BLANKS = " \t\r\n"
 
 
 def _windows_words(line: str, comments: bool) -> Iterator[str]:
-    """A backslash is a path's separator, and escapes nothing."""
+    """Split a Windows command line, where a backslash separates paths and escapes nothing."""
     pieces, at = re.compile(_WINDOWS_PIECE), 0
     while at < len(line):
         if line[at] in _BLANKS:
@@ -52,7 +52,7 @@ def _posix_words(line: str, comments: bool) -> Iterator[str]:
 
 
 def split_words(line: str, *, comments: bool = False) -> list[str]:
-    """Words as this system's shell would split them, with nothing expanded."""
+    """Split a line as this system's shell would, without expanding anything."""
     split = _windows_words if sys.platform == "win32" else _posix_words
     try:
         return list(split(line, comments))
@@ -61,7 +61,7 @@ def split_words(line: str, *, comments: bool = False) -> list[str]:
 
 
 def join_words(words: list[str]) -> str:
-    """A command that this system's shell takes back as these words."""
+    """Quote and join words so that this system's shell splits them the same way again."""
     if sys.platform == "win32":
         return " ".join(w if re.fullmatch(r"[\w.:=/\\+-]+", w) else _cmd_quoted(w) for w in words)
     return shlex.join(words)

@@ -29,7 +29,7 @@ class Node(NamedTuple):
     text: str | None = None
     pairs: tuple[tuple[Node, Node], ...] | None = None
     size: int = 1
-    """Nodes in and under this one, with aliases written out."""
+    """The number of nodes in this subtree, with aliases expanded."""
 
     @property
     def is_empty(self) -> bool:
@@ -101,7 +101,7 @@ class _Builder:
 
 
 def _is_decimal_comma(value: yaml.Event, key: yaml.Event) -> bool:
-    """In `{vs: 15,6 V}` YAML sees the value `15`, and then a key `6 V` with no value."""
+    """Detect `{vs: 15,6 V}`, which YAML reads as the value `15` and an empty key `6 V`."""
     return (
         isinstance(value, yaml.ScalarEvent)
         and isinstance(key, yaml.ScalarEvent)
@@ -147,7 +147,7 @@ def parse_yaml(content: str, path: str) -> Node:
 
 
 def pairs_of(node: Node, what: str, problems: Problems) -> list[tuple[Node, Node]]:
-    """A mapping's entries whose keys are scalars. An empty node has none."""
+    """Return a mapping's entries whose keys are scalars. An empty node has none."""
     if node.pairs is None and not node.is_empty:
         found = "a list" if node.text is None else quoted(node.text)
         problems.add(
@@ -164,7 +164,7 @@ def text_of(node: Node, what: str, problems: Problems) -> str | None:
 
 
 def fields_of(node: Node, what: str, known: Collection[str], problems: Problems) -> dict[str, Node]:
-    """A mapping with a fixed set of keys, in any letter case, each at most once."""
+    """Read a mapping whose keys must be `known`, in any letter case, and each given once."""
     fields: dict[str, Node] = {}
     places: dict[str, str] = {}
     for key, value in pairs_of(node, what, problems):

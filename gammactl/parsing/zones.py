@@ -20,14 +20,14 @@ def _clamped(moment: datetime) -> datetime:
 
 
 def offset_text(offset: timedelta) -> str:
-    """As in +05:45."""
+    """Format a UTC offset, as in +05:45."""
     return _EARLIEST.replace(tzinfo=timezone(offset)).isoformat()[len("1970-01-05T00:00:00") :]
 
 
 class Zone(NamedTuple):
     name: str
     rules: tzinfo | None
-    """None for the system's own, which on Windows has no name in the zone database."""
+    """The zone's rules, or None for the system's zone, which has no IANA name on Windows."""
 
     @property
     def is_utc(self) -> bool:
@@ -38,7 +38,7 @@ class Zone(NamedTuple):
         return local.utcoffset() or timedelta()
 
     def change_between(self, before: datetime, after: datetime) -> datetime:
-        """When the clocks changed between two whole seconds that have different offsets."""
+        """Find by bisection when the offset changed between two whole seconds."""
         offset = self.offset_at(before)
         while after - before > _SECOND:
             middle = before + (after - before) // _SECOND // 2 * _SECOND
@@ -47,26 +47,26 @@ class Zone(NamedTuple):
         return after
 
     def moments_of(self, clock: datetime) -> list[datetime]:
-        """When the zone's clocks showed this: twice if they were set back, never if set forward."""
+        """Return the UTC times of a local time: two if clocks went back, none if it is skipped."""
         offsets = {self.offset_at(_clamped(clock) + shift) for shift in (-_DAY, _DAY)}
         return sorted(clock - o for o in offsets if self.offset_at(clock - o) == o)
 
     def first_moment_from(self, clock: datetime) -> datetime:
-        """When the zone's clocks reached this, or jumped over it."""
+        """Return the UTC time at which the clocks reached or skipped this local time."""
         if moments := self.moments_of(clock):
             return moments[0]
         second = clock.replace(microsecond=0)
         return self.change_between(second - _DAY, second + _DAY)
 
     def offsets_on(self, day: date) -> str:
-        """As in +08:00, or +01:00/+02:00 on a day when the clocks change."""
+        """Format a day's offset: +08:00, or +01:00/+02:00 on a day when the clocks change."""
         midnight = _clamped(datetime.combine(day, time()))
         first, following = (self.first_moment_from(midnight + n * _DAY) for n in (0, 1))
         offsets = (self.offset_at(first), self.offset_at(following - _SECOND))
         return "/".join(dict.fromkeys(map(offset_text, offsets)))
 
     def shown(self, stored: str, timespec: str = "seconds") -> str:
-        """A stored time for people. Outside UTC it ends in its offset."""
+        """Format a stored time for display. Outside UTC it ends in its offset."""
         try:
             moment = datetime.fromisoformat(stored).replace(tzinfo=None)
             offset = self.offset_at(moment)
@@ -132,7 +132,7 @@ def _bound(text: str, zone: Zone, *, is_end: bool) -> datetime:
 
 
 def parse_bound(text: str, zone: Zone, *, is_end: bool) -> datetime:
-    """The first moment of a day or time, or with `is_end` the first one after it."""
+    """Return the first moment of a day or time, or with `is_end` the first one after it."""
     try:
         return _bound(text.strip(), zone, is_end=is_end)
     except (ValueError, OverflowError):

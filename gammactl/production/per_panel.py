@@ -67,7 +67,7 @@ class PerPanelTable(NamedTuple):
 
 
 def _find_headings(table: Table) -> tuple[int, int, list[int]] | None:
-    """The heading's row, the serials' column and the registers' columns."""
+    """Find the heading row, the serial column and the register columns."""
     for number, row in enumerate(table.rows):
         serials = _serial_columns(row)
         registers = [i for i, c in enumerate(row) if looks_like_register(bare_name(c.text))]
@@ -90,7 +90,7 @@ def _required_headings(table: Table) -> tuple[int, int, list[int]]:
 
 
 def _serial_columns(headings: Row) -> list[int]:
-    """Of several, one headed in English wins: the other may be a carton's bar code."""
+    """Find the serial columns. An English heading wins: another may be a carton's bar code."""
     words = [words_of(heading.text) for heading in headings]
     found = [n for n, own in enumerate(words) if own & _SERIAL_WORDS or own == {"s", "n"}]
     english = [n for n in found if re.search("[A-Za-z]", tidy(headings[n].text))]
@@ -105,7 +105,7 @@ def _is_unit_row(headings: Row, row: Row, serial_column: int, positions: list[in
 
 
 def _nearby_units(above: list[Row], headings: Row, under: list[Row], index: int) -> list[str]:
-    """The units that stand over and under one register's heading."""
+    """Return the units stated above and below one register's heading."""
     heading = headings[index]
     over = [row[index] for row in above]
     cells = [cell for cell in over if is_only_unit(cell.text) and cell.text != "H"]  # or high
@@ -134,7 +134,7 @@ def _require_no_bank(cells: Iterable[TableCell]) -> None:
 
 
 class _RowReader(NamedTuple):
-    """How to read a row's values."""
+    """Turns one row of the table into register assignments."""
 
     headings: Row
     names: dict[int, str]
@@ -167,7 +167,7 @@ def require_headings(path: str) -> None:
 
 
 def _as_scanned(serial: str) -> str:
-    """A table may be typed through an input method, but a scanner gives no full-width forms."""
+    """Convert a serial's full-width characters to the ASCII that a scanner gives."""
     return re.sub("[\uff01-\uff5e]+", lambda wide: tidy(wide[0]), serial)
 
 
@@ -185,7 +185,7 @@ def _require_serial(serial: str, panels: dict[str, Entries]) -> None:
 
 
 def _placeholder_problems(panels: dict[str, Entries], part: Part) -> Iterator[Problem]:
-    """A meter or a formula leaves 0 for a panel that it has not measured."""
+    """Find each 0 that a meter or a formula may have left for an unmeasured panel."""
     in_use = {name for entries in panels.values() for name, e in entries.items() if e.code}
     suspect = {*part.names(Kind.VCOM), *in_use.intersection(part.names(Kind.GAMMA))}
     for entries in panels.values():
@@ -259,7 +259,7 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
 
 
 def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]:
-    """What the table's values make wrong or unusual, beyond what the profile's own do."""
+    """Return the warnings that the table's values add to the profile's own."""
     known = {problem.message for problem in shape_warnings(profile)}
 
     @cache  # a large table repeats its codes

@@ -1,4 +1,4 @@
-"""What is wrong with a profile (faults), and what is merely unusual (warnings)."""
+"""Finds the errors in a profile, and warns of what is merely unusual."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ CHECK_VSH = "Check the value, or give the board's vsh under supply"
 
 
 def half_fault(profile: Profile, name: str, code: int) -> str | None:
-    """Why a half-supply buffer cannot put this code out, if it cannot."""
+    """Return why a half-supply buffer cannot output this code, or None if it can."""
     half, supply = profile.part.registers[name].half, profile.supply
     vsh = CODE_STEPS * supply.vsh / supply.vs if supply.vsh and supply.vs else parts.MID_CODE
     if not ((half == "upper" and code < vsh) or (half == "lower" and code > vsh)):
@@ -51,7 +51,7 @@ def _range_message(profile: Profile, name: str, code: int) -> str | None:
 
 
 def usable_range_faults(profile: Profile) -> list[Problem]:
-    """Codes that the part accepts but cannot put out. They stop a burn; a write only warns."""
+    """Find codes that the part accepts but cannot output. They stop a burn; a write only warns."""
     found = [
         Problem(entry.place, message)
         for entries in profile.banks.values()
@@ -87,7 +87,7 @@ def _rises(profile: Profile, entries: Entries) -> list[tuple[str, str]]:
 
 
 def _is_grouped(profile: Profile, entries: Entries) -> bool:
-    """Whether the channels are several curves side by side: every group starts afresh."""
+    """Return whether the channels are several curves side by side, one in each group."""
     size, names = profile.part.group_size, profile.part.names(Kind.GAMMA)
     if not size:
         return False
@@ -149,7 +149,7 @@ def _headroom_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
 
 
 def is_within_reach(profile: Profile, name: str, code: int) -> bool:
-    """Whether this output can give this code, with its headroom."""
+    """Return whether this output can give this code and keep its headroom."""
     is_short = any(_headroom_warnings(profile, {name: Entry(code)}))
     return not (is_short or half_fault(profile, name, code))
 
@@ -172,13 +172,13 @@ def shape_warnings(profile: Profile) -> list[Problem]:
 
 
 def live_warnings(profile: Profile, bank: int | None) -> list[Problem]:
-    """For one bank that is only written, where even a code out of range does no lasting harm."""
+    """Return the warnings for a volatile write of one bank, where a bad code does no harm."""
     single = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
     return [*usable_range_faults(single), *shape_warnings(single)]
 
 
 def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:
-    """What burning these registers' codes would rest on that no datasheet states."""
+    """Return a warning for each fact that this burn relies on and no datasheet states."""
     pairs = list(dict.fromkeys(to_burn))
     warnings = []
     if pairs and part.inferred:

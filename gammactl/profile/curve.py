@@ -1,4 +1,4 @@
-"""A smooth, rising curve through noisy points."""
+"""Isotonic regression and monotone interpolation, for a rising curve through noisy points."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from itertools import pairwise
 
 
 def isotonic_regression(values: Iterable[float]) -> list[tuple[int, float]]:
-    """The nearest strictly rising series: runs that are out of order, as their length and mean."""
+    """Fit a rising series by pooling adjacent violators. Return each pool's length and mean."""
     pools: list[tuple[int, float]] = []
     for value in values:
         count, level = 1, value
@@ -20,7 +20,7 @@ def isotonic_regression(values: Iterable[float]) -> list[tuple[int, float]]:
 
 
 class RisingCurve:
-    """A cubic that never overshoots (Fritsch and Butland). `xs` may rise or fall; `ys` rise."""
+    """A monotone cubic Hermite spline (PCHIP, Fritsch-Butland). `ys` rise; `xs` rise or fall."""
 
     def __init__(self, xs: Sequence[float], ys: Sequence[float]) -> None:
         self.xs, self.ys = xs, ys
@@ -44,12 +44,13 @@ class RisingCurve:
         return min(max(bisect_left(keys, key), 1), len(keys) - 1) - 1
 
     def y_at(self, x: float) -> float:
-        """Level beyond the ends."""
+        """Evaluate the curve, which is constant beyond its ends."""
         sign = 1 if self.xs[0] < self.xs[-1] else -1
         n = self._segment([sign * other for other in self.xs], sign * x)
         return self._y(n, min(max(sign * (x - self.xs[n]) / self._widths[n], 0), 1))
 
     def x_at(self, y: float) -> float:
+        """Invert the curve by bisection."""
         n, low, high = self._segment(self.ys, y), 0.0, 1.0
         for _ in range(32):
             t = (low + high) / 2

@@ -1,4 +1,4 @@
-"""Where two profiles differ."""
+"""Compares the codes of two profiles."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from gammactl.profile.model import Profile
 
 
 class Change(NamedTuple):
-    """A code is None where that profile leaves the register alone."""
+    """A register whose codes differ. A code is None if that profile leaves the register alone."""
 
     bank: int | None
     name: str
@@ -17,7 +17,7 @@ class Change(NamedTuple):
 
 
 def changes(a: Profile, b: Profile) -> list[Change]:
-    """A profile without banks stands for each bank of the other."""
+    """List the differences. A profile without banks is compared with each bank of the other."""
     listed = {bank for bank in (*a.banks, *b.banks) if bank is not None}
     found = []
     banks: list[int | None] = [*sorted(listed)] if listed else [None]
@@ -33,7 +33,7 @@ def changes(a: Profile, b: Profile) -> list[Change]:
 
 
 def millivolts(change: Change, a: Profile, b: Profile) -> float | None:
-    """From A to B. A profile with no supply is taken to have the other's."""
+    """Return the change from `a` to `b` in mV. A profile with no supply borrows the other's."""
     if change.a is None or change.b is None:
         return None
     before = a.part.volts(change.name, change.a, a.supply if a.supply.vs else b.supply)

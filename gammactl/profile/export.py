@@ -1,4 +1,4 @@
-"""A profile for other tools: a table, or the volatile bytes that load it. Never a burn."""
+"""Exports a profile as a table, or as the volatile writes that load it. No export burns."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from gammactl.system.printable import printable
 
 
 def to_csv(profile: Profile, banks: dict[int | None, Codes]) -> str:
-    """A table that `profile import` reads back. It holds none of the user's own text."""
+    """Format a table that `profile import` reads back. It holds none of the user's own text."""
     units = ["Code", "Hex", "Voltage (V)"] if profile.supply.vs else ["Code", "Hex"]
     prefixes = ["" if bank is None else f"Bank {bank} " for bank in banks]
     rows = [["Register", *(prefix + unit for prefix in prefixes for unit in units)]]
@@ -29,7 +29,7 @@ def to_csv(profile: Profile, banks: dict[int | None, Codes]) -> str:
 
 
 def load_frames(part: Part, codes: Codes) -> list[bytes]:
-    """Writes that load these codes, and latch them all with the last."""
+    """Build the writes that load these codes; the last one latches them all."""
 
     def frames(ordered: Codes, *, latch: bool) -> list[bytes]:
         return protocol.write_frames(part, ordered, latch=latch, max_words=UNLIMITED_WORDS)

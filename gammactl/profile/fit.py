@@ -28,7 +28,7 @@ _MAX_REVERSAL_FRACTION = 0.2
 
 
 def _monotonic(points: Sequence[VtPoint], path: str) -> list[VtPoint]:
-    """The nearest strictly rising curve, by pooling neighbours that are out of order.
+    """Fit a strictly rising curve to the points by isotonic regression.
 
     A normally white panel comes out with its voltages falling.
     """
@@ -70,11 +70,11 @@ class FitOptions(NamedTuple):
 class FitResult(NamedTuple):
     profile: Profile
     light: dict[int, float]
-    """At each of 256 greys, if the source driver divides evenly between its taps."""
+    """The light predicted at each of 256 greys, if the driver is linear between its taps."""
 
 
 def _trim_to_ends(points: Sequence[VtPoint], options: FitOptions) -> list[VtPoint]:
-    """Without what lies beyond black and white, but for the nearest point, to interpolate to."""
+    """Drop points beyond black and white, except the nearest, if the table is not monotonic."""
     ordered = sorted(points)
     rises = ordered and ordered[0].luminance < ordered[len(ordered) // 2].luminance
     low, high = (options.black_v, options.white_v) if rises else (options.white_v, options.black_v)
@@ -94,7 +94,7 @@ def _is_monotonic(ordered: Sequence[VtPoint]) -> bool:
 
 
 def _trim_past_peak(points: list[VtPoint], notes: list[str]) -> list[VtPoint]:
-    """Past its peak a panel darkens again, or past its null brightens. A little of that is cut."""
+    """Cut a short tail where the panel darkens past its peak, or brightens past its null."""
     lights = [point.luminance for point in points]
     if len(points) <= MIN_POINTS or not (span := max(lights) - min(lights)):
         return points
@@ -114,7 +114,7 @@ def _trim_past_peak(points: list[VtPoint], notes: list[str]) -> list[VtPoint]:
 
 
 def _end_swing(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str]) -> float:
-    """The swing of black or of white: as asked, else the table's end."""
+    """Return the swing of black or white: the one requested, or else the table's end."""
     end = 0 if name == "black" else -1
     lowest, highest = min(curve.xs), max(curve.xs)
     if asked_v is not None:
@@ -162,7 +162,7 @@ def fit_profile(
     options: FitOptions,
     target: tuple[str, Callable[[float, float], Callable[[float], float]]],
 ) -> FitResult:
-    """`target` is a name, and a function from black and white to the light of each 8-bit grey."""
+    """Fit a profile. `target` is a name and a function: (black, white) -> 8-bit grey -> light."""
     target_name, light_between = target
     taps = options.taps
     notes: list[str] = []

@@ -15,7 +15,7 @@ from gammactl.system.files import save_output
 class Entry(NamedTuple):
     code: int
     place: str = ""
-    """Where it was written, for messages."""
+    """Where the value was written, for messages."""
     asked_volts: float | None = None
 
 
@@ -30,14 +30,14 @@ class Profile(NamedTuple):
     name: str
     part: Part
     banks: dict[int | None, Entries]
-    """Each listed bank, whole. A profile without `banks` has the one key None."""
+    """The complete entries of each listed bank. A profile without `banks` has the one key None."""
     supply: Supply = Supply()
     description: str = ""
     notes: tuple[str, ...] = ()
-    """What the reader had to assume."""
+    """The assumptions that were made in reading the profile."""
 
     def codes(self, bank: int | None = None) -> Codes:
-        """One bank's codes. A profile without `banks` gives the same for any."""
+        """Return one bank's codes. A profile without `banks` gives the same codes for any bank."""
         entries = self.banks.get(bank, self.banks.get(None))
         if entries is None:
             listed = " or ".join(map(str, self.banks))
@@ -54,12 +54,12 @@ class Profile(NamedTuple):
         return self._replace(banks={bank: own | entries for bank, own in self.banks.items()})
 
     def with_codes(self, bank: int | None, codes: Mapping[str, int]) -> Profile:
-        """With these codes in that bank, or in its only set of values."""
+        """Return a copy with these codes in that bank, or in the profile's only set of values."""
         bank = bank if bank in self.banks else None
         return self._replace(banks=self.banks | {bank: self.banks[bank] | entries_from(codes)})
 
     def targets(self, bank: int | None, selected: int | None) -> dict[int | None, Codes]:
-        """Codes by bank: for `bank` if given, else every listed bank, else the selected one."""
+        """Return codes by bank: for `bank`, else every listed bank, else the selected one."""
         if None in self.banks:
             return {selected if bank is None else bank: self.codes()}
         if bank is None:
@@ -70,7 +70,7 @@ class Profile(NamedTuple):
         return {bank: self.codes(bank)}
 
     def live_target(self, bank: int | None, selected: int | None) -> tuple[int | None, Codes]:
-        """The one bank that can be live: `bank` if given, else the selected one."""
+        """Return the bank to make live and its codes: `bank` if given, else the selected one."""
         bank = selected if bank is None else bank
         if bank is None and None not in self.banks:
             raise InputError(
@@ -80,7 +80,7 @@ class Profile(NamedTuple):
         return bank, self.targets(bank, selected)[bank]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as YAML that loads with the same hash, replacing any file that is there."""
+        """Write the profile as YAML that loads with the same hash, replacing any existing file."""
         save_output(os.fspath(path), [to_yaml(self).encode()], force=True)
 
     def require_sha256(self, start: str | None) -> None:

@@ -48,7 +48,7 @@ def _draw(axes: Axes, profile: Profile, bank: int | None, colour: str, *, in_vol
 
 
 def plot(profiles: Sequence[Profile], image_format: str) -> bytes:
-    """The curves overlaid: in volts if every profile gives its supply, else in codes."""
+    """Overlay the curves in one image: in volts if every profile has a supply, else in codes."""
     try:
         from matplotlib import rc_context
         from matplotlib.figure import Figure

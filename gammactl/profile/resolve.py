@@ -27,7 +27,7 @@ class Assignment(NamedTuple):
     name: str
     value: str
     is_code: bool = False
-    """A heading says that it is a code."""
+    """Whether a heading says that the value is a code."""
 
 
 def split_assignment(word: str) -> Assignment:
@@ -65,7 +65,7 @@ def check_supply(part: Part, supply: Supply, places: Mapping[str, str], problems
 
 
 def supply_of(part: Part, vs: float | None, place: str = "vs") -> Supply:
-    """A supply given on its own, checked against the part."""
+    """Check a supply voltage against the part, and return it as a `Supply`."""
     problems = Problems()
     check_supply(part, Supply(vs), {"vs": place}, problems)
     problems.raise_any()
@@ -107,7 +107,7 @@ def resolve(
     *,
     volts_nearby: bool = False,
 ) -> Entries:
-    """With `volts_nearby`, a small bare number is in doubt though none of these is in volts."""
+    """Resolve assignments to codes. `volts_nearby` makes any small bare number ambiguous."""
     found: dict[str, tuple[Assignment, Value]] = {}
     places: dict[str, str] = {}
     for written in assignments:

@@ -14,14 +14,14 @@ from gammactl.profile.resolve import Assignment, check_supply, resolve
 
 @dataclass
 class ProfileSource:
-    """With its defaults, the empty profile that REG=VALUE arguments alone are laid over."""
+    """A parsed, unresolved profile. The default is the empty base for REG=VALUE arguments."""
 
     path: str = ""
     name: str = "(command line)"
     description: str = ""
     part: Part | None = None
     supply: dict[str, tuple[str, float]] = field(default_factory=dict)
-    """`vs`, `vsh` and `vcom`, each with its place."""
+    """The place and voltage of each of `vs`, `vsh` and `vcom`."""
     shared: list[Assignment] = field(default_factory=list)
     banks: dict[int, list[Assignment]] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
@@ -54,7 +54,7 @@ class ProfileSource:
     def resolve(
         self, given: Part | None = None, overrides: Sequence[Assignment] = (), *, burn: bool = False
     ) -> Profile:
-        """Raises one InputError with every fault; with `burn`, also those that only stop a burn."""
+        """Resolve to codes, or raise every problem at once. `burn` adds the burn's checks."""
         problems = Problems(self.problems)
         part = self._part(given, problems)
         supply = Supply(**{key: volts for key, (_, volts) in self.supply.items()})

@@ -7,7 +7,7 @@ from gammactl.profile.model import Profile, entries_from
 
 
 def starter(part: Part) -> tuple[Profile, list[str]]:
-    """A valid synthetic profile to start from, and the comments that explain it."""
+    """Return a valid synthetic profile to start from, and the comments that explain it."""
     gamma = part.names(Kind.GAMMA)
     pairs = len(gamma) // 2
     swings = [round(430 - 360 * index / (pairs - 1)) for index in range(pairs)]

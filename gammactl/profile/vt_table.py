@@ -83,6 +83,7 @@ def _is_lightness(heading: str) -> bool:
 
 
 def _voltage_score(heading: str) -> int:
+    """Score how clearly a heading names the voltage. 0 means that it does not."""
     if _is_chromaticity(heading) or words_of(heading) & {"vcom", "vs", "avdd", "supply"}:
         return 0
     if not (unit_of(heading) in ("V", "mV") or words_of(heading) & _VOLT_WORDS):
@@ -91,6 +92,7 @@ def _voltage_score(heading: str) -> int:
 
 
 def _light_score(heading: str) -> int:
+    """Score how clearly a heading names the light. 0 means that it does not."""
     words = words_of(heading)
     if _is_lightness(heading) or _voltage_score(heading):
         return 0
@@ -106,7 +108,7 @@ def _light_score(heading: str) -> int:
 
 
 def _first_data_row(table: Table) -> int:
-    """The row under the headings; without any, the first with two numbers."""
+    """Return the row under the headings or, without headings, the first with two numbers."""
     headed = (n + 1 for n, row in enumerate(table.rows) if _is_heading(row))
     numeric = (n for n, row in enumerate(table.rows) if sum(is_number(c.text) for c in row) > 1)
     return next(headed, next(numeric, 0))
@@ -119,7 +121,7 @@ def _is_heading(row: Row) -> bool:
 
 
 def _headings(table: Table, first: int) -> Row:
-    """With a row of units under them, if there is one."""
+    """Return the headings, joined with the row of units under them if there is one."""
     if not first:
         return [TableCell(table.path, "")] * len(table.rows[0])
     headings, below = table.rows[first - 1], table.rows[first : first + 1]
@@ -135,7 +137,7 @@ def _single(candidates: list[Column], what: str) -> Column | None:
 
 
 def _require_clear(columns: Columns, volts: Column, light: Column, named: list[Column]) -> None:
-    """A lone `T` or `L` may be many things, and so may a heading with words that are not known."""
+    """Refuse a vague heading, such as a lone `T` or `L`, if another column could be meant."""
 
     def is_known(column: Column) -> bool:
         return not unknown_words(column.heading.text, _KNOWN_WORDS)
@@ -155,7 +157,7 @@ def _require_clear(columns: Columns, volts: Column, light: Column, named: list[C
 
 
 def _select(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column, Column, bool]:
-    """The voltage, the light, and whether either was taken with no heading to say so."""
+    """Return the voltage and light columns, and whether they were chosen without headings."""
     has_xy = any(tidy(column.heading.text) in ("x", "u") for column in columns.remaining)
 
     def is_colour(column: Column) -> bool:
@@ -197,7 +199,7 @@ def _select(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column
 
 
 def _require_one_unit(volts: Column, above: list[Row], headings: Row, rows: list[Row]) -> None:
-    """The heading alone sets the voltage's scale, so nothing else may give another."""
+    """Refuse a cell that gives the voltage another scale than its heading does."""
     heading = volts.heading
     unit_columns = find_unit_columns(headings)
     beside = [row[n] for row in rows for n in unit_columns]

@@ -1,4 +1,4 @@
-"""profile new, check, show, diff, plot, import and export."""
+"""The commands `profile new`, `check`, `show`, `diff`, `plot`, `import` and `export`."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def profile_command() -> None:
 
 
 def _load(app: App, path: str, *, burn: bool = False) -> Profile:
-    """With no chip in play, --part serves only a profile that names none."""
+    """Load a profile. With no chip attached, --part applies only if the profile names none."""
     source = arguments.read_source(app, path)
     return source.resolve(source.part or app.choices.get(settings.PART), burn=burn)
 

@@ -1,4 +1,4 @@
-"""profile fit."""
+"""The `profile fit` command."""
 
 from __future__ import annotations
 

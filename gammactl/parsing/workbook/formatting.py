@@ -1,4 +1,4 @@
-"""What decides how a sheet looks, beside its values: python-calamine reports only those."""
+"""A sheet's formatting, which python-calamine omits although it decides what a person sees."""
 
 from __future__ import annotations
 
@@ -34,12 +34,11 @@ class CellFormatting:
     errors: dict[Position, str] = field(default_factory=dict)
     uncalculated: set[Position] = field(default_factory=set)
     formats: dict[Position, tuple[str, bool]] = field(default_factory=dict)
-    """Number formats that may change what a cell shows, and whether it holds text."""
+    """Each number format that may change what its cell shows, and whether the cell holds text."""
     warnings: list[str] = field(default_factory=list)
-    """What the file does not let us tell."""
 
     def strike(self, position: Position, pieces: list[bool]) -> None:
-        """`pieces` says of each piece of the cell's text whether it is struck through."""
+        """Record a cell's strikethrough. `pieces` says whether each run of its text is struck."""
         if any(pieces):
             self.struck[position] = Strike.WHOLE if all(pieces) else Strike.PART
 

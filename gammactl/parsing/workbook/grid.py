@@ -8,7 +8,7 @@ from gammactl.parsing.workbook.formatting import Position
 
 
 class Grid(MutableMapping[Position, str]):
-    """An empty cell is not in it."""
+    """A mapping from positions to the texts of the cells that are not empty."""
 
     def __init__(self, rows: dict[int, list[str]]) -> None:
         self.rows = rows

@@ -1,4 +1,4 @@
-"""What a number format, as Excel writes it, makes of a cell.
+"""Applies an Excel number format to a cell, without rounding.
 
 Libraries that apply formats round as well, and do not tell a unit from other text.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 _TOKEN = re.compile(r'(?is)"[^"]*"?|[\\_*].|\[[^\]]*\]|general|e[+-][0#]+|.')
 _VALUE = "\0"
-"""Stands in a section for the cell's own digits or text."""
+"""The placeholder for the cell's own digits or text in a section of a format."""
 _DIGITS = re.compile(r"\.?\0(?:,?\0)*(?:\.\0*)?(?: ?\0*/[\0\d]+)?")
 # A spreadsheet takes the 0 of an unquoted 0x for a digit.
 _UNDERSTOOD = re.compile(r"(?i)([0\0]x)? *\0( *(?:m?v|h|%))?")
@@ -59,7 +59,7 @@ def _affixes(section: list[str], *, is_negative: bool = False) -> _Affixes | For
 
 @cache
 def _affixes_by_case(number_format: str) -> dict[str, _Affixes | FormatProblem]:
-    """For a text, and for a number by its sign."""
+    """Return what a format adds to a text, and to a positive, negative or zero number."""
     sections: list[list[str]] = [[]]
     for token in _TOKEN.findall(number_format or "General"):
         if token == ";":
@@ -88,7 +88,7 @@ def may_change(number_format: str, *, is_text: bool) -> bool:
 
 
 def shown(value: str, number_format: str, *, is_text: bool) -> str | FormatProblem:
-    """With the unit that the format gives it, and not rounded."""
+    """Return a value with the unit that its format shows, and not rounded."""
     if is_text:
         case = "text"
     elif _NUMBER.fullmatch(value):

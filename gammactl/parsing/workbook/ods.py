@@ -1,4 +1,4 @@
-"""The marks of an ods file. odfpy would hold the whole workbook, as openpyxl would."""
+"""Reads the formatting of an ods file. odfpy would hold the whole workbook in memory."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def _format_piece(part: Element, *, is_percent: bool) -> str:
 
 
 def _number_format(style: Element, known: dict[str | None, str]) -> str:
-    """As Excel would write it, as far as its words go. It names its other sections."""
+    """Translate a number style to Excel's syntax. `known` has the sections that it refers to."""
     others = style.findall(f"{_STYLE}map")
     conditions = [other.get(f"{_STYLE}condition", "").removeprefix("value()") for other in others]
     mark = "" if conditions in _BY_SIGN else "[=]"

@@ -28,10 +28,10 @@ class Workbook(NamedTuple):
     names: list[str]
     hidden: list[str]
     sheets: dict[str, list[tuple[int, list[str | list[str]]]]]
-    """The sheet that was asked for, else each visible one: see `VisibleCells.rows`."""
+    """The rows (`VisibleCells.rows`) of the requested sheet, or else of each visible one."""
     notes: dict[str, list[tuple[int, str]]]
     has_exponents: bool
-    """Some cell may be in scientific format, which is what a spreadsheet makes of hex 1E2."""
+    """Whether a cell may be in scientific format, which a spreadsheet makes of hex 1E2."""
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Workbook:

@@ -1,4 +1,4 @@
-"""A program: a workbook on stdin, its cells as JSON on stdout. See `reading.py` for why."""
+"""The subprocess that turns a workbook on stdin into JSON on stdout. `reading.py` says why."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def _formatting_reader(raw: bytes) -> Callable[[str], CellFormatting]:
 
 @contextmanager
 def _ignoring_parse_errors() -> Iterator[None]:
-    """An xlsb file, or a flaw that the values were read in spite of."""
+    """Ignore formatting that cannot be parsed, as in an xlsb file: the values still count."""
     try:
         yield
     except (MemoryError, ImportError):

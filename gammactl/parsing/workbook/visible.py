@@ -1,4 +1,4 @@
-"""A sheet's values and marks, put together as the table that a person sees."""
+"""Combines a sheet's values and formatting into the table that a person sees."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class VisibleCells:
                 )
 
     def _collapse_merges(self) -> dict[Position, Position]:
-        """Clear what merges cover. Returns where each one's value shows, by where it is stored."""
+        """Clear the cells that merges cover, and map each merge's anchor to where it shows."""
         texts, formatting = self._texts, self._formatting
         if not formatting.merges:
             return {}
@@ -90,7 +90,7 @@ class VisibleCells:
         return shown_at
 
     def _fill_merged(self, shown_at: dict[Position, Position]) -> None:
-        """Only rows and columns with something of their own are filled, and no title is."""
+        """Copy merged values into the rows and columns that have other content, except titles."""
         texts = self._texts
         if not shown_at:
             return
@@ -106,7 +106,7 @@ class VisibleCells:
                         self._anchors[row, column] = anchor
 
     def _lines(self, axis: int, numbers: set[int]) -> dict[int, list[Position]]:
-        """The filled cells of these rows (axis 0) or columns (axis 1)."""
+        """Return the filled cells of these rows (axis 0) or columns (axis 1)."""
         if not numbers:  # which spares a walk over every cell
             return {}
         lines: dict[int, list[Position]] = {}
@@ -115,7 +115,7 @@ class VisibleCells:
         return lines
 
     def _struck_lines(self, axis: int) -> set[int]:
-        """Those struck through from end to end, or but for words such as a remark or a heading."""
+        """Return the rows or columns struck through, apart from words such as a remark."""
         whole = {p for p, strike in self._formatting.struck.items() if strike is Strike.WHOLE}
 
         def has_digits(positions: Iterable[Position]) -> bool:
@@ -143,14 +143,14 @@ class VisibleCells:
             self._left_out.insert(0, (line[0][0] + 1, what))
 
     def notes(self) -> list[tuple[int, str]]:
-        """Each with its row's number, or 0 for the sheet as a whole."""
+        """Return each warning with its row's number, or 0 for the sheet as a whole."""
         notes = [(row, f"{what}, and is not read") for row, what in self._left_out[:_MAX_NOTES]]
         if rest := self._left_out[_MAX_NOTES:]:
             notes.append((0, f"{len(rest)} more are hidden or struck through, and are not read"))
         return notes + [(0, warning) for warning in self._formatting.warnings[:_MAX_NOTES]]
 
     def rows(self) -> list[tuple[int, list[str | tuple[str, str, str]]]]:
-        """Each with its number. A cell is its text, or that with its fault and its merge."""
+        """Return the numbered rows. A cell is its text, or its text, error and merge address."""
         rows: dict[int, list[str | tuple[str, str, str]]] = {
             row + 1: list(cells) for row, cells in self._texts.rows.items() if any(cells)
         }

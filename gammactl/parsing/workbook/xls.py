@@ -1,4 +1,4 @@
-"""The marks of an xls file."""
+"""Reads the formatting of an xls file."""
 
 from __future__ import annotations
 

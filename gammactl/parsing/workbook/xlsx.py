@@ -1,4 +1,4 @@
-"""The marks of an xlsx file, in one pass over each sheet.
+"""Reads the formatting of an xlsx file, in one pass over each sheet.
 
 openpyxl shows hidden rows and merges only once it holds the whole workbook, and a formula or its
 result but not both, which would be past the limits on time and memory for a large table.
@@ -34,7 +34,7 @@ _BUILT_IN_FORMATS = {
     )
     for number in numbers
 }
-"""In outline, those that a file need not spell out and that show more than the number."""
+"""Simplified forms of the built-in formats that show more than the number."""
 _StruckRuns = list[bool | None]
 """Whether each piece of a text is struck through; None where the cell's font decides."""
 
@@ -46,7 +46,7 @@ class _Style(NamedTuple):
 
 @cache
 def _local(name: str) -> str:
-    """Without its namespace, which differs between the usual and the strict format."""
+    """Strip a name's namespace, which differs between transitional and strict OOXML."""
     return name.rpartition("}")[2]
 
 
@@ -80,7 +80,7 @@ def _struck_runs(text: Element) -> _StruckRuns:
 
 
 def _unwrapped(parent: Element) -> Element:
-    """With the fallback in place of each choice between a program's own markup and the standard."""
+    """Replace each AlternateContent element with its standard fallback."""
     children: list[Element] = []
     for child in map(_unwrapped, parent):
         if _local(child.tag) == "AlternateContent":
@@ -153,7 +153,7 @@ class Xlsx:
                         element.clear()
 
     def _read_cell(self, formatting: CellFormatting, position: Position, cell: Element) -> bool:
-        """Returns whether it holds a formula's result that a spreadsheet would work out anew."""
+        """Record a cell's formatting, and return whether its formula's result may be stale."""
         parts = {_local(child.tag): child for child in cell}
         kind, style = cell.get("t"), self._styles.get(cell.get("s", "0"), _Style())
         stored = (parts["v"].text or "").strip() if "v" in parts else ""
@@ -177,7 +177,7 @@ class Xlsx:
         return self._recalculates
 
     def _is_plain(self, cell: Element) -> bool:
-        """A quick look, which spares most rows of a large table the slow one."""
+        """Return whether a cell has nothing to record. This is the fast path for large tables."""
         kind = cell.get("t")
         if len(cell) != 1 or kind == "e" or cell.get("s", "0") in self._significant_styles:
             return len(cell) == 0
@@ -186,7 +186,7 @@ class Xlsx:
         return cell[0].tag.endswith("}v") and not (kind == "s" and cell[0].text in self._rich_texts)
 
     def _read_row(self, formatting: CellFormatting, number: int, row: Element) -> list[Position]:
-        """Returns the formulas whose results may be out of date."""
+        """Record a row's formatting, and return the formulas whose results may be stale."""
         if _is_hidden(row, "ht", 1):
             formatting.hidden_rows.add(number)
         if all(map(self._is_plain, row)):

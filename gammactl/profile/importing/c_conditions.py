@@ -1,4 +1,4 @@
-"""The value of a condition in `#if`, where a name that the file does not define may be anything.
+"""Evaluates an `#if` condition, treating names that the file does not define as unknown.
 
 A C preprocessor takes such a name for 0, and so cannot say whether the file decides a condition.
 """
@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Mapping
 
 _Result = int | None
-"""None where it is not known."""
+"""An expression's value, or None if it is unknown."""
 Macros = Mapping[str, str | None]
 """What each name stands for; None if it is known not to be defined."""
 
@@ -96,7 +96,7 @@ class _Condition:
         self._tokens.pop()
 
     def _in_range(self, value: _Result) -> _Result:
-        """Outside it, C wraps around."""
+        """Return None for a value outside the range in which C would not wrap around."""
         lowest = 0 if self._has_unsigned else -_INT64_MAX
         return int(value) if value is not None and lowest <= value <= _INT64_MAX else None
 
@@ -154,7 +154,7 @@ class _Condition:
 
 
 def holds(condition: str, macros: Macros) -> bool | None:
-    """None if the file does not decide it."""
+    """Evaluate a condition by precedence climbing. Return None if the file does not decide it."""
     try:
         value = _Condition(condition, macros).value()
     except (_ParseError, RecursionError):

@@ -43,7 +43,7 @@ def has_initialiser(content: str) -> bool:
 
 
 def braces_of(source: CSource) -> list[Braces]:
-    """In the order in which they close."""
+    """Return every pair of braces, in the order in which they close."""
     path, code = source.path, source.code
     found, line = [], 1
     unclosed: list[Braces] = []
@@ -127,7 +127,7 @@ def _unread_lines(source: CSource, accounted_for: Iterable[int]) -> list[str]:
 
 
 def _from_defines(source: CSource, options: ImportOptions) -> ImportedValues | None:
-    """None if no macro gives a value."""
+    """Import the values of #define lines, or return None if no macro gives one."""
     numbers = [d for d in source.defines if is_number(_value(d)) and d.name not in source.tested]
     registers = [d for d in source.defines if is_register(TableCell("", d.name))]
     if not (registers or (options.names and len(numbers) == len(options.names))):

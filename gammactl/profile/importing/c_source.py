@@ -41,11 +41,11 @@ class Define(NamedTuple):
 class CSource(NamedTuple):
     path: str
     code: str
-    """Each line is where it was. Those under a condition that is not decided are still in it."""
+    """The code with its line numbers kept, including the lines under undecided conditions."""
     undecided: dict[int, Directive]
-    """Those lines, with their conditions."""
+    """The undecided condition that each such line depends on."""
     defines: list[Define]
-    """In the order in which their names were first defined, less those taken back with #undef."""
+    """The macros in order of first definition, without those removed by #undef."""
     tested: set[str]
     """The names that conditions ask about."""
 
@@ -63,26 +63,26 @@ class CSource(NamedTuple):
 
 @dataclass
 class _IfBlock:
-    """From an #if to its #endif."""
+    """The state of one block, from its #if to its #endif."""
 
     line: int
     is_settled: bool
-    """No later branch can be taken."""
+    """Whether no later branch can be taken."""
     outer_undecided_by: Directive | None
     undecided_by: Directive | None = None
-    """The first of its own conditions so far that is not decided."""
+    """The block's first condition that the file does not decide."""
     is_skipped: bool = False
     has_else: bool = False
 
 
 def has_directives(content: str) -> bool:
-    """In a table or a script, `# if` and `# define` start a comment."""
+    """Return whether the text has C directives. `# if` and `# define` are only comments."""
     directive = r"(?m)^ *(#(define|ifn?def|if)[ \t(]|#[ \t]*endif\b)"
     return bool(re.search(directive, content.expandtabs()))
 
 
 def _lines(content: str) -> Iterator[tuple[int, str]]:
-    """Each with its number. A line goes on after a backslash, and through a comment."""
+    """Yield numbered logical lines, which continue after a backslash and through a comment."""
 
     def blanked(match: re.Match[str]) -> str:
         return " " + "\\\n" * match[0].count("\n")
@@ -94,7 +94,7 @@ def _lines(content: str) -> Iterator[tuple[int, str]]:
 
 
 def _is_guard(members: list[Directive], *, ends_the_file: bool) -> bool:
-    """`members` are the directives that stand directly in one group, from its #if on."""
+    """Return whether a block's own directives, from its #if on, form an include guard."""
     asked = re.fullmatch(r"! ?defined\b[ (]*(\w+)[ )]*", members[0].condition)
     if not asked or any(directive.word in _FOLLOWING for directive in members):
         return False
@@ -105,7 +105,7 @@ def _is_guard(members: list[Directive], *, ends_the_file: bool) -> bool:
 
 
 def _guards(directives: list[Directive]) -> set[int]:
-    """The lines at which include guards open."""
+    """Return the lines at which include guards open."""
     guards = set()
     unclosed: list[list[Directive]] = []
     for directive in directives:

@@ -1,4 +1,4 @@
-"""Tells what kind of file it is, and makes a profile of it."""
+"""Detects a file's format and imports a profile from it."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def _read(path: str, options: ImportOptions) -> ImportedValues:
 
 
 def import_file(path: str, options: ImportOptions) -> tuple[Profile, list[str]]:
-    """The profile, and what was taken from where."""
+    """Return the imported profile, and lines that say where its values came from."""
     banks, sources, warnings = _read(path, options)
     name = os.path.splitext(os.path.basename(path))[0]
     if any(len(bank) > 1 and not any(e.code for e in bank.values()) for bank in banks.values()):

@@ -22,11 +22,11 @@ from gammactl.parsing.table import Row, Table, TableCell, is_summary, join_headi
 
 class Layout(NamedTuple):
     rows: list[Row]
-    """One register a row, with whatever stands between and under them."""
+    """The data rows, one for each register, with any other rows between and under them."""
     name_column: int
     headings: Row
     titles: list[Row]
-    """All that stands above the data."""
+    """The rows above the data."""
 
 
 def is_register(cell: TableCell) -> bool:
@@ -77,7 +77,7 @@ def _require_one_block(rows: list[Row], name_column: int) -> None:
 
 
 def _first_data_row(rows: list[Row], name_column: int, part: Part) -> int:
-    """Rows of values just above the first known name are data too, under unknown names."""
+    """Find where the data starts, including values just above the first known name."""
 
     def valued(row: Row) -> list[int]:
         if words_of(row[name_column].text) == {"bank"}:
@@ -108,7 +108,7 @@ def _is_unit_row(upper: Row, lower: Row, name_column: int) -> bool:
 
 
 def _headings(above: list[Row], name_column: int, width: int, path: str) -> list[TableCell]:
-    """Each column's heading, joined with a row of units under it or of banks over it."""
+    """Return each column's heading, joined with a row of units under it or of banks over it."""
     above = [row for row in above if any(c.text for i, c in enumerate(row) if i != name_column)]
     if not above:
         return [TableCell(f"{path}:1", "")] * width

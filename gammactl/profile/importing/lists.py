@@ -1,4 +1,4 @@
-"""Numbers with no names, which --names gives: a bare list."""
+"""Imports a bare list of numbers, whose registers --names gives."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def _require_same_names(rows: Sequence[Row], options: ImportOptions) -> None:
 
 
 def _with_own_unit(name: str | None, row: Row) -> str | None:
-    """The table's own name gives way to that of --names, but its unit holds."""
+    """Add the unit of the table's own name to the name from --names that replaces it."""
     units = [after_name(c.text) for c in row if is_register(c) and unit_after_name(c.text)]
     return name and name + "".join(units)
 

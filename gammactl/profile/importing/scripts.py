@@ -33,7 +33,7 @@ def is_script(content: str) -> bool:
 
 
 def _number(word: str, maximum: int) -> int:
-    """As the tools read it, where a leading 0 means octal."""
+    """Parse an integer as i2c-tools do, where a leading 0 means octal."""
     for base, form in ((16, "0x[0-9a-f]{1,8}"), (8, "0[0-7]{0,8}"), (10, "[1-9][0-9]{0,8}")):
         if re.fullmatch(form, word, re.IGNORECASE) and int(word, base) <= maximum:
             return int(word, base)
@@ -71,7 +71,7 @@ def _i2ctransfer(place: str, words: list[str]) -> Iterator[_Write]:
 
 
 def _commands(path: str, content: str) -> Iterator[tuple[str, list[str]]]:
-    """Each simple command, with the variables that the script itself sets filled in."""
+    """Yield each simple command, with the script's own variables substituted."""
     variables: dict[str, str] = {}
     line = 1
     for text in re.split(r"(?<!\\)\n", content):
@@ -126,7 +126,7 @@ def _header_writes(path: str, content: str) -> Iterator[_Write]:
 
 
 def _codes(write: _Write, options: ImportOptions) -> Iterator[tuple[str, int, bool]]:
-    """Each word's register, its code, and whether it is burned."""
+    """Yield each word's register, its code, and whether it is burned."""
     names = {register.pointer: name for name, register in options.part.registers.items()}
     if len(write.data) % 2 == 0:
         raise InputError("a register takes two bytes, and one is missing", hint="Use mode w or i")

@@ -49,8 +49,6 @@ _UNIT_NAMES = {"code": "codes", "hex": "hex codes", "V": "volts", "mV": "millivo
 
 
 class ImportOptions(NamedTuple):
-    """What the user says of a file."""
-
     part: Part
     supply: Supply
     bare_is_hex: bool = False
@@ -63,7 +61,7 @@ class ImportOptions(NamedTuple):
 class ImportedValues(NamedTuple):
     banks: dict[int | None, Entries]
     sources: list[str]
-    """What was read from where, and what the rest is."""
+    """Lines that say where the values came from, and what the other columns hold."""
     warnings: list[str]
 
 
@@ -103,9 +101,9 @@ class _Importer:
         self._used: list[Column] = []
 
     def _require_no_errors(self) -> None:
-        """Of every cell that decides a value."""
-        name_column, bank_columns = self._layout.name_column, {self._bank_column}
-        qualifiers = sorted(n for n in bank_columns.union(self._unit_columns) if n is not None)
+        """Refuse an error in any cell that decides a value."""
+        name_column, bank = self._layout.name_column, self._bank_column
+        qualifiers = sorted(n for n in (bank, *self._unit_columns) if n is not None)
         cells = [cell for column in self._columns for cell in (column.heading, *column.cells)]
         cells += [row[position] for row in self._rows for position in (name_column, *qualifiers)]
         for row in self._layout.rows:
@@ -162,7 +160,7 @@ class _Importer:
         return Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code")
 
     def _usable(self, columns: list[Column]) -> list[Column]:
-        """Codes first. They must all agree, so a column in volts is only a check on them."""
+        """Order the columns with codes first, so that a column in volts only checks them."""
         in_codes = [c for c in columns if unit_of(c.heading.text) in ("code", "hex")]
         in_volts = [c for c in columns if unit_of(c.heading.text) in ("V", "mV")]
         if self._options.supply.vs is None and in_codes and in_volts:
@@ -176,7 +174,7 @@ class _Importer:
         return sorted(columns, key=lambda column: column not in in_codes)
 
     def _without_merged_repeats(self, numbers: Sequence[int], columns: list[Column]) -> list[int]:
-        """A name and its values that are merged over several rows are given once."""
+        """Keep one row of each name whose cells are merged over several rows."""
         rows: dict[object, int] = {}
         for n in numbers:
             cells = [self._rows[n][self._layout.name_column], *(c.cells[n] for c in columns)]
@@ -184,7 +182,7 @@ class _Importer:
         return list(rows.values())
 
     def _merge(self, numbers: Sequence[int], columns: list[Column], *, complete: bool) -> Entries:
-        """One bank's values from every column that gives them, which must agree."""
+        """Merge one bank's values from every column that gives them. The columns must agree."""
         merged: dict[str, tuple[Entry, Column]] = {}
         columns = self._usable(columns)
         numbers = self._without_merged_repeats(numbers, columns)

@@ -1,4 +1,4 @@
-"""Which columns of a gamma table hold the values."""
+"""Chooses the columns of a gamma table that hold the values."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _OTHER_WORDS = (
     | {"minimum", "maximum", "supply", "vs", "avdd", "default", "defaults", "reset"}
 )
 _LABEL_WORDS = {"pin", "no", "index", "sequence", "id", "grey", "gray", "level"}
-"""Alone they head a label. With a unit in brackets, as in `Pin voltage (V)`, they may not."""
+"""Words that head a label, unless a unit follows in brackets, as in `Pin voltage (V)`."""
 KNOWN_WORDS = (
     _OTHER_WORDS
     | _LABEL_WORDS
@@ -48,7 +48,7 @@ def _integer(text: str, base: int) -> int | None:
 
 
 def _joined(high: Column, low: Column, *, bare_is_hex: bool) -> Column:
-    """One column of codes from two of bytes. D15 and D14, the latch and the burn, are dropped."""
+    """Join two columns of bytes into codes, dropping the latch and burn bits (D15 and D14)."""
     require_no_errors([high.heading, low.heading, *high.cells, *low.cells])
     texts = [cell.text for cell in (*high.cells, *low.cells)]
     says_hex = "hex" in (unit_of(high.heading.text), unit_of(low.heading.text))
@@ -124,7 +124,7 @@ def take_value_columns(
     place: str,
     bare_is_hex: bool,
 ) -> list[Column]:
-    """`pointers` are those of each row's register, and None for a row that names none."""
+    """Take the value columns. `pointers` has each row's register pointer, or None."""
 
     def holds_pointers(column: Column) -> bool:
         pairs = [(c.text, p) for c, p in zip(column.cells, pointers, strict=True) if p is not None]
