@@ -20,7 +20,7 @@ from tests.wiretap import Wiretap
 # Each core has a worker already, and numpy's idle threads would spin on the others.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-pytest_plugins = ["tests.postgres"]
+pytest_plugins = ["tests.postgres", "tests.required_tools"]
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -38,7 +38,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "violates: breaks a datasheet's rule on purpose")
-    config.addinivalue_line("markers", "slow: runs only with --slow, as in .ci/run")
+    config.addinivalue_line("markers", "slow: runs only with --slow, as in .ci/full")
+    config.addinivalue_line("markers", "sweep_sample: the slow tests that .ci/run runs")
     config.addinivalue_line("markers", "sampled: every case but the first is slow")
     # `nohup` and a shell's `&` ignore signals, and the processes under test would inherit that.
     for number in STOP_SIGNALS:
@@ -59,7 +60,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
-        pytest.skip("a slow suite: .ci/run runs it, and so does pytest --slow")
+        pytest.skip("a slow suite: CI runs it, and so does pytest --slow")
 
 
 def _user_folders_in(folder):

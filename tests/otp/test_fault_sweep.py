@@ -1,6 +1,7 @@
 """One fault at every transaction of a burn, then the same burn again."""
 
 import json
+import random
 import signal
 import subprocess
 import sys
@@ -21,16 +22,24 @@ SHARED = {
 }
 BURN = ("--json", "burn-otp", "panel.yaml", "--yes")
 # A blank chip and a worn one take different paths: only the worn one's cells are counted singly.
-SAMPLED = [("mock", 0, "BUF08630")]
-SLOW_ONLY = [("i2c", 2, "BUF08630"), ("232h", 0, "BUF08630"), ("smbus", 0, "BUF08630")]
-SLOW_ONLY += [("mock", 2, "BUF16821"), ("232h", 2, "BUF16821")]
+SAMPLED = [(kind, 2 * (n % 2), "BUF08630") for n, kind in enumerate(rigs.KINDS)]
+EVERYWHERE = [("mock", 0, "BUF08630"), ("i2c", 2, "BUF08630"), ("232h", 0, "BUF08630")]
+EVERYWHERE += [("smbus", 0, "BUF08630"), ("mock", 2, "BUF16821"), ("232h", 2, "BUF16821")]
 BENCHES = [
-    *(pytest.param((*bench, False), id=f"{bench[0]}-{bench[2]}") for bench in SAMPLED),
+    *(
+        pytest.param(
+            (*bench, False),
+            id=f"{bench[0]}-{bench[2]}",
+            marks=() if bench[0] == "mock" else (pytest.mark.slow, pytest.mark.sweep_sample),
+        )
+        for bench in SAMPLED
+    ),
     *(
         pytest.param((*bench, True), id=f"{bench[0]}-{bench[2]}-everywhere", marks=pytest.mark.slow)
-        for bench in [*SAMPLED, *SLOW_ONLY]
+        for bench in EVERYWHERE
     ),
 ]
+ONE_IN = 19
 SHARES = 2
 
 
@@ -59,11 +68,17 @@ class Sweep:
         return self._make()
 
     def points(self, *, everywhere):
-        """Pick every transaction, or one in 19 plus the first and last burn and read-back."""
-        ends = self.burn_numbers[0], self.burn_numbers[-1]
-        near = {number + after for number in ends for after in range(3)}
+        """Pick the transactions to strike: all, or a sample seeded by the kind of adapter.
+
+        It has one of each `ONE_IN` in a row, and the first and last burn with its read-back.
+        """
         numbers = range(1, len(self.clean) + 1)
-        return [n for n in numbers if everywhere or n in near or n % 19 == 0]
+        if everywhere:
+            return list(numbers)
+        rng = random.Random(self.kind)
+        sample = {rng.choice(numbers[n : n + ONE_IN]) for n in range(0, len(numbers), ONE_IN)}
+        ends = self.burn_numbers[0], self.burn_numbers[-1]
+        return sorted(sample | {number + after for number in ends for after in range(3)})
 
     @staticmethod
     def cells(rig):

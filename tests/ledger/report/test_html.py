@@ -1,4 +1,3 @@
-import os
 import random
 import re
 import shutil
@@ -61,7 +60,7 @@ def test_the_server_gives_the_same_page(url):
 
 @pytest.mark.slow
 def test_chromium_draws_and_prints_it():
-    if not (shutil.which("chromium") or os.environ.get("CI")):
+    if not shutil.which("chromium"):
         pytest.skip("Chromium is not installed")
     from matplotlib.image import imread
 
