@@ -72,6 +72,11 @@ def run(*arguments, stdin=b"", expects_bug=False):
     return Result(code, out.getvalue(), err.getvalue())
 
 
+def board_behind(meter):
+    """The board that a SimulatedMeter faces, for a test that patches the meter's methods."""
+    return meter._next_scene.__self__
+
+
 def error_text(result, code=3):
     assert result.code == code
     return result.err

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
-from gammactl.simulator.light import SimulatedMeter
+from gammactl.simulator.light import Scene, SimulatedMeter
 from gammactl.simulator.memory import through_limits
 from gammactl.simulator.models import MODELS, VCOM
 from gammactl.simulator.panel import USUAL_TAPS, Design, Panel, make_unit
@@ -28,7 +28,7 @@ class Board:
             self.sensor = SimulatedSensor(lambda what: self.chip._violate(what))
         pairs = len(self.references) // 2
         self.panel = Panel(Design(USUAL_TAPS[pairs]))
-        self.meter = SimulatedMeter(self)
+        self.meter = SimulatedMeter(clock, self._next_scene)
         self.powered = True
         self.fault: Fault | None = None
         self.fault_in: int | None = None
@@ -158,8 +158,14 @@ class Board:
         pointer = next((p for p, name in self.chip.model.names.items() if name == register), VCOM)
         return through_limits(self.chip.memory.outputs, pointer)
 
-    def before_a_reading(self) -> None:
+    def _next_scene(self, register: str | None) -> Scene:
+        """Count a reading towards a supply dip, and return what the meter then faces."""
         if self.fault is Fault.SUPPLY_DIP and self.fault_in:
             self.fault_in -= 1
         if self._strikes(Fault.SUPPLY_DIP):
             self.power_cycle()
+        if self.fault is not Fault.NEIGHBOUR:
+            return Scene(self.panel, self.references, self.vcom(register), self.fault, self.serial)
+        panel = Panel(self.panel.design)  # the next fixture's is a good one, already burned
+        references = panel.typical_references()
+        return Scene(panel, references, panel.best_vcom(references), self.fault, self.serial)

@@ -4,22 +4,31 @@ from __future__ import annotations
 
 import math
 import random
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import NamedTuple
 
 from gammactl.simulator.faults import Fault
-from gammactl.simulator.panel import MID_GREY, MIDDLE, Panel
-
-if TYPE_CHECKING:
-    from gammactl.simulator.board import Board
+from gammactl.simulator.panel import MID_GREY, Panel
+from gammactl.system.clock import Clock
 
 _ROOM_LIGHT = 0.02
 _COLD_BACKLIGHT, _WARMING_READINGS = 0.25, 30
 _PROFILE_GAMMA, _DIMMING, _LATE_S = 1.18, 0.3, 0.5
 
 
+class Scene(NamedTuple):
+    """The panel that a meter faces at one reading, and the codes that drive it."""
+
+    panel: Panel
+    references: list[int]
+    vcom: int
+    fault: Fault | None
+    serial: str | None
+
+
 class SimulatedMeter:
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    def __init__(self, clock: Clock, next_scene: Callable[[str | None], Scene]) -> None:
+        self._clock, self._next_scene = clock, next_scene
         self.readings = 0
         self.new_panel()
 
@@ -32,12 +41,12 @@ class SimulatedMeter:
         self._inversion: str | None = None
 
     def show(self, grey: int, inversion: str) -> None:
-        self._pictures = [*self._pictures[-50:], (self._board.clock.now(), grey)]
+        self._pictures = [*self._pictures[-50:], (self._clock.now(), grey)]
         self._inversion = inversion
 
-    def _arriving(self, grey: int) -> int:
+    def _arriving(self, grey: int, fault: Fault | None) -> int:
         """The grey that the source driver gets when this one is sent."""
-        match self._board.fault:
+        match fault:
             case Fault.PATTERN_STUCK:
                 return MID_GREY
             case Fault.VIDEO_RANGE:
@@ -47,48 +56,36 @@ class SimulatedMeter:
             case Fault.COLOUR_PROFILE:
                 return round(255 * math.pow(grey / 255, _PROFILE_GAMMA))
             case Fault.LATE_PICTURE:
-                due = self._board.clock.now() - _LATE_S
+                due = self._clock.now() - _LATE_S
                 return next((g for sent, g in reversed(self._pictures) if sent <= due), MID_GREY)
         return grey
 
-    def _reading(self, quantity: str, settled: float, noise: float) -> float:
-        """A slow panel is still on its way from what was seen last."""
-        board = self._board
-        design, now = board.panel.design, board.clock.now()
+    def _reading(self, scene: Scene, quantity: str, settled: float, noise: float) -> float:
+        """Add a first-order lag from the last reading, and seeded noise, to a settled value."""
+        design, now = scene.panel.design, self._clock.now()
         last, then = self._seen.get(quantity, (settled, now))
         remaining = math.exp((then - now) / design.lag_s) if design.lag_s else 0
         self._seen[quantity] = (seen := settled + (last - settled) * remaining), now
         self.readings += 1
-        chance = random.Random(f"{board.serial}/{self.readings}/{settled}".encode(errors="replace"))
+        chance = random.Random(f"{scene.serial}/{self.readings}/{settled}".encode(errors="replace"))
         return round(seen + design.noise * noise * chance.uniform(-1, 1), 4)
 
-    def _panel_in_view(self, register: str | None) -> tuple[Panel, list[int], int]:
-        """With its references and its VCOM. The next fixture's is a good one, already burned."""
-        board = self._board
-        board.before_a_reading()
-        if board.fault is not Fault.NEIGHBOUR:
-            return board.panel, board.references, board.vcom(register)
-        panel = Panel(board.panel.design)
-        swings = panel.typical_swings()
-        references = [MIDDLE + swing for swing in swings] + [MIDDLE - s for s in reversed(swings)]
-        return panel, references, panel.best_vcom(references)
-
     def flicker(self, register: str | None = None) -> float:
-        """In percent."""
-        panel, references, vcom = self._panel_in_view(register)
-        if self._board.fault in (Fault.PROBE_OFF, Fault.PATTERN_STUCK):
+        """Read the flicker in percent, with `register` as the panel's VCOM."""
+        panel, references, vcom, fault, _ = scene = self._next_scene(register)
+        if fault in (Fault.PROBE_OFF, Fault.PATTERN_STUCK):
             vcom = panel.best_vcom(references)
         flicker = panel.flicker(references, vcom, self._pictures[-1][1], self._inversion)
-        return self._reading("flicker", flicker, 0.05)
+        return self._reading(scene, "flicker", flicker, 0.05)
 
     def luminance(self, grey: int, register: str | None = None) -> float:
-        """In cd/m2."""
-        panel, references, vcom = self._panel_in_view(register)
-        fault, lit_for = self._board.fault, self.readings - self._readings_before
-        light = panel.luminance(references, self._arriving(grey), vcom)
+        """Read the luminance in cd/m2, with `register` as the panel's VCOM."""
+        panel, references, vcom, fault, _ = scene = self._next_scene(register)
+        lit_for = self.readings - self._readings_before
+        light = panel.luminance(references, self._arriving(grey, fault), vcom)
         if fault is Fault.DIMMING:
             light *= 1 - _DIMMING * (1 - grey / 255)
         if fault is Fault.COLD_BACKLIGHT:
             light *= 1 - _COLD_BACKLIGHT * math.exp(-lit_for / _WARMING_READINGS)
         light = _ROOM_LIGHT if fault is Fault.PROBE_OFF else light
-        return self._reading("luminance", light, 0.003 * light + 0.001)
+        return self._reading(scene, "luminance", light, 0.003 * light + 0.001)

@@ -92,6 +92,10 @@ class Panel:
         swings = (self._typical_swing(tap, self._usual_ends) for tap in self.design.taps)
         return sorted(map(round, swings), reverse=True)
 
+    def typical_references(self) -> list[int]:
+        swings = self.typical_swings()
+        return [MIDDLE + swing for swing in swings] + [MIDDLE - swing for swing in swings[::-1]]
+
     def _made_for(self, outputs: Sequence[int]) -> Sequence[float]:
         """A matched string suits any profile's black and white, but not the levels of a probe."""
         pairs = zip(outputs[: len(outputs) // 2], reversed(outputs), strict=False)

@@ -11,7 +11,7 @@ from gammactl.simulator.light import SimulatedMeter
 from gammactl.simulator.panel import make_unit
 from models.konica import konica
 from tests.production.shifts import shift
-from tests.rigs import TV32, TV32_CODES, TWO_BANKS, python_command, save
+from tests.rigs import TV32, TV32_CODES, TWO_BANKS, board_behind, python_command, save
 
 MEASURE = ("--measure", "--meter", "mock")
 CALIBRATE = ("--tune", "--calibrate", "--taps", "0,96,192,255", "--meter", "mock")
@@ -80,7 +80,7 @@ def test_a_panel_swapped_after_its_last_reading_is_not_burned(mock, monkeypatch)
     def luminance(meter, grey, register, real=SimulatedMeter.luminance):
         light = real(meter, grey)
         if meter.readings == 11:
-            meter._board.power_cycle()
+            board_behind(meter).power_cycle()
         return light
 
     monkeypatch.setattr(SimulatedMeter, "luminance", luminance)
@@ -89,7 +89,7 @@ def test_a_panel_swapped_after_its_last_reading_is_not_burned(mock, monkeypatch)
 
 def at_each_reading(monkeypatch, action):
     def luminance(meter, grey, register, real=SimulatedMeter.luminance):
-        action(meter._board)
+        action(board_behind(meter))
         return real(meter, grey)
 
     monkeypatch.setattr(SimulatedMeter, "luminance", luminance)

@@ -8,7 +8,7 @@ import pytest
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.simulator.faults import Fault
 from tests.production.shifts import new_panel, nothing, operated, shift
-from tests.rigs import TV32, TV32_CODES, TWO_BANKS, run, save
+from tests.rigs import TV32, TV32_CODES, TWO_BANKS, board_behind, run, save
 
 
 @pytest.mark.parametrize(
@@ -189,7 +189,7 @@ def test_tuning_applies_the_curve_burns_once_and_records_the_reading(mock, wiret
     flicker = type(mock.board.meter).flicker
 
     def watched(meter, register):
-        curves_seen.add(meter._board.chip.memory.outputs[0])
+        curves_seen.add(board_behind(meter).chip.memory.outputs[0])
         return flicker(meter, register)
 
     with patch.object(type(mock.board.meter), "flicker", watched):

@@ -11,7 +11,7 @@ from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.light import SimulatedMeter
 from gammactl.simulator.models import MODELS
 from tests.production.shifts import shift
-from tests.rigs import TV32, run
+from tests.rigs import TV32, board_behind, run
 
 MOCK = ("--meter", "mock")
 TAPS = ("--taps", "0,96,192,255")
@@ -129,9 +129,9 @@ def fail():
 
 def test_a_station_that_reconnects_wrong_in_mid_panel_passes_nothing(mock, monkeypatch):
     def luminance(meter, grey, register, real=SimulatedMeter.luminance):
-        if meter._board.serial == "B2" and grey == 159:
+        if board_behind(meter).serial == "B2" and grey == 159:
             monkeypatch.setattr(MockInstruments, "connections", 1)
-            meter._board.fault = Fault.COLOUR_PROFILE
+            board_behind(meter).fault = Fault.COLOUR_PROFILE
         return real(meter, grey)
 
     monkeypatch.setattr(SimulatedMeter, "luminance", luminance)

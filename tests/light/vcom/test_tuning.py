@@ -10,7 +10,7 @@ from gammactl.cli.terminal import tty
 from gammactl.parsing.words import join_words
 from gammactl.simulator.faults import Fault
 from models.konica import konica
-from tests.rigs import DOES_NOTHING, python_command, save
+from tests.rigs import DOES_NOTHING, board_behind, python_command, save
 
 WINDOW = ("--low", "320", "--high", "440")
 
@@ -135,7 +135,7 @@ def test_one_bad_reading_at_the_best_code_does_not_decide(
     taken = itertools.count(1)
 
     def flicker(meter, *_):
-        off = abs(meter._board.vcom() - 400)
+        off = abs(board_behind(meter).vcom() - 400)
         return bad if not off and next(taken) == number else floor + off
 
     monkeypatch.setattr(type(mock.board.meter), "flicker", flicker)
