@@ -54,11 +54,13 @@ class MockPanel:
     """The mock's own panel, by serial, with its meter's noise. `bad` is as for `Panel`."""
 
     def __init__(self, seed, grey=mock.MID_GREY, bad=None):
-        design = mock.Design(mock.USUAL_TAPS[8], kickback_slope=0 if grey == mock.MID_GREY else 0.1)
+        design = mock.Design(
+            mock.DEFAULT_TAPS[8], kickback_slope=0 if grey == mock.MID_GREY else 0.1
+        )
         self._panel = mock.Panel(design, mock.make_unit(f"SN{seed}", 1))
         swings = self._panel.typical_swings()
         self._outputs = [512 + s for s in swings] + [512 - s for s in reversed(swings)]
-        self.centre = self._panel._balance(*self._panel._drive(self._outputs, grey))
+        self.centre = self._panel._balanced_vcom(*self._panel._drive(self._outputs, grey))
         self.best, self.asked = round(self.centre), []
         self._grey, self._bad, self._chance = grey, bad or {}, random.Random(seed)
 

@@ -14,7 +14,7 @@ from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.parsing.words import join_words
 from gammactl.simulator import state
 from gammactl.simulator.board import Board
-from gammactl.simulator.memory import through_limits
+from gammactl.simulator.memory import clamped_code
 from gammactl.system.clock import VirtualClock
 from models import usb_bus
 
@@ -140,7 +140,7 @@ class Rig:
         return self._named(lambda memory, pointer: memory.staged[pointer])
 
     def outputs(self):
-        return self._named(lambda memory, pointer: through_limits(memory.outputs, pointer))
+        return self._named(lambda memory, pointer: clamped_code(memory.outputs, pointer))
 
     def stored(self, bank=0):
         return self._named(lambda memory, pointer: memory.loads(bank, pointer))

@@ -5,13 +5,13 @@ from __future__ import annotations
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.light import Scene, SimulatedMeter
-from gammactl.simulator.memory import through_limits
+from gammactl.simulator.memory import clamped_code
 from gammactl.simulator.models import MODELS, VCOM
-from gammactl.simulator.panel import USUAL_TAPS, Design, Panel, make_unit
+from gammactl.simulator.panel import DEFAULT_TAPS, Design, Panel, make_unit
 from gammactl.simulator.sensor import SimulatedSensor
 from gammactl.system.clock import Clock
 
-_LASTING = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF, Fault.OPEN_DIODE)
+_PERSISTENT_FAULTS = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF, Fault.OPEN_DIODE)
 
 
 class Board:
@@ -27,7 +27,7 @@ class Board:
         if self.chip.model.has_thermal_diode:
             self.sensor = SimulatedSensor(lambda what: self.chip._violate(what))
         pairs = len(self.references) // 2
-        self.panel = Panel(Design(USUAL_TAPS[pairs]))
+        self.panel = Panel(Design(DEFAULT_TAPS[pairs]))
         self.meter = SimulatedMeter(clock, self._next_scene)
         self.powered = True
         self.fault: Fault | None = None
@@ -49,22 +49,22 @@ class Board:
         self.powered = True
         self.chip.power_cycle()
 
-    def _due(self, fault: Fault) -> bool:
+    def _is_due(self, fault: Fault) -> bool:
         return self.fault is fault and not self.fault_in
 
-    def _strikes(self, fault: Fault) -> bool:
-        due = self._due(fault)
-        if due and fault not in _LASTING:
+    def _trigger(self, fault: Fault) -> bool:
+        due = self._is_due(fault)
+        if due and fault not in _PERSISTENT_FAULTS:
             self.fault = self.fault_in = None
         return due
 
     @property
     def unplugged(self) -> bool:
-        return self._due(Fault.UNPLUGGED)
+        return self._is_due(Fault.UNPLUGGED)
 
     @property
     def sda_stuck(self) -> bool:
-        return self._due(Fault.SDA_STUCK)
+        return self._is_due(Fault.SDA_STUCK)
 
     @property
     def _reachable(self) -> bool:
@@ -76,12 +76,12 @@ class Board:
             self.transactions += 1
             if self.fault_in and self.fault is not Fault.SUPPLY_DIP:
                 self.fault_in -= 1
-            self.chip.analog_supply_on = not self._due(Fault.VS_OFF)
+            self.chip.analog_supply_on = not self._is_due(Fault.VS_OFF)
         self._bytes = 0
         if self._reachable:
             self.chip.start()
             if self.sensor:
-                self.sensor.diode_is_open = self._due(Fault.OPEN_DIODE)
+                self.sensor.diode_is_open = self._is_due(Fault.OPEN_DIODE)
                 self.sensor.start()
 
     def write_byte(self, byte: int) -> bool:
@@ -92,14 +92,14 @@ class Board:
         if self.sensor and self.sensor.write_byte(byte):
             chip.stop()
             return True
-        if self._bytes == 1 and byte >> 1 == chip.address and self._strikes(Fault.NACK):
+        if self._bytes == 1 and byte >> 1 == chip.address and self._trigger(Fault.NACK):
             chip.stop()
             return False
         words = chip.words_written
         acknowledged = chip.write_byte(byte)
         # Unless aimed at a transaction, a lost ACK waits for one that carries data.
         landed = chip.words_written > words or (chip.has_command and self.fault_in == 0)
-        return acknowledged and not (landed and self._strikes(Fault.LOST_ACK))
+        return acknowledged and not (landed and self._trigger(Fault.LOST_ACK))
 
     def read_byte(self) -> int:
         self._bytes += 1
@@ -107,7 +107,7 @@ class Board:
             return 0x00 if self.sda_stuck else 0xFF
         byte = self.chip.read_byte() & (self.sensor.read_byte() if self.sensor else 0xFF)
         first_low_byte = self._bytes == 3
-        return byte ^ 1 if first_low_byte and self._strikes(Fault.BIT_FLIP) else byte
+        return byte ^ 1 if first_low_byte and self._trigger(Fault.BIT_FLIP) else byte
 
     def stop(self) -> None:
         self._in_transaction = False
@@ -115,10 +115,10 @@ class Board:
             return
         self.chip.stop()
         if cell := self.chip.burned:
-            if self._strikes(Fault.POWER_LOSS):
+            if self._trigger(Fault.POWER_LOSS):
                 self.powered = False
                 self.chip.memory.spoil(*cell)
-            elif self._strikes(Fault.BAD_CELL):
+            elif self._trigger(Fault.BAD_CELL):
                 self.chip.memory.spoil(*cell)
 
     def present_panel(self, serial: str) -> None:
@@ -156,13 +156,13 @@ class Board:
     def vcom(self, register: str | None = None) -> int:
         """What reaches the panel from this VCOM output, or from the first."""
         pointer = next((p for p, name in self.chip.model.names.items() if name == register), VCOM)
-        return through_limits(self.chip.memory.outputs, pointer)
+        return clamped_code(self.chip.memory.outputs, pointer)
 
     def _next_scene(self, register: str | None) -> Scene:
         """Count a reading towards a supply dip, and return what the meter then faces."""
         if self.fault is Fault.SUPPLY_DIP and self.fault_in:
             self.fault_in -= 1
-        if self._strikes(Fault.SUPPLY_DIP):
+        if self._trigger(Fault.SUPPLY_DIP):
             self.power_cycle()
         if self.fault is not Fault.NEIGHBOUR:
             return Scene(self.panel, self.references, self.vcom(register), self.fault, self.serial)

@@ -12,8 +12,8 @@ from gammactl.simulator.memory import (
     Layer,
     Memory,
     OtpCell,
+    clamped_code,
     is_inverted,
-    through_limits,
 )
 from gammactl.system.clock import Clock
 
@@ -22,8 +22,8 @@ _ACQUIRE_ALL_S, _ACQUIRE_ONE_S = 830e-6, 40e-6
 _PROGRAM_S, _BKSEL_STABLE_S, _RESET_S = 250e-6, 1e-3, 1.2e-3
 _ROUNDING_S = 1e-9
 # Bits 15-10 of a read mean nothing. Most of these would burn if written back.
-_JUNK = (0x4000, 0x5400, 0xA800, 0x7C00, 0x4400, 0xFC00, 0x6800)
-_MOST_VIOLATIONS = 100
+_UNDEFINED_BITS = (0x4000, 0x5400, 0xA800, 0x7C00, 0x4400, 0xFC00, 0x6800)
+_MAX_VIOLATIONS = 100
 
 
 class _Expecting(Enum):
@@ -36,14 +36,14 @@ class _Expecting(Enum):
     STOP = auto()
 
 
-def _lets_vcom_go(layer: Layer) -> bool:
+def _unclamps_vcom(layer: Layer) -> bool:
     """Inverted limits are off. That does no harm where both are within a few codes of VCOM."""
     limits = (models.LOW_LIMIT, models.HIGH_LIMIT)
     return is_inverted(layer) and any(abs(layer[p] - layer[models.VCOM]) > 2 for p in limits)
 
 
 class SimulatedChip:
-    def __init__(self, model: models.Model, clock: Clock, address: int = 0x74) -> None:
+    def __init__(self, model: models.ChipModel, clock: Clock, address: int = 0x74) -> None:
         self.model = model
         self.address = address
         self.memory = Memory(model)
@@ -67,15 +67,15 @@ class SimulatedChip:
         self._pending_until = self._silent_until = self._bksel_stable_at = self._awake_at = -1.0
 
     def _violate(self, what: str) -> None:
-        if len(self.violations) < _MOST_VIOLATIONS:
+        if len(self.violations) < _MAX_VIOLATIONS:
             self.violations.append(what)
 
-    def _before(self, moment: float) -> bool:
+    def _is_before(self, moment: float) -> bool:
         return self._clock.now() + _ROUNDING_S < moment
 
     def settle(self, *, force: bool = False) -> None:
         """Finish a load from OTP whose time is up; with `force`, whose time will be."""
-        if self._pending and (force or not self._before(self._pending_until)):
+        if self._pending and (force or not self._is_before(self._pending_until)):
             load, self._pending = self._pending, None
             load()
 
@@ -83,13 +83,13 @@ class SimulatedChip:
         self._pending, self._pending_until = load, self._clock.now() + delay_s
 
     def _require_silence(self, what: str) -> None:
-        if self._before(self._silent_until):
+        if self._is_before(self._silent_until):
             self._violate(f"{what} while OTP was being programmed")
             if self.burned:
                 self.memory.spoil(*self.burned)
 
     def _require_stable_bksel(self, what: str) -> None:
-        if self._before(self._bksel_stable_at):
+        if self._is_before(self._bksel_stable_at):
             self._violate(f"{what} less than 1 ms after BKSEL moved")
 
     def set_bksel(self, level: int) -> None:
@@ -159,7 +159,7 @@ class SimulatedChip:
         if byte >> 3 == 0b00001:
             self.high_speed = True
         elif byte == 0 or byte >> 1 == self.address:
-            if self._before(self._awake_at):
+            if self._is_before(self._awake_at):
                 self._violate("addressed during a reset")
             elif byte == 0:
                 self._expecting = _Expecting.GENERAL_CALL
@@ -214,7 +214,7 @@ class SimulatedChip:
         elif control == 0b01:
             memory.outputs[pointer] = code
             self._program(pointer, code)
-        if not was_inverted and any(map(_lets_vcom_go, (memory.staged, memory.outputs))):
+        if not was_inverted and any(map(_unclamps_vcom, (memory.staged, memory.outputs))):
             self._violate("the high limit fell below the low limit, switching both off")
 
     def _program(self, pointer: int, code: int) -> None:
@@ -251,7 +251,10 @@ class SimulatedChip:
             return 0xFFFF
         if pointer in self.model.names:
             self._reads += 1
-            return through_limits(self.memory.staged, pointer) | _JUNK[self._reads % len(_JUNK)]
+            return (
+                clamped_code(self.memory.staged, pointer)
+                | _UNDEFINED_BITS[self._reads % len(_UNDEFINED_BITS)]
+            )
         if pointer == models.DIE_ID:
             return self.model.die_id
         return self.memory.max_bank if pointer == models.MAX_BANK else 0

@@ -11,9 +11,9 @@ from gammactl.simulator.faults import Fault
 from gammactl.simulator.panel import MID_GREY, Panel
 from gammactl.system.clock import Clock
 
-_ROOM_LIGHT = 0.02
-_COLD_BACKLIGHT, _WARMING_READINGS = 0.25, 30
-_PROFILE_GAMMA, _DIMMING, _LATE_S = 1.18, 0.3, 0.5
+_AMBIENT_CD_M2 = 0.02
+_COLD_LOSS_FRACTION, _WARMING_READINGS = 0.25, 30
+_PROFILE_GAMMA, _DIMMING_FRACTION, _LATE_S = 1.18, 0.3, 0.5
 
 
 class Scene(NamedTuple):
@@ -34,7 +34,7 @@ class SimulatedMeter:
 
     def new_panel(self) -> None:
         self._readings_before = self.readings
-        self._seen: dict[str, tuple[float, float]] = {}
+        self._last_readings: dict[str, tuple[float, float]] = {}
         """What it last saw of each quantity, and when."""
         self._pictures = [(-math.inf, MID_GREY)]
         """Each grey that was sent, and when."""
@@ -44,7 +44,7 @@ class SimulatedMeter:
         self._pictures = [*self._pictures[-50:], (self._clock.now(), grey)]
         self._inversion = inversion
 
-    def _arriving(self, grey: int, fault: Fault | None) -> int:
+    def _displayed_grey(self, grey: int, fault: Fault | None) -> int:
         """The grey that the source driver gets when this one is sent."""
         match fault:
             case Fault.PATTERN_STUCK:
@@ -63,12 +63,12 @@ class SimulatedMeter:
     def _reading(self, scene: Scene, quantity: str, settled: float, noise: float) -> float:
         """Add a first-order lag from the last reading, and seeded noise, to a settled value."""
         design, now = scene.panel.design, self._clock.now()
-        last, then = self._seen.get(quantity, (settled, now))
+        last, then = self._last_readings.get(quantity, (settled, now))
         remaining = math.exp((then - now) / design.lag_s) if design.lag_s else 0
-        self._seen[quantity] = (seen := settled + (last - settled) * remaining), now
+        self._last_readings[quantity] = (seen := settled + (last - settled) * remaining), now
         self.readings += 1
-        chance = random.Random(f"{scene.serial}/{self.readings}/{settled}".encode(errors="replace"))
-        return round(seen + design.noise * noise * chance.uniform(-1, 1), 4)
+        rng = random.Random(f"{scene.serial}/{self.readings}/{settled}".encode(errors="replace"))
+        return round(seen + design.noise * noise * rng.uniform(-1, 1), 4)
 
     def flicker(self, register: str | None = None) -> float:
         """Read the flicker in percent, with `register` as the panel's VCOM."""
@@ -82,10 +82,10 @@ class SimulatedMeter:
         """Read the luminance in cd/m2, with `register` as the panel's VCOM."""
         panel, references, vcom, fault, _ = scene = self._next_scene(register)
         lit_for = self.readings - self._readings_before
-        light = panel.luminance(references, self._arriving(grey, fault), vcom)
+        light = panel.luminance(references, self._displayed_grey(grey, fault), vcom)
         if fault is Fault.DIMMING:
-            light *= 1 - _DIMMING * (1 - grey / 255)
+            light *= 1 - _DIMMING_FRACTION * (1 - grey / 255)
         if fault is Fault.COLD_BACKLIGHT:
-            light *= 1 - _COLD_BACKLIGHT * math.exp(-lit_for / _WARMING_READINGS)
-        light = _ROOM_LIGHT if fault is Fault.PROBE_OFF else light
+            light *= 1 - _COLD_LOSS_FRACTION * math.exp(-lit_for / _WARMING_READINGS)
+        light = _AMBIENT_CD_M2 if fault is Fault.PROBE_OFF else light
         return self._reading(scene, "luminance", light, 0.003 * light + 0.001)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gammactl.simulator.models import GAIN, HIGH_LIMIT, LOW_LIMIT, SECOND_VCOM, VCOM, Model
+from gammactl.simulator.models import GAIN, HIGH_LIMIT, LOW_LIMIT, SECOND_VCOM, VCOM, ChipModel
 
 OTP_WRITES = 16
 _UNCORRECTABLE = 0b1000000000  # "Parity Error Correction"
@@ -18,7 +18,7 @@ class OtpCell(NamedTuple):
     spoiled: bool = False
 
 
-def through_limits(layer: Layer, pointer: int) -> int:
+def clamped_code(layer: Layer, pointer: int) -> int:
     """Rules 2 to 5 of "Programmable VCOM Limits"."""
     code = layer[pointer]
     if pointer != VCOM or HIGH_LIMIT not in layer or is_inverted(layer):
@@ -31,7 +31,7 @@ def is_inverted(layer: Layer) -> bool:
 
 
 class Memory:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ChipModel) -> None:
         self.model = model
         self.bank = 0
         self.otp = [
@@ -72,16 +72,16 @@ class Memory:
         self.staged, self.parked = self.parked, self.staged
         self.latch()
 
-    def _count_code(self, pointer: int) -> int:
+    def _max_bank_code(self, pointer: int) -> int:
         return max(self.otp[self.bank][pointer].writes - 1, 0)  # Table 3
 
     def acquire_one(self, pointer: int) -> None:
         self.staged[pointer] = self.outputs[pointer] = self.loads(self.bank, pointer)
-        self.max_bank = self._count_code(pointer)
+        self.max_bank = self._max_bank_code(pointer)
 
     def acquire_all(self) -> None:
         self.reload()
-        self.max_bank = max(self._count_code(p) for p in self.model.names if p <= SECOND_VCOM)
+        self.max_bank = max(self._max_bank_code(p) for p in self.model.names if p <= SECOND_VCOM)
 
     def spoil(self, bank: int, pointer: int) -> None:
         self.otp[bank][pointer] = self.otp[bank][pointer]._replace(spoiled=True)

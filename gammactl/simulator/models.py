@@ -8,7 +8,7 @@ VCOM, SECOND_VCOM, GAIN, HIGH_LIMIT, LOW_LIMIT = 0b010010, 0b010011, 0b011100, 0
 DIE_REV, DIE_ID, RAW_DATA, MAX_BANK = 0b111100, 0b111101, 0b111110, 0b111111
 
 
-class Model(NamedTuple):
+class ChipModel(NamedTuple):
     name: str
     names: dict[int, str]
     defaults: dict[int, int]
@@ -37,7 +37,7 @@ _SIXTEEN_NAMES = {pointer: f"OUT{pointer + 1}" for pointer in range(16)} | {
 MODELS = {
     model.name: model
     for model in (
-        Model(
+        ChipModel(
             "BUF08630",
             _EIGHT_NAMES | {GAIN: "GAIN"},
             _EIGHT_DEFAULTS | {GAIN: 1},
@@ -46,7 +46,7 @@ MODELS = {
             has_otp=True,
             live_per_bank=True,  # inferred from "BKSEL Pin" and its 10 us switching time
         ),
-        Model(
+        ChipModel(
             "BUF08832",
             _EIGHT_NAMES,
             _EIGHT_DEFAULTS,
@@ -54,7 +54,7 @@ MODELS = {
             die_id=0b0010001010000000,
             has_otp=True,
         ),
-        Model(
+        ChipModel(
             "BUF16821",
             _SIXTEEN_NAMES,
             dict.fromkeys(_SIXTEEN_NAMES, 0x200),
@@ -62,7 +62,7 @@ MODELS = {
             die_id=0b0101100100100111,
             has_otp=True,
         ),
-        Model(
+        ChipModel(
             "BUF18830",
             {pointer: f"OUT{pointer}" for pointer in range(18)} | {18: "VCOM1", 19: "VCOM2"},
             dict(enumerate([887, 827, 667, 607, 554, 448] * 3 + [834, 228])),

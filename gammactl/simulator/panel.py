@@ -19,21 +19,21 @@ from gammactl.simulator.faults import Defect
 KINDS = ("normally-black", "normally-white")
 INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
 STRINGS = ("matched", "even")
-USUAL_TAPS = {
+DEFAULT_TAPS = {
     4: (0, 96, 192, 255),
     8: (0, 16, 32, 64, 128, 192, 224, 255),
     9: (0, 8, 16, 32, 64, 128, 192, 224, 255),
 }
 MIDDLE, MID_GREY, _TOP_RAIL = 512, 127, 1023
-_THRESHOLD, _WIDTH = 192.0, 44.8  # of the liquid crystal's response: 3.0 V and 0.7 V
-_USUAL_ENDS, _USUAL_SWING = (40, 368), 186  # swings: of black and white, and of mid-grey
-_BACKLIGHT, _WEAK_BACKLIGHT, _LEAK = 450.0, 0.02, 0.25
-_OF_A_WRONG_PATTERN = 0.25
-_FLICKER_FLOOR, _HIGH_FLICKER_FLOOR = 0.5, 30.0
+_THRESHOLD_CODES, _WIDTH_CODES = 192.0, 44.8  # of the liquid crystal's response: 3.0 V and 0.7 V
+_DEFAULT_END_SWINGS, _MID_GREY_SWING = (40, 368), 186  # swings: of black and white, and of mid-grey
+_BACKLIGHT_CD_M2, _WEAK_BACKLIGHT_GAIN, _LEAK_FRACTION = 450.0, 0.02, 0.25
+_WRONG_PATTERN_GAIN = 0.25
+_FLICKER_FLOOR_PERCENT, _HIGH_FLOOR_PERCENT = 0.5, 30.0
 
 
 class Design(NamedTuple):
-    """What the panels of one lot share."""
+    """What the panels of one lot fraction."""
 
     taps: tuple[int, ...]
     kind: str = KINDS[0]
@@ -52,19 +52,19 @@ class Unit(NamedTuple):
 
     kickback: float = 127
     """How far below the centre of the pairs the best VCOM lies, at the usual swing."""
-    threshold: float = _THRESHOLD
-    width: float = _WIDTH
-    backlight: float = _BACKLIGHT
+    threshold: float = _THRESHOLD_CODES
+    width: float = _WIDTH_CODES
+    backlight: float = _BACKLIGHT_CD_M2
 
 
 def make_unit(serial: str, spread: float) -> Unit:
-    chance = random.Random(serial.encode(errors="replace"))
-    threshold, width, backlight = (max(chance.gauss(0, spread), -6) for _ in range(3))
+    rng = random.Random(serial.encode(errors="replace"))
+    threshold, width, backlight = (max(rng.gauss(0, spread), -6) for _ in range(3))
     return Unit(
-        127 + chance.randint(-15, 15),
-        _THRESHOLD + 2 * threshold,
-        _WIDTH * (1 + 0.015 * width),
-        _BACKLIGHT * (1 + 0.04 * backlight),
+        127 + rng.randint(-15, 15),
+        _THRESHOLD_CODES + 2 * threshold,
+        _WIDTH_CODES * (1 + 0.015 * width),
+        _BACKLIGHT_CD_M2 * (1 + 0.04 * backlight),
     )
 
 
@@ -75,7 +75,9 @@ class Panel:
         """`pin` counts the outputs from 0, and is where a defect of a pin sits."""
         self.design, self.unit, self.defect, self.pin = design, unit or Unit(), defect, pin
         self._sign = 1 if design.kind == KINDS[0] else -1
-        self._usual_ends = sorted(self.transmission(swing, Unit()) for swing in _USUAL_ENDS)
+        self._default_ends = sorted(
+            self.transmission(swing, Unit()) for swing in _DEFAULT_END_SWINGS
+        )
 
     def transmission(self, swing: float, unit: Unit | None = None) -> float:
         unit = unit or self.unit
@@ -83,48 +85,50 @@ class Panel:
         return (1 + math.exp(exponent)) ** -2
 
     def _typical_swing(self, grey: float, ends: Sequence[float]) -> float:
-        """That gives gamma 2.2 on the lot's typical panel, between these shares of full light."""
-        share = ends[0] + (ends[1] - ends[0]) * math.pow(grey / 255, 2.2)
-        return _THRESHOLD - self._sign * _WIDTH * math.log(1 / math.sqrt(share) - 1)
+        """That gives gamma 2.2 on the lot's typical panel, between these fractions of full light."""
+        fraction = ends[0] + (ends[1] - ends[0]) * math.pow(grey / 255, 2.2)
+        return _THRESHOLD_CODES - self._sign * _WIDTH_CODES * math.log(1 / math.sqrt(fraction) - 1)
 
     def typical_swings(self) -> list[int]:
         """Of each pair, from the outermost."""
-        swings = (self._typical_swing(tap, self._usual_ends) for tap in self.design.taps)
+        swings = (self._typical_swing(tap, self._default_ends) for tap in self.design.taps)
         return sorted(map(round, swings), reverse=True)
 
     def typical_references(self) -> list[int]:
         swings = self.typical_swings()
         return [MIDDLE + swing for swing in swings] + [MIDDLE - swing for swing in swings[::-1]]
 
-    def _made_for(self, outputs: Sequence[int]) -> Sequence[float]:
+    def _string_ends(self, outputs: Sequence[int]) -> Sequence[float]:
         """A matched string suits any profile's black and white, but not the levels of a probe."""
         pairs = zip(outputs[: len(outputs) // 2], reversed(outputs), strict=False)
         swings = [(upper - lower) / 2 for upper, lower in pairs if upper or lower] or [0]
         dark, bright = sorted(self.transmission(swings[end], Unit()) for end in (0, -1))
-        return (dark, bright) if dark < 0.08 and bright > 0.45 else self._usual_ends
+        return (dark, bright) if dark < 0.08 and bright > 0.45 else self._default_ends
 
     def _position(self, grey: float, ends: Sequence[float]) -> float:
         """Where a grey lies along the resistor string."""
         return grey if self.design.string == "even" else self._typical_swing(grey, ends)
 
-    def _at_the_driver(self, outputs: Sequence[int]) -> list[float | None]:
+    def _driver_inputs(self, outputs: Sequence[int]) -> list[float | None]:
         """Each output as it arrives. None is not connected, as is a pair at code 0."""
         pins: list[float | None] = [
             code if code or other else None
             for code, other in zip(outputs, reversed(outputs), strict=True)
         ]
-        pin, beside = self.pin, self.pin + 1 if self.pin + 1 < len(pins) else self.pin - 1
+        pin, neighbour = self.pin, self.pin + 1 if self.pin + 1 < len(pins) else self.pin - 1
         if self.defect is Defect.PIN_STUCK:
             pins[pin] = _TOP_RAIL if pin < len(pins) / 2 else 0
         elif self.defect is Defect.PIN_OPEN:
             pins[pin] = None
         elif self.defect is Defect.PIN_SHORTED:
-            pins[pin] = pins[beside] = (outputs[pin] + outputs[beside]) / 2
+            pins[pin] = pins[neighbour] = (outputs[pin] + outputs[neighbour]) / 2
         elif self.defect is Defect.PINS_SWAPPED:
-            pins[pin], pins[beside] = pins[beside], pins[pin]
+            pins[pin], pins[neighbour] = pins[neighbour], pins[pin]
         return pins
 
-    def _along(self, pins: Sequence[float | None], grey: int, ends: Sequence[float]) -> float:
+    def _string_voltage(
+        self, pins: Sequence[float | None], grey: int, ends: Sequence[float]
+    ) -> float:
         """A grey's voltage on one half of the string, whose pins come from the outermost."""
         by_tap = zip(self.design.taps, pins[:: -self._sign], strict=True)
         taps = [(tap, pin) for tap, pin in by_tap if pin is not None] or [(0, MIDDLE)]
@@ -137,49 +141,55 @@ class Panel:
 
     def _drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
         """The centre and the swing of the two voltages that a grey alternates between."""
-        half, pins = len(outputs) // 2, self._at_the_driver(outputs)
-        ends = self._made_for(outputs)
-        upper, lower = (self._along(side[:half], grey, ends) for side in (pins, pins[::-1]))
+        half, pins = len(outputs) // 2, self._driver_inputs(outputs)
+        ends = self._string_ends(outputs)
+        upper, lower = (
+            self._string_voltage(side[:half], grey, ends) for side in (pins, pins[::-1])
+        )
         return (upper + lower) / 2, (upper - lower) / 2
 
-    def _balance(self, centre: float, swing: float) -> float:
+    def _balanced_vcom(self, centre: float, swing: float) -> float:
         """The VCOM at which the two frames are alike."""
         slope = self.design.kickback_slope
-        return centre - self.unit.kickback + slope * (abs(swing) - _USUAL_SWING)
+        return centre - self.unit.kickback + slope * (abs(swing) - _MID_GREY_SWING)
 
-    def _frames(self, swing: float, off_balance: float) -> tuple[float, float]:
-        return self.transmission(swing + off_balance), self.transmission(swing - off_balance)
+    def _frame_transmissions(self, swing: float, vcom_error: float) -> tuple[float, float]:
+        return self.transmission(swing + vcom_error), self.transmission(swing - vcom_error)
 
     def luminance(self, outputs: Sequence[int], grey: int, vcom: int | None = None) -> float:
         """With no VCOM given, at the best one."""
         centre, swing = self._drive(outputs, grey)
         vcom = self.best_vcom(outputs) if vcom is None else vcom
-        share = sum(self._frames(swing, self._balance(centre, swing) - vcom)) / 2
+        fraction = (
+            sum(self._frame_transmissions(swing, self._balanced_vcom(centre, swing) - vcom)) / 2
+        )
         if self.defect is Defect.LIGHT_LEAK:
-            share = _LEAK + (1 - _LEAK) * share
-        gain = _WEAK_BACKLIGHT if self.defect is Defect.WEAK_BACKLIGHT else 1
-        return gain * self.unit.backlight * share
+            fraction = _LEAK_FRACTION + (1 - _LEAK_FRACTION) * fraction
+        gain = _WEAK_BACKLIGHT_GAIN if self.defect is Defect.WEAK_BACKLIGHT else 1
+        return gain * self.unit.backlight * fraction
 
     def _flicker_drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
         """References that do not fall count as a usual curve, so that a new mock can be tuned."""
         falls = all(a > b for a, b in pairwise(code for code in outputs if code))
-        return self._drive(outputs, grey) if falls and any(outputs) else (MIDDLE, _USUAL_SWING)
+        return self._drive(outputs, grey) if falls and any(outputs) else (MIDDLE, _MID_GREY_SWING)
 
     def centre(self, outputs: Sequence[int]) -> float:
         return self._flicker_drive(outputs, MID_GREY)[0]
 
     def best_vcom(self, outputs: Sequence[int]) -> int:
-        return round(self._balance(*self._flicker_drive(outputs, MID_GREY)))
+        return round(self._balanced_vcom(*self._flicker_drive(outputs, MID_GREY)))
 
     def flicker(
         self, outputs: Sequence[int], vcom: int, grey: int = MID_GREY, inversion: str | None = None
     ) -> float:
         """In percent. A pattern for another inversion lights both polarities, which cancel."""
         centre, swing = self._flicker_drive(outputs, grey)
-        balance = self._balance(centre, swing)
+        balance = self._balanced_vcom(centre, swing)
         if not self.design.kickback_slope:
             balance = round(balance)  # so that one code reads the floor itself
-        first, second = self._frames(swing, balance - vcom)
-        floor = _HIGH_FLICKER_FLOOR if self.defect is Defect.HIGH_FLICKER else _FLICKER_FLOOR
-        seen = 1 if inversion in (None, self.design.inversion) else _OF_A_WRONG_PATTERN
-        return floor + seen * (100 - floor) * abs(first - second) / (first + second)
+        first, second = self._frame_transmissions(swing, balance - vcom)
+        floor = (
+            _HIGH_FLOOR_PERCENT if self.defect is Defect.HIGH_FLICKER else _FLICKER_FLOOR_PERCENT
+        )
+        gain = 1 if inversion in (None, self.design.inversion) else _WRONG_PATTERN_GAIN
+        return floor + gain * (100 - floor) * abs(first - second) / (first + second)

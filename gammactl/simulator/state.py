@@ -69,14 +69,14 @@ def from_json(state: Any, clock: Clock) -> Board:
             raise NewerFormatError(
                 f"it has format {state['version']}; this release reads {VERSION}"
             )
-        return _board(state, clock)
+        return _board_from_json(state, clock)
     except KeyError as error:
         raise ValueError(f"{error} is missing") from None
     except (TypeError, IndexError):
         raise ValueError("a field has the wrong shape") from None
 
 
-def _panel(state: dict[str, Any], pairs: int) -> Panel:
+def _panel_from_json(state: dict[str, Any], pairs: int) -> Panel:
     def number(key: str, lowest: float = 0) -> float:
         if type(state[key]) not in (int, float) or not lowest <= state[key] <= 2000:
             raise ValueError(f"unexpected {key} {state[key]!r:.40}")
@@ -96,7 +96,7 @@ def _panel(state: dict[str, Any], pairs: int) -> Panel:
     )
 
 
-def _board(state: dict[str, Any], clock: Clock) -> Board:
+def _board_from_json(state: dict[str, Any], clock: Clock) -> Board:
     board = Board(
         _valid(state["part"], str, MODELS),
         clock,
@@ -125,7 +125,7 @@ def _board(state: dict[str, Any], clock: Clock) -> Board:
     if state["version"] == 1:
         board.best_vcom = _valid(state["best_vcom"], int, _CODES)
     else:
-        board.panel = _panel(state["panel"], len(board.panel.design.taps))
+        board.panel = _panel_from_json(state["panel"], len(board.panel.design.taps))
     if state["version"] > 2:
         board.panel.defect = None if state["defect"] is None else Defect(state["defect"])
         board.panel.pin = _valid(state["defect_pin"], int, range(len(board.references)))

@@ -9,7 +9,7 @@ from gammactl.parsing.words import split_words
 from gammactl.simulator import chip as simulated
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
-from gammactl.simulator.memory import Memory, OtpCell, through_limits
+from gammactl.simulator.memory import Memory, OtpCell, clamped_code
 from gammactl.simulator.models import HIGH_LIMIT, LOW_LIMIT, MODELS, VCOM
 from tests.rigs import TV32
 
@@ -63,9 +63,9 @@ def lacks_a_pointer(patch, board):
 
 def reads_the_outputs(patch, board):
     def read(layer, pointer):
-        return through_limits(board.chip.memory.outputs if pointer < 8 else layer, pointer)
+        return clamped_code(board.chip.memory.outputs if pointer < 8 else layer, pointer)
 
-    patch(simulated, "through_limits", read)
+    patch(simulated, "clamped_code", read)
 
 
 def stays_on_its_pointer(method):
@@ -84,7 +84,7 @@ def stays_on_its_pointer(method):
 
 
 def reads_unclamped(patch, _board):
-    patch(simulated, "through_limits", lambda layer, pointer: layer[pointer])
+    patch(simulated, "clamped_code", lambda layer, pointer: layer[pointer])
 
 
 def clamps_though_inverted(patch, _board):
@@ -95,7 +95,7 @@ def clamps_though_inverted(patch, _board):
             else layer[pointer]
         )
 
-    patch(simulated, "through_limits", read)
+    patch(simulated, "clamped_code", read)
 
 
 def loads_no_limits_in_general(patch, _board):

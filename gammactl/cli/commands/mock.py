@@ -18,8 +18,8 @@ from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_number
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Defect, Fault
-from gammactl.simulator.memory import OTP_WRITES, through_limits
-from gammactl.simulator.panel import INVERSIONS, KINDS, STRINGS, USUAL_TAPS, Design, Panel
+from gammactl.simulator.memory import OTP_WRITES, clamped_code
+from gammactl.simulator.panel import DEFAULT_TAPS, INVERSIONS, KINDS, STRINGS, Design, Panel
 
 _LARGEST_FACTOR = 20
 
@@ -76,7 +76,7 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
 
     pairs = len(part.names(Kind.GAMMA)) // 2
     with located("--taps"):
-        greys = tuple(pattern_greys(parse_taps(taps, part))) if taps else USUAL_TAPS[pairs]
+        greys = tuple(pattern_greys(parse_taps(taps, part))) if taps else DEFAULT_TAPS[pairs]
     spread, noise, lag_s, slope = map(number, ("spread", "noise", "lag", "kickback"))
     return Design(
         greys, given["panel"], given["string"], spread, noise, lag_s, slope, given["inversion"]
@@ -150,7 +150,7 @@ def _probe(board: Board) -> tuple[dict[str, object], list[list[Piece]]]:
     registers: dict[str, object] = {}
     rows: list[list[Piece]] = []
     for pointer, name in board.chip.model.names.items():
-        staged, output = memory.staged[pointer], through_limits(memory.outputs, pointer)
+        staged, output = memory.staged[pointer], clamped_code(memory.outputs, pointer)
         cells = [bank[pointer] for bank in memory.otp]
         stored = [memory.loads(bank, pointer) for bank in range(len(cells))]
         registers[name] = {
