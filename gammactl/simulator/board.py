@@ -15,7 +15,7 @@ _PERSISTENT_FAULTS = (Fault.UNPLUGGED, Fault.SDA_STUCK, Fault.VS_OFF, Fault.OPEN
 
 
 class Board:
-    """What a bus master sees. A fault strikes the first transaction from `fault_in` that it can."""
+    """A chip, its sensor and its panel as a bus master sees them, with one injected fault."""
 
     def __init__(self, part: str, clock: Clock, *, address: int = 0x74, used: int = 0) -> None:
         self.clock = clock
@@ -32,9 +32,9 @@ class Board:
         self.powered = True
         self.fault: Fault | None = None
         self.fault_in: int | None = None
-        """Transactions until the fault is due, counting that one. None: the next that suits it.
+        """Transactions (readings, for a supply dip) until the fault is due, counting that one.
 
-        A dip in the supply counts the meter's readings instead.
+        It strikes the first transaction from then on that it can. None means that it is due now.
         """
         self.transactions = 0
         self._in_transaction = False
@@ -122,7 +122,7 @@ class Board:
                 self.chip.memory.spoil(*cell)
 
     def present_panel(self, serial: str) -> None:
-        """An operator's move: another serial means another panel, as worn as the first was."""
+        """Put in this serial's panel. A new serial brings a new chip, as worn as the first was."""
         if serial == self.serial:
             if not self.powered:
                 self.power_cycle()
@@ -154,7 +154,7 @@ class Board:
         self.panel.unit = self.panel.unit._replace(kickback=kickback)
 
     def vcom(self, register: str | None = None) -> int:
-        """What reaches the panel from this VCOM output, or from the first."""
+        """Return the code that reaches the panel from this VCOM output (default: the first)."""
         pointer = next((p for p, name in self.chip.model.names.items() if name == register), VCOM)
         return clamped_code(self.chip.memory.outputs, pointer)
 

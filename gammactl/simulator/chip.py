@@ -37,7 +37,7 @@ class _Expecting(Enum):
 
 
 def _unclamps_vcom(layer: Layer) -> bool:
-    """Inverted limits are off. That does no harm where both are within a few codes of VCOM."""
+    """Return whether the limits are inverted, and so off, with one over 2 codes from VCOM."""
     limits = (models.LOW_LIMIT, models.HIGH_LIMIT)
     return is_inverted(layer) and any(abs(layer[p] - layer[models.VCOM]) > 2 for p in limits)
 
@@ -74,7 +74,7 @@ class SimulatedChip:
         return self._clock.now() + _ROUNDING_S < moment
 
     def settle(self, *, force: bool = False) -> None:
-        """Finish a load from OTP whose time is up; with `force`, whose time will be."""
+        """Finish a pending load from OTP if its time is up, or with `force` at once."""
         if self._pending and (force or not self._is_before(self._pending_until)):
             load, self._pending = self._pending, None
             load()
@@ -111,7 +111,7 @@ class SimulatedChip:
         self.memory.power_up()
 
     def start(self) -> None:
-        """A START or a repeated START."""
+        """Take a START or a repeated START."""
         self.settle()
         self._require_silence("a START")
         if self._at_stop:
@@ -131,7 +131,7 @@ class SimulatedChip:
 
     @property
     def has_command(self) -> bool:
-        """An acquire or a reset has been received and waits for its STOP."""
+        """Whether an acquire or a reset has been received and waits for its STOP."""
         return self._at_stop is not None
 
     def write_byte(self, byte: int) -> bool:

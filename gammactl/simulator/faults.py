@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Fault(StrEnum):
+    """A fault of the bus, the supply or the station. A board has one at a time."""
+
     NACK = "nack"
     LOST_ACK = "lost-ack"
     BIT_FLIP = "bit-flip"
@@ -27,7 +29,7 @@ class Fault(StrEnum):
 
 
 class Defect(StrEnum):
-    """A fault of the panel itself, which can come together with one of the others."""
+    """A fault of the panel itself, which a board can have together with a `Fault`."""
 
     WEAK_BACKLIGHT = "weak-backlight"
     LIGHT_LEAK = "light-leak"

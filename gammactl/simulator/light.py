@@ -1,4 +1,4 @@
-"""What a meter in front of a simulated board reads, with all that can come between the two."""
+"""A simulated light meter, with its noise, the panel's lag and the station's picture faults."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class SimulatedMeter:
     def new_panel(self) -> None:
         self._readings_before = self.readings
         self._last_readings: dict[str, tuple[float, float]] = {}
-        """What it last saw of each quantity, and when."""
+        """The last noiseless value of each quantity, and its time."""
         self._pictures = [(-math.inf, MID_GREY)]
         """Each grey that was sent, and when."""
         self._inversion: str | None = None
@@ -45,7 +45,7 @@ class SimulatedMeter:
         self._inversion = inversion
 
     def _displayed_grey(self, grey: int, fault: Fault | None) -> int:
-        """The grey that the source driver gets when this one is sent."""
+        """Return the grey that reaches the source driver when this one is sent."""
         match fault:
             case Fault.PATTERN_STUCK:
                 return MID_GREY

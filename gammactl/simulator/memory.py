@@ -19,7 +19,7 @@ class OtpCell(NamedTuple):
 
 
 def clamped_code(layer: Layer, pointer: int) -> int:
-    """Rules 2 to 5 of "Programmable VCOM Limits"."""
+    """Return a register's code, with VCOM clamped by rules 2-5 of "Programmable VCOM Limits"."""
     code = layer[pointer]
     if pointer != VCOM or HIGH_LIMIT not in layer or is_inverted(layer):
         return code
@@ -46,7 +46,7 @@ class Memory:
         self.power_up()
 
     def loads(self, bank: int, pointer: int) -> int:
-        """The code that an acquire of this cell gives."""
+        """Return the code that an acquire of this cell loads."""
         if not self.model.has_otp:
             return self.model.defaults[pointer]
         cell = self.otp[bank][pointer]
@@ -87,7 +87,7 @@ class Memory:
         self.otp[bank][pointer] = self.otp[bank][pointer]._replace(spoiled=True)
 
     def wear(self, writes: int) -> None:
-        """Make a used chip: every cell has had this many writes, the outputs' a synthetic ramp."""
+        """Spend this many writes of every cell, and store a synthetic ramp in the outputs."""
         step = 1024 // sum(pointer < VCOM for pointer in self.model.names)
         for bank in self.otp if writes else []:
             for pointer, cell in bank.items():

@@ -1,4 +1,4 @@
-"""What tells the simulated chips apart, taken from the datasheets afresh."""
+"""Each simulated part's registers and features, from its datasheet and not from the driver."""
 
 from __future__ import annotations
 

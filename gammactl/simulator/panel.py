@@ -48,10 +48,10 @@ class Design(NamedTuple):
 
 
 class Unit(NamedTuple):
-    """What sets one panel apart."""
+    """The parameters that vary from panel to panel."""
 
     kickback: float = 127
-    """How far below the centre of the pairs the best VCOM lies, at the usual swing."""
+    """How far below the centre of the pairs the best VCOM lies, at mid-grey's swing."""
     threshold: float = _THRESHOLD_CODES
     width: float = _WIDTH_CODES
     backlight: float = _BACKLIGHT_CD_M2
@@ -72,7 +72,7 @@ class Panel:
     def __init__(
         self, design: Design, unit: Unit | None = None, defect: Defect | None = None, pin: int = 1
     ) -> None:
-        """`pin` counts the outputs from 0, and is where a defect of a pin sits."""
+        """Make a panel. `pin` is the output, counted from 0, that a pin defect affects."""
         self.design, self.unit, self.defect, self.pin = design, unit or Unit(), defect, pin
         self._sign = 1 if design.kind == KINDS[0] else -1
         self._default_ends = sorted(
@@ -85,12 +85,12 @@ class Panel:
         return (1 + math.exp(exponent)) ** -2
 
     def _typical_swing(self, grey: float, ends: Sequence[float]) -> float:
-        """That gives gamma 2.2 on the lot's typical panel, between these fractions of full light."""
+        """Return the swing for gamma 2.2 on a typical panel, between the transmissions `ends`."""
         fraction = ends[0] + (ends[1] - ends[0]) * math.pow(grey / 255, 2.2)
         return _THRESHOLD_CODES - self._sign * _WIDTH_CODES * math.log(1 / math.sqrt(fraction) - 1)
 
     def typical_swings(self) -> list[int]:
-        """Of each pair, from the outermost."""
+        """Return each pair's swing for gamma 2.2 on a typical panel, outermost pair first."""
         swings = (self._typical_swing(tap, self._default_ends) for tap in self.design.taps)
         return sorted(map(round, swings), reverse=True)
 
@@ -99,18 +99,19 @@ class Panel:
         return [MIDDLE + swing for swing in swings] + [MIDDLE - swing for swing in swings[::-1]]
 
     def _string_ends(self, outputs: Sequence[int]) -> Sequence[float]:
-        """A matched string suits any profile's black and white, but not the levels of a probe."""
+        """Return the transmissions at black and white that a matched string is designed for."""
         pairs = zip(outputs[: len(outputs) // 2], reversed(outputs), strict=False)
         swings = [(upper - lower) / 2 for upper, lower in pairs if upper or lower] or [0]
         dark, bright = sorted(self.transmission(swings[end], Unit()) for end in (0, -1))
+        # It suits any profile's black and white, but not the levels of a probe.
         return (dark, bright) if dark < 0.08 and bright > 0.45 else self._default_ends
 
     def _position(self, grey: float, ends: Sequence[float]) -> float:
-        """Where a grey lies along the resistor string."""
+        """Return where a grey lies along the resistor string."""
         return grey if self.design.string == "even" else self._typical_swing(grey, ends)
 
     def _driver_inputs(self, outputs: Sequence[int]) -> list[float | None]:
-        """Each output as it arrives. None is not connected, as is a pair at code 0."""
+        """Return each output at the source driver: None for an open pin or a pair at code 0."""
         pins: list[float | None] = [
             code if code or other else None
             for code, other in zip(outputs, reversed(outputs), strict=True)
@@ -129,7 +130,7 @@ class Panel:
     def _string_voltage(
         self, pins: Sequence[float | None], grey: int, ends: Sequence[float]
     ) -> float:
-        """A grey's voltage on one half of the string, whose pins come from the outermost."""
+        """Interpolate a grey's voltage on one half of the string. `pins` are outermost first."""
         by_tap = zip(self.design.taps, pins[:: -self._sign], strict=True)
         taps = [(tap, pin) for tap, pin in by_tap if pin is not None] or [(0, MIDDLE)]
         above = bisect_left([tap for tap, _ in taps], grey)
@@ -140,7 +141,7 @@ class Panel:
         return start + (end - start) * (here - low) / (high - low)
 
     def _drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
-        """The centre and the swing of the two voltages that a grey alternates between."""
+        """Return the centre and the swing of the two voltages that a grey alternates between."""
         half, pins = len(outputs) // 2, self._driver_inputs(outputs)
         ends = self._string_ends(outputs)
         upper, lower = (
@@ -149,7 +150,7 @@ class Panel:
         return (upper + lower) / 2, (upper - lower) / 2
 
     def _balanced_vcom(self, centre: float, swing: float) -> float:
-        """The VCOM at which the two frames are alike."""
+        """Return the VCOM at which the two frames are equally bright."""
         slope = self.design.kickback_slope
         return centre - self.unit.kickback + slope * (abs(swing) - _MID_GREY_SWING)
 
@@ -157,7 +158,7 @@ class Panel:
         return self.transmission(swing + vcom_error), self.transmission(swing - vcom_error)
 
     def luminance(self, outputs: Sequence[int], grey: int, vcom: int | None = None) -> float:
-        """With no VCOM given, at the best one."""
+        """Return a grey's luminance in cd/m2, at `vcom` or by default at the best VCOM."""
         centre, swing = self._drive(outputs, grey)
         vcom = self.best_vcom(outputs) if vcom is None else vcom
         fraction = (
@@ -169,7 +170,7 @@ class Panel:
         return gain * self.unit.backlight * fraction
 
     def _flicker_drive(self, outputs: Sequence[int], grey: int) -> tuple[float, float]:
-        """References that do not fall count as a usual curve, so that a new mock can be tuned."""
+        """Return `_drive`, or a typical one for unordered outputs, so that a new mock tunes."""
         falls = all(a > b for a, b in pairwise(code for code in outputs if code))
         return self._drive(outputs, grey) if falls and any(outputs) else (MIDDLE, _MID_GREY_SWING)
 
@@ -182,7 +183,7 @@ class Panel:
     def flicker(
         self, outputs: Sequence[int], vcom: int, grey: int = MID_GREY, inversion: str | None = None
     ) -> float:
-        """In percent. A pattern for another inversion lights both polarities, which cancel."""
+        """Return the flicker in percent. A pattern for the wrong inversion cancels most of it."""
         centre, swing = self._flicker_drive(outputs, grey)
         balance = self._balanced_vcom(centre, swing)
         if not self.design.kickback_slope:

@@ -61,7 +61,7 @@ def _valid(value: object, kind: type[_T], allowed: Container[_T] | None = None) 
 
 
 def from_json(state: Any, clock: Clock) -> Board:
-    """Raises ValueError, with the reason, for anything but a whole and plausible board."""
+    """Rebuild a board, or raise ValueError with the reason if it is not whole and plausible."""
     if not isinstance(state, dict) or state.get("format") != FORMAT:
         raise ValueError("it is some other kind of file")
     try:
