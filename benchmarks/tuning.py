@@ -94,7 +94,7 @@ def outward_cases():
         return WidePanel(cell, meter, seed, lot, bad=one_bad(seed, 12) if spoilt else None)
 
     for start, offsets in STARTS.items():
-        case = partial(Case, offsets=offsets, is_hopeless=offsets[0] > search.REACH)
+        case = partial(Case, offsets=offsets, is_hopeless=offsets[0] > search.MAX_DISTANCE_CODES)
         yield case(f"percent or dB, {start}", panel)
         yield case(f"clipping, {start}", partial(panel, meters=("clipped", "over range")))
         yield case(f"one bad, {start}", partial(panel, meters=tuple(METERS), spoilt=True))

@@ -12,14 +12,14 @@ from statistics import median
 
 from gammactl.light.vcom import refusals
 
-REACH = 192
+MAX_DISTANCE_CODES = 192
 """The furthest from its start that the search goes: 3 V of a 16 V supply."""
 _LIKELY_CODES = range(192, 641)
 """The best VCOM is usually a kickback below half the supply, and the false valleys far from it."""
-_NEAR = 64
-_FLANK = 48
-_POSSIBLE_CODES = range(_FLANK, 961 - _FLANK)
-_FALL = 0.2
+_NEAR_CODES = 64
+_FLANK_CODES = 48
+_POSSIBLE_CODES = range(_FLANK_CODES, 961 - _FLANK_CODES)
+_MIN_DROP_FRACTION = 0.2
 """A share of the readings' range."""
 
 
@@ -31,24 +31,24 @@ def require_true_valley(
     limits: tuple[int, int],
 ) -> None:
     is_likely = best in _LIKELY_CODES
-    if not is_likely and abs(best - start) > _NEAR:
+    if not is_likely and abs(best - start) > _NEAR_CODES:
         raise refusals.false_valley(best, "that is far from the start and from half the supply")
     if best not in _POSSIBLE_CODES:
         raise refusals.false_valley(best, "that is too near a rail to see both of its sides")
     levels = dict(readings)
     finite = [level for level in levels.values() if math.isfinite(level)]
-    fall = _FALL * (max(finite) - min(finite))
+    min_drop = _MIN_DROP_FRACTION * (max(finite) - min(finite))
     for side in (-1, 1):
         # To a meter that clips, the next valley is only a few codes wide.
-        for distance in [_FLANK] if is_likely else range(12, _FLANK + 13, 4):
+        for distance in [_FLANK_CODES] if is_likely else range(12, _FLANK_CODES + 13, 4):
             code = min(max(best + side * distance, limits[0]), limits[1])
             if all(abs(code - other) > (8 if is_likely else 1) for other in levels):
                 levels[code] = read(code)
-        flank = sorted((x for x in levels if 0 < (x - best) * side < _NEAR), reverse=side < 0)
+        flank = sorted((x for x in levels if 0 < (x - best) * side < _NEAR_CODES), reverse=side < 0)
         for n, outer in enumerate(flank[1:], 1):
-            crest = max(flank[:n], key=levels.__getitem__)
-            if levels[outer] + fall < levels[crest]:
-                for code in (crest, outer):
+            peak = max(flank[:n], key=levels.__getitem__)
+            if levels[outer] + min_drop < levels[peak]:
+                for code in (peak, outer):
                     levels[code] = median((levels[code], read(code), read(code)))
-                if levels[outer] + fall < levels[crest]:
+                if levels[outer] + min_drop < levels[peak]:
                     raise refusals.false_valley(best, "it falls again nearby")

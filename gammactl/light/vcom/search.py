@@ -15,23 +15,23 @@ from typing import NamedTuple
 import numpy as np
 
 from gammactl.light.vcom import refusals
-from gammactl.light.vcom.outward import REACH, require_true_valley
-from gammactl.light.vcom.valleys import SHAPES, SHAPES_PRIOR, Array, Belief
+from gammactl.light.vcom.outward import MAX_DISTANCE_CODES, require_true_valley
+from gammactl.light.vcom.valleys import SHAPES, SHAPES_PRIOR, Array, Posterior
 
-_DOUBT = 0.003
+_MAX_UNCERTAINTY = 0.003
 """The weight that may be left on a slow panel, or on a best code more than one away."""
-_NEARLY_SURE = 0.1
-_MOST_READINGS, _MOST_READINGS_OUTWARD = 30, 60
-_GRID = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
+_CONFIRM_UNCERTAINTY = 0.1
+_MAX_READINGS, _MAX_READINGS_OUTWARD = 30, 60
+_GRID_OFFSETS = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
 """The centres that are weighed, around the estimate: under half a code apart there."""
-_CLOSE = 6
-_STEEP = 0.35
-"""The logarithm of a shape's lean: one flank is twice as steep as the other."""
-_USUAL = 40
+_FLANK_CODES = 6
+_STEEP_LOG_ASYMMETRY = 0.35
+"""The logarithm of a shape's asymmetry: one flank is twice as steep as the other."""
+_NEAR_LOT_CODES = 40
 """A valley this near to the lot's is not a false one."""
-_STEPS, _BLIND_STEPS = (32, 12), (10, 4)
+_SCAN_STEP_CODES, _CLIPPED_STEP_CODES = (32, 12), (10, 4)
 """Of a survey. A meter that is over range or clipped shows only the very bottom of a valley."""
-_HUGE = 1e30
+_OVER_RANGE = 1e30
 
 
 class Minimum(NamedTuple):
@@ -42,104 +42,107 @@ class Minimum(NamedTuple):
 
 
 class Lot:
-    """What one shift's earlier panels lead the search to expect of the next."""
+    """What one shift's earlier panels lead the search to expected_reading of the next."""
 
     def __init__(self) -> None:
         self.codes: deque[int] = deque(maxlen=15)
         self.levels: deque[Array] = deque(maxlen=15)
-        """The flicker at each panel's centre, and `_CLOSE` codes above it."""
+        """The flicker at each panel's centre, and `_FLANK_CODES` codes above it."""
         self.shapes: deque[Array] = deque(maxlen=15)
 
 
 class _Search:
     def __init__(self, low: int, high: int, lot: Lot, start: int | None) -> None:
-        self.low, self.high, self.lot, self.walks = low, high, lot, start is not None
-        usual = median(lot.codes or [(low + high) / 2 if start is None else start])
-        self.start = min(max(round(usual), low), high)
-        if self.walks:
-            self.low, self.high = max(low, self.start - REACH), min(high, self.start + REACH)
+        self.low, self.high, self.lot, self.is_outward = low, high, lot, start is not None
+        expected = median(lot.codes or [(low + high) / 2 if start is None else start])
+        self.start = min(max(round(expected), low), high)
+        if self.is_outward:
+            self.low, self.high = (
+                max(low, self.start - MAX_DISTANCE_CODES),
+                min(high, self.start + MAX_DISTANCE_CODES),
+            )
         self.readings: list[tuple[int, float]] = []
-        self.centre, self.code, self.doubt = float(self.start), self.start, 1.0
+        self.centre, self.code, self.uncertainty = float(self.start), self.start, 1.0
 
-    def _likely_shapes(self) -> Array:
+    def _shape_prior(self) -> Array:
         """The prior. A lot's is thinned to the shapes that matter, which saves time."""
-        if not self._is_like_its_lot():
+        if not self._uses_lot_prior():
             return SHAPES_PRIOR
-        learnt = (0.2 * SHAPES_PRIOR + sum(self.lot.shapes)) / (0.2 + len(self.lot.shapes))
-        ladder = np.cumsum(np.where(SHAPES.carry > 0, SHAPES_PRIOR, learnt))
-        return np.asarray(np.diff(np.round(ladder * 500), prepend=0))
+        learned = (0.2 * SHAPES_PRIOR + sum(self.lot.shapes)) / (0.2 + len(self.lot.shapes))
+        cumulative = np.cumsum(np.where(SHAPES.lag > 0, SHAPES_PRIOR, learned))
+        return np.asarray(np.diff(np.round(cumulative * 500), prepend=0))
 
-    def _is_like_its_lot(self) -> bool:
+    def _uses_lot_prior(self) -> bool:
         """A panel that needs many readings is odd, and must speak for itself."""
         return bool(self.lot.codes) and len(self.readings) <= 7
 
-    def _prior(self, centres: Array) -> Array:
+    def _centre_prior(self, centres: Array) -> Array:
         outside = np.maximum(np.maximum(self.low - centres, centres - self.high), 0)
         away = centres - self.start
         density = np.where(outside > 0, 0.2 / (1 + (outside / 30) ** 2), 1)
-        if self.walks:
+        if self.is_outward:
             density = density * (0.1 + 1 / (1 + (away / 12) ** 2))
         if self.lot.codes:
             density = density * (0.005 + (1 + (away / 16) ** 2) ** -3)
         return np.asarray(density * np.gradient(centres))
 
-    def _weigh(self) -> None:
-        known = []
-        if self._is_like_its_lot():
-            known = list(zip((0, _CLOSE), np.median(self.lot.levels, 0), strict=True))
+    def _update_posterior(self) -> None:
+        lot_levels = []
+        if self._uses_lot_prior():
+            lot_levels = list(zip((0, _FLANK_CODES), np.median(self.lot.levels, 0), strict=True))
         readings = [reading for reading in self.readings if reading[1] > -math.inf]
-        prior = self._likely_shapes()
-        self._weighed = np.flatnonzero(prior)
-        shapes = SHAPES.some(self._weighed)
+        prior = self._shape_prior()
+        self._shape_indices = np.flatnonzero(prior)
+        shapes = SHAPES.select(self._shape_indices)
         for _ in range(3):  # the grid follows the estimate
             around = self.centre
-            centres = round(around) + _GRID
+            centres = round(around) + _GRID_OFFSETS
             centres = centres[(centres > self.low - 60) & (centres < self.high + 60)]
-            priors = np.outer(self._prior(centres), prior[self._weighed])
-            self.belief = Belief(readings, known, centres, shapes, priors)
-            weight = self.belief.weight.sum(0)
+            priors = np.outer(self._centre_prior(centres), prior[self._shape_indices])
+            self.posterior = Posterior(readings, lot_levels, centres, shapes, priors)
+            weight = self.posterior.weight.sum(0)
             by_centre = weight.sum(1)
             middle = centres[np.searchsorted(np.cumsum(by_centre), 0.5)]
             near = abs(centres - middle) <= 2
             self.centre = float(np.average(centres[near], weights=by_centre[near]))
             if abs(self.centre - around) < 2 or by_centre[near].sum() < 0.8:
                 break
-        best = centres[:, None] + 0.5 - 1 / (1 + shapes.lean**-2)  # towards the gentler flank
+        best = centres[:, None] + 0.5 - 1 / (1 + shapes.asymmetry**-2)  # towards the gentler flank
         self.code = round(float(np.average(best[near], weights=weight[near])))
         self.code = min(max(self.code, self.low), self.high)
-        self._lean = float(np.average(np.log(shapes.lean), weights=weight.sum(0)))
-        self.slow = float(weight[:, shapes.carry > 0].sum())
+        self._log_asymmetry = float(np.average(np.log(shapes.asymmetry), weights=weight.sum(0)))
+        self.slow_probability = float(weight[:, shapes.lag > 0].sum())
         off = abs(best.clip(self.low, self.high) - self.code)
-        self._rivals = np.maximum((off - 1.1) / 0.4, shapes.carry > 0).clip(0, 1)
-        self.doubt = float((weight * self._rivals).sum())
+        self._rivals = np.maximum((off - 1.1) / 0.4, shapes.lag > 0).clip(0, 1)
+        self.uncertainty = float((weight * self._rivals).sum())
 
-    def believed(self) -> list[tuple[int, float]]:
+    def inliers(self) -> list[tuple[int, float]]:
         readings = [reading for reading in self.readings if reading[1] > -math.inf]
-        wrong = self.belief.weight.sum((1, 2))
-        return [reading for reading, odds in zip(readings, wrong, strict=False) if odds < 0.3]
+        outlier = self.posterior.weight.sum((1, 2))
+        return [reading for reading, p in zip(readings, outlier, strict=False) if p < 0.3]
 
-    def _unread(self) -> int | None:
+    def _missing_reading(self) -> int | None:
         """No verdict rests on the model alone: it needs readings close by, and at the code.
 
         A steep flank may start anywhere short of its first reading, so that one must be closer.
         """
-        offsets = [code - self.code for code, _ in self.believed()]
+        offsets = [code - self.code for code, _ in self.inliers()]
         for side in (-1, 1):
-            is_steep = side * self._lean > _STEEP
-            usual, furthest = (2, 2) if is_steep else (3, _CLOSE)
-            flank = min(max(self.code + usual * side, self.low), self.high)
+            is_steep = side * self._log_asymmetry > _STEEP_LOG_ASYMMETRY
+            preferred, furthest = (2, 2) if is_steep else (3, _FLANK_CODES)
+            flank = min(max(self.code + preferred * side, self.low), self.high)
             if flank != self.code and not any(
                 min(2, abs(flank - self.code)) <= side * x <= furthest for x in offsets
             ):
                 return flank
         return None if 0 in offsets else self.code
 
-    def _disputed(self) -> int | None:
+    def _conflicting_code(self) -> int | None:
         """Nor may it go against them: a code further off that read lower is read again.
 
         A bad reading does not come twice. One that does keeps the search from ending.
         """
-        here = [value for code, value in self.believed() if code == self.code]
+        here = [value for code, value in self.inliers() if code == self.code]
         others: dict[int, list[float]] = {}
         for code, value in self.readings:
             if abs(code - self.code) > 1 and value > -math.inf:
@@ -149,30 +152,30 @@ class _Search:
                 return code if len(values) <= len(here) else self.code
         return None
 
-    def _most_telling(self) -> int:
+    def _most_informative_code(self) -> int:
         """Where likely hypotheses and the rivals of the estimate predict most differently."""
         first, last = self.low, self.high
-        if self.walks:
+        if self.is_outward:
             read = [code for code, _ in self.readings]
             step = min(20 + (max(read) - min(read)) // 2, 40)
             first, last = max(first, min(read) - step), min(last, max(read) + step)
         spread = np.linspace(first, last, 41)
-        codes = np.unique(np.r_[self.code + _GRID, spread].clip(first, last).round())
-        belief = self.belief
-        one, one_var, one_clips = belief.predict(belief.draw(belief.weight), codes)
-        rivals = belief.draw(belief.weight * self._rivals.astype(np.float32))
+        codes = np.unique(np.r_[self.code + _GRID_OFFSETS, spread].clip(first, last).round())
+        posterior = self.posterior
+        one, one_var, one_clips = posterior.predict(posterior.sample(posterior.weight), codes)
+        rivals = posterior.sample(posterior.weight * self._rivals.astype(np.float32))
         shuffled = tuple(index[np.arange(len(index)) * 49 % len(index)] for index in rivals)
-        other, other_var, other_clips = belief.predict(shuffled, codes)
+        other, other_var, other_clips = posterior.predict(shuffled, codes)
         both = one_var + other_var
         # The overlap of two normal distributions (Bhattacharyya's), or of two clipped readings.
-        alike = np.exp(-((one - other) ** 2) / (4 * both))
-        alike *= np.sqrt(2 * np.sqrt(one_var * other_var) / both)
-        alike *= np.sqrt((1 - one_clips) * (1 - other_clips))
-        alike += np.sqrt(one_clips * other_clips)
-        gain = (1 - alike.mean(1)) / (1 + abs(codes - self.centre) / 200)
+        overlap = np.exp(-((one - other) ** 2) / (4 * both))
+        overlap *= np.sqrt(2 * np.sqrt(one_var * other_var) / both)
+        overlap *= np.sqrt((1 - one_clips) * (1 - other_clips))
+        overlap += np.sqrt(one_clips * other_clips)
+        gain = (1 - overlap.mean(1)) / (1 + abs(codes - self.centre) / 200)
         return int(codes[gain.argmax()])
 
-    def _survey(self, steps: tuple[int, ...]) -> int | None:
+    def _scan_code(self, steps: tuple[int, ...]) -> int | None:
         """With no valley in sight: the code nearest to the start that is far from every reading."""
         codes = np.arange(self.low, self.high + 1)
         distance = abs(codes[:, None] - [code for code, _ in self.readings]).min(1)
@@ -181,71 +184,80 @@ class _Search:
                 return int(far[abs(far - self.start).argmin()])
         return None
 
-    def _survey_or_refuse(self, steps: tuple[int, ...]) -> int:
-        if (code := self._survey(steps)) is None:
-            raise refusals.flat(self.readings)
+    def _scan_code_or_fail(self, steps: tuple[int, ...]) -> int:
+        if (code := self._scan_code(steps)) is None:
+            raise refusals.no_minimum(self.readings)
         return code
 
     def next_code(self) -> int | None:
-        """None once the best code is known."""
+        """None once the best code is lot_levels."""
         values = [value for _, value in self.readings]
         if len(set(values)) == 1 and (len(values) > 2 or values[0] == -math.inf):
-            return self._survey_or_refuse(_BLIND_STEPS)
+            return self._scan_code_or_fail(_CLIPPED_STEP_CODES)
         is_plateau = len(values) > 2 and max(values) - min(values) < 0.06 * abs(min(values))
-        if is_plateau and (code := self._survey(_STEPS[:1])) is not None:
+        if is_plateau and (code := self._scan_code(_SCAN_STEP_CODES[:1])) is not None:
             return code
-        self._weigh()
-        is_spent = len(values) >= (_MOST_READINGS_OUTWARD if self.walks else _MOST_READINGS)
-        if self.slow < 0.5 and (code := self._seek_a_valley()) is not None:
+        self._update_posterior()
+        is_exhausted = len(values) >= (_MAX_READINGS_OUTWARD if self.is_outward else _MAX_READINGS)
+        if self.slow_probability < 0.5 and (code := self._find_valley()) is not None:
             return code
-        # A bottom too wide or noisy to be sure of is settled with more doubt, at most eightfold.
-        is_sure = self.doubt < _DOUBT * 1.15 ** min(max(len(values) - 9, 0), 15)
-        is_settled = is_sure and self._unread() is None
-        if is_settled and self._disputed() is None:
+        # A bottom too wide or noisy to be sure of is settled with more uncertainty, at most eightfold.
+        is_confident = self.uncertainty < _MAX_UNCERTAINTY * 1.15 ** min(
+            max(len(values) - 9, 0), 15
+        )
+        is_converged = is_confident and self._missing_reading() is None
+        if is_converged and self._conflicting_code() is None:
             # Beside an edge, a slope that leads away from the true valley looks like a bottom.
             is_at_edge = min(self.code - self.low, self.high - self.code) < 3
-            return self._survey(_STEPS[:1]) if is_at_edge else None
-        if is_spent:
-            raise refusals.slow() if self.slow > 0.5 else refusals.unsteady(self.code)
-        if is_settled:
-            return self._disputed()
-        if self.slow > 0.9 and (code := self._watch_it_settle()) is not None:
+            return self._scan_code(_SCAN_STEP_CODES[:1]) if is_at_edge else None
+        if is_exhausted:
+            raise (
+                refusals.slow_panel()
+                if self.slow_probability > 0.5
+                else refusals.unsteady_readings(self.code)
+            )
+        if is_converged:
+            return self._conflicting_code()
+        if self.slow_probability > 0.9 and (code := self._check_settling()) is not None:
             return code
-        if self.doubt < _NEARLY_SURE and (code := self._unread()) is not None:
+        if (
+            self.uncertainty < _CONFIRM_UNCERTAINTY
+            and (code := self._missing_reading()) is not None
+        ):
             return code
-        return self._most_telling()
+        return self._most_informative_code()
 
-    def _seek_a_valley(self) -> int | None:
+    def _find_valley(self) -> int | None:
         """None while the readings show one, or are too few to say."""
-        believed = self.believed()
-        is_blind = len(believed) > 2 and len({value for _, value in believed}) == 1
-        if not is_blind and (len(self.readings) < 8 or self.belief.shows_a_valley()):
+        inliers = self.inliers()
+        is_clipped = len(inliers) > 2 and len({value for _, value in inliers}) == 1
+        if not is_clipped and (len(self.readings) < 8 or self.posterior.shows_a_valley()):
             return None
         lowest, _ = min(self.readings, key=lambda reading: reading[1])
         if sum(code == lowest for code, _ in self.readings) == 1:
             return lowest
-        return self._survey_or_refuse(_BLIND_STEPS if is_blind else _STEPS)
+        return self._scan_code_or_fail(_CLIPPED_STEP_CODES if is_clipped else _SCAN_STEP_CODES)
 
-    def _watch_it_settle(self) -> int | None:
+    def _check_settling(self) -> int | None:
         """A panel is called slow only once it is seen to go on moving at one code."""
         (code, first), (again, second) = self.readings[-2:]
         if code != again:
             return again
         before = self.readings[-3][1] if len(self.readings) > 2 else first
-        if self.slow > 0.9999 and (second - first) * (first - before) > 0:
-            raise refusals.slow()
+        if self.slow_probability > 0.9999 and (second - first) * (first - before) > 0:
+            raise refusals.slow_panel()
         return None
 
-    def teach(self) -> None:
-        drawn = self.belief.draw(self.belief.weight)
-        levels = self.belief.predict(drawn, self.centre + np.array([0, _CLOSE]))[0]
+    def update_lot(self) -> None:
+        samples = self.posterior.sample(self.posterior.weight)
+        levels = self.posterior.predict(samples, self.centre + np.array([0, _FLANK_CODES]))[0]
         self.lot.levels.append(np.median(levels, 1))
-        weights = self.belief.weight.sum((0, 1))
-        self.lot.shapes.append(np.bincount(self._weighed, weights, len(SHAPES_PRIOR)))
+        weights = self.posterior.weight.sum((0, 1))
+        self.lot.shapes.append(np.bincount(self._shape_indices, weights, len(SHAPES_PRIOR)))
         self.lot.codes.append(self.code)
 
 
-def _confirmed(
+def _confirmed_flicker(
     read: Callable[[], float], here: list[float], others: list[float], limit: float | None
 ) -> float:
     """The flicker at the best code, once two readings agree on its side of the limit."""
@@ -277,7 +289,7 @@ def find_minimum(
 
     def measure_in_range(code: int) -> float:
         value = measure(code)
-        if abs(value) < _HUGE:
+        if abs(value) < _OVER_RANGE:
             return value
         return -math.inf if value < 0 else math.inf
 
@@ -287,7 +299,7 @@ def find_minimum(
 
     if search.lot.codes:
         first_steps = (8, -8)
-    elif search.walks:
+    elif search.is_outward:
         first_steps = (0, -12)
     else:
         fifth = max((high - low) // 5, 1)
@@ -297,17 +309,17 @@ def find_minimum(
     while (next_code := search.next_code()) is not None:
         read(next_code)
     if search.code in (search.low, search.high):
-        raise refusals.edge(search.code, low, high)
-    is_usual = bool(search.lot.codes) and abs(search.code - search.start) <= _USUAL
-    if search.walks and high - low > REACH and not is_usual:
+        raise refusals.minimum_at_edge(search.code, low, high)
+    is_near_lot = bool(search.lot.codes) and abs(search.code - search.start) <= _NEAR_LOT_CODES
+    if search.is_outward and high - low > MAX_DISTANCE_CODES and not is_near_lot:
         require_true_valley(
-            measure_in_range, search.believed(), search.code, search.start, (low, high)
+            measure_in_range, search.inliers(), search.code, search.start, (low, high)
         )
-    here = [value for code, value in search.believed() if code == search.code]
-    others = [value for code, value in search.believed() if code != search.code]
-    search.teach()
+    here = [value for code, value in search.inliers() if code == search.code]
+    others = [value for code, value in search.inliers() if code != search.code]
+    search.update_lot()
     return Minimum(
         search.code,
-        _confirmed(lambda: measure_in_range(search.code), here, others, limit),
+        _confirmed_flicker(lambda: measure_in_range(search.code), here, others, limit),
         search.centre,
     )

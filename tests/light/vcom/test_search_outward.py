@@ -5,7 +5,7 @@ import statistics
 import pytest
 
 from gammactl.errors import TuneError
-from gammactl.light.vcom.outward import REACH
+from gammactl.light.vcom.outward import MAX_DISTANCE_CODES
 from gammactl.light.vcom.search import Lot, find_minimum
 from models.flicker_curves import CURVES, SPOILERS, Panel
 from models.wide_flicker import CELLS, METERS, WidePanel, sigmoid_flicker
@@ -77,7 +77,7 @@ def test_no_signal_is_refused_without_going_to_the_rails(level, noise):
     error = refusal(measure, 512)
     assert error.kind == "tune_flat"
     assert "--low and --high" in error.hint
-    assert max(abs(code - 512) for code in asked) <= REACH
+    assert max(abs(code - 512) for code in asked) <= MAX_DISTANCE_CODES
 
 
 @pytest.mark.slow
