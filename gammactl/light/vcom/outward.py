@@ -12,15 +12,13 @@ from statistics import median
 
 from gammactl.light.vcom import refusals
 
-MAX_DISTANCE_CODES = 192
-"""The furthest from its start that the search goes: 3 V of a 16 V supply."""
+MAX_DISTANCE_CODES = 192  # from the search's start: 3 V of a 16 V supply
 _LIKELY_CODES = range(192, 641)
 """The best VCOM is usually a kickback below half the supply, and the false valleys far from it."""
 _NEAR_CODES = 64
 _FLANK_CODES = 48
 _POSSIBLE_CODES = range(_FLANK_CODES, 961 - _FLANK_CODES)
-_MIN_DROP_FRACTION = 0.2
-"""A share of the readings' range."""
+_MIN_DROP_FRACTION = 0.2  # of the readings' range
 
 
 def require_true_valley(
@@ -30,6 +28,7 @@ def require_true_valley(
     start: int,
     limits: tuple[int, int],
 ) -> None:
+    """Read both flanks of `best`, and raise TuneError if it may be a false minimum."""
     is_likely = best in _LIKELY_CODES
     if not is_likely and abs(best - start) > _NEAR_CODES:
         raise refusals.false_valley(best, "that is far from the start and from half the supply")

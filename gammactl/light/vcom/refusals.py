@@ -1,4 +1,4 @@
-"""What the operator is told when the search will not name a best code."""
+"""The errors that the VCOM search raises when it cannot name a best code."""
 
 from __future__ import annotations
 

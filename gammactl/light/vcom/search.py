@@ -1,7 +1,7 @@
 """Finds the code of least flicker from few readings. Nothing here touches a chip or a meter.
 
-One loop: weigh the hypotheses, stop if nearly all the weight agrees, and else read where the
-likely ones and their rivals disagree most. docs/tuning.md explains it.
+It is a sequential Bayesian search: update the posterior on a grid, stop if nearly all of it agrees,
+and otherwise read where likely hypotheses and their rivals differ most. See docs/tuning.md.
 """
 
 from __future__ import annotations
@@ -18,19 +18,16 @@ from gammactl.light.vcom import refusals
 from gammactl.light.vcom.outward import MAX_DISTANCE_CODES, require_true_valley
 from gammactl.light.vcom.valleys import SHAPES, SHAPES_PRIOR, Array, Posterior
 
-_MAX_UNCERTAINTY = 0.003
-"""The weight that may be left on a slow panel, or on a best code more than one away."""
-_CONFIRM_UNCERTAINTY = 0.1
+_MAX_UNCERTAINTY = 0.003  # the probability of a slow panel, or of a best code over one away
+_CONFIRM_UNCERTAINTY = 0.1  # below this, take the readings that confirm the estimate
 _MAX_READINGS, _MAX_READINGS_OUTWARD = 30, 60
+# The grid of centres around the estimate. Near it they are under half a code apart.
 _GRID_OFFSETS = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
-"""The centres that are weighed, around the estimate: under half a code apart there."""
 _FLANK_CODES = 6
-_STEEP_LOG_ASYMMETRY = 0.35
-"""The logarithm of a shape's asymmetry: one flank is twice as steep as the other."""
-_NEAR_LOT_CODES = 40
-"""A valley this near to the lot's is not a false one."""
+_STEEP_LOG_ASYMMETRY = 0.35  # one flank is twice as steep as the other
+_NEAR_LOT_CODES = 40  # a valley this near to the lot's is not a false one
+# The scan steps finer for a meter that clips, which shows only the very bottom of a valley.
 _SCAN_STEP_CODES, _CLIPPED_STEP_CODES = (32, 12), (10, 4)
-"""Of a survey. A meter that is over range or clipped shows only the very bottom of a valley."""
 _OVER_RANGE = 1e30
 
 
@@ -42,7 +39,7 @@ class Minimum(NamedTuple):
 
 
 class Lot:
-    """What one shift's earlier panels lead the search to expected_reading of the next."""
+    """The results of a shift's last panels, which are the prior for the next one's search."""
 
     def __init__(self) -> None:
         self.codes: deque[int] = deque(maxlen=15)
@@ -65,7 +62,7 @@ class _Search:
         self.centre, self.code, self.uncertainty = float(self.start), self.start, 1.0
 
     def _shape_prior(self) -> Array:
-        """The prior. A lot's is thinned to the shapes that matter, which saves time."""
+        """Return each shape's prior weight. A lot's drops unlikely shapes, which saves time."""
         if not self._uses_lot_prior():
             return SHAPES_PRIOR
         learned = (0.2 * SHAPES_PRIOR + sum(self.lot.shapes)) / (0.2 + len(self.lot.shapes))
@@ -73,7 +70,7 @@ class _Search:
         return np.asarray(np.diff(np.round(cumulative * 500), prepend=0))
 
     def _uses_lot_prior(self) -> bool:
-        """A panel that needs many readings is odd, and must speak for itself."""
+        """Return whether the lot's prior applies. It is dropped for a panel of many readings."""
         return bool(self.lot.codes) and len(self.readings) <= 7
 
     def _centre_prior(self, centres: Array) -> Array:
@@ -86,11 +83,13 @@ class _Search:
             density = density * (0.005 + (1 + (away / 16) ** 2) ** -3)
         return np.asarray(density * np.gradient(centres))
 
+    def _valid_readings(self) -> list[tuple[int, float]]:
+        return [reading for reading in self.readings if reading[1] > -math.inf]
+
     def _update_posterior(self) -> None:
         lot_levels = []
         if self._uses_lot_prior():
             lot_levels = list(zip((0, _FLANK_CODES), np.median(self.lot.levels, 0), strict=True))
-        readings = [reading for reading in self.readings if reading[1] > -math.inf]
         prior = self._shape_prior()
         self._shape_indices = np.flatnonzero(prior)
         shapes = SHAPES.select(self._shape_indices)
@@ -99,7 +98,7 @@ class _Search:
             centres = round(around) + _GRID_OFFSETS
             centres = centres[(centres > self.low - 60) & (centres < self.high + 60)]
             priors = np.outer(self._centre_prior(centres), prior[self._shape_indices])
-            self.posterior = Posterior(readings, lot_levels, centres, shapes, priors)
+            self.posterior = Posterior(self._valid_readings(), lot_levels, centres, shapes, priors)
             weight = self.posterior.weight.sum(0)
             by_centre = weight.sum(1)
             middle = centres[np.searchsorted(np.cumsum(by_centre), 0.5)]
@@ -117,12 +116,11 @@ class _Search:
         self.uncertainty = float((weight * self._rivals).sum())
 
     def inliers(self) -> list[tuple[int, float]]:
-        readings = [reading for reading in self.readings if reading[1] > -math.inf]
-        outlier = self.posterior.weight.sum((1, 2))
+        readings, outlier = self._valid_readings(), self.posterior.weight.sum((1, 2))
         return [reading for reading, p in zip(readings, outlier, strict=False) if p < 0.3]
 
     def _missing_reading(self) -> int | None:
-        """No verdict rests on the model alone: it needs readings close by, and at the code.
+        """Return a code at or beside the estimate that must be read before it is accepted.
 
         A steep flank may start anywhere short of its first reading, so that one must be closer.
         """
@@ -138,14 +136,14 @@ class _Search:
         return None if 0 in offsets else self.code
 
     def _conflicting_code(self) -> int | None:
-        """Nor may it go against them: a code further off that read lower is read again.
+        """Return a code to read again, if one away from the estimate read lower than it.
 
         A bad reading does not come twice. One that does keeps the search from ending.
         """
         here = [value for code, value in self.inliers() if code == self.code]
         others: dict[int, list[float]] = {}
-        for code, value in self.readings:
-            if abs(code - self.code) > 1 and value > -math.inf:
+        for code, value in self._valid_readings():
+            if abs(code - self.code) > 1:
                 others.setdefault(code, []).append(value)
         for code, values in others.items():
             if max(values) < min(here):
@@ -153,7 +151,7 @@ class _Search:
         return None
 
     def _most_informative_code(self) -> int:
-        """Where likely hypotheses and the rivals of the estimate predict most differently."""
+        """Return the code where likely hypotheses and the estimate's rivals differ most."""
         first, last = self.low, self.high
         if self.is_outward:
             read = [code for code, _ in self.readings]
@@ -167,7 +165,7 @@ class _Search:
         shuffled = tuple(index[np.arange(len(index)) * 49 % len(index)] for index in rivals)
         other, other_var, other_clips = posterior.predict(shuffled, codes)
         both = one_var + other_var
-        # The overlap of two normal distributions (Bhattacharyya's), or of two clipped readings.
+        # The Bhattacharyya coefficient of two normal distributions, or of two clipped readings.
         overlap = np.exp(-((one - other) ** 2) / (4 * both))
         overlap *= np.sqrt(2 * np.sqrt(one_var * other_var) / both)
         overlap *= np.sqrt((1 - one_clips) * (1 - other_clips))
@@ -176,7 +174,7 @@ class _Search:
         return int(codes[gain.argmax()])
 
     def _scan_code(self, steps: tuple[int, ...]) -> int | None:
-        """With no valley in sight: the code nearest to the start that is far from every reading."""
+        """Return the next code of a coarse scan: nearest the start, and far from all readings."""
         codes = np.arange(self.low, self.high + 1)
         distance = abs(codes[:, None] - [code for code, _ in self.readings]).min(1)
         for step in steps:
@@ -190,7 +188,7 @@ class _Search:
         return code
 
     def next_code(self) -> int | None:
-        """None once the best code is lot_levels."""
+        """Return the code to read next, or None once the best code is known."""
         values = [value for _, value in self.readings]
         if len(set(values)) == 1 and (len(values) > 2 or values[0] == -math.inf):
             return self._scan_code_or_fail(_CLIPPED_STEP_CODES)
@@ -201,7 +199,7 @@ class _Search:
         is_exhausted = len(values) >= (_MAX_READINGS_OUTWARD if self.is_outward else _MAX_READINGS)
         if self.slow_probability < 0.5 and (code := self._find_valley()) is not None:
             return code
-        # A bottom too wide or noisy to be sure of is settled with more uncertainty, at most eightfold.
+        # A bottom too wide or noisy to be sure of is settled with up to 8x the uncertainty.
         is_confident = self.uncertainty < _MAX_UNCERTAINTY * 1.15 ** min(
             max(len(values) - 9, 0), 15
         )
@@ -228,7 +226,7 @@ class _Search:
         return self._most_informative_code()
 
     def _find_valley(self) -> int | None:
-        """None while the readings show one, or are too few to say."""
+        """Return a code to try if there are enough readings and they show no valley."""
         inliers = self.inliers()
         is_clipped = len(inliers) > 2 and len({value for _, value in inliers}) == 1
         if not is_clipped and (len(self.readings) < 8 or self.posterior.shows_a_valley()):
@@ -239,7 +237,7 @@ class _Search:
         return self._scan_code_or_fail(_CLIPPED_STEP_CODES if is_clipped else _SCAN_STEP_CODES)
 
     def _check_settling(self) -> int | None:
-        """A panel is called slow only once it is seen to go on moving at one code."""
+        """Return a code to read twice, or refuse a panel whose flicker still moves at one code."""
         (code, first), (again, second) = self.readings[-2:]
         if code != again:
             return again
@@ -260,7 +258,7 @@ class _Search:
 def _confirmed_flicker(
     read: Callable[[], float], here: list[float], others: list[float], limit: float | None
 ) -> float:
-    """The flicker at the best code, once two readings agree on its side of the limit."""
+    """Return the flicker at the best code, once two readings agree on its side of the limit."""
     if limit is None:
         return median_high(here)
     if max(here) <= limit and min(others) <= limit:  # the best code is no worse than another
@@ -278,11 +276,11 @@ def find_minimum(
     lot: Lot | None = None,
     start: int | None = None,
 ) -> Minimum:
-    """The code of least flicker, and the flicker there.
+    """Find the code of least flicker, and the flicker there.
 
     `measure` reads at a code, in any unit that is lower for less; infinity is over range. No one
     reading decides on which side of `limit` the flicker lies. A success adds to what `lot` knows.
-    With `start`, the search goes outward from that code, or from the lot's usual one, only as far
+    With `start`, the search goes outward from that code, or from the lot's median, only as far
     as it must.
     """
     search = _Search(low, high, lot or Lot(), start)

@@ -1,4 +1,4 @@
-"""Weighs every hypothesis about a panel's flicker against the readings so far.
+"""A Bayesian grid over the hypotheses about a panel's flicker valley.
 
 A hypothesis is a shape of valley, its centre, and which one reading is wrong, if any. The meter's
 offset and gain follow in closed form, so its unit does not matter. Distances are in codes.
@@ -16,14 +16,14 @@ Array = np.ndarray[Any, Any]
 _SHAPE_COUNT = 400
 _OUTLIER_PRIOR = 0.02
 _SLOW_PANEL_PRIOR = 0.02
-_STUDENT_T_DOF = 5
-"""Of Student's t: the worse a hypothesis fits, the noisier it takes the meter to be."""
+_STUDENT_T_DOF = 5  # the worse a hypothesis fits, the noisier it takes the meter to be
 _NOISE_CODES = 0.12
-_MIN_VALLEY_SIGMAS = 6
-"""A valley stands this many standard deviations out of the noise."""
+_MIN_VALLEY_SIGMAS = 6  # how far a valley must stand out of the noise
 
 
 class Shapes(NamedTuple):
+    """A table of valley shapes, with one element of each array for each shape."""
+
     exponent: Array
     """The meter shows this power of the modulation; near 0 is a logarithm."""
     asymmetry: Array
@@ -33,13 +33,13 @@ class Shapes(NamedTuple):
     """A floor that adds in quadrature, and so rounds the bottom."""
     saturation: Array
     ceiling: Array
-    """Where the meter clips or goes over range."""
+    """The swing at which the meter clips or goes over range."""
     output_noise: Array
-    """Noise that the meter adds after its exponent, such as a coarse converter's."""
+    """Noise that the meter adds after its power law, such as a coarse converter's."""
     model_error: Array
-    """How little the shape is trusted far from its centre."""
+    """The shape's relative error far from its centre."""
     lag: Array
-    """The share of the last reading that a slow panel still shows."""
+    """The fraction of the last reading that a slow panel still shows."""
 
     def select(self, which: Array) -> Shapes:
         return Shapes(*(column[which] for column in self))
@@ -49,7 +49,7 @@ class Shapes(NamedTuple):
         return np.asarray(np.sqrt(swing * swing + self.rounding**2) + self.floor)
 
     def response(self, swing: Array) -> tuple[Array, Array]:
-        """The reading and its slope, which is about 1 select five codes from the centre."""
+        """Return the meter's reading, and its slope, which is about 1 five codes off centre."""
         bent = np.tanh(np.minimum(swing, self.ceiling) / self.saturation)
         size = bent * (self.saturation / 5)
         power = np.exp(self.exponent * np.log(size))
@@ -58,7 +58,7 @@ class Shapes(NamedTuple):
     def expected_reading(
         self, settled: Array, seen: Array, centre_sd: Array | float
     ) -> tuple[Array, Array]:
-        """A reading's height above the bottom, and its variance. `centre_sd` is uncertainty of the centre."""
+        """Return a reading's mean height above the valley's bottom, and its variance."""
         height, slope = self.response(seen)
         height -= self.response(self.floor + self.rounding)[0]
         shape_sd = np.minimum(0.02 + 0.002 * seen, 0.15) * np.minimum(seen, 1.5 * self.ceiling)
@@ -73,7 +73,7 @@ def _shape_table() -> tuple[Shapes, Array]:
     def log_uniform(
         low: float, high: float, fraction: float = 1, others: Array | float = 0
     ) -> Array:
-        """Evenly on a logarithmic scale, for this share of the shapes."""
+        """Return a Latin hypercube column, log-uniform for this fraction of the shapes."""
         place = (rng.permutation(_SHAPE_COUNT) + 0.5) / _SHAPE_COUNT / fraction
         return np.where(place < 1, low * (high / low) ** np.minimum(place, 1), others)
 
@@ -101,8 +101,9 @@ np.empty(30_000_000, np.uint8)
 
 
 class Posterior:
-    """`weight` is indexed by the reading left out (the last row: none), the centre and the shape.
+    """The probability of each hypothesis, given the readings so far.
 
+    `weight` is indexed by the reading left out (the last row: none), the centre and the shape.
     `lot_levels` is what a lot expects, as readings at so many codes from the centre.
     """
 
@@ -146,9 +147,9 @@ class Posterior:
         self.weight /= self.weight.sum()
 
     def _fit(self, used: Array, values: Array, height: Array, precision: Array) -> Array:
-        """The log likelihood of height = bottom + gain * value, over every bottom and gain.
+        """Return the log marginal likelihood of height = bottom + gain * value.
 
-        A weighted regression of the heights h on the values y, with a row of `used` for each
+        It is weighted least squares of the heights h on the values y, with a row of `used` for each
         reading left out. hh, hy and yy are its sums of products about the means.
         """
         least = np.where(used, values, values.max()).min(1, keepdims=True)
@@ -182,12 +183,11 @@ class Posterior:
         score -= np.where(varied, width, np.log(total + 1e-6)) / 2
         # A valley is seldom a small dip in a large reading; noise on a plateau is.
         level = (mean_y + (least / self._span).astype(np.float32)[:, None]) * gain - mean_h
-        return np.asarray(
-            score + varied * np.log(0.01 + 1 / (1 + (level.clip(-1e4, 1e4) / 60) ** 2))
-        )
+        score = score + varied * np.log(0.01 + 1 / (1 + (level.clip(-1e4, 1e4) / 60) ** 2))
+        return np.asarray(score)
 
     def sample(self, weight: Array, count: int = 128) -> tuple[Array, ...]:
-        """Hypotheses in proportion to their weight."""
+        """Draw hypotheses in proportion to their weight, by systematic resampling."""
         by_centre = weight.sum(2, dtype=float)
         cumulative = np.cumsum(by_centre)
         rows = np.searchsorted(cumulative, (np.arange(count) + 0.5) / count * cumulative[-1])
@@ -197,7 +197,7 @@ class Posterior:
         return row, centre, (cumulatives < quantiles[:, None]).sum(1)
 
     def predict(self, samples: tuple[Array, ...], codes: Array) -> tuple[Array, Array, Array]:
-        """By code and hypothesis: the next reading, its variance, and the rng that it clips."""
+        """Predict a reading, its variance and its chance to clip, by code and hypothesis."""
         row, centre, shape = samples
         shapes = self._shapes.select(shape)
         gain, mean_y, mean_h, total, hh, noise = (part[samples] for part in self._fitted)
