@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from gammactl.cli.station_file import StationChoices
-from gammactl.cli.steps import NotYetKnownError, Promises
+from gammactl.cli.steps import NotYetKnownError, PendingEffects
 from gammactl.cli.terminal.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError
@@ -33,8 +33,8 @@ class App:
         self.json = False
         self.result: dict[str, object] | None = {}
         """The JSON object printed when the command ends; None if it prints its own."""
-        self.promised = Promises()
-        self.earlier = Promises()
+        self.effects = PendingEffects()
+        self.earlier_effects = PendingEffects()
         """What the lines before this one will have made, where they have yet to act."""
         self.exit_code = 0
         self.has_burned = False
@@ -108,11 +108,13 @@ class App:
         self.output.stderr.line(line, wrap=False)
 
     def part(self) -> Part:
-        return self.earlier.mock_part or self.chip().part
+        return self.earlier_effects.mock_part or self.chip().part
 
     def chip(self, part: Part | None = None, *, bank: int | None = None) -> Chip:
         """The identified chip. It must be this part, and able to select this bank."""
-        if (coming := self.earlier.mock_part) and coming is not self.station().chip().part:
+        if (
+            pending := self.earlier_effects.mock_part
+        ) and pending is not self.station().chip().part:
             raise NotYetKnownError
         chip = self.station().chip(part)
         self.warn(*self.station().setup.warnings_for(chip.part))
@@ -126,12 +128,12 @@ class App:
         """Refuse now a file that could not be written later."""
         if path is not None and path != "-":
             require_writable(path, force=force)
-            if self.earlier.has_file(path) and not force and not os.path.exists(path):
+            if self.earlier_effects.has_file(path) and not force and not os.path.exists(path):
                 raise already_exists(path)
-            self.promised.files[os.path.realpath(path)] = content
+            self.effects.files[os.path.realpath(path)] = content
 
     def require_made(self, path: str) -> None:
-        if self.earlier.has_file(path):
+        if self.earlier_effects.has_file(path):
             raise NotYetKnownError
 
     def refuse_in_batch(self, name: str, hint: str) -> None:

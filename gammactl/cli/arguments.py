@@ -40,10 +40,10 @@ def read_source(app: App, path: str | None) -> ProfileSource:
     else:
         from gammactl.profile.reader import parse_profile, read_profile
 
-        is_coming = app.earlier.has_file(path)
+        is_pending = app.earlier_effects.has_file(path)
         source = (
-            parse_profile(Text(app.earlier.content(path), None), path)
-            if is_coming
+            parse_profile(Text(app.earlier_effects.content(path), None), path)
+            if is_pending
             else read_profile(path)
         )
     # A station's usual supply must not change what a profile's own volts mean; a flag may.
@@ -58,7 +58,7 @@ def split_target(app: App, words: Sequence[str]) -> tuple[ProfileSource, list[As
 
     has_path = bool(words) and (
         os.path.exists(words[0])
-        or app.earlier.has_file(words[0])
+        or app.earlier_effects.has_file(words[0])
         or not ("=" in words[0] or looks_like_register(words[0]))
     )
     source = read_source(app, words[0] if has_path else None)

@@ -19,7 +19,7 @@ from gammactl.options import settings
 from gammactl.system import signals
 
 
-def _internal(app: App, cause: Exception) -> InternalError:
+def _internal_error(app: App, cause: Exception) -> InternalError:
     if (trace := app.choices.explicit.get(settings.TRACE.name)) and trace.text == "true":
         app.output.traceback(cause)
     if app.log:
@@ -30,13 +30,15 @@ def _internal(app: App, cause: Exception) -> InternalError:
     return error
 
 
-def invoke(app: App, arguments: Sequence[str], *, acts: bool = True) -> GammactlError | None:
+def invoke(
+    app: App, arguments: Sequence[str], *, prepare_only: bool = False
+) -> GammactlError | None:
     (app.batch or app).output.passwords.note(arguments)
     try:
         with signals.allowed(), root.make_context("gammactl", list(arguments), obj=app) as context:
             steps: Steps = root.invoke(context)
             next(steps)
-            if acts:
+            if not prepare_only:
                 next(steps, None)
     except GammactlError as error:
         return error
@@ -61,7 +63,7 @@ def invoke(app: App, arguments: Sequence[str], *, acts: bool = True) -> Gammactl
             "interrupted" + ("" if app.has_burned else "; this command burned nothing")
         )
     except Exception as error:
-        return _internal(app, error)
+        return _internal_error(app, error)
     return None
 
 
@@ -75,7 +77,7 @@ def _wants_json(app: App, arguments: Sequence[str]) -> bool:
     return False
 
 
-def _note_station_file(app: App) -> None:
+def _collect_station_passwords(app: App) -> None:
     """A fault in the file may quote a piece of a value, which its form no longer gives away."""
     with suppress(InputError):
         if (path := app.choices.get(settings.CONFIG)) and os.path.isfile(path):
@@ -89,7 +91,7 @@ def _note_station_file(app: App) -> None:
 def finish(app: App, error: GammactlError | None, *, place: str = "") -> int:
     """Print how a command ended, and return its exit code."""
     if error:
-        _note_station_file(app)
+        _collect_station_passwords(app)
         lines = error.message.split("\n")
         app.output.error("\n".join(place + line for line in lines), error.hint)
         if app.result is not None:
@@ -124,9 +126,12 @@ def run(arguments: Sequence[str]) -> int:
     with app.log_file, signals.deferred() as held:
         exit_code = execute(app, arguments)
         held.take()
-    lost = output.stdout.error
-    if lost and lost.errno not in (errno.EPIPE, errno.EINVAL):  # EINVAL is Windows's closed pipe
-        output.error(f"cannot write the result: {lost.strerror}", None)
+    write_error = output.stdout.error
+    if write_error and write_error.errno not in (
+        errno.EPIPE,
+        errno.EINVAL,
+    ):  # EINVAL is Windows's closed pipe
+        output.error(f"cannot write the result: {write_error.strerror}", None)
         if not app.has_burned:  # else the exit code must go on telling how the burn went
             return exit_code or (1 if app.has_station else InputError.exit_code)
     return exit_code

@@ -17,7 +17,7 @@ from gammactl.system.files import config_file
 from gammactl.wording import listed
 
 STATION_FILE_VERSION = 1
-_OF_ONE_RUN = (settings.CONFIG, settings.JSON, settings.TRACE)
+_PER_RUN_SETTINGS = (settings.CONFIG, settings.JSON, settings.TRACE)
 
 
 def _relative_to(folder: str, setting: Setting[Any], text: str) -> str:
@@ -64,7 +64,7 @@ def _read_station_file(path: str) -> dict[str, Given]:
     return found
 
 
-def _variable(setting: Setting[Any]) -> Given | None:
+def _from_environment(setting: Setting[Any]) -> Given | None:
     text = os.environ.get(setting.variable)
     return Given(text, setting.variable) if text else None
 
@@ -86,9 +86,9 @@ class StationChoices(Choices):
 
     def _ambient(self, setting: Setting[Any]) -> Given | None:
         if setting is not settings.CONFIG:
-            return _variable(setting) or self._from_file().get(setting.name)
-        usual = filter(os.path.exists, (settings.STATION_FILE, config_file(settings.STATION_FILE)))
-        return _variable(setting) or next((Given(path, "default") for path in usual), None)
+            return _from_environment(setting) or self._from_file().get(setting.name)
+        paths = filter(os.path.exists, (settings.STATION_FILE, config_file(settings.STATION_FILE)))
+        return _from_environment(setting) or next((Given(path, "default") for path in paths), None)
 
     def check_common(self) -> None:
         problems = Problems()
@@ -104,8 +104,8 @@ def station_file_text(choices: StationChoices, found: Mapping[str, str], path: s
     is_here = os.path.dirname(os.path.abspath(path)) == os.getcwd()
     texts = {}
     for name, setting in settings.ALL.items():
-        given, is_of_one_run = choices.chosen(setting), setting in _OF_ONE_RUN
-        if given and given.source != setting.variable and not is_of_one_run:
+        given, is_per_run = choices.chosen(setting), setting in _PER_RUN_SETTINGS
+        if given and given.source != setting.variable and not is_per_run:
             texts[name] = given.text if is_here else _relative_to(os.getcwd(), setting, given.text)
     lines = [
         f"{name}: {json.dumps(text, ensure_ascii=False)}"

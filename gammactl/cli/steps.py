@@ -19,7 +19,7 @@ class NotYetKnownError(Exception):
     """Preparing needs something that an earlier line has yet to make."""
 
 
-class Promises:
+class PendingEffects:
     """What prepared commands will have made once they have acted."""
 
     def __init__(self) -> None:
@@ -27,7 +27,7 @@ class Promises:
         """By real path, each with its content if that is known already."""
         self.mock_part: Part | None = None
 
-    def add(self, later: Promises) -> None:
+    def add(self, later: PendingEffects) -> None:
         self.files |= later.files
         self.mock_part = later.mock_part or self.mock_part
 

@@ -12,18 +12,18 @@ import click
 from gammactl.cli import runner
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
-from gammactl.cli.steps import PREPARED, NotYetKnownError, Promises, Steps
+from gammactl.cli.steps import PREPARED, NotYetKnownError, PendingEffects, Steps
 from gammactl.cli.terminal.output import Output
-from gammactl.cli.terminal.pipes import LONGEST_LINE, arriving_lines, stdin_lines
+from gammactl.cli.terminal.pipes import MAX_LINE_LENGTH, read_lines, stdin_lines
 from gammactl.errors import AdapterError, GammactlError, InputError, Problems
 from gammactl.options import settings
 from gammactl.parsing.text import read_text
 from gammactl.parsing.words import split_words
 from gammactl.system import signals
 
-_LARGEST_FILE_BYTES = 16 * 1024 * 1024
-_MOST_FAULTS = 20
-_ONLY_TELL = {"-h", "--help", "--version"}
+_MAX_FILE_BYTES = 16 * 1024 * 1024
+_MAX_ERRORS = 20
+_HELP_FLAGS = {"-h", "--help", "--version"}
 _EARLIER_BURNS = "earlier lines have burned; those burns are complete and recorded"
 
 
@@ -31,9 +31,9 @@ def _lines(app: App, path: str) -> Iterable[str]:
     if path == "-":
         return stdin_lines()
     if os.path.isfile(path) or not os.path.exists(path):
-        return read_text(path, _LARGEST_FILE_BYTES).content.rstrip().split("\n")
+        return read_text(path, _MAX_FILE_BYTES).content.rstrip().split("\n")
     try:
-        return arriving_lines(app.resources.enter_context(open(path, "rb")))
+        return read_lines(app.resources.enter_context(open(path, "rb")))
     except OSError as error:
         raise Problems.single(path, f"cannot be read: {error.strerror}. Check the path") from None
 
@@ -49,21 +49,21 @@ def _interruptible(lines: Iterable[str]) -> Iterator[str]:
         yield text
 
 
-def _step(app: App, number: int, output: Output) -> App:
+def _line_app(app: App, number: int, output: Output) -> App:
     step = App(output, batch=app)
     step.json, step.result = app.json, {"line": number, "burned_earlier": app.has_burned}
     return step
 
 
 def _words(text: str) -> list[str]:
-    if len(text) > LONGEST_LINE:
-        raise InputError(f"longer than the limit of {LONGEST_LINE} characters")
+    if len(text) > MAX_LINE_LENGTH:
+        raise InputError(f"longer than the limit of {MAX_LINE_LENGTH} characters")
     words = split_words(text, comments=True)
     return words[1:] if words[:1] == ["gammactl"] else words
 
 
 def _run_line(app: App, number: int, text: str) -> int:
-    step, place = _step(app, number, app.output), f"line {number}: "
+    step, place = _line_app(app, number, app.output), f"line {number}: "
     try:
         words = _words(text)
     except InputError as error:
@@ -73,45 +73,45 @@ def _run_line(app: App, number: int, text: str) -> int:
     return exit_code
 
 
-class _Check:
+class _Preflight:
     """Prepares a file's lines in order, each in the light of what those before it will make."""
 
     def __init__(self, app: App, lines: list[str], first: int) -> None:
-        self._app, self._earlier = app, Promises()
-        self._sound: set[str] = set()
-        self.is_whole = True
+        self._app, self._earlier_effects = app, PendingEffects()
+        self._valid_lines: set[str] = set()
+        self.is_complete = True
         """False if a line needs a chip that does not answer yet, or a file yet to be made."""
         codes = (
             self._prepare(number, lines[number - 1]) for number in range(first, len(lines) + 1)
         )
-        self.exit_codes = list(islice(filter(None, codes), _MOST_FAULTS))
+        self.exit_codes = list(islice(filter(None, codes), _MAX_ERRORS))
 
-    def _fault(self, step: App, words: list[str]) -> GammactlError | None:
+    def _error_of(self, step: App, words: list[str]) -> GammactlError | None:
         with step.resources, suppress(NotYetKnownError):
-            fault = runner.invoke(step, words, acts=False)
-            if not isinstance(fault, AdapterError):
-                return fault
-        self.is_whole = False
+            error = runner.invoke(step, words, prepare_only=True)
+            if not isinstance(error, AdapterError):
+                return error
+        self.is_complete = False
         return None
 
     def _prepare(self, number: int, text: str) -> int:
-        if text in self._sound:
+        if text in self._valid_lines:
             return 0
-        step = _step(self._app, number, Output(silent=True))
-        step.earlier = self._earlier
+        step = _line_app(self._app, number, Output(silent=True))
+        step.earlier_effects = self._earlier_effects
         try:
             words = _words(text)
-            if words and not _ONLY_TELL & set(words) and (fault := self._fault(step, words)):
-                raise fault
+            if words and not _HELP_FLAGS & set(words) and (error := self._error_of(step, words)):
+                raise error
             step.choices.check_explicit()
         except GammactlError as error:
             step.output = self._app.output
             return runner.finish(step, error, place=f"line {number}: ")
-        if step.promised.files or step.promised.mock_part:
-            self._earlier.add(step.promised)
-            self._sound.clear()
+        if step.effects.files or step.effects.mock_part:
+            self._earlier_effects.add(step.effects)
+            self._valid_lines.clear()
         else:
-            self._sound.add(text)
+            self._valid_lines.add(text)
         return 0
 
 
@@ -122,11 +122,11 @@ def _run_lines(app: App, lines: Iterable[str]) -> int:
         is_due = number == 1 or ("burn-otp" in text and not app.has_burned)
         if isinstance(lines, list) and is_due and not is_checked:
             with signals.allowed():
-                check = _Check(app, lines, number)
+                check = _Preflight(app, lines, number)
             if check.exit_codes:
                 app.output.stderr.line("Nothing was burned." if number > 1 else "No line was run.")
                 return check.exit_codes[0]
-            is_checked = check.is_whole
+            is_checked = check.is_complete
         burned_earlier = app.has_burned
         if exit_code := _run_line(app, number, text):
             if burned_earlier:

@@ -21,7 +21,7 @@ from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.memory import OTP_WRITES, clamped_code
 from gammactl.simulator.panel import DEFAULT_TAPS, INVERSIONS, KINDS, STRINGS, Design, Panel
 
-_LARGEST_FACTOR = 20
+_MAX_FACTOR = 20
 
 
 @click.group("mock", cls=Group)
@@ -70,8 +70,8 @@ def _announce(app: App, file: MockFile, what: str) -> None:
 def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
     def number(name: str) -> float:
         with located(f"--{name}"):
-            if not 0 <= (value := parse_number(given[name])) <= _LARGEST_FACTOR:
-                raise InputError(f"{value:g} is not 0 to {_LARGEST_FACTOR}")
+            if not 0 <= (value := parse_number(given[name])) <= _MAX_FACTOR:
+                raise InputError(f"{value:g} is not 0 to {_MAX_FACTOR}")
         return value
 
     pairs = len(part.names(Kind.GAMMA)) // 2
@@ -135,7 +135,7 @@ def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -
         part.require_otp()
     design = _design(part or BUF08630, taps, panel)
     spec = _mock_spec(app)
-    app.promised.mock_part = part or BUF08630
+    app.effects.mock_part = part or BUF08630
     yield PREPARED
     file = _mock_file(app, spec, replace_damaged=force)
     file.new(part, app.choices.get(settings.ADDRESS), used)
@@ -145,7 +145,7 @@ def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -
     _announce(app, file, f": new, with {used} of {OTP_WRITES} writes used." if used else ": new.")
 
 
-def _probe(board: Board) -> tuple[dict[str, object], list[list[Piece]]]:
+def _register_states(board: Board) -> tuple[dict[str, object], list[list[Piece]]]:
     memory = board.chip.memory
     registers: dict[str, object] = {}
     rows: list[list[Piece]] = []
@@ -174,8 +174,8 @@ def _fault_text(board: Board) -> str:
     panel, unit = board.panel, "reading" if board.fault is Fault.SUPPLY_DIP else "transaction"
     faults = [f"{board.fault}, at {unit} {board.fault_in}" if board.fault_in else board.fault]
     if panel.defect:
-        is_of_a_pin = panel.defect.startswith("pin")
-        where = f" at {board.chip.model.names[panel.pin]}" if is_of_a_pin else ""
+        is_pin_defect = panel.defect.startswith("pin")
+        where = f" at {board.chip.model.names[panel.pin]}" if is_pin_defect else ""
         faults.append(f"{panel.defect}{where}")
     return " and ".join(filter(None, faults)) or "none"
 
@@ -195,7 +195,7 @@ def show_mock(app: App) -> Steps:
     file = _mock_file(app, spec, lock=False)
     board, chip = file.board, file.board.chip
     bank = chip.memory.bank if chip.model.has_otp else None
-    registers, rows = _probe(board)
+    registers, rows = _register_states(board)
     _announce(app, file, "" if bank is None else f", bank {bank}")
     app.report(
         bank=bank,

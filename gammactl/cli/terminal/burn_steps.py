@@ -9,14 +9,14 @@ from gammactl.cli.terminal.output import Piece, Stream, Styled
 from gammactl.datasheet.parts import PARTS, Part, Supply, code_text
 from gammactl.otp.plan import Status, Step
 
-_WORDS = {
+_STATUS_LABELS = {
     Status.PLANNED: Styled("BURN", "bold yellow"),
     Status.UNCHANGED: Styled("skip", "dim"),
     Status.BURNED: Styled("burned", "green"),
     Status.NOT_BURNED: Styled("NOT BURNED", "bold red"),
     Status.UNKNOWN: Styled("UNKNOWN", "bold magenta"),
 }
-_LOW_ON_WRITES = 2
+_LOW_WRITES_LEFT = 2
 
 
 def in_register_order(steps: Sequence[Step], part: Part | None) -> list[Step]:
@@ -30,7 +30,7 @@ def _writes_left(step: Step, reserve: int) -> Piece:
         return "?"
     if step.status is Status.PLANNED and left < reserve:
         return Styled(f"{left}: TOO FEW", "bold red")
-    return Styled(str(left), "yellow" if left <= _LOW_ON_WRITES else "")
+    return Styled(str(left), "yellow" if left <= _LOW_WRITES_LEFT else "")
 
 
 def show_steps(
@@ -57,7 +57,7 @@ def show_steps(
             "->",
             code_text(step.name, step.target),
             volts(step, step.target),
-            "unchanged" if was_left_alone else _WORDS[step.status],
+            "unchanged" if was_left_alone else _STATUS_LABELS[step.status],
             _writes_left(step, reserve or 0),
         ]
 

@@ -21,8 +21,8 @@ from gammactl.system.threads import repeating
 
 PAUSE_S = 0.2  # four times the gap between the characters of a slow scanner
 _IDLE_S = 0.05
-_LONGEST_BURST = 65536
-_ESCAPED = r"\x1b(?:\[[0-9;]*|O)[A-Za-z~]"
+_MAX_BURST_LENGTH = 65536
+_ESCAPE_SEQUENCE = r"\x1b(?:\[[0-9;]*|O)[A-Za-z~]"
 _ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
 _MOVES = {
     **{f"\x1b{lead}{letter}": name for lead in "[O" for letter, name in _ARROWS.items()},
@@ -62,25 +62,25 @@ class Keyboard:
         if self._closed:
             time.sleep(_IDLE_S)
             return
-        came = tty.has_input(PAUSE_S if self._burst else _IDLE_S)
+        has_input = tty.has_input(PAUSE_S if self._burst else _IDLE_S)
         with self._changed:
-            if came and (typed := tty.read()):
+            if has_input and (typed := tty.read()):
                 self._extend_burst(self._decoder.decode(typed))
             else:
                 self._end_burst()
-                self._closed = came
+                self._closed = has_input
             self._changed.notify_all()
 
     def _extend_burst(self, text: str) -> None:
-        self._burst = (self._burst + text)[:_LONGEST_BURST]
+        self._burst = (self._burst + text)[:_MAX_BURST_LENGTH]
         # An arrow decides nothing, and a held one must move the slider with no pause to wait for.
-        while (match := re.match(_ESCAPED, self._burst)) and match[0] in _MOVES:
+        while (match := re.match(_ESCAPE_SEQUENCE, self._burst)) and match[0] in _MOVES:
             self._keys.append(_MOVES[match[0]])
             self._burst = self._burst[match.end() :]
 
     def _end_burst(self) -> None:
         burst, self._burst = self._burst, ""
-        keys = re.findall(f"{_ESCAPED}|.", burst, re.DOTALL)
+        keys = re.findall(f"{_ESCAPE_SEQUENCE}|.", burst, re.DOTALL)
         if any(key.isprintable() for key in keys):
             self._keys.append(Typed(burst))
             return
@@ -120,6 +120,6 @@ class Keyboard:
 
 @contextmanager
 def keyboard() -> Iterator[Keyboard]:
-    board = Keyboard()
-    with tty.key_by_key(), repeating(board.listen, 0):
-        yield board
+    keys = Keyboard()
+    with tty.key_by_key(), repeating(keys.listen, 0):
+        yield keys

@@ -10,13 +10,13 @@ from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.figures import QUANTITY_NAMES, GroupReport, Report
 from gammactl.wording import shortened
 
-_MOST_BINS = 16
+_MAX_BINS = 16
 _BAR_WIDTH = 40
 
 
 def _histogram(stream: Stream, panels_by_code: dict[int, int]) -> None:
     lowest, highest = min(panels_by_code), max(panels_by_code)
-    step = (highest - lowest) // _MOST_BINS + 1
+    step = (highest - lowest) // _MAX_BINS + 1
     bins: Counter[int] = Counter()
     for code, panels in panels_by_code.items():
         bins[code - (code - lowest) % step] += panels

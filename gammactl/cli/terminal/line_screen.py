@@ -20,10 +20,10 @@ _WORD_CELLS = 4 * 6
 def _banner(stream: Stream, word: str, style: str) -> None:
     width = stream.width - 1
     scale = max(1, min(4, width // _WORD_CELLS))
-    ink = stream.bar(1, 1).text
+    block = stream.bar(1, 1).text
     rows = [".".join(_LETTERS[letter][row] for letter in word) for row in range(7)]
     for row in ["", *rows, ""]:
-        cells = "".join((ink if cell == "#" else " ") * scale for cell in row)
+        cells = "".join((block if cell == "#" else " ") * scale for cell in row)
         stream.line(Styled(cells.center(width), style), wrap=False)
 
 
@@ -63,16 +63,16 @@ class Screen:
             and (failure.ramp or failure.kind == "station_check")
         ):
             detail += f". {failure.hint.splitlines()[0].rstrip('.')}"  # for the engineer
-        said: list[Piece] = [Styled(word, f"bold {colour}"), f" {result.serial}: {detail}"]
+        summary: list[Piece] = [Styled(word, f"bold {colour}"), f" {result.serial}: {detail}"]
         if not self._log.is_terminal:
-            self._log.line(*self._tag, *said, f". {result.next_step} [{counts}]")
+            self._log.line(*self._tag, *summary, f". {result.next_step} [{counts}]")
         if not stream.is_terminal:
             return
         stream.clear()
         stream.line(*self._tag, self._title)
         _banner(stream, word, f"bright_white on {colour}")
         stream.line()
-        stream.line(*said)
+        stream.line(*summary)
         stream.line(Styled(result.next_step, "bold"))
         stream.line()
         stream.line(f"This shift: {counts}")

@@ -55,13 +55,15 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-class _Message(str):
+class _RedactedText(str):
     """Text whose passwords are hidden already. A second pass would take the words after one."""
 
 
 def _styled(piece: Piece) -> Styled:
     text, style = Styled(piece) if isinstance(piece, str) else piece
-    return Styled(printable(text if isinstance(text, _Message) else without_passwords(text)), style)
+    return Styled(
+        printable(text if isinstance(text, _RedactedText) else without_passwords(text)), style
+    )
 
 
 class Stream:
@@ -76,7 +78,7 @@ class Stream:
         if isinstance(file, io.TextIOWrapper):
             file.reconfigure(errors="backslashreplace")
 
-    def _can_show(self, text: str) -> bool:
+    def _can_encode(self, text: str) -> bool:
         encoding = getattr(self._file, "encoding", None) or "utf-8"
         return text.encode(encoding, errors="replace").decode(encoding) == text
 
@@ -196,20 +198,20 @@ class Stream:
     ) -> None:
         """A table too long to hold and measure: streamed, plain, and never cut."""
 
-        def laid_out(row: Sequence[Piece]) -> str:
+        def format_row(row: Sequence[Piece]) -> str:
             cells = (_styled(c).text.ljust(width) for c, width in zip(row, widths, strict=True))
             return "  ".join(cells).rstrip() + "\n"
 
-        self.write_file([laid_out(headings)])
-        self.write_file(map(laid_out, rows))
+        self.write_file([format_row(headings)])
+        self.write_file(map(format_row, rows))
 
-    def bar(self, share: float, width: int) -> Styled:
-        ink = _FULL_BLOCK if self._can_show(_FULL_BLOCK) else "#"
-        shortest = 1 if share > 0 else 0
-        return Styled(ink * max(round(share * width), shortest), "cyan")
+    def bar(self, fraction: float, width: int) -> Styled:
+        block = _FULL_BLOCK if self._can_encode(_FULL_BLOCK) else "#"
+        min_cells = 1 if fraction > 0 else 0
+        return Styled(block * max(round(fraction * width), min_cells), "cyan")
 
 
-class _Silent(Stream):
+class _NullStream(Stream):
     def __init__(self) -> None:
         super().__init__(None)
 
@@ -220,7 +222,7 @@ class _Silent(Stream):
         pass
 
 
-SILENT = _Silent()
+SILENT = _NullStream()
 
 
 class Output:
@@ -229,25 +231,25 @@ class Output:
         self.stderr = SILENT if silent else Stream(sys.stderr)
         self.passwords = KnownPasswords()
 
-    def _hidden(self, value: object, hide: Callable[[str], str], key: str = "") -> object:
+    def _redact(self, value: object, hide: Callable[[str], str], key: str = "") -> object:
         if key in _MESSAGE_KEYS:
             hide = self.passwords.hide
         if isinstance(value, str):
             return value if key in ("content", "kind") else hide(value)  # a file, and a fixed word
         if isinstance(value, Mapping):
-            return {name: self._hidden(inner, hide, name) for name, inner in value.items()}
+            return {name: self._redact(inner, hide, name) for name, inner in value.items()}
         if isinstance(value, list | tuple):
-            return [self._hidden(inner, hide) for inner in value]
+            return [self._redact(inner, hide) for inner in value]
         return value
 
-    def _lines(self, message: str) -> list[_Message]:
-        return [_Message(line) for line in self.passwords.hide(message).split("\n")]
+    def _lines(self, message: str) -> list[_RedactedText]:
+        return [_RedactedText(line) for line in self.passwords.hide(message).split("\n")]
 
     def json(self, payload: Mapping[str, object]) -> None:
-        self.stdout.write(json.dumps(self._hidden(payload, without_passwords)) + "\n")
+        self.stdout.write(json.dumps(self._redact(payload, without_passwords)) + "\n")
 
     def warning(self, message: str) -> None:
-        self.stderr.line(Styled("warning: ", "yellow"), _Message(self.passwords.hide(message)))
+        self.stderr.line(Styled("warning: ", "yellow"), _RedactedText(self.passwords.hide(message)))
 
     def error(self, message: str, hint: str | None) -> None:
         for line in self._lines(message):

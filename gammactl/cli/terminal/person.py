@@ -10,7 +10,7 @@ from gammactl.cli.terminal.prompt import ask
 from gammactl.errors import TuneError
 from gammactl.light.instruments.protocols import Picture, Window
 
-_STEPS: dict[Key | None, int] = {
+_KEY_STEP_CODES: dict[Key | None, int] = {
     "up": 1,
     "right": 1,
     "down": -1,
@@ -43,8 +43,8 @@ class PersonAtTerminal:
             raise TuneError("cancelled; the live values are as they were", kind="tune_cancelled")
 
     def choose_vcom(self, window: Window, code: int, move: Callable[[int], float | None]) -> int:
-        board, screen = self._keyboard(), self._screen
-        board.discard_typed_ahead()
+        keyboard, screen = self._keyboard(), self._screen
+        keyboard.discard_typed_ahead()
         screen.line("Find the least flicker. Arrows: 1 code. Page Up/Down: 10.")
         screen.line(f"Enter {self._on_enter}. Esc puts it back.")
         key: Key | None = "up"
@@ -54,13 +54,13 @@ class PersonAtTerminal:
                     raise TuneError(
                         "tuning was cancelled; VCOM is as it was", kind="tune_cancelled"
                     )
-                if key in _STEPS:
+                if key in _KEY_STEP_CODES:
                     volts = "" if (moved := move(code)) is None else f"{moved:.3f} V"
                     screen.write("\r")
                     shown = Styled(f"{window.register} {code:4}", "bold")
                     screen.line(shown, f" {volts:>8}  {_slider(window, code)} ", end="")
-                key = board.key()
-                code = window.nearest(code + _STEPS.get(key, 0))
+                key = keyboard.key()
+                code = window.nearest(code + _KEY_STEP_CODES.get(key, 0))
         finally:
             screen.line()
         return code

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from gammactl.system.code_pages import decode_output
 
-LONGEST_LINE = 65536
+MAX_LINE_LENGTH = 65536
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _END_OF_FILE_MARK = "\x1a"  # Ctrl-Z, which `copy` and some Windows editors append
 
@@ -20,16 +20,16 @@ def _next_chunk(stream: io.BufferedIOBase) -> bytes:
         from gammactl.system.windows_pipes import wait_until_readable
 
         wait_until_readable(stream)
-    return stream.read1(LONGEST_LINE)
+    return stream.read1(MAX_LINE_LENGTH)
 
 
-def _finished(line: str) -> str:
-    if len(line) > LONGEST_LINE:  # it must stay too long, to be refused
+def _decode_line(line: str) -> str:
+    if len(line) > MAX_LINE_LENGTH:  # it must stay too long, to be refused
         return _NOT_UTF8.sub("\ufffd", line)
     return decode_output(line.encode(errors="surrogateescape")).rstrip(_END_OF_FILE_MARK)
 
 
-def arriving_lines(stream: io.BufferedIOBase) -> Iterator[str]:
+def read_lines(stream: io.BufferedIOBase) -> Iterator[str]:
     """Each line as soon as it ends, with CR, LF or both. One over the limit is cut just past it."""
     chunk = _next_chunk(stream)
     if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -42,13 +42,13 @@ def arriving_lines(stream: io.BufferedIOBase) -> Iterator[str]:
         fresh = text.removeprefix("\n") if after_cr else text
         *lines, pending = re.split(r"\r\n?|\n", pending + fresh)
         after_cr = text.endswith("\r") if text else after_cr
-        pending = pending[: LONGEST_LINE + 1]
-        yield from map(_finished, lines)
+        pending = pending[: MAX_LINE_LENGTH + 1]
+        yield from map(_decode_line, lines)
         chunk = _next_chunk(stream)
-    if last := _finished(pending + decoder.decode(b"", final=True)):
+    if last := _decode_line(pending + decoder.decode(b"", final=True)):
         yield last
 
 
 def stdin_lines() -> Iterator[str]:
     stream = getattr(sys.stdin, "buffer", None)
-    return arriving_lines(stream) if isinstance(stream, io.BufferedIOBase) else iter(())
+    return read_lines(stream) if isinstance(stream, io.BufferedIOBase) else iter(())

@@ -13,7 +13,7 @@ from gammactl.system.printable import printable
 _WORDS = re.compile(r"([A-Za-z \x7f\x08]+)(?:([\r\n])(\w.*)?)?", re.DOTALL)
 
 
-class Echoed:
+class LineEditor:
     """The text so far, shown as it is typed."""
 
     def __init__(self, screen: Stream) -> None:
@@ -38,7 +38,7 @@ def ask(keyboard: Keyboard, screen: Stream, question: str) -> str | None:
     """The operator's answer to this question, in letters. None for Ctrl-D or Esc."""
     keyboard.discard_typed_ahead()
     screen.line(Styled(question, "bold"), " ", end="")
-    answer = Echoed(screen)
+    answer = LineEditor(screen)
     while (key := keyboard.key() or "end") not in ("enter", "end", "escape"):
         if isinstance(key, str):
             answer.add(key)

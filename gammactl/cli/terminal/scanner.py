@@ -10,19 +10,19 @@ from contextlib import nullcontext
 from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.pipes import stdin_lines
-from gammactl.cli.terminal.prompt import Echoed
+from gammactl.cli.terminal.prompt import LineEditor
 from gammactl.production.left_panel import LOOK_EVERY_S
 from gammactl.system.threads import repeating
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
 DOUBLE_SCAN_S = 2.0
-_ENDS_A_CODE = "[\r\n\t\x03]"
+_BARCODE_TERMINATORS = "[\r\n\t\x03]"
 
-Meanwhile = Callable[[], None] | None
+IdleCallback = Callable[[], None] | None
 """A short job to repeat while no scan comes."""
 
 
-def _bare(code: str) -> str:
+def _strip_framing(code: str) -> str:
     """Without a byte-order mark, or the STX and ETX that some scanners put around a code."""
     return code.strip().strip("\ufeff\x02\x03").strip()
 
@@ -33,9 +33,9 @@ class PipedSerials:
     def __init__(self) -> None:
         self._lines = stdin_lines()
 
-    def next_serial(self, meanwhile: Meanwhile = None) -> str | None:
-        with repeating(meanwhile, LOOK_EVERY_S) if meanwhile else nullcontext():
-            return next(filter(None, map(_bare, self._lines)), None)
+    def next_serial(self, on_idle: IdleCallback = None) -> str | None:
+        with repeating(on_idle, LOOK_EVERY_S) if on_idle else nullcontext():
+            return next(filter(None, map(_strip_framing, self._lines)), None)
 
     def panel_done(self) -> bool:
         return False
@@ -50,39 +50,41 @@ class ScannedSerials:
         self._keyboard, self._prompts, self._pattern = keyboard, prompts, pattern
         self._last: str | None = None
         self._done_at = 0.0
-        self._passed_over = False
+        self._dropped_serial = False
 
-    def _serial_among(self, codes: list[str]) -> str:
+    def _pick_serial(self, codes: list[str]) -> str:
         """A label may carry several barcodes, which one pull of the trigger reads together."""
         fitting = [code for code in codes if not self._pattern or self._pattern.fullmatch(code)]
-        self._passed_over = len(set(fitting)) > 1
+        self._dropped_serial = len(set(fitting)) > 1
         return (fitting or codes)[0]
 
-    def _key(self, meanwhile: Meanwhile) -> Key:
-        while (key := self._keyboard.key(LOOK_EVERY_S if meanwhile else None)) is None:
-            if meanwhile:
-                meanwhile()
+    def _key(self, on_idle: IdleCallback) -> Key:
+        while (key := self._keyboard.key(LOOK_EVERY_S if on_idle else None)) is None:
+            if on_idle:
+                on_idle()
         return key
 
-    def _read_line(self, meanwhile: Meanwhile) -> str | None:
+    def _read_line(self, on_idle: IdleCallback) -> str | None:
         self._prompts.line(Styled("Scan a serial", "bold"), " (Ctrl-D ends the shift): ", end="")
-        line = Echoed(self._prompts)
+        line = LineEditor(self._prompts)
         codes: list[str] = []
-        while not codes and (key := self._key(meanwhile)) != "end":
+        while not codes and (key := self._key(on_idle)) != "end":
             if key in ("enter", "tab"):
                 key = Typed("\r")
             if isinstance(key, str):
                 line.add(key)
                 continue
-            first, *others = re.split(_ENDS_A_CODE, key.text)
+            first, *others = re.split(_BARCODE_TERMINATORS, key.text)
             line.add(Typed(first))
-            if others and not (codes := list(filter(None, map(_bare, [line.text, *others[:-1]])))):
+            if others and not (
+                codes := list(filter(None, map(_strip_framing, [line.text, *others[:-1]])))
+            ):
                 line.add(Typed(others[-1]))
         self._prompts.line()
-        return self._serial_among(codes) if codes else None
+        return self._pick_serial(codes) if codes else None
 
-    def next_serial(self, meanwhile: Meanwhile = None) -> str | None:
-        while (serial := self._read_line(meanwhile)) is not None:
+    def next_serial(self, on_idle: IdleCallback = None) -> str | None:
+        while (serial := self._read_line(on_idle)) is not None:
             if serial != self._last or time.monotonic() - self._done_at > DOUBLE_SCAN_S:
                 self._last = serial
                 break
@@ -92,6 +94,6 @@ class ScannedSerials:
 
     def panel_done(self) -> bool:
         """Drop what was scanned during the panel, a scan half sent too. True if there was any."""
-        dropped = self._keyboard.discard_typed_ahead() or self._passed_over
+        dropped = self._keyboard.discard_typed_ahead() or self._dropped_serial
         self._done_at = time.monotonic()
         return dropped

@@ -70,26 +70,26 @@ def clear(file: TextIO) -> None:
     _call("SetConsoleCursorPosition", file, home)
 
 
-def _console_colour(colour: Color | None, usual: int) -> int:
+def _console_colour(colour: Color | None, default: int) -> int:
     from rich.color import ColorSystem
 
     number = colour.downgrade(ColorSystem.WINDOWS).number if colour else None
-    return usual if number is None else _CONSOLE_COLOURS[number]
+    return default if number is None else _CONSOLE_COLOURS[number]
 
 
-def _colours(style: Style, usual: int) -> int:
-    ink = _console_colour(style.color, usual & 0xF) | (_BRIGHT if style.bold else 0)
-    paper = _console_colour(style.bgcolor, usual >> 4 & 0xF)
-    return paper << 4 | ink
+def _colours(style: Style, default: int) -> int:
+    foreground = _console_colour(style.color, default & 0xF) | (_BRIGHT if style.bold else 0)
+    background = _console_colour(style.bgcolor, default >> 4 & 0xF)
+    return background << 4 | foreground
 
 
 def draw(file: TextIO, segments: Iterable[Segment], *, coloured: bool) -> None:
-    usual = _buffer_info(file).colours
+    default = _buffer_info(file).colours
     try:
         for text, style, _ in segments:
-            colours = _colours(style, usual) if style and coloured else usual
+            colours = _colours(style, default) if style and coloured else default
             _call("SetConsoleTextAttribute", file, colours)
             file.write(text)
             file.flush()
     finally:
-        _call("SetConsoleTextAttribute", file, usual)
+        _call("SetConsoleTextAttribute", file, default)

@@ -2,7 +2,7 @@ import io
 
 import pytest
 
-from gammactl.cli.terminal.pipes import LONGEST_LINE, arriving_lines
+from gammactl.cli.terminal.pipes import MAX_LINE_LENGTH, read_lines
 from tests.rigs import TV32
 
 
@@ -13,5 +13,5 @@ def test_a_closing_ctrl_z_is_no_serial(mock, piped):
 
 
 def test_a_line_that_was_cut_stays_over_the_limit_whatever_its_bytes():
-    (line,) = arriving_lines(io.BytesIO(b"\xe4\xb8" * 2 * LONGEST_LINE))
-    assert len(line) > LONGEST_LINE
+    (line,) = read_lines(io.BytesIO(b"\xe4\xb8" * 2 * MAX_LINE_LENGTH))
+    assert len(line) > MAX_LINE_LENGTH
