@@ -1,4 +1,4 @@
-"""What one command has to hand: its settings, its output and the station."""
+"""The context of one command: its settings, its output and the station."""
 
 from __future__ import annotations
 
@@ -35,22 +35,22 @@ class App:
         """The JSON object printed when the command ends; None if it prints its own."""
         self.effects = PendingEffects()
         self.earlier_effects = PendingEffects()
-        """What the lines before this one will have made, where they have yet to act."""
+        """What earlier lines of the batch will make, if they are prepared but have not run."""
         self.exit_code = 0
         self.has_burned = False
         self.warnings: list[str] = []
         self.resources = ExitStack()
         self.arguments: Sequence[str] = ()
         self.log_file = ExitStack()
-        """It outlasts `resources`, so that the log tells how the command ended."""
+        """Closes the log after `resources`, so that the log tells how the command ended."""
         self.log: Logger | None = batch.log if batch else None
-        """None without --log, which spares most commands the import of logging."""
+        """The logger, or None without --log, which spares most commands the import of logging."""
         self._station: Station | None = None
         self._keyboard: Keyboard | None = None
 
     @property
     def text(self) -> Stream:
-        """Where results for people go: stdout, or with --json nowhere."""
+        """The stream for human-readable results: stdout, or with --json a null stream."""
         return SILENT if self.json else self.output.stdout
 
     def report(self, **keys: object) -> None:
@@ -111,7 +111,7 @@ class App:
         return self.earlier_effects.mock_part or self.chip().part
 
     def chip(self, part: Part | None = None, *, bank: int | None = None) -> Chip:
-        """The identified chip. It must be this part, and able to select this bank."""
+        """Return the identified chip, which must be this part and able to select this bank."""
         if (
             pending := self.earlier_effects.mock_part
         ) and pending is not self.station().chip().part:
@@ -125,7 +125,7 @@ class App:
         return chip
 
     def will_write(self, path: str | None, *, force: bool, content: str | None = None) -> None:
-        """Refuse now a file that could not be written later."""
+        """Register an output file, and refuse it now if it could not be written later."""
         if path is not None and path != "-":
             require_writable(path, force=force)
             if self.earlier_effects.has_file(path) and not force and not os.path.exists(path):
@@ -155,7 +155,7 @@ class App:
     def heading(
         self, chip: Chip, banks: Iterable[int | None], *, real_too: bool = False
     ) -> Sequence[Piece]:
-        """Which chip, and above all whether it is real."""
+        """Return a line that names the chip and its banks, and says whether it is simulated."""
         where = f" at 0x{chip.identity.address:02x} on {chip.adapter.name}"
         which = f", {banks_text(banks)}" if chip.part.has_otp else ""
         return [
@@ -192,7 +192,7 @@ class App:
             )
 
     def keyboard(self) -> Keyboard:
-        """The terminal's keys, from now until the command ends."""
+        """Return the keyboard, which holds the terminal in raw mode until the command ends."""
         from gammactl.cli.terminal.keyboard import keyboard
 
         if self._keyboard is None:

@@ -1,4 +1,4 @@
-"""`[PROFILE] [REG=VALUE]...` and `[REG]...` from the command line."""
+"""Parses the arguments `[PROFILE] [REG=VALUE]...` and `[REG]...`."""
 
 from __future__ import annotations
 
@@ -72,14 +72,14 @@ def split_target(app: App, words: Sequence[str]) -> tuple[ProfileSource, list[As
 
 
 def load_target(app: App, words: Sequence[str], *, burn: bool = False) -> Profile:
-    """The profile that the words make. The chip is asked for its part only if nothing names one."""
+    """Build the profile that the arguments give, asking the chip's part only if none is named."""
     if not words:
         raise InputError(
             "no values are given", hint="Give a profile, or REG=VALUE such as OUT1=512"
         )
     try:
         source, overrides = split_target(app, words)
-    except NotYetKnownError:  # but of the codes on top of it, their part is enough to tell
+    except NotYetKnownError:  # the file is not made yet, but plain codes can be checked
         if codes := [word for word in words[1:] if not re.search(r"(?i)v(olts?)?\W*$", word)]:
             load_target(app, codes)
         raise
@@ -93,7 +93,7 @@ def load_target(app: App, words: Sequence[str], *, burn: bool = False) -> Profil
 
 
 def chip_for(app: App, profile: Profile, bank: int | None, *, live: bool) -> Chip:
-    """The chip, if the banks can be reached. Which one is selected may yet change."""
+    """Return the chip, after checking that the profile's banks can be reached on it."""
     chip = app.chip(profile.part, bank=bank)
     if not live:
         for listed in profile.targets(bank, None):

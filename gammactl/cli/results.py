@@ -1,4 +1,4 @@
-"""What several commands give back: codes as a table and as JSON, and files."""
+"""Output that several commands share: codes as a table and as JSON, and files."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def identity_json(identity: Identity) -> dict[str, object]:
 
 
 def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:
-    """A file that a command made: to `path`, else to stdout, or with --json under `content`."""
+    """Write a command's file to `path`, else to stdout, or with --json under `content`."""
     if path is None or path == "-":
         app.report(content=content)
         app.text.write_file([content])
@@ -60,7 +60,7 @@ def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:
 
 
 def deliver_known(app: App, content: str, path: str | None, *, force: bool) -> Steps:
-    """As `deliver`, for content made while preparing, so that a later line can be checked by it."""
+    """Prepare, then `deliver` content that is known already, which later batch lines can check."""
     app.will_write(path, force=force, content=content)
     yield PREPARED
     deliver(app, content, path, force=force)

@@ -68,7 +68,7 @@ def invoke(
 
 
 def _wants_json(app: App, arguments: Sequence[str]) -> bool:
-    """Also for a command line that failed before its options were read."""
+    """Return whether --json is on, even if the command failed before its options were read."""
     switches = [word for word in arguments if word in ("--json", "--no-json")]
     if switches and not app.batch:
         return switches[-1] == "--json"
@@ -78,7 +78,7 @@ def _wants_json(app: App, arguments: Sequence[str]) -> bool:
 
 
 def _collect_station_passwords(app: App) -> None:
-    """A fault in the file may quote a piece of a value, which its form no longer gives away."""
+    """Note the station file's passwords, as an error may quote part of one out of context."""
     with suppress(InputError):
         if (path := app.choices.get(settings.CONFIG)) and os.path.isfile(path):
             from gammactl.parsing.text import read_text

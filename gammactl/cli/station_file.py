@@ -21,7 +21,7 @@ _PER_RUN_SETTINGS = (settings.CONFIG, settings.JSON, settings.TRACE)
 
 
 def _relative_to(folder: str, setting: Setting[Any], text: str) -> str:
-    """A path in a station file is relative to that file, wherever the command is run."""
+    """Resolve any path in a setting's text against `folder`, which is the station file's."""
     if setting in (settings.LEDGER, settings.PER_PANEL, settings.LOG):
         return os.path.join(folder, settings.parse_path(text))
     if (
@@ -100,7 +100,7 @@ class StationChoices(Choices):
 
 
 def station_file_text(choices: StationChoices, found: Mapping[str, str], path: str) -> str:
-    """A station file at `path` with the flags and the station file in force, and `found` on top."""
+    """Return a station file for `path`: the flags and station file in force, then `found`."""
     is_here = os.path.dirname(os.path.abspath(path)) == os.getcwd()
     texts = {}
     for name, setting in settings.ALL.items():

@@ -1,4 +1,4 @@
-"""Prepare, then act.
+"""The two steps of every command: prepare, then act.
 
 A command is a generator. Up to its `yield PREPARED` it finds every fault that it can and changes
 nothing; a chip is at most identified. `batch` takes every line that far before it runs one.
@@ -16,15 +16,15 @@ PREPARED = None
 
 
 class NotYetKnownError(Exception):
-    """Preparing needs something that an earlier line has yet to make."""
+    """Preparing a batch line needs something that an earlier line has yet to make."""
 
 
 class PendingEffects:
-    """What prepared commands will have made once they have acted."""
+    """The files and the mock that prepared commands will have made once they have run."""
 
     def __init__(self) -> None:
         self.files: dict[str, str | None] = {}
-        """By real path, each with its content if that is known already."""
+        """Each file's content by its real path, or None if the content is not known yet."""
         self.mock_part: Part | None = None
 
     def add(self, later: PendingEffects) -> None:

@@ -1,5 +1,3 @@
-"""acquire."""
-
 from __future__ import annotations
 
 from gammactl.cli import arguments, results

@@ -1,5 +1,3 @@
-"""batch."""
-
 from __future__ import annotations
 
 import os
@@ -39,7 +37,7 @@ def _lines(app: App, path: str) -> Iterable[str]:
 
 
 def _interruptible(lines: Iterable[str]) -> Iterator[str]:
-    """Lines, with a stop signal let through while one is awaited; a file's are all at hand."""
+    """Yield the lines, and allow a stop signal while one is awaited from a pipe."""
     remaining = iter(lines)
     while True:
         with nullcontext() if isinstance(lines, list) else signals.allowed():
@@ -74,7 +72,7 @@ def _run_line(app: App, number: int, text: str) -> int:
 
 
 class _Preflight:
-    """Prepares a file's lines in order, each in the light of what those before it will make."""
+    """Prepares a file's lines in order, each with the pending effects of those before it."""
 
     def __init__(self, app: App, lines: list[str], first: int) -> None:
         self._app, self._earlier_effects = app, PendingEffects()

@@ -1,5 +1,3 @@
-"""dump."""
-
 from __future__ import annotations
 
 import click
@@ -21,7 +19,7 @@ from gammactl.profile.writer import to_yaml
 
 
 def _loadable(app: App, codes: Codes) -> Codes:
-    """The codes less what no profile may hold, so that the dump gives the same outputs."""
+    """Drop or clamp the codes that no profile may hold, so the dump gives the same outputs."""
     codes = dict(codes)
     if GAIN in codes and codes[GAIN] not in GAIN_LABELS:
         app.warn(f"GAIN is {code_text(GAIN, codes.pop(GAIN))} and is left out")
@@ -35,7 +33,7 @@ def _loadable(app: App, codes: Codes) -> Codes:
 
 
 def _stored_banks(chip: Chip, bank: int | None) -> dict[int | None, Codes]:
-    """The bank asked for or selected, and the other too if it can be reached and was burned."""
+    """Read the given or selected bank's OTP, and the other's if it is reachable and burned."""
     pin, selected = chip.adapter.pin, chip.bank
     cells = {selected if bank is None else bank: stored.read_otp(chip, chip.part.registers, bank)}
     if bank is None and pin and pin.movable and selected is not None:

@@ -1,5 +1,3 @@
-"""gain."""
-
 from __future__ import annotations
 
 import click

@@ -1,5 +1,3 @@
-"""id."""
-
 from __future__ import annotations
 
 from gammactl.cli import results

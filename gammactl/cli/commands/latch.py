@@ -1,5 +1,3 @@
-"""latch."""
-
 from __future__ import annotations
 
 from gammactl.cli.app import App

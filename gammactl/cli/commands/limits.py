@@ -1,5 +1,3 @@
-"""limits."""
-
 from __future__ import annotations
 
 import click

@@ -1,4 +1,4 @@
-"""mock new, show, power-cycle and fault."""
+"""The `mock` commands: new, show, power-cycle and fault."""
 
 from __future__ import annotations
 

@@ -1,5 +1,3 @@
-"""read."""
-
 from __future__ import annotations
 
 import click

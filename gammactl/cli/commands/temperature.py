@@ -1,5 +1,3 @@
-"""temperature."""
-
 from __future__ import annotations
 
 import click

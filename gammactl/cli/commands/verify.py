@@ -1,5 +1,3 @@
-"""verify."""
-
 from __future__ import annotations
 
 import click

@@ -1,5 +1,3 @@
-"""wait."""
-
 from __future__ import annotations
 
 import click

@@ -1,5 +1,3 @@
-"""write."""
-
 from __future__ import annotations
 
 import click

@@ -41,7 +41,7 @@ def show_steps(
     *,
     reserve: int | None = None,
 ) -> None:
-    """With `reserve`, as a plan."""
+    """Print a burn's steps: as a plan if `reserve` is given, and otherwise as results."""
     part = PARTS.get(part_name or "")
 
     def volts(step: Step, code: int) -> str:

@@ -58,7 +58,7 @@ class Keyboard:
         self._closed = False
 
     def listen(self) -> None:
-        """Take what comes next. It runs all the time, since only timing tells a scan."""
+        """Poll the terminal once. It is called all the time, since only timing tells a scan."""
         if self._closed:
             time.sleep(_IDLE_S)
             return
@@ -98,7 +98,7 @@ class Keyboard:
             self._changed.wait(PAUSE_S)  # on Windows, no signal breaks a wait without an end
 
     def key(self, timeout_s: float | None = None) -> Key | None:
-        """The next key or burst of text. None if the time runs out."""
+        """Return the next key or burst of text, or None on a timeout."""
         with self._changed:
             self._wait(lambda: self._keys or self._closed, timeout_s)
             if self._keys:

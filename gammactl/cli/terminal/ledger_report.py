@@ -46,22 +46,12 @@ def show_report(stream: Stream, title: Piece, report: Report) -> None:
         )
     if report.statistics:
         stream.line()
-        stream.table(
-            [
-                "Measured",
-                ">Panels",
-                ">Mean",
-                ">Std dev",
-                ">Low limit",
-                ">High limit",
-                ">Cpk",
-                ">Ppk",
-            ],
-            [
-                [QUANTITY_NAMES[name], str(spread.panels), *spread.figures()]
-                for name, spread in report.statistics.items()
-            ],
-        )
+        headings = [">Panels", ">Mean", ">Std dev", ">Low limit", ">High limit", ">Cpk", ">Ppk"]
+        rows = [
+            [QUANTITY_NAMES[name], str(spread.panels), *spread.figures()]
+            for name, spread in report.statistics.items()
+        ]
+        stream.table(["Measured", *headings], rows)
     if report.vcom:
         stream.line()
         _histogram(stream, report.vcom)

@@ -1,4 +1,4 @@
-"""What the operator sees."""
+"""The operator's screen during `line`."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def _banner(stream: Stream, word: str, style: str) -> None:
 
 
 class Screen:
-    """The large verdict goes to whichever stream is a terminal; a log gets one line a panel."""
+    """Shows a large verdict on whichever stream is a terminal, and one line a panel in a log."""
 
     def __init__(self, output: Output, log: Stream, title: str, *, simulated: bool) -> None:
         self._stream = log if output.stdout.is_terminal else output.stderr

@@ -1,6 +1,4 @@
-"""Everything that is printed. Users' text stays text, no password shows, and a closed pipe
-never raises.
-"""
+"""All printing. Users' text stays text, no password shows, and a closed pipe never raises."""
 
 from __future__ import annotations
 
@@ -40,7 +38,7 @@ def unstyled(piece: Piece) -> str:
 
 
 def marked(simulated: bool, *, real_too: bool = False) -> list[Piece]:
-    """How a line starts if it comes from the mock; with `real_too`, also if it does not."""
+    """Return the SIMULATED prefix for the mock, or with `real_too` REAL CHIP for hardware."""
     if simulated:
         return [SIMULATED, " "]
     return [REAL, " "] if real_too else []
@@ -73,7 +71,7 @@ class Stream:
         if sys.platform == "win32":
             self.is_terminal = self.is_terminal and windows_console.is_console(self._file)
         self.error: OSError | None = None
-        """Why it stopped taking output, if it has."""
+        """The write error after which this stream drops all output, if there was one."""
         self._console: Console | None = None
         if isinstance(file, io.TextIOWrapper):
             file.reconfigure(errors="backslashreplace")
@@ -93,7 +91,7 @@ class Stream:
             self.error = error
 
     def write_file(self, chunks: Iterable[str]) -> None:
-        """A file's content: UTF-8 with its own line ends, wherever it is not being looked at."""
+        """Write a file's content, as UTF-8 with its own line ends unless this is a terminal."""
         if isinstance(self._file, io.TextIOWrapper) and not self.is_terminal and not self.error:
             self._file.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
         for chunk in chunks:
@@ -140,7 +138,7 @@ class Stream:
             self.error = error
 
     def line(self, *pieces: Piece, end: str = "\n", wrap: bool = True) -> None:
-        """One line. A terminal breaks it between words, unless it is meant to be copied."""
+        """Print one line. A terminal wraps it, unless `wrap` is off for text to be copied."""
         parts = [_styled(piece) for piece in pieces]
         if not self.is_terminal:
             self.write("".join(part.text for part in parts) + end)
@@ -163,7 +161,7 @@ class Stream:
     def table(
         self, headings: Sequence[str], rows: Sequence[Sequence[Piece]], *, wrap_piped: bool = False
     ) -> None:
-        """A heading that starts with `>` is right-aligned. Columns with no content are left out.
+        """Print a table without its empty columns. A heading that starts with `>` aligns right.
 
         In a pipe each row stays one line, unless it is prose and `wrap_piped` says so.
         """
@@ -196,7 +194,7 @@ class Stream:
     def long_table(
         self, headings: Sequence[str], rows: Iterable[Sequence[Piece]], widths: Sequence[int]
     ) -> None:
-        """A table too long to hold and measure: streamed, plain, and never cut."""
+        """Stream a plain table that is too long to hold in memory. No cell is cut."""
 
         def format_row(row: Sequence[Piece]) -> str:
             cells = (_styled(c).text.ljust(width) for c, width in zip(row, widths, strict=True))

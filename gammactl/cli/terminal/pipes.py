@@ -30,7 +30,7 @@ def _decode_line(line: str) -> str:
 
 
 def read_lines(stream: io.BufferedIOBase) -> Iterator[str]:
-    """Each line as soon as it ends, with CR, LF or both. One over the limit is cut just past it."""
+    """Yield each line as it ends, by CR, LF or both. One over the limit is cut just past it."""
     chunk = _next_chunk(stream)
     if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         decoder = codecs.getincrementaldecoder("utf-16")("replace")

@@ -14,7 +14,7 @@ _WORDS = re.compile(r"([A-Za-z \x7f\x08]+)(?:([\r\n])(\w.*)?)?", re.DOTALL)
 
 
 class LineEditor:
-    """The text so far, shown as it is typed."""
+    """Collects a line of text, with echo and backspace."""
 
     def __init__(self, screen: Stream) -> None:
         self._screen = screen
@@ -35,7 +35,7 @@ class LineEditor:
 
 
 def ask(keyboard: Keyboard, screen: Stream, question: str) -> str | None:
-    """The operator's answer to this question, in letters. None for Ctrl-D or Esc."""
+    """Ask a question and return the answer, in letters only, or None for Ctrl-D or Esc."""
     keyboard.discard_typed_ahead()
     screen.line(Styled(question, "bold"), " ", end="")
     answer = LineEditor(screen)

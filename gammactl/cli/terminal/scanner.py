@@ -23,12 +23,12 @@ IdleCallback = Callable[[], None] | None
 
 
 def _strip_framing(code: str) -> str:
-    """Without a byte-order mark, or the STX and ETX that some scanners put around a code."""
+    """Remove a byte-order mark, and the STX and ETX that some scanners put around a code."""
     return code.strip().strip("\ufeff\x02\x03").strip()
 
 
 class PipedSerials:
-    """Every line is taken, in order."""
+    """Reads serials from a pipe, one a line, and drops none."""
 
     def __init__(self) -> None:
         self._lines = stdin_lines()
@@ -42,7 +42,7 @@ class PipedSerials:
 
 
 class ScannedSerials:
-    """A scan counts only if it was made while the station was waiting for one."""
+    """Reads serials from a scanner. A scan counts only while the station waits for one."""
 
     def __init__(
         self, keyboard: Keyboard, prompts: Stream, pattern: re.Pattern[str] | None
@@ -53,7 +53,7 @@ class ScannedSerials:
         self._dropped_serial = False
 
     def _pick_serial(self, codes: list[str]) -> str:
-        """A label may carry several barcodes, which one pull of the trigger reads together."""
+        """Pick the serial among a label's barcodes, which one trigger pull reads together."""
         fitting = [code for code in codes if not self._pattern or self._pattern.fullmatch(code)]
         self._dropped_serial = len(set(fitting)) > 1
         return (fitting or codes)[0]

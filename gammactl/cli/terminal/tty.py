@@ -37,7 +37,7 @@ else:
         return bool(select.select([sys.stdin], [], [], timeout_s)[0])
 
     def read() -> bytes:
-        """Empty once the terminal is gone."""
+        """Read the waiting bytes, or none once the terminal is gone."""
         try:
             return os.read(sys.stdin.fileno(), 4096)
         except OSError:

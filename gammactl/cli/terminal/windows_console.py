@@ -52,7 +52,7 @@ def _buffer_info(file: TextIO) -> _BufferInfo:
 
 
 def is_console(file: TextIO) -> bool:
-    """`isatty` is also true of NUL and of a COM port."""
+    """Return whether this is a console. `isatty` is also true of NUL and of a COM port."""
     try:
         _call("GetConsoleMode", file, ctypes.byref(wintypes.DWORD()))
     except OSError:
