@@ -112,9 +112,8 @@ class App:
 
     def chip(self, part: Part | None = None, *, bank: int | None = None) -> Chip:
         """Return the identified chip, which must be this part and able to select this bank."""
-        if (
-            pending := self.earlier_effects.mock_part
-        ) and pending is not self.station().chip().part:
+        pending = self.earlier_effects.mock_part
+        if pending and pending is not self.station().chip().part:
             raise NotYetKnownError
         chip = self.station().chip(part)
         self.warn(*self.station().setup.warnings_for(chip.part))

@@ -18,6 +18,8 @@ from gammactl.errors import GammactlError, InputError, InternalError, StoppedErr
 from gammactl.options import settings
 from gammactl.system import signals
 
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the second is Windows's
+
 
 def _internal_error(app: App, cause: Exception) -> InternalError:
     if (trace := app.choices.explicit.get(settings.TRACE.name)) and trace.text == "true":
@@ -126,12 +128,8 @@ def run(arguments: Sequence[str]) -> int:
     with app.log_file, signals.deferred() as held:
         exit_code = execute(app, arguments)
         held.take()
-    write_error = output.stdout.error
-    if write_error and write_error.errno not in (
-        errno.EPIPE,
-        errno.EINVAL,
-    ):  # EINVAL is Windows's closed pipe
-        output.error(f"cannot write the result: {write_error.strerror}", None)
+    if (error := output.stdout.error) and error.errno not in _CLOSED_PIPE:
+        output.error(f"cannot write the result: {error.strerror}", None)
         if not app.has_burned:  # else the exit code must go on telling how the burn went
             return exit_code or (1 if app.has_station else InputError.exit_code)
     return exit_code

@@ -26,8 +26,7 @@ class Board:
         self.sensor: SimulatedSensor | None = None
         if self.chip.model.has_thermal_diode:
             self.sensor = SimulatedSensor(lambda what: self.chip._violate(what))
-        pairs = len(self.references) // 2
-        self.panel = Panel(Design(DEFAULT_TAPS[pairs]))
+        self.panel = Panel(Design(DEFAULT_TAPS[len(self.references) // 2]))
         self.meter = SimulatedMeter(clock, self._next_scene)
         self.powered = True
         self.fault: Fault | None = None

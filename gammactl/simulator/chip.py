@@ -251,10 +251,8 @@ class SimulatedChip:
             return 0xFFFF
         if pointer in self.model.names:
             self._reads += 1
-            return (
-                clamped_code(self.memory.staged, pointer)
-                | _UNDEFINED_BITS[self._reads % len(_UNDEFINED_BITS)]
-            )
+            undefined = _UNDEFINED_BITS[self._reads % len(_UNDEFINED_BITS)]
+            return clamped_code(self.memory.staged, pointer) | undefined
         if pointer == models.DIE_ID:
             return self.model.die_id
         return self.memory.max_bank if pointer == models.MAX_BANK else 0

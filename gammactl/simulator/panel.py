@@ -26,14 +26,14 @@ DEFAULT_TAPS = {
 }
 MIDDLE, MID_GREY, _TOP_RAIL = 512, 127, 1023
 _THRESHOLD_CODES, _WIDTH_CODES = 192.0, 44.8  # of the liquid crystal's response: 3.0 V and 0.7 V
-_DEFAULT_END_SWINGS, _MID_GREY_SWING = (40, 368), 186  # swings: of black and white, and of mid-grey
+_END_SWINGS, _MID_GREY_SWING = (40, 368), 186  # typical, in codes; the ends are black and white
 _BACKLIGHT_CD_M2, _WEAK_BACKLIGHT_GAIN, _LEAK_FRACTION = 450.0, 0.02, 0.25
 _WRONG_PATTERN_GAIN = 0.25
-_FLICKER_FLOOR_PERCENT, _HIGH_FLOOR_PERCENT = 0.5, 30.0
+_FLOOR_PERCENT, _HIGH_FLOOR_PERCENT = 0.5, 30.0
 
 
 class Design(NamedTuple):
-    """What the panels of one lot fraction."""
+    """The parameters that all panels of one lot share."""
 
     taps: tuple[int, ...]
     kind: str = KINDS[0]
@@ -75,9 +75,7 @@ class Panel:
         """Make a panel. `pin` is the output, counted from 0, that a pin defect affects."""
         self.design, self.unit, self.defect, self.pin = design, unit or Unit(), defect, pin
         self._sign = 1 if design.kind == KINDS[0] else -1
-        self._default_ends = sorted(
-            self.transmission(swing, Unit()) for swing in _DEFAULT_END_SWINGS
-        )
+        self._default_ends = sorted(self.transmission(swing, Unit()) for swing in _END_SWINGS)
 
     def transmission(self, swing: float, unit: Unit | None = None) -> float:
         unit = unit or self.unit
@@ -127,9 +125,7 @@ class Panel:
             pins[pin], pins[neighbour] = pins[neighbour], pins[pin]
         return pins
 
-    def _string_voltage(
-        self, pins: Sequence[float | None], grey: int, ends: Sequence[float]
-    ) -> float:
+    def _interpolate(self, pins: Sequence[float | None], grey: int, ends: Sequence[float]) -> float:
         """Interpolate a grey's voltage on one half of the string. `pins` are outermost first."""
         by_tap = zip(self.design.taps, pins[:: -self._sign], strict=True)
         taps = [(tap, pin) for tap, pin in by_tap if pin is not None] or [(0, MIDDLE)]
@@ -144,9 +140,7 @@ class Panel:
         """Return the centre and the swing of the two voltages that a grey alternates between."""
         half, pins = len(outputs) // 2, self._driver_inputs(outputs)
         ends = self._string_ends(outputs)
-        upper, lower = (
-            self._string_voltage(side[:half], grey, ends) for side in (pins, pins[::-1])
-        )
+        upper, lower = (self._interpolate(side[:half], grey, ends) for side in (pins, pins[::-1]))
         return (upper + lower) / 2, (upper - lower) / 2
 
     def _balanced_vcom(self, centre: float, swing: float) -> float:
@@ -161,9 +155,8 @@ class Panel:
         """Return a grey's luminance in cd/m2, at `vcom` or by default at the best VCOM."""
         centre, swing = self._drive(outputs, grey)
         vcom = self.best_vcom(outputs) if vcom is None else vcom
-        fraction = (
-            sum(self._frame_transmissions(swing, self._balanced_vcom(centre, swing) - vcom)) / 2
-        )
+        vcom_error = self._balanced_vcom(centre, swing) - vcom
+        fraction = sum(self._frame_transmissions(swing, vcom_error)) / 2
         if self.defect is Defect.LIGHT_LEAK:
             fraction = _LEAK_FRACTION + (1 - _LEAK_FRACTION) * fraction
         gain = _WEAK_BACKLIGHT_GAIN if self.defect is Defect.WEAK_BACKLIGHT else 1
@@ -189,8 +182,6 @@ class Panel:
         if not self.design.kickback_slope:
             balance = round(balance)  # so that one code reads the floor itself
         first, second = self._frame_transmissions(swing, balance - vcom)
-        floor = (
-            _HIGH_FLOOR_PERCENT if self.defect is Defect.HIGH_FLICKER else _FLICKER_FLOOR_PERCENT
-        )
+        floor = _HIGH_FLOOR_PERCENT if self.defect is Defect.HIGH_FLICKER else _FLOOR_PERCENT
         gain = 1 if inversion in (None, self.design.inversion) else _WRONG_PATTERN_GAIN
         return floor + gain * (100 - floor) * abs(first - second) / (first + second)

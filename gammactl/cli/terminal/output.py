@@ -59,9 +59,8 @@ class _RedactedText(str):
 
 def _styled(piece: Piece) -> Styled:
     text, style = Styled(piece) if isinstance(piece, str) else piece
-    return Styled(
-        printable(text if isinstance(text, _RedactedText) else without_passwords(text)), style
-    )
+    safe = text if isinstance(text, _RedactedText) else without_passwords(text)
+    return Styled(printable(safe), style)
 
 
 class Stream:

@@ -76,9 +76,8 @@ class ScannedSerials:
                 continue
             first, *others = re.split(_BARCODE_TERMINATORS, key.text)
             line.add(Typed(first))
-            if others and not (
-                codes := list(filter(None, map(_strip_framing, [line.text, *others[:-1]])))
-            ):
+            ended = map(_strip_framing, [line.text, *others[:-1]])
+            if others and not (codes := list(filter(None, ended))):
                 line.add(Typed(others[-1]))
         self._prompts.line()
         return self._pick_serial(codes) if codes else None

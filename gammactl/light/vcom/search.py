@@ -19,7 +19,7 @@ from gammactl.light.vcom.outward import MAX_DISTANCE_CODES, require_true_valley
 from gammactl.light.vcom.valleys import SHAPES, SHAPES_PRIOR, Array, Posterior
 
 _MAX_UNCERTAINTY = 0.003  # the probability of a slow panel, or of a best code over one away
-_CONFIRM_UNCERTAINTY = 0.1  # below this, take the readings that confirm the estimate
+_LOW_UNCERTAINTY = 0.1  # below this, take the readings that confirm the estimate
 _MAX_READINGS, _MAX_READINGS_OUTWARD = 30, 60
 # The grid of centres around the estimate. Near it they are under half a code apart.
 _GRID_OFFSETS = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
@@ -54,10 +54,8 @@ class _Search:
         expected = median(lot.codes or [(low + high) / 2 if start is None else start])
         self.start = min(max(round(expected), low), high)
         if self.is_outward:
-            self.low, self.high = (
-                max(low, self.start - MAX_DISTANCE_CODES),
-                min(high, self.start + MAX_DISTANCE_CODES),
-            )
+            self.low = max(low, self.start - MAX_DISTANCE_CODES)
+            self.high = min(high, self.start + MAX_DISTANCE_CODES)
         self.readings: list[tuple[int, float]] = []
         self.centre, self.code, self.uncertainty = float(self.start), self.start, 1.0
 
@@ -200,28 +198,20 @@ class _Search:
         if self.slow_probability < 0.5 and (code := self._find_valley()) is not None:
             return code
         # A bottom too wide or noisy to be sure of is settled with up to 8x the uncertainty.
-        is_confident = self.uncertainty < _MAX_UNCERTAINTY * 1.15 ** min(
-            max(len(values) - 9, 0), 15
-        )
-        is_converged = is_confident and self._missing_reading() is None
+        allowed = _MAX_UNCERTAINTY * 1.15 ** min(max(len(values) - 9, 0), 15)
+        is_converged = self.uncertainty < allowed and self._missing_reading() is None
         if is_converged and self._conflicting_code() is None:
             # Beside an edge, a slope that leads away from the true valley looks like a bottom.
             is_at_edge = min(self.code - self.low, self.high - self.code) < 3
             return self._scan_code(_SCAN_STEP_CODES[:1]) if is_at_edge else None
         if is_exhausted:
-            raise (
-                refusals.slow_panel()
-                if self.slow_probability > 0.5
-                else refusals.unsteady_readings(self.code)
-            )
+            is_slow = self.slow_probability > 0.5
+            raise refusals.slow_panel() if is_slow else refusals.unsteady_readings(self.code)
         if is_converged:
             return self._conflicting_code()
         if self.slow_probability > 0.9 and (code := self._check_settling()) is not None:
             return code
-        if (
-            self.uncertainty < _CONFIRM_UNCERTAINTY
-            and (code := self._missing_reading()) is not None
-        ):
+        if self.uncertainty < _LOW_UNCERTAINTY and (code := self._missing_reading()) is not None:
             return code
         return self._most_informative_code()
 

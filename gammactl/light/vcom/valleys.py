@@ -16,7 +16,7 @@ Array = np.ndarray[Any, Any]
 _SHAPE_COUNT = 400
 _OUTLIER_PRIOR = 0.02
 _SLOW_PANEL_PRIOR = 0.02
-_STUDENT_T_DOF = 5  # the worse a hypothesis fits, the noisier it takes the meter to be
+_T_DOF = 5  # of Student's t noise: the worse a hypothesis fits, the noisier it takes the meter
 _NOISE_CODES = 0.12
 _MIN_VALLEY_SIGMAS = 6  # how far a valley must stand out of the noise
 
@@ -55,9 +55,7 @@ class Shapes(NamedTuple):
         power = np.exp(self.exponent * np.log(size))
         return (power - 1) * (5 / self.exponent), power / size * (1 - bent * bent)
 
-    def expected_reading(
-        self, settled: Array, seen: Array, centre_sd: Array | float
-    ) -> tuple[Array, Array]:
+    def moments(self, settled: Array, seen: Array, centre_sd: Array) -> tuple[Array, Array]:
         """Return a reading's mean height above the valley's bottom, and its variance."""
         height, slope = self.response(seen)
         height -= self.response(self.floor + self.rounding)[0]
@@ -70,12 +68,10 @@ class Shapes(NamedTuple):
 def _shape_table() -> tuple[Shapes, Array]:
     rng = np.random.RandomState(0)  # its stream is the same in every version of numpy
 
-    def log_uniform(
-        low: float, high: float, fraction: float = 1, others: Array | float = 0
-    ) -> Array:
+    def log_uniform(low: float, high: float, fraction: float = 1, rest: Array | float = 0) -> Array:
         """Return a Latin hypercube column, log-uniform for this fraction of the shapes."""
         place = (rng.permutation(_SHAPE_COUNT) + 0.5) / _SHAPE_COUNT / fraction
-        return np.where(place < 1, low * (high / low) ** np.minimum(place, 1), others)
+        return np.where(place < 1, low * (high / low) ** np.minimum(place, 1), rest)
 
     exponents = rng.choice([1, 0.02, 2, 0.5], _SHAPE_COUNT, p=[0.54, 0.28, 0.12, 0.06])
     floor, is_rounded = log_uniform(0.2, 5), rng.rand(_SHAPE_COUNT) < 0.5
@@ -126,7 +122,7 @@ class Posterior:
         for n in range(1, taken):
             seen[n] += shapes.lag * (seen[n - 1] - seen[n])
         self._last = seen[taken - 1]
-        height, variance = shapes.expected_reading(settled, seen, self._centre_sd)
+        height, variance = shapes.moments(settled, seen, self._centre_sd)
         variance[taken:] += 0.1 + (0.12 * height[taken:]) ** 2
 
         finite = np.isfinite(values)
@@ -165,20 +161,12 @@ class Posterior:
         hy -= sum_h * mean_y
         varied = y.any(1)[:, None, None]
         dof = np.maximum(used.sum(1) - 1, 0)[:, None, None]
-        half = (_STUDENT_T_DOF - dof) / (2 * _STUDENT_T_DOF) * hy / yy
-        gain = (
-            half + np.sqrt(half * half + (dof / _STUDENT_T_DOF) * (_STUDENT_T_DOF + hh) / yy) + 1e-6
-        )
+        half = (_T_DOF - dof) / (2 * _T_DOF) * hy / yy
+        gain = half + np.sqrt(half * half + (dof / _T_DOF) * (_T_DOF + hh) / yy) + 1e-6
         gain[~varied[:, 0, 0]] = 30  # equal readings fix no gain, and any will do
-        noise = (_STUDENT_T_DOF + np.maximum(hh + gain * (gain * yy - 2 * hy), 0)) / (
-            _STUDENT_T_DOF + dof
-        )
+        noise = (_T_DOF + np.maximum(hh + gain * (gain * yy - 2 * hy), 0)) / (_T_DOF + dof)
         self._fitted = gain, mean_y, mean_h, total, hh, noise
-        score = (
-            dof * np.log(gain)
-            - (_STUDENT_T_DOF + dof) / 2 * (np.log(noise) + 1)
-            + _STUDENT_T_DOF / 2
-        )
+        score = dof * np.log(gain) - (_T_DOF + dof) / 2 * (np.log(noise) + 1) + _T_DOF / 2
         width = np.log(total * (yy * gain * gain + dof + 1e-6) / noise**2)
         score -= np.where(varied, width, np.log(total + 1e-6)) / 2
         # A valley is seldom a small dip in a large reading; noise on a plateau is.
@@ -203,7 +191,7 @@ class Posterior:
         gain, mean_y, mean_h, total, hh, noise = (part[samples] for part in self._fitted)
         settled = shapes.swing((codes[:, None] - self.centres[centre]).astype(np.float32))
         seen = settled + shapes.lag * (self._last[centre, shape] - settled)
-        height, variance = shapes.expected_reading(settled, seen, self._centre_sd[centre, 0])
+        height, variance = shapes.moments(settled, seen, self._centre_sd[centre, 0])
         variance = noise * (variance + 1 / total + (height - mean_h) ** 2 / (hh + 1))
         value = self._least[row] + self._span * (mean_y + (height - mean_h) / gain)
         scale = self._span / gain.astype(float)
