@@ -66,7 +66,7 @@ def in_lots(count):
             (part, taps), rows = LAYOUTS[name], []
             for seed in range(max(count, LOT_SIZE)):
                 if seed % LOT_SIZE == 0:
-                    bench = Bench(part, taps, tunes=True, usual_greys=9)
+                    bench = Bench(part, taps, tunes=True, default_greys=9)
                 panel = make_panel(kind, taps, seed, lot=seed // LOT_SIZE)
                 started = time.process_time() - bench.station.busy_s
                 passed = bench.run(panel, seed)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from gammactl.api.light import measure
     from gammactl.api.line import Line, line
     from gammactl.datasheet.parts import Gain
-    from gammactl.light.gamma.ramp import LightError, Ramp
+    from gammactl.light.inspection.ramp import LightError, Ramp
     from gammactl.light.instruments.protocols import MeterError, PatternError
     from gammactl.light.qualify.survey import Qualification
     from gammactl.light.vcom.tuning import Tuned
@@ -80,7 +80,7 @@ _LAZY = {
     "production.verdict": ("PanelResult",),
     "api.light": ("measure",),
     "light.instruments.protocols": ("MeterError", "PatternError"),
-    "light.gamma.ramp": ("LightError", "Ramp"),
+    "light.inspection.ramp": ("LightError", "Ramp"),
     "light.vcom.tuning": ("Tuned",),
     "api.connection": ("Connection", "connect", "load_profile"),
     "otp.plan": ("Plan", "Refusal", "Status", "Step"),

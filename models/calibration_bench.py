@@ -2,9 +2,9 @@
 
 from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
 from gammactl.light.adjusting import Adjuster
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import LightError
-from gammactl.light.gamma.room import Room
+from gammactl.light.calibration.limits import AdjustmentLimits
+from gammactl.light.inspection.ramp import LightError
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.job import Findings, Job
 from gammactl.light.lit_panel import LitPanel
@@ -28,16 +28,19 @@ ONLY_LIGHTNESS = {"tolerance": 9, "max_lightness_error": 99}
 class Bench:
     """One Adjuster, as in a shift, before which one panel after another is put."""
 
-    def __init__(self, part, taps, *, tunes=False, usual_greys=17, balances=False, **options):
+    def __init__(self, part, taps, *, tunes=False, default_greys=17, balances=False, **options):
         self.part, self.start = part, equal_steps(part)
         self.station = Station(part, None)
         profile = Profile("rough", part, {None: entries_from(self.start)})
         choices = python_choices({"meter": "mock", "taps": taps, **options}, settings.LINE)
         instruments, vcom = Instruments.chosen(choices), self.station.vcom
         tuning = Tuning.chosen(choices, part, vcom, profile.supply, instruments) if tunes else None
-        goal, room = Goal.chosen(choices, instruments, usual_greys), Room.chosen(choices, profile)
+        spec, room = (
+            GammaSpec.chosen(choices, instruments, default_greys),
+            AdjustmentLimits.chosen(choices, profile),
+        )
         self.optics = self.station.optics()
-        job = Job(vcom, goal, room, tuning, balances=balances)
+        job = Job(vcom, spec, room, tuning, balances=balances)
         self._adjuster = Adjuster(self.optics, job)
 
     def run(self, panel, seed, start=None, bad=None):

@@ -16,9 +16,9 @@ from functools import cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import LightError
-from gammactl.light.inspection import inspect
+from gammactl.light.inspection.final import inspect
+from gammactl.light.inspection.ramp import LightError
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.optics import Optics
 from gammactl.options import settings
@@ -139,16 +139,16 @@ def passes_as_released(meter):
 def line_goal(taps):
     """As `line --measure` makes it, for a meter whose unit is known."""
     choices = python_choices({"meter": "mock", "taps": taps}, settings.MEASURE_COMMAND)
-    return Goal.chosen(choices, Instruments.chosen(choices), len(NINE_GREYS))
+    return GammaSpec.chosen(choices, Instruments.chosen(choices), len(NINE_GREYS))
 
 
 def passes(rule, meter, taps):
     if rule == "1.1.0":
         return passes_as_released(meter)
-    goal = line_goal(taps if rule == "--taps" else None)
+    spec = line_goal(taps if rule == "--taps" else None)
     optics = Optics(meter, patterns=[], sleep=lambda _: None, settle_s=0, inversion="dot")
     try:
-        return not inspect(optics, goal, None).faults
+        return not inspect(optics, spec, None).failures
     except LightError:
         return False
 

@@ -3,12 +3,12 @@
 import random
 
 from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
-from gammactl.light.gamma.criteria import Criteria
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import LightError
+from gammactl.light.inspection.criteria import Criteria
+from gammactl.light.inspection.ramp import LightError
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.qualify.checks import quick_checks
-from gammactl.light.qualify.survey import Claims, qualify
+from gammactl.light.qualify.survey import GivenSettings, qualify
 from gammactl.parsing.greys import even_greys
 from models.stations import Station, equal_steps
 from models.two_frames import CELLS, make_panel
@@ -60,6 +60,8 @@ def quick(seed, taps_off=0, **faults):
 
 def in_full(seed, **faults):
     station, start, taps = bench(seed, **faults)
-    goal = Goal(Criteria(max_lightness_error=8, min_contrast=50, greys=even_greys(17)), [], [])
-    result = qualify(station.chip, station.optics(), start, station.vcom, goal, Claims(None, None))
+    spec = GammaSpec(Criteria(max_lightness_error=8, min_contrast=50, greys=even_greys(17)), [], [])
+    result = qualify(
+        station.chip, station.optics(), start, station.vcom, spec, GivenSettings(None, None)
+    )
     return result, taps, station

@@ -22,12 +22,12 @@ from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import AdapterError, Difference, InputError, Problems, located
 from gammactl.light.at_the_bench import calibrate_chip, undone_vcom_warning
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import Ramp
-from gammactl.light.gamma.room import Room
+from gammactl.light.calibration.limits import AdjustmentLimits
+from gammactl.light.inspection.ramp import Ramp
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.job import Findings, Job
-from gammactl.light.qualify.survey import Claims, Qualification, qualify
+from gammactl.light.qualify.survey import GivenSettings, Qualification, qualify
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned
 from gammactl.options import settings
@@ -271,11 +271,11 @@ class Connection:
             settings.CALIBRATE_COMMAND,
         )
         instruments = Instruments.chosen(choices)
-        goal = Goal.chosen(choices, instruments)
+        goal = GammaSpec.chosen(choices, instruments)
         goal.require_pairs(choices, chip.part, codes)
         limit = choices.explicitly(settings.MAX_FLICKER)
         drives = instruments.is_driven_by(simulated=self.simulated)
-        room = Room.chosen(choices, profile)
+        room = AdjustmentLimits.chosen(choices, profile)
         job = Job(
             profile.main_vcom,
             goal,
@@ -311,11 +311,13 @@ class Connection:
             {"meter": meter, "pattern": pattern, **options}, settings.QUALIFY_COMMAND
         )
         instruments = Instruments.chosen(choices)
-        goal = Goal.chosen(choices, instruments)
+        goal = GammaSpec.chosen(choices, instruments)
         goal.require_pairs(choices, chip.part, codes, needs_taps=False)
         with ExitStack() as resources:
             optics = instruments.open(resources, self._open_station().mock, rough.main_vcom)
-            return qualify(chip, optics, codes, rough.main_vcom, goal, Claims.chosen(choices))
+            return qualify(
+                chip, optics, codes, rough.main_vcom, goal, GivenSettings.chosen(choices)
+            )
 
 
 def connect(

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import TypedDict, Unpack
 
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import Ramp
-from gammactl.light.inspection import measure_panel
+from gammactl.light.inspection.final import measure_panel
+from gammactl.light.inspection.ramp import Ramp
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments, Mock
 from gammactl.light.instruments.protocols import Picture
 from gammactl.options import settings
@@ -50,10 +50,10 @@ def read_and_judge(
         {"meter": meter, "pattern": pattern, **options}, settings.MEASURE_COMMAND
     )
     instruments = Instruments.chosen(choices)
-    goal = Goal.chosen(choices, instruments)
+    spec = GammaSpec.chosen(choices, instruments)
     with ExitStack() as resources:
         optics = instruments.open(resources, mock)
-        inspection, ramp = measure_panel(optics, goal, choices.explicitly(settings.MAX_FLICKER))
+        inspection, ramp = measure_panel(optics, spec, choices.explicitly(settings.MAX_FLICKER))
     for warning in inspection.warnings:
         warnings.warn(warning, stacklevel=3)
     return ramp

@@ -6,7 +6,7 @@ from gammactl.datasheet.parts import Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.light.adjusting import Adjuster
-from gammactl.light.gamma.ramp import Ramp
+from gammactl.light.inspection.ramp import Ramp
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.job import Findings, Job
 from gammactl.light.lit_panel import LitPanel

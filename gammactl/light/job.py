@@ -7,40 +7,40 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from gammactl.datasheet.parts import Codes
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.room import Room
-from gammactl.light.inspection import Inspection
+from gammactl.light.calibration.limits import AdjustmentLimits
+from gammactl.light.inspection.final import Inspection
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.protocols import Window
-from gammactl.light.probe import Probe
+from gammactl.light.stimulus import Stimulus
 from gammactl.light.vcom.tuning import Tuned, Tuning
 from gammactl.wording import listed
 
 if TYPE_CHECKING:
-    from gammactl.light.calibration import Calibration
+    from gammactl.light.calibration.calibrator import Calibration
 
 
 @dataclass(frozen=True)
 class Job:
     vcom: str
-    goal: Goal | None
-    room: Room | None = None
+    spec: GammaSpec | None
+    room: AdjustmentLimits | None = None
     """None unless the curve is to be calibrated."""
     tuning: Tuning | None = None
     max_flicker: float | None = None
     drives_the_light: bool = True
     """False where a simulated chip stands before a real meter, or before a user's stand-in."""
     balances: bool = False
-    usual_max_flicker: float | None = None
+    default_max_flicker: float | None = None
     """For a VCOM that an earlier shift tuned, once this one has moved the curve."""
 
     def warnings(self) -> Iterator[str]:
-        if self.goal and not self.drives_the_light:
+        if self.spec and not self.drives_the_light:
             yield (
                 "a simulated chip cannot drive this meter, so the station is not checked, nor"
                 " that the light is this chip's"
             )
-        if self.goal and self.goal.trusted:
-            yield f"the station is TRUSTED, and not checked, for {listed(self.goal.trusted)}"
+        if self.spec and self.spec.trusted:
+            yield f"the station is TRUSTED, and not checked, for {listed(self.spec.trusted)}"
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Findings:
     window: Window | None = None
     tuned: Tuned | None = None
     normally_black: bool | None = None
-    probe: Probe | None = None
+    stimulus: Stimulus | None = None
     calibration: Calibration | None = None
     inspection: Inspection | None = None
     note: str | None = None

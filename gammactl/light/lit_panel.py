@@ -9,13 +9,13 @@ from gammactl.datasheet.parts import Codes, Kind
 from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.errors import RefusedError, TuneError
-from gammactl.light.gamma.ramp import LightError
+from gammactl.light.inspection.ramp import LightError
 from gammactl.light.instruments.optics import Optics
 
 
 class LitPanel:
     def __init__(self, chip: Chip, optics: Optics, start: Codes) -> None:
-        """Writes `start`. The caller puts the live values back."""
+        """Write `start` to the chip. The caller puts the live values back."""
         self.chip, self.optics = chip, optics
         live.write(chip, start)
         self.codes = live.read_unclamped(chip, list(chip.part.registers)) | start
@@ -31,7 +31,7 @@ class LitPanel:
             self.codes |= changes
 
     def require_held(self) -> None:
-        """Readings count only for the codes that were meant."""
+        """Raise if the chip no longer holds the codes that the readings were meant for."""
         if self.chip.differing(self.codes, may_latch=True):
             raise RefusedError(
                 "the chip lost its live values while its light was read",
@@ -40,8 +40,8 @@ class LitPanel:
             )
 
     @contextmanager
-    def watched(self) -> Iterator[None]:
-        """A block whose bad light is not blamed on the panel if the chip lost its codes."""
+    def blaming_lost_codes(self) -> Iterator[None]:
+        """Report bad light in this block as lost codes, if the chip did lose them."""
         try:
             yield
         except (LightError, TuneError):

@@ -119,7 +119,7 @@ class Fixture:
             lot=shift.lot,
             rework=shift.rework,
         )
-        trusted = shift.goal.trusted if shift.goal else ()
+        trusted = shift.spec.trusted if shift.spec else ()
         recorder.note_measurements(Measurement(f"trusted_{name}", 1) for name in trusted)
         error, is_on_record = self._burn(serial, recorder), True
         if error is None:

@@ -9,12 +9,12 @@ from functools import cached_property
 
 from gammactl.datasheet.parts import Kind
 from gammactl.errors import InputError
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.pairs import used_pairs
-from gammactl.light.gamma.room import Room
+from gammactl.light.calibration.limits import AdjustmentLimits
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.protocols import Person
 from gammactl.light.job import Job
+from gammactl.light.pairs import used_pairs
 from gammactl.light.vcom.tuning import Tuning, max_flicker_when_tuned
 from gammactl.options import settings
 from gammactl.options.choices import Choices
@@ -25,7 +25,7 @@ from gammactl.production.per_panel import read_per_panel, value_warnings
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
 from gammactl.profile.model import Entries, Profile
 
-_USUAL_GREYS = 9
+_DEFAULT_GREY_COUNT = 9
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class Shift:
     instruments: Instruments | None
     """None if no light is looked at."""
     tuning: Tuning | None
-    goal: Goal | None
-    room: Room | None
+    spec: GammaSpec | None
+    room: AdjustmentLimits | None
     """None unless each panel is calibrated."""
-    usual_max_flicker: float | None
+    default_max_flicker: float | None
     max_flicker: float | None
     rework: bool
     reserve: int
@@ -71,7 +71,9 @@ class Shift:
         if self.room is None:
             return []
         pairs = used_pairs(self.profile.part, self.profile.codes(bank))
-        movable = pairs if self.room.for_black else pairs[1:-1]  # either end may turn out black
+        movable = (
+            pairs if self.room.max_black_move else pairs[1:-1]
+        )  # either end may turn out black
         return [name for pair in movable for name in pair.names]
 
     @cached_property
@@ -89,24 +91,24 @@ class Shift:
         vcom = self.profile.main_vcom
         return Job(
             vcom,
-            self.goal,
+            self.spec,
             self.room,
             self.tuning,
             self.max_flicker,
             drives,
-            usual_max_flicker=self.usual_max_flicker,
+            default_max_flicker=self.default_max_flicker,
         )
 
     def warnings(self, *, simulated: bool) -> Iterator[str]:
         profile = self.profile
         yield from map(str, (*profile.notes, *shape_warnings(profile), *self.notes))
-        if self.goal and len(profile.banks) > 1:
+        if self.spec and len(profile.banks) > 1:
             yield "only the selected bank's light is read; the other bank is burned unseen"
         if self.tuning:
             yield from self.tuning.warnings()
-        if self.goal and not self.goal.taps:
+        if self.spec and not self.spec.taps:
             yield (
-                f"the taps are not known, so {len(self.goal.greys)} greys are read, and a faulty"
+                f"the taps are not known, so {len(self.spec.greys)} greys are read, and a faulty"
                 " pin whose tap lies between two of them can be missed, as can a colour profile."
                 " Give --taps; qualify finds them"
             )
@@ -178,11 +180,15 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
         tuning = Tuning.chosen(
             choices, profile.part, profile.main_vcom, profile.supply, instruments
         )
-    goal = Goal.chosen(choices, instruments, _USUAL_GREYS) if instruments and measures else None
+    spec = (
+        GammaSpec.chosen(choices, instruments, _DEFAULT_GREY_COUNT)
+        if instruments and measures
+        else None
+    )
     first_bank = profile.codes(next(iter(profile.banks)))
-    if goal and calibrates:
-        goal.require_pairs(choices, profile.part, first_bank)
-    elif goal and goal.taps:
+    if spec and calibrates:
+        spec.require_pairs(choices, profile.part, first_bank)
+    elif spec and spec.taps:
         used = sum(bool(first_bank.get(name, 1)) for name in profile.part.names(Kind.GAMMA))
         choices.parsed(settings.TAPS, lambda text: parse_taps(text, profile.part, (used + 1) // 2))
     if instruments and instruments.meter and not instruments.knows_units:
@@ -195,9 +201,9 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
         per_panel=per_panel,
         instruments=instruments,
         tuning=tuning,
-        goal=goal,
-        room=Room.chosen(choices, profile) if calibrates else None,
-        usual_max_flicker=max_flicker_when_tuned(choices, instruments) if instruments else None,
+        spec=spec,
+        room=AdjustmentLimits.chosen(choices, profile) if calibrates else None,
+        default_max_flicker=max_flicker_when_tuned(choices, instruments) if instruments else None,
         max_flicker=tuning.max_flicker if tuning else choices.get(settings.MAX_FLICKER),
         rework=choices.value(settings.REWORK),
         reserve=choices.value(settings.RESERVE),

@@ -7,7 +7,7 @@ from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from queue import SimpleQueue
 
 from gammactl.cli.runner import run
-from gammactl.light.gamma.ramp import fitted_gamma
+from gammactl.light.inspection.ramp import fitted_gamma
 from gammactl.parsing.greys import even_greys
 from gammactl.simulator import panel as lcd
 from gammactl.simulator.chip import SimulatedChip

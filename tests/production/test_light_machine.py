@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from gammactl.ledger.report.queries import record_rows
-from gammactl.light.gamma.criteria import Criteria
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.inspection import read_flicker
+from gammactl.light.inspection.criteria import Criteria
+from gammactl.light.inspection.final import read_flicker
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.vcom.tuning import Tuning
 from gammactl.options.settings import MAX_FLICKER
 from gammactl.simulator.faults import Defect, Fault
@@ -103,13 +103,13 @@ def test_a_wrong_station_and_a_faulty_panel_together_pass_nothing(run_shifts, lo
     run_shifts(lots, station=STATION_FAULTS, defect=list(Defect), curve=["measure", "calibrate"])
 
 
-def overlooking(kind, faults=Criteria.faults):
-    return lambda *arguments: (fault for fault in faults(*arguments) if fault.kind != kind)
+def overlooking(kind, failures=Criteria.failures):
+    return lambda *arguments: (fault for fault in failures(*arguments) if fault.kind != kind)
 
 
-def even_greys_only(*arguments, chosen=Goal.chosen):
-    goal = chosen(*arguments)
-    return goal._replace(greys=sorted(goal.criteria.greys), taps=[])
+def even_greys_only(*arguments, chosen=GammaSpec.chosen):
+    spec = chosen(*arguments)
+    return spec._replace(greys=sorted(spec.criteria.greys), taps=[])
 
 
 def no_default_flicker_limit(choices, *arguments, chosen=Tuning.chosen):
@@ -117,7 +117,7 @@ def no_default_flicker_limit(choices, *arguments, chosen=Tuning.chosen):
 
 
 def flicker_as_tuned(optics, asked):
-    return read_flicker(optics, asked) if asked.when_tuned is None else asked.when_tuned
+    return read_flicker(optics, asked) if asked.tuned_flicker is None else asked.tuned_flicker
 
 
 def rows_with_void_figures(reader, *arguments, **named):
@@ -132,7 +132,7 @@ def always(value):
     return lambda *_, **__: value
 
 
-FAULTS = "light.gamma.criteria.Criteria.faults"
+FAULTS = "light.inspection.criteria.Criteria.failures"
 PINS = [defect for defect in Defect if defect.startswith("pin")]
 PLAIN = {"mishap": [None], "limit": [None], "rework": [True], "station": [None]}
 SOUND = PLAIN | {"part": ["BUF08630"], "defect": [None]}
@@ -161,12 +161,12 @@ FIXES = {
         "false PASS of lightness",
     ),
     "taps": (
-        ("light.gamma.goal.Goal.chosen", even_greys_only),
+        ("light.inspection.spec.GammaSpec.chosen", even_greys_only),
         PLAIN | MEASURED | {"part": ["BUF16821"], "defect": PINS},
         "(false PASS of|untrue) lightness",
     ),
     "gaps": (
-        ("light.gamma.goal._gap_greys", always(())),
+        ("light.inspection.spec._gap_greys", always(())),
         PLAIN | MEASURED | {"part": ["BUF16821"], "defect": PINS},
         "(false PASS of|untrue) lightness",
     ),
@@ -186,7 +186,7 @@ FIXES = {
         "false PASS of flicker",
     ),
     "flicker read last": (
-        ("light.inspection.read_flicker", flicker_as_tuned),
+        ("light.inspection.final.read_flicker", flicker_as_tuned),
         SOUND | TUNED,
         "untrue flicker|not tuned",
     ),
@@ -201,7 +201,7 @@ FIXES = {
         "false PASS|untrue",
     ),
     "drift": (
-        ("light.gamma.reading.is_steady", always(True)),
+        ("light.inspection.reading.is_steady", always(True)),
         SOUND | {"mishap": ["cold backlight"]},
         "false PASS|untrue",
     ),

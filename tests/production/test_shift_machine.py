@@ -287,7 +287,7 @@ def ever_passed(history, _registers):
 
 ONE_READING = {
     "light.vcom.search.find_minimum": least_reading_decides,
-    "light.inspection.read_flicker": lambda _optics, asked: asked.when_tuned or 0.0,
+    "light.inspection.final.read_flicker": lambda _optics, asked: asked.when_tuned or 0.0,
 }
 
 

@@ -13,9 +13,9 @@ from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.light.at_the_bench import calibrate_chip, undone_vcom_warning
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import LightError
-from gammactl.light.gamma.room import Room
+from gammactl.light.calibration.limits import AdjustmentLimits
+from gammactl.light.inspection.ramp import LightError
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.job import Findings, Job
 from gammactl.options import settings
@@ -54,15 +54,15 @@ def calibrate_command(
     app.will_write(output, force=force)
     to_stdout = output in (None, "-")
     instruments = Instruments.chosen(app.choices, lights.person(app))
-    goal = Goal.chosen(app.choices, instruments)
+    spec = GammaSpec.chosen(app.choices, instruments)
     max_flicker = app.choices.explicitly(settings.MAX_FLICKER)
     instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
     profile = arguments.load_target(app, [path, *words], burn=True)
     drives = instruments.is_driven_by(simulated=app.station().simulated)
     job = Job(
         profile.main_vcom,
-        goal,
-        Room.chosen(app.choices, profile),
+        spec,
+        AdjustmentLimits.chosen(app.choices, profile),
         max_flicker=max_flicker,
         drives_the_light=drives,
         balances=balance,
@@ -70,10 +70,10 @@ def calibrate_command(
     app.warn(*job.warnings())
     optics = instruments.open(app.resources, app.station().mock, job.vcom)
     chip = arguments.chip_for(app, profile, None, live=True)
-    goal.require_a_bank(app.choices, profile)
+    spec.require_a_bank(app.choices, profile)
     yield PREPARED
     bank, start = profile.live_target(None, chip.bank)
-    goal.require_pairs(app.choices, chip.part, start)
+    spec.require_pairs(app.choices, chip.part, start)
     undone, found = undone_vcom_warning(chip, job.vcom, start), Findings()
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
@@ -91,7 +91,7 @@ def calibrate_command(
         greys = [reading for reading in optics.readings if reading.quantity == "luminance"]
         app.report(readings=[{"grey": r.at, "luminance": r.value} for r in greys])
     kind = f"normally {'black' if found.normally_black else 'white'}"
-    simulated, figures = chip.adapter.simulated, summary(ramp, goal.criteria)
+    simulated, figures = chip.adapter.simulated, summary(ramp, spec.criteria)
     calibrated = profile.with_codes(bank, codes)
     if output and not to_stdout:  # under the old name, an operator could not tell the two apart
         calibrated = calibrated._replace(name=Path(output).stem)
@@ -108,7 +108,7 @@ def calibrate_command(
     screen.line(f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned.")
     app.warn(*filter(None, [undone, found.note]), *shape_warnings(calibrated))
     panel = f"SIMULATED, {kind}" if simulated else kind
-    comment = f"Calibrated on a {panel} panel: {shape_summary(ramp, goal.criteria)}"
+    comment = f"Calibrated on a {panel} panel: {shape_summary(ramp, spec.criteria)}"
     results.deliver(
         app, to_yaml(calibrated, [comment, *map(as_sentence, job.warnings())]), output, force=force
     )

@@ -56,11 +56,11 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
         f"lot {shift.lot or 'not given'}",
         *([f"own values for {count(len(shift.per_panel), 'panel')}"] if shift.per_panel else []),
     ]
-    if shift.goal:
-        facts.append(f"light checked against {shift.goal.criteria.target.name}")
+    if shift.spec:
+        facts.append(f"light checked against {shift.spec.criteria.target.name}")
     stream.line(", ".join(facts), Styled(", REWORK allowed" if shift.rework else "", "bold yellow"))
-    if shift.goal and shift.goal.trusted:
-        stream.line(Styled(f"Not checked: {', '.join(shift.goal.trusted)}", "bold yellow"))
+    if shift.spec and shift.spec.trusted:
+        stream.line(Styled(f"Not checked: {', '.join(shift.spec.trusted)}", "bold yellow"))
 
 
 def _run_shift(

@@ -10,10 +10,10 @@ from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.pins import pin_hint
-from gammactl.light.gamma.plot import file_format, ramp_file
-from gammactl.light.inspection import measure_panel
+from gammactl.light.inspection.final import measure_panel
+from gammactl.light.inspection.pins import pin_hint
+from gammactl.light.inspection.plot import file_format, ramp_file
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.options import settings
 
@@ -34,8 +34,8 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
       gammactl measure --meter ca410 --pattern screen:1 --gamma srgb
     """
     instruments = Instruments.chosen(app.choices, lights.person(app))
-    goal = Goal.chosen(app.choices, instruments)
-    criteria, max_flicker = goal.criteria, app.choices.explicitly(settings.MAX_FLICKER)
+    spec = GammaSpec.chosen(app.choices, instruments)
+    criteria, max_flicker = spec.criteria, app.choices.explicitly(settings.MAX_FLICKER)
     ending = output and file_format(output)
     app.will_write(output, force=force)
     mock = None
@@ -48,7 +48,7 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
     is_simulated = optics.meter is not None and optics.meter.identity == "mock"
     app.report(simulated=is_simulated, passed=False)
     with lights.progress(app, optics):
-        inspection, ramp = measure_panel(optics, goal, max_flicker)
+        inspection, ramp = measure_panel(optics, spec, max_flicker)
     app.warn(*inspection.warnings)
     app.report(**ramp.to_json(), meter=optics.meter and optics.meter.identity)
     app.report(flicker=lights.finite(inspection.figure("flicker")))
@@ -58,4 +58,4 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
     if output and ending:
         title = ("SIMULATED: " if is_simulated else "") + shape_summary(ramp, criteria)
         results.save(app, output, [ramp_file(ramp, title, ending)], force=force)
-    inspection.require_passed(pin_hint(ramp, goal.taps))
+    inspection.require_passed(pin_hint(ramp, spec.taps))

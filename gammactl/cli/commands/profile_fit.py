@@ -74,9 +74,9 @@ def fit_command(
         --taps 0,96,192,255
     """
     from gammactl.cli.terminal.ramp import show_ramp, summary
-    from gammactl.light.gamma.criteria import Criteria
-    from gammactl.light.gamma.plot import file_format, ramp_file
-    from gammactl.light.gamma.targets import target_named
+    from gammactl.light.inspection.criteria import Criteria
+    from gammactl.light.inspection.plot import file_format, ramp_file
+    from gammactl.light.inspection.targets import target_named
     from gammactl.profile.fit import FitOptions, fit_profile
     from gammactl.profile.vt_table import read_vt_table
 

@@ -11,10 +11,10 @@ from gammactl.cli.station_file import station_file_text
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import end_progress
-from gammactl.light.gamma.goal import Goal
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.qualify.checks import StationCheck
-from gammactl.light.qualify.survey import Claims, Found, qualify
+from gammactl.light.qualify.survey import FoundSettings, GivenSettings, qualify
 from gammactl.options import settings
 
 _MARKS = {
@@ -24,7 +24,7 @@ _MARKS = {
 }
 
 
-def _as_settings(found: Found) -> dict[str, str]:
+def _as_settings(found: FoundSettings) -> dict[str, str]:
     texts = {
         "taps": found.taps and ",".join(map(str, found.taps)),
         "settle": None if found.settle is None else f"{found.settle:g}",
@@ -56,15 +56,15 @@ def qualify_command(
     """
     app.will_write(output, force=force)
     instruments = Instruments.chosen(app.choices, lights.person(app))
-    goal, given = Goal.chosen(app.choices, instruments), Claims.chosen(app.choices)
+    spec, given = GammaSpec.chosen(app.choices, instruments), GivenSettings.chosen(app.choices)
     instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
     profile = arguments.load_target(app, [path, *words], burn=True)
     optics = instruments.open(app.resources, app.station().mock, profile.main_vcom)
     chip = arguments.chip_for(app, profile, None, live=True)
-    goal.require_a_bank(app.choices, profile, needs_taps=False)
+    spec.require_a_bank(app.choices, profile, needs_taps=False)
     yield PREPARED
     bank, start = profile.live_target(None, chip.bank)
-    goal.require_pairs(app.choices, chip.part, start, needs_taps=False)
+    spec.require_pairs(app.choices, chip.part, start, needs_taps=False)
     app.announce(chip, bank)
     screen, shown = app.output.stderr if output == "-" else app.text, set()
 
@@ -74,7 +74,7 @@ def qualify_command(
         shown.add(check.name)
 
     with lights.progress(app, optics):
-        result = qualify(chip, optics, start, profile.main_vcom, goal, given, show)
+        result = qualify(chip, optics, start, profile.main_vcom, spec, given, show)
     for check in result.checks:
         if check.name not in shown:
             show(check)

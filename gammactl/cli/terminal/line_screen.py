@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gammactl.cli.terminal.output import Output, Piece, Stream, Styled, marked
-from gammactl.light.gamma.ramp import LightError
+from gammactl.light.inspection.ramp import LightError
 from gammactl.production.verdict import PanelResult
 
 _LETTERS = {

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from gammactl.cli.terminal.output import Piece, Stream, Styled
-from gammactl.light.gamma.criteria import Criteria
-from gammactl.light.gamma.ramp import Point, Ramp
+from gammactl.light.inspection.criteria import Criteria
+from gammactl.light.inspection.ramp import Point, Ramp
 from gammactl.light.instruments.optics import Reading
 
 _WIDTH = 36

@@ -1,1 +1,1 @@
-"""Proves the station, with the chip as its reference: it can put a known voltage on any grey."""
+"""Checks the station by using the chip to put a known voltage on any grey."""

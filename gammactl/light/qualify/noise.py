@@ -1,4 +1,4 @@
-"""How well the meter repeats itself, against the limits that its readings are held to."""
+"""Compares the meter's repeatability with the limits that its readings are held to."""
 
 from __future__ import annotations
 
@@ -8,21 +8,20 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from gammactl.light.gamma.criteria import Criteria
+from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.qualify.checks import StationCheck, ok_unless
+from gammactl.light.qualify.checks import StationCheck, check_result
 from gammactl.parsing.greys import WHITE
 
 _REPEATS = 12
-_MOST_SHARE = 0.3  # the usual rule for a gauge: six deviations in 30% of the tolerance
+_MAX_TOLERANCE_SHARE = 0.3  # the common rule for a gauge: six deviations in 30% of the tolerance
 _NAMES = {"gamma": "gamma", "worst_error": "the error in percent", "lightness_error": "L*"}
 
 
 class Noise(NamedTuple):
-    """Standard deviations."""
+    """The meter's standard deviation: relative at white, and absolute at black."""
 
     of_white: float
-    """As a share of the reading."""
     of_black: float
 
     def at(self, luminance: float) -> float:
@@ -30,7 +29,7 @@ class Noise(NamedTuple):
 
 
 def _deviation(readings: Sequence[float]) -> float:
-    """From the differences of neighbours, which a slow drift hardly moves."""
+    """Estimate the standard deviation from successive differences, which ignore slow drift."""
     return math.sqrt(fmean((b - a) ** 2 for a, b in pairwise(readings)) / 2)
 
 
@@ -44,7 +43,7 @@ def read_noise(optics: Optics) -> Noise:
 def _shares(
     noise: Noise, criteria: Criteria, black: float, white: float
 ) -> Iterator[tuple[str, float]]:
-    """For each limit, the share of its tolerance that noise takes on a panel that is on target."""
+    """Yield each limit's precision-to-tolerance ratio, for a panel that is on target."""
     wanted = criteria.target.between(black, white)
     ideal = {grey: wanted(grey) for grey in criteria.greys}
     figures = criteria.figures(criteria.judge(ideal))
@@ -63,13 +62,15 @@ def _shares(
 
 def noise_check(noise: Noise, criteria: Criteria, black: float, white: float) -> StationCheck:
     shares = dict(_shares(noise, criteria, black, white))
-    said = f"white repeats within {noise.of_white:.2%} and black within {noise.of_black:.2g}"
+    message = f"white repeats within {noise.of_white:.2%} and black within {noise.of_black:.2g}"
     if shares:
         taken = ", ".join(
             f"{share:.0%} of the tolerance of {name}" for name, share in shares.items()
         )
-        said += f", which takes {taken}"
-    is_too_much = max(shares.values(), default=0) > _MOST_SHARE
-    return ok_unless(
-        "noise", f"{said}; {_MOST_SHARE:.0%} is the most" if is_too_much else None, said
+        message += f", which takes {taken}"
+    is_too_much = max(shares.values(), default=0) > _MAX_TOLERANCE_SHARE
+    return check_result(
+        "noise",
+        f"{message}; {_MAX_TOLERANCE_SHARE:.0%} is the most" if is_too_much else None,
+        message,
     )

@@ -1,4 +1,4 @@
-"""Every check of the station in full, on one good panel, with all that it finds."""
+"""The full station checks of `qualify`, which also find the settings that were not given."""
 
 from __future__ import annotations
 
@@ -11,29 +11,29 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import Codes
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.light.gamma.goal import Goal
-from gammactl.light.gamma.ramp import LightError, require_a_picture
-from gammactl.light.gamma.reading import is_steady
+from gammactl.light.inspection.ramp import LightError, require_a_picture
+from gammactl.light.inspection.reading import is_steady
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.protocols import MeterError
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.probe import Probe
-from gammactl.light.qualify import finding
-from gammactl.light.qualify.checks import Questions, StationCheck, ok_unless, station_error
+from gammactl.light.qualify import discovery
+from gammactl.light.qualify.checks import PictureChecks, StationCheck, check_result, station_error
 from gammactl.light.qualify.noise import noise_check, read_noise
+from gammactl.light.stimulus import Stimulus
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.greys import WHITE
 from gammactl.system import signals
 
-_NO_CURE = (
+_NEVER_SETTLES_FIX = (
     "No --settle cures that. A pattern program must not exit until its picture is up, and a"
     " meter's program must take a fresh reading"
 )
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundSettings:
     taps: list[int] | None = None
     settle: float | None = None
     inversion: str | None = None
@@ -43,7 +43,7 @@ class Found:
 @dataclass(frozen=True)
 class Qualification:
     checks: tuple[StationCheck, ...]
-    found: Found
+    found: FoundSettings
 
     @property
     def passed(self) -> bool:
@@ -58,14 +58,14 @@ class Qualification:
         return {"passed": self.passed, "checks": checks, "found": vars(self.found)}
 
 
-class Claims(NamedTuple):
-    """What is checked where the user gave it, and otherwise found."""
+class GivenSettings(NamedTuple):
+    """The settings that the user gave. These are checked, and the others are found."""
 
     settle_s: float | None
     inversion: str | None
 
     @classmethod
-    def chosen(cls, choices: Choices) -> Claims:
+    def chosen(cls, choices: Choices) -> GivenSettings:
         return cls(
             choices.get(settings.SETTLE) if choices.chosen(settings.SETTLE) else None,
             choices.get(settings.INVERSION) if choices.chosen(settings.INVERSION) else None,
@@ -73,27 +73,29 @@ class Claims(NamedTuple):
 
 
 def _taps_check(taps: Sequence[int]) -> StationCheck:
-    said = f"found at {','.join(map(str, taps))}"
+    message = f"found at {','.join(map(str, taps))}"
     if not all(a < b for a, b in pairwise(taps)):
-        return ok_unless("taps", f"they are not all different greys: {said}", "")
+        return check_result("taps", f"they are not all different greys: {message}", "")
     if any(2 < tap % 8 < 6 for tap in taps):
-        said += ". Drivers mostly have them at multiples of 8, and a colour profile moves them"
-    return ok_unless("taps", None, said)
+        message += ". Drivers mostly have them at multiples of 8, and a colour profile moves them"
+    return check_result("taps", None, message)
 
 
 class _Survey:
-    def __init__(self, panel: LitPanel, vcom: str, goal: Goal, given: Claims) -> None:
+    def __init__(self, panel: LitPanel, vcom: str, spec: GammaSpec, given: GivenSettings) -> None:
         self._panel, self._optics = panel, panel.optics
-        self._vcom, self._goal, self._given = vcom, goal, given
-        self.found = Found()
+        self._vcom, self._spec, self._given = vcom, spec, given
+        self.found = FoundSettings()
 
     def _white(self) -> float:
         return median(self._optics.luminance(WHITE) for _ in range(3))
 
-    def _twice(self, question: Callable[[Questions], StationCheck], probe: Probe) -> StationCheck:
+    def _twice(
+        self, run_check: Callable[[PictureChecks], StationCheck], stimulus: Stimulus
+    ) -> StationCheck:
         for _ in range(2):  # so that one bad reading fails nothing
-            with probe.curve_put_back():
-                check = question(Questions(probe, self._goal.taps, careful=True))
+            with stimulus.restoring_curve():
+                check = run_check(PictureChecks(stimulus, self._spec.taps, careful=True))
             if check.status != "fail":
                 break
         return check
@@ -101,47 +103,47 @@ class _Survey:
     def _settle(self, safe_s: float | None, enough_s: float, lateness: str | None) -> StationCheck:
         given = self._given.settle_s
         if safe_s is None:
-            return ok_unless("settle", lateness, "")._replace(fix=_NO_CURE)
+            return check_result("settle", lateness, "")._replace(fix=_NEVER_SETTLES_FIX)
         self.found = replace(self.found, settle=safe_s)
         if given is not None and given < enough_s:
             fault = f"the picture needs {enough_s:g} s, and --settle is {given:g} s"
-            return ok_unless("settle", fault, "")._replace(fix=f"Use --settle {safe_s:g}")
-        return ok_unless("settle", None, f"{safe_s:g} s is safe")
+            return check_result("settle", fault, "")._replace(fix=f"Use --settle {safe_s:g}")
+        return check_result("settle", None, f"{safe_s:g} s is safe")
 
     def _inversion(self) -> StationCheck:
         try:
-            found = finding.find_inversion(self._panel, self._vcom)
+            found = discovery.find_inversion(self._panel, self._vcom)
         except MeterError as error:
             return StationCheck("inversion", "skip", f"no flicker is read: {error.message}")
         self.found, given = replace(self.found, inversion=found), self._given.inversion
         if found is None:
             why = "no pattern flickers more than the others; the source may ignore the inversion"
             return StationCheck("inversion", "skip", why)
-        said = f"{found} flickers most"
-        return ok_unless(
-            "inversion", f"{said}, not {given}" if given not in (None, found) else None, said
+        message = f"{found} flickers most"
+        return check_result(
+            "inversion", f"{message}, not {given}" if given not in (None, found) else None, message
         )
 
-    def _picture(self, probe: Probe, noise: float) -> Iterator[StationCheck]:
-        trusted, is_sound = self._goal.trusted, True
-        for name, question in (("range", Questions.range), ("dimming", Questions.dimming)):
+    def _picture(self, stimulus: Stimulus, noise: float) -> Iterator[StationCheck]:
+        trusted, is_sound = self._spec.trusted, True
+        for name, run_check in (("range", PictureChecks.range), ("dimming", PictureChecks.dimming)):
             if name not in trusted:
-                yield (check := self._twice(question, probe))
+                yield (check := self._twice(run_check, stimulus))
                 is_sound &= check.status == "ok"
-        if not is_sound or ("taps" in trusted and self._goal.taps):
+        if not is_sound or ("taps" in trusted and self._spec.taps):
             return
-        if self._goal.taps:
-            check, taps = self._twice(Questions.taps, probe), list(self._goal.taps)
+        if self._spec.taps:
+            check, taps = self._twice(PictureChecks.taps, stimulus), list(self._spec.taps)
         else:
-            check = _taps_check(taps := finding.find_taps(probe, noise))
+            check = _taps_check(taps := discovery.find_taps(stimulus, noise))
         self.found = replace(self.found, taps=taps if check.status == "ok" else None)
         yield check
 
     def checks(self) -> Iterator[StationCheck]:
-        """It ends early where a failure leaves the rest without meaning."""
+        """Run each check, and stop where a failure makes the rest meaningless."""
         given_s = self._optics.settle_s
-        safe_s, enough_s, (black, white, lateness) = finding.find_settle(self._optics)
-        if safe_s is None and "settle" in self._goal.trusted:
+        safe_s, enough_s, (black, white, lateness) = discovery.find_settle(self._optics)
+        if safe_s is None and "settle" in self._spec.trusted:
             self._optics.settle_s = given_s
         elif safe_s is not None or lateness:
             yield self._settle(safe_s, enough_s, lateness)
@@ -150,21 +152,21 @@ class _Survey:
         try:
             require_a_picture({0: black, WHITE: white})
             first_white = self._white()
-            probe = Probe(self._panel, black, white)
+            stimulus = Stimulus(self._panel, black, white)
         except LightError as error:
-            yield ok_unless("response", error.message, "")
+            yield check_result("response", error.message, "")
             return
-        self.found = replace(self.found, normally_black=probe.normally_black)
-        kind = "black" if probe.normally_black else "white"
-        yield ok_unless("response", None, f"the light follows this chip; it is normally {kind}")
+        self.found = replace(self.found, normally_black=stimulus.normally_black)
+        kind = "black" if stimulus.normally_black else "white"
+        yield check_result("response", None, f"the light follows this chip; it is normally {kind}")
         noise = read_noise(self._optics)
-        yield noise_check(noise, self._goal.criteria, black, white)
-        yield from self._picture(probe, noise.of_white)
-        if "inversion" not in self._goal.trusted:
+        yield noise_check(noise, self._spec.criteria, black, white)
+        yield from self._picture(stimulus, noise.of_white)
+        if "inversion" not in self._spec.trusted:
             yield self._inversion()
         last_white = self._white()
         moved = f"white moved by {last_white / first_white - 1:+.1%} during the checks"
-        yield ok_unless("drift", None if is_steady(first_white, last_white) else moved, moved)
+        yield check_result("drift", None if is_steady(first_white, last_white) else moved, moved)
 
 
 def qualify(
@@ -172,16 +174,16 @@ def qualify(
     optics: Optics,
     start: Codes,
     vcom: str,
-    goal: Goal,
-    given: Claims,
+    spec: GammaSpec,
+    given: GivenSettings,
     on_check: Callable[[StationCheck], None] = lambda _: None,
 ) -> Qualification:
-    """Nothing is burned, and the live values go back whatever happens."""
-    done = {name: StationCheck(name, "skip", "trusted") for name in goal.trusted}
+    """Check the station on one good panel, and put the live values back whatever happens."""
+    done = {name: StationCheck(name, "skip", "trusted") for name in spec.trusted}
     with live.kept(chip) as keeper:
         keeper.enter(chip.bank)
         panel = LitPanel(chip, optics, start)
-        survey = _Survey(panel, vcom, goal, given)
+        survey = _Survey(panel, vcom, spec, given)
         with signals.allowed():
             for check in survey.checks():
                 is_trusted = check.name in done and check.status == "fail"

@@ -20,8 +20,8 @@ from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_lone_value
 from gammactl.system import signals
 
-_NARROWEST_WINDOW = 4
-_USUAL_MAX_FLICKER = 10.0  # percent
+_MIN_WINDOW_CODES = 4
+_DEFAULT_MAX_FLICKER_PERCENT = 10.0  # percent
 FLICKER_HINT = "Check the panel and the meter, or raise --max-flicker"
 
 
@@ -32,7 +32,7 @@ class Tuned(NamedTuple):
 
 
 Method = Callable[[Chip, Window, int], Tuned]
-"""Given the window and the code that VCOM starts at, finds the best code."""
+"""A function that finds the best code, given the window and the code that VCOM starts at."""
 
 
 def vcom_register(part: Part, text: str | None) -> str:
@@ -45,7 +45,7 @@ def vcom_register(part: Part, text: str | None) -> str:
 
 def max_flicker_when_tuned(choices: Choices, instruments: Instruments) -> float | None:
     if instruments.knows_units and not choices.chosen(settings.MAX_FLICKER):
-        return _USUAL_MAX_FLICKER
+        return _DEFAULT_MAX_FLICKER_PERCENT
     return choices.get(settings.MAX_FLICKER)
 
 
@@ -82,15 +82,15 @@ class Tuning:
             yield "--max-flicker needs a meter, and is not checked when tuning by eye"
 
     def window(self, in_force: Codes) -> Window:
-        """The window asked for, which must lie inside the limits in force; else those limits."""
+        """Return the codes to search: --low to --high, which default to the VCOM limits."""
         floor, ceiling = limits.window_in_force(in_force)
         ceiling = min(ceiling, self.part.registers[self.register].highest_usable)
         low = floor if self.low is None else self.low
         high = ceiling if self.high is None else self.high
-        if high - low < _NARROWEST_WINDOW:
+        if high - low < _MIN_WINDOW_CODES:
             raise InputError(
                 f"the window {low} to {high} is inverted or too narrow to tune in",
-                hint=f"--high must be at least {_NARROWEST_WINDOW} codes above --low",
+                hint=f"--high must be at least {_MIN_WINDOW_CODES} codes above --low",
             )
         if low < floor or high > ceiling:
             raise InputError(

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from gammactl.light.gamma.ramp import LightError
+from gammactl.light.inspection.ramp import LightError
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.qualify.checks import quick_checks
 from models.station_bench import LAYOUTS, WRONG, bench, in_full, quick

@@ -12,24 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from gammactl.errors import TuneError
-from gammactl.light.gamma.pairs import Pair
-from gammactl.light.gamma.ramp import LightError
-from gammactl.light.gamma.room import Room
+from gammactl.light.calibration.limits import AdjustmentLimits
+from gammactl.light.inspection.ramp import LightError
 from gammactl.light.instruments.protocols import FLICKER_GREY, Window
 from gammactl.light.lit_panel import LitPanel
+from gammactl.light.pairs import Pair
 from gammactl.light.vcom.search import find_minimum
 
-_REACH = 30  # codes, either side of where the best VCOM is expected
-_STEEP = (0.004, 0.85)  # shares of white between which a cell is steep enough to flicker
+_SEARCH_RADIUS_CODES = 30  # either side of where the best VCOM is expected
+_FLICKERING_RANGE = (0.004, 0.85)  # shares of white between which a cell is steep enough to flicker
 
 
-class Place(NamedTuple):
-    """Where one grey is driven."""
+class OperatingPoint(NamedTuple):
+    """The voltages that drive one grey, and its light as a share of white."""
 
     centre: float
     swing: float
     light: float
-    """As a share of white."""
 
 
 def _best_vcom(panel: LitPanel, window: Window, grey: int, near: float | None) -> float:
@@ -41,22 +40,29 @@ def _best_vcom(panel: LitPanel, window: Window, grey: int, near: float | None) -
         return find_minimum(
             measure, window.low, window.high, start=panel.codes[window.register]
         ).centre
-    low, high = (window.nearest(round(near) + off) for off in (-_REACH, _REACH))
+    low, high = (
+        window.nearest(round(near) + off) for off in (-_SEARCH_RADIUS_CODES, _SEARCH_RADIUS_CODES)
+    )
     return find_minimum(measure, low, high, start=window.nearest(round(near))).centre
 
 
 class Kickback:
-    """The centre that a pair needs, by its swing."""
+    """Measures the centre that a pair needs for no flicker, as a function of its swing."""
 
-    def __init__(self, panel: LitPanel, window: Window, places: Mapping[int, Place]) -> None:
-        """`places` are by grey, with FLICKER_GREY among them. Its best VCOM is left live."""
+    def __init__(
+        self, panel: LitPanel, window: Window, operating_points: Mapping[int, OperatingPoint]
+    ) -> None:
+        """`operating_points` are by grey. The best VCOM of FLICKER_GREY is left live."""
         middle = _best_vcom(panel, window, FLICKER_GREY, None)
         self.vcom = round(middle)
-        centre, swing, _ = places[FLICKER_GREY]
+        centre, swing, _ = operating_points[FLICKER_GREY]
         self._known = {swing: centre + self.vcom - middle}
-        for grey in sorted(places, key=lambda grey: abs(grey - FLICKER_GREY)):
-            centre, swing, light = places[grey]
-            if _STEEP[0] < light < _STEEP[1] and min(abs(swing - s) for s in self._known) > 4:
+        for grey in sorted(operating_points, key=lambda grey: abs(grey - FLICKER_GREY)):
+            centre, swing, light = operating_points[grey]
+            if (
+                _FLICKERING_RANGE[0] < light < _FLICKERING_RANGE[1]
+                and min(abs(swing - s) for s in self._known) > 4
+            ):
                 with suppress(TuneError):  # the others' trend stands in
                     near = centre + self.vcom - self.centre_at(swing)
                     self._known[swing] = centre + self.vcom - _best_vcom(panel, window, grey, near)
@@ -69,14 +75,14 @@ class Kickback:
             )
 
     def centre_at(self, swing: float) -> float:
-        """Where the cell is flat no flicker can be read, and the others' trend is extended."""
+        """Interpolate the centre, or extrapolate it where the cell is too flat to flicker."""
         swings, centres = np.array(sorted(self._known.items())).T
         slope = np.polyfit(swings, centres, 1)[0] if len(swings) > 1 else 0
         beyond = swing - np.clip(swing, swings[0], swings[-1])
         return float(np.interp(swing, swings, centres) + slope * beyond)
 
-    def balanced(self, pairs: Sequence[Pair], room: Room) -> list[Pair]:
-        """A centre can be set to half a code, at the price of half a code of swing."""
+    def balanced(self, pairs: Sequence[Pair], limits: AdjustmentLimits) -> list[Pair]:
+        """Re-centre the pairs to the nearest half code, which may cost half a code of swing."""
 
         def centred(pair: Pair, total: int) -> Pair:
             upper = round(total / 2 + pair.swing)
@@ -85,7 +91,7 @@ class Kickback:
         moved = []
         for pair in pairs:
             total, old = round(2 * self.centre_at(pair.swing)), pair.upper + pair.lower
-            while total != old and not room.allows(centred(pair, total)):
+            while total != old and not limits.allows(centred(pair, total)):
                 total += 1 if total < old else -1
             moved.append(centred(pair, total))
         return moved

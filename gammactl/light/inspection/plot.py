@@ -6,14 +6,14 @@ import io
 import os
 
 from gammactl.errors import InputError, missing_extra
-from gammactl.light.gamma.ramp import Ramp
+from gammactl.light.inspection.ramp import Ramp
 from gammactl.wording import listed
 
 FORMATS = ("csv", "png", "svg")
 
 
 def file_format(path: str) -> str:
-    """Raises for a file that could not be written, before any reading is spent on it."""
+    """Return the format that the name asks for, and raise if it cannot be written."""
     ending = os.path.splitext(path)[1].lower().lstrip(".")
     if ending not in FORMATS:
         endings = listed((f".{name}" for name in FORMATS), "or")

@@ -3,10 +3,10 @@ from dataclasses import replace
 import pytest
 
 from gammactl.errors import InputError
-from gammactl.light.gamma.criteria import Criteria
-from gammactl.light.gamma.ramp import LightError, lightness, share_of_white
-from gammactl.light.gamma.reading import read_ramp
-from gammactl.light.gamma.targets import target_named
+from gammactl.light.inspection.criteria import Criteria
+from gammactl.light.inspection.ramp import LightError, lightness, share_of_white
+from gammactl.light.inspection.reading import read_ramp
+from gammactl.light.inspection.targets import target_named
 from gammactl.parsing.greys import even_greys, parse_gamma, parse_ramp
 
 NINE = even_greys(9)
@@ -37,14 +37,14 @@ def test_the_published_curves(name, expected):
     criteria = Criteria(target_named(parse_gamma(name)))
     wanted = criteria.target.between(0.5, 300)
     assert list(map(wanted, (64, 128, 192))) == pytest.approx(expected, rel=2e-3)
-    ramp = read_ramp(wanted, criteria.target.usual_greys(17), replace(criteria, tolerance=0.001))
+    ramp = read_ramp(wanted, criteria.target.default_greys(17), replace(criteria, tolerance=0.001))
     assert ramp.passed
     assert ramp.worst_error < 0.01
 
 
 def test_dicom_is_judged_on_the_contrast_of_17_steps():
     criteria = Criteria(target_named("dicom"))
-    wanted, greys = criteria.target.between(0.5, 300), criteria.target.usual_greys(9)
+    wanted, greys = criteria.target.between(0.5, 300), criteria.target.default_greys(9)
     ramp = read_ramp(lambda grey: wanted(grey) * (1.05 if grey == 135 else 1), greys, criteria)
     assert len(greys) == 18
     assert not ramp.passed

@@ -9,14 +9,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.errors import InputError
-from gammactl.light.gamma.ramp import Point, Ramp, fitted_gamma
-from gammactl.light.gamma.targets import Target, target_named
+from gammactl.light.inspection.ramp import Point, Ramp, fitted_gamma
+from gammactl.light.inspection.targets import Target, target_named
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE
 
-_DICOM_ERROR = 10.0
-_USUAL_MIN_WHITE = 20.0  # cd/m2
+_DICOM_MAX_ERROR_PERCENT = 10.0
+_DEFAULT_MIN_WHITE_NITS = 20.0
 _GAMMA_22 = target_named(2.2)
 
 
@@ -34,7 +34,7 @@ class Figure(NamedTuple):
         return not is_low and not (self.high is not None and self.value > self.high)
 
 
-class Fault(NamedTuple):
+class Failure(NamedTuple):
     kind: str
     message: str
 
@@ -68,7 +68,7 @@ class Criteria:
     min_white: float | None = None
     max_white: float | None = None
     greys: Sequence[int] = range(WHITE + 1)
-    """Gamma and DICOM's steps go by these alone, so that greys added for the taps move neither."""
+    """The greys that gamma and DICOM's steps use. Greys added for the taps move neither."""
 
     def __post_init__(self) -> None:
         if self.min_white and self.max_white and self.max_white <= self.min_white:
@@ -78,27 +78,29 @@ class Criteria:
             )
 
     @classmethod
-    def chosen(cls, choices: Choices, usual_count: int, *, knows_units: bool) -> Criteria:
+    def chosen(cls, choices: Choices, default_count: int, *, knows_units: bool) -> Criteria:
         target = _chosen_target(choices)
-        usual_white = _USUAL_MIN_WHITE if knows_units else None
+        default_white = _DEFAULT_MIN_WHITE_NITS if knows_units else None
         return cls(
             target,
             choices.value(settings.TOLERANCE),
             choices.get(settings.MAX_ERROR),
             choices.get(settings.MAX_LIGHTNESS_ERROR),
             choices.get(settings.MIN_CONTRAST),
-            choices.get(settings.MIN_WHITE) if choices.chosen(settings.MIN_WHITE) else usual_white,
+            choices.get(settings.MIN_WHITE)
+            if choices.chosen(settings.MIN_WHITE)
+            else default_white,
             choices.get(settings.MAX_WHITE),
-            choices.get(settings.GREYS) or target.usual_greys(usual_count),
+            choices.get(settings.GREYS) or target.default_greys(default_count),
         )
 
     @property
     def error_limit(self) -> float | None:
-        by_default = _DICOM_ERROR if self.target.is_judged_by_contrast else None
+        by_default = _DICOM_MAX_ERROR_PERCENT if self.target.is_judged_by_contrast else None
         return by_default if self.max_error is None else self.max_error
 
     def _gamma_figure(self, ramp: Ramp) -> Figure:
-        """Its limits lie around the gamma that the target itself has at these greys."""
+        """Return gamma, with limits around the gamma that the target has at these greys."""
         if self.target.is_judged_by_contrast:
             return Figure("gamma", ramp.gamma)
         wanted = self.target.exponent or fitted_gamma(
@@ -116,37 +118,39 @@ class Criteria:
             Figure("white", ramp.white, self.min_white, self.max_white),
         )
 
-    def is_right_shape(self, ramp: Ramp) -> bool:
-        """Whether it meets the limits that other codes could help it to meet."""
+    def meets_curve_limits(self, ramp: Ramp) -> bool:
+        """Return whether the ramp meets the limits that calibration can influence."""
         return all(f.is_met for f in self.figures(ramp) if f.name not in ("contrast", "white"))
 
-    def faults(self, ramp: Ramp) -> Iterator[Fault]:
+    def failures(self, ramp: Ramp) -> Iterator[Failure]:
         gamma, error, lightness, contrast, white = self.figures(ramp)
         if not gamma.is_met:
-            said = f"gamma is {gamma.value:.3f}, outside {gamma.low:.2f} to {gamma.high:.2f}"
-            yield Fault(kind="gamma_out_of_tolerance", message=said)
+            message = f"gamma is {gamma.value:.3f}, outside {gamma.low:.2f} to {gamma.high:.2f}"
+            yield Failure(kind="gamma_out_of_tolerance", message=message)
         if not error.is_met:
             what = "a step's contrast" if self.target.is_judged_by_contrast else "a grey"
-            said = f"{what} is {error.value:.1f}% from its target, more than {error.high:g}%"
-            yield Fault(kind="gamma_out_of_tolerance", message=said)
+            message = f"{what} is {error.value:.1f}% from its target, more than {error.high:g}%"
+            yield Failure(kind="gamma_out_of_tolerance", message=message)
         if white.low is not None and white.value < white.low:
-            said = f"the panel is too dim: white is {white.value:.3g}, below {white.low:g}"
-            yield Fault(kind="white_too_dim", message=said)
+            message = f"the panel is too dim: white is {white.value:.3g}, below {white.low:g}"
+            yield Failure(kind="white_too_dim", message=message)
         elif not white.is_met:
-            said = f"the panel is too bright: white is {white.value:.4g}, above {white.high:g}"
-            yield Fault(kind="white_too_bright", message=said)
+            message = f"the panel is too bright: white is {white.value:.4g}, above {white.high:g}"
+            yield Failure(kind="white_too_bright", message=message)
         if not contrast.is_met:
-            said = (
+            message = (
                 f"black is too bright: contrast is {contrast.value:.3g}:1, below {contrast.low:g}"
             )
-            yield Fault(kind="contrast_too_low", message=said)
+            yield Failure(kind="contrast_too_low", message=message)
         if not lightness.is_met:
             grey, off = max(ramp.lightness_errors.items(), key=lambda item: abs(item[1]))
-            said = f"grey {grey} is too {'light' if off > 0 else 'dark'} by {abs(off):.1f} L*"
-            yield Fault(kind="grey_off_target", message=f"{said}, more than {lightness.high:g}")
+            message = f"grey {grey} is too {'light' if off > 0 else 'dark'} by {abs(off):.1f} L*"
+            yield Failure(
+                kind="grey_off_target", message=f"{message}, more than {lightness.high:g}"
+            )
 
     def judge(self, readings: Mapping[int, float]) -> Ramp:
-        """The readings include black and white, and white is the brighter."""
+        """Compute a ramp's figures from readings that include black and a brighter white."""
         black, white = readings[0], readings[WHITE]
         wanted = self.target.between(black, white)
         points = tuple(Point(grey, readings[grey], wanted(grey)) for grey in sorted(readings))

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from gammactl.errors import GammactlError
 from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE
 
-AGREEMENT = 0.03  # two readings of one grey differ by less, but for the meter's own floor
+REPEATABILITY = 0.03  # two readings of one grey differ by less, but for the meter's own floor
 METER_FLOOR = 2e-4  # as a share of white
-_DARK = 0.2  # cd/m2: darker than the black of most lit panels
-_DIM = 5.0
-_LEAST_CONTRAST = 2
+_DARK_NITS = 0.2  # darker than the black of most lit panels
+_DIM_NITS = 5.0
+_MIN_CONTRAST = 2
 FALLING_HINT = (
     "Check that the pattern is not inverted or late (--settle), that the probe stays in place,"
     " VCOM, and the order of the references"
@@ -22,7 +22,7 @@ FALLING_HINT = (
 
 
 def lightness(share_of_white: float) -> float:
-    """CIE L*, which is about even to the eye: 0 is no light, and 100 is white."""
+    """Return CIE 1976 L*, which is about even to the eye: 0 is no light, and 100 is white."""
     if share_of_white < 0.008856:
         return 903.3 * share_of_white
     return 116 * math.cbrt(share_of_white) - 16
@@ -39,7 +39,7 @@ class Point(NamedTuple):
 
     @property
     def error(self) -> float:
-        """In percent."""
+        """The distance of the luminance from its target, in percent."""
         return 100 * (self.luminance / self.target - 1) if self.target > 0 else 0.0
 
 
@@ -48,15 +48,15 @@ class Ramp(NamedTuple):
     white: float
     black: float
     contrast: float | None
-    """None where black reads 0."""
+    """White over black, or None where black reads 0."""
     worst_error: float
-    """In percent: of any point's luminance, or for DICOM of any step's contrast."""
+    """The largest error in percent: of a point's luminance, or for DICOM a step's contrast."""
     passed: bool
     points: tuple[Point, ...]
 
     @property
     def lightness_errors(self) -> dict[int, float]:
-        """By grey, how much lighter than its target it is, in L*."""
+        """How much lighter than its target each grey is, in L*."""
         return {
             grey: lightness(luminance / self.white) - lightness(target / self.white)
             for grey, luminance, target in self.points
@@ -79,7 +79,7 @@ class LightError(GammactlError):
 
 
 def fitted_gamma(readings: Mapping[int, float]) -> float:
-    """The slope, through the origin, of ln (light above black) against ln grey."""
+    """Fit ln (light above black) against ln grey, by least squares through the origin."""
     black, span = readings[0], readings[WHITE] - readings[0]
     logs = [
         # A grey that is no brighter than black has no logarithm, and is as wrong as can be.
@@ -90,22 +90,22 @@ def fitted_gamma(readings: Mapping[int, float]) -> float:
     return sum(x * y for x, y in logs) / sum(x * x for x, _ in logs)
 
 
-def falls(readings: Mapping[int, float]) -> list[tuple[int, int]]:
-    """The steps at which the light goes down by more than noise."""
+def falling_steps(readings: Mapping[int, float]) -> list[tuple[int, int]]:
+    """Return the steps between greys at which the light goes down by more than noise."""
     if readings[WHITE] <= readings[0]:
         return [(0, WHITE)]
     floor = 10 * METER_FLOOR * max(readings.values())
     return [
         (a, b)
         for a, b in pairwise(sorted(readings))
-        if readings[b] < readings[a] * (1 - AGREEMENT) - floor
+        if readings[b] < readings[a] * (1 - REPEATABILITY) - floor
     ]
 
 
 def require_a_picture(readings: Mapping[int, float]) -> None:
     least, most = min(readings.values()), max(readings.values())
-    is_flat = most < _LEAST_CONTRAST * least
-    if most < _DARK or (is_flat and most < _DIM):
+    is_flat = most < _MIN_CONTRAST * least
+    if most < _DARK_NITS or (is_flat and most < _DIM_NITS):
         raise LightError(
             f"the ramp is dark: no grey reads above {most:.3g} cd/m2",
             hint="Check that the probe is on the panel, that the backlight is on, and that the"
@@ -119,7 +119,7 @@ def require_a_picture(readings: Mapping[int, float]) -> None:
             " faces the panel, and that the chip holds a curve and a VCOM",
             kind="ramp_flat",
         )
-    if fallen := falls(readings):
+    if fallen := falling_steps(readings):
         a, b = fallen[0]
         raise LightError(
             f"the ramp falls: grey {a} reads {readings[a]:.4g} cd/m2, and grey {b} only"

@@ -1,11 +1,11 @@
-"""Where calibrating may put a pair beyond the profile's own: black, and a centre."""
+"""How far calibration may move black's swing and each pair's centre from the profile's."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import MAX_CODE, Kind
-from gammactl.light.gamma.pairs import Pair, codes_of
+from gammactl.light.pairs import Pair, codes_of
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.values import parse_value
@@ -13,13 +13,13 @@ from gammactl.profile.checks import is_within_reach
 from gammactl.profile.model import Profile
 
 
-class Room(NamedTuple):
+class AdjustmentLimits(NamedTuple):
     profile: Profile
-    for_black: int = 0
-    """In codes of swing."""
+    max_black_move: int = 0
+    """The most that black's swing may change, in codes."""
 
     @classmethod
-    def chosen(cls, choices: Choices, profile: Profile) -> Room:
+    def chosen(cls, choices: Choices, profile: Profile) -> AdjustmentLimits:
         def codes(text: str) -> int:
             output = profile.part.names(Kind.GAMMA)[0]
             return parse_value(text, output, profile.part, profile.supply).code
@@ -34,11 +34,11 @@ class Room(NamedTuple):
         )
 
     def around_black(self, pair: Pair) -> tuple[int, int]:
-        """The codes by which it may get narrower, as a negative number, and wider."""
+        """Return how many codes black's pair may narrow, as a negative number, and widen."""
 
         def as_far_as_allowed(way: int) -> int:
             codes = 0
-            while abs(codes) < self.for_black and self.allows(pair.widened(codes + way)):
+            while abs(codes) < self.max_black_move and self.allows(pair.widened(codes + way)):
                 codes += way
             return codes
 

@@ -3,7 +3,7 @@
 import pytest
 
 import gammactl
-from gammactl.light.gamma.targets import target_named
+from gammactl.light.inspection.targets import target_named
 from tests.rigs import TV32, save
 
 DICOM = ("--meter", "mock", "--gamma", "dicom")
@@ -77,7 +77,7 @@ def test_a_station_files_ambient_leaves_other_targets_alone(mock):
 
 @pytest.fixture
 def clamped(mock, monkeypatch):
-    monkeypatch.setattr("gammactl.light.gamma.targets._GSDF_START", 50)
+    monkeypatch.setattr("gammactl.light.inspection.targets._GSDF_START", 50)
     mock.json("write", TV32)
     return mock
 

@@ -1,20 +1,20 @@
-"""A faulty pin shows only in the two segments beside its tap, which tells it from a wrong curve."""
+"""Points to a faulty pin when a ramp's error lies only in the two segments beside one tap."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from gammactl.light.gamma.ramp import Ramp
+from gammactl.light.inspection.ramp import Ramp
 from gammactl.wording import listed
 
-_PLAIN_ERROR = 4.0  # L*
+_MIN_PIN_ERROR_LSTAR = 4.0
 
 
 def _suspect_taps(ramp: Ramp, taps: Sequence[int]) -> list[int]:
-    """The tap beside which all of a plain error sits; or two, as for shorted or swapped pins."""
+    """Return the one or two neighbouring taps around which all of a large error sits."""
     errors = {grey: abs(error) for grey, error in ramp.lightness_errors.items()}
     worst = ramp.lightness_error
-    if worst <= _PLAIN_ERROR or len(taps) <= 3:
+    if worst <= _MIN_PIN_ERROR_LSTAR or len(taps) <= 3:
         return []
     edges = [-1, *taps, 256]
     for count in (1, 2):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from gammactl.parsing.greys import WHITE, even_greys
 
 # DICOM PS3.14, the grayscale standard display function: log10 L as a ratio of powers of ln j.
-_GSDF_ABOVE = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
-_GSDF_BELOW = (1.0, -2.5840191e-2, -1.0320229e-1, 2.8745620e-2, -3.1978977e-3, 1.2992634e-4)
+_GSDF_NUMERATOR = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
+_GSDF_DENOMINATOR = (1.0, -2.5840191e-2, -1.0320229e-1, 2.8745620e-2, -3.1978977e-3, 1.2992634e-4)
 _GSDF_START = 0.05  # cd/m2
 _LAST_JND = 1023
 _DICOM_STEPS = 17
@@ -19,7 +19,7 @@ _DICOM_STEPS = 17
 def _gsdf(jnd: float) -> float:
     above, below = (
         sum(factor * math.log(jnd) ** power for power, factor in enumerate(factors))
-        for factors in (_GSDF_ABOVE, _GSDF_BELOW)
+        for factors in (_GSDF_NUMERATOR, _GSDF_DENOMINATOR)
     )
     return float(10 ** (above / below))
 
@@ -46,11 +46,11 @@ class Target(NamedTuple):
     def is_judged_by_contrast(self) -> bool:
         return self.name == "dicom"
 
-    def usual_greys(self, count: int) -> list[int]:
+    def default_greys(self, count: int) -> list[int]:
         return even_greys(_DICOM_STEPS + 1 if self.is_judged_by_contrast else count)
 
     def between(self, black: float, white: float) -> Callable[[float], float]:
-        """From a grey to the luminance that the meter should read, on a panel with these ends."""
+        """Return the target luminance as a function of grey, for this black and white."""
         if self.name == "dicom":
             first, last = _jnd(black + self.ambient), _jnd(white + self.ambient)
             return lambda grey: _gsdf(first + (last - first) * grey / WHITE) - self.ambient
@@ -62,7 +62,7 @@ class Target(NamedTuple):
         return lambda grey: black + (white - black) * share(grey / WHITE)
 
     def warnings(self, black: float, white: float) -> Iterator[str]:
-        """Where the curve does not reach the panel's ends."""
+        """Warn where DICOM's curve does not reach the panel's black or white."""
         if self.name != "dicom":
             return
         if (darkest := black + self.ambient) < _GSDF_START:
@@ -78,5 +78,5 @@ class Target(NamedTuple):
 
 
 def target_named(gamma: float | str) -> Target:
-    """`gamma` is an exponent, or the name of a standard curve."""
+    """Return the target for an exponent, or for the name of a standard curve."""
     return Target(gamma) if isinstance(gamma, str) else Target(f"gamma {gamma:g}", gamma)

@@ -1,4 +1,4 @@
-"""What a ramp is to be, and the greys that are read to find out."""
+"""The specification of a grey ramp: its limits, its taps, and the greys to read."""
 
 from __future__ import annotations
 
@@ -8,50 +8,50 @@ from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes, Part
 from gammactl.errors import InputError
-from gammactl.light.gamma.criteria import Criteria
-from gammactl.light.gamma.pairs import used_pairs
+from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.instruments.choice import Instruments
+from gammactl.light.pairs import used_pairs
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.greys import WHITE, even_greys, parse_greys, parse_taps, pattern_greys
 from gammactl.profile.model import Profile
 
-USUAL_GREYS = 17
+DEFAULT_GREY_COUNT = 17
 # With no taps given, any may be anywhere; drivers crowd them towards the ends.
-_NEAR_THE_ENDS = (4, 8, 247, 251)
+_GREYS_NEAR_ENDS = (4, 8, 247, 251)
 
 
 def _gap_greys(greys: Sequence[int], taps: Sequence[int]) -> Iterator[int]:
-    """The middle of each gap between taps that has no grey in its middle half."""
+    """Yield the middle of each gap between taps that has no grey in its middle half."""
     for low, high in pairwise(taps):
         if not any(abs(grey - (low + high) / 2) <= (high - low) / 4 for grey in greys):
             yield (low + high) // 2
 
 
-class Goal(NamedTuple):
+class GammaSpec(NamedTuple):
     criteria: Criteria
     greys: Sequence[int]
     taps: Sequence[int]
-    """Empty where they are not known."""
+    """The source driver's taps, or nothing if they are not known."""
     trusted: Collection[str] = ()
-    """The checks of the station that are not to be made."""
+    """The station checks to skip."""
 
     @classmethod
     def chosen(
-        cls, choices: Choices, instruments: Instruments, usual_count: int = USUAL_GREYS
-    ) -> Goal:
+        cls, choices: Choices, instruments: Instruments, default_count: int = DEFAULT_GREY_COUNT
+    ) -> GammaSpec:
         instruments.require_ramp()
-        criteria = Criteria.chosen(choices, usual_count, knows_units=instruments.knows_units)
+        criteria = Criteria.chosen(choices, default_count, knows_units=instruments.knows_units)
         taps = []
         if choices.get(settings.TAPS):
             taps = (
                 choices.parsed(settings.TAPS, lambda text: pattern_greys(parse_greys(text))) or []
             )
         added = [*taps, *_gap_greys(criteria.greys, taps)]
-        if not taps and not choices.chosen(settings.GREYS) and usual_count < USUAL_GREYS:
-            even = even_greys(USUAL_GREYS)
+        if not taps and not choices.chosen(settings.GREYS) and default_count < DEFAULT_GREY_COUNT:
+            even = even_greys(DEFAULT_GREY_COUNT)
             added = [g for g in even if min(abs(g - o) for o in criteria.greys) > 4]
-            added += _NEAR_THE_ENDS
+            added += _GREYS_NEAR_ENDS
         trusted = choices.get(settings.TRUST)
         return cls(criteria, sorted({0, *criteria.greys, *added, WHITE}), taps, trusted or ())
 
@@ -71,14 +71,14 @@ class Goal(NamedTuple):
     def require_a_bank(
         self, choices: Choices, profile: Profile, *, needs_taps: bool = True
     ) -> None:
-        """Raise if no bank of the profile will do, so that it need not be known which is used."""
-        faults = []
+        """Raise if no bank of the profile fits the taps, before the selected bank is known."""
+        failures = []
         for bank in profile.banks:
             try:
                 self.require_pairs(
                     choices, profile.part, profile.codes(bank), needs_taps=needs_taps
                 )
             except InputError as fault:
-                faults.append(fault)
-        if len(faults) == len(profile.banks):
-            raise faults[0]
+                failures.append(fault)
+        if len(failures) == len(profile.banks):
+            raise failures[0]

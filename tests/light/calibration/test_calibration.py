@@ -155,7 +155,7 @@ def test_where_no_codes_will_do_it_says_what_the_best_leave():
 @pytest.mark.parametrize("kind", CELLS)
 def test_in_a_lot_a_whole_panel_takes_few_readings(kind, layout, most):
     part, taps = LAYOUTS[layout]
-    bench, counts = Bench(part, taps, tunes=True, usual_greys=9), []
+    bench, counts = Bench(part, taps, tunes=True, default_greys=9), []
     for seed in range(11):
         assert bench.run(make_panel(kind, taps, seed), seed)
         counts.append(bench.station.count)
@@ -166,7 +166,7 @@ def test_in_a_lot_a_whole_panel_takes_few_readings(kind, layout, most):
 @pytest.mark.sampled
 @pytest.mark.parametrize("odd", [{"even_string": True}, {"kind": "VA"}, {"shift": 0.9}], ids=str)
 def test_an_odd_panel_in_a_lot_gets_the_full_treatment(odd):
-    bench = Bench(BUF16821, EIGHT, usual_greys=9, **ONLY_LIGHTNESS)
+    bench = Bench(BUF16821, EIGHT, default_greys=9, **ONLY_LIGHTNESS)
     for seed in range(2):
         bench.run(make_panel("IPS", EIGHT, seed), seed)
     assert bench.station.count < 32

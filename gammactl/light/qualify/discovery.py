@@ -1,4 +1,4 @@
-"""Learns what a datasheet would tell: the settling time, the taps and the inversion."""
+"""Measures what a datasheet would tell: the settling time, the taps and the inversion."""
 
 from __future__ import annotations
 
@@ -11,28 +11,28 @@ from gammactl.datasheet import limits
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.protocols import PatternError
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.probe import Probe
-from gammactl.light.qualify.checks import DARK_GREYS, Ends, read_ends
+from gammactl.light.qualify.checks import DARK_GREYS, BlackAndWhite, read_ends
+from gammactl.light.stimulus import Stimulus
 from gammactl.options.settings import INVERSIONS
 from gammactl.parsing.greys import WHITE
 
 _SETTLE_LADDER_S = (0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
-_HALVINGS, _SETTLE_MARGIN = 2, 1.25
-_CARRIED_OVER = 0.001  # half of what the quick check allows
+_BISECTIONS, _SETTLE_MARGIN = 2, 1.25
+_MAX_CARRY_OVER = 0.001  # half of what the quick check allows
 _RANDOM_PICTURES = 10
-_FINE_NOISE, _MOST_REPEATS = 0.002, 16
-_LEAST_RISE = 0.025  # as a ratio's logarithm
-_VCOM_OFF = 8
+_FINE_NOISE, _MAX_REPEATS = 0.002, 16
+_MIN_LOG_RISE = 0.025  # as a ratio's logarithm
+_VCOM_OFFSET_CODES = 8
 
 
-def find_settle(optics: Optics) -> tuple[float | None, float, Ends]:
-    """The time to wait, with a margin; the shortest that did; and what was seen at the last try."""
+def find_settle(optics: Optics) -> tuple[float | None, float, BlackAndWhite]:
+    """Return a safe settling time, the shortest one that worked, and the last readings."""
     seen = []
 
     def settles(seconds: float) -> bool:
         optics.settle_s = seconds
         for grey in DARK_GREYS:
-            seen.append(ends := read_ends(optics, grey, _CARRIED_OVER))
+            seen.append(ends := read_ends(optics, grey, _MAX_CARRY_OVER))
             if ends.lateness or not ends.is_a_picture:
                 return False
         # A picture that is a whole round late would pass so far, but cannot follow a new order.
@@ -48,36 +48,38 @@ def find_settle(optics: Optics) -> tuple[float | None, float, Ends]:
     else:
         return None, math.inf, seen[-1]
     ends = seen[-1]
-    for _ in range(_HALVINGS if enough else 0):
+    for _ in range(_BISECTIONS if enough else 0):
         middle = (too_short + enough) / 2
         too_short, enough = (too_short, middle) if settles(middle) else (middle, enough)
     optics.settle_s = math.ceil(100 * _SETTLE_MARGIN * enough) / 100
     return optics.settle_s, enough, ends
 
 
-class _Slope:
-    """A step beside one pair. Places count greys from the end that the step leads away from."""
+class _TapSearch:
+    """Finds one pair's tap. A place counts greys from the end that the step leads away from."""
 
-    def __init__(self, probe: Probe, pair: int, towards: int, width: int, noise: float) -> None:
-        self._probe, self._pair, self._towards, self._width = probe, pair, towards, width
+    def __init__(
+        self, stimulus: Stimulus, pair: int, towards: int, width: int, noise: float
+    ) -> None:
+        self._stimulus, self._pair, self._towards, self._width = stimulus, pair, towards, width
         self._noise = noise
 
     def grey(self, place: int) -> int:
         return place if self._towards > 0 else WHITE - place
 
     def _rise(self, place: int, repeats: int = 1) -> float:
-        """Against the same grey with no step, read just before, so that drift is no rise."""
-        probe, grey, rises = self._probe, self.grey(place), []
+        """Return the log change that the step makes, against a baseline read just before it."""
+        stimulus, grey, rises = self._stimulus, self.grey(place), []
         for _ in range(repeats):
-            level = probe.level(probe.steep, self._pair, grey)
-            probe.put_step(self._pair, self._towards, self._width)
-            light = probe.panel.optics.luminance(grey)
+            level = stimulus.level(stimulus.steep, self._pair, grey)
+            stimulus.set_step(self._pair, self._towards, self._width)
+            light = stimulus.panel.optics.luminance(grey)
             rises.append(self._towards * math.log(max(light, 1e-9) / max(level, 1e-9)))
         return median(rises)
 
-    def foot(self, first: int) -> int:
-        """The last place from `first` on at which the light has not begun to change."""
-        clear = max(_LEAST_RISE, 5 * self._noise)
+    def find(self, first: int) -> int:
+        """Bisect for the last place, from `first` on, at which the step changes no light."""
+        clear = max(_MIN_LOG_RISE, 5 * self._noise)
         level, risen = first - 1, WHITE
         while risen - level > 1:
             middle = (level + risen) // 2
@@ -85,7 +87,7 @@ class _Slope:
             is_risen = votes[0] if votes[0] == votes[1] else self._rise(middle) > clear
             level, risen = (level, middle) if is_risen else (middle, risen)
         # On a gentle slope the first clear rise is some greys on, so look closer on the way back.
-        repeats = min(max(round((self._noise / _FINE_NOISE) ** 2), 3), _MOST_REPEATS)
+        repeats = min(max(round((self._noise / _FINE_NOISE) ** 2), 3), _MAX_REPEATS)
         slight = max(2 * _FINE_NOISE, 6 * self._noise / math.sqrt(repeats))
         while level > first and self._rise(level, repeats) > slight:
             level -= 1
@@ -93,29 +95,29 @@ class _Slope:
         return 1 if (first, level) == (0, 2) else max(level, first)
 
 
-def find_taps(probe: Probe, noise: float) -> list[int]:
-    """With a step after a pair, the light starts to change at that pair's tap.
+def find_taps(stimulus: Stimulus, noise: float) -> list[int]:
+    """Find each tap as the grey from which a voltage step after its pair changes the light.
 
-    `noise` is the meter's, as a share of a reading.
+    `noise` is the meter's standard deviation, as a share of a reading.
     """
     taps: list[int] = []
-    with probe.curve_put_back():
-        for pair in range(probe.count - 1):
+    with stimulus.restoring_curve():
+        for pair in range(stimulus.count - 1):
             first = min(taps[-1] + 1, WHITE - 1) if taps else 0
-            width = 2 * (WHITE - first) // (probe.count - 1 - pair)
-            taps.append(_Slope(probe, pair, 1, width, noise).foot(first))
-        last = _Slope(probe, probe.count - 1, -1, WHITE - taps[-1], noise)
-        return [*taps, last.grey(last.foot(0))]
+            width = 2 * (WHITE - first) // (stimulus.count - 1 - pair)
+            taps.append(_TapSearch(stimulus, pair, 1, width, noise).find(first))
+        last = _TapSearch(stimulus, stimulus.count - 1, -1, WHITE - taps[-1], noise)
+        return [*taps, last.grey(last.find(0))]
 
 
 def find_inversion(panel: LitPanel, register: str) -> str | None:
-    """With VCOM some codes off, the right pattern flickers most. None if none stands out."""
+    """Return the inversion that flickers most with VCOM a little off, if one stands out."""
     optics, vcom = panel.optics, panel.codes[register]
     low, high = limits.window_in_force(panel.codes)
-    codes = [min(max(vcom + off, low), high) for off in (-_VCOM_OFF, _VCOM_OFF)]
+    codes = [min(max(vcom + off, low), high) for off in (-_VCOM_OFFSET_CODES, _VCOM_OFFSET_CODES)]
 
     def flicker(inversion: str) -> float:
-        """On both sides, since one of them may be the best VCOM."""
+        """Read on both sides of VCOM, since one side may be the flicker minimum."""
         optics.inversion, readings = inversion, []
         for code in codes:
             panel.set({register: code})

@@ -1,4 +1,5 @@
-"""A panel as two curves: the cell's, from drive to light, and the string's, from grey to drive.
+"""Models a panel as two curves: the cell's, from drive to light, and the resistor string's, from
+grey to drive.
 
 A drive is a pair's swing, negated on a normally white panel so that light always rises with it.
 Pairs are counted from black. A grey's position is k at the tap of pair k, and in between where the
@@ -21,10 +22,10 @@ from gammactl.profile.curve import RisingCurve
 Array = NDArray[np.float64]
 
 GREYS = np.arange(WHITE + 1)
-_BEYOND_THE_ENDS = 120  # codes
-_SAME_KNOT = 4  # codes
-_READING_DOUBT = 0.15  # L*
-_WAVES = 4
+_EXTRAPOLATION_CODES = 120
+_MIN_KNOT_SPACING_CODES = 4
+_READING_NOISE_LSTAR = 0.15
+_HARMONICS = 4
 
 
 def lightness(share: Array) -> Array:
@@ -41,11 +42,11 @@ class Sample(NamedTuple):
     light: float
 
 
-def merged(knots: Iterable[tuple[float, float]]) -> tuple[Array, Array]:
-    """Their drives and their lights, in order. Knots too close to give a slope count as one."""
+def merge_knots(knots: Iterable[tuple[float, float]]) -> tuple[Array, Array]:
+    """Return sorted drives and lights, with the median for knots too close to give a slope."""
     groups: list[list[tuple[float, float]]] = []
     for knot in sorted(knots):
-        if not groups or knot[0] - groups[-1][0][0] >= _SAME_KNOT:
+        if not groups or knot[0] - groups[-1][0][0] >= _MIN_KNOT_SPACING_CODES:
             groups.append([])
         groups[-1].append(knot)
     drives, lights = np.array([np.median(group, axis=0) for group in groups]).T
@@ -53,21 +54,23 @@ def merged(knots: Iterable[tuple[float, float]]) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Cell:
+class CellResponse:
+    """The liquid crystal's voltage-transmission curve, as a table."""
+
     drives: Array
     lights: Array
 
     @classmethod
-    def through(cls, knots: Iterable[tuple[float, float]]) -> Cell:
-        """A smooth, rising curve through readings of light by drive."""
-        xs, lights = merged(knots)
+    def from_knots(cls, knots: Iterable[tuple[float, float]]) -> CellResponse:
+        """Interpolate readings of light by drive with a monotone cubic spline in L*."""
+        xs, lights = merge_knots(knots)
         white = lights.max()
         rising = np.maximum.accumulate(lightness(lights / white)) + 1e-5 * (xs - xs[0])
         curve = RisingCurve(xs.tolist(), rising.tolist())
         drives = np.arange(xs[0], xs[-1] + 0.5)
         inside = white * _share(np.array([curve.y_at(drive) for drive in drives.tolist()]))
         # Beyond black the light goes on by the same ratio, and beyond white by the same step.
-        beyond = np.arange(1.0, _BEYOND_THE_ENDS)
+        beyond = np.arange(1.0, _EXTRAPOLATION_CODES)
         ratio = (inside[0] / inside[8]) ** (1 / 8) if inside[0] > 0 else 1
         below = inside[0] * ratio ** beyond[::-1]
         above = inside[-1] + beyond * (inside[-1] - inside[-9]) / 8
@@ -82,18 +85,20 @@ class Cell:
     def drive(self, lights: Array) -> Array:
         return np.interp(lights, self.lights, self.drives)
 
-    def like(self, shift: float, stretch: float, gain: float, leak: float) -> Cell:
-        """Another panel of its lot."""
+    def transformed(self, shift: float, stretch: float, gain: float, leak: float) -> CellResponse:
+        """Return the response of a similar cell, such as another panel of the lot has."""
         middle = self.drive(self.lights[-1:] / 4)
         drives = middle + shift + (self.drives - middle) * (1 + stretch)
-        return Cell(drives, (1 + gain) * self.lights + leak * self.lights[-1])
+        return CellResponse(drives, (1 + gain) * self.lights + leak * self.lights[-1])
 
 
-def _string_shapes(taps: Sequence[int], matched: Array, tap_doubt: float) -> tuple[Array, Array]:
-    """The likeliest positions, and as columns the ways in which they may differ by one deviation.
+def _string_prior(
+    taps: Sequence[int], matched: Array, tap_uncertainty: float
+) -> tuple[Array, Array]:
+    """Return a Gaussian prior on the positions: its mean, and its basis as columns.
 
-    Between two taps a string is even, or matched to the cell, or between the two, with some waves
-    on top. A tap itself may lie `tap_doubt` greys off. `matched` is each grey's ideal drive.
+    Between two taps a string is even, or matched to the cell, or between the two, with some sine
+    terms. A tap may lie `tap_uncertainty` greys off. `matched` is each grey's ideal drive.
     """
     even = np.interp(GREYS, taps, np.arange(len(taps)))
     towards_matched, shapes = np.zeros(WHITE + 1), []
@@ -104,77 +109,88 @@ def _string_shapes(taps: Sequence[int], matched: Array, tap_doubt: float) -> tup
         ideally = np.where(is_inside, (matched - matched[low]) / span, 0)
         towards_matched += ideally - evenly
         shapes.append(0.15 * (ideally - evenly))
-        for wave in range(1, _WAVES + 1):
+        for wave in range(1, _HARMONICS + 1):
             shapes += [0.06 / wave**2 * np.sin(wave * np.pi * share) for share in (evenly, ideally)]
     for pair in range(1, len(taps) - 1):
         width = (taps[pair + 1] - taps[pair - 1]) / 2
-        shapes.append(tap_doubt / max(width, 8) * np.maximum(1 - abs(even - pair), 0))
+        shapes.append(tap_uncertainty / max(width, 8) * np.maximum(1 - abs(even - pair), 0))
     return even + towards_matched / 2, np.array([0.6 * towards_matched, *shapes]).T
 
 
 @dataclass(frozen=True)
-class Model:
-    cell: Cell
+class PanelModel:
+    cell: CellResponse
     positions: Array
-    doubts: Array
-    """Of each position, as a standard deviation."""
+    uncertainties: Array
+    """The standard deviation of each grey's position."""
 
     @classmethod
     def fitted(
         cls,
-        cell: Cell,
+        cell: CellResponse,
         taps: Sequence[int],
         ends: Array,
         samples: Sequence[Sample],
-        tap_doubt: float,
-    ) -> Model:
-        """The string that the samples make likeliest. `ends` are the drives of black and white."""
+        tap_uncertainty: float,
+    ) -> PanelModel:
+        """Fit the string by Bayesian regression, with iteratively reweighted least squares.
+
+        `ends` are the drives of black and white.
+        """
         black, white = cell.light(ends)
         matched = np.clip(cell.drive(black + (white - black) * (GREYS / WHITE) ** 2.2), *ends)
         matched[[0, WHITE]] = ends
-        usual, shapes = _string_shapes(taps, matched, tap_doubt)
+        prior, shapes = _string_prior(taps, matched, tap_uncertainty)
         greys, pairs = [sample.grey for sample in samples], np.arange(len(taps))
         bounds = np.zeros((len(samples), 2))
         for row, (_, drives, light) in zip(bounds, samples, strict=True):
-            seen = lightness(np.array(light / white)) + np.array([-_READING_DOUBT, _READING_DOUBT])
+            seen = lightness(np.array(light / white)) + np.array(
+                [-_READING_NOISE_LSTAR, _READING_NOISE_LSTAR]
+            )
             row[:] = np.interp(cell.drive(white * _share(seen)), drives, pairs)
         # Where the cell is flat the bounds lie far apart, and the sample counts for little.
-        surprise = bounds.mean(axis=1) - usual[greys]
-        doubts = (bounds[:, 1] - bounds[:, 0]) / 2 + 1e-3
-        weights = 1 / doubts**2
+        deviations = bounds.mean(axis=1) - prior[greys]
+        uncertainties = (bounds[:, 1] - bounds[:, 0]) / 2 + 1e-3
+        weights = 1 / uncertainties**2
         for _ in range(3):
-            known = np.eye(shapes.shape[1]) + shapes[greys].T * weights @ shapes[greys]
-            amounts = np.linalg.solve(known, shapes[greys].T * weights @ surprise)
-            misfits = surprise - shapes[greys] @ amounts
-            weights = 1 / (doubts**2 + misfits**2 / 4)  # so that a bad reading gives way
-        positions = np.maximum.accumulate(np.clip(usual + shapes @ amounts, 0, len(taps) - 1))
-        variances = np.einsum("gs,sg->g", shapes, np.linalg.solve(known, shapes.T))
+            precision = np.eye(shapes.shape[1]) + shapes[greys].T * weights @ shapes[greys]
+            coefficients = np.linalg.solve(precision, shapes[greys].T * weights @ deviations)
+            residuals = deviations - shapes[greys] @ coefficients
+            weights = 1 / (uncertainties**2 + residuals**2 / 4)  # so that a bad reading gives way
+        positions = np.maximum.accumulate(np.clip(prior + shapes @ coefficients, 0, len(taps) - 1))
+        variances = np.einsum("gs,sg->g", shapes, np.linalg.solve(precision, shapes.T))
         return cls(cell, positions, np.sqrt(variances))
 
     def lights(self, drives: Array, off: float = 0) -> Array:
-        """Of every grey, with the positions `off` deviations from their likeliest."""
-        positions = self.positions + off * self.doubts
+        """Predict each grey's light, with the positions moved by `off` standard deviations."""
+        positions = self.positions + off * self.uncertainties
         return self.cell.light(np.interp(positions, np.arange(len(drives)), drives))
 
-    def misfits(self, samples: Sequence[Sample]) -> Array:
-        """In L*. The samples are of one set of drives."""
+    def residuals(self, samples: Sequence[Sample]) -> Array:
+        """Return measured minus predicted L*, for samples that share one set of drives."""
         lights = self.lights(samples[0].drives)
         seen = np.array([sample.light for sample in samples])
         predicted = lights[[sample.grey for sample in samples]]
         return lightness(seen / lights[-1]) - lightness(predicted / lights[-1])
 
-    def for_another_panel(self, samples: Sequence[Sample]) -> Model:
-        """The same string, and the cell as shifted, stretched and lit that fits best."""
-        usual = np.array([12, 0.05, 0.3, 0.002])  # how far each may differ
+    def adapted_to(self, samples: Sequence[Sample]) -> PanelModel:
+        """Keep the string, and fit the cell's shift, stretch, gain and leak by Gauss-Newton."""
+        scales = np.array([12, 0.05, 0.3, 0.002])  # how far each may differ within a lot
 
-        def model(amounts: Array) -> Model:
-            return replace(self, cell=self.cell.like(*(amounts * usual)))
+        def model(coefficients: Array) -> PanelModel:
+            return replace(self, cell=self.cell.transformed(*(coefficients * scales)))
 
-        amounts = np.zeros(len(usual))
+        coefficients = np.zeros(len(scales))
         for _ in range(5):
-            misfits = model(amounts).misfits(samples) / _READING_DOUBT
-            nudged = [model(amounts + 0.01 * one).misfits(samples) for one in np.eye(len(usual))]
-            slopes = (np.array(nudged).T / _READING_DOUBT - misfits[:, None]) / 0.01
-            known = np.eye(len(usual)) + slopes.T @ slopes
-            amounts = np.clip(amounts - np.linalg.solve(known, slopes.T @ misfits + amounts), -3, 3)
-        return model(amounts)
+            residuals = model(coefficients).residuals(samples) / _READING_NOISE_LSTAR
+            perturbed = [
+                model(coefficients + 0.01 * one).residuals(samples) for one in np.eye(len(scales))
+            ]
+            jacobian = (np.array(perturbed).T / _READING_NOISE_LSTAR - residuals[:, None]) / 0.01
+            precision = np.eye(len(scales)) + jacobian.T @ jacobian
+            coefficients = np.clip(
+                coefficients - np.linalg.solve(precision, jacobian.T @ residuals + coefficients),
+                -3,
+                3,
+            )
+        return model(coefficients)

@@ -1,4 +1,4 @@
-"""The way that a curve's pairs run from the narrowest to the widest, along which any may be put."""
+"""Turns any swing into two codes, by interpolating the centres of a curve's own pairs."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from gammactl.datasheet.parts import Codes
-from gammactl.light.gamma.pairs import Pair
+from gammactl.light.pairs import Pair
 
 
 def _in_order(wanted: Sequence[int], top: int, bottom: int, anchor: int) -> list[int]:
-    """Strictly falling and from `top` to `bottom`. The others give way to the anchor."""
+    """Make the codes fall strictly from `top` to `bottom`, moving the anchor least."""
     last = len(wanted) - 1
     codes = [min(max(code, bottom + last - n), top - n) for n, code in enumerate(wanted)]
     for n in range(anchor - 1, -1, -1):
@@ -22,7 +22,7 @@ def _in_order(wanted: Sequence[int], top: int, bottom: int, anchor: int) -> list
 
 class SwingPath:
     def __init__(self, pairs: Sequence[Pair]) -> None:
-        """`pairs` are the used ones, from the outermost."""
+        """`pairs` are the pairs in use, from the outermost."""
         self.pairs = list(pairs)
         self.widest, self.narrowest = pairs[0].swing, pairs[-1].swing
 
@@ -37,9 +37,9 @@ class SwingPath:
         return self.narrowest + share * (self.widest - self.narrowest)
 
     def codes(self, swings: Sequence[float], anchor: int) -> Codes:
-        """Each pair at its swing, or as near as order and span allow; that at `anchor` first.
+        """Return codes that give each pair its swing, as nearly as order and span allow.
 
-        One swing is always the same two codes, whichever pair has it.
+        The pair at `anchor` has priority. A swing gives the same two codes on any pair.
         """
         outer, inner = self.pairs[0], self.pairs[-1]
         uppers = [round(self.centre_at(swing) + swing) for swing in swings]

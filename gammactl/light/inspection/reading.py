@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 
-from gammactl.light.gamma.criteria import Criteria
-from gammactl.light.gamma.ramp import (
-    AGREEMENT,
+from gammactl.light.inspection.criteria import Criteria
+from gammactl.light.inspection.ramp import (
+    REPEATABILITY,
     LightError,
     Ramp,
-    falls,
+    falling_steps,
     lightness,
     require_a_picture,
     share_of_white,
@@ -18,23 +18,23 @@ from gammactl.parsing.greys import WHITE
 
 Read = Callable[[int], float]
 
-TRIES = 3
+MAX_ATTEMPTS = 3
 _BLACK_NOISE = 1e-5  # as a share of white
-_AS_EXPECTED, _STANDS_OUT = 0.6, 1.0  # L*
-MOST_DRIFT = 0.025
-_LEAST_DRIFT = 0.005  # cd/m2: the noise of a meter in the dark
+_PREDICTION_TOLERANCE_LSTAR, _OUTLIER_THRESHOLD_LSTAR = 0.6, 1.0
+MAX_DRIFT = 0.025
+_DRIFT_FLOOR_NITS = 0.005  # the noise of a meter in the dark
 
 
-def confirmed(read: Read, grey: int, first: float, white: float) -> float:
-    """The mean of two readings that agree, else the middle one of three."""
+def confirm_reading(read: Read, grey: int, first: float, white: float) -> float:
+    """Return the mean of two readings that agree, or else the median of three."""
     second = read(grey)
-    if abs(second - first) <= AGREEMENT * min(first, second) + _BLACK_NOISE * white:
+    if abs(second - first) <= REPEATABILITY * min(first, second) + _BLACK_NOISE * white:
         return (first + second) / 2
     return sorted((first, second, read(grey)))[1]
 
 
-def is_steady(white: float, later: float, most: float = MOST_DRIFT) -> bool:
-    return abs(later - white) <= most * white + _LEAST_DRIFT
+def is_steady(white: float, later: float, most: float = MAX_DRIFT) -> bool:
+    return abs(later - white) <= most * white + _DRIFT_FLOOR_NITS
 
 
 def unsteady_error(white: float, later: float) -> LightError:
@@ -46,12 +46,12 @@ def unsteady_error(white: float, later: float) -> LightError:
 
 
 def _decisive_greys(readings: Mapping[int, float], criteria: Criteria) -> set[int]:
-    """Those on which the verdict rests alone: another that their neighbours allow would turn it.
+    """Return the greys at which one bad reading could have changed the verdict.
 
     A fault spreads to the greys on either side with about half its size, and a bad reading
     seldom hides all of it.
     """
-    if fallen := falls(readings):
+    if fallen := falling_steps(readings):
         return set(fallen[0]) if len(fallen) < 3 else set()
     ramp, decisive = criteria.judge(readings), set()
     errors, worst = list(ramp.lightness_errors.values()), ramp.lightness_error
@@ -59,7 +59,7 @@ def _decisive_greys(readings: Mapping[int, float], criteria: Criteria) -> set[in
         before, own, after = errors[number : number + 3]
         wanted = lightness(point.target / ramp.white)
         reach = 2 * max(abs(before), abs(own), abs(after))
-        if abs(own) == worst > max(abs(before), abs(after)) + _STANDS_OUT:
+        if abs(own) == worst > max(abs(before), abs(after)) + _OUTLIER_THRESHOLD_LSTAR:
             decisive.add(point.grey)  # it would be the figure on record
         for error in (-reach, (before + after) / 2, reach):
             other = {**readings, point.grey: ramp.white * share_of_white(wanted + error)}
@@ -69,30 +69,30 @@ def _decisive_greys(readings: Mapping[int, float], criteria: Criteria) -> set[in
     return decisive
 
 
-def _foreseen(readings: Mapping[int, float], expected: Mapping[int, float]) -> set[int]:
-    """The greys for which a model, made from other readings, is the second opinion."""
+def _greys_as_predicted(readings: Mapping[int, float], expected: Mapping[int, float]) -> set[int]:
+    """Return the greys that agree with the model, and so need no second reading."""
     white = readings[WHITE]
     if not expected or white <= 0:
         return set()
     off = {
         g: abs(lightness(light / white) - lightness(expected[g])) for g, light in readings.items()
     }
-    foreseen = {grey for grey in readings if grey and off[grey] < _AS_EXPECTED}
-    is_black_too = abs(readings[0] / white - expected[0]) <= AGREEMENT * expected[0]
-    return foreseen | {0} if is_black_too else foreseen
+    matching = {grey for grey in readings if grey and off[grey] < _PREDICTION_TOLERANCE_LSTAR}
+    is_black_too = abs(readings[0] / white - expected[0]) <= REPEATABILITY * expected[0]
+    return matching | {0} if is_black_too else matching
 
 
 def _read_down(
     read: Read, greys: Iterable[int], criteria: Criteria, expected: Mapping[int, float]
 ) -> dict[int, float]:
-    """From white down, so that a slow panel has only a small step to make before black."""
+    """Read from white down, so that a slow panel has only a small step to make to black."""
     readings = {grey: read(grey) for grey in sorted(greys, reverse=True)}
-    doubtful, settled = {0}, {WHITE} | _foreseen(readings, expected)
+    to_repeat, settled = {0}, {WHITE} | _greys_as_predicted(readings, expected)
     for _ in range(3):  # a ramp that no longer falls has yet to be judged
-        for grey in sorted(doubtful - settled):
-            readings[grey] = confirmed(read, grey, readings[grey], readings[WHITE])
-        settled |= doubtful
-        doubtful = _decisive_greys(readings, criteria)
+        for grey in sorted(to_repeat - settled):
+            readings[grey] = confirm_reading(read, grey, readings[grey], readings[WHITE])
+        settled |= to_repeat
+        to_repeat = _decisive_greys(readings, criteria)
     return readings
 
 
@@ -102,11 +102,11 @@ def read_ramp(
     criteria: Criteria,
     expected: Mapping[int, float] | None = None,
 ) -> Ramp:
-    """White is read first and last. While the two differ, the whole ramp is read again.
+    """Read a ramp, with white first and last, and read it again if those two differ.
 
-    `expected` is each grey's light as a share of white, where calibrating has foreseen it.
+    `expected` is each grey's light as a share of white, if a model predicts it.
     """
-    for _ in range(TRIES):
+    for _ in range(MAX_ATTEMPTS):
         readings = _read_down(read, greys, criteria, expected or {})
         first, last = readings[WHITE], read(WHITE)
         if not is_steady(first, last):

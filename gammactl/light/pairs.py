@@ -15,7 +15,7 @@ class Pair(NamedTuple):
     upper: int
     lower: int
     position: int
-    """Among all the part's pairs, used or not, from the outermost."""
+    """Its index among all the part's pairs, used or not, from the outermost."""
 
     @property
     def swing(self) -> float:
@@ -33,7 +33,7 @@ class Pair(NamedTuple):
 
 
 def used_pairs(part: Part, codes: Codes) -> list[Pair]:
-    """From the outermost. Code 0 in both channels marks a pair as unused."""
+    """Return the pairs from the outermost. Code 0 in both channels marks one as unused."""
     names = part.names(Kind.GAMMA)
     if missing := [name for name in names if name not in codes]:
         raise InputError(
@@ -68,7 +68,7 @@ def used_pairs(part: Part, codes: Codes) -> list[Pair]:
 
 
 def greys_of_pairs(pairs: Sequence[Pair], taps: Sequence[int], normally_black: bool) -> list[int]:
-    """The widest swing is white on a normally black panel, and black on the other kind.
+    """Return each pair's tap. The widest swing is white only on a normally black panel.
 
     `taps` rise, one for each of the part's pairs or for each that is used.
     """

@@ -1,1 +1,0 @@
-"""Grey ramps, their targets, and calibrating a curve to one."""

@@ -1,0 +1,1 @@
+"""Reads a grey ramp, and judges it against a target and its limits."""
