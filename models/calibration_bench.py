@@ -1,13 +1,14 @@
 """The light procedure on a synthetic station, judged by each panel's true light."""
 
 from gammactl.datasheet.parts import BUF08630, BUF16821, BUF18830
-from gammactl.light.adjusting import Adjuster
 from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.ramp import LightError
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
-from gammactl.light.job import Findings, Job
 from gammactl.light.lit_panel import LitPanel
+from gammactl.light.phases import run_procedure
+from gammactl.light.plan import LightPlan
+from gammactl.light.result import LotState, PanelHistory
 from gammactl.light.vcom.tuning import Tuning
 from gammactl.options import settings
 from gammactl.options.choices import python_choices
@@ -26,7 +27,7 @@ ONLY_LIGHTNESS = {"tolerance": 9, "max_lightness_error": 99}
 
 
 class Bench:
-    """One Adjuster, as in a shift, before which one panel after another is put."""
+    """One shift's plan and lot, with which one panel after another is calibrated."""
 
     def __init__(self, part, taps, *, tunes=False, default_greys=17, balances=False, **options):
         self.part, self.start = part, equal_steps(part)
@@ -35,22 +36,20 @@ class Bench:
         choices = python_choices({"meter": "mock", "taps": taps, **options}, settings.LINE)
         instruments, vcom = Instruments.chosen(choices), self.station.vcom
         tuning = Tuning.chosen(choices, part, vcom, profile.supply, instruments) if tunes else None
-        spec, room = (
-            GammaSpec.chosen(choices, instruments, default_greys),
-            AdjustmentLimits.chosen(choices, profile),
-        )
+        spec = GammaSpec.chosen(choices, instruments, default_greys)
+        adjustment = AdjustmentLimits.chosen(choices, profile)
         self.optics = self.station.optics()
-        job = Job(vcom, spec, room, tuning, balances=balances)
-        self._adjuster = Adjuster(self.optics, job)
+        self._plan, self._lot = LightPlan(vcom, tuning, spec, adjustment, balances), LotState()
 
     def run(self, panel, seed, start=None, bad=None):
         """Whether it passed. The codes stay on the station's chip either way."""
         self.station.put_in(panel, seed, bad)
         start = start or self.start
         codes = start | {self.station.vcom: panel.best_vcom(start)}
-        self.found = Findings()
+        lit = LitPanel(self.station.chip, self.optics, codes)
+        self.result = run_procedure(self._plan, lit, self._lot, PanelHistory())
         try:
-            self._adjuster.run(LitPanel(self.station.chip, self.optics, codes), self.found)
+            self.result.require_passed()
         except LightError as error:
             self.error = error
             return False

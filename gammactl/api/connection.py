@@ -5,30 +5,24 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
 from typing import Self, Unpack
 
 from gammactl.adapters import spec
-from gammactl.api import light
 from gammactl.api.light import (
     InstrumentOptions,
     MeasureOptions,
     MeterChoice,
     PatternChoice,
     RampOptions,
+    bench_for,
 )
 from gammactl.datasheet.parts import DEFAULT_RESERVE, GAIN, MAX_CODE, Gain, Part, typed
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import AdapterError, Difference, InputError, Problems, located
-from gammactl.light.at_the_bench import calibrate_chip, undone_vcom_warning
-from gammactl.light.calibration.limits import AdjustmentLimits
+from gammactl.errors import AdapterError, Difference, InputError, located
 from gammactl.light.inspection.ramp import Ramp
-from gammactl.light.inspection.spec import GammaSpec
-from gammactl.light.instruments.choice import Instruments
-from gammactl.light.job import Findings, Job
-from gammactl.light.qualify.survey import GivenSettings, Qualification, qualify
-from gammactl.light.vcom import tuning
+from gammactl.light.operations import Calibrate, Measure, Qualify, Tune
+from gammactl.light.qualify.survey import Qualification
 from gammactl.light.vcom.tuning import Tuned
 from gammactl.options import settings
 from gammactl.options.choices import python_choices
@@ -41,7 +35,7 @@ from gammactl.parsing.names import parse_register
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import parse_serial
 from gammactl.production.station import Setup, Station
-from gammactl.profile.checks import live_warnings, usable_range_faults
+from gammactl.profile.checks import live_warnings
 from gammactl.profile.model import Profile
 from gammactl.profile.resolve import Assignment, supply_of
 from gammactl.profile.source import ProfileSource
@@ -227,7 +221,9 @@ class Connection:
         **options: Unpack[MeasureOptions],
     ) -> Ramp:
         """As `gammactl.measure`; on the mock, the meter may be "mock"."""
-        return light.read_and_judge(meter, pattern, options, self._open_station().mock)
+        arguments = {"meter": meter, "pattern": pattern, **options}
+        with bench_for(arguments, settings.MEASURE_COMMAND, self._open_station().mock) as bench:
+            return Measure(bench).run()[1]
 
     def tune(
         self,
@@ -242,14 +238,10 @@ class Connection:
     ) -> Tuned:
         """Find the VCOM of least flicker and leave it live. On a TuneError it goes back."""
         chip = self._chip()
-        name = tuning.vcom_register(chip.part, register)
         arguments = {"meter": meter, "pattern": pattern, "low": low, "high": high, **options}
-        choices = python_choices({"max_flicker": max_flicker, **arguments}, settings.TUNE_COMMAND)
-        instruments, supply = Instruments.chosen(choices), supply_of(chip.part, self._vs)
-        asked = tuning.Tuning.chosen(choices, chip.part, name, supply, instruments)
-        with ExitStack() as resources:
-            optics = instruments.open(resources, self._open_station().mock, name)
-            return tuning.tune(chip, asked.window(tuning.live_limits(chip)), asked.method(optics))
+        arguments["max_flicker"] = max_flicker
+        with bench_for(arguments, settings.TUNE_COMMAND, self._open_station().mock) as bench:
+            return Tune(bench, chip.part, supply_of(chip.part, self._vs), register).run(chip)
 
     def calibrate(
         self,
@@ -264,37 +256,10 @@ class Connection:
     ) -> tuple[Profile, Ramp]:
         """Leave a calibrated curve live, and give it with its ramp. On any error it goes back."""
         chip, profile = self._chip(), self._profile(start)
-        Problems(usable_range_faults(profile)).raise_any()
-        bank, codes = profile.live_target(None, chip.bank)
-        choices = python_choices(
-            {"meter": meter, "pattern": pattern, "taps": taps, "move_black": move_black, **options},
-            settings.CALIBRATE_COMMAND,
-        )
-        instruments = Instruments.chosen(choices)
-        goal = GammaSpec.chosen(choices, instruments)
-        goal.require_pairs(choices, chip.part, codes)
-        limit = choices.explicitly(settings.MAX_FLICKER)
-        drives = instruments.is_driven_by(simulated=self.simulated)
-        room = AdjustmentLimits.chosen(choices, profile)
-        job = Job(
-            profile.main_vcom,
-            goal,
-            room,
-            max_flicker=limit,
-            drives_the_light=drives,
-            balances=balance,
-        )
-        undone, found = undone_vcom_warning(chip, job.vcom, codes), Findings()
-        with ExitStack() as resources:
-            optics = instruments.open(resources, self._open_station().mock, job.vcom)
-            try:
-                moved, ramp = calibrate_chip(chip, optics, codes, job, found)
-            finally:
-                for warning in found.warnings:
-                    warnings.warn(warning, stacklevel=2)
-        for warning in filter(None, (*job.warnings(), undone, found.note)):
-            warnings.warn(warning, stacklevel=2)
-        return profile.with_codes(bank, moved), ramp
+        arguments = {"meter": meter, "pattern": pattern, "taps": taps, **options}
+        arguments["move_black"] = move_black
+        with bench_for(arguments, settings.CALIBRATE_COMMAND, self._open_station().mock) as bench:
+            return Calibrate(bench, profile, balances=balance).run(chip)[:2]
 
     def qualify(
         self,
@@ -305,19 +270,9 @@ class Connection:
     ) -> Qualification:
         """Prove the station on one good panel; see `passed`. The live values go back."""
         chip, rough = self._chip(), self._profile(profile)
-        Problems(usable_range_faults(rough)).raise_any()
-        _, codes = rough.live_target(None, chip.bank)
-        choices = python_choices(
-            {"meter": meter, "pattern": pattern, **options}, settings.QUALIFY_COMMAND
-        )
-        instruments = Instruments.chosen(choices)
-        goal = GammaSpec.chosen(choices, instruments)
-        goal.require_pairs(choices, chip.part, codes, needs_taps=False)
-        with ExitStack() as resources:
-            optics = instruments.open(resources, self._open_station().mock, rough.main_vcom)
-            return qualify(
-                chip, optics, codes, rough.main_vcom, goal, GivenSettings.chosen(choices)
-            )
+        arguments = {"meter": meter, "pattern": pattern, **options}
+        with bench_for(arguments, settings.QUALIFY_COMMAND, self._open_station().mock) as bench:
+            return Qualify(bench, rough).run(chip)
 
 
 def connect(

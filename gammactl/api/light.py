@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
-from typing import TypedDict, Unpack
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypedDict, Unpack
 
-from gammactl.light.inspection.final import measure_panel
 from gammactl.light.inspection.ramp import Ramp
-from gammactl.light.inspection.spec import GammaSpec
-from gammactl.light.instruments.choice import Instruments, Mock
+from gammactl.light.instruments.choice import Mock
 from gammactl.light.instruments.protocols import Picture
+from gammactl.light.operations import Bench, Measure
 from gammactl.options import settings
 from gammactl.options.choices import python_choices
+from gammactl.options.settings import Setting
 
 MeterChoice = str | Callable[[], float]
 PatternChoice = str | Callable[[Picture, int], object]
@@ -43,20 +43,19 @@ class MeasureOptions(RampOptions, total=False):
     taps: Iterable[int] | str
 
 
-def read_and_judge(
-    meter: MeterChoice, pattern: PatternChoice | None, options: MeasureOptions, mock: Mock
-) -> Ramp:
-    choices = python_choices(
-        {"meter": meter, "pattern": pattern, **options}, settings.MEASURE_COMMAND
-    )
-    instruments = Instruments.chosen(choices)
-    spec = GammaSpec.chosen(choices, instruments)
-    with ExitStack() as resources:
-        optics = instruments.open(resources, mock)
-        inspection, ramp = measure_panel(optics, spec, choices.explicitly(settings.MAX_FLICKER))
-    for warning in inspection.warnings:
-        warnings.warn(warning, stacklevel=3)
-    return ramp
+@contextmanager
+def bench_for(
+    arguments: Mapping[str, object], known: Iterable[Setting[Any]], mock: Mock
+) -> Iterator[Bench]:
+    """Yield the bench for one call. Its warnings are issued when the call ends, well or not."""
+    found: list[object] = []
+    try:
+        with ExitStack() as resources:
+            choices = python_choices(arguments, known)
+            yield Bench(choices, resources, lambda: mock, lambda *new: found.extend(new))
+    finally:
+        for warning in found:
+            warnings.warn(str(warning), stacklevel=4)
 
 
 def measure(meter: MeterChoice, pattern: PatternChoice, **options: Unpack[MeasureOptions]) -> Ramp:
@@ -65,4 +64,6 @@ def measure(meter: MeterChoice, pattern: PatternChoice, **options: Unpack[Measur
     `meter` is as --meter, or a function that returns one reading. `pattern` is as --pattern, or a
     function that takes "grey" or "flicker" and the grey, and returns once that is shown.
     """
-    return read_and_judge(meter, pattern, options, None)
+    arguments = {"meter": meter, "pattern": pattern, **options}
+    with bench_for(arguments, settings.MEASURE_COMMAND, None) as bench:
+        return Measure(bench).run()[1]

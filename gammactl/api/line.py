@@ -7,7 +7,7 @@ import re
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import wraps
 from typing import Any, Self, Unpack
 
@@ -150,15 +150,15 @@ def line(
             arguments[name] = _failing_as(kind, arguments[name])
     known = (*settings.CONNECTION, settings.TIMEZONE, settings.LOG, *settings.LINE)
     choices = python_choices(arguments, known)
-    shift = chosen_shift(_shared_profile(profile, choices), choices)
-    setup = Setup.chosen(choices, trace)
+    station = Station(setup := Setup.chosen(choices, trace))
+    shift = chosen_shift(_shared_profile(profile, choices), choices, simulated=station.simulated)
     path = choices.get(settings.LOG)
     logged: _Logged = LogFile(path, warnings.warn).recording if path else nullcontext
     with logged(), ExitStack() as resources:
-        station = resources.enter_context(closing(Station(setup)))
+        resources.callback(station.close)
         fixture = Fixture(station, shift, resources)
         fixture.check_station()
-        of_the_shift = shift.warnings(simulated=station.simulated)
+        of_the_shift = shift.warnings()
         for warning in (*of_the_shift, *setup.warnings, *setup.warnings_for(shift.profile.part)):
             warnings.warn(warning, stacklevel=2)
         return Line(fixture, resources.pop_all(), logged, simulated=station.simulated)

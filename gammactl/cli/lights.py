@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gammactl.cli.app import App
 from gammactl.cli.terminal.person import PersonAtTerminal
 from gammactl.cli.terminal.ramp import end_progress, show_progress
+from gammactl.light.instruments.choice import Mock
 from gammactl.light.instruments.optics import Optics
+from gammactl.light.operations import Bench
 
 
 def person(app: App, on_enter: str = "keeps it") -> PersonAtTerminal | None:
     return PersonAtTerminal(app.keyboard, app.output.stderr, on_enter) if app.can_ask else None
 
 
+def bench(app: App, mock: Callable[[], Mock] | None = None) -> Bench:
+    mock = mock or (lambda: app.station().mock)
+    return Bench(app.choices, app.resources, mock, app.warn, person(app))
+
+
 def finite(flicker: float | None) -> float | None:
-    """For JSON, where over range is null."""
+    """Return a flicker for JSON, in which over range is null."""
     return None if flicker == math.inf else flicker
 
 

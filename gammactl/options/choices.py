@@ -56,10 +56,6 @@ class Choices:
             raise LookupError(f"{setting.name} has no default")
         return found
 
-    def explicitly(self, setting: Setting[_T]) -> _T | None:
-        """For a setting that a station file may hold for the sake of another command."""
-        return self.get(setting) if setting.name in self.explicit else None
-
     def check(self, wanted: Iterable[Setting[Any]]) -> None:
         problems = Problems()
         for setting in wanted:

@@ -69,9 +69,9 @@ class Fixture:
         self._station, self._shift = station, shift
         self._part, self._vcom = shift.profile.part, shift.profile.main_vcom
         self._light = None
-        if shift.instruments:
+        if shift.instruments and shift.light:
             optics = shift.instruments.open(resources, station.mock, self._vcom)
-            self._light = LightSteps(optics, shift, shift.light_job(simulated=station.simulated))
+            self._light = LightSteps(optics, shift, shift.light)
         self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
         self.passed = self.failed = 0
         self._selected: int | None = None

@@ -13,9 +13,9 @@ from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.protocols import Person
-from gammactl.light.job import Job
 from gammactl.light.pairs import used_pairs
-from gammactl.light.vcom.tuning import Tuning, max_flicker_when_tuned
+from gammactl.light.plan import LightPlan, flicker_limit
+from gammactl.light.vcom.tuning import Tuning
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.greys import parse_taps
@@ -36,20 +36,15 @@ class Shift:
     serial_pattern: re.Pattern[str] | None
     per_panel: Mapping[str, Entries] | None
     instruments: Instruments | None
-    """None if no light is looked at."""
-    tuning: Tuning | None
-    spec: GammaSpec | None
-    room: AdjustmentLimits | None
-    """None unless each panel is calibrated."""
-    default_max_flicker: float | None
-    max_flicker: float | None
+    light: LightPlan | None
+    """Like `instruments`, this is None if no light is read."""
     rework: bool
     reserve: int
     before: Hook | None
     after: Hook | None
     zone: Zone
     notes: tuple[str, ...]
-    """What reading the options and the table gave cause to say."""
+    """The warnings from reading the options and the per-panel table."""
 
     def __post_init__(self) -> None:
         if self.tuning:
@@ -61,58 +56,50 @@ class Shift:
                 f"the per-panel table and {step} both give {both[0]}", hint="Use one of them"
             )
 
+    @property
+    def tuning(self) -> Tuning | None:
+        return self.light.tuning if self.light else None
+
+    @property
+    def spec(self) -> GammaSpec | None:
+        return self.light.spec if self.light else None
+
     @cached_property
     def looked_up(self) -> set[str]:
         """The registers that the per-panel table gives."""
         return {name for entries in (self.per_panel or {}).values() for name in entries}
 
     def movable(self, bank: int | None) -> list[str]:
-        """The outputs that calibrating this bank of the profile decides."""
-        if self.room is None:
+        """Return the outputs that calibration may move in this bank."""
+        if not (self.light and (limits := self.light.adjustment)):
             return []
         pairs = used_pairs(self.profile.part, self.profile.codes(bank))
-        movable = (
-            pairs if self.room.max_black_move else pairs[1:-1]
-        )  # either end may turn out black
+        movable = pairs if limits.max_black_move else pairs[1:-1]  # either end may turn out black
         return [name for pair in movable for name in pair.names]
 
     @cached_property
     def unsettled(self) -> list[str]:
-        """The registers whose codes only the light will tell."""
+        """The registers whose codes are known only after the light has been read."""
         tuned = [self.tuning.register] if self.tuning else []
         return tuned + [name for bank in self.profile.banks for name in self.movable(bank)]
 
     def seen_bank(self, selected: int | None) -> int | None:
-        """The profile's bank whose light is read."""
+        """Return the profile's bank whose light is read."""
         return selected if selected in self.profile.banks else next(iter(self.profile.banks))
 
-    def light_job(self, *, simulated: bool) -> Job:
-        drives = self.instruments is None or self.instruments.is_driven_by(simulated=simulated)
-        vcom = self.profile.main_vcom
-        return Job(
-            vcom,
-            self.spec,
-            self.room,
-            self.tuning,
-            self.max_flicker,
-            drives,
-            default_max_flicker=self.default_max_flicker,
-        )
-
-    def warnings(self, *, simulated: bool) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         profile = self.profile
         yield from map(str, (*profile.notes, *shape_warnings(profile), *self.notes))
         if self.spec and len(profile.banks) > 1:
             yield "only the selected bank's light is read; the other bank is burned unseen"
-        if self.tuning:
-            yield from self.tuning.warnings()
         if self.spec and not self.spec.taps:
             yield (
                 f"the taps are not known, so {len(self.spec.greys)} greys are read, and a faulty"
                 " pin whose tap lies between two of them can be missed, as can a colour profile."
                 " Give --taps; qualify finds them"
             )
-        yield from self.light_job(simulated=simulated).warnings()
+        if self.light:
+            yield from self.light.warnings()
         every = [*profile.banks.values(), *(self.per_panel or {}).values()]
         codes = [(name, entry.code) for entries in every for name, entry in entries.items()]
         yield from inference_warnings(profile.part, codes)
@@ -161,8 +148,36 @@ def _limits_with_no_default(choices: Choices, *, tunes: bool, measures: bool) ->
             )
 
 
-def chosen_shift(profile: Profile, choices: Choices, person: Person | None = None) -> Shift:
-    """Touches neither the chip nor the ledger."""
+def _light_plan(
+    profile: Profile, choices: Choices, instruments: Instruments, *, simulated: bool
+) -> LightPlan:
+    part, vcom, calibrates = profile.part, profile.main_vcom, choices.value(settings.CALIBRATE)
+    tuning = spec = None
+    if choices.value(settings.TUNE):
+        tuning = Tuning.chosen(choices, part, vcom, profile.supply, instruments)
+    if calibrates or choices.value(settings.MEASURE):
+        spec = GammaSpec.chosen(choices, instruments, _DEFAULT_GREY_COUNT)
+    first_bank = profile.codes(next(iter(profile.banks)))
+    if spec and calibrates:
+        spec.require_pairs(choices, part, first_bank)
+    elif spec and spec.taps:
+        used = sum(bool(first_bank.get(name, 1)) for name in part.names(Kind.GAMMA))
+        choices.parsed(settings.TAPS, lambda text: parse_taps(text, part, (used + 1) // 2))
+    return LightPlan(
+        vcom,
+        tuning,
+        spec,
+        AdjustmentLimits.chosen(choices, profile) if calibrates else None,
+        max_flicker=flicker_limit(choices, instruments, is_tuned=tuning is not None),
+        max_flicker_if_tuned=flicker_limit(choices, instruments, is_tuned=True),
+        drives_the_light=instruments.is_driven_by(simulated=simulated),
+    )
+
+
+def chosen_shift(
+    profile: Profile, choices: Choices, person: Person | None = None, *, simulated: bool
+) -> Shift:
+    """Check the options and make the shift, without touching the chip or the ledger."""
     require_burnable(profile)
     profile.require_sha256(choices.get(settings.EXPECT_SHA256))
     per_panel = None
@@ -170,27 +185,12 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
     if table := choices.get(settings.PER_PANEL):
         per_panel, notes = read_per_panel(table, profile.part, profile.supply)
         notes += value_warnings(profile, per_panel)
-    tunes, calibrates = choices.value(settings.TUNE), choices.value(settings.CALIBRATE)
-    measures = calibrates or choices.value(settings.MEASURE)
+    tunes = choices.value(settings.TUNE)
+    measures = choices.value(settings.CALIBRATE) or choices.value(settings.MEASURE)
     _refuse_idle_options(choices, tunes=tunes, measures=measures)
     notes += _idle_limits(choices, tunes=tunes, measures=measures)
     instruments = Instruments.chosen(choices, person) if tunes or measures else None
-    tuning = None
-    if instruments and tunes:
-        tuning = Tuning.chosen(
-            choices, profile.part, profile.main_vcom, profile.supply, instruments
-        )
-    spec = (
-        GammaSpec.chosen(choices, instruments, _DEFAULT_GREY_COUNT)
-        if instruments and measures
-        else None
-    )
-    first_bank = profile.codes(next(iter(profile.banks)))
-    if spec and calibrates:
-        spec.require_pairs(choices, profile.part, first_bank)
-    elif spec and spec.taps:
-        used = sum(bool(first_bank.get(name, 1)) for name in profile.part.names(Kind.GAMMA))
-        choices.parsed(settings.TAPS, lambda text: parse_taps(text, profile.part, (used + 1) // 2))
+    light = _light_plan(profile, choices, instruments, simulated=simulated) if instruments else None
     if instruments and instruments.meter and not instruments.knows_units:
         notes += _limits_with_no_default(choices, tunes=tunes, measures=measures)
     return Shift(
@@ -200,11 +200,7 @@ def chosen_shift(profile: Profile, choices: Choices, person: Person | None = Non
         serial_pattern=choices.get(settings.SERIAL_PATTERN),
         per_panel=per_panel,
         instruments=instruments,
-        tuning=tuning,
-        spec=spec,
-        room=AdjustmentLimits.chosen(choices, profile) if calibrates else None,
-        default_max_flicker=max_flicker_when_tuned(choices, instruments) if instruments else None,
-        max_flicker=tuning.max_flicker if tuning else choices.get(settings.MAX_FLICKER),
+        light=light,
         rework=choices.value(settings.REWORK),
         reserve=choices.value(settings.RESERVE),
         before=Hook.chosen(choices, settings.BEFORE),

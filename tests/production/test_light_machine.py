@@ -1,8 +1,6 @@
 """Any shifts with any options, judged by the panels' true light and never by gammactl's figures."""
 
-import math
 import random
-from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -11,7 +9,6 @@ from gammactl.ledger.report.queries import record_rows
 from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.inspection.final import read_flicker
 from gammactl.light.inspection.spec import GammaSpec
-from gammactl.light.vcom.tuning import Tuning
 from gammactl.options.settings import MAX_FLICKER
 from gammactl.simulator.faults import Defect, Fault
 from tests.production.lit_bench import MISHAPS, PROFILES, STATION_FAULTS, UNITS, VCOMS
@@ -112,8 +109,8 @@ def even_greys_only(*arguments, chosen=GammaSpec.chosen):
     return spec._replace(greys=sorted(spec.criteria.greys), taps=[])
 
 
-def no_default_flicker_limit(choices, *arguments, chosen=Tuning.chosen):
-    return replace(chosen(choices, *arguments), max_flicker=choices.get(MAX_FLICKER))
+def no_default_flicker_limit(choices, *_, **__):
+    return choices.get(MAX_FLICKER)
 
 
 def flicker_as_tuned(optics, asked):
@@ -176,22 +173,22 @@ FIXES = {
         "false PASS|untrue",
     ),
     "station": (
-        ("light.adjusting.quick_checks", always(None)),
+        ("light.phases.quick_checks", always(None)),
         SOUND | {"station": STATION_FAULTS},
         "false PASS",
     ),
     "default flicker limit": (
-        ("light.vcom.tuning.Tuning.chosen", no_default_flicker_limit),
+        ("production.shift.flicker_limit", no_default_flicker_limit),
         PLAIN | {"vcom": ["tune"], "curve": [None]},
         "false PASS of flicker",
     ),
     "flicker read last": (
-        ("light.inspection.final.read_flicker", flicker_as_tuned),
+        ("light.phases.read_flicker", flicker_as_tuned),
         SOUND | TUNED,
         "untrue flicker|not tuned",
     ),
     "tuning again": (
-        ("light.adjusting._leeway", always(math.inf)),
+        ("light.inspection.final.FlickerCheck.has_moved", always(False)),
         SOUND | TUNED,
         "not tuned",
     ),

@@ -125,9 +125,9 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     """
     app.refuse_in_batch("line", "Run it as a command of its own")
     shared = arguments.read_source(app, profile).resolve(app.choices.get(settings.PART), burn=True)
-    shift = chosen_shift(shared, app.choices, lights.person(app, "takes it for the burn"))
-    station = app.station()
-    app.warn(*shift.warnings(simulated=station.simulated))
+    station, operator = app.station(), lights.person(app, "takes it for the burn")
+    shift = chosen_shift(shared, app.choices, operator, simulated=station.simulated)
+    app.warn(*shift.warnings())
     fixture = Fixture(station, shift, app.resources)
     app.require_consent_possible(yes=yes, action="a shift")
     yield PREPARED

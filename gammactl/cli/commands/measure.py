@@ -10,11 +10,11 @@ from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, marked
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
-from gammactl.light.inspection.final import measure_panel
 from gammactl.light.inspection.pins import pin_hint
 from gammactl.light.inspection.plot import file_format, ramp_file
-from gammactl.light.inspection.spec import GammaSpec
-from gammactl.light.instruments.choice import Instruments
+from gammactl.light.instruments.choice import Mock
+from gammactl.light.instruments.meters.registry import meter_kind
+from gammactl.light.operations import Measure
 from gammactl.options import settings
 
 
@@ -33,23 +33,24 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
       gammactl -a mock measure --meter mock -o ramp.csv
       gammactl measure --meter ca410 --pattern screen:1 --gamma srgb
     """
-    instruments = Instruments.chosen(app.choices, lights.person(app))
-    spec = GammaSpec.chosen(app.choices, instruments)
-    criteria, max_flicker = spec.criteria, app.choices.explicitly(settings.MAX_FLICKER)
-    ending = output and file_format(output)
-    app.will_write(output, force=force)
-    mock = None
-    if "mock" in (instruments.meter, instruments.pattern):
+
+    def mock() -> Mock:
+        if not is_simulated and bench.instruments.pattern != "mock":
+            return None
         if app.choices.get(settings.ADAPTER) is None:
             app.choices.set_flag(settings.ADAPTER, "mock")
-        mock = app.station().mock
-    optics = instruments.open(app.resources, mock)
+        return app.station().mock
+
+    ending = output and file_format(output)
+    app.will_write(output, force=force)
+    bench = lights.bench(app, mock)
+    is_simulated = meter_kind(bench.instruments.meter).simulated
+    measure = Measure(bench)
+    optics, criteria = measure.optics, measure.spec.criteria
     yield PREPARED
-    is_simulated = optics.meter is not None and optics.meter.identity == "mock"
     app.report(simulated=is_simulated, passed=False)
     with lights.progress(app, optics):
-        inspection, ramp = measure_panel(optics, spec, max_flicker)
-    app.warn(*inspection.warnings)
+        inspection, ramp = measure.run()
     app.report(**ramp.to_json(), meter=optics.meter and optics.meter.identity)
     app.report(flicker=lights.finite(inspection.figure("flicker")))
     show_ramp(app.text, ramp)
@@ -58,4 +59,5 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
     if output and ending:
         title = ("SIMULATED: " if is_simulated else "") + shape_summary(ramp, criteria)
         results.save(app, output, [ramp_file(ramp, title, ending)], force=force)
-    inspection.require_passed(pin_hint(ramp, spec.taps))
+    if inspection.failures:
+        raise inspection.error(pin_hint(ramp, measure.spec.taps))

@@ -11,10 +11,9 @@ from gammactl.cli.station_file import station_file_text
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, marked
 from gammactl.cli.terminal.ramp import end_progress
-from gammactl.light.inspection.spec import GammaSpec
-from gammactl.light.instruments.choice import Instruments
+from gammactl.light.operations import Qualify
 from gammactl.light.qualify.checks import StationCheck
-from gammactl.light.qualify.survey import FoundSettings, GivenSettings, qualify
+from gammactl.light.qualify.survey import FoundSettings
 from gammactl.options import settings
 
 _MARKS = {
@@ -55,17 +54,13 @@ def qualify_command(
       gammactl -a mock qualify start.yaml --meter mock -o station.yaml
     """
     app.will_write(output, force=force)
-    instruments = Instruments.chosen(app.choices, lights.person(app))
-    spec, given = GammaSpec.chosen(app.choices, instruments), GivenSettings.chosen(app.choices)
-    instruments.open(app.resources, app.station().mock)  # a missing program needs no profile
+    bench = lights.bench(app)
+    bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
-    optics = instruments.open(app.resources, app.station().mock, profile.main_vcom)
+    qualify = Qualify(bench, profile)
     chip = arguments.chip_for(app, profile, None, live=True)
-    spec.require_a_bank(app.choices, profile, needs_taps=False)
     yield PREPARED
-    bank, start = profile.live_target(None, chip.bank)
-    spec.require_pairs(app.choices, chip.part, start, needs_taps=False)
-    app.announce(chip, bank)
+    app.announce(chip, chip.bank)
     screen, shown = app.output.stderr if output == "-" else app.text, set()
 
     def show(check: StationCheck) -> None:
@@ -73,8 +68,8 @@ def qualify_command(
         screen.line(_MARKS[check.status], f"  {check.name:<9}  {check.detail}")
         shown.add(check.name)
 
-    with lights.progress(app, optics):
-        result = qualify(chip, optics, start, profile.main_vcom, spec, given, show)
+    with lights.progress(app, qualify.optics):
+        result = qualify.run(chip, show)
     for check in result.checks:
         if check.name not in shown:
             show(check)
@@ -83,7 +78,7 @@ def qualify_command(
     found = _as_settings(result.found)
     flags = " ".join(f"--{name} {text}" for name, text in found.items())
     verdict = Styled("QUALIFIED", "bold green")
-    took = count(len(optics.readings), "reading")
+    took = count(len(qualify.optics.readings), "reading")
     screen.line(*marked(chip.adapter.simulated), verdict, f" in {took}: {flags}")
     if output:
         results.deliver(app, station_file_text(app.choices, found, output), output, force=force)

@@ -13,8 +13,7 @@ from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import volts_text
 from gammactl.cli.terminal.output import Styled, count
 from gammactl.errors import TuneError
-from gammactl.light.instruments.choice import Instruments
-from gammactl.light.vcom import tuning
+from gammactl.light.operations import Tune
 from gammactl.options import settings
 
 
@@ -43,18 +42,16 @@ def tune_command(app: App, register: str | None) -> Steps:
     """
     part = app.part()
     supply = app.supply(part)
-    name = tuning.vcom_register(part, register)
-    instruments = Instruments.chosen(app.choices, lights.person(app))
-    asked = tuning.Tuning.chosen(app.choices, part, name, supply, instruments)
-    method = asked.method(instruments.open(app.resources, app.station().mock, name))
-    app.warn(*asked.warnings())
-    chip = app.chip()
+    tune = Tune(lights.bench(app), part, supply, register)
+    name, chip = tune.register, app.chip()
     yield PREPARED
-    window = asked.window(tuning.live_limits(chip))
-    app.announce(chip)
-    app.report(register=name, code=None, readings=[])
+
+    def announce() -> None:
+        app.announce(chip)
+        app.report(register=name, code=None, readings=[])
+
     try:
-        tuned = tuning.tune(chip, window, method)
+        tuned = tune.run(chip, announce)
     except TuneError as error:
         _show_readings(app, name, error.readings)
         raise

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.errors import InputError
-from gammactl.light.inspection.ramp import Point, Ramp, fitted_gamma
+from gammactl.light.inspection.ramp import Point, Ramp, falling_steps, fitted_gamma
 from gammactl.light.inspection.targets import Target, target_named
 from gammactl.options import settings
 from gammactl.options.choices import Choices
@@ -121,6 +121,12 @@ class Criteria:
     def meets_curve_limits(self, ramp: Ramp) -> bool:
         """Return whether the ramp meets the limits that calibration can influence."""
         return all(f.is_met for f in self.figures(ramp) if f.name not in ("contrast", "white"))
+
+    def could_other_codes_help(self, ramp: Ramp, *, may_move_black: bool) -> bool:
+        is_falling = bool(falling_steps({point.grey: point.luminance for point in ramp.points}))
+        is_black_wrong = any(each.kind == "contrast_too_low" for each in self.failures(ramp))
+        needs_new_black = is_black_wrong and may_move_black
+        return is_falling or needs_new_black or not self.meets_curve_limits(ramp)
 
     def failures(self, ramp: Ramp) -> Iterator[Failure]:
         gamma, error, lightness, contrast, white = self.figures(ramp)

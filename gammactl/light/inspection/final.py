@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple, cast
+from statistics import median
+from typing import NamedTuple
 
 from gammactl.light.inspection.criteria import Failure, Figure
-from gammactl.light.inspection.pins import pin_hint
 from gammactl.light.inspection.ramp import FALLING_HINT, LightError, Ramp
 from gammactl.light.inspection.reading import read_ramp
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.lit_panel import LitPanel
-from gammactl.light.qualify.checks import settled_ends
-from gammactl.light.vcom.tuning import FLICKER_HINT
+from gammactl.light.vcom.tuning import FLICKER_HINT, Tuned
 from gammactl.system.log import logger
 
 _HINTS = {"ramp_falling": FALLING_HINT, "tune_flicker": FLICKER_HINT}
+_SLOPE_WINDOW_CODES = 12  # this near to the best VCOM, flicker still rises evenly
 _log = logger(__name__)
 
 
@@ -29,7 +28,17 @@ class FlickerCheck(NamedTuple):
     tuned_flicker: float | None = None
     tolerance: float = 0.0
     """How far a reading may rise above `tuned_flicker` without the best VCOM having moved."""
-    may_retune: bool = False
+
+    @classmethod
+    def after_tuning(cls, tuned: Tuned, limit: float | None) -> FlickerCheck:
+        """The tolerance is most of one code's rise in flicker: above noise, and below a step."""
+        rises = [
+            (reading - tuned.flicker) / abs(code - tuned.code)
+            for code, reading in tuned.readings
+            if tuned.flicker is not None and 1 < abs(code - tuned.code) <= _SLOPE_WINDOW_CODES
+        ]
+        slope = median([rise for rise in rises if rise < math.inf] or [0])
+        return cls(tuned.code, limit, tuned.flicker, 0.75 * max(slope, 0))
 
     def figure(self, reading: float) -> Figure:
         return Figure("flicker", reading, high=self.limit)
@@ -42,9 +51,10 @@ class FlickerCheck(NamedTuple):
             return False
         return self.figure(reading).is_met == self.figure(self.tuned_flicker).is_met
 
-
-class FlickerMovedError(Exception):
-    """The curve has changed since VCOM was tuned, and has taken the best VCOM with it."""
+    def has_moved(self, reading: float) -> bool:
+        """Return whether the best VCOM has moved since tuning, as it does with the curve."""
+        has_risen = self.tuned_flicker is not None and reading > self.tuned_flicker
+        return has_risen and not self.agrees_with_tuning(reading)
 
 
 class Inspection(NamedTuple):
@@ -56,13 +66,12 @@ class Inspection(NamedTuple):
     def figure(self, name: str) -> float | None:
         return next((figure.value for figure in self.figures if figure.name == name), None)
 
-    def require_passed(self, hint: str | None = None) -> None:
-        if self.failures:
-            message = "; ".join(fault.message for fault in self.failures)
-            kind = self.failures[0].kind
-            error = LightError(message, hint=hint or _HINTS.get(kind), kind=kind)
-            error.ramp = self.ramp
-            raise error
+    def error(self, hint: str | None = None) -> LightError:
+        """Return the failures as one error, whose kind is that of the first."""
+        message, kind = "; ".join(each.message for each in self.failures), self.failures[0].kind
+        error = LightError(message, hint=hint or _HINTS.get(kind), kind=kind)
+        error.ramp = self.ramp
+        return error
 
 
 def read_flicker(optics: Optics, check: FlickerCheck) -> float:
@@ -89,19 +98,15 @@ def _flicker_failures(figure: Figure, check: FlickerCheck) -> Iterator[Failure]:
 def inspect(
     optics: Optics,
     spec: GammaSpec | None,
-    flicker: FlickerCheck | None,
-    panel: LitPanel | None = None,
+    flicker: tuple[FlickerCheck, float] | None,
     expected: Mapping[int, float] | None = None,
 ) -> Inspection:
-    """Read the panel as it is. `panel` is its chip, which is then read back."""
+    """Read the grey ramp, and judge it together with a flicker that was just read."""
     ramp, figures, failures = None, [], list[Failure]()
     if flicker:
-        reading = read_flicker(optics, flicker)
-        has_risen = flicker.tuned_flicker is not None and reading > flicker.tuned_flicker
-        if flicker.may_retune and has_risen and not flicker.agrees_with_tuning(reading):
-            raise FlickerMovedError
-        figures.append(flicker.figure(reading))
-        failures += _flicker_failures(figures[0], flicker)
+        check, reading = flicker
+        figures.append(check.figure(reading))
+        failures += _flicker_failures(figures[0], check)
     if spec:
         try:
             ramp = read_ramp(optics.luminance, spec.greys, spec.criteria, expected)
@@ -114,22 +119,6 @@ def inspect(
         failures += spec.criteria.failures(ramp)
     for figure in figures:
         _log.info("%s is %.4g; its limits are %s and %s", *figure)
-    if panel:
-        panel.require_held()
     warnings = tuple(spec.criteria.target.warnings(ramp.black, ramp.white)) if spec and ramp else ()
     ramp = ramp and ramp._replace(passed=not failures)
     return Inspection(ramp, tuple(figures), tuple(failures), warnings)
-
-
-def measure_panel(
-    optics: Optics, spec: GammaSpec, max_flicker: float | None
-) -> tuple[Inspection, Ramp]:
-    """With no chip to hand. A ramp that falls is no picture to judge, and raises."""
-    if "settle" not in spec.trusted:
-        settled_ends(optics, ())
-    inspection = inspect(
-        optics, spec, None if max_flicker is None else FlickerCheck(None, max_flicker)
-    )
-    if inspection.ramp is None or any(f.kind == "ramp_falling" for f in inspection.failures):
-        inspection.require_passed(inspection.ramp and pin_hint(inspection.ramp, spec.taps))
-    return inspection, cast(Ramp, inspection.ramp)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +21,6 @@ from gammactl.parsing.values import parse_lone_value
 from gammactl.system import signals
 
 _MIN_WINDOW_CODES = 4
-_DEFAULT_MAX_FLICKER_PERCENT = 10.0  # percent
 FLICKER_HINT = "Check the panel and the meter, or raise --max-flicker"
 
 
@@ -43,12 +42,6 @@ def vcom_register(part: Part, text: str | None) -> str:
     return name
 
 
-def max_flicker_when_tuned(choices: Choices, instruments: Instruments) -> float | None:
-    if instruments.knows_units and not choices.chosen(settings.MAX_FLICKER):
-        return _DEFAULT_MAX_FLICKER_PERCENT
-    return choices.get(settings.MAX_FLICKER)
-
-
 @dataclass(frozen=True)
 class Tuning:
     part: Part
@@ -56,7 +49,6 @@ class Tuning:
     supply: Supply
     low: int | None
     high: int | None
-    max_flicker: float | None
     instruments: Instruments
 
     def __post_init__(self) -> None:
@@ -64,6 +56,7 @@ class Tuning:
             raise InputError(
                 "tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND"
             )
+        self.instruments.require_flicker()
         self.window({})
 
     @classmethod
@@ -74,12 +67,7 @@ class Tuning:
             return parse_lone_value(text, register, part, supply)
 
         low, high = choices.parsed(settings.LOW, code), choices.parsed(settings.HIGH, code)
-        limit = max_flicker_when_tuned(choices, instruments)
-        return cls(part, register, supply, low, high, limit, instruments)
-
-    def warnings(self) -> Iterator[str]:
-        if self.max_flicker is not None and self.instruments.meter is None:
-            yield "--max-flicker needs a meter, and is not checked when tuning by eye"
+        return cls(part, register, supply, low, high, instruments)
 
     def window(self, in_force: Codes) -> Window:
         """Return the codes to search: --low to --high, which default to the VCOM limits."""
@@ -100,12 +88,12 @@ class Tuning:
             )
         return Window(self.register, low, high)
 
-    def method(self, optics: Optics, *, judges: bool = True) -> Method:
-        """It learns from each panel, so keep one for a lot. `judges` holds it to the limit."""
+    def method(self, optics: Optics, max_flicker: float | None = None) -> Method:
+        """Return the search. It remembers each panel's minimum, so use one for a whole lot."""
         if optics.meter is None and self.instruments.person:
             return _by_eye(optics, self.instruments.person, self.supply)
         has_window = self.low is not None and self.high is not None
-        return _by_meter(optics, self.max_flicker if judges else None, has_window=has_window)
+        return _by_meter(optics, max_flicker, has_window=has_window)
 
 
 def live_limits(chip: Chip) -> Codes:

@@ -118,7 +118,7 @@ def test_gamma_is_met_where_the_least_lightness_error_alone_would_miss_it():
     panel = make_panel("IPS", FOUR, 1, even_string=True)
     free, held = Bench(BUF08630, FOUR, tolerance=9), Bench(BUF08630, FOUR, tolerance=0.05)
     assert free.run(panel, 1)
-    assert abs(free.found.inspection.ramp.gamma - 2.2) > 0.08
+    assert abs(free.result.inspection.ramp.gamma - 2.2) > 0.08
     assert held.run(panel, 1)
 
 

@@ -1,0 +1,163 @@
+"""The light procedure as a flow chart: its phases, and which one comes next.
+
+Nothing here touches a chip or a meter; `phases.py` carries each phase out. Any phase can also end
+the procedure by raising an error. docs/architecture.md draws the chart.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from gammactl.light.plan import LightPlan
+
+MAX_RETUNES = 2  # the first may keep the stored VCOM, and the last takes the best
+MAX_CALIBRATIONS = 3
+
+
+class Phase(Enum):
+    START = auto()
+    """Load the lot's curve, if there is one, so that VCOM is tuned on nearly the final curve."""
+    TUNE = auto()
+    """Find the VCOM of least flicker."""
+    ROUGH_CALIBRATION = auto()
+    """Calibrate with VCOM untuned, since the right curve may bring the minimum into the window."""
+    CONNECT = auto()
+    """Connect the instruments, and note whether they have reconnected since the last panel."""
+    CHECK_STATION = auto()
+    """Check that each grey reaches the panel as it was sent."""
+    CHECK_RESPONSE = auto()
+    """Check that the meter is looking at this chip's panel."""
+    ADAPT_LOT_MODEL = auto()
+    """Calibrate from a few readings and the model of an earlier panel."""
+    CALIBRATE = auto()
+    """Calibrate in full, from the profile's curve."""
+    BALANCE = auto()
+    """Move each pair's centre to where its grey flickers least."""
+    INSPECT = auto()
+    """Read the flicker and the grey ramp of the live codes."""
+    RETUNE = auto()
+    """Tune VCOM again, since a new curve has moved the flicker minimum."""
+    REFINE = auto()
+    """Refit the model with the inspection's readings, and choose the codes again."""
+    CHECK_CONNECTION = auto()
+    """Note whether an instrument reconnected during this panel, which voids its readings."""
+    JUDGE = auto()
+    """Give the verdict of the last inspection."""
+
+
+class Curve(Enum):
+    """Where the live gamma codes came from."""
+
+    GIVEN = auto()
+    """They are the profile's, or this panel's own from an earlier calibration."""
+    LOT_MODEL = auto()
+    CALIBRATED = auto()
+    REFINED = auto()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The facts about one panel that decide its way through the procedure."""
+
+    has_own_curve: bool = False
+    has_lot_model: bool = False
+    is_station_proven: bool = False
+    is_response_proven: bool = False
+    is_vcom_at_edge: bool = False
+    was_roughly_calibrated: bool = False
+    curve: Curve = Curve.GIVEN
+    calibrations: int = 0
+    has_reconnected: bool = False
+    was_restarted: bool = False
+    # The rest are what the last inspection showed.
+    has_flicker_moved: bool = False
+    has_white_drifted: bool = False
+    agrees_with_model: bool = False
+    meets_limits: bool = False
+    could_calibration_help: bool = False
+
+
+def next_phase(plan: LightPlan, known: Progress, finished: Phase) -> Phase | None:
+    """Return the next phase to carry out, or None after the verdict."""
+    phase = successor(plan, known, finished)
+    while phase and not is_needed(plan, known, phase):
+        phase = successor(plan, known, phase)
+    return phase
+
+
+def successor(plan: LightPlan, known: Progress, phase: Phase) -> Phase | None:
+    """Follow one arrow of the chart."""
+    match phase:
+        case Phase.START | Phase.ROUGH_CALIBRATION:
+            return Phase.TUNE
+        case Phase.TUNE if known.is_vcom_at_edge:
+            may_try_again = plan.adjustment and not known.was_roughly_calibrated
+            return Phase.ROUGH_CALIBRATION if may_try_again else Phase.JUDGE
+        case Phase.TUNE:
+            return Phase.CONNECT
+        case Phase.CONNECT:
+            return Phase.CHECK_STATION
+        case Phase.CHECK_STATION:
+            return Phase.CHECK_RESPONSE
+        case Phase.CHECK_RESPONSE:
+            return Phase.INSPECT if _inspects_first(plan, known) else Phase.ADAPT_LOT_MODEL
+        case Phase.ADAPT_LOT_MODEL:
+            return Phase.INSPECT if known.curve is Curve.LOT_MODEL else Phase.CALIBRATE
+        case Phase.CALIBRATE:
+            return Phase.BALANCE
+        case Phase.BALANCE | Phase.RETUNE:
+            return Phase.INSPECT
+        case Phase.INSPECT:
+            return _after_inspection(plan, known)
+        case Phase.REFINE:
+            return Phase.INSPECT if known.curve is Curve.REFINED else Phase.CHECK_CONNECTION
+        case Phase.CHECK_CONNECTION:
+            may_restart = known.has_reconnected and not known.was_restarted
+            return Phase.START if may_restart else Phase.JUDGE
+        case Phase.JUDGE:
+            return None
+
+
+def _after_inspection(plan: LightPlan, known: Progress) -> Phase:
+    if known.has_flicker_moved:
+        return Phase.RETUNE
+    match known.curve:
+        case Curve.GIVEN if plan.adjustment and known.could_calibration_help:
+            return Phase.ADAPT_LOT_MODEL
+        case Curve.LOT_MODEL if (
+            known.has_white_drifted or not known.agrees_with_model or not known.meets_limits
+        ):
+            return Phase.CALIBRATE
+        case Curve.CALIBRATED if known.has_white_drifted:
+            return Phase.CALIBRATE if known.calibrations < MAX_CALIBRATIONS else Phase.JUDGE
+        case Curve.CALIBRATED if not known.agrees_with_model:
+            return Phase.REFINE
+    return Phase.CHECK_CONNECTION
+
+
+def is_needed(plan: LightPlan, known: Progress, phase: Phase) -> bool:
+    """Return whether to carry a phase out. One that is not needed is passed over."""
+    match phase:
+        case Phase.TUNE:
+            return plan.tuning is not None
+        case Phase.CONNECT | Phase.CHECK_CONNECTION:
+            return plan.spec is not None
+        case Phase.CHECK_STATION:
+            return plan.spec is not None and plan.drives_the_light and not known.is_station_proven
+        case Phase.CHECK_RESPONSE:
+            if not (plan.spec and plan.drives_the_light) or "response" in plan.spec.trusted:
+                return False
+            # A full calibration proves the response by itself.
+            is_short_run = _inspects_first(plan, known) or known.has_lot_model
+            return is_short_run and not known.is_response_proven
+        case Phase.ADAPT_LOT_MODEL:
+            return known.has_lot_model
+        case Phase.BALANCE:
+            return plan.balances
+    return True
+
+
+def _inspects_first(plan: LightPlan, known: Progress) -> bool:
+    """A panel's own curve is tried first, since calibrating again would burn the meter's noise."""
+    return plan.adjustment is None or known.has_own_curve
