@@ -240,7 +240,4 @@ class Calibration:
         )
         if is_cured and moved > max(map(abs, self._bounds.black)):
             return f"{message}, and {helped.lightness_error:.1f} with --move-black {moved:.0f}"
-        return (
-            f"{message}: {len(self._pairs)} pairs are too few for this panel and its source driver."
-            " A part with more pairs, or wider limits, would help"
-        )
+        return message

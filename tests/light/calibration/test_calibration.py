@@ -1,5 +1,6 @@
 """Judged by the panels' true light, on models that share no code with the calibration's."""
 
+import re
 import statistics
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -146,8 +147,8 @@ def test_black_stays_on_its_side_of_vsh_and_within_the_contrast_limit():
 def test_where_no_codes_will_do_it_says_what_the_best_leave():
     bench = Bench(BUF08630, FOUR)
     assert not bench.run(make_panel("TN", FOUR, 1, even_string=True), 1)
-    assert "The best codes leave" in bench.error.hint
-    assert "4 pairs are too few" in bench.error.hint
+    left = re.fullmatch(r"The best codes leave ([\d.]+) L\* at grey \d+", bench.error.hint)
+    assert float(left[1]) == pytest.approx(bench.best_error, abs=1)
 
 
 @pytest.mark.sampled
