@@ -58,14 +58,14 @@ _gammactl_offer() {
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--vs --reserve --operator --lot --serial-pattern --per-panel --tune --no-tune --measure --no-measure --calibrate --no-calibrate --rework --no-rework --before --after --hook-timeout --expect-sha256 --low --high --meter --meter-timeout --settle --pattern --inversion --max-flicker --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --move-black --trust --yes -y' ;;
+        "line ") offered='' files=yaml flags='--vs --operator --lot --per-panel --reserve --serial-pattern --rework --no-rework --expect-sha256 --tune --no-tune --measure --no-measure --calibrate --no-calibrate --before --after --hook-timeout --low --high --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --move-black --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
         "line --before") offered='' files=any ;;
         "line --after") offered='' files=any ;;
+        "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "line --meter") offered='ca410 ca410: ca310: mock eye' files=any ;;
         "line --pattern") offered='screen screen: ask mock' files=any ;;
         "line --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
-        "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "ledger ") offered='list show report profile export push init' files= flags='' ;;
         "ledger/list ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from --limit' ;;
         "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;

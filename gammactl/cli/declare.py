@@ -14,6 +14,7 @@ from gammactl.options import settings
 from gammactl.options.settings import Setting
 from gammactl.wording import quoted, suggestion
 
+_MAX_FLAT_OPTIONS = 10
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
@@ -61,9 +62,20 @@ def is_common(parameter: click.Parameter) -> bool:
 
 
 def help_record(option: click.Option, context: click.Context) -> tuple[str, str] | None:
-    """Without click's `[0<=x<=9]`; a value out of range is told the range."""
+    """Return an option's help without click's `[0<=x<=9]`, which the error gives instead."""
     record = option.get_help_record(context)
     return record and (record[0], re.sub(r"\s*\[[^][]*\bx[<>]=?[^][]*\]$", "", record[1]))
+
+
+def by_heading(shown: list[click.Option]) -> dict[str, list[click.Option]]:
+    """Sort a command's options under their groups' headings, unless they are only a few."""
+    sections: dict[str, list[click.Option]] = {"Options": []}
+    for option in shown:
+        heading = "Options"
+        if isinstance(option, SettingOption) and len(shown) > _MAX_FLAT_OPTIONS:
+            heading = option.setting.group.heading
+        sections.setdefault(heading, []).append(option)
+    return sections
 
 
 class _WithCommonOptions(click.Command):
@@ -73,19 +85,21 @@ class _WithCommonOptions(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         is_root = ctx.parent is None
-        own = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
-        records = [help_record(p, ctx) for p in own if is_root or not is_common(p)]
+        every = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
+        shown = [option for option in every if is_root or not is_common(option)]
         if isinstance(self, click.Group):
             self.format_commands(ctx, formatter)
-        with formatter.section("Options (before or after the command)" if is_root else "Options"):
-            formatter.write_dl([record for record in records if record], col_max=24)
+        for heading, group in by_heading(shown).items():
+            records = [help_record(option, ctx) for option in group]
+            with formatter.section(heading + (" (before or after the command)" if is_root else "")):
+                formatter.write_dl([record for record in records if record], col_max=24)
         if not is_root:
             formatter.write_paragraph()
             formatter.write_text("For -a, -p, --json and the other common options: gammactl --help")
 
 
 class Command(_WithCommonOptions):
-    """Its function takes the App first, and gives its `Steps`."""
+    """A command whose function takes the App first, and returns its `Steps`."""
 
     def invoke(self, ctx: click.Context) -> Any:
         app: App = ctx.obj

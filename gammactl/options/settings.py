@@ -19,9 +19,9 @@ from gammactl.wording import quoted
 
 STATION_FILE = "gammactl.yaml"
 INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
-_MOST_AMBIENT = 1000
+_MAX_AMBIENT_NITS = 1000
 STATION_CHECKS = ("response", "range", "dimming", "taps", "settle", "drift", "noise", "inversion")
-_MOST_WRITES = max(part.otp_writes for part in PARTS.values())
+_MAX_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
 """A fixed word or a command line; from Python, also a function."""
@@ -31,10 +31,11 @@ ALL: dict[str, Setting[Any]] = {}
 
 
 class Setting(Generic[_T]):
-    """`metavar` is empty for an on/off switch."""
+    """One option. Its `metavar` is empty if it is an on/off switch."""
 
     def __init__(
         self,
+        group: OptionGroup,
         name: str,
         metavar: str,
         parse: Callable[[str], _T],
@@ -43,10 +44,32 @@ class Setting(Generic[_T]):
         default: str | None = None,
         short: str | None = None,
     ) -> None:
-        self.name, self.metavar, self.parse, self.help = name, metavar, parse, help_text
-        self.default, self.short = default, short
+        self.group, self.name, self.metavar, self.parse = group, name, metavar, parse
+        self.help, self.default, self.short = help_text, default, short
         self.variable = "GAMMACTL_" + name.upper().replace("-", "_")
         ALL[name] = self
+        group.append(self)
+
+
+class OptionGroup(list[Setting[Any]]):
+    """The options that commands take together, and that --help shows under one heading."""
+
+    def __init__(self, heading: str) -> None:
+        self.heading = heading
+
+
+CONNECTION = OptionGroup("Connection")
+GENERAL = OptionGroup("General")
+SHIFT = OptionGroup("Values and records")
+GUARDS = OptionGroup("Guards")
+STEPS = OptionGroup("Steps by light")
+HOOKS = OptionGroup("Hooks")
+INSTRUMENTS = OptionGroup("Meter and patterns")
+TUNING = OptionGroup("Tuning VCOM")
+FLICKER = OptionGroup("Flicker")
+RAMP_LIMITS = OptionGroup("Target and limits")
+RAMP_READING = OptionGroup("Grey ramp")
+CALIBRATION = OptionGroup("Calibration")
 
 
 def _switch(text: str) -> bool:
@@ -74,9 +97,9 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 def _reserve(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,2}", text.strip()) or int(text) >= _MOST_WRITES:
+    if not re.fullmatch(r"[0-9]{1,2}", text.strip()) or int(text) >= _MAX_WRITES:
         raise InputError(
-            f"{quoted(text)} is not a number of writes", hint=f"Write 0 to {_MOST_WRITES - 1}"
+            f"{quoted(text)} is not a number of writes", hint=f"Write 0 to {_MAX_WRITES - 1}"
         )
     return int(text)
 
@@ -106,9 +129,9 @@ def _contrast(text: str) -> float:
 
 def _room_light(text: str) -> float:
     number = parse_number(text)
-    if not 0 <= number <= _MOST_AMBIENT:
+    if not 0 <= number <= _MAX_AMBIENT_NITS:
         raise InputError(
-            f"{quoted(text)} is not 0 to {_MOST_AMBIENT} cd/m2",
+            f"{quoted(text)} is not 0 to {_MAX_AMBIENT_NITS} cd/m2",
             hint="Give the luminance of the panel when it is off, not the room's lux",
         )
     return number
@@ -144,46 +167,63 @@ def _program_or(*words: str) -> Callable[[str], Program]:
 
 
 ADAPTER = Setting(
+    CONNECTION,
     "adapter",
     "ADAPTER",
     spec.parse_adapter,
-    "i2c:1, /dev/i2c-1, an FTDI URL such as ftdi://ftdi:232h/1, ftdi:SERIAL, mock or mock:FILE."
-    " There is no default.",
+    f"{spec.adapter_spellings()}. There is no default.",
     short="-a",
 )
 PART = Setting(
-    "part", "PART", parse_part, "The part that the chip must be. Default: detected.", short="-p"
+    CONNECTION,
+    "part",
+    "PART",
+    parse_part,
+    "The part that the chip must be. Default: detected.",
+    short="-p",
 )
 ADDRESS = Setting(
-    "address", "ADDRESS", spec.parse_address, "0x74 or 0x75. Default: the one that answers."
+    CONNECTION,
+    "address",
+    "ADDRESS",
+    spec.parse_address,
+    "0x74 or 0x75. Default: the one that answers.",
 )
 BKSEL = Setting(
+    CONNECTION,
     "bksel",
     "PIN",
     spec.parse_bksel,
-    "How BKSEL is wired: ftdi:AD5, ftdi:AC0, gpio:gpiochip0:17, tied:0 or tied:1. Without it the"
-    " bank is unknown.",
+    f"How BKSEL is wired: {spec.pin_spellings()}. Without it the bank is unknown.",
 )
 SPEED = Setting(
+    CONNECTION,
     "speed",
     "SPEED",
     spec.parse_speed,
     "The bus clock: 100k, 400k, 2.5M or 3.4M.",
     default=spec.DEFAULT_SPEED,
 )
-LEDGER = Setting("ledger", "FILE", parse_path, "The SQLite ledger. Default: in your data folder.")
-STATION = Setting(
-    "station", "NAME", parse_label, "This station's name in the ledger. Default: the host name."
+LEDGER = Setting(
+    CONNECTION, "ledger", "FILE", parse_path, "The SQLite ledger. Default: in your data folder."
 )
-CONNECTION: tuple[Setting[Any], ...] = tuple(ALL.values())
+STATION = Setting(
+    CONNECTION,
+    "station",
+    "NAME",
+    parse_label,
+    "This station's name in the ledger. Default: the host name.",
+)
 CONFIG = Setting(
+    GENERAL,
     "config",
     "FILE",
     parse_path,
     f"The station file. Default: {STATION_FILE} here, then in your config folder.",
 )
-JSON = Setting("json", "", _switch, "Print the result as JSON.", default="false")
+JSON = Setting(GENERAL, "json", "", _switch, "Print the result as JSON.", default="false")
 TRACE = Setting(
+    GENERAL,
     "trace",
     "",
     _switch,
@@ -191,6 +231,7 @@ TRACE = Setting(
     default="false",
 )
 TIMEZONE = Setting(
+    GENERAL,
     "timezone",
     "ZONE",
     parse_zone,
@@ -198,35 +239,55 @@ TIMEZONE = Setting(
     default="UTC",
 )
 LOG = Setting(
+    GENERAL,
     "log",
     "FILE",
     parse_path,
     "Add each panel's steps and all errors to this file, which is rotated.",
 )
-COMMON: tuple[Setting[Any], ...] = tuple(ALL.values())
 
-VS = Setting("vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")
+VS = Setting(SHIFT, "vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")
 RESERVE = Setting(
+    GUARDS,
     "reserve",
     "N",
     _reserve,
     "Writes that each burned register must have left.",
     default=str(DEFAULT_RESERVE),
 )
-OPERATOR = Setting("operator", "NAME", parse_label, "The operator's name, for the ledger.")
-LOT = Setting("lot", "LOT", parse_label, "The lot, for the ledger.")
+OPERATOR = Setting(SHIFT, "operator", "NAME", parse_label, "The operator's name, for the ledger.")
+LOT = Setting(SHIFT, "lot", "LOT", parse_label, "The lot, for the ledger.")
 SERIAL_PATTERN = Setting(
-    "serial-pattern", "REGEX", _pattern, "A regular expression that a whole serial must match."
+    GUARDS,
+    "serial-pattern",
+    "REGEX",
+    _pattern,
+    "A regular expression that a whole serial must match.",
 )
-PER_PANEL = Setting("per-panel", "TABLE", parse_path, "A table or workbook of values by serial.")
-TUNE = Setting("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
+PER_PANEL = Setting(
+    SHIFT, "per-panel", "TABLE", parse_path, "A table or workbook of values by serial."
+)
+TUNE = Setting(
+    STEPS, "tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false"
+)
 MEASURE = Setting(
-    "measure", "", _switch, "Burn only panels whose grey ramp is in tolerance.", default="false"
+    STEPS,
+    "measure",
+    "",
+    _switch,
+    "Burn only panels whose grey ramp is in tolerance.",
+    default="false",
 )
 CALIBRATE = Setting(
-    "calibrate", "", _switch, "Calibrate each panel's curve, and then measure it.", default="false"
+    STEPS,
+    "calibrate",
+    "",
+    _switch,
+    "Calibrate each panel's curve, and then measure it.",
+    default="false",
 )
 REWORK = Setting(
+    GUARDS,
     "rework",
     "",
     _switch,
@@ -234,21 +295,32 @@ REWORK = Setting(
     default="false",
 )
 BEFORE = Setting(
+    HOOKS,
     "before",
     "PROGRAM",
     _program,
     "Run this after each scan; unless it exits with 0, the panel fails.",
 )
-AFTER = Setting("after", "PROGRAM", _program, "Run this once each verdict is on record.")
+AFTER = Setting(HOOKS, "after", "PROGRAM", _program, "Run this once each verdict is on record.")
 HOOK_TIMEOUT = Setting(
-    "hook-timeout", "SECONDS", _seconds, "How long --before or --after may take.", default="10"
+    HOOKS,
+    "hook-timeout",
+    "SECONDS",
+    _seconds,
+    "How long --before or --after may take.",
+    default="10",
 )
 EXPECT_SHA256 = Setting(
-    "expect-sha256", "HASH", _hash, "Refuse a profile whose hash does not start with this."
+    GUARDS, "expect-sha256", "HASH", _hash, "Refuse a profile whose hash does not start with this."
 )
-LOW = Setting("low", "VALUE", str, "The bottom of the tuning window. Default: the low limit.")
-HIGH = Setting("high", "VALUE", str, "The top of the tuning window. Default: the high limit.")
+LOW = Setting(
+    TUNING, "low", "VALUE", str, "The bottom of the tuning window. Default: the low limit."
+)
+HIGH = Setting(
+    TUNING, "high", "VALUE", str, "The top of the tuning window. Default: the high limit."
+)
 METER = Setting(
+    INSTRUMENTS,
     "meter",
     "COMMAND",
     _program_or("eye", "mock"),
@@ -258,20 +330,25 @@ METER = Setting(
     default="eye",
 )
 METER_TIMEOUT = Setting(
+    INSTRUMENTS,
     "meter-timeout",
     "SECONDS",
     parse_seconds,
     "How long one reading may take. A Konica Minolta gets 30 s unless this is given.",
     default="10",
 )
-SETTLE = Setting("settle", "SECONDS", _seconds, "The wait before each reading.", default="0.2")
+SETTLE = Setting(
+    INSTRUMENTS, "settle", "SECONDS", _seconds, "The wait before each reading.", default="0.2"
+)
 PATTERN = Setting(
+    INSTRUMENTS,
     "pattern",
     "SOURCE",
     _program_or("ask", "mock"),
     "What puts the pictures up: screen or screen:N, ask, a program, or mock.",
 )
 INVERSION = Setting(
+    INSTRUMENTS,
     "inversion",
     "INVERSION",
     _inversion,
@@ -279,15 +356,22 @@ INVERSION = Setting(
     default="dot",
 )
 MAX_FLICKER = Setting(
+    FLICKER,
     "max-flicker",
     "READING",
     _or_none(parse_number),
-    "The most flicker, or none. Default: 10 when tuning with a meter that gives percent.",
+    "The maximum flicker, or none. Default: 10 when tuning with a meter that gives percent.",
 )
 GAMMA = Setting(
-    "gamma", "TARGET", parse_gamma, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
+    RAMP_LIMITS,
+    "gamma",
+    "TARGET",
+    parse_gamma,
+    "The target: a number, srgb, bt1886 or dicom.",
+    default="2.2",
 )
 AMBIENT = Setting(
+    RAMP_LIMITS,
     "ambient",
     "NUMBER",
     _or_none(_room_light),
@@ -295,12 +379,22 @@ AMBIENT = Setting(
     default="0",
 )
 TOLERANCE = Setting(
-    "tolerance", "NUMBER", _positive, "How far gamma may lie from the target's.", default="0.2"
+    RAMP_LIMITS,
+    "tolerance",
+    "NUMBER",
+    _positive,
+    "How far gamma may lie from the target's.",
+    default="0.2",
 )
 MAX_ERROR = Setting(
-    "max-error", "PERCENT", _positive, "How far any point may lie from the target, in percent."
+    RAMP_LIMITS,
+    "max-error",
+    "PERCENT",
+    _positive,
+    "How far any point may lie from the target, in percent.",
 )
 MAX_LIGHTNESS_ERROR = Setting(
+    RAMP_LIMITS,
     "max-lightness-error",
     "NUMBER",
     _or_none(_positive),
@@ -308,49 +402,53 @@ MAX_LIGHTNESS_ERROR = Setting(
     default="8",
 )
 MIN_CONTRAST = Setting(
+    RAMP_LIMITS,
     "min-contrast",
     "NUMBER",
     _or_none(_contrast),
-    "The least white over black, or none.",
+    "The minimum contrast, white over black, or none.",
     default="50",
 )
 MIN_WHITE = Setting(
+    RAMP_LIMITS,
     "min-white",
     "NUMBER",
     _or_none(_positive),
-    "The least white in cd/m2, or none. Default: 20, but none for a program.",
+    "The minimum white in cd/m2, or none. Default: 20, but none for a program.",
 )
-MAX_WHITE = Setting("max-white", "NUMBER", _or_none(_positive), "The most white in cd/m2, or none.")
+MAX_WHITE = Setting(
+    RAMP_LIMITS, "max-white", "NUMBER", _or_none(_positive), "The maximum white in cd/m2, or none."
+)
 GREYS = Setting(
-    "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
+    RAMP_READING,
+    "greys",
+    "GREYS",
+    parse_ramp,
+    "The greys to read: a count or a list. Default: 17, or 9 in line.",
 )
-TAPS = Setting("taps", "GREYS", _or_none(str), "The source driver's grey level for each pair.")
+TAPS = Setting(
+    RAMP_READING, "taps", "GREYS", _or_none(str), "The source driver's grey level for each pair."
+)
 MOVE_BLACK = Setting(
+    CALIBRATION,
     "move-black",
     "AMOUNT",
     _or_none(str),
     "Let calibrating move black's swing by up to this many codes, or volts with their unit.",
 )
 TRUST = Setting(
-    "trust", "CHECKS", _or_none(_checks), "Skip these checks of the station, such as range,dimming."
+    RAMP_READING,
+    "trust",
+    "CHECKS",
+    _or_none(_checks),
+    "Skip these checks of the station, such as range,dimming.",
 )
 
 PROGRAMS = (METER, PATTERN, BEFORE, AFTER)
-INSTRUMENTS: tuple[Setting[Any], ...] = (METER, METER_TIMEOUT, SETTLE, PATTERN, INVERSION)
-TUNING: tuple[Setting[Any], ...] = (LOW, HIGH)
-RAMP_LIMITS: tuple[Setting[Any], ...] = (
-    GAMMA,
-    AMBIENT,
-    TOLERANCE,
-    MAX_ERROR,
-    MAX_LIGHTNESS_ERROR,
-    MIN_CONTRAST,
-    MIN_WHITE,
-    MAX_WHITE,
-)
-RAMP: tuple[Setting[Any], ...] = (*RAMP_LIMITS, GREYS, TAPS, TRUST)
-TUNE_COMMAND = (*TUNING, MAX_FLICKER, *INSTRUMENTS)
-MEASURE_COMMAND = (*RAMP, MAX_FLICKER, *INSTRUMENTS)
-CALIBRATE_COMMAND = (*MEASURE_COMMAND, MOVE_BLACK)
+COMMON = (*CONNECTION, *GENERAL)
+RAMP = (*RAMP_LIMITS, *RAMP_READING)
+TUNE_COMMAND = (*TUNING, *FLICKER, *INSTRUMENTS)
+MEASURE_COMMAND = (*RAMP, *FLICKER, *INSTRUMENTS)
+CALIBRATE_COMMAND = (*MEASURE_COMMAND, *CALIBRATION)
 QUALIFY_COMMAND = (*RAMP, *INSTRUMENTS)
-LINE: tuple[Setting[Any], ...] = tuple(s for s in ALL.values() if s not in COMMON)
+LINE = (*SHIFT, *GUARDS, *STEPS, *HOOKS, *TUNING, *CALIBRATE_COMMAND)

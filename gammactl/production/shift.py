@@ -114,8 +114,8 @@ def _refuse_idle_options(choices: Choices, *, tunes: bool, measures: bool) -> No
     for group, is_used, needs in (
         (settings.TUNING, tunes, "--tune"),
         (settings.RAMP, measures, "--measure"),
-        ((settings.MOVE_BLACK,), choices.value(settings.CALIBRATE), "--calibrate"),
-        ((*settings.INSTRUMENTS, settings.MAX_FLICKER), tunes or measures, "--tune or --measure"),
+        (settings.CALIBRATION, choices.value(settings.CALIBRATE), "--calibrate"),
+        ((*settings.INSTRUMENTS, *settings.FLICKER), tunes or measures, "--tune or --measure"),
     ):
         for setting in group:
             if setting.name in choices.explicit and not is_used:
@@ -128,7 +128,7 @@ def _refuse_idle_options(choices: Choices, *, tunes: bool, measures: bool) -> No
 def _idle_limits(choices: Choices, *, tunes: bool, measures: bool) -> Iterator[str]:
     """A station file or a variable may serve other commands too, so its limits are not refused."""
     for limits, is_used, what, needs in (
-        ((settings.MAX_FLICKER,), tunes or measures, "flicker", "--tune"),
+        (settings.FLICKER, tunes or measures, "flicker", "--tune"),
         (settings.RAMP_LIMITS, measures, "ramp", "--measure"),
     ):
         idle = [f"{s.name} ({given.source})" for s in limits if (given := choices.chosen(s))]

@@ -162,3 +162,11 @@ def test_only_the_flag_overrides_a_profiles_own_supply(mock, monkeypatch):
     overridden = mock.json("write", TV32, "--vs", "18")
     assert overridden["registers"]["OUT1"]["code"] == 782
     assert "--vs 18 V is used in place of 16 V" in overridden["warnings"][0]
+
+
+def test_help_shows_each_option_of_line_under_the_heading_of_its_group(mock):
+    sections = dict(
+        part.split(":\n", 1) for part in mock.run("line", "--help").out.split("\n\n")[3:-1]
+    )
+    for setting in settings.LINE:
+        assert f"\n  --{setting.name} " in "\n" + sections[setting.group.heading]
