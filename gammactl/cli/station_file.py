@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,13 +25,16 @@ def _relative_to(folder: str, setting: Setting[Any], text: str) -> str:
         return os.path.join(folder, settings.parse_path(text))
     if (
         setting is settings.ADAPTER
-        and (named := spec.parse_adapter(text)).kind == "mock"
+        and (named := spec.parse_adapter(text)).entry.simulated
         and named.target
     ):
         return f"mock:{os.path.join(folder, named.target)}"
-    if setting in settings.PROGRAMS and folder and not re.match(r"(?i)\s*ca[34]10:", text):
+    if setting in settings.PROGRAMS and folder:
+        from gammactl.light.instruments.meters.registry import METER_KINDS, meter_kind
         from gammactl.parsing.words import join_words, split_words
 
+        if setting is settings.METER and meter_kind(text) is not METER_KINDS["program"]:
+            return text
         program, *arguments = split_words(text) or [""]
         if os.path.dirname(program):  # a bare name is looked up on PATH
             return join_words([os.path.join(folder, program), *arguments])

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import gammactl
+from gammactl.cli.station_file import StationChoices
 from gammactl.options import settings
 from gammactl.parsing.words import join_words
 from gammactl.system import files
@@ -170,3 +171,11 @@ def test_help_shows_each_option_of_line_under_the_heading_of_its_group(mock):
     )
     for setting in settings.LINE:
         assert f"\n  --{setting.name} " in "\n" + sections[setting.group.heading]
+
+
+def test_a_meters_port_in_a_station_file_elsewhere_is_not_taken_for_a_programs_path(tmp_path):
+    (tmp_path / "station").mkdir()
+    (tmp_path / "station/s.yaml").write_text("meter: ca310@19200:/dev/ttyUSB0")
+    choices = StationChoices()
+    choices.set_flag(settings.CONFIG, "station/s.yaml")
+    assert choices.get(settings.METER) == "ca310@19200:/dev/ttyUSB0"

@@ -38,7 +38,7 @@ def mock_command() -> None:
 
 def _mock_spec(app: App) -> AdapterSpec:
     spec = app.choices.get(settings.ADAPTER) or AdapterSpec("mock", "")
-    if spec.kind != "mock":
+    if not spec.entry.simulated:
         raise InputError(f"the adapter is {spec}, not a mock", hint="Add -a mock or -a mock:FILE")
     return spec
 
