@@ -34,10 +34,12 @@ class Bench:
         self.station = Station(part, None)
         profile = Profile("rough", part, {None: entries_from(self.start)})
         choices = python_choices({"meter": "mock", "taps": taps, **options}, settings.LINE)
-        instruments, vcom = Instruments.chosen(choices), self.station.vcom
-        tuning = Tuning.chosen(choices, part, vcom, profile.supply, instruments) if tunes else None
-        spec = GammaSpec.chosen(choices, instruments, default_greys)
-        adjustment = AdjustmentLimits.chosen(choices, profile)
+        instruments, vcom = Instruments.from_choices(choices), self.station.vcom
+        tuning = (
+            Tuning.from_choices(choices, part, vcom, profile.supply, instruments) if tunes else None
+        )
+        spec = GammaSpec.from_choices(choices, instruments, default_greys)
+        adjustment = AdjustmentLimits.from_choices(choices, profile)
         self.optics = self.station.optics()
         self._plan, self._lot = LightPlan(vcom, tuning, spec, adjustment, balances), LotState()
 

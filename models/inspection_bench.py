@@ -139,7 +139,7 @@ def passes_as_released(meter):
 def line_goal(taps):
     """As `line --measure` makes it, for a meter whose unit is known."""
     choices = python_choices({"meter": "mock", "taps": taps}, settings.MEASURE_COMMAND)
-    return GammaSpec.chosen(choices, Instruments.chosen(choices), len(NINE_GREYS))
+    return GammaSpec.from_choices(choices, Instruments.from_choices(choices), len(NINE_GREYS))
 
 
 def passes(rule, meter, taps):

@@ -21,7 +21,7 @@ class QuickChip:
     """Only the live registers, for the many runs of a benchmark. It keeps every state it had."""
 
     bank = has_staged = None
-    latched_unasked = False
+    may_have_latched = False
 
     def __init__(self, part):
         self.part, self.adapter = part, self
@@ -41,7 +41,7 @@ class QuickChip:
         self.codes |= codes
         self.history.append(self.outputs)
 
-    def differing(self, expected, may_latch):
+    def mismatches(self, expected, may_latch):
         return {name: self.codes[name] for name in expected if self.codes[name] != expected[name]}
 
     @property

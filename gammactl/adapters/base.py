@@ -26,7 +26,7 @@ class Bus(Protocol):
         """The most 16-bit words that one transaction can carry."""
 
     @property
-    def shows_data_nacks(self) -> bool:
+    def reports_data_nacks(self) -> bool:
         """Whether a refused data byte is certain to be reported."""
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
@@ -49,7 +49,7 @@ class BankPin(Protocol):
     def movable(self) -> bool: ...
 
     @property
-    def lasts(self) -> bool:
+    def is_persistent(self) -> bool:
         """Whether a level is certain to stay once the adapter is closed."""
 
     def level(self) -> int: ...
@@ -69,7 +69,7 @@ class TiedPin:
     """A BKSEL pin that the user says is strapped to one level on the board."""
 
     movable = False
-    lasts = True
+    is_persistent = True
 
     def __init__(self, level: int) -> None:
         self._level = level
@@ -86,7 +86,9 @@ class Adapter:
     """An open, locked adapter."""
 
     simulated = False
-    silence_hint = "Check the chip's digital supply, the ground wire and the SCL and SDA pull-ups."
+    no_answer_hint = (
+        "Check the chip's digital supply, the ground wire and the SCL and SDA pull-ups."
+    )
 
     def __init__(self, name: str, bus: Bus, clock: Clock, resources: ExitStack) -> None:
         self.name = name

@@ -29,7 +29,7 @@ def _line_error(spec: PinSpec, error: Exception) -> AdapterError:
 
 class GpioPin:
     movable = True
-    lasts = False  # a Raspberry Pi keeps the level after release; a Jetson does not
+    is_persistent = False  # a Raspberry Pi keeps the level after release; a Jetson does not
 
     def __init__(self, spec: PinSpec, request: LineRequest) -> None:
         self._spec, self._request = spec, request

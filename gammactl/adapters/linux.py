@@ -71,7 +71,7 @@ def list_buses() -> dict[str, str]:
 
 
 class LinuxBus:
-    shows_data_nacks = False
+    reports_data_nacks = False
 
     def __init__(self, smbus: SMBus, name: str, path: str) -> None:
         from smbus2 import I2cFunc

@@ -115,7 +115,7 @@ def transact(board: Board, transaction: Transaction, speed_hz: int) -> bytes:
 
 class MockBus:
     max_words = UNLIMITED_WORDS
-    shows_data_nacks = True
+    reports_data_nacks = True
 
     def __init__(self, file: MockFile, speed_hz: int) -> None:
         self._file = file
@@ -139,7 +139,7 @@ class MockBus:
 
 
 class MockPin:
-    movable = lasts = True
+    movable = is_persistent = True
 
     def __init__(self, file: MockFile) -> None:
         self._file = file
@@ -153,7 +153,7 @@ class MockPin:
 
 class MockAdapter(Adapter):
     simulated = True
-    silence_hint = "See its address and faults with: gammactl mock show."
+    no_answer_hint = "See its address and faults with: gammactl mock show."
 
     def __init__(self, file: MockFile, speed_hz: int, resources: ExitStack) -> None:
         super().__init__(str(file.spec), MockBus(file, speed_hz), file.clock, resources)

@@ -31,7 +31,7 @@ class SplittingBus:
     def __init__(self, wire: Bus) -> None:
         self.wire = wire
         self.max_words = wire.max_words
-        self.shows_data_nacks = wire.shows_data_nacks
+        self.reports_data_nacks = wire.reports_data_nacks
         self._burst_words = wire.max_words
         self._has_repeated_start = True
 

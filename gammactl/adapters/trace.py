@@ -17,7 +17,7 @@ class _TracedBus:
     def __init__(self, bus: Bus, stamp: Callable[[], str], sink: Callable[[str], None]) -> None:
         self._bus, self._stamp, self._sink = bus, stamp, sink
         self.max_words = bus.max_words
-        self.shows_data_nacks = bus.shows_data_nacks
+        self.reports_data_nacks = bus.reports_data_nacks
         self._count = 0
 
     def _traced(self, transaction: Transaction, *, burn: bool) -> bytes:
@@ -48,7 +48,7 @@ class _TracedBus:
 class _TracedPin:
     def __init__(self, pin: BankPin, stamp: Callable[[], str], sink: Callable[[str], None]) -> None:
         self._pin, self._stamp, self._sink = pin, stamp, sink
-        self.movable, self.lasts = pin.movable, pin.lasts
+        self.movable, self.is_persistent = pin.movable, pin.is_persistent
 
     def level(self) -> int:
         return self._pin.level()

@@ -302,7 +302,7 @@ def connect(
         "station": station,
     }
     choices = python_choices(arguments, (*settings.CONNECTION, settings.VS))
-    opened = Station(Setup.chosen(choices, trace))
+    opened = Station(Setup.from_choices(choices, trace))
     try:
         return Connection(opened, choices.get(settings.VS))
     except BaseException:

@@ -16,9 +16,9 @@ from gammactl.errors import AdapterError, GammactlError, InputError
 from gammactl.light.instruments.protocols import MeterError, PatternError
 from gammactl.options import settings
 from gammactl.options.choices import Choices, python_choices
-from gammactl.production.left_panel import LOOK_EVERY_S
+from gammactl.production.left_panel import POLL_INTERVAL_S
 from gammactl.production.line import Fixture
-from gammactl.production.shift import chosen_shift
+from gammactl.production.shift import make_shift
 from gammactl.production.station import Setup, Station
 from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
@@ -95,15 +95,15 @@ class Line:
     def wait_until_empty(self, timeout: float) -> bool:
         """After `panel_not_changed`, watch for the panel to be taken out. False if it is not."""
         guard, deadline = self._open_fixture().guard, time.monotonic() + timeout
-        while guard.is_watching and not guard.look():
+        while guard.is_watching and not guard.poll():
             if time.monotonic() >= deadline:
                 return False
-            time.sleep(LOOK_EVERY_S)
+            time.sleep(POLL_INTERVAL_S)
         return True
 
 
 def _failing_as(kind: type[GammactlError], function: Callable[..., Any]) -> Callable[..., Any]:
-    """So that a fault in a user's instrument fails one panel, and is not taken for a bug."""
+    """Wrap a user's function so that its exception fails one panel, and is no bug of ours."""
 
     @wraps(function)
     def guarded(*arguments: object, **named: object) -> Any:
@@ -150,8 +150,8 @@ def line(
             arguments[name] = _failing_as(kind, arguments[name])
     known = (*settings.CONNECTION, settings.TIMEZONE, settings.LOG, *settings.LINE)
     choices = python_choices(arguments, known)
-    station = Station(setup := Setup.chosen(choices, trace))
-    shift = chosen_shift(_shared_profile(profile, choices), choices, simulated=station.simulated)
+    station = Station(setup := Setup.from_choices(choices, trace))
+    shift = make_shift(_shared_profile(profile, choices), choices, simulated=station.simulated)
     path = choices.get(settings.LOG)
     logged: _Logged = LogFile(path, warnings.warn).recording if path else nullcontext
     with logged(), ExitStack() as resources:

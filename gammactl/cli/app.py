@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING
 
 from gammactl.cli.station_file import StationChoices
 from gammactl.cli.steps import NotYetKnownError, PendingEffects
-from gammactl.cli.terminal.output import SILENT, Output, Piece, Stream, Styled, banks_text, marked
+from gammactl.cli.terminal.output import (
+    SILENT,
+    Output,
+    Span,
+    Stream,
+    Styled,
+    banks_text,
+    simulated_prefix,
+)
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, RefusedError
 from gammactl.options import settings
@@ -96,7 +104,7 @@ class App:
         from gammactl.production.station import Setup, Station
 
         trace = self._trace if self.choices.get(settings.TRACE) else None
-        setup = Setup.chosen(self.choices, trace)
+        setup = Setup.from_choices(self.choices, trace)
         self.warn(*setup.warnings)
         return Station(setup)
 
@@ -123,7 +131,7 @@ class App:
             chip.require_bank(bank)
         return chip
 
-    def will_write(self, path: str | None, *, force: bool, content: str | None = None) -> None:
+    def register_output(self, path: str | None, *, force: bool, content: str | None = None) -> None:
         """Register an output file, and refuse it now if it could not be written later."""
         if path is not None and path != "-":
             require_writable(path, force=force)
@@ -131,7 +139,7 @@ class App:
                 raise already_exists(path)
             self.effects.files[os.path.realpath(path)] = content
 
-    def require_made(self, path: str) -> None:
+    def require_not_pending(self, path: str) -> None:
         if self.earlier_effects.has_file(path):
             raise NotYetKnownError
 
@@ -152,25 +160,25 @@ class App:
         return supply_of(part, self.choices.get(settings.VS), given.source if given else "")
 
     def heading(
-        self, chip: Chip, banks: Iterable[int | None], *, real_too: bool = False
-    ) -> Sequence[Piece]:
+        self, chip: Chip, banks: Iterable[int | None], *, mark_real: bool = False
+    ) -> Sequence[Span]:
         """Return a line that names the chip and its banks, and says whether it is simulated."""
         where = f" at 0x{chip.identity.address:02x} on {chip.adapter.name}"
         which = f", {banks_text(banks)}" if chip.part.has_otp else ""
         return [
-            *marked(chip.adapter.simulated, real_too=real_too),
+            *simulated_prefix(chip.adapter.simulated, mark_real=mark_real),
             Styled(chip.part.name, "bold"),
             where + which,
         ]
 
-    def announce(self, chip: Chip, bank: int | None = None) -> None:
+    def show_heading(self, chip: Chip, bank: int | None = None) -> None:
         bank = chip.bank if bank is None else bank
         self.report(bank=bank)
         self.text.line(*self.heading(chip, [bank]))
 
-    def warn_if_bank_will_not_stay(self, chip: Chip) -> None:
+    def warn_if_bank_is_temporary(self, chip: Chip) -> None:
         pin = chip.adapter.pin
-        if pin and not pin.lasts and not self.batch:
+        if pin and not pin.is_persistent and not self.batch:
             self.warn(
                 "BKSEL may go back to the board's own level when this command ends; to keep it,"
                 " use `bank N --hold` or `batch`"

@@ -73,7 +73,7 @@ def by_heading(shown: list[click.Option]) -> dict[str, list[click.Option]]:
     for option in shown:
         heading = "Options"
         if isinstance(option, SettingOption) and len(shown) > _MAX_FLAT_OPTIONS:
-            heading = option.setting.group.heading
+            heading = option.setting.heading
         sections.setdefault(heading, []).append(option)
     return sections
 
@@ -111,7 +111,7 @@ class Command(_WithCommonOptions):
         return self.callback and ctx.invoke(self.callback, app, **ctx.params)
 
 
-class Group(_WithCommonOptions, click.Group):
+class CommandGroup(_WithCommonOptions, click.Group):
     command_class = Command
 
     def resolve_command(

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gammactl.cli.app import App
-from gammactl.cli.terminal.person import PersonAtTerminal
+from gammactl.cli.terminal.person import TerminalOperator
 from gammactl.cli.terminal.ramp import end_progress, show_progress
 from gammactl.light.instruments.choice import Mock
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.operations import Bench
 
 
-def person(app: App, on_enter: str = "keeps it") -> PersonAtTerminal | None:
-    return PersonAtTerminal(app.keyboard, app.output.stderr, on_enter) if app.can_ask else None
+def person(app: App, on_enter: str = "keeps it") -> TerminalOperator | None:
+    return TerminalOperator(app.keyboard, app.output.stderr, on_enter) if app.can_ask else None
 
 
 def bench(app: App, mock: Callable[[], Mock] | None = None) -> Bench:

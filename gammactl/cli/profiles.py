@@ -11,7 +11,7 @@ from gammactl.cli.terminal.output import Styled
 from gammactl.datasheet.parts import Part
 from gammactl.errors import InputError
 from gammactl.options import settings
-from gammactl.profile.checks import shape_warnings, usable_range_faults
+from gammactl.profile.checks import shape_warnings, usable_range_problems
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import to_yaml
 
@@ -26,9 +26,9 @@ def required_part(app: App) -> Part:
 def deliver_profile(
     app: App, profile: Profile, comments: list[str], path: str | None, force: bool
 ) -> Steps:
-    app.warn(*profile.notes, *usable_range_faults(profile), *shape_warnings(profile))
+    app.warn(*profile.notes, *usable_range_problems(profile), *shape_warnings(profile))
     app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
-    return results.deliver_known(app, to_yaml(profile, comments), path, force=force)
+    return results.prepare_output(app, to_yaml(profile, comments), path, force=force)
 
 
 def report_sources(app: App, taken: list[str]) -> None:

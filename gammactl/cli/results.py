@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from gammactl.cli.app import App
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
-from gammactl.cli.terminal.output import Piece, Styled
+from gammactl.cli.terminal.output import Span, Styled
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import GAIN, GAIN_LABELS, VCOM, Part, Supply
 from gammactl.device import live
@@ -26,7 +26,7 @@ def show_codes(
     part: Part,
     codes: Mapping[str, int],
     supply: Supply,
-    notes: Mapping[str, Piece] | None = None,
+    notes: Mapping[str, Span] | None = None,
 ) -> None:
     ordered = {name: codes[name] for name in part.in_order(codes)}
     app.report(registers={n: code_json(part, n, code, supply) for n, code in ordered.items()})
@@ -37,12 +37,12 @@ def show_codes(
 
 
 def show_live(app: App, chip: Chip, names: list[str], supply: Supply, bank: int | None) -> None:
-    with live.visiting(chip, bank):
+    with live.in_bank(chip, bank):
         reading = chip.read(chip.with_limits(names))
-    notes: dict[str, Piece] = {}
+    notes: dict[str, Span] = {}
     if limits.limits_touched(reading):
         notes[VCOM] = Styled("at a limit; see `gammactl limits`", "yellow")
-    app.announce(chip, bank)
+    app.show_heading(chip, bank)
     show_codes(app, chip.part, {name: reading[name] for name in names}, supply, notes)
 
 
@@ -50,7 +50,7 @@ def identity_json(identity: Identity) -> dict[str, object]:
     return identity._asdict() | {"part": identity.part.name}
 
 
-def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:
+def write_output(app: App, content: str, path: str | None, *, force: bool) -> None:
     """Write a command's file to `path`, else to stdout, or with --json under `content`."""
     if path is None or path == "-":
         app.report(content=content)
@@ -59,11 +59,11 @@ def deliver(app: App, content: str, path: str | None, *, force: bool) -> None:
         save(app, path, [content.encode()], force=force)
 
 
-def deliver_known(app: App, content: str, path: str | None, *, force: bool) -> Steps:
+def prepare_output(app: App, content: str, path: str | None, *, force: bool) -> Steps:
     """Prepare, then `deliver` content that is known already, which later batch lines can check."""
-    app.will_write(path, force=force, content=content)
+    app.register_output(path, force=force, content=content)
     yield PREPARED
-    deliver(app, content, path, force=force)
+    write_output(app, content, path, force=force)
 
 
 def save(app: App, path: str, content: Iterable[bytes], *, force: bool) -> None:

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import click
 
-from gammactl.cli.declare import Group
+from gammactl.cli.declare import CommandGroup
 from gammactl.version import __version__
 
 COMMAND_GROUPS = {
@@ -22,7 +22,7 @@ COMMAND_GROUPS = {
 _COMMANDS = [name for names in COMMAND_GROUPS.values() for name in names]
 
 
-class _Root(Group):
+class _Root(CommandGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

@@ -37,7 +37,10 @@ def invoke(
 ) -> GammactlError | None:
     (app.batch or app).output.passwords.note(arguments)
     try:
-        with signals.allowed(), root.make_context("gammactl", list(arguments), obj=app) as context:
+        with (
+            signals.interruptible(),
+            root.make_context("gammactl", list(arguments), obj=app) as context,
+        ):
             steps: Steps = root.invoke(context)
             next(steps)
             if not prepare_only:
@@ -84,9 +87,9 @@ def _collect_station_passwords(app: App) -> None:
     with suppress(InputError):
         if (path := app.choices.get(settings.CONFIG)) and os.path.isfile(path):
             from gammactl.parsing.text import read_text
-            from gammactl.parsing.yaml_tree import LARGEST_FILE_BYTES
+            from gammactl.parsing.yaml_tree import MAX_FILE_BYTES
 
-            for line in read_text(path, LARGEST_FILE_BYTES).content.split("\n"):
+            for line in read_text(path, MAX_FILE_BYTES).content.split("\n"):
                 app.output.passwords.note([line])
 
 

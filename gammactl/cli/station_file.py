@@ -45,7 +45,7 @@ def _read_station_file(path: str) -> dict[str, Given]:
     from gammactl.parsing import yaml_tree
     from gammactl.parsing.text import read_text, tidy
 
-    root = yaml_tree.parse_yaml(read_text(path, yaml_tree.LARGEST_FILE_BYTES).content, path)
+    root = yaml_tree.parse_yaml(read_text(path, yaml_tree.MAX_FILE_BYTES).content, path)
     yaml_tree.require_version(root, "station file", STATION_FILE_VERSION)
     problems = Problems()
     keys = [*(name for name in settings.ALL if name != settings.CONFIG.name), "version"]

@@ -42,7 +42,7 @@ def limits_touched(reading: Mapping[str, int]) -> list[str]:
     return [name for name, end in ends.items() if reading.get(name) == reading[VCOM] != end]
 
 
-def window_fault(codes: Mapping[str, int]) -> str | None:
+def window_violation(codes: Mapping[str, int]) -> str | None:
     """Return why VCOM and its limits conflict, or None if they do not."""
     low, high = window(codes)
     if high < low:

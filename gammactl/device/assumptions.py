@@ -78,7 +78,7 @@ class Experiments:
         own += [protocol.DIE_REV, protocol.DIE_ID]
         if part.has_otp:
             own.append(protocol.MAX_BANK)
-        unused = part.rejects if self.chip.adapter.bus.shows_data_nacks else ()
+        unused = part.rejects if self.chip.adapter.bus.reports_data_nacks else ()
         unexpected = [f"0x{p:02X} does not answer" for p in own if not self._link.answers(p)]
         unexpected += [f"0x{p:02X} answers" for p in unused if self._link.answers(p)]
         if unexpected:

@@ -34,7 +34,7 @@ class Chip:
         self._link = Link(adapter, identity.address)
         self.has_staged: bool | None = None
         """Whether codes wait for a latch. No read shows the outputs, so at first it is unknown."""
-        self.latched_unasked = False
+        self.may_have_latched = False
         """Whether restoring the live codes may have moved staged ones to the outputs."""
 
     @property
@@ -145,7 +145,7 @@ class Chip:
                     hint="Check the limits with: gammactl limits",
                 )
 
-    def differing(self, expected: Mapping[str, int], *, may_latch: bool) -> Codes:
+    def mismatches(self, expected: Mapping[str, int], *, may_latch: bool) -> Codes:
         """Return the registers that do not hold the codes just written, with what they hold.
 
         One read that agrees is enough here: a bad read cannot match unless the write failed too.

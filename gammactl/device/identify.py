@@ -47,7 +47,7 @@ def _part_without_id(link: Link, die_id: int, claimed: Part | None) -> Part:
             return part
         if die_id in (0, WORD_MASK) and looks_stuck(link, part):
             raise stuck_bus_error("SDA")
-        if part is claimed and not link.adapter.bus.shows_data_nacks:
+        if part is claimed and not link.adapter.bus.reports_data_nacks:
             return part
     raise _unknown_chip(link.address, f"its ID reads 0x{die_id:04X}")
 
@@ -85,7 +85,7 @@ def no_chip_error(adapter: Adapter, addresses: list[int]) -> AdapterError:
     elsewhere = " It may be at the other address." if len(addresses) == 1 else ""
     return AdapterError(
         f"no chip answers at {where} on {adapter.name}",
-        hint=adapter.silence_hint + elsewhere,
+        hint=adapter.no_answer_hint + elsewhere,
         kind="no_chip",
     )
 

@@ -91,7 +91,7 @@ class Link:
             f"no chip answers on {self.adapter.name}, or its bus is stuck: the driver reports both"
             " alike",
             hint="Check that the panel is in, and that SCL and SDA rest high. "
-            + self.adapter.silence_hint,
+            + self.adapter.no_answer_hint,
         )
 
     def answers(self, pointer: int | None = None) -> bool:

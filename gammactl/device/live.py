@@ -13,7 +13,7 @@ from gammactl.system import signals
 
 
 def _require_held(chip: Chip, codes: Mapping[str, int], *, may_latch: bool) -> None:
-    if wrong := chip.differing(codes, may_latch=may_latch):
+    if wrong := chip.mismatches(codes, may_latch=may_latch):
         raise MismatchError(
             "the chip did not take the write: "
             + ", ".join(
@@ -30,7 +30,7 @@ def write(chip: Chip, codes: Codes, *, latch: bool = True, verify: bool = True) 
     present: Codes = {}
     if any(name in codes for name in limits.VCOM_AND_LIMITS):
         present = chip.read(limits.LIMITS)
-        if fault := limits.window_fault(present | codes):
+        if fault := limits.window_violation(present | codes):
             raise RefusedError(
                 fault,
                 hint="Nothing was written. Give both limits too, or see: gammactl limits",
@@ -55,7 +55,7 @@ def clamp_warning(chip: Chip, written: Codes) -> str | None:
 
 def latch_warning(chip: Chip) -> str | None:
     """Return a warning, once, if reading OTP or the other bank may have latched staged codes."""
-    latched, chip.latched_unasked = chip.latched_unasked, False
+    latched, chip.may_have_latched = chip.may_have_latched, False
     if not latched:
         return None
     return (
@@ -70,7 +70,7 @@ def read_unclamped(chip: Chip, names: list[str]) -> Codes:
         return chip.read_unclamped(names, may_latch=False)
 
 
-class LiveKeeper:
+class LiveStateGuard:
     """Remembers the live codes of each bank entered, and the bank that was selected first."""
 
     def __init__(self, chip: Chip) -> None:
@@ -141,7 +141,7 @@ class LiveKeeper:
         present = chip.read_unclamped(codes, may_latch=True)
         changes = {name: code for name, code in wanted.items() if present[name] != code}
         if chip.has_staged or (changes and chip.has_staged is None):
-            chip.latched_unasked, chip.has_staged = True, False
+            chip.may_have_latched, chip.has_staged = True, False
         if changes:
             chip.write(limits.safe_order(chip.part, changes, present), latch=True)
             _require_held(chip, changes, may_latch=True)
@@ -151,10 +151,10 @@ class LiveKeeper:
 
 
 @contextmanager
-def kept(chip: Chip) -> Iterator[LiveKeeper]:
+def preserved(chip: Chip) -> Iterator[LiveStateGuard]:
     """Restore the live codes and the bank after a block that may acquire or change banks."""
     with signals.deferred():
-        keeper = LiveKeeper(chip)
+        keeper = LiveStateGuard(chip)
         try:
             yield keeper
         except BaseException as error:
@@ -164,14 +164,14 @@ def kept(chip: Chip) -> Iterator[LiveKeeper]:
 
 
 @contextmanager
-def visiting(chip: Chip, bank: int | None) -> Iterator[None]:
+def in_bank(chip: Chip, bank: int | None) -> Iterator[None]:
     """Select a bank for a block that reads live codes. If it is selected, nothing changes."""
     if bank is not None:
         chip.require_bank(bank)
     if bank in (None, chip.bank):
         yield
         return
-    with kept(chip) as keeper:
+    with preserved(chip) as keeper:
         keeper.enter(bank)
         yield
 
@@ -186,7 +186,7 @@ def write_to_bank(
         write(chip, codes, latch=latch, verify=verify)
         return
     with signals.deferred():
-        keeper = LiveKeeper(chip)
+        keeper = LiveStateGuard(chip)
         keeper.enter(bank)
         try:
             write(chip, codes, latch=latch, verify=verify)

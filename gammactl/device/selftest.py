@@ -38,7 +38,7 @@ def run_selftest(chip: Chip, checks: list[AssumptionResult]) -> None:
         checks += [AssumptionResult(name, "skip", "the pointers differ") for name, _ in others]
         return
     try:
-        with live.kept(experiments.chip) as keeper:
+        with live.preserved(experiments.chip) as keeper:
             keeper.enter(chip.bank)
             for assumption in others:
                 if assumption.name == "banks":

@@ -32,7 +32,7 @@ class LitPanel:
 
     def require_held(self) -> None:
         """Raise if the chip no longer holds the codes that the readings were meant for."""
-        if self.chip.differing(self.codes, may_latch=True):
+        if self.chip.mismatches(self.codes, may_latch=True):
             raise RefusedError(
                 "the chip lost its live values while its light was read",
                 hint="The panel was moved, or its supply dipped",

@@ -19,7 +19,7 @@ from gammactl.light.inspection.ramp import Ramp
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments, Mock
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.instruments.protocols import Person
+from gammactl.light.instruments.protocols import Operator
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.phases import run_procedure
 from gammactl.light.plan import LightPlan, flicker_limit
@@ -29,7 +29,7 @@ from gammactl.light.result import LotState, PanelHistory
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned, Tuning
 from gammactl.options.choices import Choices
-from gammactl.profile.checks import shape_warnings, usable_range_faults
+from gammactl.profile.checks import shape_warnings, usable_range_problems
 from gammactl.profile.model import Profile
 from gammactl.system import signals
 
@@ -43,27 +43,27 @@ class Bench:
         resources: ExitStack,
         mock: Callable[[], Mock],
         warn: Callable[..., None],
-        person: Person | None = None,
+        person: Operator | None = None,
     ) -> None:
         """The instruments are closed with `resources`. `mock` is called when they are opened."""
         self.choices, self.warn, self._resources, self._mock = choices, warn, resources, mock
-        self.instruments = Instruments.chosen(choices, person)
+        self.instruments = Instruments.from_choices(choices, person)
 
     def open(self, register: str = VCOM) -> Optics:
         return self.instruments.open(self._resources, self._mock(), register)
 
     def check_ramp_options(self) -> None:
         """Raise for those faults of the options that can be found without the profile."""
-        GammaSpec.chosen(self.choices, self.instruments)
+        GammaSpec.from_choices(self.choices, self.instruments)
         self.open()
 
     def ramp_plan(
         self, vcom: str, adjustment: AdjustmentLimits | None = None, *, balances: bool = False
     ) -> tuple[LightPlan, GammaSpec]:
-        spec = GammaSpec.chosen(self.choices, self.instruments)
+        spec = GammaSpec.from_choices(self.choices, self.instruments)
         # A station file's flicker limit is meant for a tuned VCOM, so only a flag counts here.
         limit = flicker_limit(Choices(self.choices.explicit), self.instruments, is_tuned=False)
-        drives = self.instruments.is_driven_by(simulated=self._mock() is not None)
+        drives = self.instruments.can_see_panel(simulated=self._mock() is not None)
         plan = LightPlan(vcom, None, spec, adjustment, balances, limit, drives_the_light=drives)
         return plan, spec
 
@@ -95,7 +95,9 @@ class Tune:
 
     def __init__(self, bench: Bench, part: Part, supply: Supply, register: str | None) -> None:
         self.register = tuning.vcom_register(part, register)
-        self._tuning = Tuning.chosen(bench.choices, part, self.register, supply, bench.instruments)
+        self._tuning = Tuning.from_choices(
+            bench.choices, part, self.register, supply, bench.instruments
+        )
         limit = flicker_limit(bench.choices, bench.instruments, is_tuned=True)
         self._method = self._tuning.method(bench.open(self.register), limit)
         bench.warn(*LightPlan(self.register, self._tuning, max_flicker=limit).warnings())
@@ -113,7 +115,7 @@ class _OnProfile:
 
     def __init__(self, bench: Bench, profile: Profile, *, needs_taps: bool) -> None:
         self._bench, self._profile, self._needs_taps = bench, profile, needs_taps
-        Problems(usable_range_faults(profile)).raise_any()
+        Problems(usable_range_problems(profile)).raise_any()
         self.spec.require_a_bank(bench.choices, profile, needs_taps=needs_taps)
         self.optics = bench.open(profile.main_vcom)
 
@@ -127,7 +129,7 @@ class Calibrate(_OnProfile):
     """Calibrates one panel, and leaves its codes live. On any error the old ones go back."""
 
     def __init__(self, bench: Bench, profile: Profile, *, balances: bool) -> None:
-        adjustment = AdjustmentLimits.chosen(bench.choices, profile)
+        adjustment = AdjustmentLimits.from_choices(bench.choices, profile)
         self.plan, self.spec = bench.ramp_plan(profile.main_vcom, adjustment, balances=balances)
         bench.warn(*self.plan.warnings())
         super().__init__(bench, profile, needs_taps=True)
@@ -137,11 +139,11 @@ class Calibrate(_OnProfile):
         (bank, start), plan, warn = self._start(chip), self.plan, self._bench.warn
         replaced_vcom = _replaced_vcom_warning(chip, plan.vcom, start)
         with signals.deferred():
-            keeper = live.LiveKeeper(chip)
+            keeper = live.LiveStateGuard(chip)
             keeper.enter(chip.bank)
             try:
                 panel = LitPanel(chip, self.optics, start)
-                with signals.allowed():
+                with signals.interruptible():
                     result = run_procedure(plan, panel, LotState(), PanelHistory())
                 warn(*result.warnings)
                 result.require_passed()
@@ -170,8 +172,8 @@ class Qualify(_OnProfile):
     """Checks the station on one good panel. The live values go back whatever happens."""
 
     def __init__(self, bench: Bench, profile: Profile) -> None:
-        self.spec = GammaSpec.chosen(bench.choices, bench.instruments)
-        self._given = GivenSettings.chosen(bench.choices)
+        self.spec = GammaSpec.from_choices(bench.choices, bench.instruments)
+        self._given = GivenSettings.from_choices(bench.choices)
         super().__init__(bench, profile, needs_taps=False)
 
     def run(

@@ -15,7 +15,7 @@ from gammactl.light.inspection.final import FlickerCheck, Inspection, inspect, r
 from gammactl.light.inspection.pins import pin_hint
 from gammactl.light.inspection.ramp import LightError, Ramp
 from gammactl.light.inspection.reading import MAX_DRIFT, is_steady, unsteady_error
-from gammactl.light.instruments.protocols import MeterError, PatternError, Window
+from gammactl.light.instruments.protocols import MeterError, PatternError, VcomWindow
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.pairs import codes_of, greys_of_pairs, used_pairs
 from gammactl.light.plan import LightPlan
@@ -48,7 +48,7 @@ _log = logger(__name__)
 class _State(Progress):
     """The facts of `Progress`, with the measurements that they were drawn from."""
 
-    window: Window | None = None
+    window: VcomWindow | None = None
     tuned: Tuned | None = None
     retunes: int = 0
     connections: int | None = None
@@ -158,8 +158,8 @@ class _Run:
         is_proven = state.is_response_proven or is_by_meter
         return replace(state, window=window, tuned=tuned, is_response_proven=is_proven)
 
-    def _stored_if_as_good(self, tuned: Tuned, window: Window, stored: int) -> Tuned:
-        if window.nearest(stored) == stored:
+    def _stored_if_as_good(self, tuned: Tuned, window: VcomWindow, stored: int) -> Tuned:
+        if window.clamp(stored) == stored:
             self.panel.set({window.register: stored})
             check = FlickerCheck(stored, self.plan.max_flicker)
             if check.figure(reading := read_flicker(self.panel.optics, check)).is_met:
@@ -225,7 +225,7 @@ class _Run:
 
     def balance(self, state: _State) -> _State:
         low, high = limits.window_in_force(self.panel.codes)
-        _required(state.calibration).balance(Window(self.plan.vcom, low, high))
+        _required(state.calibration).balance(VcomWindow(self.plan.vcom, low, high))
         return state
 
     def refine(self, state: _State) -> _State:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gammactl.datasheet.parts import Codes
 from gammactl.light.inspection.final import Inspection
-from gammactl.light.instruments.protocols import Window
+from gammactl.light.instruments.protocols import VcomWindow
 from gammactl.light.vcom.tuning import Method, Tuned
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class PanelHistory:
 class LightResult:
     """What was found out about one panel, up to its verdict or to the error that ended it."""
 
-    window: Window | None = None
+    window: VcomWindow | None = None
     tuned: Tuned | None = None
     normally_black: bool | None = None
     is_calibrated: bool = False

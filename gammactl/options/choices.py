@@ -18,15 +18,15 @@ _T = TypeVar("_T")
 class Given(NamedTuple):
     text: str
     source: str
-    """`--name`, a Python argument's or a variable's name, `file:line` or `default`."""
+    """Where it came from: a flag, an argument, a variable, `file:line` or `default`."""
     ready: Any = None
-    """From Python, a value that has no text: a function or a compiled pattern."""
+    """A Python value that has no text, such as a function or a compiled pattern."""
 
 
 class Choices:
     def __init__(self, explicit: Mapping[str, Given]) -> None:
         self.explicit = dict(explicit)
-        """Given to this very command or call. The others may be meant for other commands."""
+        """The flags or arguments of this very call. Other sources serve other commands too."""
 
     def _ambient(self, setting: Setting[Any]) -> Given | None:
         return None
@@ -39,7 +39,7 @@ class Choices:
         return self.chosen(setting) or default
 
     def parsed(self, setting: Setting[Any], parse: Callable[[str], _T]) -> _T | None:
-        """For a text whose meaning depends on the part."""
+        """Parse a setting with another parser than its own, as for a value that needs the part."""
         given = self.given(setting)
         if given is None:
             return None
@@ -50,7 +50,7 @@ class Choices:
         return self.parsed(setting, setting.parse)
 
     def value(self, setting: Setting[_T]) -> _T:
-        """A setting that has a default."""
+        """Return a setting that has a default, and so is never None."""
         found = self.get(setting)
         if found is None:
             raise LookupError(f"{setting.name} has no default")
@@ -81,7 +81,7 @@ def _from_python(setting: Setting[Any], name: str, value: Any) -> Given:
 
 
 def python_choices(arguments: Mapping[str, Any], known: Iterable[Setting[Any]]) -> Choices:
-    """Keyword arguments, each read as its flag's text would be. None is an argument left out."""
+    """Read keyword arguments as the texts of their flags. None counts as left out."""
     by_name = {setting.name.replace("-", "_"): setting for setting in known}
     if unknown := set(arguments) - set(by_name):
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from gammactl.adapters import spec
 from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
@@ -30,25 +30,20 @@ _T = TypeVar("_T")
 ALL: dict[str, Setting[Any]] = {}
 
 
-class Setting(Generic[_T]):
+class Setting(NamedTuple, Generic[_T]):
     """One option. Its `metavar` is empty if it is an on/off switch."""
 
-    def __init__(
-        self,
-        group: OptionGroup,
-        name: str,
-        metavar: str,
-        parse: Callable[[str], _T],
-        help_text: str,
-        *,
-        default: str | None = None,
-        short: str | None = None,
-    ) -> None:
-        self.group, self.name, self.metavar, self.parse = group, name, metavar, parse
-        self.help, self.default, self.short = help_text, default, short
-        self.variable = "GAMMACTL_" + name.upper().replace("-", "_")
-        ALL[name] = self
-        group.append(self)
+    name: str
+    metavar: str
+    parse: Callable[[str], _T]
+    help: str
+    default: str | None
+    short: str | None
+    heading: str
+
+    @property
+    def variable(self) -> str:
+        return "GAMMACTL_" + self.name.upper().replace("-", "_")
 
 
 class OptionGroup(list[Setting[Any]]):
@@ -56,6 +51,20 @@ class OptionGroup(list[Setting[Any]]):
 
     def __init__(self, heading: str) -> None:
         self.heading = heading
+
+    def add(
+        self,
+        name: str,
+        metavar: str,
+        parse: Callable[[str], _T],
+        help_text: str,
+        *,
+        default: str | None = None,
+        short: str | None = None,
+    ) -> Setting[_T]:
+        ALL[name] = setting = Setting(name, metavar, parse, help_text, default, short, self.heading)
+        self.append(setting)
+        return setting
 
 
 CONNECTION = OptionGroup("Connection")
@@ -166,161 +175,110 @@ def _program_or(*words: str) -> Callable[[str], Program]:
     return lambda text: word if (word := text.strip().lower()) in words else _program(text)
 
 
-ADAPTER = Setting(
-    CONNECTION,
+ADAPTER = CONNECTION.add(
     "adapter",
     "ADAPTER",
     spec.parse_adapter,
     f"{spec.adapter_spellings()}. There is no default.",
     short="-a",
 )
-PART = Setting(
-    CONNECTION,
-    "part",
-    "PART",
-    parse_part,
-    "The part that the chip must be. Default: detected.",
-    short="-p",
+PART = CONNECTION.add(
+    "part", "PART", parse_part, "The part that the chip must be. Default: detected.", short="-p"
 )
-ADDRESS = Setting(
-    CONNECTION,
-    "address",
-    "ADDRESS",
-    spec.parse_address,
-    "0x74 or 0x75. Default: the one that answers.",
+ADDRESS = CONNECTION.add(
+    "address", "ADDRESS", spec.parse_address, "0x74 or 0x75. Default: the one that answers."
 )
-BKSEL = Setting(
-    CONNECTION,
+BKSEL = CONNECTION.add(
     "bksel",
     "PIN",
     spec.parse_bksel,
     f"How BKSEL is wired: {spec.pin_spellings()}. Without it the bank is unknown.",
 )
-SPEED = Setting(
-    CONNECTION,
+SPEED = CONNECTION.add(
     "speed",
     "SPEED",
     spec.parse_speed,
     "The bus clock: 100k, 400k, 2.5M or 3.4M.",
     default=spec.DEFAULT_SPEED,
 )
-LEDGER = Setting(
-    CONNECTION, "ledger", "FILE", parse_path, "The SQLite ledger. Default: in your data folder."
+LEDGER = CONNECTION.add(
+    "ledger", "FILE", parse_path, "The SQLite ledger. Default: in your data folder."
 )
-STATION = Setting(
-    CONNECTION,
-    "station",
-    "NAME",
-    parse_label,
-    "This station's name in the ledger. Default: the host name.",
+STATION = CONNECTION.add(
+    "station", "NAME", parse_label, "This station's name in the ledger. Default: the host name."
 )
-CONFIG = Setting(
-    GENERAL,
+CONFIG = GENERAL.add(
     "config",
     "FILE",
     parse_path,
     f"The station file. Default: {STATION_FILE} here, then in your config folder.",
 )
-JSON = Setting(GENERAL, "json", "", _switch, "Print the result as JSON.", default="false")
-TRACE = Setting(
-    GENERAL,
+JSON = GENERAL.add("json", "", _switch, "Print the result as JSON.", default="false")
+TRACE = GENERAL.add(
     "trace",
     "",
     _switch,
     "Print each bus transaction on stderr, as for i2ctransfer (which needs -a for address 0).",
     default="false",
 )
-TIMEZONE = Setting(
-    GENERAL,
+TIMEZONE = GENERAL.add(
     "timezone",
     "ZONE",
     parse_zone,
     "The zone of dates, days and hours from the ledger: a name such as Asia/Shanghai, or local.",
     default="UTC",
 )
-LOG = Setting(
-    GENERAL,
+LOG = GENERAL.add(
     "log",
     "FILE",
     parse_path,
     "Add each panel's steps and all errors to this file, which is rotated.",
 )
 
-VS = Setting(SHIFT, "vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")
-RESERVE = Setting(
-    GUARDS,
+VS = SHIFT.add("vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")
+RESERVE = GUARDS.add(
     "reserve",
     "N",
     _reserve,
     "Writes that each burned register must have left.",
     default=str(DEFAULT_RESERVE),
 )
-OPERATOR = Setting(SHIFT, "operator", "NAME", parse_label, "The operator's name, for the ledger.")
-LOT = Setting(SHIFT, "lot", "LOT", parse_label, "The lot, for the ledger.")
-SERIAL_PATTERN = Setting(
-    GUARDS,
-    "serial-pattern",
-    "REGEX",
-    _pattern,
-    "A regular expression that a whole serial must match.",
+OPERATOR = SHIFT.add("operator", "NAME", parse_label, "The operator's name, for the ledger.")
+LOT = SHIFT.add("lot", "LOT", parse_label, "The lot, for the ledger.")
+SERIAL_PATTERN = GUARDS.add(
+    "serial-pattern", "REGEX", _pattern, "A regular expression that a whole serial must match."
 )
-PER_PANEL = Setting(
-    SHIFT, "per-panel", "TABLE", parse_path, "A table or workbook of values by serial."
+PER_PANEL = SHIFT.add("per-panel", "TABLE", parse_path, "A table or workbook of values by serial.")
+TUNE = STEPS.add("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
+MEASURE = STEPS.add(
+    "measure", "", _switch, "Burn only panels whose grey ramp is in tolerance.", default="false"
 )
-TUNE = Setting(
-    STEPS, "tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false"
+CALIBRATE = STEPS.add(
+    "calibrate", "", _switch, "Calibrate each panel's curve, and then measure it.", default="false"
 )
-MEASURE = Setting(
-    STEPS,
-    "measure",
-    "",
-    _switch,
-    "Burn only panels whose grey ramp is in tolerance.",
-    default="false",
-)
-CALIBRATE = Setting(
-    STEPS,
-    "calibrate",
-    "",
-    _switch,
-    "Calibrate each panel's curve, and then measure it.",
-    default="false",
-)
-REWORK = Setting(
-    GUARDS,
+REWORK = GUARDS.add(
     "rework",
     "",
     _switch,
     "Take panels that have passed, or were burned elsewhere.",
     default="false",
 )
-BEFORE = Setting(
-    HOOKS,
+BEFORE = HOOKS.add(
     "before",
     "PROGRAM",
     _program,
     "Run this after each scan; unless it exits with 0, the panel fails.",
 )
-AFTER = Setting(HOOKS, "after", "PROGRAM", _program, "Run this once each verdict is on record.")
-HOOK_TIMEOUT = Setting(
-    HOOKS,
-    "hook-timeout",
-    "SECONDS",
-    _seconds,
-    "How long --before or --after may take.",
-    default="10",
+AFTER = HOOKS.add("after", "PROGRAM", _program, "Run this once each verdict is on record.")
+HOOK_TIMEOUT = HOOKS.add(
+    "hook-timeout", "SECONDS", _seconds, "How long --before or --after may take.", default="10"
 )
-EXPECT_SHA256 = Setting(
-    GUARDS, "expect-sha256", "HASH", _hash, "Refuse a profile whose hash does not start with this."
+EXPECT_SHA256 = GUARDS.add(
+    "expect-sha256", "HASH", _hash, "Refuse a profile whose hash does not start with this."
 )
-LOW = Setting(
-    TUNING, "low", "VALUE", str, "The bottom of the tuning window. Default: the low limit."
-)
-HIGH = Setting(
-    TUNING, "high", "VALUE", str, "The top of the tuning window. Default: the high limit."
-)
-METER = Setting(
-    INSTRUMENTS,
+LOW = TUNING.add("low", "VALUE", str, "The bottom of the tuning window. Default: the low limit.")
+HIGH = TUNING.add("high", "VALUE", str, "The top of the tuning window. Default: the high limit.")
+METER = INSTRUMENTS.add(
     "meter",
     "COMMAND",
     _program_or("eye", "mock"),
@@ -329,119 +287,88 @@ METER = Setting(
     " VCOM can also be tuned by eye.",
     default="eye",
 )
-METER_TIMEOUT = Setting(
-    INSTRUMENTS,
+METER_TIMEOUT = INSTRUMENTS.add(
     "meter-timeout",
     "SECONDS",
     parse_seconds,
     "How long one reading may take. A Konica Minolta gets 30 s unless this is given.",
     default="10",
 )
-SETTLE = Setting(
-    INSTRUMENTS, "settle", "SECONDS", _seconds, "The wait before each reading.", default="0.2"
+SETTLE = INSTRUMENTS.add(
+    "settle", "SECONDS", _seconds, "The wait before each reading.", default="0.2"
 )
-PATTERN = Setting(
-    INSTRUMENTS,
+PATTERN = INSTRUMENTS.add(
     "pattern",
     "SOURCE",
     _program_or("ask", "mock"),
     "What puts the pictures up: screen or screen:N, ask, a program, or mock.",
 )
-INVERSION = Setting(
-    INSTRUMENTS,
+INVERSION = INSTRUMENTS.add(
     "inversion",
     "INVERSION",
     _inversion,
     f"The panel's inversion, for the flicker pattern: {', '.join(INVERSIONS)}.",
     default="dot",
 )
-MAX_FLICKER = Setting(
-    FLICKER,
+MAX_FLICKER = FLICKER.add(
     "max-flicker",
     "READING",
     _or_none(parse_number),
     "The maximum flicker, or none. Default: 10 when tuning with a meter that gives percent.",
 )
-GAMMA = Setting(
-    RAMP_LIMITS,
-    "gamma",
-    "TARGET",
-    parse_gamma,
-    "The target: a number, srgb, bt1886 or dicom.",
-    default="2.2",
+GAMMA = RAMP_LIMITS.add(
+    "gamma", "TARGET", parse_gamma, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
 )
-AMBIENT = Setting(
-    RAMP_LIMITS,
+AMBIENT = RAMP_LIMITS.add(
     "ambient",
     "NUMBER",
     _or_none(_room_light),
     "For dicom: the room light that the panel reflects, in cd/m2, or none.",
     default="0",
 )
-TOLERANCE = Setting(
-    RAMP_LIMITS,
-    "tolerance",
-    "NUMBER",
-    _positive,
-    "How far gamma may lie from the target's.",
-    default="0.2",
+TOLERANCE = RAMP_LIMITS.add(
+    "tolerance", "NUMBER", _positive, "How far gamma may lie from the target's.", default="0.2"
 )
-MAX_ERROR = Setting(
-    RAMP_LIMITS,
-    "max-error",
-    "PERCENT",
-    _positive,
-    "How far any point may lie from the target, in percent.",
+MAX_ERROR = RAMP_LIMITS.add(
+    "max-error", "PERCENT", _positive, "How far any point may lie from the target, in percent."
 )
-MAX_LIGHTNESS_ERROR = Setting(
-    RAMP_LIMITS,
+MAX_LIGHTNESS_ERROR = RAMP_LIMITS.add(
     "max-lightness-error",
     "NUMBER",
     _or_none(_positive),
     "How far any grey may lie from the target, in CIE L*, or none.",
     default="8",
 )
-MIN_CONTRAST = Setting(
-    RAMP_LIMITS,
+MIN_CONTRAST = RAMP_LIMITS.add(
     "min-contrast",
     "NUMBER",
     _or_none(_contrast),
     "The minimum contrast, white over black, or none.",
     default="50",
 )
-MIN_WHITE = Setting(
-    RAMP_LIMITS,
+MIN_WHITE = RAMP_LIMITS.add(
     "min-white",
     "NUMBER",
     _or_none(_positive),
     "The minimum white in cd/m2, or none. Default: 20, but none for a program.",
 )
-MAX_WHITE = Setting(
-    RAMP_LIMITS, "max-white", "NUMBER", _or_none(_positive), "The maximum white in cd/m2, or none."
+MAX_WHITE = RAMP_LIMITS.add(
+    "max-white", "NUMBER", _or_none(_positive), "The maximum white in cd/m2, or none."
 )
-GREYS = Setting(
-    RAMP_READING,
-    "greys",
-    "GREYS",
-    parse_ramp,
-    "The greys to read: a count or a list. Default: 17, or 9 in line.",
+GREYS = RAMP_READING.add(
+    "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
 )
-TAPS = Setting(
-    RAMP_READING, "taps", "GREYS", _or_none(str), "The source driver's grey level for each pair."
+TAPS = RAMP_READING.add(
+    "taps", "GREYS", _or_none(str), "The source driver's grey level for each pair."
 )
-MOVE_BLACK = Setting(
-    CALIBRATION,
+MOVE_BLACK = CALIBRATION.add(
     "move-black",
     "AMOUNT",
     _or_none(str),
     "Let calibrating move black's swing by up to this many codes, or volts with their unit.",
 )
-TRUST = Setting(
-    RAMP_READING,
-    "trust",
-    "CHECKS",
-    _or_none(_checks),
-    "Skip these checks of the station, such as range,dimming.",
+TRUST = RAMP_READING.add(
+    "trust", "CHECKS", _or_none(_checks), "Skip these checks of the station, such as range,dimming."
 )
 
 PROGRAMS = (METER, PATTERN, BEFORE, AFTER)

@@ -41,7 +41,7 @@ class Journal(Protocol):
 
 def _read_and_plan(
     chip: Chip,
-    keeper: live.LiveKeeper,
+    keeper: live.LiveStateGuard,
     profile: Profile,
     targets: dict[int | None, Codes],
     reserve: int,
@@ -67,11 +67,11 @@ def plan_burn(
     _check_request(chip, profile, reserve)
     targets = profile.targets(bank, chip.bank)
     stored.require_selectable(chip, targets)
-    with live.kept(chip) as keeper:
+    with live.preserved(chip) as keeper:
         return _read_and_plan(chip, keeper, profile, targets, reserve)
 
 
-def _require_same_chip(chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
+def _require_same_chip(chip: Chip, keeper: live.LiveStateGuard, plan: Plan) -> None:
     """Check the chip against the plan (rule 4), planning again so that no guard trusts `plan`."""
     chip.confirm_identity()
     _check_request(chip, plan.profile, plan.reserve)
@@ -93,7 +93,7 @@ def _require_same_chip(chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
 class _Burn:
     """Burns a plan's steps, and keeps each one's status accurate wherever the burn stops."""
 
-    def __init__(self, chip: Chip, keeper: live.LiveKeeper, plan: Plan) -> None:
+    def __init__(self, chip: Chip, keeper: live.LiveStateGuard, plan: Plan) -> None:
         self._chip = chip
         self._keeper = keeper
         self._plan = plan
@@ -213,7 +213,7 @@ def execute_plan(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
     """
     plan.require_allowed()
     with signals.deferred() as held:  # rule 8
-        keeper = live.LiveKeeper(chip)
+        keeper = live.LiveStateGuard(chip)
         try:
             _require_same_chip(chip, keeper, plan)
             held.check()

@@ -10,7 +10,12 @@ from gammactl.datasheet import limits
 from gammactl.datasheet.parts import Codes, Part
 from gammactl.errors import RefusedError
 from gammactl.otp.stored import Cell
-from gammactl.profile.checks import CHECK_VSH, half_fault, inference_warnings, shape_warnings
+from gammactl.profile.checks import (
+    VSH_HINT,
+    half_supply_violation,
+    inference_warnings,
+    shape_warnings,
+)
 from gammactl.profile.model import Profile
 
 
@@ -132,15 +137,15 @@ def make_plan(
         codes, cells = stored[bank]
         ordered = limits.safe_order(profile.part, target, codes)
         steps += [_step(bank, name, code, cells[name]) for name, code in ordered.items()]
-        if fault := limits.window_fault(codes | target):
+        if fault := limits.window_violation(codes | target):
             where = "" if bank is None else f" in bank {bank}"
             hint = "Give VCOM, VCOM_LOW and VCOM_HIGH so that they fit together"
             refusals.append(Refusal("limits", f"as stored{where}, {fault}", hint))
     refusals += [
-        Refusal("range", fault, CHECK_VSH)
+        Refusal("range", fault, VSH_HINT)
         for step in steps
         if step.status is not Status.UNCHANGED
-        and (fault := half_fault(profile, step.name, step.target))
+        and (fault := half_supply_violation(profile, step.name, step.target))
     ]
     refusals += _wear_refusals(steps, reserve)
     return Plan(profile, targets, reserve, tuple(steps), tuple(refusals))

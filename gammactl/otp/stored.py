@@ -56,7 +56,7 @@ def acquire_bank(
     return codes, {name: _cell(chip, name, codes[name], max_banks.get(name, 0)) for name in ordered}
 
 
-def _enter_for_reading(chip: Chip, keeper: live.LiveKeeper, bank: int | None) -> None:
+def _enter_for_reading(chip: Chip, keeper: live.LiveStateGuard, bank: int | None) -> None:
     keeper.enter(bank)
     chip.acquire_all()  # and again later: one that noise garbled would pass live codes as stored
 
@@ -66,7 +66,7 @@ def read_otp(chip: Chip, names: Collection[str], bank: int | None) -> dict[str, 
     chip.part.require_otp()
     if bank is not None:
         chip.require_bank(bank)
-    with live.kept(chip) as keeper:
+    with live.preserved(chip) as keeper:
         _enter_for_reading(chip, keeper, chip.bank if bank is None else bank)
         return acquire_bank(chip, names, names)[1]
 
@@ -83,7 +83,7 @@ def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> lis
     """List where the live or stored codes differ from a profile. The live state is kept."""
     if not otp:
         bank, codes = profile.live_target(bank, chip.bank)
-        with live.visiting(chip, bank):
+        with live.in_bank(chip, bank):
             actual = live.read_unclamped(chip, chip.with_limits(codes))
         if limits.is_clamped(actual) and actual[VCOM] == codes[VCOM]:
             actual[VCOM] = limits.clamped_vcom(actual)  # the right code, but not on the output
@@ -92,7 +92,7 @@ def compare(chip: Chip, profile: Profile, bank: int | None, *, otp: bool) -> lis
     targets = profile.targets(bank, chip.bank)
     require_selectable(chip, targets)
     found: list[Difference] = []
-    with live.kept(chip) as keeper:
+    with live.preserved(chip) as keeper:
         for bank, codes in targets.items():
             _enter_for_reading(chip, keeper, bank)
             found += differences(bank, codes, acquire_codes(chip, codes))
@@ -111,11 +111,11 @@ def load(chip: Chip, names: Collection[str], bank: int | None) -> None:
     order = chip.part.in_order(names)
     if any(name in limits.LIMITS for name in names):
         stored = {name: cell.code for name, cell in read_otp(chip, names, bank).items()}
-        with live.visiting(chip, bank):
+        with live.in_bank(chip, bank):
             present = chip.read(limits.LIMITS)
         if limits.is_inverted(present | stored):
             raise RefusedError(
-                f"after that acquire, {limits.window_fault(present | stored)}",
+                f"after that acquire, {limits.window_violation(present | stored)}",
                 hint="Acquire VCOM_LOW and VCOM_HIGH together",
                 kind="limits",
             )

@@ -12,7 +12,7 @@ from gammactl.parsing.values import parse_number
 from gammactl.wording import quoted
 
 WHITE = 255
-LOWEST_JUDGED_GREY = 32
+MIN_JUDGED_GREY = 32
 """Below this, a reading is mostly black level and noise, so gamma is fitted from here up."""
 
 
@@ -56,12 +56,12 @@ def parse_ramp(text: str) -> list[int]:
     is_count = len(given) == 1
     greys = even_greys(given[0]) if is_count and 3 <= given[0] <= WHITE + 1 else given
     greys = sorted({0, *greys, WHITE})
-    has_middle = any(LOWEST_JUDGED_GREY <= grey < WHITE for grey in greys)
+    has_middle = any(MIN_JUDGED_GREY <= grey < WHITE for grey in greys)
     if greys[-1] > WHITE or not has_middle or (is_count and len(greys) != given[0]):
         raise InputError(
             f"{quoted(text)} gives no ramp to judge",
             hint="Give a count from 3 to 256, or greys up to 255, of which one is from"
-            f" {LOWEST_JUDGED_GREY} to 254",
+            f" {MIN_JUDGED_GREY} to 254",
         )
     return greys
 

@@ -11,7 +11,7 @@ from gammactl.parsing.text import tidy
 from gammactl.system.passwords import refuse_password
 from gammactl.wording import listed, quoted, suggestion
 
-LONGEST_LABEL = 200
+MAX_LABEL_LENGTH = 200
 
 
 def parse_part(text: str) -> Part:
@@ -116,9 +116,9 @@ def parse_label(text: str) -> str:
     """Check and trim a serial, lot, operator or station name."""
     label = text.strip()
     refuse_password(label, "a name in the ledger")
-    if not label or len(label) > LONGEST_LABEL or not label.isprintable():
+    if not label or len(label) > MAX_LABEL_LENGTH or not label.isprintable():
         raise InputError(
-            f"{quoted(text)} is not 1 to {LONGEST_LABEL} printable characters",
+            f"{quoted(text)} is not 1 to {MAX_LABEL_LENGTH} printable characters",
             hint="Check what was typed or scanned",
         )
     return label

@@ -100,7 +100,7 @@ def parse_seconds(text: str, max_s: float = 86400) -> float:
     return seconds
 
 
-def is_no_value(reading: float) -> bool:
+def is_meter_sentinel(reading: float) -> bool:
     """Detect a meter's sentinel: SCPI's over-range 9.9E+37, or Konica Minolta's -99999999."""
     return abs(reading) >= 99_999_999
 

@@ -16,7 +16,7 @@ from gammactl.errors import Problems
 from gammactl.parsing.text import tidy
 from gammactl.wording import quoted, suggestion
 
-LARGEST_FILE_BYTES = 256 * 1024
+MAX_FILE_BYTES = 256 * 1024
 MAX_DEPTH = 16
 MAX_ALIASES = 100
 MAX_NODES = 10_000

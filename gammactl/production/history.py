@@ -35,7 +35,7 @@ class History:
             and (step.bank == bank or (banks == 1 and None in (step.bank, bank)))
         ]
 
-    def own_steps(self, plan: Plan, sha256: str) -> Iterator[tuple[Step, Record]]:
+    def panel_specific_steps(self, plan: Plan, sha256: str) -> Iterator[tuple[Step, Record]]:
         """Yield each register's last step under this profile, unless another burn replaced it.
 
         Where that differs from the profile, it was tuned, calibrated or looked up.

@@ -28,7 +28,7 @@ class Hook:
         )
 
     @classmethod
-    def chosen(cls, choices: Choices, setting: Setting[Program]) -> Hook | None:
+    def from_choices(cls, choices: Choices, setting: Setting[Program]) -> Hook | None:
         program, timeout_s = choices.get(setting), choices.value(settings.HOOK_TIMEOUT)
         return None if program is None else cls(f"--{setting.name}", program, timeout_s)
 
@@ -63,7 +63,7 @@ class Hook:
         return f"{self._option} {how}" + (f": {last_line}" if last_line else "")
 
     def require_consent(self, scan: Record) -> None:
-        with signals.allowed():
+        with signals.interruptible():
             failure = self.failure({name: getattr(scan, name) for name in _BEFORE_PAYLOAD_KEYS})
         if failure:
             raise RefusedError(failure, kind="refused_by_hook")

@@ -21,7 +21,7 @@ from gammactl.production.history import History
 from gammactl.production.station import Station
 from gammactl.profile.model import Profile
 
-LOOK_EVERY_S = 0.05
+POLL_INTERVAL_S = 0.05
 _MAX_RECORDS = 500
 _MIN_EMPTY_POLLS = 2  # in a row, as no decision rests on one read
 
@@ -77,15 +77,15 @@ class LeftPanelGuard:
         """The scan that was refused for lack of proof that the panel changed."""
         self._empty_polls = 0
 
-    def scanned(self, serial: str) -> None:
+    def note_scan(self, serial: str) -> None:
         """Note a scan. Proof of an empty fixture counts only for the serial that was refused."""
         if self._refused_scan and self._refused_scan.serial != serial:
-            self.forget()
+            self.reset()
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._refused_scan, self._empty_polls = None, 0
 
-    def found_empty(self) -> None:
+    def note_empty(self) -> None:
         if self._refused_scan:
             self._empty_polls = _MIN_EMPTY_POLLS
 
@@ -93,7 +93,7 @@ class LeftPanelGuard:
     def is_watching(self) -> bool:
         return self._refused_scan is not None and self._empty_polls < _MIN_EMPTY_POLLS
 
-    def look(self) -> bool:
+    def poll(self) -> bool:
         """While watching, read the fixture once, writing nothing. True once it is proven empty."""
         if not (self.is_watching and self._refused_scan and self._refused_scan.address):
             return False

@@ -40,7 +40,7 @@ class LightSteps:
             return profile
         codes = profile.codes(self._shift.seen_bank(chip.bank))
         window = self._plan.tuning.window(tuning.live_limits(chip) | codes)
-        start = window.nearest(codes.get(self._vcom, (window.low + window.high) // 2))
+        start = window.clamp(codes.get(self._vcom, (window.low + window.high) // 2))
         return profile.overridden({self._vcom: Entry(start)})
 
     def _measurements(self, result: LightResult, vcom: int | None) -> Iterator[Measurement]:
@@ -87,12 +87,12 @@ class LightSteps:
         self._optics.new_panel()
         codes: Codes = {}
         try:
-            with live.kept(chip) as keeper:
+            with live.preserved(chip) as keeper:
                 keeper.enter(bank)
                 chip.acquire_all()  # what the profile leaves alone must be as it will power up
                 panel = LitPanel(chip, self._optics, start)
                 codes = panel.codes
-                with signals.allowed():
+                with signals.interruptible():
                     result = run_procedure(self._plan, panel, self._lot, earlier)
                 result.require_passed()
         finally:

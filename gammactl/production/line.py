@@ -22,7 +22,7 @@ from gammactl.ledger.record import Measurement
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnError, Outcome
-from gammactl.parsing.names import LONGEST_LABEL
+from gammactl.parsing.names import MAX_LABEL_LENGTH
 from gammactl.production.history import History
 from gammactl.production.left_panel import LeftPanelGuard
 from gammactl.production.light_steps import LightSteps
@@ -38,7 +38,7 @@ from gammactl.system.log import logger
 from gammactl.system.printable import printable
 from gammactl.wording import listed
 
-_ADAPTER_SOUND = ("no_chip", "unknown_chip", "two_chips")
+_CHIP_ERROR_KINDS = ("no_chip", "unknown_chip", "two_chips")
 _log = logger(__name__)
 
 
@@ -48,8 +48,8 @@ def _log_verdict(result: PanelResult) -> None:
     if result.error is None:
         _log.info("PASS %s, record %s", result.serial, result.record_id)
     else:
-        told = result.serial, result.record_id, result.reason, result.error.message
-        _log.warning("FAIL %s, record %s: %s: %s", *told)
+        fields = result.serial, result.record_id, result.reason, result.error.message
+        _log.warning("FAIL %s, record %s: %s: %s", *fields)
         if result.error.hint:  # for the engineer: neither the screen nor the record has it
             _log.info("hint: %s", result.error.hint)
 
@@ -57,8 +57,8 @@ def _log_verdict(result: PanelResult) -> None:
 def _log_steps(steps: Iterable[Step]) -> None:
     for step in steps:
         bank = "" if step.bank is None else f"bank {step.bank} "
-        told = bank + step.name, step.before, step.target, step.status, step.writes_left
-        _log.info("%s from %s to %s: %s, %s writes left", *told)
+        fields = bank + step.name, step.before, step.target, step.status, step.writes_left
+        _log.info("%s from %s to %s: %s, %s writes left", *fields)
 
 
 class Fixture:
@@ -98,7 +98,7 @@ class Fixture:
     ) -> PanelResult:
         """Take one scan to its end. `on_verdict` hears of it before the `after` hook has run."""
         with signals.deferred():
-            _log.info("scanned %s", serial[:LONGEST_LABEL])
+            _log.info("scanned %s", serial[:MAX_LABEL_LENGTH])
             result = self._take(serial.strip())
             _log_verdict(result)
             on_verdict(result)
@@ -109,12 +109,12 @@ class Fixture:
 
     def _take(self, serial: str) -> PanelResult:
         shift, self._warnings = self._shift, []
-        self.guard.scanned(serial)
+        self.guard.note_scan(serial)
         recorder = Recorder(
             self._station,
             "line",
             shift.profile,
-            serial=printable(serial[:LONGEST_LABEL]),
+            serial=printable(serial[:MAX_LABEL_LENGTH]),
             operator=shift.operator,
             lot=shift.lot,
             rework=shift.rework,
@@ -124,12 +124,12 @@ class Fixture:
         error, is_on_record = self._burn(serial, recorder), True
         if error is None:
             self.passed += 1
-            self.guard.forget()
+            self.guard.reset()
         else:
             self.failed += 1
             is_on_record = recorder.begun or self._record_refusal(recorder, error)
             if error.kind == "no_chip" and not isinstance(error, SilenceError):
-                self.guard.found_empty()
+                self.guard.note_empty()
         record = recorder.record
         _log_steps(record.registers)
         figures = {measurement.name: measurement.value for measurement in record.measurements}
@@ -207,10 +207,10 @@ class Fixture:
         return chip, plan
 
     def _with_own_values(self, plan: Plan, history: History, recorder: Recorder) -> Profile:
-        """What was tuned, calibrated or looked up for this panel stays, unless it is again."""
+        """Return the profile with what was tuned, calibrated or looked up for this panel before."""
         shift, profile, kept = self._shift, plan.profile, []
         looked_up = (shift.per_panel or {}).get(recorder.record.serial or "", ())
-        for step, record in history.own_steps(plan, shift.profile.sha256):
+        for step, record in history.panel_specific_steps(plan, shift.profile.sha256):
             if step.name in looked_up or plan.targets[step.bank].get(step.name) == step.target:
                 continue
             profile = profile.with_codes(step.bank, {step.name: step.target})
@@ -240,7 +240,7 @@ class Fixture:
         return known
 
     def _registers(self, serial: str) -> dict[int | None, list[str]]:
-        """What this shift sets in that panel, by bank."""
+        """Return the registers that this shift sets in that panel, by bank."""
         shift = self._shift
         own = [*(shift.per_panel or {}).get(serial, ()), *([self._vcom] if shift.tuning else [])]
         targets = shift.profile.targets(None, self._selected)
@@ -263,7 +263,7 @@ class Fixture:
         try:
             return attempt()
         except AdapterError as error:
-            if error.kind in _ADAPTER_SOUND:
+            if error.kind in _CHIP_ERROR_KINDS:
                 raise
             _log.warning("reconnecting after: %s", error.message)
         # A USB plug may have been shaken loose.

@@ -50,7 +50,7 @@ from gammactl.parsing.units import (
     require_known_base,
     stated_units,
 )
-from gammactl.profile.checks import shape_warnings, usable_range_faults, window_problems
+from gammactl.profile.checks import shape_warnings, usable_range_problems, window_problems
 from gammactl.profile.importing.layout import bank_in
 from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
@@ -265,7 +265,7 @@ def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]
     @cache  # a large table repeats its codes
     def messages(codes: tuple[tuple[str, int], ...]) -> list[str]:
         own = profile.overridden(entries_from(dict(codes)))
-        refused = [*window_problems(own), *usable_range_faults(own)]
+        refused = [*window_problems(own), *usable_range_problems(own)]
         found = [f"the burn will be refused: {problem.message}" for problem in refused]
         found += [p.message for p in shape_warnings(own) if p.message not in known]
         return list(dict.fromkeys(found))

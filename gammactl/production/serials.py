@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from gammactl.errors import InputError, RefusedError
-from gammactl.parsing.names import LONGEST_LABEL, parse_label
+from gammactl.parsing.names import MAX_LABEL_LENGTH, parse_label
 from gammactl.system.passwords import without_passwords
 from gammactl.wording import quoted
 
@@ -41,14 +41,14 @@ def _bad_serial(message: str, hint: str | None = None) -> RefusedError:
 def require_serial(scan: str, pattern: re.Pattern[str] | None) -> None:
     if (shown := without_passwords(scan)) != scan:
         raise _bad_serial(f"{quoted(shown)} holds a password, and is no serial")
-    if controls := [char for char in dict.fromkeys(scan[:LONGEST_LABEL]) if char < " "]:
+    if controls := [char for char in dict.fromkeys(scan[:MAX_LABEL_LENGTH]) if char < " "]:
         names = ", ".join(_CONTROL_NAMES.get(char, f"0x{ord(char):02X}") for char in controls[:4])
         raise _bad_serial(
             f"{quoted(scan)} holds control characters ({names}), as a GS1 or ISO 15434 code does",
             "Scan the plain serial barcode, or have an engineer set the scanner to send only the"
             " serial, with no GS (group separator) or other control character",
         )
-    if not 0 < len(scan) <= LONGEST_LABEL or not scan.isprintable() or "\ufffd" in scan:
+    if not 0 < len(scan) <= MAX_LABEL_LENGTH or not scan.isprintable() or "\ufffd" in scan:
         raise _bad_serial(f"{quoted(scan)} is not a readable serial")
     if fault := _input_method_fault(scan):
         raise _bad_serial(fault, f"{_INPUT_METHOD_HINT}, and scan again")

@@ -12,7 +12,7 @@ from gammactl.errors import InputError
 from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
-from gammactl.light.instruments.protocols import Person
+from gammactl.light.instruments.protocols import Operator
 from gammactl.light.pairs import used_pairs
 from gammactl.light.plan import LightPlan, flicker_limit
 from gammactl.light.vcom.tuning import Tuning
@@ -154,9 +154,9 @@ def _light_plan(
     part, vcom, calibrates = profile.part, profile.main_vcom, choices.value(settings.CALIBRATE)
     tuning = spec = None
     if choices.value(settings.TUNE):
-        tuning = Tuning.chosen(choices, part, vcom, profile.supply, instruments)
+        tuning = Tuning.from_choices(choices, part, vcom, profile.supply, instruments)
     if calibrates or choices.value(settings.MEASURE):
-        spec = GammaSpec.chosen(choices, instruments, _DEFAULT_GREY_COUNT)
+        spec = GammaSpec.from_choices(choices, instruments, _DEFAULT_GREY_COUNT)
     first_bank = profile.codes(next(iter(profile.banks)))
     if spec and calibrates:
         spec.require_pairs(choices, part, first_bank)
@@ -167,15 +167,15 @@ def _light_plan(
         vcom,
         tuning,
         spec,
-        AdjustmentLimits.chosen(choices, profile) if calibrates else None,
+        AdjustmentLimits.from_choices(choices, profile) if calibrates else None,
         max_flicker=flicker_limit(choices, instruments, is_tuned=tuning is not None),
         max_flicker_if_tuned=flicker_limit(choices, instruments, is_tuned=True),
-        drives_the_light=instruments.is_driven_by(simulated=simulated),
+        drives_the_light=instruments.can_see_panel(simulated=simulated),
     )
 
 
-def chosen_shift(
-    profile: Profile, choices: Choices, person: Person | None = None, *, simulated: bool
+def make_shift(
+    profile: Profile, choices: Choices, person: Operator | None = None, *, simulated: bool
 ) -> Shift:
     """Check the options and make the shift, without touching the chip or the ledger."""
     require_burnable(profile)
@@ -189,7 +189,7 @@ def chosen_shift(
     measures = choices.value(settings.CALIBRATE) or choices.value(settings.MEASURE)
     _refuse_idle_options(choices, tunes=tunes, measures=measures)
     notes += _idle_limits(choices, tunes=tunes, measures=measures)
-    instruments = Instruments.chosen(choices, person) if tunes or measures else None
+    instruments = Instruments.from_choices(choices, person) if tunes or measures else None
     light = _light_plan(profile, choices, instruments, simulated=simulated) if instruments else None
     if instruments and instruments.meter and not instruments.knows_units:
         notes += _limits_with_no_default(choices, tunes=tunes, measures=measures)
@@ -203,8 +203,8 @@ def chosen_shift(
         light=light,
         rework=choices.value(settings.REWORK),
         reserve=choices.value(settings.RESERVE),
-        before=Hook.chosen(choices, settings.BEFORE),
-        after=Hook.chosen(choices, settings.AFTER),
+        before=Hook.from_choices(choices, settings.BEFORE),
+        after=Hook.from_choices(choices, settings.AFTER),
         zone=choices.value(settings.TIMEZONE),
         notes=tuple(notes),
     )

@@ -34,7 +34,7 @@ class Setup(NamedTuple):
     warnings: tuple[str, ...]
 
     @classmethod
-    def chosen(cls, choices: Choices, trace: Callable[[str], None] | None) -> Setup:
+    def from_choices(cls, choices: Choices, trace: Callable[[str], None] | None) -> Setup:
         adapter, speed = choices.get(settings.ADAPTER), choices.chosen(settings.SPEED)
         if adapter is None:
             hint = f"Add {adapter_examples()}; gammactl scan lists yours"

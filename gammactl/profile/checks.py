@@ -13,10 +13,10 @@ from gammactl.profile.model import Entries, Entry, Profile
 # Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
 SYMMETRY_TOLERANCE_CODES = 40
 _UNUSED_CODE = 0
-CHECK_VSH = "Check the value, or give the board's vsh under supply"
+VSH_HINT = "Check the value, or give the board's vsh under supply"
 
 
-def half_fault(profile: Profile, name: str, code: int) -> str | None:
+def half_supply_violation(profile: Profile, name: str, code: int) -> str | None:
     """Return why a half-supply buffer cannot output this code, or None if it can."""
     half, supply = profile.part.registers[name].half, profile.supply
     vsh = CODE_STEPS * supply.vsh / supply.vs if supply.vsh and supply.vs else parts.MID_CODE
@@ -45,12 +45,12 @@ def _range_message(profile: Profile, name: str, code: int) -> str | None:
             " Check the value, and vcom under supply"
         )
     # A cell may stay blank. Whether it does is for the burn's plan to find out.
-    if code != register.blank and (message := half_fault(profile, name, code)):
-        return f"{message}. {CHECK_VSH}"
+    if code != register.blank and (message := half_supply_violation(profile, name, code)):
+        return f"{message}. {VSH_HINT}"
     return None
 
 
-def usable_range_faults(profile: Profile) -> list[Problem]:
+def usable_range_problems(profile: Profile) -> list[Problem]:
     """Find codes that the part accepts but cannot output. They stop a burn; a write only warns."""
     found = [
         Problem(entry.place, message)
@@ -65,7 +65,7 @@ def window_problems(profile: Profile) -> list[Problem]:
     found = []
     for bank, entries in profile.banks.items():
         codes = profile.codes(bank)
-        if message := limits.window_fault(codes):
+        if message := limits.window_violation(codes):
             place = entries[parts.VCOM_LOW if limits.is_inverted(codes) else parts.VCOM].place
             found.append(Problem(place, f"{message}. Change the limits or VCOM"))
     return found
@@ -73,7 +73,7 @@ def window_problems(profile: Profile) -> list[Problem]:
 
 def require_burnable(profile: Profile) -> None:
     profile.part.require_otp()
-    Problems(usable_range_faults(profile)).raise_any()
+    Problems(usable_range_problems(profile)).raise_any()
 
 
 def _used_outputs(profile: Profile, entries: Entries) -> list[str]:
@@ -148,16 +148,16 @@ def _headroom_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
                 )
 
 
-def is_within_reach(profile: Profile, name: str, code: int) -> bool:
+def can_output(profile: Profile, name: str, code: int) -> bool:
     """Return whether this output can give this code and keep its headroom."""
     is_short = any(_headroom_warnings(profile, {name: Entry(code)}))
-    return not (is_short or half_fault(profile, name, code))
+    return not (is_short or half_supply_violation(profile, name, code))
 
 
 def _blank_half_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
     for name, (code, place, _) in entries.items():
         is_blank = code == profile.part.registers[name].blank
-        if is_blank and (message := half_fault(profile, name, code)):
+        if is_blank and (message := half_supply_violation(profile, name, code)):
             yield Problem(place, f"half: {message}; it may stay blank, but will not be burned")
 
 
@@ -174,7 +174,7 @@ def shape_warnings(profile: Profile) -> list[Problem]:
 def live_warnings(profile: Profile, bank: int | None) -> list[Problem]:
     """Return the warnings for a volatile write of one bank, where a bad code does no harm."""
     single = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
-    return [*usable_range_faults(single), *shape_warnings(single)]
+    return [*usable_range_problems(single), *shape_warnings(single)]
 
 
 def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:

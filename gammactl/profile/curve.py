@@ -19,7 +19,7 @@ def isotonic_regression(values: Iterable[float]) -> list[tuple[int, float]]:
     return pools
 
 
-class RisingCurve:
+class MonotoneSpline:
     """A monotone cubic Hermite spline (PCHIP, Fritsch-Butland). `ys` rise; `xs` rise or fall."""
 
     def __init__(self, xs: Sequence[float], ys: Sequence[float]) -> None:

@@ -14,8 +14,8 @@ from gammactl.datasheet.parts import CODE_STEPS, Kind, Part, Supply
 from gammactl.errors import InputError, Problems
 from gammactl.parsing.greys import WHITE
 from gammactl.parsing.values import nearest_code
-from gammactl.profile.checks import usable_range_faults
-from gammactl.profile.curve import RisingCurve, isotonic_regression
+from gammactl.profile.checks import usable_range_problems
+from gammactl.profile.curve import MonotoneSpline, isotonic_regression
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.vt_table import VtPoint
 
@@ -113,7 +113,7 @@ def _trim_past_peak(points: list[VtPoint], notes: list[str]) -> list[VtPoint]:
     return points
 
 
-def _end_swing(name: str, asked_v: float | None, curve: RisingCurve, notes: list[str]) -> float:
+def _end_swing(name: str, asked_v: float | None, curve: MonotoneSpline, notes: list[str]) -> float:
     """Return the swing of black or white: the one requested, or else the table's end."""
     end = 0 if name == "black" else -1
     lowest, highest = min(curve.xs), max(curve.xs)
@@ -173,7 +173,7 @@ def fit_profile(
     if options.max_grey is None and (top + 1).bit_count() != 1:
         notes.append(f"the last tap, {top}, was taken as white; if it is not, add --max-grey")
     rising = _monotonic(_trim_past_peak(_trim_to_ends(points, options), notes), path)
-    curve = RisingCurve([point.volts for point in rising], [point.luminance for point in rising])
+    curve = MonotoneSpline([point.volts for point in rising], [point.luminance for point in rising])
     ends = {
         0: _end_swing("black", options.black_v, curve, notes),
         top: _end_swing("white", options.white_v, curve, notes),
@@ -187,7 +187,7 @@ def fit_profile(
     name = f"{os.path.splitext(os.path.basename(path))[0]}-{target_name.replace(' ', '')}"
     description = f"{target_name} at greys {', '.join(map(str, taps))}, about {centre:g} V"
     profile = Profile(name, part, {None: entries}, supply, description, tuple(notes))
-    if problems := usable_range_faults(profile):
+    if problems := usable_range_problems(profile):
         raise InputError(
             problems[0].message.partition(". ")[0],
             hint="Move --center, narrow the swing nearest to it with --black or --white, or give"

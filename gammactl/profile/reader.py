@@ -104,4 +104,4 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
 
 
 def read_profile(path: str) -> ProfileSource:
-    return parse_profile(read_text(path, yaml_tree.LARGEST_FILE_BYTES), path)
+    return parse_profile(read_text(path, yaml_tree.MAX_FILE_BYTES), path)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problem, Problems
-from gammactl.profile.checks import usable_range_faults, window_problems
+from gammactl.profile.checks import usable_range_problems, window_problems
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.resolve import Assignment, check_supply, resolve
 
@@ -81,6 +81,6 @@ class ProfileSource:
         profile = Profile(self.name, part, banks, supply, self.description, tuple(notes))
         problems.found += window_problems(profile)
         if burn:
-            problems.found += usable_range_faults(profile)
+            problems.found += usable_range_problems(profile)
         problems.raise_any()
         return profile

@@ -31,7 +31,7 @@ from gammactl.parsing.table import (
 )
 from gammactl.parsing.text import tidy
 from gammactl.parsing.units import agreed_unit
-from gammactl.parsing.values import is_no_value, parse_number, parse_volts
+from gammactl.parsing.values import is_meter_sentinel, parse_number, parse_volts
 from gammactl.wording import quoted
 
 _VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvp", "mvpk", "mvrms", "mvpp", "vlc"}
@@ -224,7 +224,7 @@ def _point(volts: TableCell, light: TableCell, *, in_millivolts: bool) -> VtPoin
     luminance = parse_number(light.text.removesuffix("%"))
     if swing < 0:
         raise InputError(f"{quoted(volts.text)} is negative", hint="Give the swing from the centre")
-    if is_no_value(luminance):
+    if is_meter_sentinel(luminance):
         raise _over_range(light.text)
     return VtPoint(swing, luminance, volts.place)
 

@@ -86,7 +86,7 @@ def deferred() -> Iterator[PendingSignal]:
 
 
 @contextmanager
-def allowed() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     """Let a stop signal raise KeyboardInterrupt during a long wait inside a deferred block."""
     with deferred() as held:
         held.is_interruptible = True
@@ -97,7 +97,7 @@ def allowed() -> Iterator[None]:
             held.is_interruptible = False
 
 
-def hold_from_here() -> None:
+def defer_from_here() -> None:
     """End the enclosing `allowed` block's effect early: from here on, signals wait."""
     if _active and threading.current_thread() is threading.main_thread():
         _active[0].is_interruptible = False

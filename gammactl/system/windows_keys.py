@@ -71,7 +71,7 @@ def has_keyboard() -> bool:
 
 
 @contextmanager
-def key_by_key() -> Iterator[None]:
+def raw_mode() -> Iterator[None]:
     before = _mode() or 0
     _kernel32.SetConsoleMode(_console(), before & ~_PROCESSED_INPUT)
     try:

@@ -170,7 +170,7 @@ def test_help_shows_each_option_of_line_under_the_heading_of_its_group(mock):
         part.split(":\n", 1) for part in mock.run("line", "--help").out.split("\n\n")[3:-1]
     )
     for setting in settings.LINE:
-        assert f"\n  --{setting.name} " in "\n" + sections[setting.group.heading]
+        assert f"\n  --{setting.name} " in "\n" + sections[setting.heading]
 
 
 def test_a_meters_port_in_a_station_file_elsewhere_is_not_taken_for_a_programs_path(tmp_path):

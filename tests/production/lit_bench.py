@@ -140,7 +140,7 @@ class LitBench:
         for opener in ("open_meter", "open_pattern"):
             name = f"gammactl.light.instruments.choice.{opener}"
             monkeypatch.setattr(name, lambda *_, **__: self.instruments)
-        monkeypatch.setattr("gammactl.api.line.LOOK_EVERY_S", 0)
+        monkeypatch.setattr("gammactl.api.line.POLL_INTERVAL_S", 0)
         # No signal is sent here, and masking them takes half of a scan's time.
         monkeypatch.setattr("gammactl.system.signals.blocked", nullcontext)
 

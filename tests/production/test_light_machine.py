@@ -104,7 +104,7 @@ def overlooking(kind, failures=Criteria.failures):
     return lambda *arguments: (fault for fault in failures(*arguments) if fault.kind != kind)
 
 
-def even_greys_only(*arguments, chosen=GammaSpec.chosen):
+def even_greys_only(*arguments, chosen=GammaSpec.from_choices):
     spec = chosen(*arguments)
     return spec._replace(greys=sorted(spec.criteria.greys), taps=[])
 
@@ -158,7 +158,7 @@ FIXES = {
         "false PASS of lightness",
     ),
     "taps": (
-        ("light.inspection.spec.GammaSpec.chosen", even_greys_only),
+        ("light.inspection.spec.GammaSpec.from_choices", even_greys_only),
         PLAIN | MEASURED | {"part": ["BUF16821"], "defect": PINS},
         "(false PASS of|untrue) lightness",
     ),
@@ -203,7 +203,7 @@ FIXES = {
         "false PASS|untrue",
     ),
     "own values": (
-        ("production.history.History.own_steps", always(())),
+        ("production.history.History.panel_specific_steps", always(())),
         SOUND,
         "own values|left worse",
     ),

@@ -260,7 +260,7 @@ def test_a_pass_names_a_good_panel_and_the_report_is_true(run_shifts, examples):
     run_shifts(examples)
 
 
-def key_by_key(keyboard, end_burst=Keyboard._end_burst):
+def raw_mode(keyboard, end_burst=Keyboard._end_burst):
     """A scan's second Enter acts as a key of its own, a moment later."""
     if keyboard._burst.endswith(("\r\n", "\t\r")):
         keyboard.send("\r", after_s=0.01)
@@ -295,7 +295,7 @@ ONE_READING = {
 @pytest.mark.parametrize(
     ("without_it", "tunings", "found"),
     [
-        ({"cli.terminal.keyboard.Keyboard._end_burst": key_by_key}, ["eye"], "false PASS"),
+        ({"cli.terminal.keyboard.Keyboard._end_burst": raw_mode}, ["eye"], "false PASS"),
         (
             {"production.left_panel.LeftPanelGuard._others": no_others},
             TUNINGS,

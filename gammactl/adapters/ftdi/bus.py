@@ -53,7 +53,7 @@ def _usb_error(name: str, error: Exception) -> AdapterError:
 
 class FtdiBus:
     max_words = UNLIMITED_WORDS
-    shows_data_nacks = True
+    reports_data_nacks = True
 
     def __init__(self, controller: I2cController, device: Device, name: str, speed_hz: int) -> None:
         self._controller = controller
@@ -203,7 +203,7 @@ class FtdiPin:
     """BKSEL on a spare pin of the bridge, which stays an input until it is first driven."""
 
     movable = True
-    lasts = False  # every open and close resets the bridge's pins
+    is_persistent = False  # every open and close resets the bridge's pins
 
     def __init__(self, bus: FtdiBus, spec: PinSpec) -> None:
         self._bus, self._spec = bus, spec
@@ -223,7 +223,7 @@ class FtdiPin:
 
 
 class FtdiAdapter(Adapter):
-    silence_hint = (
+    no_answer_hint = (
         "Check that AD1 and AD2 are joined, the pull-ups on SCL (AD0) and SDA, the ground wire"
         " and the chip's digital supply."
     )

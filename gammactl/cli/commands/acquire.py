@@ -31,5 +31,5 @@ def acquire_command(app: App, registers: tuple[str, ...], bank: int | None) -> S
     selected = chip.bank
     load(chip, names, bank)
     if bank not in (None, selected):
-        app.warn_if_bank_will_not_stay(chip)
+        app.warn_if_bank_is_temporary(chip)
     results.show_live(app, chip, names or list(chip.part.registers), supply, None)

@@ -48,10 +48,10 @@ def bank_command(app: App, bank: int | None, hold: bool) -> Steps:
     yield PREPARED
     if bank is not None:
         chip.select_bank(bank)
-    app.announce(chip)
+    app.show_heading(chip)
     if bank is not None and hold:
         _hold(app, bank)
     elif bank is not None:
-        app.warn_if_bank_will_not_stay(chip)
+        app.warn_if_bank_is_temporary(chip)
     elif chip.bank is None:
         app.text.line("I2C cannot read the BKSEL pin. Say how it is wired with --bksel.")

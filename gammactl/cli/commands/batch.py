@@ -40,7 +40,7 @@ def _interruptible(lines: Iterable[str]) -> Iterator[str]:
     """Yield the lines, and allow a stop signal while one is awaited from a pipe."""
     remaining = iter(lines)
     while True:
-        with nullcontext() if isinstance(lines, list) else signals.allowed():
+        with nullcontext() if isinstance(lines, list) else signals.interruptible():
             text = next(remaining, None)
         if text is None:
             return
@@ -119,7 +119,7 @@ def _run_lines(app: App, lines: Iterable[str]) -> int:
         # What could not be prepared at the start may be known by the time of the first burn.
         is_due = number == 1 or ("burn-otp" in text and not app.has_burned)
         if isinstance(lines, list) and is_due and not is_checked:
-            with signals.allowed():
+            with signals.interruptible():
                 check = _Preflight(app, lines, number)
             if check.exit_codes:
                 app.output.stderr.line("Nothing was burned." if number > 1 else "No line was run.")
@@ -150,7 +150,7 @@ def batch_command(app: App, file: str) -> Steps:
     app.refuse_in_batch("batch", "Put its lines here instead")
     lines = _lines(app, file)
     yield PREPARED
-    signals.hold_from_here()
+    signals.defer_from_here()
     try:
         app.exit_code = _run_lines(app, lines)
     except KeyboardInterrupt:

@@ -11,7 +11,7 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import bank_option, command, options, target_arguments, yes_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.burn_steps import in_register_order, show_steps
-from gammactl.cli.terminal.output import Stream, Styled, count, marked
+from gammactl.cli.terminal.output import Stream, Styled, count, simulated_prefix
 from gammactl.datasheet.parts import Part
 from gammactl.device import live
 from gammactl.device.chip import Chip
@@ -48,7 +48,7 @@ def _steps_json(steps: Sequence[Step], part: Part) -> list[dict[str, object]]:
 
 
 def _show_plan(app: App, stream: Stream, chip: Chip, plan: Plan, serial: str | None) -> None:
-    stream.line(*app.heading(chip, plan.targets, real_too=True))
+    stream.line(*app.heading(chip, plan.targets, mark_real=True))
     name, label = Styled(plan.profile.name, "bold"), Styled(serial or "not given", "bold")
     stream.line("Profile ", name, ", serial ", label)
     show_steps(stream, plan.steps, chip.part.name, plan.profile.supply, reserve=plan.reserve)
@@ -87,7 +87,9 @@ def _show_failure(app: App, chip: Chip, plan: Plan, error: BurnError, finish: st
     )
     app.report(finish_command=finish)
     app.text.line()
-    app.text.line(*marked(chip.adapter.simulated), Styled("FAILED", "bold red"), f": {tally}.")
+    app.text.line(
+        *simulated_prefix(chip.adapter.simulated), Styled("FAILED", "bold red"), f": {tally}."
+    )
     show_steps(app.text, steps, chip.part.name, plan.profile.supply)
     error.hint = (
         f"{error.hint or 'Find the cause'}.\n"
@@ -168,7 +170,7 @@ def burn_otp_command(
 
     from gammactl.production.recorder import Recorder
 
-    signals.hold_from_here()  # from now on the exit code must tell how the burn went
+    signals.defer_from_here()  # from now on the exit code must tell how the burn went
     try:
         recorder = Recorder(station, "burn-otp", profile, serial=serial, operator=operator, lot=lot)
         result = recorder.burn(chip, plan)
@@ -180,7 +182,7 @@ def burn_otp_command(
     _report(app, chip, result)
     what = f"{count(len(plan.burns), 'register')} proven" if plan.burns else "no write was spent"
     app.text.line(
-        *marked(chip.adapter.simulated),
+        *simulated_prefix(chip.adapter.simulated),
         Styled(result.outcome.upper(), "bold green"),
         f": {what}. Ledger record {result.record_id[:8]}.",
     )

@@ -1,5 +1,3 @@
-"""calibrate."""
-
 from __future__ import annotations
 
 from pathlib import Path
@@ -10,7 +8,7 @@ from gammactl.cli import arguments, lights, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import Styled, count, marked
+from gammactl.cli.terminal.output import Styled, count, simulated_prefix
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.light.inspection.ramp import LightError
 from gammactl.light.operations import Calibrate
@@ -46,7 +44,7 @@ def calibrate_command(
       gammactl -a mock calibrate start.yaml --taps 0,96,192,255 \\
         --meter mock -o panel.yaml
     """
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     to_stdout = output in (None, "-")
     bench = lights.bench(app)
     bench.check_ramp_options()
@@ -82,9 +80,9 @@ def calibrate_command(
         normally_black=normally_black,
     )
     show_ramp(screen, ramp)
-    screen.line(*marked(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
+    screen.line(*simulated_prefix(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
     screen.line(f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned.")
     panel = f"SIMULATED, {kind}" if simulated else kind
     comment = f"Calibrated on a {panel} panel: {shape_summary(ramp, criteria)}"
     comments = [comment, *map(as_sentence, calibrate.plan.warnings())]
-    results.deliver(app, to_yaml(calibrated, comments), output, force=force)
+    results.write_output(app, to_yaml(calibrated, comments), output, force=force)

@@ -6,7 +6,7 @@ from gammactl.cli import lights
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
+from gammactl.cli.terminal.output import SIMULATED, Span, Styled
 from gammactl.errors import GammactlError
 from gammactl.light.instruments.choice import Instruments
 from gammactl.options import settings
@@ -58,7 +58,7 @@ def doctor_command(app: App) -> Steps:
     """
     _show_settings(app)
     get = app.choices.get
-    instruments = Instruments.chosen(app.choices, lights.person(app))
+    instruments = Instruments.from_choices(app.choices, lights.person(app))
     if get(settings.ADAPTER) and inputs_exist(instruments, app.station(), get(settings.PER_PANEL)):
         yield PREPARED  # else the checks fail whatever the chip does, and say why
     checks = list(
@@ -67,7 +67,7 @@ def doctor_command(app: App) -> Steps:
     app.report(checks=[_as_json(check) for check in checks])
     if (app.result or {}).get("simulated"):
         app.text.line(SIMULATED, " These checks are of the mock, not of hardware.")
-    rows: list[list[Piece]] = []
+    rows: list[list[Span]] = []
     for check in checks:
         rows.append([check.name, _STATUS_LABELS[check.status], check.detail])
         if check.error and check.error.hint:

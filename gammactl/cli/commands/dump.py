@@ -13,7 +13,7 @@ from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.options import settings
 from gammactl.otp import stored
-from gammactl.profile.checks import usable_range_faults
+from gammactl.profile.checks import usable_range_problems
 from gammactl.profile.model import Profile, entries_from
 from gammactl.profile.writer import to_yaml
 
@@ -58,7 +58,7 @@ def dump_command(app: App, otp: bool, bank: int | None, output: str | None, forc
     Example:
       gammactl -a mock dump --otp -o golden.yaml
     """
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     supply = app.supply(app.part())
     if otp:
         app.part().require_otp()
@@ -67,17 +67,17 @@ def dump_command(app: App, otp: bool, bank: int | None, output: str | None, forc
     if otp:
         banks = _stored_banks(chip, bank)
     else:
-        with live.visiting(chip, bank):
+        with live.in_bank(chip, bank):
             banks = {chip.bank: live.read_unclamped(chip, list(chip.part.registers))}
     entries = {
         number if len(banks) > 1 else None: entries_from(_loadable(app, codes))
         for number, codes in banks.items()
     }
     profile = Profile(f"{chip.part.name.lower()}-dump", chip.part, entries, supply)
-    app.warn(*(f"a burn would be refused: {fault}" for fault in usable_range_faults(profile)))
+    app.warn(*(f"a burn would be refused: {fault}" for fault in usable_range_problems(profile)))
     origin = "".join(map(unstyled, app.heading(chip, banks)))
     app.report(banks=list(banks))
     content = to_yaml(profile, [f"{'Stored' if otp else 'Live'} values of a {origin}"])
     if output:
         app.text.line(*app.heading(chip, banks))
-    results.deliver(app, content, output, force=force)
+    results.write_output(app, content, output, force=force)

@@ -28,6 +28,6 @@ def gain_command(app: App, gain: str | None) -> Steps:
     if wanted is not None:
         live.write(chip, {GAIN: wanted.value})
     code = chip.read([GAIN])[GAIN]
-    app.announce(chip)
+    app.show_heading(chip)
     app.report(gain=GAIN_LABELS.get(code), code=code)
     app.text.line(f"VCOM gain: {code_text(GAIN, code)}")

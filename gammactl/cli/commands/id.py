@@ -18,7 +18,7 @@ def id_command(app: App) -> Steps:
     chip = app.chip()
     yield PREPARED
     part, gamma = chip.part, chip.part.names(Kind.GAMMA)
-    app.announce(chip)
+    app.show_heading(chip)
     app.report(
         **results.identity_json(chip.identity),
         register_names=list(part.registers),

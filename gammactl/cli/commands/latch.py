@@ -17,6 +17,6 @@ def latch_command(app: App) -> Steps:
     chip = app.chip()
     yield PREPARED
     chip.latch()
-    app.announce(chip)
+    app.show_heading(chip)
     app.report(latched=True)
     app.text.line("The outputs now follow the registers.")

@@ -11,10 +11,10 @@ import click
 from gammactl.cli import ledgers, results
 from gammactl.cli.app import App
 from gammactl.cli.commands.ledger_report import report_command
-from gammactl.cli.declare import Group, force_option, output_option
+from gammactl.cli.declare import CommandGroup, force_option, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.burn_steps import show_steps
-from gammactl.cli.terminal.output import Piece, Stream, Styled, count, marked, unstyled
+from gammactl.cli.terminal.output import Span, Stream, Styled, count, simulated_prefix, unstyled
 from gammactl.datasheet.parts import Supply
 from gammactl.errors import InputError
 from gammactl.ledger import export
@@ -35,7 +35,7 @@ _VCOM_SOURCES = {
 }
 
 
-@click.group("ledger", cls=Group)
+@click.group("ledger", cls=CommandGroup)
 def ledger_command() -> None:
     """List, report, export and push the record of every burn.
 
@@ -63,7 +63,7 @@ def _time(stored: str, zone: Zone) -> str:
     return stored if zone.is_utc else zone.shown(stored, "milliseconds")
 
 
-def _row(record: Record, zone: Zone) -> list[Piece]:
+def _row(record: Record, zone: Zone) -> list[Span]:
     mark = "SIMULATED" if record.simulated else None
     return [
         record.id[:8],
@@ -76,7 +76,7 @@ def _row(record: Record, zone: Zone) -> list[Piece]:
     ]
 
 
-def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Piece]]) -> None:
+def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Span]]) -> None:
     """Show a table that fits the terminal: cut long cells, then drop lot and VCOM if need be."""
     serial, lot, vcom = map(headings.index, ("Serial", "Lot", "VCOM"))
     for row in rows:
@@ -168,14 +168,14 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
     if record is None:
         raise InputError("there is no such record", hint="Check --ledger and the filters")
     app.report(**record.to_json())
-    app.text.line(*marked(record.simulated), f"Record {record.id}")
+    app.text.line(*simulated_prefix(record.simulated), f"Record {record.id}")
     chip = record.part and (
         f"{record.part} at 0x{record.address or 0:02x},"
         f" die 0x{record.die_id or 0:04X} revision {record.die_rev}"
     )
     zone = ledgers.zone(app)
     ended = record.ended_at and _time(record.ended_at, zone)
-    facts: dict[str, Piece | None] = {
+    facts: dict[str, Span | None] = {
         "Outcome": _outcome(record),
         "Reason": record.reason and f"{record.reason}: {record.message}".replace("\n", "; "),
         "Serial": record.serial,
@@ -229,11 +229,11 @@ def show_profile(
 
     prefix = parse_hash_prefix(sha256)
     ledgers.build_filter(app, where)
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     yield PREPARED
     whole, content = find_profile(ledgers.open_reader(app, where["url"]), prefix)
     app.report(profile_sha256=whole)
-    results.deliver(app, content, output, force=force)
+    results.write_output(app, content, output, force=force)
 
 
 @ledger_command.command("export")
@@ -257,7 +257,7 @@ def export_records(
     Example:
       gammactl ledger export --format csv --lot L42 -o lot42.csv
     """
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     wanted = ledgers.build_filter(app, filters)
     yield PREPARED
     ledger = ledgers.open_reader(app, filters["url"])

@@ -34,7 +34,7 @@ def report_command(
     Example:
       gammactl ledger report --lot L42 --by operator
     """
-    app.will_write(html, force=force)
+    app.register_output(html, force=force)
     wanted = ledgers.build_filter(app, filters)
     yield PREPARED
     reader = ledgers.open_reader(app, filters["url"])

@@ -37,7 +37,7 @@ def limits_command(app: App, low: str | None, high: str | None) -> Steps:
     if wanted:
         live.write(chip, wanted)
     codes = live.read_unclamped(chip, list(limits.VCOM_AND_LIMITS))
-    app.announce(chip)
+    app.show_heading(chip)
     results.show_codes(app, chip.part, codes, supply)
     app.report(clamped=limits.is_clamped(codes), vcom_output=limits.clamped_vcom(codes))
     if limits.is_inverted(codes):

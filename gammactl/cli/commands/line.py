@@ -1,5 +1,3 @@
-"""line."""
-
 from __future__ import annotations
 
 import click
@@ -9,14 +7,14 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, options, yes_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import volts_text
-from gammactl.cli.terminal.line_screen import Screen
-from gammactl.cli.terminal.output import Styled, banks_text, count, marked
+from gammactl.cli.terminal.line_screen import OperatorScreen
+from gammactl.cli.terminal.output import Styled, banks_text, count, simulated_prefix
 from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import code_text
 from gammactl.options import settings
 from gammactl.otp.result import Outcome
 from gammactl.production.line import Fixture
-from gammactl.production.shift import Shift, chosen_shift
+from gammactl.production.shift import Shift, make_shift
 from gammactl.production.verdict import PanelResult
 from gammactl.system import signals
 
@@ -25,7 +23,7 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     stream, profile, station = app.output.stderr, shift.profile, app.station()
     part, banks = profile.part, profile.targets(None, selected)
     stream.line(
-        *marked(station.simulated, real_too=True),
+        *simulated_prefix(station.simulated, mark_real=True),
         f"Each {part.name} on {station.setup.adapter}, {banks_text(banks)}, gets ",
         Styled(profile.name, "bold"),
         f" (SHA-256 {profile.sha256[:12]})",
@@ -64,12 +62,12 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
 
 
 def _run_shift(
-    app: App, fixture: Fixture, serials: PipedSerials | ScannedSerials, screen: Screen
+    app: App, fixture: Fixture, serials: PipedSerials | ScannedSerials, screen: OperatorScreen
 ) -> None:
     cut_short = dropped = False
 
     def watch_fixture() -> None:
-        if fixture.guard.look():
+        if fixture.guard.poll():
             screen.fixture_was_emptied()
 
     def show_verdict(result: PanelResult) -> None:
@@ -80,7 +78,7 @@ def _run_shift(
 
     while True:
         try:
-            with signals.allowed():
+            with signals.interruptible():
                 serial = serials.next_serial(watch_fixture if fixture.guard.is_watching else None)
         except KeyboardInterrupt:
             if not fixture.passed + fixture.failed:
@@ -126,7 +124,7 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     app.refuse_in_batch("line", "Run it as a command of its own")
     shared = arguments.read_source(app, profile).resolve(app.choices.get(settings.PART), burn=True)
     station, operator = app.station(), lights.person(app, "takes it for the burn")
-    shift = chosen_shift(shared, app.choices, operator, simulated=station.simulated)
+    shift = make_shift(shared, app.choices, operator, simulated=station.simulated)
     app.warn(*shift.warnings())
     fixture = Fixture(station, shift, app.resources)
     app.require_consent_possible(yes=yes, action="a shift")
@@ -140,7 +138,10 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
         else PipedSerials()
     )
     title = shift.profile.name + (f", lot {shift.lot}" if shift.lot else "")
-    signals.hold_from_here()
+    signals.defer_from_here()
     _run_shift(
-        app, fixture, serials, Screen(app.output, app.text, title, simulated=station.simulated)
+        app,
+        fixture,
+        serials,
+        OperatorScreen(app.output, app.text, title, simulated=station.simulated),
     )

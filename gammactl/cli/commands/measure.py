@@ -1,5 +1,3 @@
-"""measure."""
-
 from __future__ import annotations
 
 import click
@@ -8,7 +6,7 @@ from gammactl.cli import lights, results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import Styled, marked
+from gammactl.cli.terminal.output import Styled, simulated_prefix
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
 from gammactl.light.inspection.pins import pin_hint
 from gammactl.light.inspection.plot import file_format, ramp_file
@@ -42,7 +40,7 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
         return app.station().mock
 
     ending = output and file_format(output)
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     bench = lights.bench(app, mock)
     is_simulated = meter_kind(bench.instruments.meter).simulated
     measure = Measure(bench)
@@ -55,7 +53,7 @@ def measure_command(app: App, output: str | None, force: bool) -> Steps:
     app.report(flicker=lights.finite(inspection.figure("flicker")))
     show_ramp(app.text, ramp)
     verdict = Styled("PASS", "bold green") if ramp.passed else Styled("FAIL", "bold red")
-    app.text.line(*marked(is_simulated), verdict, f": {summary(ramp, criteria)}")
+    app.text.line(*simulated_prefix(is_simulated), verdict, f": {summary(ramp, criteria)}")
     if output and ending:
         title = ("SIMULATED: " if is_simulated else "") + shape_summary(ramp, criteria)
         results.save(app, output, [ramp_file(ramp, title, ending)], force=force)

@@ -7,9 +7,9 @@ import click
 from gammactl.adapters.mock import MockAdapter, MockFile
 from gammactl.adapters.spec import AdapterSpec
 from gammactl.cli.app import App
-from gammactl.cli.declare import Group
+from gammactl.cli.declare import CommandGroup
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import SIMULATED, Piece, Styled
+from gammactl.cli.terminal.output import SIMULATED, Span, Styled
 from gammactl.datasheet.parts import BUF08630, PARTS, Kind, Part, code_text
 from gammactl.errors import AdapterError, InputError, located
 from gammactl.options import settings
@@ -24,7 +24,7 @@ from gammactl.simulator.panel import DEFAULT_TAPS, INVERSIONS, KINDS, STRINGS, D
 _MAX_FACTOR = 20
 
 
-@click.group("mock", cls=Group)
+@click.group("mock", cls=CommandGroup)
 def mock_command() -> None:
     """Make, inspect and break the simulated chip.
 
@@ -145,10 +145,10 @@ def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -
     _announce(app, file, f": new, with {used} of {OTP_WRITES} writes used." if used else ": new.")
 
 
-def _register_states(board: Board) -> tuple[dict[str, object], list[list[Piece]]]:
+def _register_states(board: Board) -> tuple[dict[str, object], list[list[Span]]]:
     memory = board.chip.memory
     registers: dict[str, object] = {}
-    rows: list[list[Piece]] = []
+    rows: list[list[Span]] = []
     for pointer, name in board.chip.model.names.items():
         staged, output = memory.staged[pointer], clamped_code(memory.outputs, pointer)
         cells = [bank[pointer] for bank in memory.otp]
@@ -161,7 +161,7 @@ def _register_states(board: Board) -> tuple[dict[str, object], list[list[Piece]]
                 for code, cell in zip(stored, cells, strict=True)
             ],
         }
-        row: list[Piece] = [name, code_text(name, staged)]
+        row: list[Span] = [name, code_text(name, staged)]
         row.append(Styled(code_text(name, output), "" if output == staged else "bold yellow"))
         for code, cell in zip(stored, cells, strict=True):
             shown = Styled("SPOILED", "bold red") if cell.spoiled else code_text(name, code)

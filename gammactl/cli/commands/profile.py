@@ -11,16 +11,16 @@ import click
 from gammactl.cli import arguments, profiles, results
 from gammactl.cli.app import App
 from gammactl.cli.commands.profile_fit import fit_command
-from gammactl.cli.declare import Group, force_option, options, output_option
+from gammactl.cli.declare import CommandGroup, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
-from gammactl.cli.terminal.output import Piece, Styled, count
+from gammactl.cli.terminal.output import Span, Styled, count
 from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE
 from gammactl.errors import InputError, MismatchError, Problem, Problems, located
 from gammactl.options import settings
 from gammactl.parsing.names import parse_name_list, parse_part
-from gammactl.profile.checks import shape_warnings, usable_range_faults
+from gammactl.profile.checks import shape_warnings, usable_range_problems
 from gammactl.profile.diff import changes
 from gammactl.profile.model import Profile
 from gammactl.profile.starter import starter
@@ -28,7 +28,7 @@ from gammactl.profile.starter import starter
 _BAR_WIDTH = 32
 
 
-@click.group("profile", cls=Group)
+@click.group("profile", cls=CommandGroup)
 def profile_command() -> None:
     """Make, check, view and convert profiles, with no chip attached.
 
@@ -107,7 +107,7 @@ def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> Steps:
 def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, object]]:
     part, supply = profile.part, profile.supply
     as_json: list[dict[str, object]] = []
-    rows: list[list[Piece]] = []
+    rows: list[list[Span]] = []
     for name, code in profile.codes(bank).items():
         volts, asked = part.volts(name, code, supply), profile.banks[bank][name].asked_volts
         error_mv = None if volts is None or asked is None else round((volts - asked) * 1000, 3)
@@ -139,7 +139,7 @@ def show_profile(app: App, path: str) -> Steps:
     """
     profile = _load(app, path)
     yield PREPARED
-    app.warn(*profile.notes, *usable_range_faults(profile))
+    app.warn(*profile.notes, *usable_range_problems(profile))
     supplies = [f", {key.upper()} {v:g} V" for key, v in profile.supply._asdict().items() if v]
     app.text.line(Styled(profile.name, "bold"), f" for the {profile.part.name}", *supplies)
     if profile.description:
@@ -196,7 +196,7 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
     image_format = os.path.splitext(output)[1].lower().lstrip(".")
     if image_format not in FORMATS:
         raise InputError(f"{output} does not say the format", hint="End it in .png or .svg")
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     problems, loaded = Problems(), []
     for path in _expanded(paths):
         with problems.at(path):
@@ -243,8 +243,8 @@ def import_profile(
         named = [] if names is None else parse_name_list(names, part)
     address = app.choices.get(settings.ADDRESS)
     given = ImportOptions(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
-    app.will_write(output, force=force)
-    app.require_made(table)
+    app.register_output(output, force=force)
+    app.require_not_pending(table)
     profile, sources = import_file(table, given)
     profiles.report_sources(app, sources)
     comment = f"Imported from {os.path.basename(table)}"
@@ -277,9 +277,9 @@ def export_profile(
     """
     from gammactl.profile import export
 
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     profile = _load(app, path)
-    app.warn(*profile.notes, *usable_range_faults(profile))
+    app.warn(*profile.notes, *usable_range_problems(profile))
     app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
     banks = profile.targets(bank if None not in profile.banks else None, None)
     if file_format == "csv":
@@ -293,7 +293,7 @@ def export_profile(
         address = app.choices.get(settings.ADDRESS) or ADDRESSES[0]
         write = export.to_c if file_format == "c" else export.to_i2ctransfer
         content = write(profile, bank, codes, address)
-    return results.deliver_known(app, content, output, force=force)
+    return results.prepare_output(app, content, output, force=force)
 
 
 profile_command.add_command(fit_command)

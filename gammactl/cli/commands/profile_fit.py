@@ -88,9 +88,9 @@ def fit_command(
     if greys is None:
         raise InputError("no taps are given", hint="Add --taps, as in 0,96,192,255", kind="usage")
     volts = [_volts(flag, given[flag]) for flag in ("center", "black", "white")]
-    app.will_write(plot, force=force)
-    app.will_write(output, force=force)
-    app.require_made(table)
+    app.register_output(plot, force=force)
+    app.register_output(output, force=force)
+    app.require_not_pending(table)
     points, sources, warnings = read_vt_table(table, columns, given["sheet"])
     profiles.report_sources(app, sources)
     app.warn(*warnings)

@@ -1,5 +1,3 @@
-"""qualify."""
-
 from __future__ import annotations
 
 import click
@@ -9,7 +7,7 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.station_file import station_file_text
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import Styled, count, marked
+from gammactl.cli.terminal.output import Styled, count, simulated_prefix
 from gammactl.cli.terminal.ramp import end_progress
 from gammactl.light.operations import Qualify
 from gammactl.light.qualify.checks import StationCheck
@@ -53,14 +51,14 @@ def qualify_command(
       gammactl profile new BUF08630 -o start.yaml
       gammactl -a mock qualify start.yaml --meter mock -o station.yaml
     """
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     bench = lights.bench(app)
     bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
     qualify = Qualify(bench, profile)
     chip = arguments.chip_for(app, profile, None, live=True)
     yield PREPARED
-    app.announce(chip, chip.bank)
+    app.show_heading(chip, chip.bank)
     screen, shown = app.output.stderr if output == "-" else app.text, set()
 
     def show(check: StationCheck) -> None:
@@ -79,6 +77,8 @@ def qualify_command(
     flags = " ".join(f"--{name} {text}" for name, text in found.items())
     verdict = Styled("QUALIFIED", "bold green")
     took = count(len(qualify.optics.readings), "reading")
-    screen.line(*marked(chip.adapter.simulated), verdict, f" in {took}: {flags}")
+    screen.line(*simulated_prefix(chip.adapter.simulated), verdict, f" in {took}: {flags}")
     if output:
-        results.deliver(app, station_file_text(app.choices, found, output), output, force=force)
+        results.write_output(
+            app, station_file_text(app.choices, found, output), output, force=force
+        )

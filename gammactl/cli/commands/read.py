@@ -16,7 +16,7 @@ def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int 
     from gammactl.otp.stored import read_otp
 
     part, cells = chip.part, read_otp(chip, names, bank)
-    app.announce(chip, bank)
+    app.show_heading(chip, bank)
     app.report(
         registers={
             name: results.code_json(part, name, cell.code, supply) | cell._asdict()

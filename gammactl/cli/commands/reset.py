@@ -22,5 +22,5 @@ def reset_command(app: App, yes: bool) -> Steps:
     if not yes:
         app.confirm_yes_or_no(f"Other chips on {chip.adapter.name} may reset too. Go on?")
     chip.reset()
-    app.announce(chip)
+    app.show_heading(chip)
     app.text.line("Reset. The registers hold their power-up values.")

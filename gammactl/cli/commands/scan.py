@@ -9,7 +9,7 @@ from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import marked
+from gammactl.cli.terminal.output import simulated_prefix
 from gammactl.datasheet.parts import ADDRESSES
 from gammactl.device.identify import identify, no_chip_error
 from gammactl.device.link import Link, SilenceError
@@ -71,7 +71,7 @@ def scan_command(app: App, list_only: bool) -> Steps:
             found = f"{identity.part.name}, die 0x{identity.die_id:04X} revision {identity.die_rev}"
         rows.append([f"0x{address:02x}", found])
     app.report(chips=chips)
-    app.text.line(*marked(adapter.simulated), f"Chips on {adapter.name}")
+    app.text.line(*simulated_prefix(adapter.simulated), f"Chips on {adapter.name}")
     app.text.table(["Address", "Found"], rows)
     if not chips:
         raise errors[0] if errors else no_chip_error(adapter, addresses)

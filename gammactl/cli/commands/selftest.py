@@ -30,7 +30,7 @@ _MARKS = {
 def _test(app: App, *, yes: bool) -> None:
     chip = app.chip()
     supply = app.supply(chip.part)
-    app.announce(chip)
+    app.show_heading(chip)
     app.report(**results.identity_json(chip.identity))
     if not yes:
         loads = ", and briefly to their stored values" if chip.part.has_otp else ""
@@ -73,7 +73,7 @@ def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> St
     """
     app.require_consent_possible(yes=yes, action="a selftest")
     app.report(checks=[])
-    app.will_write(output, force=force)
+    app.register_output(output, force=force)
     if app.choices.get(settings.VS) is not None:
         with suppress(AdapterError):  # a chip that is not even identified needs its trace most
             app.supply(app.part())

@@ -29,7 +29,7 @@ def temperature_command(app: App, sensor_address: str) -> Steps:
     chip = app.chip()
     yield PREPARED
     die_c, sensor_c, note = read_temperatures(chip, address)
-    app.announce(chip)
+    app.show_heading(chip)
     app.report(die_c=die_c, sensor_c=sensor_c)
     app.text.line(Styled(f"Die {die_c:.1f} C", "bold"), f"; the sensor itself {sensor_c:.1f} C")
     if note:

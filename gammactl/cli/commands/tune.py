@@ -1,5 +1,3 @@
-"""tune."""
-
 from __future__ import annotations
 
 from collections.abc import Sequence
@@ -47,7 +45,7 @@ def tune_command(app: App, register: str | None) -> Steps:
     yield PREPARED
 
     def announce() -> None:
-        app.announce(chip)
+        app.show_heading(chip)
         app.report(register=name, code=None, readings=[])
 
     try:

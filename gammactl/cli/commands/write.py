@@ -41,8 +41,8 @@ def write_command(
     if warning := live.clamp_warning(chip, codes):
         app.warn(warning)
     if bank != selected:
-        app.warn_if_bank_will_not_stay(chip)
-    app.announce(chip, bank)
+        app.warn_if_bank_is_temporary(chip)
+    app.show_heading(chip, bank)
     app.report(latched=not no_latch, verified=not no_verify)
     results.show_codes(app, chip.part, codes, profile.supply)
     done = f"{'Staged' if no_latch else 'Wrote'} {count(len(codes), 'live register')}"

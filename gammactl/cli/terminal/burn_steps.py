@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gammactl.cli.terminal.codes import volts_text
-from gammactl.cli.terminal.output import Piece, Stream, Styled
+from gammactl.cli.terminal.output import Span, Stream, Styled
 from gammactl.datasheet.parts import PARTS, Part, Supply, code_text
 from gammactl.otp.plan import Status, Step
 
@@ -24,7 +24,7 @@ def in_register_order(steps: Sequence[Step], part: Part | None) -> list[Step]:
     return sorted(steps, key=lambda s: (s.bank or 0, names.index(s.name) if s.name in names else 0))
 
 
-def _writes_left(step: Step, reserve: int) -> Piece:
+def _writes_left(step: Step, reserve: int) -> Span:
     left = step.writes_left
     if left is None:
         return "?"
@@ -47,7 +47,7 @@ def show_steps(
     def volts(step: Step, code: int) -> str:
         return volts_text(part, step.name, code, supply) if part else ""
 
-    def row(step: Step) -> list[Piece]:
+    def row(step: Step) -> list[Span]:
         was_left_alone = reserve is None and step.status is Status.UNCHANGED
         return [
             "" if step.bank is None else str(step.bank),

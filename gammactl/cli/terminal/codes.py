@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.cli.terminal.output import Piece
+from gammactl.cli.terminal.output import Span
 from gammactl.datasheet.parts import Part, Supply, code_text
 
 CODE_HEADINGS = ("Register", ">Code", ">Hex", ">Volts")
@@ -13,5 +13,5 @@ def volts_text(part: Part, name: str, code: int, supply: Supply) -> str:
     return "" if volts is None else f"{volts:.3f} V"
 
 
-def code_cells(part: Part, name: str, code: int, supply: Supply) -> list[Piece]:
+def code_cells(part: Part, name: str, code: int, supply: Supply) -> list[Span]:
     return [name, code_text(name, code), f"0x{code:03X}", volts_text(part, name, code, supply)]

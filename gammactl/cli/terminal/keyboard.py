@@ -121,5 +121,5 @@ class Keyboard:
 @contextmanager
 def keyboard() -> Iterator[Keyboard]:
     keys = Keyboard()
-    with tty.key_by_key(), repeating(keys.listen, 0):
+    with tty.raw_mode(), repeating(keys.listen, 0):
         yield keys

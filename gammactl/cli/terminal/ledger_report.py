@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from gammactl.cli.terminal.output import Piece, Stream, count
+from gammactl.cli.terminal.output import Span, Stream, count
 from gammactl.ledger.report.capability import figure
 from gammactl.ledger.report.figures import QUANTITY_NAMES, GroupReport, Report
 from gammactl.wording import shortened
@@ -20,7 +20,7 @@ def _histogram(stream: Stream, panels_by_code: dict[int, int]) -> None:
     bins: Counter[int] = Counter()
     for code, panels in panels_by_code.items():
         bins[code - (code - lowest) % step] += panels
-    rows: list[list[Piece]] = []
+    rows: list[list[Span]] = []
     for start in range(lowest, highest + 1, step):
         codes = str(start) if step == 1 else f"{start}-{start + step - 1}"
         bar = stream.bar(bins[start] / max(bins.values()), _BAR_WIDTH)
@@ -28,7 +28,7 @@ def _histogram(stream: Stream, panels_by_code: dict[int, int]) -> None:
     stream.table([">VCOM", ">Panels", ""], rows)
 
 
-def show_report(stream: Stream, title: Piece, report: Report) -> None:
+def show_report(stream: Stream, title: Span, report: Report) -> None:
     stream.line(title, f": {count(report.panels, 'panel')}, {count(report.records, 'record')}")
     facts = []
     if report.panels:

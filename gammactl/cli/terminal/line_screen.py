@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gammactl.cli.terminal.output import Output, Piece, Stream, Styled, marked
+from gammactl.cli.terminal.output import Output, Span, Stream, Styled, simulated_prefix
 from gammactl.light.inspection.ramp import LightError
 from gammactl.production.verdict import PanelResult
 
@@ -27,13 +27,13 @@ def _banner(stream: Stream, word: str, style: str) -> None:
         stream.line(Styled(cells.center(width), style), wrap=False)
 
 
-class Screen:
+class OperatorScreen:
     """Shows a large verdict on whichever stream is a terminal, and one line a panel in a log."""
 
     def __init__(self, output: Output, log: Stream, title: str, *, simulated: bool) -> None:
         self._stream = log if output.stdout.is_terminal else output.stderr
         self._log = log
-        self._tag = marked(simulated)
+        self._tag = simulated_prefix(simulated)
         self._title = title
 
     def working(self, serial: str) -> None:
@@ -63,7 +63,7 @@ class Screen:
             and (failure.ramp or failure.kind == "station_check")
         ):
             detail += f". {failure.hint.splitlines()[0].rstrip('.')}"  # for the engineer
-        summary: list[Piece] = [Styled(word, f"bold {colour}"), f" {result.serial}: {detail}"]
+        summary: list[Span] = [Styled(word, f"bold {colour}"), f" {result.serial}: {detail}"]
         if not self._log.is_terminal:
             self._log.line(*self._tag, *summary, f". {result.next_step} [{counts}]")
         if not stream.is_terminal:

@@ -28,20 +28,20 @@ class Styled(NamedTuple):
     style: str = ""
 
 
-Piece = str | Styled
+Span = str | Styled
 SIMULATED = Styled("SIMULATED", "black on yellow")
 REAL = Styled("REAL CHIP", "bold white on red")
 
 
-def unstyled(piece: Piece) -> str:
+def unstyled(piece: Span) -> str:
     return piece if isinstance(piece, str) else piece.text
 
 
-def marked(simulated: bool, *, real_too: bool = False) -> list[Piece]:
-    """Return the SIMULATED prefix for the mock, or with `real_too` REAL CHIP for hardware."""
+def simulated_prefix(simulated: bool, *, mark_real: bool = False) -> list[Span]:
+    """Return the SIMULATED prefix for the mock, or with `mark_real` REAL CHIP for hardware."""
     if simulated:
         return [SIMULATED, " "]
-    return [REAL, " "] if real_too else []
+    return [REAL, " "] if mark_real else []
 
 
 def banks_text(banks: Iterable[int | None]) -> str:
@@ -57,7 +57,7 @@ class _RedactedText(str):
     """Text whose passwords are hidden already. A second pass would take the words after one."""
 
 
-def _styled(piece: Piece) -> Styled:
+def _styled(piece: Span) -> Styled:
     text, style = Styled(piece) if isinstance(piece, str) else piece
     safe = text if isinstance(text, _RedactedText) else without_passwords(text)
     return Styled(printable(safe), style)
@@ -136,7 +136,7 @@ class Stream:
         except OSError as error:
             self.error = error
 
-    def line(self, *pieces: Piece, end: str = "\n", wrap: bool = True) -> None:
+    def line(self, *pieces: Span, end: str = "\n", wrap: bool = True) -> None:
         """Print one line. A terminal wraps it, unless `wrap` is off for text to be copied."""
         parts = [_styled(piece) for piece in pieces]
         if not self.is_terminal:
@@ -158,7 +158,7 @@ class Stream:
             self.error = error
 
     def table(
-        self, headings: Sequence[str], rows: Sequence[Sequence[Piece]], *, wrap_piped: bool = False
+        self, headings: Sequence[str], rows: Sequence[Sequence[Span]], *, wrap_piped: bool = False
     ) -> None:
         """Print a table without its empty columns. A heading that starts with `>` aligns right.
 
@@ -191,11 +191,11 @@ class Stream:
         self.write("")
 
     def long_table(
-        self, headings: Sequence[str], rows: Iterable[Sequence[Piece]], widths: Sequence[int]
+        self, headings: Sequence[str], rows: Iterable[Sequence[Span]], widths: Sequence[int]
     ) -> None:
         """Stream a plain table that is too long to hold in memory. No cell is cut."""
 
-        def format_row(row: Sequence[Piece]) -> str:
+        def format_row(row: Sequence[Span]) -> str:
             cells = (_styled(c).text.ljust(width) for c, width in zip(row, widths, strict=True))
             return "  ".join(cells).rstrip() + "\n"
 

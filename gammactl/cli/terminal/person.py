@@ -8,7 +8,7 @@ from gammactl.cli.terminal.keyboard import Key, Keyboard
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.prompt import ask
 from gammactl.errors import TuneError
-from gammactl.light.instruments.protocols import Picture, Window
+from gammactl.light.instruments.protocols import Picture, VcomWindow
 
 _KEY_STEP_CODES: dict[Key | None, int] = {
     "up": 1,
@@ -21,17 +21,17 @@ _KEY_STEP_CODES: dict[Key | None, int] = {
 _SLIDER_WIDTH = 31
 
 
-def _slider(window: Window, code: int) -> str:
+def _slider(window: VcomWindow, code: int) -> str:
     position = round((code - window.low) / (window.high - window.low) * (_SLIDER_WIDTH - 1))
     track = "-" * position + "|" + "-" * (_SLIDER_WIDTH - 1 - position)
     return f"{window.low} [{track}] {window.high}"
 
 
-class PersonAtTerminal:
+class TerminalOperator:
     def __init__(self, keyboard: Callable[[], Keyboard], screen: Stream, on_enter: str) -> None:
         self._keyboard, self._screen, self._on_enter = keyboard, screen, on_enter
 
-    def carry_out(self, task: str) -> bool:
+    def confirm_task(self, task: str) -> bool:
         answer: str | None = "?"
         while answer:  # a barcode of plain letters must not count as the Enter
             answer = ask(self._keyboard(), self._screen, f"{task}, then press Enter.")
@@ -39,10 +39,12 @@ class PersonAtTerminal:
 
     def show(self, picture: Picture, grey: int) -> None:
         what = "the flicker pattern" if picture == "flicker" else f"grey {grey} on the whole panel"
-        if not self.carry_out(f"Show {what}"):
+        if not self.confirm_task(f"Show {what}"):
             raise TuneError("cancelled; the live values are as they were", kind="tune_cancelled")
 
-    def choose_vcom(self, window: Window, code: int, move: Callable[[int], float | None]) -> int:
+    def choose_vcom(
+        self, window: VcomWindow, code: int, move: Callable[[int], float | None]
+    ) -> int:
         keyboard, screen = self._keyboard(), self._screen
         keyboard.discard_typed_ahead()
         screen.line("Find the least flicker. Arrows: 1 code. Page Up/Down: 10.")
@@ -60,7 +62,7 @@ class PersonAtTerminal:
                     shown = Styled(f"{window.register} {code:4}", "bold")
                     screen.line(shown, f" {volts:>8}  {_slider(window, code)} ", end="")
                 key = keyboard.key()
-                code = window.nearest(code + _KEY_STEP_CODES.get(key, 0))
+                code = window.clamp(code + _KEY_STEP_CODES.get(key, 0))
         finally:
             screen.line()
         return code

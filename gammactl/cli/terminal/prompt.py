@@ -6,7 +6,7 @@ import re
 
 from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
-from gammactl.parsing.names import LONGEST_LABEL
+from gammactl.parsing.names import MAX_LABEL_LENGTH
 from gammactl.system.printable import printable
 
 # Letters, and at most one Enter that more typing may follow. A scan has digits or more of a suffix.
@@ -29,7 +29,7 @@ class LineEditor:
             if char in "\b\x7f":
                 self._screen.write("\b \b" * len(printable(self.text[-1:])))
                 self.text = self.text[:-1]
-            elif len(self.text) <= LONGEST_LABEL:
+            elif len(self.text) <= MAX_LABEL_LENGTH:
                 self._screen.write(printable(char))
                 self.text += char
 

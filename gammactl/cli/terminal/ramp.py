@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from gammactl.cli.terminal.output import Piece, Stream, Styled
+from gammactl.cli.terminal.output import Span, Stream, Styled
 from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.inspection.ramp import Point, Ramp
 from gammactl.light.instruments.optics import Reading
 
 _WIDTH = 36
-_MOST_ROWS = 33
+_MAX_ROWS = 33
 
 
 def _plotted(points: Sequence[Point], white: float) -> list[Styled]:
-    """On a cube-root scale, near to how the eye sees, so that dark greys show too."""
+    """Plot each point on a cube-root scale, as the eye sees, so that dark greys show too."""
 
     def column(light: float) -> int:
         return round((_WIDTH - 1) * math.cbrt(min(max(light / white, 0), 1)))
@@ -43,10 +43,10 @@ def summary(ramp: Ramp, criteria: Criteria) -> str:
 
 def show_ramp(stream: Stream, ramp: Ramp) -> None:
     points = list(ramp.points)
-    if len(points) > _MOST_ROWS:
+    if len(points) > _MAX_ROWS:
         points = [*points[: -1 : len(points) // 16], points[-1]]
     errors = ramp.lightness_errors
-    rows: list[list[Piece]] = []
+    rows: list[list[Span]] = []
     for p, plot in zip(points, _plotted(points, ramp.white), strict=True):
         light = [f"{p.luminance:.2f}", f"{p.target:.2f}"]
         rows.append([str(p.grey), *light, f"{p.error:+.1f}%", f"{errors[p.grey]:+.1f}", plot])

@@ -11,7 +11,7 @@ from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.pipes import stdin_lines
 from gammactl.cli.terminal.prompt import LineEditor
-from gammactl.production.left_panel import LOOK_EVERY_S
+from gammactl.production.left_panel import POLL_INTERVAL_S
 from gammactl.system.threads import repeating
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
@@ -34,7 +34,7 @@ class PipedSerials:
         self._lines = stdin_lines()
 
     def next_serial(self, on_idle: IdleCallback = None) -> str | None:
-        with repeating(on_idle, LOOK_EVERY_S) if on_idle else nullcontext():
+        with repeating(on_idle, POLL_INTERVAL_S) if on_idle else nullcontext():
             return next(filter(None, map(_strip_framing, self._lines)), None)
 
     def panel_done(self) -> bool:
@@ -59,7 +59,7 @@ class ScannedSerials:
         return (fitting or codes)[0]
 
     def _key(self, on_idle: IdleCallback) -> Key:
-        while (key := self._keyboard.key(LOOK_EVERY_S if on_idle else None)) is None:
+        while (key := self._keyboard.key(POLL_INTERVAL_S if on_idle else None)) is None:
             if on_idle:
                 on_idle()
         return key

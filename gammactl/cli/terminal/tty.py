@@ -6,10 +6,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-__all__ = ["has_input", "has_keyboard", "interrupt", "key_by_key", "read"]
+__all__ = ["has_input", "has_keyboard", "interrupt", "raw_mode", "read"]
 
 if sys.platform == "win32":
-    from gammactl.system.windows_keys import has_input, has_keyboard, interrupt, key_by_key, read
+    from gammactl.system.windows_keys import has_input, has_keyboard, interrupt, raw_mode, read
 else:
     import os
     import select
@@ -21,7 +21,7 @@ else:
         return sys.stdin is not None and sys.stdin.isatty()
 
     @contextmanager
-    def key_by_key() -> Iterator[None]:
+    def raw_mode() -> Iterator[None]:
         before, raw = termios.tcgetattr(sys.stdin), termios.tcgetattr(sys.stdin)
         raw[0] &= ~(termios.IXON | termios.ICRNL)
         raw[3] &= ~(termios.ECHO | termios.ICANON | termios.ISIG | termios.IEXTEN)

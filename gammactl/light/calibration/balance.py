@@ -14,7 +14,7 @@ import numpy as np
 from gammactl.errors import TuneError
 from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.ramp import LightError
-from gammactl.light.instruments.protocols import FLICKER_GREY, Window
+from gammactl.light.instruments.protocols import FLICKER_GREY, VcomWindow
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.pairs import Pair
 from gammactl.light.vcom.search import find_minimum
@@ -31,7 +31,7 @@ class OperatingPoint(NamedTuple):
     light: float
 
 
-def _best_vcom(panel: LitPanel, window: Window, grey: int, near: float | None) -> float:
+def _best_vcom(panel: LitPanel, window: VcomWindow, grey: int, near: float | None) -> float:
     def measure(code: int) -> float:
         panel.set({window.register: code})
         return panel.optics.flicker(code, grey)
@@ -41,16 +41,16 @@ def _best_vcom(panel: LitPanel, window: Window, grey: int, near: float | None) -
             measure, window.low, window.high, start=panel.codes[window.register]
         ).centre
     low, high = (
-        window.nearest(round(near) + off) for off in (-_SEARCH_RADIUS_CODES, _SEARCH_RADIUS_CODES)
+        window.clamp(round(near) + off) for off in (-_SEARCH_RADIUS_CODES, _SEARCH_RADIUS_CODES)
     )
-    return find_minimum(measure, low, high, start=window.nearest(round(near))).centre
+    return find_minimum(measure, low, high, start=window.clamp(round(near))).centre
 
 
 class Kickback:
     """Measures the centre that a pair needs for no flicker, as a function of its swing."""
 
     def __init__(
-        self, panel: LitPanel, window: Window, operating_points: Mapping[int, OperatingPoint]
+        self, panel: LitPanel, window: VcomWindow, operating_points: Mapping[int, OperatingPoint]
     ) -> None:
         """`operating_points` are by grey. The best VCOM of FLICKER_GREY is left live."""
         middle = _best_vcom(panel, window, FLICKER_GREY, None)

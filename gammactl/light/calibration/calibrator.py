@@ -24,7 +24,7 @@ from gammactl.light.calibration.optimizer import Bounds, CodeOptimizer
 from gammactl.light.inspection.ramp import Ramp
 from gammactl.light.inspection.reading import confirm_reading
 from gammactl.light.inspection.spec import GammaSpec
-from gammactl.light.instruments.protocols import FLICKER_GREY, Window
+from gammactl.light.instruments.protocols import FLICKER_GREY, VcomWindow
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.pairs import Pair, codes_of, greys_of_pairs
 from gammactl.light.stimulus import Stimulus
@@ -147,11 +147,11 @@ class Calibration:
 
     def _fit(self, cell: CellResponse) -> None:
         is_trusted = bool({"taps", "range", "dimming"} & set(self._spec.trusted))
-        doubt, ends = (
+        uncertainty, ends = (
             _TRUSTED_TAP_UNCERTAINTY_GREYS if is_trusted else _TAP_UNCERTAINTY_GREYS,
             self._bounds.start[[0, -1]],
         )
-        self.model = PanelModel.fitted(cell, self._taps, ends, self._samples, doubt)
+        self.model = PanelModel.fitted(cell, self._taps, ends, self._samples, uncertainty)
 
     def _sample_most_uncertain_grey(self) -> None:
         low, likely, high = (
@@ -217,7 +217,7 @@ class Calibration:
         self.start_from(kickback.balanced(self.pairs, self._limits))
         self._set(self._bounds.start)
 
-    def balance(self, window: Window) -> None:
+    def balance(self, window: VcomWindow) -> None:
         """Re-centre the pairs for the least flicker, and calibrate again on the new centres."""
         kickback = Kickback(self._panel, window, self.operating_points)
         self._recentre(kickback)

@@ -9,7 +9,7 @@ from gammactl.light.pairs import Pair, codes_of
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.values import parse_value
-from gammactl.profile.checks import is_within_reach
+from gammactl.profile.checks import can_output
 from gammactl.profile.model import Profile
 
 
@@ -19,7 +19,7 @@ class AdjustmentLimits(NamedTuple):
     """The most that black's swing may change, in codes."""
 
     @classmethod
-    def chosen(cls, choices: Choices, profile: Profile) -> AdjustmentLimits:
+    def from_choices(cls, choices: Choices, profile: Profile) -> AdjustmentLimits:
         def codes(text: str) -> int:
             output = profile.part.names(Kind.GAMMA)[0]
             return parse_value(text, output, profile.part, profile.supply).code
@@ -30,7 +30,7 @@ class AdjustmentLimits(NamedTuple):
 
     def allows(self, pair: Pair) -> bool:
         return 0 < pair.lower < pair.upper <= MAX_CODE and all(
-            is_within_reach(self.profile, name, code) for name, code in codes_of([pair]).items()
+            can_output(self.profile, name, code) for name, code in codes_of([pair]).items()
         )
 
     def around_black(self, pair: Pair) -> tuple[int, int]:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gammactl.parsing.greys import WHITE
-from gammactl.profile.curve import RisingCurve
+from gammactl.profile.curve import MonotoneSpline
 
 Array = NDArray[np.float64]
 
@@ -66,7 +66,7 @@ class CellResponse:
         xs, lights = merge_knots(knots)
         white = lights.max()
         rising = np.maximum.accumulate(lightness(lights / white)) + 1e-5 * (xs - xs[0])
-        curve = RisingCurve(xs.tolist(), rising.tolist())
+        curve = MonotoneSpline(xs.tolist(), rising.tolist())
         drives = np.arange(xs[0], xs[-1] + 0.5)
         inside = white * _share(np.array([curve.y_at(drive) for drive in drives.tolist()]))
         # Beyond black the light goes on by the same ratio, and beyond white by the same step.

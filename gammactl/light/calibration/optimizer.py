@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gammactl.light.calibration.model import GREYS, Array, PanelModel, lightness
 from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.inspection.ramp import Ramp
-from gammactl.parsing.greys import LOWEST_JUDGED_GREY
+from gammactl.parsing.greys import MIN_JUDGED_GREY
 
 _DEFAULT_LIMIT_LSTAR = 8.0  # the scale of the error where that limit is off
 _NORM_POWER = 16  # a sum of this power approximates the maximum
@@ -66,7 +66,7 @@ class CodeOptimizer:
         errors = abs(lightness(lights / white) - lightness(wanted / white))
         errors /= criteria.max_lightness_error or _DEFAULT_LIMIT_LSTAR
         if criteria.max_error and not criteria.target.is_judged_by_contrast:
-            is_judged = (greys >= LOWEST_JUDGED_GREY) | np.isin(greys, criteria.greys)
+            is_judged = (greys >= MIN_JUDGED_GREY) | np.isin(greys, criteria.greys)
             percent = 100 * abs(lights / np.maximum(wanted, 1e-9) - 1)
             errors = np.maximum(errors, is_judged * percent / criteria.max_error)
         return errors

@@ -13,7 +13,7 @@ from gammactl.light.inspection.ramp import Point, Ramp, falling_steps, fitted_ga
 from gammactl.light.inspection.targets import Target, target_named
 from gammactl.options import settings
 from gammactl.options.choices import Choices
-from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE
+from gammactl.parsing.greys import MIN_JUDGED_GREY, WHITE
 
 _DICOM_MAX_ERROR_PERCENT = 10.0
 _DEFAULT_MIN_WHITE_NITS = 20.0
@@ -78,7 +78,7 @@ class Criteria:
             )
 
     @classmethod
-    def chosen(cls, choices: Choices, default_count: int, *, knows_units: bool) -> Criteria:
+    def from_choices(cls, choices: Choices, default_count: int, *, knows_units: bool) -> Criteria:
         target = _chosen_target(choices)
         default_white = _DEFAULT_MIN_WHITE_NITS if knows_units else None
         return cls(
@@ -164,7 +164,7 @@ class Criteria:
         if self.target.is_judged_by_contrast:
             errors = [_contrast_error(*step, self.target.ambient) for step in pairwise(asked)]
         else:  # a percentage of next to nothing says little, so not of the dark greys added
-            errors = [p.error for p in points if p.grey >= LOWEST_JUDGED_GREY or p in asked]
+            errors = [p.error for p in points if p.grey >= MIN_JUDGED_GREY or p in asked]
         gamma = fitted_gamma({point.grey: point.luminance for point in asked})
         contrast = white / black if black > 0 else None
         ramp = Ramp(gamma, white, black, contrast, max(map(abs, errors)), True, points)

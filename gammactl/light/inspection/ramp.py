@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gammactl.errors import GammactlError
-from gammactl.parsing.greys import LOWEST_JUDGED_GREY, WHITE
+from gammactl.parsing.greys import MIN_JUDGED_GREY, WHITE
 
 REPEATABILITY = 0.03  # two readings of one grey differ by less, but for the meter's own floor
 METER_FLOOR = 2e-4  # as a share of white
@@ -85,7 +85,7 @@ def fitted_gamma(readings: Mapping[int, float]) -> float:
         # A grey that is no brighter than black has no logarithm, and is as wrong as can be.
         (math.log(grey / WHITE), math.log(max((light - black) / span, 1e-6)))
         for grey, light in readings.items()
-        if grey >= LOWEST_JUDGED_GREY
+        if grey >= MIN_JUDGED_GREY
     ]
     return sum(x * y for x, y in logs) / sum(x * x for x, _ in logs)
 

@@ -37,11 +37,13 @@ class GammaSpec(NamedTuple):
     """The station checks to skip."""
 
     @classmethod
-    def chosen(
+    def from_choices(
         cls, choices: Choices, instruments: Instruments, default_count: int = DEFAULT_GREY_COUNT
     ) -> GammaSpec:
         instruments.require_ramp()
-        criteria = Criteria.chosen(choices, default_count, knows_units=instruments.knows_units)
+        criteria = Criteria.from_choices(
+            choices, default_count, knows_units=instruments.knows_units
+        )
         taps = []
         if choices.get(settings.TAPS):
             taps = (

@@ -20,7 +20,7 @@ from gammactl.light.instruments.mock import MockInstruments, open_mock_instrumen
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.patterns.program import ProgramPattern
 from gammactl.light.instruments.patterns.screen import ScreenPattern
-from gammactl.light.instruments.protocols import Meter, Pattern, Person
+from gammactl.light.instruments.protocols import Meter, Operator, Pattern
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.options.settings import Program
@@ -48,10 +48,10 @@ class Instruments:
     settle_s: float
     timeout_s: float | None
     inversion: str
-    person: Person | None = None
+    person: Operator | None = None
 
     @classmethod
-    def chosen(cls, choices: Choices, person: Person | None = None) -> Instruments:
+    def from_choices(cls, choices: Choices, person: Operator | None = None) -> Instruments:
         meter = choices.value(settings.METER)
         return cls(
             None if meter == "eye" else meter,
@@ -67,7 +67,7 @@ class Instruments:
         """Whether the meter is known to give cd/m2, and flicker in percent."""
         return meter_kind(self.meter).knows_units
 
-    def is_driven_by(self, *, simulated: bool) -> bool:
+    def can_see_panel(self, *, simulated: bool) -> bool:
         """Whether the meter can see this chip's panel: a real meter cannot see a mock's."""
         return not simulated or meter_kind(self.meter).simulated
 

@@ -9,7 +9,7 @@ from numbers import Real
 
 from gammactl.light.instruments.meters.zero import ZeroCheck
 from gammactl.light.instruments.protocols import Meter, MeterError, Pattern, Picture
-from gammactl.parsing.values import is_no_value
+from gammactl.parsing.values import is_meter_sentinel
 
 
 class FunctionMeter(Meter):
@@ -21,7 +21,7 @@ class FunctionMeter(Meter):
     def _reading(self, *, may_be_over_range: bool) -> float:
         value: object = self._read()
         if isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value):
-            if not is_no_value(float(value)):
+            if not is_meter_sentinel(float(value)):
                 return float(value)
             if may_be_over_range and float(value) > 0:
                 return math.inf

@@ -64,24 +64,26 @@ class Pattern(ABC):
     def close(self) -> None: ...  # noqa: B027
 
 
-class Window(NamedTuple):
+class VcomWindow(NamedTuple):
     """The codes of one VCOM that tuning may try."""
 
     register: str
     low: int
     high: int
 
-    def nearest(self, code: int) -> int:
+    def clamp(self, code: int) -> int:
         return min(max(code, self.low), self.high)
 
 
-class Person(Protocol):
+class Operator(Protocol):
     """Someone at the station, who can stand in for either instrument."""
 
     def show(self, picture: Picture, grey: int) -> None: ...
 
-    def carry_out(self, task: str) -> bool:
+    def confirm_task(self, task: str) -> bool:
         """Ask the operator to do a task. Return True when it is done, or False if declined."""
 
-    def choose_vcom(self, window: Window, code: int, move: Callable[[int], float | None]) -> int:
+    def choose_vcom(
+        self, window: VcomWindow, code: int, move: Callable[[int], float | None]
+    ) -> int:
         """Let the operator pick a VCOM code. `move` sets one, and returns its volts if known."""

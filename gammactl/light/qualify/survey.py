@@ -65,7 +65,7 @@ class GivenSettings(NamedTuple):
     inversion: str | None
 
     @classmethod
-    def chosen(cls, choices: Choices) -> GivenSettings:
+    def from_choices(cls, choices: Choices) -> GivenSettings:
         return cls(
             choices.get(settings.SETTLE) if choices.chosen(settings.SETTLE) else None,
             choices.get(settings.INVERSION) if choices.chosen(settings.INVERSION) else None,
@@ -180,11 +180,11 @@ def qualify(
 ) -> Qualification:
     """Check the station on one good panel, and put the live values back whatever happens."""
     done = {name: StationCheck(name, "skip", "trusted") for name in spec.trusted}
-    with live.kept(chip) as keeper:
+    with live.preserved(chip) as keeper:
         keeper.enter(chip.bank)
         panel = LitPanel(chip, optics, start)
         survey = _Survey(panel, vcom, spec, given)
-        with signals.allowed():
+        with signals.interruptible():
             for check in survey.checks():
                 is_trusted = check.name in done and check.status == "fail"
                 done[check.name] = done[check.name] if is_trusted else check

@@ -13,7 +13,7 @@ from gammactl.device.chip import Chip
 from gammactl.errors import GammactlError, InputError, TuneError
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.instruments.optics import Optics
-from gammactl.light.instruments.protocols import MeterError, Person, Window
+from gammactl.light.instruments.protocols import MeterError, Operator, VcomWindow
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.names import parse_register
@@ -30,7 +30,7 @@ class Tuned(NamedTuple):
     readings: tuple[tuple[int, float], ...] = ()
 
 
-Method = Callable[[Chip, Window, int], Tuned]
+Method = Callable[[Chip, VcomWindow, int], Tuned]
 """A function that finds the best code, given the window and the code that VCOM starts at."""
 
 
@@ -60,7 +60,7 @@ class Tuning:
         self.window({})
 
     @classmethod
-    def chosen(
+    def from_choices(
         cls, choices: Choices, part: Part, register: str, supply: Supply, instruments: Instruments
     ) -> Tuning:
         def code(text: str) -> int:
@@ -69,7 +69,7 @@ class Tuning:
         low, high = choices.parsed(settings.LOW, code), choices.parsed(settings.HIGH, code)
         return cls(part, register, supply, low, high, instruments)
 
-    def window(self, in_force: Codes) -> Window:
+    def window(self, in_force: Codes) -> VcomWindow:
         """Return the codes to search: --low to --high, which default to the VCOM limits."""
         floor, ceiling = limits.window_in_force(in_force)
         ceiling = min(ceiling, self.part.registers[self.register].highest_usable)
@@ -86,7 +86,7 @@ class Tuning:
                 f" which is as far as {self.register} can go",
                 hint="Narrow --low and --high, or widen the limits",
             )
-        return Window(self.register, low, high)
+        return VcomWindow(self.register, low, high)
 
     def method(self, optics: Optics, max_flicker: float | None = None) -> Method:
         """Return the search. It remembers each panel's minimum, so use one for a whole lot."""
@@ -100,7 +100,7 @@ def live_limits(chip: Chip) -> Codes:
     return chip.read(chip.part.names(Kind.LIMIT))
 
 
-def tune(chip: Chip, window: Window, method: Method) -> Tuned:
+def tune(chip: Chip, window: VcomWindow, method: Method) -> Tuned:
     """Leave VCOM live at the code that `method` finds; on any failure, at the code it had."""
     found = live.read_unclamped(chip, [window.register])
     try:
@@ -118,15 +118,15 @@ def tune(chip: Chip, window: Window, method: Method) -> Tuned:
     return tuned
 
 
-def _by_eye(optics: Optics, person: Person, supply: Supply) -> Method:
-    def method(chip: Chip, window: Window, start: int) -> Tuned:
+def _by_eye(optics: Optics, person: Operator, supply: Supply) -> Method:
+    def method(chip: Chip, window: VcomWindow, start: int) -> Tuned:
         def move(code: int) -> float | None:
             optics.show("flicker")  # again, if its window was lost
             live.write(chip, {window.register: code})
             return chip.part.volts(window.register, code, supply)
 
         optics.show("flicker")
-        return Tuned(person.choose_vcom(window, window.nearest(start), move))
+        return Tuned(person.choose_vcom(window, window.clamp(start), move))
 
     return method
 
@@ -136,7 +136,7 @@ def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) ->
 
     lot = search.Lot()
 
-    def method(chip: Chip, window: Window, start: int) -> Tuned:
+    def method(chip: Chip, window: VcomWindow, start: int) -> Tuned:
         readings = []
 
         def measure(code: int) -> float:
@@ -148,7 +148,7 @@ def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) ->
             return readings[-1][1]
 
         try:
-            first = None if has_window else window.nearest(start)
+            first = None if has_window else window.clamp(start)
             code, flicker, _ = search.find_minimum(
                 measure, window.low, window.high, max_flicker, lot, first
             )

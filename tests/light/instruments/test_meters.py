@@ -39,7 +39,7 @@ class Operator:
     def __init__(self, model):
         self.model, self.asked, self.slips = model, [], []
 
-    def carry_out(self, task):
+    def confirm_task(self, task):
         self.asked.append("0-CAL" if "0-CAL" in task else "MEAS")
         position = self.slips.pop(0) if self.slips else self.asked[-1]
         self.model.ring = position or self.model.ring

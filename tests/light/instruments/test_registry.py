@@ -54,7 +54,10 @@ def test_each_spelling_names_its_own_kind_and_is_in_the_help(name):
 def test_what_each_built_in_meter_can_do(meter, knows_units, sees_the_mock):
     chosen = instruments(meter)
     chosen.require_flicker()
-    assert (chosen.knows_units, chosen.is_driven_by(simulated=True)) == (knows_units, sees_the_mock)
+    assert (chosen.knows_units, chosen.can_see_panel(simulated=True)) == (
+        knows_units,
+        sees_the_mock,
+    )
 
 
 @pytest.mark.usefixtures("_colorimeter")

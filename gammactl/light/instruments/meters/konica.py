@@ -17,7 +17,7 @@ from gammactl.light.instruments.meters.konica_protocol import (
     ReportedError,
 )
 from gammactl.light.instruments.meters.port import SerialPort
-from gammactl.light.instruments.protocols import MeterError, Person
+from gammactl.light.instruments.protocols import MeterError, Operator
 from gammactl.parsing.greys import WHITE
 from gammactl.wording import quoted
 
@@ -182,8 +182,8 @@ class CA310(KonicaMeter):
                 task = f"The {self.MODEL} still sees light. Turn the ring fully to 0-CAL"
         self._ask_operator(self._person, "Turn the ring back to MEAS, with the probe on the panel")
 
-    def _ask_operator(self, person: Person, task: str) -> None:
-        if not person.carry_out(task):
+    def _ask_operator(self, person: Operator, task: str) -> None:
+        if not person.confirm_task(task):
             raise MeterError(
                 f"zeroing the {self.MODEL} was cancelled",
                 hint="Leave the probe's ring at MEAS, and try again",

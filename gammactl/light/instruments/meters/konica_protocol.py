@@ -12,7 +12,7 @@ from typing import ClassVar, Literal
 from gammactl.light.instruments.meters.port import SerialPort, parse_port
 from gammactl.light.instruments.meters.registry import MeterRequest
 from gammactl.light.instruments.protocols import Meter, MeterError
-from gammactl.parsing.values import is_no_value
+from gammactl.parsing.values import is_meter_sentinel
 from gammactl.wording import quoted
 
 Quantity = Literal["flicker", "luminance"]
@@ -183,7 +183,7 @@ class KonicaMeter(Meter):
             )
         value = float(reply["value"])
         # A lit panel always flickers a little, and a search would take a 0 for the best.
-        if is_no_value(value) or value <= (0 if quantity == "flicker" else -DARK_NOISE_CD_M2):
+        if is_meter_sentinel(value) or value <= (0 if quantity == "flicker" else -DARK_NOISE_CD_M2):
             raise BadReplyError(
                 f"the {self.MODEL} has no {quantity} value: it sent {reply['value'].strip()}",
                 hint=self.DARK_HINT,

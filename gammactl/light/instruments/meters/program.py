@@ -8,7 +8,7 @@ from gammactl.errors import InputError
 from gammactl.light.instruments.meters.registry import MeterRequest
 from gammactl.light.instruments.meters.zero import ZeroCheck
 from gammactl.light.instruments.protocols import Meter, MeterError
-from gammactl.parsing.values import is_no_value, parse_number
+from gammactl.parsing.values import is_meter_sentinel, parse_number
 from gammactl.parsing.words import split_words
 from gammactl.system.programs import find_program, run_program
 from gammactl.wording import quoted
@@ -58,7 +58,7 @@ class ProgramMeter(Meter):
             raise _failure(f"the meter printed {quoted(output)}, which is not one number") from None
         if reading == _OVER_RANGE:
             return math.inf
-        if is_no_value(reading):
+        if is_meter_sentinel(reading):
             raise MeterError(
                 f"the meter printed {quoted(output)}, which means that it has no value",
                 hint="Check that the probe is on the panel, and that the panel is lit",

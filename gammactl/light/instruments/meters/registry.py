@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gammactl.adapters.base import Adapter
 from gammactl.adapters.registry import lazy
 from gammactl.datasheet.parts import VCOM
-from gammactl.light.instruments.protocols import Meter, Person
+from gammactl.light.instruments.protocols import Meter, Operator
 
 Mock = Callable[[], Adapter] | None
 """A function that returns the simulated adapter, or None if the adapter is real."""
@@ -18,7 +18,7 @@ Mock = Callable[[], Adapter] | None
 class MeterRequest(NamedTuple):
     text: str
     timeout_s: float | None = None  # None leaves the driver its own default
-    person: Person | None = None
+    person: Operator | None = None
     mock: Mock = None
     register: str = VCOM
 
