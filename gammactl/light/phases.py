@@ -82,7 +82,7 @@ def run_procedure(
     try:
         with panel.blaming_lost_codes():
             while phase:
-                _log.info("phase: %s", phase.name.lower().replace("_", " "))
+                _log.info("%s", phase.value)
                 state = _PHASES[phase](run, state)
                 phase = next_phase(plan, state, phase)
             if state.error:

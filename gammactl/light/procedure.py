@@ -16,33 +16,33 @@ MAX_CALIBRATIONS = 3
 
 
 class Phase(Enum):
-    START = auto()
+    START = "starting"
     """Load the lot's curve, if there is one, so that VCOM is tuned on nearly the final curve."""
-    TUNE = auto()
+    TUNE = "tuning VCOM"
     """Find the VCOM of least flicker."""
-    ROUGH_CALIBRATION = auto()
+    ROUGH_CALIBRATION = "calibrating roughly"
     """Calibrate with VCOM untuned, since the right curve may bring the minimum into the window."""
-    CONNECT = auto()
+    CONNECT = "connecting the instruments"
     """Connect the instruments, and note whether they have reconnected since the last panel."""
-    CHECK_STATION = auto()
+    CHECK_STATION = "checking the station"
     """Check that each grey reaches the panel as it was sent."""
-    CHECK_RESPONSE = auto()
+    CHECK_RESPONSE = "checking the response"
     """Check that the meter is looking at this chip's panel."""
-    ADAPT_LOT_MODEL = auto()
+    ADAPT_LOT_MODEL = "calibrating as one of its lot"
     """Calibrate from a few readings and the model of an earlier panel."""
-    CALIBRATE = auto()
+    CALIBRATE = "calibrating in full"
     """Calibrate in full, from the profile's curve."""
-    BALANCE = auto()
+    BALANCE = "balancing the pairs"
     """Move each pair's centre to where its grey flickers least."""
-    INSPECT = auto()
+    INSPECT = "reading the light"
     """Read the flicker and the grey ramp of the live codes."""
-    RETUNE = auto()
+    RETUNE = "tuning VCOM again"
     """Tune VCOM again, since a new curve has moved the flicker minimum."""
-    REFINE = auto()
+    REFINE = "refining the calibration"
     """Refit the model with the inspection's readings, and choose the codes again."""
-    CHECK_CONNECTION = auto()
+    CHECK_CONNECTION = "checking the connections"
     """Note whether an instrument reconnected during this panel, which voids its readings."""
-    JUDGE = auto()
+    JUDGE = "giving the verdict"
     """Give the verdict of the last inspection."""
 
 

@@ -120,7 +120,7 @@ def loads_a_neighbour_too(patch, _board):
 def counts_only_the_first_output(patch, board):
     def acquire_all(memory):
         memory.reload()
-        memory.max_bank = memory._count_code(0)
+        memory.max_bank = memory._max_bank_code(0)
 
     board.chip.memory.otp[0][5] = OtpCell(300, 9)
     patch(Memory, "acquire_all", acquire_all)

@@ -84,7 +84,7 @@ def test_1_one_worn_register_in_the_second_bank_stops_the_whole_burn(rig, wireta
 
 
 def test_1_a_max_bank_above_15_is_a_bad_read(rig, monkeypatch):
-    monkeypatch.setattr(rig.board.chip.memory, "_count_code", lambda _pointer: 16)
+    monkeypatch.setattr(rig.board.chip.memory, "_max_bank_code", lambda _pointer: 16)
     message = rig.json("burn-otp", TV32, "--yes", code=3)["error"]["message"]
     assert message == "the count of OTP writes (MaxBank) reads 16; no chip counts past 15"
 

@@ -49,8 +49,8 @@ def calibrate_command(
     bench = lights.bench(app)
     bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
-    calibrate = Calibrate(bench, profile, balances=balance)
     chip = arguments.chip_for(app, profile, None, live=True)
+    calibrate = Calibrate(bench, profile, balances=balance)
     yield PREPARED
     optics, criteria, bank = calibrate.optics, calibrate.spec.criteria, chip.bank
     screen = app.output.stderr if to_stdout and not app.json else app.text

@@ -11,7 +11,7 @@ from gammactl.cli.terminal.output import Styled, count, simulated_prefix
 from gammactl.cli.terminal.ramp import end_progress
 from gammactl.light.operations import Qualify
 from gammactl.light.qualify.checks import StationCheck
-from gammactl.light.qualify.survey import FoundSettings
+from gammactl.light.qualify.survey import Found
 from gammactl.options import settings
 
 _MARKS = {
@@ -21,7 +21,7 @@ _MARKS = {
 }
 
 
-def _as_settings(found: FoundSettings) -> dict[str, str]:
+def _as_settings(found: Found) -> dict[str, str]:
     texts = {
         "taps": found.taps and ",".join(map(str, found.taps)),
         "settle": None if found.settle is None else f"{found.settle:g}",
@@ -55,8 +55,8 @@ def qualify_command(
     bench = lights.bench(app)
     bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
-    qualify = Qualify(bench, profile)
     chip = arguments.chip_for(app, profile, None, live=True)
+    qualify = Qualify(bench, profile)
     yield PREPARED
     app.show_heading(chip, chip.bank)
     screen, shown = app.output.stderr if output == "-" else app.text, set()

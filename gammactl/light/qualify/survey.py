@@ -33,7 +33,9 @@ _NEVER_SETTLES_FIX = (
 
 
 @dataclass(frozen=True)
-class FoundSettings:
+class Found:
+    """The settings that `qualify` found or confirmed."""
+
     taps: list[int] | None = None
     settle: float | None = None
     inversion: str | None = None
@@ -43,7 +45,7 @@ class FoundSettings:
 @dataclass(frozen=True)
 class Qualification:
     checks: tuple[StationCheck, ...]
-    found: FoundSettings
+    found: Found
 
     @property
     def passed(self) -> bool:
@@ -85,7 +87,7 @@ class _Survey:
     def __init__(self, panel: LitPanel, vcom: str, spec: GammaSpec, given: GivenSettings) -> None:
         self._panel, self._optics = panel, panel.optics
         self._vcom, self._spec, self._given = vcom, spec, given
-        self.found = FoundSettings()
+        self.found = Found()
 
     def _white(self) -> float:
         return median(self._optics.luminance(WHITE) for _ in range(3))

@@ -135,11 +135,14 @@ def test_calibrate_leaves_gamma_2_2_live_and_saved_and_burns_nothing(mock, part,
     assert abs(mock.json("measure", *MOCK)["gamma"] - 2.2) < 0.06
 
 
-def test_out_of_tolerance_it_names_too_few_pairs_and_puts_everything_back(mock):
+def test_out_of_tolerance_it_says_what_is_left_and_puts_everything_back(mock):
     mock.json("mock", "new", "--string", "even")
     before = mock.outputs()
     result = mock.json("calibrate", TV32, *TAPS, *MOCK, "--max-error", 10, "-o", "p.yaml", code=1)
-    assert ("too few" in result["error"]["hint"], result["after"]["passed"]) == (True, False)
+    assert ("best codes leave" in result["error"]["hint"], result["after"]["passed"]) == (
+        True,
+        False,
+    )
     assert (mock.outputs(), Path("p.yaml").exists()) == (before, False)
 
 
