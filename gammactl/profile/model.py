@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from gammactl.datasheet.parts import Codes, Kind, Part, Supply, typed
 from gammactl.errors import InputError, RefusedError
+from gammactl.profile.panel import PanelSection
 from gammactl.profile.writer import to_yaml
 from gammactl.system.files import save_output
+
+_SECTIONS = ("panel",)
 
 
 class Entry(NamedTuple):
@@ -26,7 +29,7 @@ def entries_from(codes: Mapping[str, int]) -> Entries:
     return {name: Entry(code) for name, code in codes.items()}
 
 
-class Profile(NamedTuple):
+class _ProfileFields(NamedTuple):
     name: str
     part: Part
     banks: dict[int | None, Entries]
@@ -35,6 +38,28 @@ class Profile(NamedTuple):
     description: str = ""
     notes: tuple[str, ...] = ()
     """The assumptions that were made in reading the profile."""
+
+
+class Profile(_ProfileFields):
+    """A product's codes, and how its board is wired.
+
+    Callers unpack the tuple, so the sections of version 2 are attributes and not more fields.
+    """
+
+    panel = PanelSection()
+
+    def _replace(self, **changes: Any) -> Self:
+        sections = {name: changes.pop(name) for name in _SECTIONS if name in changes}
+        changed = super()._replace(**changes)
+        vars(changed).update(vars(self) | sections)
+        return changed
+
+    def __eq__(self, other: object) -> bool:
+        sections = ((getattr(self, name), getattr(other, name, None)) for name in _SECTIONS)
+        return super().__eq__(other) is True and all(a == b or not (a or b) for a, b in sections)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
     def codes(self, bank: int | None = None) -> Codes:
         """Return one bank's codes. A profile without `banks` gives the same codes for any bank."""
@@ -47,6 +72,8 @@ class Profile(NamedTuple):
     @property
     def main_vcom(self) -> str:
         """The VCOM that a line tunes and records: the first one given, else the part's first."""
+        if self.panel.vcom:
+            return self.panel.vcom[0]
         names = self.part.names(Kind.VCOM)
         return next((n for n in names if any(n in own for own in self.banks.values())), names[0])
 

@@ -351,7 +351,7 @@ def public_names():
         elif issubclass(thing, enum.Enum):
             yield name, [f"{member.name} = {member.value}" for member in thing]
         else:
-            members = {n: member for n, member in vars(thing).items() if not n.startswith("_")}
+            members = {n: m for n, m in inspect.getmembers_static(thing) if not n.startswith("_")}
             # Callers unpack a tuple, so one more field breaks them as one fewer does.
             fields = [f"fields {thing._fields}"] if issubclass(thing, tuple) else []
             bases = [f"is a {base.__name__}" for base in thing.__mro__]

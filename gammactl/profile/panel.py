@@ -1,0 +1,31 @@
+"""The `panel` section of a profile, which says how the board is wired."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+Reference = str | float
+"""The name of one of the chip's outputs, or the voltage of a fixed resistor divider."""
+
+
+class Tap(NamedTuple):
+    level: int
+    """The grey as the source driver counts it: up to 63, 255 or 1023."""
+    upper: Reference
+    lower: Reference
+
+
+@dataclass(frozen=True)
+class PanelSection:
+    taps: tuple[Tap, ...] = ()
+    """The declared taps, from black to white."""
+    inversion: str | None = None
+    vcom: tuple[str, ...] = ()
+    """The VCOM registers that drive this panel."""
+    places: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """The file and line of each key, for messages."""
+
+    def __bool__(self) -> bool:
+        return bool(self.taps or self.inversion or self.vcom)
