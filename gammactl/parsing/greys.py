@@ -14,6 +14,7 @@ from gammactl.wording import quoted
 WHITE = 255
 MIN_JUDGED_GREY = 32
 """Below this, a reading is mostly black level and noise, so gamma is fitted from here up."""
+INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
 
 
 def parse_greys(text: str) -> list[int]:
@@ -44,6 +45,14 @@ def pattern_greys(taps: list[int]) -> list[int]:
             "these taps are not different greys of an 8-bit pattern", hint="Give them as 0 to 255"
         )
     return greys
+
+
+def parse_inversion(text: str) -> str:
+    if (name := text.strip().lower()) not in INVERSIONS:
+        raise InputError(
+            f"{quoted(text)} is not an inversion", hint=f"Write {', '.join(INVERSIONS)}"
+        )
+    return name
 
 
 def even_greys(count: int) -> list[int]:

@@ -23,11 +23,12 @@ MAX_NODES = 10_000
 
 
 class Node(NamedTuple):
-    """A scalar (`text`), a mapping (`pairs`) or a list (neither)."""
+    """A scalar (`text`), a mapping (`pairs`) or a list (`items`)."""
 
     place: str
     text: str | None = None
     pairs: tuple[tuple[Node, Node], ...] | None = None
+    items: tuple[Node, ...] | None = None
     size: int = 1
     """The number of nodes in this subtree, with aliases expanded."""
 
@@ -85,8 +86,11 @@ class _Builder:
             node = Node(self._place(event), text=event.value)
         else:
             children = self._children(depth)
-            pairs = _pairs(children) if isinstance(event, yaml.MappingStartEvent) else None
-            node = Node(self._place(event), pairs=pairs, size=self._nodes - before)
+            node = Node(self._place(event), size=self._nodes - before)
+            if isinstance(event, yaml.MappingStartEvent):
+                node = node._replace(pairs=_pairs(children))
+            else:
+                node = node._replace(items=_items(children))
         if anchor := getattr(event, "anchor", None):
             self._anchors[anchor] = node
         return node
@@ -128,6 +132,18 @@ def _pairs(children: list[tuple[Node, yaml.Event]]) -> tuple[tuple[Node, Node], 
     return tuple(inherited + explicit)
 
 
+def _items(children: list[tuple[Node, yaml.Event]]) -> tuple[Node, ...]:
+    """Return a list's items. `[8,4 V]` has one, and `[8,4]` two, as no unit ends a number."""
+    items: list[Node] = []
+    for index, (item, event) in enumerate(children):
+        has_unit = (item.text or "")[-1:].isalpha()
+        if items and has_unit and _is_decimal_comma(children[index - 1][1], event):
+            items[-1] = items[-1]._replace(text=f"{items[-1].text},{item.text}")
+        else:
+            items.append(item)
+    return tuple(items)
+
+
 def parse_yaml(content: str, path: str) -> Node:
     # Tabs are forbidden where editors like to put them; control characters only fit in comments.
     content = re.sub("[\x01-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", "\ufffd", content)
@@ -157,6 +173,15 @@ def pairs_of(node: Node, what: str, problems: Problems) -> list[tuple[Node, Node
     return [pair for pair in node.pairs or () if text_of(pair[0], "a name", problems) is not None]
 
 
+def items_of(node: Node) -> list[Node]:
+    """Return a list of scalars, whose brackets may be left out. Anything else has no items."""
+    if node.text is None:
+        items = list(node.items or ())
+        return [] if any(item.text is None for item in items) else items
+    words = re.split(r"(?<![0-9]),|,(?![0-9])", "" if node.is_empty else tidy(node.text))
+    return [Node(node.place, text=word.strip()) for word in words if word.strip()]
+
+
 def text_of(node: Node, what: str, problems: Problems) -> str | None:
     if node.text is None:
         problems.add(node.place, f"{what} must be a single value. Remove the brackets or nesting")
@@ -179,8 +204,9 @@ def fields_of(node: Node, what: str, known: Collection[str], problems: Problems)
     return fields
 
 
-def require_version(root: Node, what: str, newest: int) -> None:
-    """Refuse a newer format before its unknown keys are reported as mistakes."""
+def require_version(root: Node, what: str, newest: int) -> int:
+    """Return the version, or 1. Refuse a newer one before its keys are reported as mistakes."""
+    version = 1
     for key, value in root.pairs or ():
         if tidy(key.text or "").lower() != "version":
             continue
@@ -190,9 +216,10 @@ def require_version(root: Node, what: str, newest: int) -> None:
                 value.place,
                 f"version {quoted(value.text or '')} is not a format version. Write {newest}",
             )
-        if int(match[1]) > newest:
+        if (version := int(match[1])) > newest:
             raise Problems.single(
                 value.place,
                 f"this {what} has version {match[1]}, and this gammactl reads up to {newest}."
                 " Upgrade gammactl",
             )
+    return version

@@ -9,6 +9,8 @@ from gammactl.datasheet import limits, parts
 from gammactl.datasheet.parts import CODE_STEPS, GAIN, GAIN_LABELS, MAX_CODE, Kind, Part
 from gammactl.errors import Problem, Problems
 from gammactl.profile.model import Entries, Entry, Profile
+from gammactl.profile.panel import label
+from gammactl.profile.wiring import Pair, wiring_of
 
 # Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
 SYMMETRY_TOLERANCE_CODES = 40
@@ -50,15 +52,88 @@ def _range_message(profile: Profile, name: str, code: int) -> str | None:
     return None
 
 
+def _reference(pair: Pair, side: int) -> str:
+    reference, code = pair.references[side], (pair.upper, pair.lower)[side]
+    return (
+        f"{reference} {code}" if isinstance(reference, str) else f"{label(reference)} (code {code})"
+    )
+
+
+def _crossings(profile: Profile, bank: int | None) -> Iterator[tuple[int, str]]:
+    """Yield the level of each declared tap whose references cross, and how they do."""
+    wiring = wiring_of(profile, bank)
+    levels = sorted((tap.level for tap in profile.panel.taps), reverse=bool(wiring.normally_black))
+    taps = list(zip(levels, wiring.pairs, strict=True))
+    for level, pair in taps:
+        if pair.swing < 0:
+            yield (
+                level,
+                f"the upper, {_reference(pair, 0)}, is below the lower, {_reference(pair, 1)}",
+            )
+    for (outer_level, outer), (level, inner) in pairwise(tap for tap in taps if tap[1].swing >= 0):
+        if inner.upper > outer.upper:
+            yield (
+                level,
+                f"{_reference(inner, 0)} is above grey {outer_level}'s {_reference(outer, 0)}",
+            )
+        if inner.lower < outer.lower:
+            yield (
+                level,
+                f"{_reference(inner, 1)} is below grey {outer_level}'s {_reference(outer, 1)}",
+            )
+
+
+def _in_bank(bank: int | None) -> str:
+    return "" if bank is None else f" in bank {bank}"
+
+
+def _crossing_problems(profile: Profile) -> list[Problem]:
+    return [
+        Problem(
+            profile.panel.places.get(f"taps.{level}", ""),
+            f"the references of grey {level} cross{_in_bank(bank)}: {how}."
+            " Check the codes, and the taps under panel",
+        )
+        for bank in (profile.banks if profile.panel.taps else ())
+        for level, how in _crossings(profile, bank)
+    ]
+
+
+def panel_problems(profile: Profile) -> list[Problem]:
+    """Find where the `panel` section does not fit the profile's codes."""
+    panel = profile.panel
+    needed = {
+        reference: f"taps.{tap.level}"
+        for tap in panel.taps
+        for reference in (tap.upper, tap.lower)
+        if isinstance(reference, str)
+    }
+    if len(panel.vcom) > 1:  # tuning keeps their difference, so the profile must give it
+        needed |= dict.fromkeys(panel.vcom, "vcom")
+    missing = [
+        Problem(
+            panel.places.get(key, ""),
+            f"{name} has no code{_in_bank(bank)}. Give it one under `registers:`",
+        )
+        for name, key in needed.items()
+        for bank, entries in profile.banks.items()
+        if name not in entries
+    ]
+    return missing or _crossing_problems(profile)
+
+
 def usable_range_problems(profile: Profile) -> list[Problem]:
-    """Find codes that the part accepts but cannot output. They stop a burn; a write only warns."""
+    """Find codes that the part cannot output, or that make declared references cross.
+
+    They stop a burn; a write only warns.
+    """
     found = [
         Problem(entry.place, message)
         for entries in profile.banks.values()
         for name, entry in entries.items()
         if (message := _range_message(profile, name, entry.code))
     ]
-    return list(dict.fromkeys(found))
+    return [*dict.fromkeys(found), *_crossing_problems(profile)]
 
 
 def window_problems(profile: Profile) -> list[Problem]:

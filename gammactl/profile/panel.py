@@ -10,11 +10,19 @@ Reference = str | float
 """The name of one of the chip's outputs, or the voltage of a fixed resistor divider."""
 
 
+def label(reference: Reference) -> str:
+    return reference if isinstance(reference, str) else f"{reference:.10g} V"
+
+
 class Tap(NamedTuple):
     level: int
     """The grey as the source driver counts it: up to 63, 255 or 1023."""
     upper: Reference
     lower: Reference
+
+    @property
+    def labels(self) -> str:
+        return f"{label(self.upper)}, {label(self.lower)}"
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class PanelSection:
     vcom: tuple[str, ...] = ()
     """The VCOM registers that drive this panel."""
     places: Mapping[str, str] = field(default_factory=dict, compare=False)
-    """The file and line of each key, for messages."""
+    """The file and line of each key, and of each tap as `taps.LEVEL`, for messages."""
 
     def __bool__(self) -> bool:
         return bool(self.taps or self.inversion or self.vcom)

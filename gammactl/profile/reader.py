@@ -16,7 +16,9 @@ from gammactl.profile.source import ProfileSource
 from gammactl.profile.writer import FORMAT_VERSION
 from gammactl.wording import quoted
 
-_KEYS = ("version", "name", "description", "part", "supply", "registers", "banks")
+_SECTIONS = ("panel",)
+"""The keys that version 2 added."""
+_KEYS = ("version", "name", "description", "part", "supply", "registers", "banks", *_SECTIONS)
 _SUPPLY_KEYS = ("vs", "vsh", "vcom")
 
 
@@ -75,9 +77,12 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
     root = parse_yaml(text.content, path)
     if root.is_empty:
         raise Problems.single(path, "is empty. Start one with: gammactl profile new PART")
-    yaml_tree.require_version(root, "profile", FORMAT_VERSION)
+    version = yaml_tree.require_version(root, "profile", FORMAT_VERSION)
     problems = Problems()
     fields = fields_of(_without_stray_registers(root, problems), "a profile", _KEYS, problems)
+    for key, _ in root.pairs or ():
+        if version == 1 and (name := tidy(key.text or "").lower()) in _SECTIONS:
+            problems.add(key.place, f"{name} needs format 2. Write `version: 2` at the top")
     absent = Node(path, text="")
 
     def words(key: str) -> str:
@@ -90,6 +95,7 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
         supply=_supply(fields.get("supply", absent), problems),
         shared=_assignments(fields.get("registers", absent), "registers", problems),
         banks=_banks(fields.get("banks", absent), problems),
+        panel=fields.get("panel"),
     )
     if "part" in fields:
         with problems.at(fields["part"].place):

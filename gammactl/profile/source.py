@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problem, Problems
-from gammactl.profile.checks import usable_range_problems, window_problems
+from gammactl.profile.checks import panel_problems, usable_range_problems, window_problems
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.resolve import Assignment, check_supply, resolve
+
+if TYPE_CHECKING:
+    from gammactl.parsing.yaml_tree import Node
 
 
 @dataclass
@@ -24,6 +28,7 @@ class ProfileSource:
     """The place and voltage of each of `vs`, `vsh` and `vcom`."""
     shared: list[Assignment] = field(default_factory=list)
     banks: dict[int, list[Assignment]] = field(default_factory=dict)
+    panel: Node | None = None
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -68,10 +73,10 @@ class ProfileSource:
         in_volts = any(entry.asked_volts is not None for entry in shared.values())
         on_top = resolve(overrides, part, supply, problems, volts_nearby=in_volts)
         banks: dict[int | None, Entries] = {
-            bank: shared | resolve(own, part, supply, problems, volts_nearby=in_volts) | on_top
+            bank: shared | resolve(own, part, supply, problems, volts_nearby=in_volts)
             for bank, own in sorted(self.banks.items())
-        } or {None: shared | on_top}
-        if not problems.found and not all(banks.values()):
+        } or {None: shared}
+        if not problems.found and not on_top and not all(banks.values()):
             problems.add(self.path, "sets no register. List them under `registers:`, as OUT1: 512")
         notes = list(self.notes)
         if supply.vcom not in (None, supply.vs) and part.vcom_supply == "amplifier":
@@ -79,6 +84,14 @@ class ProfileSource:
                 f"on the {part.name}, VCOM codes scale with vs; vcom only feeds its amplifier"
             )
         profile = Profile(self.name, part, banks, supply, self.description, tuple(notes))
+        if self.panel is not None:
+            from gammactl.profile.panel_reader import read_panel  # it loads PyYAML
+
+            profile = profile._replace(panel=read_panel(self.panel, part, supply, problems))
+            if not problems.found:  # a value that could not be read would count as missing
+                problems.found += panel_problems(profile)
+                problems.raise_any()
+        profile = profile.overridden(on_top)
         problems.found += window_problems(profile)
         if burn:
             problems.found += usable_range_problems(profile)

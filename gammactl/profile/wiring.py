@@ -14,6 +14,7 @@ from gammactl.datasheet.parts import CODE_STEPS, MID_CODE, Codes, Kind, Part
 from gammactl.errors import InputError
 from gammactl.profile.model import Profile
 from gammactl.profile.panel import Reference, Tap
+from gammactl.profile.panel import label as label
 
 MIN_PAIRS = 3
 
@@ -47,10 +48,6 @@ class Pair(NamedTuple):
 
     def is_inside(self, outer: Pair) -> bool:
         return self.upper <= outer.upper and self.lower >= outer.lower
-
-
-def label(reference: Reference) -> str:
-    return reference if isinstance(reference, str) else f"{reference:g} V"
 
 
 def codes_of(pairs: Iterable[Pair]) -> Codes:

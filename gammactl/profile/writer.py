@@ -9,9 +9,10 @@ from typing import Protocol
 
 from gammactl.datasheet.parts import GAIN, Codes, Part, Supply, code_text
 from gammactl.parsing.values import MAX_SUPPLY_V
+from gammactl.profile.panel import PanelSection
 from gammactl.system.printable import printable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class WritableProfile(Protocol):
@@ -27,6 +28,8 @@ class WritableProfile(Protocol):
     def supply(self) -> Supply: ...
     @property
     def banks(self) -> Mapping[int | None, object]: ...
+    @property
+    def panel(self) -> PanelSection: ...
     def codes(self, bank: int | None) -> Codes: ...
 
 
@@ -47,9 +50,24 @@ def _lines(profile: WritableProfile, codes: Codes, indent: str) -> list[str]:
     return lines
 
 
+def panel_lines(section: PanelSection) -> list[str]:
+    """Return the `panel` section as lines of YAML, or no lines if it declares nothing."""
+    lines = ["panel:"] if section else []
+    if section.taps:
+        lines.append("  taps:              # grey: [upper reference, lower reference]")
+        lines += [f"    {tap.level}: [{tap.labels}]" for tap in section.taps]
+    if section.inversion:
+        lines.append(f"  inversion: {section.inversion}")
+    if section.vcom:
+        lines.append(f"  vcom: [{', '.join(section.vcom)}]")
+    return lines
+
+
 def to_yaml(profile: WritableProfile, comments: Iterable[str] = ()) -> str:
     lines = [f"# {printable(comment)}".rstrip() for comment in comments]
-    lines += [f"version: {FORMAT_VERSION}", f"name: {_scalar(profile.name)}"]
+    sections = panel_lines(profile.panel)
+    # Without the sections of version 2, older releases can read the file.
+    lines += [f"version: {FORMAT_VERSION if sections else 1}", f"name: {_scalar(profile.name)}"]
     if profile.description:
         lines.append(f"description: {_scalar(profile.description)}")
     lines.append(f"part: {profile.part.name}")
@@ -65,4 +83,4 @@ def to_yaml(profile: WritableProfile, comments: Iterable[str] = ()) -> str:
         for bank, codes in banks.items():
             own = {name: code for name, code in codes.items() if shared.get(name) != code}
             lines += [f"  {bank}:" + ("" if own else " {}"), *_lines(profile, own, "    ")]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + sections) + "\n"

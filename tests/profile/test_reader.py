@@ -103,7 +103,7 @@ def test_every_fault_is_reported_in_one_go_with_its_line_and_text():
         (PLAIN.replace("16 V", "24 V"), "p.yaml:3: a supply of 24 V is outside"),
         (PLAIN.replace("16 V", "0"), "p.yaml:3: a supply of 0 V"),
         (PLAIN + "part: BUF08630\n", "p.yaml:8: part is given twice"),
-        (PLAIN + "version: 2\nfuture: 1\n", "p.yaml:8: this profile has version 2"),
+        (PLAIN + "version: 3\nfuture: 1\n", "p.yaml:8: this profile has version 3"),
         (PLAIN + "OUT3: 700\n", "p.yaml:8: OUT3 is at the top level"),
         (PLAIN + "banks: {2: {}}\n", "'2' is not a bank"),
         (PLAIN + "banks: {1: {OUT8: 2}}\n", "p.yaml:8: '2' could be volts or a code"),
