@@ -23,9 +23,13 @@ def _cell(value: object) -> object:
     return re.sub(r"(^|;)(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])", r"\1'", text)
 
 
+def _bank_prefix(bank: int | None) -> str:
+    return "" if bank is None else f"{bank}/"
+
+
 def _registers(record: Record) -> str:
     return " ".join(
-        f"{'' if step.bank is None else f'{step.bank}/'}{step.name}:{step.before}>{step.target}"
+        f"{_bank_prefix(step.bank)}{step.name}:{step.before}>{step.target}"
         f":{step.status}:{'?' if step.writes_left is None else step.writes_left}"
         for step in record.registers
     )
@@ -33,7 +37,8 @@ def _registers(record: Record) -> str:
 
 def _measurements(record: Record) -> str:
     return " ".join(
-        f"{m.name}{'' if m.at is None else f'/{m.at}'}:{m.value:g}" for m in record.measurements
+        f"{_bank_prefix(m.bank)}{m.name}{'' if m.at is None else f'/{m.at}'}:{m.value:g}"
+        for m in record.measurements
     )
 
 

@@ -85,10 +85,14 @@ class Reader(ABC):
         ((total,),) = self.query(sql, parameters)
         return int(total)
 
+    def _detail_sql(self, table: str, column: str) -> str:
+        """Return SQL for a column of a record's registers or measurements, whose alias is `d`."""
+        return f"d.{column}"
+
     def _details(self, table: str, columns: Sequence[str], ids: list[str]) -> dict[str, list[Any]]:
         found: dict[str, list[Any]] = {record_id: [] for record_id in ids}
         for record_id, *row in self.query(
-            f"SELECT r.id, {', '.join(f'd.{name}' for name in columns)}"
+            f"SELECT r.id, {', '.join(self._detail_sql(table, name) for name in columns)}"
             f" FROM {self.dialect.details.format(table)}"
             f" WHERE r.id IN ({', '.join('?' * len(ids))}) ORDER BY d.position",
             ids,

@@ -38,6 +38,14 @@ class Measurement(NamedTuple):
     low: float | None = None
     high: float | None = None
     meter: str | None = None
+    bank: int | None = None
+    """The bank that drove the panel, if the line measured each bank in turn."""
+
+    def to_json(self) -> dict[str, Any]:
+        fields = self._asdict()
+        if self.bank is None:  # so that a record of an older format exports as it always has
+            del fields["bank"]
+        return fields
 
 
 class Record(NamedTuple):
@@ -76,20 +84,28 @@ class Record(NamedTuple):
         return self.rework is None
 
     @property
-    def limits(self) -> str:
-        """The low and high limit of VCOM, flicker and gamma, where known, as JSON.
+    def first_measured_bank(self) -> int | None:
+        """The bank that `vcom`, `flicker` and `gamma` describe, if any measurement names one."""
+        return next((m.bank for m in self.measurements if m.bank is not None), None)
 
-        VCOM's are those burned with it, in the first bank. Its measurement has the search window.
+    @property
+    def limits(self) -> str:
+        """The low and high limit of VCOM, flicker and gamma in the first measured bank, as JSON.
+
+        VCOM's are those burned with it. Its measurement has the search window.
         """
-        targets = {step.name: step.target for step in reversed(self.registers)}
-        found = {m.name: (m.low, m.high) for m in self.measurements if m.name in QUANTITIES}
+        bank = self.first_measured_bank
+        steps = [step for step in self.registers if bank is None or step.bank in (None, bank)]
+        taken = [m for m in self.measurements if m.bank in (None, bank)]
+        targets = {step.name: step.target for step in reversed(steps)}
+        found = {m.name: (m.low, m.high) for m in taken if m.name in QUANTITIES}
         found["vcom"] = targets.get(VCOM_LOW), targets.get(VCOM_HIGH)
         return json.dumps(LIMITS_VERSION | found)
 
     def to_json(self) -> dict[str, Any]:
         return self._asdict() | {
             "registers": [step._asdict() for step in self.registers],
-            "measurements": [measurement._asdict() for measurement in self.measurements],
+            "measurements": [measurement.to_json() for measurement in self.measurements],
         }
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from gammactl.ledger.record import new_record
+from gammactl.ledger.record import Measurement, new_record, utc_now
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.otp.plan import Status, Step
 from tests.rigs import run
@@ -38,3 +38,22 @@ def pushed(url, ledger="ledger.db"):
     result = run("--json", "--ledger", ledger, "ledger", "push", url)
     assert result.code == 0, result.err
     return result.json["sent"], result.json["already_there"]
+
+
+def measured_in_banks(*banks):
+    """The fields of a record whose banks were measured in this order, each with its own limits."""
+    measurements = [Measurement("trusted_pins", 1)]
+    for bank in banks:
+        measurements += [
+            Measurement("flicker", 1 + bank, 400 + bank, None, 3 + bank, "mock", bank),
+            Measurement("gamma", 2 + bank, None, 1 + bank, 4 + bank, "mock", bank),
+        ]
+    return {
+        "ended_at": utc_now(),
+        "vcom": 400 + banks[0],
+        "vcom_source": "meter",
+        "flicker": 1 + banks[0],
+        "gamma": 2 + banks[0],
+        "registers": vcom_limits(300, 500, bank=0) + vcom_limits(301, 501, bank=1),
+        "measurements": tuple(measurements),
+    }

@@ -63,7 +63,7 @@ def _database(*statements):
 
 def _newer():
     add_records({})
-    _database("PRAGMA user_version = 3")
+    _database("PRAGMA user_version = 4")
 
 
 def _torn():

@@ -130,9 +130,16 @@ def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
         app.output.stderr.line("No records.")
 
 
-def _measurement_row(m: Measurement) -> list[str]:
-    numbers = (m.value, m.at, m.low, m.high)
-    return [m.name, *("" if n is None else f"{n:g}" for n in numbers), m.meter or ""]
+def _measurement_table(measurements: list[Measurement]) -> tuple[list[str], list[list[str]]]:
+    """Return the headings and the rows. The bank has a column only if a measurement names one."""
+    has_banks = any(m.bank is not None for m in measurements)
+
+    def row(m: Measurement) -> list[str]:
+        numbers = [*([m.bank] if has_banks else []), m.value, m.at, m.low, m.high]
+        return [m.name, *("" if n is None else f"{n:g}" for n in numbers), m.meter or ""]
+
+    headings = [*([">Bank"] if has_banks else []), ">Value", ">At", ">Low limit", ">High limit"]
+    return ["Measured", *headings, "Meter"], [row(m) for m in measurements]
 
 
 def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
@@ -175,6 +182,8 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
     )
     zone = ledgers.zone(app)
     ended = record.ended_at and _time(record.ended_at, zone)
+    bank = record.first_measured_bank
+    vcom = f"{record.vcom}" if bank is None else f"{record.vcom} in bank {bank}"
     facts: dict[str, Span | None] = {
         "Outcome": _outcome(record),
         "Reason": record.reason and f"{record.reason}: {record.message}".replace("\n", "; "),
@@ -190,8 +199,8 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
         "Chip": chip,
         "Profile": record.profile,
         "SHA-256": record.profile_sha256,
-        "VCOM": record.vcom_source and f"{record.vcom}, {_VCOM_SOURCES.get(record.vcom_source)}",
-        "Flicker": None if record.flicker is None else f"{record.flicker:g} at VCOM {record.vcom}",
+        "VCOM": record.vcom_source and f"{vcom}, {_VCOM_SOURCES.get(record.vcom_source)}",
+        "Flicker": None if record.flicker is None else f"{record.flicker:g} at VCOM {vcom}",
     }
     app.text.table(["", ""], [[name, fact] for name, fact in facts.items() if fact])
     if record.registers:
@@ -199,8 +208,7 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
         show_steps(app.text, record.registers, record.part, Supply())
     if judged := [m for m in record.measurements if not m.name.endswith("_reading")]:
         app.text.line()
-        headings = ["Measured", ">Value", ">At", ">Low limit", ">High limit", "Meter"]
-        app.text.table(headings, [_measurement_row(m) for m in judged])
+        app.text.table(*_measurement_table(judged))
     if record.serial and (total := ledger.count(Filter(serial=record.serial))) > 1:
         listing = join_words(["gammactl", "ledger", "list", "--serial", record.serial])
         app.text.line()
@@ -321,6 +329,6 @@ def init_server(app: App, url: str) -> Steps:
     yield PREPARED
     warnings: list[str] = []
     with connected(url, "make the tables") as server:
-        prepare(server, warnings, allow_format_1=False)
+        prepare(server, warnings, allow_older=False)
     app.warn(*warnings)
     app.text.line("The tables are ready.")

@@ -55,9 +55,12 @@ def _replace_rows(
 
 
 class _Push:
-    def __init__(self, ledger: Ledger, server: Connection[Any], *, has_additions: bool) -> None:
-        self._ledger, self._server, self._has_additions = ledger, server, has_additions
+    def __init__(self, ledger: Ledger, server: Connection[Any], version: int) -> None:
+        self._ledger, self._server, self._version = ledger, server, version
+        self._has_additions = version > 1
         self.sent = 0
+        self.can_checkpoint = self._has_additions
+        """False once details were held back, so that the next push comes to them again."""
 
     def last_checkpoint(self) -> tuple[int, list[str]]:
         """Return the newest checkpoint's `seq` in this ledger, and the IDs then still open."""
@@ -93,13 +96,31 @@ class _Push:
         _replace_rows(cursor, "registers", ("position", *STEP_COLUMNS), list(written), steps)
         return written
 
+    def _columns(self, table: str, names: Sequence[str]) -> list[str]:
+        """Return those of a table's columns that the server's format has."""
+        return [n for n in names if tables.has_column(self._version, f"gammactl_{table}", n)]
+
+    def _fits(self, record: Record) -> bool:
+        """Whether the server's format can hold a record's details with nothing left out."""
+        has_banks = tables.has_column(self._version, "gammactl_measurements", "bank")
+        return has_banks or record.first_measured_bank is None
+
     def _send_details(self, cursor: Cursor[Any], records: list[Record]) -> None:
+        """Replace the records' details. Those that do not fit are left out whole, for later."""
         records = [record for record in records if not record.is_format_1]
-        ids, names = [record.id for record in records], tables.DETAIL_COLUMNS
-        details = ((record.id, *(getattr(record, name) for name in names)) for record in records)
+        ids, fitting = [record.id for record in records], list(filter(self._fits, records))
+        if len(fitting) < len(records):
+            self.can_checkpoint = False
+        names = self._columns("details", tables.DETAIL_COLUMNS)
+        details = ((record.id, *(getattr(record, name) for name in names)) for record in fitting)
         _replace_rows(cursor, "details", names, ids, details)
-        taken = ((r.id, n, *row) for r in records for n, row in enumerate(r.measurements))
-        _replace_rows(cursor, "measurements", ("position", *Measurement._fields), ids, taken)
+        fields = self._columns("measurements", Measurement._fields)
+        taken = (
+            (record.id, position, *(getattr(measurement, name) for name in fields))
+            for record in fitting
+            for position, measurement in enumerate(record.measurements)
+        )
+        _replace_rows(cursor, "measurements", ("position", *fields), ids, taken)
         for sha256 in sorted({record.profile_sha256 or "none" for record in records}):
             cursor.executemany(
                 "INSERT INTO gammactl_profiles (sha256, content) VALUES (%s, %s)"
@@ -109,7 +130,7 @@ class _Push:
 
     def send(self, batch: list[Record]) -> None:
         """Send the records and details of a batch that the server lacks."""
-        joined = tables.records_sql(has_additions=self._has_additions)
+        joined = tables.records_sql(self._version)
         facts = "id, outcome, ended_at IS NOT NULL, rework IS NOT NULL"
         sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"
         rows = self._server.execute(sql.encode(), [[record.id for record in batch]])
@@ -123,8 +144,10 @@ class _Push:
             return not theirs.has_ended and (has_begun or bool(record.ended_at))
 
         def lacks_details(record: Record) -> bool:
-            is_whole = bool(record.ended_at) and not record.is_format_1
-            return self._has_additions and is_whole and not there[record.id].has_details
+            theirs = there[record.id]
+            is_as_far = not theirs.has_ended and theirs.outcome == record.outcome
+            is_current = (bool(record.ended_at) or is_as_far) and not record.is_format_1
+            return self._has_additions and is_current and not theirs.has_details
 
         wanted = [record for record in batch if is_due(record) or lacks_details(record)]
         if not wanted:
@@ -148,10 +171,10 @@ class _Push:
 
 def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = False) -> PushResult:
     with connected(url, "push") as server:
-        has_additions = tables.prepare(server, warnings, allow_format_1=True)
-        work = _Push(ledger, server, has_additions=has_additions)
+        work = _Push(ledger, server, tables.prepare(server, warnings, allow_older=True))
         with transaction(server):
-            seq, open_ids = work.last_checkpoint() if has_additions and not compare_all else (0, [])
+            resumes = work.can_checkpoint and not compare_all
+            seq, open_ids = work.last_checkpoint() if resumes else (0, [])
             reopened = [
                 r for key in open_ids for r in ledger.records(Filter(id=key), in_full=False)
             ]
@@ -162,6 +185,6 @@ def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = F
             open_ids += [record.id for record in batch if not record.ended_at]
             with transaction(server):
                 work.send(batch)
-                if has_additions:
+                if work.can_checkpoint:
                     work.save_checkpoint(batch[-1], open_ids)
     return PushResult(work.sent, ledger.count() - work.sent)

@@ -65,9 +65,9 @@ class Server(Reader):
         with translate_errors("read", connection):
             transactions.begin(connection, transactions.SNAPSHOT)
             connection.execute("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL jit = off")
-            self._has_additions = tables.require_readable(connection)
+            self._version = tables.require_readable(connection)
         self.dialect = Dialect(
-            records=f"({tables.records_sql(has_additions=self._has_additions)})",
+            records=f"({tables.records_sql(self._version)})",
             order=("started_at", "id"),
             details="gammactl_records r JOIN gammactl_{0} d ON d.record_id = r.id",
             own_registers="gammactl_registers d WHERE d.record_id = r.id",
@@ -78,9 +78,12 @@ class Server(Reader):
             " 'YYYY-MM-DD\"T\"HH24:MI')",
         )
 
+    def _detail_sql(self, table: str, column: str) -> str:
+        return tables.column_sql(self._version, f"gammactl_{table}", column)
+
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
-        if not self._has_additions and re.search("gammactl_(measurements|profiles)", sql):
-            return  # only gammactl 1.0 has pushed here
+        if any(table in sql for table in tables.missing_tables(self._version)):
+            return
         with translate_errors("read", self._connection):
             cursor = self._connection.cursor(f"rows_{next(self._cursors)}")
             cursor.itersize = 2000

@@ -1,4 +1,9 @@
-"""The server's tables. Format 1's never change, since gammactl 1.0 may still push to them."""
+"""The server's tables, which stations on older releases share.
+
+So a format only adds tables, and columns that may be NULL. Format 1's tables never change. Each
+release refuses any other number in the version tables that it knows, so a format that it can still
+use has a version table of its own.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,8 @@ if TYPE_CHECKING:
     from psycopg import Connection
 
 DETAIL_COLUMNS = STORED_COLUMNS[len(FORMAT_1_COLUMNS) :]
-_VERSIONS = {"gammactl_schema": 1, "gammactl_additions": 2}
+_VERSION_TABLES = {1: "gammactl_schema", 2: "gammactl_additions", 3: "gammactl_format"}
+FORMAT_VERSION = max(_VERSION_TABLES)
 ADVISORY_LOCK = 0x47414D4D
 
 _FORMAT_1 = """
@@ -35,15 +41,29 @@ CREATE TABLE gammactl_registers (
     PRIMARY KEY (record_id, position)
 );
 """
-_ADDED_TABLES = {
-    "gammactl_additions": "version integer NOT NULL",
-    "gammactl_details": """record_id text PRIMARY KEY, duration_s double precision, rework boolean,
-        vcom_source text, gamma double precision, limits text""",
-    "gammactl_measurements": """record_id text NOT NULL, position integer NOT NULL,
-        name text NOT NULL, value double precision NOT NULL, at integer, low double precision,
-        high double precision, meter text, PRIMARY KEY (record_id, position)""",
-    "gammactl_profiles": "sha256 text PRIMARY KEY, content text NOT NULL",
-    "gammactl_pushes": "last_record_id text PRIMARY KEY, open_record_ids text[] NOT NULL",
+# By the format that added them. Both the upgrade and the reading of an older server follow these.
+_ADDED_TABLES: dict[int, dict[str, str]] = {
+    2: {
+        "gammactl_details": "record_id text PRIMARY KEY",
+        "gammactl_measurements": """record_id text NOT NULL, position integer NOT NULL,
+            name text NOT NULL, value double precision NOT NULL, at integer, low double precision,
+            high double precision, meter text, PRIMARY KEY (record_id, position)""",
+        "gammactl_profiles": "sha256 text PRIMARY KEY, content text NOT NULL",
+        "gammactl_pushes": "last_record_id text PRIMARY KEY, open_record_ids text[] NOT NULL",
+    },
+    3: {},
+}
+_ADDED_COLUMNS = {
+    ("gammactl_details", "duration_s"): (2, "double precision"),
+    ("gammactl_details", "rework"): (2, "boolean"),
+    ("gammactl_details", "vcom_source"): (2, "text"),
+    ("gammactl_details", "gamma"): (2, "double precision"),
+    ("gammactl_details", "limits"): (2, "text"),
+    ("gammactl_measurements", "bank"): (3, "integer"),
+}
+_NOT_SENT_BY_FORMAT = {
+    1: "measurements and profiles",
+    2: "the measurements and details of panels that were measured in each bank",
 }
 _GRANTS_OF_THE_RECORDS = """
 SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END, privilege_type
@@ -52,32 +72,47 @@ WHERE oid = 'gammactl_records'::regclass
 """
 
 
-def records_sql(*, has_additions: bool) -> str:
+def missing_tables(version: int) -> list[str]:
+    """Return the tables that a server of this format lacks."""
+    return [table for since, added in _ADDED_TABLES.items() if since > version for table in added]
+
+
+def has_column(version: int, table: str, column: str) -> bool:
+    since, _ = _ADDED_COLUMNS.get((table, column), (1, ""))
+    return since <= version
+
+
+def column_sql(version: int, table: str, column: str) -> str:
+    """Return SQL for a column of the table `d`, which is NULL if this format lacks it."""
+    if has_column(version, table, column):
+        return f"d.{column}"
+    _, kind = _ADDED_COLUMNS[table, column]
+    return f"NULL::{kind} AS {column}"
+
+
+def records_sql(version: int) -> str:
     """Return a query for the records, with the same columns as a station's ledger."""
-    if has_additions:
-        details = ", ".join(f"d.{name}" for name in DETAIL_COLUMNS)
-        joined = "gammactl_records r LEFT JOIN gammactl_details d ON d.record_id = r.id"
-        return f"SELECT r.*, {details} FROM {joined}"
-    kinds = {"duration_s": "float8", "gamma": "float8", "rework": "boolean"}
-    blanks = ", ".join(f"NULL::{kinds.get(name, 'text')} AS {name}" for name in DETAIL_COLUMNS)
-    return f"SELECT *, {blanks} FROM gammactl_records"
+    details = ", ".join(column_sql(version, "gammactl_details", name) for name in DETAIL_COLUMNS)
+    joined = " LEFT JOIN gammactl_details d ON d.record_id = r.id" if version > 1 else ""
+    return f"SELECT r.*, {details} FROM gammactl_records r{joined}"
 
 
 def _scalar(server: Connection[Any], sql: str, *parameters: object) -> Any:
     return server.execute(sql.encode(), parameters or None).fetchall()[0][0]
 
 
-def _has_version_table(server: Connection[Any], table: str) -> bool:
-    """Whether this version table is on the search path. A newer format is refused."""
-    if _scalar(server, "SELECT to_regclass(%s)", table) is None:
-        return False
-    if (version := _scalar(server, f"SELECT max(version) FROM {table}")) != _VERSIONS[table]:
-        raise LedgerError(
-            f"the server's tables have format {version}, and this gammactl knows up to"
-            f" {max(_VERSIONS.values())}",
-            hint="Upgrade gammactl",
-        )
-    return True
+def _format_version(server: Connection[Any]) -> int:
+    """Return the format of the tables on the search path, or 0 for none. A newer one is refused."""
+    for version, table in _VERSION_TABLES.items():
+        if _scalar(server, "SELECT to_regclass(%s)", table) is None:
+            return version - 1
+        if (found := _scalar(server, f"SELECT max(version) FROM {table}")) != version:
+            raise LedgerError(
+                f"the server's tables have format {found} in {table}, where this gammactl knows"
+                f" only {version}",
+                hint="Upgrade gammactl",
+            )
+    return FORMAT_VERSION
 
 
 def _schemas_with_records(server: Connection[Any]) -> list[str]:
@@ -94,36 +129,46 @@ def _wrong_schema_error(schemas: list[str]) -> LedgerError:
     )
 
 
-def require_readable(server: Connection[Any]) -> bool:
-    """Raise unless the tables can be read. Returns whether those of format 2 exist too."""
-    if _has_version_table(server, "gammactl_schema"):
-        return _has_version_table(server, "gammactl_additions")
+def require_readable(server: Connection[Any]) -> int:
+    """Raise unless the tables can be read. Returns their format."""
+    if version := _format_version(server):
+        return version
     if schemas := _schemas_with_records(server):
         raise _wrong_schema_error(schemas)
     raise LedgerError("no station has pushed to this database", hint="Check the URL", kind="push")
 
 
-def _add_format_2(server: Connection[Any]) -> None:
-    """Create format 2's tables with the old ones' schema and grants, so no station loses access."""
+def _add_format(server: Connection[Any], version: int) -> None:
+    """Upgrade by one format. New tables get the old ones' schema and grants."""
+    from psycopg.errors import InsufficientPrivilege
+
     sql = "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = %s::regclass"
     schema = _scalar(server, sql, "gammactl_records")
     grants = server.execute(_GRANTS_OF_THE_RECORDS).fetchall()
-    for table, columns in _ADDED_TABLES.items():
+    version_table = _VERSION_TABLES[version]
+    added = {version_table: "version integer NOT NULL", **_ADDED_TABLES[version]}
+    for table, columns in added.items():
         server.execute(f"CREATE TABLE {schema}.{table} ({columns})".encode())
         for role, privilege in grants:
             server.execute(f"GRANT {privilege} ON {schema}.{table} TO {role}".encode())
-    server.execute("INSERT INTO gammactl_additions (version) VALUES (2)")
+    for (table, column), (since, kind) in _ADDED_COLUMNS.items():
+        if since == version:
+            server.execute(f"ALTER TABLE {schema}.{table} ADD COLUMN {column} {kind}".encode())
+    server.execute(f"INSERT INTO {schema}.{version_table} (version) VALUES ({version})".encode())
+    if version == 2:
+        with suppress(InsufficientPrivilege), server.transaction():  # only their owner may
+            server.execute("CREATE INDEX ON gammactl_records (started_at)")
 
 
-def prepare(server: Connection[Any], warnings: list[str], *, allow_format_1: bool) -> bool:
-    """Make the tables that are missing. Returns whether those of format 2 are there."""
+def prepare(server: Connection[Any], warnings: list[str], *, allow_older: bool) -> int:
+    """Make or upgrade the tables, as far as this role may. Returns their format."""
     from psycopg.errors import InsufficientPrivilege
 
     with transaction(server):
         server.execute("SELECT pg_advisory_xact_lock(%s)", [ADVISORY_LOCK])
         schemas = _schemas_with_records(server)
         is_private = _scalar(server, "SELECT current_schema() = current_user::name")
-        if not _has_version_table(server, "gammactl_schema"):
+        if not _format_version(server):
             if schemas and (
                 is_private is not False or _scalar(server, "SELECT current_schema()") == "public"
             ):
@@ -135,19 +180,16 @@ def prepare(server: Connection[Any], warnings: list[str], *, allow_format_1: boo
                 "the tables are in this role's own schema, where other stations do not look."
                 " See the manual's page on PostgreSQL"
             )
-        if _has_version_table(server, "gammactl_additions"):
-            return True
-        try:
-            with server.transaction():
-                _add_format_2(server)
-        except InsufficientPrivilege:
-            if not allow_format_1:
-                raise
-            warnings.append(
-                "measurements and profiles are not sent until the database's owner has run:"
-                " gammactl ledger init URL"
-            )
-            return False
-        with suppress(InsufficientPrivilege), server.transaction():  # only their owner may
-            server.execute("CREATE INDEX ON gammactl_records (started_at)")
-    return True
+        for version in range(_format_version(server), FORMAT_VERSION):
+            try:
+                with server.transaction():
+                    _add_format(server, version + 1)
+            except InsufficientPrivilege:
+                if not allow_older:
+                    raise
+                warnings.append(
+                    f"{_NOT_SENT_BY_FORMAT[version]} are not sent until the database's owner has"
+                    " run: gammactl ledger init URL"
+                )
+                return version
+    return FORMAT_VERSION

@@ -76,9 +76,10 @@ class Database:
                     self._open_for_writing()
                 else:
                     self._open_for_reading()
-                self._is_emulated = self._version() < schema.FORMAT_VERSION
+                version = self._version()
+                self._is_emulated = version < schema.FORMAT_VERSION
                 if self._is_emulated:
-                    schema.emulate_newest_format(self._db)
+                    schema.emulate_newest_format(self._db, version)
         except BaseException:
             self.close()
             raise

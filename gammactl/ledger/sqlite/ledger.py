@@ -48,7 +48,7 @@ class Ledger(Database, Reader):
                 [(seq, position, *step) for position, step in enumerate(record.registers)],
             )
             database.executemany(
-                "INSERT OR REPLACE INTO measurements VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                "INSERT OR REPLACE INTO measurements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 [(seq, n, *map(storable, m)) for n, m in enumerate(record.measurements)],
             )
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sqlite3
-
-from gammactl.ledger.record import FORMAT_1_COLUMNS, STORED_COLUMNS
+from contextlib import closing
+from itertools import chain
 
 APPLICATION_ID = 0x47414D4D  # "GAMM"
 
@@ -26,14 +26,6 @@ _FORMAT_1 = (
     ) WITHOUT ROWID""",
     f"PRAGMA application_id = {APPLICATION_ID}",
 )
-_FORMAT_2_TABLES = (
-    """measurements (
-        record_seq INTEGER NOT NULL, position INTEGER NOT NULL, name TEXT NOT NULL,
-        value REAL NOT NULL, at INTEGER, low REAL, high REAL, meter TEXT,
-        PRIMARY KEY (record_seq, position)
-    ) WITHOUT ROWID""",
-    "profiles (sha256 TEXT PRIMARY KEY, content TEXT NOT NULL)",
-)
 _FORMAT_2 = (
     "ALTER TABLE records ADD COLUMN duration_s REAL",
     "ALTER TABLE records ADD COLUMN rework INTEGER",
@@ -41,10 +33,16 @@ _FORMAT_2 = (
     "ALTER TABLE records ADD COLUMN gamma REAL",
     "ALTER TABLE records ADD COLUMN limits TEXT",  # copied from its other rows, for quick reports
     "CREATE INDEX records_by_time ON records (started_at)",
-    *(f"CREATE TABLE {table}" for table in _FORMAT_2_TABLES),
+    """CREATE TABLE measurements (
+        record_seq INTEGER NOT NULL, position INTEGER NOT NULL, name TEXT NOT NULL,
+        value REAL NOT NULL, at INTEGER, low REAL, high REAL, meter TEXT,
+        PRIMARY KEY (record_seq, position)
+    ) WITHOUT ROWID""",
+    "CREATE TABLE profiles (sha256 TEXT PRIMARY KEY, content TEXT NOT NULL)",
 )
+_FORMAT_3 = ("ALTER TABLE measurements ADD COLUMN bank INTEGER",)
 # A new ledger takes every step, so that it cannot differ from an upgraded one.
-_STEPS = (_FORMAT_1, _FORMAT_2)
+_STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 FORMAT_VERSION = len(_STEPS)
 
 
@@ -56,16 +54,30 @@ def upgrade(database: sqlite3.Connection, version: int) -> None:
     database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-def emulate_newest_format(database: sqlite3.Connection) -> None:
-    """Make a format 1 ledger read as the newest, on this connection only. The file is untouched."""
-    columns = [name if name in FORMAT_1_COLUMNS else f"NULL AS {name}" for name in STORED_COLUMNS]
-    view = f"SELECT seq, {', '.join(columns)} FROM main.records"
-    database.execute(f"CREATE TEMP VIEW records AS {view}")
-    for table in _FORMAT_2_TABLES:
-        database.execute(f"CREATE TEMP TABLE {table}")
+def _columns_by_table(version: int) -> dict[str, list[str]]:
+    """Return the tables and columns of a format, found by taking its steps in memory."""
+    with closing(sqlite3.connect(":memory:")) as model:
+        for statement in chain.from_iterable(_STEPS[:version]):
+            model.execute(statement)
+        tables = model.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        sql = "SELECT name FROM pragma_table_info(?) ORDER BY cid"
+        return {table: [name for (name,) in model.execute(sql, [table])] for (table,) in tables}
+
+
+def emulate_newest_format(database: sqlite3.Connection, version: int) -> None:
+    """Make an older ledger read as the newest, on this connection only. The file is untouched.
+
+    Temporary views show each column that it lacks as NULL, and each table that it lacks as empty.
+    """
+    stored = _columns_by_table(version)
+    for table, columns in _columns_by_table(FORMAT_VERSION).items():
+        present = stored.get(table, [])
+        if present != columns:
+            values = ", ".join(name if name in present else f"NULL AS {name}" for name in columns)
+            source = f"FROM main.{table}" if present else "WHERE 0"
+            database.execute(f"CREATE TEMP VIEW {table} AS SELECT {values} {source}")
 
 
 def drop_emulation(database: sqlite3.Connection) -> None:
-    sql = "SELECT type, name FROM temp.sqlite_master WHERE type <> 'index'"
-    for kind, name in database.execute(sql).fetchall():
-        database.execute(f"DROP {kind} temp.{name}")
+    for (view,) in database.execute("SELECT name FROM temp.sqlite_master").fetchall():
+        database.execute(f"DROP VIEW temp.{view}")

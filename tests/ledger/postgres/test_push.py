@@ -96,6 +96,9 @@ def test_newer_tables_are_refused(mock, url):
     assert "Upgrade" in mock.json("ledger", "push", url, code=4)["error"]["hint"]
     query(url, "UPDATE gammactl_schema SET version = 1; UPDATE gammactl_additions SET version = 3")
     assert "Upgrade" in mock.json("ledger", "list", "--from", url, code=4)["error"]["hint"]
+    query(url, "UPDATE gammactl_additions SET version = 2; UPDATE gammactl_format SET version = 4")
+    for words in (["push", url], ["list", "--from", url]):
+        assert "format 4" in mock.json("ledger", *words, code=4)["error"]["message"]
 
 
 def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):

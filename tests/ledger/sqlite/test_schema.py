@@ -110,7 +110,7 @@ def test_an_upgrade_killed_at_any_statement_is_undone_or_whole(mock):
         assert len(after_the_old_records()) == 1
         if done.returncode == 0:
             break
-    assert (len(states) > 6, len(set(states)), states[0][0], states[-1][0]) == (True, 2, (1,), (2,))
+    assert (len(states) > 6, len(set(states)), states[0][0], states[-1][0]) == (True, 2, (1,), (3,))
 
 
 def test_a_ledger_that_another_station_upgraded_meanwhile_takes_records(mock):
@@ -142,7 +142,7 @@ def test_a_record_says_how_its_vcom_was_found_and_whether_it_is_rework(mock):
         *((None, False), ("profile", False), ("table", True), ("meter", False))
     ]
     assert tuned.measurements[:2] == (
-        ("vcom", tuned.vcom, None, 307, 427, "mock"),
-        ("flicker", tuned.flicker, tuned.vcom, None, 2, "mock"),
+        ("vcom", tuned.vcom, None, 307, 427, "mock", None),
+        ("flicker", tuned.flicker, tuned.vcom, None, 2, "mock", None),
     )
     assert "tuned by meter" in mock.run("ledger", "show").out
