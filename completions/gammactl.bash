@@ -103,13 +103,14 @@ _gammactl_offer() {
         "batch ") offered='' files=any flags='--vs' ;;
         "wait ") offered='' files= flags='' ;;
         "mock ") offered='new show power-cycle fault' files= flags='' ;;
-        "mock/new ") offered='' files= flags='--used --panel --string --taps --spread --noise --lag --kickback --inversion --force' ;;
+        "mock/new ") offered='' files= flags='--used --panel --string --taps --spread --noise --lag --kickback --inversion --output-error --references --driver --lut --bank-modes --two-vcoms --force' ;;
         "mock/new --panel") offered='normally-black normally-white' files= ;;
         "mock/new --string") offered='matched even' files= ;;
         "mock/new --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
+        "mock/new --driver") offered='8-bit 6-bit 6-bit-scaled' files= ;;
         "mock/show ") offered='' files= flags='' ;;
         "mock/power-cycle ") offered='' files= flags='' ;;
-        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pins-swapped none' files= flags='--at --pin' ;;
+        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pin-shorted-above pin-shorted-below pins-swapped none' files= flags='--at --pin' ;;
         "mock/fault --pin") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= ;;
     esac
 }
@@ -118,7 +119,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--operator|--outcome|--output|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--lut|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--references|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

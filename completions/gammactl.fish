@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --panel --part --pattern --per-panel --pin --plot --profile --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --references --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -341,7 +341,13 @@ complete -c gammactl -n '__gammactl_at /mock/new' -l noise -x -d 'Scale the mete
 complete -c gammactl -n '__gammactl_at /mock/new' -l lag -x -d 'The panel\'s time constant'
 complete -c gammactl -n '__gammactl_at /mock/new' -l kickback -x -d 'How far the kickback falls for each volt of swing, such as 0.1'
 complete -c gammactl -n '__gammactl_at /mock/new' -l inversion -x -a 'dot two-dot 1+2-dot four-dot column two-column row' -d 'The panel\'s inversion'
+complete -c gammactl -n '__gammactl_at /mock/new' -l output-error -x -d 'The sigma of each output\'s and divider\'s fixed error, such as 20'
+complete -c gammactl -n '__gammactl_at /mock/new' -l references -x -d 'The source driver\'s references, highest first: outputs, or dividers such as 14.8V'
+complete -c gammactl -n '__gammactl_at /mock/new' -l driver -x -a '8-bit 6-bit 6-bit-scaled' -d '8-bit (the default), 6-bit or 6-bit-scaled'
+complete -c gammactl -n '__gammactl_at /mock/new' -l lut -x -d 'The level that a look-up table makes of grey 255, such as 248'
+complete -c gammactl -n '__gammactl_at /mock/new' -l bank-modes -d 'Bank 1 needs its own VCOM and curve'
+complete -c gammactl -n '__gammactl_at /mock/new' -l two-vcoms -d 'VCOM1 and VCOM2 each drive half the panel'
 complete -c gammactl -n '__gammactl_at /mock/new' -l force -d 'Replace the file even if it is not a sound mock file'
-complete -c gammactl -n '__gammactl_at /mock/fault' -a 'nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pins-swapped none'
+complete -c gammactl -n '__gammactl_at /mock/fault' -a 'nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pin-shorted-above pin-shorted-below pins-swapped none'
 complete -c gammactl -n '__gammactl_at /mock/fault' -l at -x -d 'Strike at the Nth transaction from now, as --trace counts, or the next that it can'
 complete -c gammactl -n '__gammactl_at /mock/fault' -l pin -x -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' -d 'The output of a pin\'s defect'

@@ -6,8 +6,8 @@ from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.light import Scene, SimulatedMeter
 from gammactl.simulator.memory import clamped_code
-from gammactl.simulator.models import MODELS, VCOM
-from gammactl.simulator.panel import DEFAULT_TAPS, Design, Panel, make_unit
+from gammactl.simulator.models import MODELS, SECOND_VCOM, VCOM
+from gammactl.simulator.panel import DEFAULT_TAPS, SECOND_VCOM_CODES, Design, Panel, make_unit
 from gammactl.simulator.sensor import SimulatedSensor
 from gammactl.system.clock import Clock
 
@@ -26,7 +26,7 @@ class Board:
         self.sensor: SimulatedSensor | None = None
         if self.chip.model.has_thermal_diode:
             self.sensor = SimulatedSensor(lambda what: self.chip._violate(what))
-        self.panel = Panel(Design(DEFAULT_TAPS[len(self.references) // 2]))
+        self.panel = Panel(Design(DEFAULT_TAPS[len(self.references) // 2], part=part))
         self.meter = SimulatedMeter(clock, self._next_scene)
         self.powered = True
         self.fault: Fault | None = None
@@ -38,6 +38,16 @@ class Board:
         self.transactions = 0
         self._in_transaction = False
         self._bytes = 0
+
+    @property
+    def panel(self) -> Panel:
+        """The panel, in the mode that BKSEL selects at this moment."""
+        self._panel.bank = self.chip.memory.bank
+        return self._panel
+
+    @panel.setter
+    def panel(self, panel: Panel) -> None:
+        self._panel = panel
 
     def arm(self, fault: Fault | None, at: int | None = None) -> None:
         self.fault, self.fault_in = fault, at
@@ -140,6 +150,7 @@ class Board:
 
     @property
     def references(self) -> list[int]:
+        """The codes of the gamma outputs, in pin order."""
         return [code for pointer, code in self.chip.memory.outputs.items() if pointer < VCOM]
 
     @property
@@ -152,6 +163,20 @@ class Board:
         kickback = self.panel.centre(self.references) - code
         self.panel.unit = self.panel.unit._replace(kickback=kickback)
 
+    @property
+    def best_vcoms(self) -> dict[str, int]:
+        """The best code of the first VCOM, and of the second if that drives half of the panel."""
+        names, best = self.chip.model.names, self.best_vcom
+        second = (
+            {names[SECOND_VCOM]: best + SECOND_VCOM_CODES} if self.panel.design.two_vcoms else {}
+        )
+        return {names[VCOM]: best} | second
+
+    @property
+    def max_dc_volts(self) -> float:
+        """The largest DC that the defect adds across the cell, with the references as they are."""
+        return self.panel.max_dc_volts(self.references)
+
     def vcom(self, register: str | None = None) -> int:
         """Return the code that reaches the panel from this VCOM output (default: the first)."""
         pointer = next((p for p, name in self.chip.model.names.items() if name == register), VCOM)
@@ -163,8 +188,12 @@ class Board:
             self.fault_in -= 1
         if self._trigger(Fault.SUPPLY_DIP):
             self.power_cycle()
-        if self.fault is not Fault.NEIGHBOUR:
-            return Scene(self.panel, self.references, self.vcom(register), self.fault, self.serial)
-        panel = Panel(self.panel.design)  # the next fixture's is a good one, already burned
-        references = panel.typical_references()
-        return Scene(panel, references, panel.best_vcom(references), self.fault, self.serial)
+        panel = self.panel
+        if self.fault is Fault.NEIGHBOUR:
+            panel = Panel(panel.design)  # the next fixture's is a good one, already burned
+            references = panel.typical_references()
+            return Scene(panel, references, panel.best_vcom(references), self.fault, self.serial)
+        if panel.design.two_vcoms:
+            vcom2 = self.chip.memory.outputs[SECOND_VCOM]
+            return Scene(panel, self.references, self.vcom(), self.fault, self.serial, vcom2)
+        return Scene(panel, self.references, self.vcom(register), self.fault, self.serial)

@@ -37,4 +37,6 @@ class Defect(StrEnum):
     PIN_STUCK = "pin-stuck"
     PIN_OPEN = "pin-open"
     PIN_SHORTED = "pin-shorted"
+    PIN_SHORTED_ABOVE = "pin-shorted-above"
+    PIN_SHORTED_BELOW = "pin-shorted-below"
     PINS_SWAPPED = "pins-swapped"

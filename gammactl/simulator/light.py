@@ -24,6 +24,7 @@ class Scene(NamedTuple):
     vcom: int
     fault: Fault | None
     serial: str | None
+    vcom2: int | None = None
 
 
 class SimulatedMeter:
@@ -72,17 +73,17 @@ class SimulatedMeter:
 
     def flicker(self, register: str | None = None) -> float:
         """Read the flicker in percent, with `register` as the panel's VCOM."""
-        panel, references, vcom, fault, _ = scene = self._next_scene(register)
+        panel, references, vcom, fault, _, vcom2 = scene = self._next_scene(register)
         if fault in (Fault.PROBE_OFF, Fault.PATTERN_STUCK):
-            vcom = panel.best_vcom(references)
-        flicker = panel.flicker(references, vcom, self._pictures[-1][1], self._inversion)
+            vcom, vcom2 = panel.best_vcom(references), None
+        flicker = panel.flicker(references, vcom, self._pictures[-1][1], self._inversion, vcom2)
         return self._reading(scene, "flicker", flicker, 0.05)
 
     def luminance(self, grey: int, register: str | None = None) -> float:
         """Read the luminance in cd/m2, with `register` as the panel's VCOM."""
-        panel, references, vcom, fault, _ = scene = self._next_scene(register)
+        panel, references, vcom, fault, _, vcom2 = scene = self._next_scene(register)
         lit_for = self.readings - self._readings_before
-        light = panel.luminance(references, self._displayed_grey(grey, fault), vcom)
+        light = panel.luminance(references, self._displayed_grey(grey, fault), vcom, vcom2)
         if fault is Fault.DIMMING:
             light *= 1 - _DIMMING_FRACTION * (1 - grey / 255)
         if fault is Fault.COLD_BACKLIGHT:

@@ -9,13 +9,36 @@ from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
 from gammactl.simulator.models import MODELS
-from gammactl.simulator.panel import INVERSIONS, KINDS, STRINGS, Design, Panel, Unit
+from gammactl.simulator.panel import (
+    DRIVERS,
+    INVERSIONS,
+    KINDS,
+    LUT_LEVELS,
+    STRINGS,
+    Design,
+    Panel,
+    Unit,
+    check_design,
+)
 from gammactl.system.clock import Clock
 
 FORMAT = "gammactl-mock"
-VERSION = 3
+VERSION = 4
 
 _CODES, _WRITES = range(1024), range(OTP_WRITES + 1)
+_PANEL_KEYS_ADDED: dict[int, dict[str, object]] = {
+    3: {"kickback_slope": 0, "inversion": INVERSIONS[0]},
+    4: {
+        "output_error_mv": 0,
+        "references": [],
+        "driver": DRIVERS[0],
+        "lut": 255,
+        "bank_modes": False,
+        "two_vcoms": False,
+        "error_seed": 0,
+    },
+}
+"""The keys that each format added to `panel`, with the values that an older file stands for."""
 _T = TypeVar("_T")
 
 
@@ -46,7 +69,10 @@ def to_json(board: Board) -> dict[str, Any]:
         "used": board.used,
         "serial": board.serial,
         "panel": {**board.panel.design._asdict(), **board.panel.unit._asdict()}
-        | {"taps": list(board.panel.design.taps)},
+        | {
+            "taps": list(board.panel.design.taps),
+            "references": list(board.panel.design.references),
+        },
         "defect": board.panel.defect,
         "defect_pin": board.panel.pin,
         "fault": board.fault,
@@ -76,24 +102,38 @@ def from_json(state: Any, clock: Clock) -> Board:
         raise ValueError("a field has the wrong shape") from None
 
 
-def _panel_from_json(state: dict[str, Any], pairs: int) -> Panel:
+def _panel_from_json(state: dict[str, Any], part: str) -> Panel:
     def number(key: str, lowest: float = 0) -> float:
         if type(state[key]) not in (int, float) or not lowest <= state[key] <= 2000:
             raise ValueError(f"unexpected {key} {state[key]!r:.40}")
         return float(state[key])
 
-    taps = tuple(_valid(tap, int, range(256)) for tap in _valid(state["taps"], list))
-    if len(taps) != pairs or list(taps) != sorted(set(taps)):
-        raise ValueError(f"the taps are not {pairs} rising greys")
-    kind, string = _valid(state["kind"], str, KINDS), _valid(state["string"], str, STRINGS)
-    spread, noise, lag_s, slope = map(number, ("spread", "noise", "lag_s", "kickback_slope"))
-    inversion = _valid(state["inversion"], str, INVERSIONS)
-    return Panel(
-        Design(taps, kind, string, spread, noise, lag_s, slope, inversion),
-        Unit(
-            number("kickback", -2000), number("threshold"), number("width", 10), number("backlight")
-        ),
+    design = Design(
+        taps=tuple(_valid(tap, int, range(256)) for tap in _valid(state["taps"], list)),
+        kind=_valid(state["kind"], str, KINDS),
+        string=_valid(state["string"], str, STRINGS),
+        spread=number("spread"),
+        noise=number("noise"),
+        lag_s=number("lag_s"),
+        kickback_slope=number("kickback_slope"),
+        inversion=_valid(state["inversion"], str, INVERSIONS),
+        output_error_mv=number("output_error_mv"),
+        part=part,
+        references=tuple(_valid(state["references"], list)),
+        driver=_valid(state["driver"], str, DRIVERS),
+        lut=_valid(state["lut"], int, LUT_LEVELS),
+        bank_modes=_valid(state["bank_modes"], bool),
+        two_vcoms=_valid(state["two_vcoms"], bool),
     )
+    check_design(design)
+    unit = Unit(
+        number("kickback", -2000),
+        number("threshold"),
+        number("width", 10),
+        number("backlight"),
+        _valid(state["error_seed"], int, range(2**32)),
+    )
+    return Panel(design, unit)
 
 
 def _board_from_json(state: dict[str, Any], clock: Clock) -> Board:
@@ -118,14 +158,14 @@ def _board_from_json(state: dict[str, Any], clock: Clock) -> Board:
             )
     board.chip.violations = [_valid(text, str) for text in _valid(state["violations"], list)]
     board.powered = _valid(state["powered"], bool)
-    if state["version"] == 2:
-        state = state | {
-            "panel": state["panel"] | {"kickback_slope": 0, "inversion": INVERSIONS[0]}
-        }
     if state["version"] == 1:
         board.best_vcom = _valid(state["best_vcom"], int, _CODES)
     else:
-        board.panel = _panel_from_json(state["panel"], len(board.panel.design.taps))
+        panel = state["panel"]
+        for version, added in _PANEL_KEYS_ADDED.items():
+            if state["version"] < version:
+                panel = panel | added
+        board.panel = _panel_from_json(panel, board.chip.model.name)
     if state["version"] > 2:
         board.panel.defect = None if state["defect"] is None else Defect(state["defect"])
         board.panel.pin = _valid(state["defect_pin"], int, range(len(board.references)))

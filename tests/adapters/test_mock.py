@@ -69,6 +69,10 @@ def edited(mock, **changes):
     return json.dumps(json.loads(mock.path.read_text()) | changes)
 
 
+def edited_panel(mock, **changes):
+    return edited(mock, panel=json.loads(mock.path.read_text())["panel"] | changes)
+
+
 @pytest.mark.parametrize(
     "damage",
     [
@@ -80,6 +84,8 @@ def edited(mock, **changes):
         lambda mock: edited(mock, bank=7),
         lambda mock: edited(mock, otp=[]),
         lambda mock: edited(mock, staged=None),
+        lambda mock: edited_panel(mock, references=["OUT1", "OUT9", None, 1.0]),
+        lambda mock: edited_panel(mock, two_vcoms=True),
         lambda mock: edited(mock, fault="gremlins"),
     ],
 )
@@ -93,7 +99,7 @@ def test_a_damaged_file_is_refused_and_left_alone(mock, damage):
 
 
 def test_a_newer_file_is_refused_clearly(mock):
-    save(mock.path, edited(mock, version=4))
+    save(mock.path, edited(mock, version=5))
     assert "Upgrade gammactl" in mock.json("id", code=3)["error"]["hint"]
 
 

@@ -39,6 +39,14 @@ def test_a_mock_file_of_format_3_keeps_its_panel_and_its_defect():
     assert shown["registers"]["VCOM"]["otp"][0]["code"] == 380
 
 
+def test_a_mock_file_of_format_4_keeps_its_board_and_its_bridge():
+    shown = run("-a", f"mock:{copy_of('mock-format-4.json')}", "--json", "mock", "show").json
+    stored = json.loads((FIXTURES / "mock-format-4.json").read_text())
+    assert shown["panel"].items() <= stored["panel"].items()
+    assert shown["panel"]["references"][:2] == [14.8, "OUT1"]
+    assert (shown["best_vcoms"], shown["max_dc_volts"]) == ({"VCOM1": 394, "VCOM2": 406}, 0.773)
+
+
 def test_a_profile_of_format_1_keeps_its_hash():
     shown = run("--json", "profile", "show", copy_of("profile-format-1.yaml")).json
     assert shown["profile_sha256"] == (

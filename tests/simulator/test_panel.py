@@ -43,7 +43,7 @@ def test_the_best_vcom_follows_the_centre_of_the_pairs_and_the_unit():
     panel = Panel(Design(TAPS))
     assert panel.best_vcom([code + 20 for code in CURVE]) - panel.best_vcom(CURVE) == 20
     assert len({make_unit(f"P{n}", 1) for n in range(20)}) == 20
-    assert make_unit("P1", 0)[1:] == Panel(Design(TAPS)).unit[1:]
+    assert make_unit("P1", 0)[1:4] == Panel(Design(TAPS)).unit[1:4]
 
 
 def test_a_slow_panel_carries_one_reading_into_the_next():
@@ -64,7 +64,7 @@ def test_a_panel_is_kept_in_the_file_and_format_1_keeps_its_best_vcom(mock):
     shutil.copy(ROOT / "tests/fixtures/mock-format-1.json", mock.path)
     mock.json("read")
     assert mock.json("mock", "show")["best_vcom"] == 385
-    assert json.loads(mock.path.read_text())["version"] == 3
+    assert json.loads(mock.path.read_text())["version"] == 4
 
 
 def test_light_and_flicker_both_follow_from_the_two_frames():

@@ -7,21 +7,19 @@ import click
 from gammactl.adapters.mock import MockAdapter, MockFile
 from gammactl.adapters.spec import AdapterSpec
 from gammactl.cli.app import App
+from gammactl.cli.commands.mock_design import describe_design, design_options, parse_design
 from gammactl.cli.declare import CommandGroup
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import SIMULATED, Span, Styled
-from gammactl.datasheet.parts import BUF08630, PARTS, Kind, Part, code_text
-from gammactl.errors import AdapterError, InputError, located
+from gammactl.datasheet.parts import BUF08630, PARTS, Kind, code_text
+from gammactl.errors import AdapterError, InputError
 from gammactl.options import settings
-from gammactl.parsing.greys import parse_taps, pattern_greys
 from gammactl.parsing.names import parse_register
-from gammactl.parsing.values import parse_number
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.memory import OTP_WRITES, clamped_code
-from gammactl.simulator.panel import DEFAULT_TAPS, INVERSIONS, KINDS, STRINGS, Design, Panel
-
-_MAX_FACTOR = 20
+from gammactl.simulator.panel import Panel
+from gammactl.simulator.traces import BRIDGE_STEPS
 
 
 @click.group("mock", cls=CommandGroup)
@@ -67,22 +65,6 @@ def _announce(app: App, file: MockFile, what: str) -> None:
     app.text.line(SIMULATED, f" {chip.model.name} at 0x{chip.address:02x} on {file.spec}{what}")
 
 
-def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
-    def number(name: str) -> float:
-        with located(f"--{name}"):
-            if not 0 <= (value := parse_number(given[name])) <= _MAX_FACTOR:
-                raise InputError(f"{value:g} is not 0 to {_MAX_FACTOR}")
-        return value
-
-    pairs = len(part.names(Kind.GAMMA)) // 2
-    with located("--taps"):
-        greys = tuple(pattern_greys(parse_taps(taps, part))) if taps else DEFAULT_TAPS[pairs]
-    spread, noise, lag_s, slope = map(number, ("spread", "noise", "lag", "kickback"))
-    return Design(
-        greys, given["panel"], given["string"], spread, noise, lag_s, slope, given["inversion"]
-    )
-
-
 @mock_command.command("new")
 @click.option(
     "--used",
@@ -91,39 +73,9 @@ def _design(part: Part, taps: str | None, given: dict[str, str]) -> Design:
     metavar="N",
     help="Writes already spent in every register.",
 )
-@click.option(
-    "--panel",
-    type=click.Choice(KINDS, case_sensitive=False),
-    default=KINDS[0],
-    metavar="KIND",
-    help="normally-black (the default) or normally-white.",
-)
-@click.option(
-    "--string",
-    type=click.Choice(STRINGS, case_sensitive=False),
-    default=STRINGS[0],
-    metavar="STRING",
-    help="Between taps: matched to the panel (the default), or even.",
-)
-@click.option("--taps", metavar="GREYS", help="The grey level of each pair.")
-@click.option("--spread", default="1", metavar="FACTOR", help="Scale how panels' curves differ.")
-@click.option("--noise", default="1", metavar="FACTOR", help="Scale the meter's noise.")
-@click.option("--lag", default="0", metavar="SECONDS", help="The panel's time constant.")
-@click.option(
-    "--kickback",
-    default="0",
-    metavar="FACTOR",
-    help="How far the kickback falls for each volt of swing, such as 0.1.",
-)
-@click.option(
-    "--inversion",
-    type=click.Choice(INVERSIONS, case_sensitive=False),
-    default=INVERSIONS[0],
-    metavar="INVERSION",
-    help="The panel's inversion. Default: dot.",
-)
+@design_options
 @click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
-def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -> Steps:
+def new_mock(app: App, used: int, force: bool, **panel: object) -> Steps:
     """Start again with a new chip: a BUF08630, or the one in --part.
 
     \b
@@ -133,7 +85,7 @@ def new_mock(app: App, used: int, force: bool, taps: str | None, **panel: str) -
     part = app.choices.get(settings.PART)
     if part and used:
         part.require_otp()
-    design = _design(part or BUF08630, taps, panel)
+    design = parse_design(part or BUF08630, panel)
     spec = _mock_spec(app)
     app.effects.mock_part = part or BUF08630
     yield PREPARED
@@ -205,17 +157,19 @@ def show_mock(app: App) -> Steps:
         defect=board.panel.defect,
         powered=board.powered,
         best_vcom=board.best_vcom,
+        best_vcoms=board.best_vcoms,
+        max_dc_volts=round(board.max_dc_volts, 3),
         panel=board.panel.design._asdict(),
     )
     otp = [
         heading for n in range(len(chip.memory.otp)) for heading in (f">OTP {n}", ">Writes used")
     ]
     app.text.table(["Register", ">Staged", ">Output", *otp], rows)
-    design = board.panel.design
-    app.text.line(
-        f"Panel: {design.kind}, {design.string} string, taps {','.join(map(str, design.taps))}"
-    )
+    for line in describe_design(board.panel.design):
+        app.text.line(line)
     app.text.line(f"Fault: {_fault_text(board)}" + ("" if board.powered else "; the power is off"))
+    if dc_volts := round(board.max_dc_volts, 2):
+        app.text.line(f"DC from the defect: up to {dc_volts:.2f} V")
     app.text.line(f"Violations of the datasheet: {len(chip.violations) or 'none'}")
     for violation in chip.violations:
         app.text.line("  ", Styled(violation, "red"))
@@ -284,7 +238,8 @@ def fault_mock(app: App, kind: str, at: int | None, pin: str | None) -> Steps:
                   the station shows a wrong picture
     or is a defect of each panel, beside any of those, until `none`:
       weak-backlight, light-leak, high-flicker,
-      pin-stuck, pin-open, pin-shorted, pins-swapped
+      pin-stuck, pin-open, pin-shorted, pins-swapped,
+      pin-shorted-above, pin-shorted-below
 
     \b
     Example:
@@ -298,7 +253,16 @@ def fault_mock(app: App, kind: str, at: int | None, pin: str | None) -> Steps:
     file = _mock_file(app, spec)
     board = file.board
     if kind in list(Defect):
-        board.panel.defect, board.panel.pin = Defect(kind), _output_number(board, pin)
+        defect, number = Defect(kind), _output_number(board, pin)
+        if defect in BRIDGE_STEPS and not board.panel.traces.bridged(
+            defect, number, len(board.references)
+        ):
+            raise InputError(
+                f"the source driver has no reference {kind.rpartition('-')[2]}"
+                f" {board.chip.model.names[number]}",
+                hint="Name another output with --pin; `mock show` lists a board's own references",
+            )
+        board.panel.defect, board.panel.pin = defect, number
     elif kind == "none":
         board.arm(None)
         board.panel.defect = None
