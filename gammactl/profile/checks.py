@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from gammactl.datasheet import limits, parts
@@ -10,7 +10,7 @@ from gammactl.datasheet.parts import CODE_STEPS, GAIN, GAIN_LABELS, MAX_CODE, Ki
 from gammactl.errors import Problem, Problems
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.panel import label
-from gammactl.profile.wiring import Pair, wiring_of
+from gammactl.profile.wiring import Pair, usual_pairs, wiring_of
 
 # Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
 SYMMETRY_TOLERANCE_CODES = 40
@@ -185,23 +185,38 @@ def _order_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
             )
 
 
-def _symmetry_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
-    names, used = profile.part.names(Kind.GAMMA), _used_outputs(profile, entries)
-    centres = {
-        (high, low): (entries[high].code + entries[low].code) / 2
-        for high, low in zip(names[: len(names) // 2], reversed(names), strict=False)
-        if high in used and low in used
-    }
-    if _is_grouped(profile, entries) or not centres:
-        return
-    ordered = sorted(centres.values())  # the statistics module takes longer to load than a write
-    median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-    for (high, low), centre in centres.items():
-        if abs(centre - median) > SYMMETRY_TOLERANCE_CODES:
-            yield Problem(
-                entries[high].place,
-                f"symmetry: {high} and {low} centre on {centre:g}, and the curve on {median:g}",
-            )
+def _off_centre(pairs: Sequence[Pair]) -> list[tuple[Pair, float]]:
+    """Return each pair that is centred far from the median pair, with that median."""
+    if not (centres := sorted(pair.centre for pair in pairs)):
+        return []
+    # The statistics module takes longer to load than a write.
+    median = (centres[len(centres) // 2] + centres[(len(centres) - 1) // 2]) / 2
+    return [(p, median) for p in pairs if abs(p.centre - median) > SYMMETRY_TOLERANCE_CODES]
+
+
+def _pairs_to_compare(profile: Profile, bank: int | None) -> Sequence[Pair]:
+    wiring, codes = wiring_of(profile, bank), profile.codes(bank)
+    if wiring.is_declared:
+        return wiring.pairs
+    if _is_grouped(profile, profile.banks[bank]):
+        return []
+    # With no taps to count, outputs that are left out may be spare, or only left alone.
+    is_partial = any(name not in codes for name in profile.part.names(Kind.GAMMA))
+    given = [names for names in usual_pairs(profile.part) if all(map(codes.get, names))]
+    if is_partial and not _off_centre([Pair((a, b), codes[a], codes[b]) for a, b in given]):
+        return []
+    return [pair for pair in wiring.pairs if pair.lower != _UNUSED_CODE]
+
+
+def _symmetry_warnings(profile: Profile, bank: int | None) -> Iterator[Problem]:
+    levels = {(tap.upper, tap.lower): tap.level for tap in profile.panel.taps}
+    for pair, median in _off_centre(_pairs_to_compare(profile, bank)):
+        tap_place = profile.panel.places.get(f"taps.{levels.get(pair.references)}", "")
+        yield Problem(
+            tap_place if pair.is_fixed else profile.banks[bank][pair.outputs[0]].place,
+            f"symmetry: {' and '.join(map(label, pair.references))} centre on {pair.centre:g},"
+            f" and the curve on {median:g}",
+        )
 
 
 def _headroom_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
@@ -237,12 +252,13 @@ def _blank_half_warnings(profile: Profile, entries: Entries) -> Iterator[Problem
 
 
 def shape_warnings(profile: Profile) -> list[Problem]:
-    found = [
-        warning
-        for entries in profile.banks.values()
-        for check in (_order_warnings, _symmetry_warnings, _headroom_warnings, _blank_half_warnings)
-        for warning in check(profile, entries)
-    ]
+    found: list[Problem] = []
+    for bank, entries in profile.banks.items():
+        if not profile.panel.taps:  # declared references that are out of order are errors
+            found += _order_warnings(profile, entries)
+        found += _symmetry_warnings(profile, bank)
+        found += _headroom_warnings(profile, entries)
+        found += _blank_half_warnings(profile, entries)
     return list(dict.fromkeys(found))
 
 

@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from gammactl.datasheet.parts import CODE_STEPS, Kind, Part, Supply
+from gammactl.datasheet.parts import CODE_STEPS, Part, Supply
 from gammactl.errors import InputError, Problems
 from gammactl.parsing.greys import WHITE
 from gammactl.parsing.values import nearest_code
@@ -18,6 +18,7 @@ from gammactl.profile.checks import usable_range_problems
 from gammactl.profile.curve import MonotoneSpline, isotonic_regression
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.vt_table import VtPoint
+from gammactl.profile.wiring import usual_pairs
 
 MIN_POINTS = 4
 NOISE_TOLERANCE = 0.03
@@ -147,10 +148,12 @@ def _entries(part: Part, supply: Supply, centre: float, swings: Sequence[float])
             f"a swing of {widest[0]:.2f} V about {centre:g} V does not fit between 0 and {vs:g} V",
             hint="The table's voltage is the swing from the centre. Check it, --vs and --center",
         )
-    levels = [centre + swing for swing in widest] + [centre - swing for swing in reversed(widest)]
+    volts: dict[str, float] = {}
+    for (upper, lower), swing in zip(usual_pairs(part), widest, strict=True):
+        volts |= {upper: centre + swing, lower: centre - swing}
     return {
-        name: Entry(nearest_code(volts, vs), asked_volts=volts)
-        for name, volts in zip(part.names(Kind.GAMMA), levels, strict=True)
+        name: Entry(nearest_code(volts[name], vs), asked_volts=volts[name])
+        for name in part.in_order(volts)
     }
 
 
@@ -193,10 +196,9 @@ def fit_profile(
             hint="Move --center, narrow the swing nearest to it with --black or --white, or give"
             " the board's --vsh",
         )
-    codes = [entry.code for entry in entries.values()]
     volts = sorted(
-        abs(a - b) * (supply.vs or 0) / 2 / CODE_STEPS
-        for a, b in zip(codes[: len(taps)], codes[::-1], strict=False)
+        abs(entries[upper].code - entries[lower].code) * (supply.vs or 0) / 2 / CODE_STEPS
+        for upper, lower in usual_pairs(part)
     )
     as_coded = volts if swings[0] < swings[-1] else volts[::-1]
     light = {g: curve.y_at(_swing_at(g * top / WHITE, taps, as_coded)) for g in range(WHITE + 1)}

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from gammactl.datasheet.parts import GAIN, MAX_CODE, VCOM_HIGH, VCOM_LOW, Gain, Kind, Part, Supply
 from gammactl.profile.model import Profile, entries_from
+from gammactl.profile.wiring import usual_pairs
 
 
 def starter(part: Part) -> tuple[Profile, list[str]]:
     """Return a valid synthetic profile to start from, and the comments that explain it."""
-    gamma = part.names(Kind.GAMMA)
-    pairs = len(gamma) // 2
-    swings = [round(430 - 360 * index / (pairs - 1)) for index in range(pairs)]
-    curve = [512 + swing for swing in swings] + [512 - swing for swing in reversed(swings)]
-    codes = dict(zip(gamma, curve, strict=True)) | dict.fromkeys(part.names(Kind.VCOM), 412)
+    pairs, codes = usual_pairs(part), dict.fromkeys(part.names(Kind.VCOM), 412)
+    for index, (upper, lower) in enumerate(pairs):
+        swing = round(430 - 360 * index / (len(pairs) - 1))
+        codes |= {upper: 512 + swing, lower: 512 - swing}
     profile = Profile("my-panel", part, {None: entries_from(codes)}, Supply(vs=16.0))
     comments = [
         f"A starter for the {part.name}. The codes are synthetic: put in your panel's own.",

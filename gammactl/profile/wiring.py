@@ -134,11 +134,19 @@ def _first_with_last(names: Sequence[str], codes: Codes) -> tuple[Pair, ...]:
     return tuple(Pair((upper, lower), codes[upper], codes[lower]) for upper, lower in halves)
 
 
+def usual_pairs(part: Part) -> list[tuple[str, str]]:
+    """Return the outputs of each pair, from the outermost, on a board that uses all in order."""
+    names = part.names(Kind.GAMMA)
+    return [(names[n], names[-1 - n]) for n in range(len(names) // 2)]
+
+
 def _used_outputs(part: Part, codes: Codes) -> list[str]:
     """Code 0 marks an output as unused, but a lone 0 on the last one is a reference at 0 V."""
     names = part.names(Kind.GAMMA)
     used = [name for name in names if codes.get(name)]
-    is_lone_zero = codes.get(names[-1]) == 0 and (names[-2] in used or names[1] not in used)
+    # Its partner is the first output. A 0 just before it must belong to an unused pair.
+    is_alone = names[-2] in used or names[1] not in used
+    is_lone_zero = codes.get(names[-1]) == 0 and names[0] in used and is_alone
     return [*used, names[-1]] if is_lone_zero and len(used) % 2 else used
 
 
