@@ -169,7 +169,8 @@ def test_the_tuning_window_may_be_given_in_volts(mock):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "profiles").glob("*.yaml")), ids=lambda p: p.stem)
 def test_a_saved_profile_loads_with_the_same_hash(tmp_path, path):
-    profile = gammactl.load_profile(path, {"OUT8": 9})
+    small_code = "VCOM" if gammactl.load_profile(path).panel.taps else "OUT8"  # no crossing
+    profile = gammactl.load_profile(path, {small_code: "0x009"})
     for _ in range(2):
         profile.save(tmp_path / "saved.yaml")
     assert gammactl.load_profile("saved.yaml").sha256 == profile.sha256

@@ -36,7 +36,7 @@ def test_a_new_profile_is_commented_and_passes_strictly(part):
 
 def test_the_shipped_profiles_pass_strictly():
     paths = sorted((ROOT / "profiles").glob("*.yaml"))
-    assert len(paths) == 5
+    assert len(paths) == 7
     assert run("profile", "check", "--strict", *paths).code == 0
 
 
