@@ -1,4 +1,4 @@
-"""Compares the codes of two profiles."""
+"""Compares the codes and the `panel` sections of two profiles."""
 
 from __future__ import annotations
 
@@ -30,6 +30,26 @@ def changes(a: Profile, b: Profile) -> list[Change]:
             if first.get(name) != second.get(name)
         ]
     return found
+
+
+class SettingChange(NamedTuple):
+    """A setting that differs, as it is written. It is None if that profile does not give it."""
+
+    key: str
+    a: str | None
+    b: str | None
+
+
+def _panel_settings(profile: Profile) -> dict[str, str | None]:
+    panel = profile.panel
+    taps = {f"taps.{tap.level}": tap.labels for tap in panel.taps}
+    return {**taps, "inversion": panel.inversion, "vcom": ", ".join(panel.vcom) or None}
+
+
+def panel_changes(a: Profile, b: Profile) -> list[SettingChange]:
+    first, second = _panel_settings(a), _panel_settings(b)
+    both = (SettingChange(key, first.get(key), second.get(key)) for key in first | second)
+    return [change for change in both if change.a != change.b]
 
 
 def millivolts(change: Change, a: Profile, b: Profile) -> float | None:

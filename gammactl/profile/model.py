@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from gammactl.datasheet.parts import Codes, Kind, Part, Supply, typed
-from gammactl.errors import InputError, RefusedError
+from gammactl.errors import InputError, Problems, RefusedError
 from gammactl.profile.panel import PanelSection
 from gammactl.profile.writer import to_yaml
 from gammactl.system.files import save_output
@@ -108,6 +108,9 @@ class Profile(_ProfileFields):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile as YAML that loads with the same hash, replacing any existing file."""
+        from gammactl.profile.checks import panel_problems  # that module imports this one
+
+        Problems(panel_problems(self)).raise_any()  # the file would not load
         save_output(os.fspath(path), [to_yaml(self).encode()], force=True)
 
     def require_sha256(self, start: str | None) -> None:

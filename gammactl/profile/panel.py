@@ -35,5 +35,9 @@ class PanelSection:
     places: Mapping[str, str] = field(default_factory=dict, compare=False)
     """The file and line of each key, and of each tap as `taps.LEVEL`, for messages."""
 
+    def to_json(self) -> dict[str, object]:
+        taps = [tap._asdict() for tap in self.taps]
+        return {"taps": taps, "inversion": self.inversion, "vcom": list(self.vcom)}
+
     def __bool__(self) -> bool:
         return bool(self.taps or self.inversion or self.vcom)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from gammactl.datasheet import limits
 from gammactl.datasheet.parts import CODE_STEPS, Kind
 from gammactl.errors import missing_extra
 from gammactl.profile.model import Profile
+from gammactl.profile.panel import Reference, label
+from gammactl.profile.wiring import wiring_of
 from gammactl.system.printable import printable
 
 if TYPE_CHECKING:
@@ -20,6 +22,24 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg")
 
 
+class CurvePoint(NamedTuple):
+    position: int
+    reference: Reference
+    code: int
+
+
+def curve_points(profile: Profile, bank: int | None) -> list[CurvePoint]:
+    """Return the declared references from the highest, or else each used output at its number."""
+    wiring, codes = wiring_of(profile, bank), profile.codes(bank)
+    numbers = {name: int(name.removeprefix("OUT")) for name in profile.part.names(Kind.GAMMA)}
+    if not wiring.is_declared:
+        used = [name for name in numbers if codes.get(name) or name in wiring.outputs]
+        return [CurvePoint(numbers[name], name, codes[name]) for name in used]
+    falling = [(pair.references[0], pair.upper) for pair in wiring.pairs]
+    falling += [(pair.references[1], pair.lower) for pair in reversed(wiring.pairs)]
+    return [CurvePoint(n, *each) for n, each in enumerate(falling, min(numbers.values()))]
+
+
 def _draw(axes: Axes, profile: Profile, bank: int | None, colour: str, *, in_volts: bool) -> Line2D:
     part, codes = profile.part, profile.codes(bank)
 
@@ -27,14 +47,19 @@ def _draw(axes: Axes, profile: Profile, bank: int | None, colour: str, *, in_vol
         volts = part.volts(name, codes[name], profile.supply)
         return volts if in_volts and volts is not None else codes[name]
 
-    used = [name for name in part.names(Kind.GAMMA) if codes.get(name)]
+    points = curve_points(profile, bank)
+    scale = (profile.supply.vs or 0) / CODE_STEPS if in_volts else 1
     (line,) = axes.plot(
-        [int(name.removeprefix("OUT")) for name in used],
-        [height(name) for name in used],
+        [point.position for point in points],
+        [point.code * scale for point in points],
         color=colour,
         marker="s" if bank else "o",
         linestyle="--" if bank else "-",
     )
+    if profile.panel.taps and bank == next(iter(profile.banks)):
+        for position, reference, code in points:
+            at = (position, code * scale)
+            axes.annotate(label(reference), at, (4, 4), textcoords="offset points", size=7)
     for name in part.names(Kind.VCOM):
         if name in codes:
             axes.axhline(height(name), color=colour, linestyle=":", linewidth=1.3)
@@ -77,10 +102,16 @@ def plot(profiles: Sequence[Profile], image_format: str) -> bytes:
         if given & set(limits.LIMITS):
             legend.append((Patch(color="0.3", alpha=0.15, linewidth=0), "VCOM limits"))
         outputs = {name for profile in profiles for name in profile.part.names(Kind.GAMMA)}
-        axes.set_xticks(sorted(int(name.removeprefix("OUT")) for name in outputs))
+        ticks = {int(name.removeprefix("OUT")) for name in outputs}
+        ticks |= {point.position for curve in curves for point in curve_points(*curve)}
+        axes.set_xticks(sorted(ticks))
+        meanings = dict.fromkeys(
+            "Declared reference, from the highest" if profile.panel.taps else "Output (OUTn)"
+            for profile in profiles
+        )
         axes.set_ylim(0, max(p.supply.vs or 0 for p in profiles) if in_volts else CODE_STEPS)
-        axes.set(xlabel="Output (OUTn)", ylabel="Volts" if in_volts else "Code")
+        axes.set(xlabel=" / ".join(meanings), ylabel="Volts" if in_volts else "Code")
         axes.grid(alpha=0.25)
-        axes.legend([handle for handle, _ in legend], [label for _, label in legend])
+        axes.legend([handle for handle, _ in legend], [text for _, text in legend])
         figure.savefig(image, format=image_format)
     return image.getvalue()

@@ -2,6 +2,7 @@ import pytest
 
 import gammactl
 from gammactl.profile.panel import PanelSection, Tap
+from gammactl.profile.plot import curve_points
 from tests.rigs import TV32, run, save
 
 BOARD = """\
@@ -128,3 +129,47 @@ def test_an_override_that_crosses_is_written_with_a_warning_but_never_burned():
     burned = run(*chip, "burn-otp", "p.yaml", "OUT3=730", "--yes")
     assert (written.code, burned.code) == (0, 2)
     assert all("grey 64 cross" in result.err for result in (written, burned))
+
+
+def test_a_profile_that_would_not_load_is_not_saved(tmp_path):
+    crossed = gammactl.load_profile(save("p.yaml", BOARD), {"OUT3": 730})
+    with pytest.raises(gammactl.InputError, match="grey 64 cross"):
+        crossed.save(tmp_path / "saved.yaml")
+    assert not (tmp_path / "saved.yaml").exists()
+
+
+def test_show_lists_the_section():
+    lines = [line.split() for line in run("profile", "show", save("p.yaml", BOARD)).out.split("\n")]
+    for line in ("0 8.4 V 7.6 V", "64 OUT3 OUT6", "Inversion: column", "VCOM: VCOM"):
+        assert line.split() in lines
+    assert run("--json", "profile", "show", TV32).json["panel"] is None
+
+
+def test_diff_lists_the_differences_in_the_section_and_ignores_spelling():
+    diff = ["profile", "diff", save("a.yaml", BOARD)]
+    assert run(*diff, save("b.yaml", BOARD.replace("8.4 V", "8400 mV"))).code == 0
+    other = save("c.yaml", BOARD.replace("8.4 V", "8.5 V").replace("  inversion: column\n", ""))
+    result = run("--json", *diff, other)
+    assert (result.code, result.json["matches"], result.json["differences"]) == (1, False, [])
+    assert result.json["panel_differences"] == [
+        {"key": "taps.0", "a": "8.4 V, 7.6 V", "b": "8.5 V, 7.6 V"},
+        {"key": "inversion", "a": "column", "b": None},
+    ]
+    assert "8.5 V, 7.6 V" in run(*diff, other).out
+
+
+def test_the_warnings_follow_the_declared_wiring():
+    swapped = BOARD.replace("OUT1", "OUTX").replace("OUT6", "OUT1").replace("OUTX", "OUT6")
+    assert run("profile", "check", "--strict", save("p.yaml", swapped)).code == 0
+    assert "order:" in run("profile", "check", save("p.yaml", swapped.split("panel")[0])).err
+    lopsided = save("p.yaml", BOARD.replace("8.4 V, 7.6 V", "9.5 V, 8.5 V"))
+    said = "p.yaml:7: symmetry: 9.5 V and 8.5 V centre on 576"
+    assert said in run("profile", "check", lopsided).err
+
+
+def test_the_plot_follows_the_declared_wiring(tmp_path):
+    points = curve_points(load(BOARD), None)
+    assert [point.position for point in points] == list(range(1, 9))
+    assert [point.code for point in points] == [800, 720, 660, 538, 486, 364, 304, 224]
+    assert run("profile", "plot", "p.yaml", TV32, "-o", tmp_path / "p.svg").code == 0
+    assert "7.6 V" in (tmp_path / "p.svg").read_text()

@@ -54,6 +54,22 @@ def test_a_profile_of_format_1_keeps_its_hash():
     )
 
 
+def test_a_profile_of_format_2_keeps_its_hash_and_its_wiring():
+    shown = run("--json", "profile", "show", copy_of("profile-format-2.yaml")).json
+    assert shown["profile_sha256"] == (
+        "066c26581397710b71223439d70369cb2cdbacb24465ab2454dbed3427b8fb7e"
+    )
+    assert shown["panel"] == {
+        "taps": [
+            {"level": 0, "upper": 8.6, "lower": 7.4},
+            {"level": 48, "upper": "OUT1", "lower": "OUT2"},
+            {"level": 63, "upper": "OUT3", "lower": "OUT4"},
+        ],
+        "inversion": "column",
+        "vcom": ["VCOM1", "VCOM2"],
+    }
+
+
 def test_a_station_file_of_format_1_runs_its_line():
     station = ["--config", copy_of("station-format-1.yaml")]
     run(*station, "line", TV32, "--yes", stdin="junk\nTV000001\n")

@@ -21,8 +21,9 @@ from gammactl.errors import InputError, MismatchError, Problem, Problems, locate
 from gammactl.options import settings
 from gammactl.parsing.names import parse_name_list, parse_part
 from gammactl.profile.checks import shape_warnings, usable_range_problems
-from gammactl.profile.diff import changes
+from gammactl.profile.diff import changes, panel_changes
 from gammactl.profile.model import Profile
+from gammactl.profile.panel import PanelSection, label
 from gammactl.profile.starter import starter
 
 _BAR_WIDTH = 32
@@ -127,11 +128,23 @@ def _show_bank(app: App, profile: Profile, bank: int | None) -> list[dict[str, o
     return as_json
 
 
+def _show_panel(app: App, panel: PanelSection) -> None:
+    if panel:
+        app.text.line()
+    if panel.taps:
+        rows = [[str(level), label(upper), label(lower)] for level, upper, lower in panel.taps]
+        app.text.table([">Grey", "Upper", "Lower"], rows)
+    if panel.inversion:
+        app.text.line(f"Inversion: {panel.inversion}")
+    if panel.vcom:
+        app.text.line(f"VCOM: {', '.join(panel.vcom)}")
+
+
 @profile_command.command("show")
 @click.argument("path", metavar="PROFILE")
 @options(settings.VS)
 def show_profile(app: App, path: str) -> Steps:
-    """Show a profile's codes, volts, rounding errors, hash and curve.
+    """Show a profile's codes, volts, rounding errors, hash, curve and wiring.
 
     \b
     Example:
@@ -151,14 +164,16 @@ def show_profile(app: App, path: str) -> Steps:
         part=profile.part.name,
         supply=profile.supply._asdict(),
         registers=[row for bank in profile.banks for row in _show_bank(app, profile, bank)],
+        panel=profile.panel.to_json() if profile.panel else None,
     )
+    _show_panel(app, profile.panel)
 
 
 @profile_command.command("diff")
 @click.argument("paths", nargs=2, metavar="PROFILE PROFILE")
 @options(settings.VS)
 def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
-    """Compare two profiles' codes; exit 1 if they differ.
+    """Compare two profiles' codes and wiring; exit 1 if they differ.
 
     \b
     Example:
@@ -166,15 +181,22 @@ def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
         profiles/buf08630-tv32.yaml
     """
     a, b = (_load(app, path) for path in paths)
-    found = changes(a, b)
-    app.report(matches=a.part is b.part and not found, differences=[c._asdict() for c in found])
+    found, in_panel = changes(a, b), panel_changes(a, b)
+    app.report(
+        matches=a.part is b.part and not found and not in_panel,
+        differences=[change._asdict() for change in found],
+        panel_differences=[change._asdict() for change in in_panel],
+    )
     if a.supply.vs and b.supply.vs and a.supply != b.supply:
         app.warn("the supplies differ, so the same code is not the same voltage")
     show_changes(app.text, found, a, b, ("A", "B"))
+    if in_panel:
+        app.text.table(["Panel", "A", "B"], [[cell or "-" for cell in row] for row in in_panel])
     if a.part is not b.part:
         raise MismatchError(f"{paths[0]} is for a {a.part}, and {paths[1]} for a {b.part}")
-    if found:
-        raise MismatchError(f"{paths[0]} and {paths[1]} differ in {count(len(found), 'register')}")
+    kinds = ((found, "register"), (in_panel, "panel setting"))
+    if tally := [count(len(each), noun) for each, noun in kinds if each]:
+        raise MismatchError(f"{paths[0]} and {paths[1]} differ in {' and '.join(tally)}")
     yield PREPARED
     app.text.line(Styled("SAME", "bold green"), ": both give the same codes.")
 
