@@ -29,12 +29,13 @@ _gammactl_offer() {
         "limits ") offered='' files= flags='--low --high --vs' ;;
         "gain ") offered='+1 -1 -2 -3 -4 -5 -6 external' files= flags='' ;;
         "reset ") offered='' files= flags='--yes -y' ;;
-        "qualify ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --meter --meter-timeout --settle --pattern --inversion --vs --output -o --force' ;;
+        "qualify ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --meter --meter-timeout --settle --pattern --inversion --vs --output -o --save-profile --force' ;;
         "qualify --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "qualify --meter") offered='ca410 ca410: ca310: mock eye' files=any ;;
         "qualify --pattern") offered='screen screen: ask mock' files=any ;;
         "qualify --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "qualify --output"|"qualify -o") offered='' files=any ;;
+        "qualify --save-profile") offered='' files=any ;;
         "tune ") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= flags='--low --high --max-flicker --meter --meter-timeout --settle --pattern --inversion --vs' ;;
         "tune --meter") offered='ca410 ca410: ca310: mock eye' files=any ;;
         "tune --pattern") offered='screen screen: ask mock' files=any ;;
@@ -45,11 +46,12 @@ _gammactl_offer() {
         "measure --pattern") offered='screen screen: ask mock' files=any ;;
         "measure --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "measure --output"|"measure -o") offered='' files=any ;;
-        "calibrate ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --move-black --vs --balance --output -o --force' ;;
+        "calibrate ") offered='' files=yaml flags='--gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --move-black --vs --balance --bank --output -o --force' ;;
         "calibrate --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "calibrate --meter") offered='ca410 ca410: ca310: mock eye' files=any ;;
         "calibrate --pattern") offered='screen screen: ask mock' files=any ;;
         "calibrate --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
+        "calibrate --bank") offered='0 1' files= ;;
         "calibrate --output"|"calibrate -o") offered='' files=any ;;
         "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --expect-sha256 --vs --dry-run --yes -y' ;;
         "burn-otp --bank") offered='0 1' files= ;;
@@ -58,10 +60,11 @@ _gammactl_offer() {
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
         "dump --output"|"dump -o") offered='' files=any ;;
-        "line ") offered='' files=yaml flags='--vs --operator --lot --per-panel --reserve --serial-pattern --rework --no-rework --expect-sha256 --tune --no-tune --measure --no-measure --calibrate --no-calibrate --before --after --hook-timeout --low --high --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --move-black --yes -y' ;;
+        "line ") offered='' files=yaml flags='--vs --operator --lot --per-panel --reserve --serial-pattern --rework --no-rework --expect-sha256 --tune --no-tune --measure --no-measure --calibrate --no-calibrate --all-banks --no-all-banks --before --after --on-bank --hook-timeout --low --high --gamma --ambient --tolerance --max-error --max-lightness-error --min-contrast --min-white --max-white --greys --taps --trust --max-flicker --meter --meter-timeout --settle --pattern --inversion --move-black --yes -y' ;;
         "line --per-panel") offered='' files=any ;;
         "line --before") offered='' files=any ;;
         "line --after") offered='' files=any ;;
+        "line --on-bank") offered='' files=any ;;
         "line --gamma") offered='2.2 srgb bt1886 dicom' files= ;;
         "line --meter") offered='ca410 ca410: ca310: mock eye' files=any ;;
         "line --pattern") offered='screen screen: ask mock' files=any ;;
@@ -119,7 +122,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--lut|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--references|--reserve|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--lut|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--on-bank|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--references|--reserve|--save-profile|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --references --reserve --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
             set command $command/$word
@@ -110,7 +110,7 @@ complete -c gammactl -n '__gammactl_at /qualify' -l min-white -x -d 'The minimum
 complete -c gammactl -n '__gammactl_at /qualify' -l max-white -x -d 'The maximum white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /qualify' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /qualify' -l taps -x -d 'The source driver\'s grey level for each pair'
-complete -c gammactl -n '__gammactl_at /qualify' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
+complete -c gammactl -n '__gammactl_at /qualify' -l trust -x -d 'Skip these checks, such as range,dimming or pins'
 complete -c gammactl -n '__gammactl_at /qualify' -l meter -x -a 'ca410 ca410: ca310: mock eye (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /qualify' -l meter-timeout -x -d 'How long one reading may take'
 complete -c gammactl -n '__gammactl_at /qualify' -l settle -x -d 'The wait before each reading'
@@ -118,6 +118,7 @@ complete -c gammactl -n '__gammactl_at /qualify' -l pattern -x -a 'screen screen
 complete -c gammactl -n '__gammactl_at /qualify' -l inversion -x -a 'dot two-dot 1+2-dot four-dot column two-column row' -d 'The panel\'s inversion, for the flicker pattern: dot, two-dot, 1+2-dot, four-dot, column, two-column, row'
 complete -c gammactl -n '__gammactl_at /qualify' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /qualify' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write a station file with what was found'
+complete -c gammactl -n '__gammactl_at /qualify' -l save-profile -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write the profile with the wiring that was found'
 complete -c gammactl -n '__gammactl_at /qualify' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /tune' -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17'
 complete -c gammactl -n '__gammactl_at /tune' -l low -x -d 'The bottom of the tuning window'
@@ -139,7 +140,7 @@ complete -c gammactl -n '__gammactl_at /measure' -l min-white -x -d 'The minimum
 complete -c gammactl -n '__gammactl_at /measure' -l max-white -x -d 'The maximum white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /measure' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /measure' -l taps -x -d 'The source driver\'s grey level for each pair'
-complete -c gammactl -n '__gammactl_at /measure' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
+complete -c gammactl -n '__gammactl_at /measure' -l trust -x -d 'Skip these checks, such as range,dimming or pins'
 complete -c gammactl -n '__gammactl_at /measure' -l max-flicker -x -d 'The maximum flicker, or none'
 complete -c gammactl -n '__gammactl_at /measure' -l meter -x -a 'ca410 ca410: ca310: mock eye (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /measure' -l meter-timeout -x -d 'How long one reading may take'
@@ -159,7 +160,7 @@ complete -c gammactl -n '__gammactl_at /calibrate' -l min-white -x -d 'The minim
 complete -c gammactl -n '__gammactl_at /calibrate' -l max-white -x -d 'The maximum white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /calibrate' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /calibrate' -l taps -x -d 'The source driver\'s grey level for each pair'
-complete -c gammactl -n '__gammactl_at /calibrate' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
+complete -c gammactl -n '__gammactl_at /calibrate' -l trust -x -d 'Skip these checks, such as range,dimming or pins'
 complete -c gammactl -n '__gammactl_at /calibrate' -l max-flicker -x -d 'The maximum flicker, or none'
 complete -c gammactl -n '__gammactl_at /calibrate' -l meter -x -a 'ca410 ca410: ca310: mock eye (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /calibrate' -l meter-timeout -x -d 'How long one reading may take'
@@ -169,6 +170,7 @@ complete -c gammactl -n '__gammactl_at /calibrate' -l inversion -x -a 'dot two-d
 complete -c gammactl -n '__gammactl_at /calibrate' -l move-black -x -d 'Let calibrating move black\'s swing by up to this many codes, or volts with their unit'
 complete -c gammactl -n '__gammactl_at /calibrate' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /calibrate' -l balance -d 'Also move each pair\'s centre, for the least flicker at its grey'
+complete -c gammactl -n '__gammactl_at /calibrate' -l bank -x -a '0 1' -d 'The bank, 0 or 1'
 complete -c gammactl -n '__gammactl_at /calibrate' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /calibrate' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /burn-otp' -a 'OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external (__gammactl_profiles)'
@@ -203,9 +205,11 @@ complete -c gammactl -n '__gammactl_at /line' -l expect-sha256 -x -d 'Refuse a p
 complete -c gammactl -n '__gammactl_at /line' -l tune -l no-tune -d 'Tune each panel\'s VCOM before its burn'
 complete -c gammactl -n '__gammactl_at /line' -l measure -l no-measure -d 'Burn only panels whose grey ramp is in tolerance'
 complete -c gammactl -n '__gammactl_at /line' -l calibrate -l no-calibrate -d 'Calibrate each panel\'s curve, and then measure it'
+complete -c gammactl -n '__gammactl_at /line' -l all-banks -l no-all-banks -d 'Take these steps in each bank that the profile lists'
 complete -c gammactl -n '__gammactl_at /line' -l before -x -a '(__fish_complete_path (__gammactl_value))' -d 'Run this after each scan; unless it exits with 0, the panel fails'
 complete -c gammactl -n '__gammactl_at /line' -l after -x -a '(__fish_complete_path (__gammactl_value))' -d 'Run this once each verdict is on record'
-complete -c gammactl -n '__gammactl_at /line' -l hook-timeout -x -d 'How long --before or --after may take'
+complete -c gammactl -n '__gammactl_at /line' -l on-bank -x -a '(__fish_complete_path (__gammactl_value))' -d 'With --all-banks, run this to put the panel in GAMMACTL_BANK\'s mode'
+complete -c gammactl -n '__gammactl_at /line' -l hook-timeout -x -d 'How long a hook may take'
 complete -c gammactl -n '__gammactl_at /line' -l low -x -d 'The bottom of the tuning window'
 complete -c gammactl -n '__gammactl_at /line' -l high -x -d 'The top of the tuning window'
 complete -c gammactl -n '__gammactl_at /line' -l gamma -x -a '2.2 srgb bt1886 dicom' -d 'The target: a number, srgb, bt1886 or dicom'
@@ -218,7 +222,7 @@ complete -c gammactl -n '__gammactl_at /line' -l min-white -x -d 'The minimum wh
 complete -c gammactl -n '__gammactl_at /line' -l max-white -x -d 'The maximum white in cd/m2, or none'
 complete -c gammactl -n '__gammactl_at /line' -l greys -x -d 'The greys to read: a count or a list'
 complete -c gammactl -n '__gammactl_at /line' -l taps -x -d 'The source driver\'s grey level for each pair'
-complete -c gammactl -n '__gammactl_at /line' -l trust -x -d 'Skip these checks of the station, such as range,dimming'
+complete -c gammactl -n '__gammactl_at /line' -l trust -x -d 'Skip these checks, such as range,dimming or pins'
 complete -c gammactl -n '__gammactl_at /line' -l max-flicker -x -d 'The maximum flicker, or none'
 complete -c gammactl -n '__gammactl_at /line' -l meter -x -a 'ca410 ca410: ca310: mock eye (__fish_complete_path (__gammactl_value))' -d 'ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated panel'
 complete -c gammactl -n '__gammactl_at /line' -l meter-timeout -x -d 'How long one reading may take'

@@ -54,6 +54,7 @@ KINDS = {
     "ramp_flat": ErrorKind(CHECK_FAILED, _AIM),
     "ramp_falling": ErrorKind(CHECK_FAILED, _AIM),
     "no_response": ErrorKind(CHECK_FAILED, _AIM),
+    "pin_fault": ErrorKind(CHECK_FAILED),
     "station_check": ErrorKind(CHECK_FAILED, _CALL, is_attempt=False),
     "usage": ErrorKind(BAD_INPUT),
     "input": ErrorKind(BAD_INPUT),

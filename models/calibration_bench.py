@@ -6,7 +6,7 @@ from gammactl.light.inspection.ramp import LightError
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.phases import run_procedure
+from gammactl.light.phases.runner import run_procedure
 from gammactl.light.plan import LightPlan
 from gammactl.light.result import LotState, PanelHistory
 from gammactl.light.vcom.tuning import Tuning
@@ -14,7 +14,7 @@ from gammactl.options import settings
 from gammactl.options.choices import python_choices
 from gammactl.profile.model import Profile, entries_from
 from models.best_codes import best_error, true_error
-from models.stations import Station, equal_steps
+from models.stations import Station, equal_steps, wiring_for
 
 LAYOUTS = {
     "4": (BUF08630, (0, 96, 192, 255)),
@@ -41,14 +41,14 @@ class Bench:
         spec = GammaSpec.from_choices(choices, instruments, default_greys)
         adjustment = AdjustmentLimits.from_choices(choices, profile)
         self.optics = self.station.optics()
-        self._plan, self._lot = LightPlan(vcom, tuning, spec, adjustment, balances), LotState()
+        self._plan, self._lot = LightPlan([vcom], tuning, spec, adjustment, balances), LotState()
 
     def run(self, panel, seed, start=None, bad=None):
         """Whether it passed. The codes stay on the station's chip either way."""
         self.station.put_in(panel, seed, bad)
         start = start or self.start
         codes = start | {self.station.vcom: panel.best_vcom(start)}
-        lit = LitPanel(self.station.chip, self.optics, codes)
+        lit = LitPanel(self.station.chip, self.optics, codes, wiring_for(self.part, codes))
         self.result = run_procedure(self._plan, lit, self._lot, PanelHistory())
         try:
             self.result.require_passed()

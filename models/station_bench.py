@@ -7,10 +7,10 @@ from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.inspection.ramp import LightError
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.qualify.checks import quick_checks
+from gammactl.light.qualify.checks import quick_checks, station_error
 from gammactl.light.qualify.survey import GivenSettings, qualify
 from gammactl.parsing.greys import even_greys
-from models.stations import Station, equal_steps
+from models.stations import Station, equal_steps, wiring_for
 from models.two_frames import CELLS, make_panel
 
 # The part, its taps, and its unused pairs.
@@ -51,17 +51,23 @@ def quick(seed, taps_off=0, **faults):
     station, start, taps = bench(seed, **faults)
     chance = random.Random(-seed)
     given = [t + chance.choice((-taps_off, taps_off)) if 8 < t < 250 else t for t in taps]
+    error = station_failure(station, start, given)
+    return error, None if error else station.count - 2 * len(taps)
+
+
+def station_failure(station, start, taps):
+    """The error that the quick checks give, if any."""
+    panel = LitPanel(station.chip, station.optics(), start, wiring_for(station.chip.part, start))
     try:
-        quick_checks(LitPanel(station.chip, station.optics(), start), given, ())
+        _, failure = quick_checks(panel, GammaSpec(Criteria(), [], taps))
     except LightError as error:
-        return error, None
-    return None, station.count - 2 * len(taps)
+        return error
+    return failure and station_error([failure])
 
 
 def in_full(seed, **faults):
     station, start, taps = bench(seed, **faults)
     spec = GammaSpec(Criteria(max_lightness_error=8, min_contrast=50, greys=even_greys(17)), [], [])
-    result = qualify(
-        station.chip, station.optics(), start, station.vcom, spec, GivenSettings(None, None)
-    )
+    wiring, given = wiring_for(station.chip.part, start), GivenSettings(None, None)
+    result = qualify(station.chip, station.optics(), start, wiring, station.vcom, spec, given)
     return result, taps, station

@@ -5,6 +5,8 @@ import time
 
 from gammactl.datasheet.parts import Kind
 from gammactl.light.instruments.optics import Optics
+from gammactl.profile.model import Profile, entries_from
+from gammactl.profile.wiring import wiring_of
 
 PICTURES = {
     "good": lambda grey: grey,
@@ -13,6 +15,7 @@ PICTURES = {
     "clipped": lambda grey: min(max(round((grey - 16) * 255 / 219), 0), 255),
     "white clipped": lambda grey: min(grey, 235),
     "darker": lambda grey: round(255 * (grey / 255) ** 1.12),
+    "colour profile": lambda grey: round(255 * (grey / 255) ** 1.15),
     "lighter": lambda grey: round(255 * (grey / 255) ** 0.9),
 }
 
@@ -60,6 +63,10 @@ def equal_steps(part, widest=380, narrowest=36, unused=()):
     return codes
 
 
+def wiring_for(part, codes):
+    return wiring_of(Profile("synthetic", part, {None: entries_from(codes)}), None)
+
+
 class Station:
     """Its own meter and source of patterns. `late_s` passes on a clock of its own."""
 
@@ -84,13 +91,17 @@ class Station:
         self._noise, self._room, self._drift = noise, room, drift
         self._now, self._sent = 0.0, [(-1e9, 127, "dot")]
         self.inversion, self.count = "dot", 0
-        self.bad = {}
+        self.bad, self._change = {}, None
         """By the number of a reading, what it is multiplied by."""
         self.busy_s = 0.0
         """The processor time that the panel's light has taken to work out."""
 
     def put_in(self, panel, seed, bad=None):
         self.panel, self._chance, self.count, self.bad = panel, random.Random(seed), 0, bad or {}
+
+    def go_wrong(self, *, picture="good", dimming=0, at=0):
+        """From the reading after number `at` of this panel, until this is called again."""
+        self._change = at, PICTURES[picture], dimming
 
     def optics(self, settle_s=0.2):
         return Optics(self, [self], self.sleep, settle_s, "dot")
@@ -118,6 +129,8 @@ class Station:
 
     def luminance(self, _grey):
         (grey, _), started = self._shown(), time.process_time()
+        if self._change and self.count >= self._change[0]:
+            (_, self._picture, self._dimming), self._change = self._change, None
         light = self.panel.luminance(
             self.chip.outputs, self.chip.codes[self.vcom], self._picture(grey)
         )

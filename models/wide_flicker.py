@@ -60,7 +60,7 @@ class MockPanel:
         self._panel = mock.Panel(design, mock.make_unit(f"SN{seed}", 1))
         swings = self._panel.typical_swings()
         self._outputs = [512 + s for s in swings] + [512 - s for s in reversed(swings)]
-        self.centre = self._panel._balanced_vcom(*self._panel._drive(self._outputs, grey))
+        self.centre = self._panel._balanced_vcom(*self._panel._drive(self._outputs, grey, None))
         self.best, self.asked = round(self.centre), []
         self._grey, self._bad, self._chance = grey, bad or {}, random.Random(seed)
 

@@ -246,20 +246,26 @@ class Connection:
     def calibrate(
         self,
         start: Profile | Values,
-        taps: Iterable[int] | str,
+        taps: Iterable[int] | str | None,
         meter: MeterChoice,
         pattern: PatternChoice | None = None,
         *,
         move_black: int | str | None = None,
         balance: bool = False,
+        bank: int | None = None,
         **options: Unpack[RampOptions],
     ) -> tuple[Profile, Ramp]:
-        """Leave a calibrated curve live, and give it with its ramp. On any error it goes back."""
+        """Leave a calibrated curve live, and give it with its ramp. On any error it goes back.
+
+        With `taps=None` they come from the profile's `panel` section.
+        """
         chip, profile = self._chip(), self._profile(start)
         arguments = {"meter": meter, "pattern": pattern, "taps": taps, **options}
         arguments["move_black"] = move_black
+        if bank is not None:
+            chip.require_bank(bank)
         with bench_for(arguments, settings.CALIBRATE_COMMAND, self._open_station().mock) as bench:
-            return Calibrate(bench, profile, balances=balance).run(chip)[:2]
+            return Calibrate(bench, profile, bank=bank, balances=balance).run(chip)[:2]
 
     def qualify(
         self,

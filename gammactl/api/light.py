@@ -40,7 +40,7 @@ class RampOptions(InstrumentOptions, total=False):
 
 
 class MeasureOptions(RampOptions, total=False):
-    taps: Iterable[int] | str
+    taps: Iterable[int] | str | None
 
 
 @contextmanager

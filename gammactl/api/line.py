@@ -49,7 +49,9 @@ class LineOptions(MeasureOptions, total=False):
     expect_sha256: str | None
     before: HookChoice | None
     after: HookChoice | None
+    on_bank: str | Callable[[int], object] | None
     hook_timeout: float
+    all_banks: bool
     tune: bool
     measure: bool
     calibrate: bool

@@ -60,7 +60,7 @@ def write_output(app: App, content: str, path: str | None, *, force: bool) -> No
 
 
 def prepare_output(app: App, content: str, path: str | None, *, force: bool) -> Steps:
-    """Prepare, then `deliver` content that is known already, which later batch lines can check."""
+    """Prepare, then write content that is known already, which later batch lines can check."""
     app.register_output(path, force=force, content=content)
     yield PREPARED
     write_output(app, content, path, force=force)

@@ -11,12 +11,13 @@ from gammactl.device.chip import Chip
 from gammactl.errors import RefusedError, TuneError
 from gammactl.light.inspection.ramp import LightError
 from gammactl.light.instruments.optics import Optics
+from gammactl.profile.wiring import Wiring
 
 
 class LitPanel:
-    def __init__(self, chip: Chip, optics: Optics, start: Codes) -> None:
+    def __init__(self, chip: Chip, optics: Optics, start: Codes, wiring: Wiring) -> None:
         """Write `start` to the chip. The caller puts the live values back."""
-        self.chip, self.optics = chip, optics
+        self.chip, self.optics, self._wiring = chip, optics, wiring
         live.write(chip, start)
         self.codes = live.read_unclamped(chip, list(chip.part.registers)) | start
         """What every register is meant to hold now."""
@@ -24,6 +25,18 @@ class LitPanel:
     @property
     def outputs(self) -> Codes:
         return {name: self.codes[name] for name in self.chip.part.names(Kind.GAMMA)}
+
+    @property
+    def wiring(self) -> Wiring:
+        """The board's wiring, with the codes that are live."""
+        return self._wiring.at(self.codes)
+
+    @contextmanager
+    def restoring_curve(self) -> Iterator[None]:
+        """Put the outputs back after a test. After an error, the caller restores everything."""
+        found = self.outputs
+        yield
+        self.set(found)
 
     def set(self, codes: Codes) -> None:
         if changes := {name: code for name, code in codes.items() if self.codes[name] != code}:

@@ -5,13 +5,14 @@ Making an operation checks its input and changes nothing. Its `run` method does 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
-from gammactl.datasheet.parts import VCOM, Codes, Part, Supply
+from gammactl.datasheet.parts import BANKS, VCOM, Codes, Part, Supply
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import Problems
+from gammactl.errors import InputError, Problems
 from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.final import FlickerCheck, Inspection, inspect, read_flicker
 from gammactl.light.inspection.pins import pin_hint
@@ -21,7 +22,7 @@ from gammactl.light.instruments.choice import Instruments, Mock
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.protocols import Operator
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.phases import run_procedure
+from gammactl.light.phases.runner import run_procedure
 from gammactl.light.plan import LightPlan, flicker_limit
 from gammactl.light.qualify.checks import StationCheck, settled_ends
 from gammactl.light.qualify.survey import GivenSettings, Qualification, qualify
@@ -29,8 +30,10 @@ from gammactl.light.result import LotState, PanelHistory
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned, Tuning
 from gammactl.options.choices import Choices
+from gammactl.options.profile_choices import ProfileChoices
 from gammactl.profile.checks import shape_warnings, usable_range_problems
 from gammactl.profile.model import Profile
+from gammactl.profile.wiring import Wiring, wiring_by_voltage, wiring_of
 from gammactl.system import signals
 
 
@@ -49,6 +52,13 @@ class Bench:
         self.choices, self.warn, self._resources, self._mock = choices, warn, resources, mock
         self.instruments = Instruments.from_choices(choices, person)
 
+    def use(self, profile: Profile) -> None:
+        """Take the settings that this profile decides. At the bench, a flag wins over them."""
+        Problems(usable_range_problems(profile)).raise_any()
+        self.choices = choices = ProfileChoices(self.choices, profile, flags_win=True)
+        self.instruments = Instruments.from_choices(choices, self.instruments.person)
+        self.warn(*choices.warnings)
+
     def open(self, register: str = VCOM) -> Optics:
         return self.instruments.open(self._resources, self._mock(), register)
 
@@ -58,13 +68,17 @@ class Bench:
         self.open()
 
     def ramp_plan(
-        self, vcom: str, adjustment: AdjustmentLimits | None = None, *, balances: bool = False
+        self,
+        vcoms: Sequence[str],
+        adjustment: AdjustmentLimits | None = None,
+        *,
+        balances: bool = False,
     ) -> tuple[LightPlan, GammaSpec]:
         spec = GammaSpec.from_choices(self.choices, self.instruments)
         # A station file's flicker limit is meant for a tuned VCOM, so only a flag counts here.
         limit = flicker_limit(Choices(self.choices.explicit), self.instruments, is_tuned=False)
         drives = self.instruments.can_see_panel(simulated=self._mock() is not None)
-        plan = LightPlan(vcom, None, spec, adjustment, balances, limit, drives_the_light=drives)
+        plan = LightPlan(vcoms, None, spec, adjustment, balances, limit, drives_the_light=drives)
         return plan, spec
 
 
@@ -73,7 +87,7 @@ class Measure:
 
     def __init__(self, bench: Bench) -> None:
         self._warn = bench.warn
-        self._plan, self.spec = bench.ramp_plan(VCOM)
+        self._plan, self.spec = bench.ramp_plan([VCOM])
         self.optics = bench.open()
 
     def run(self) -> tuple[Inspection, Ramp]:
@@ -100,7 +114,7 @@ class Tune:
         )
         limit = flicker_limit(bench.choices, bench.instruments, is_tuned=True)
         self._method = self._tuning.method(bench.open(self.register), limit)
-        bench.warn(*LightPlan(self.register, self._tuning, max_flicker=limit).warnings())
+        bench.warn(*LightPlan([self.register], self._tuning, max_flicker=limit).warnings())
 
     def run(self, chip: Chip, on_start: Callable[[], None] = lambda: None) -> Tuned:
         window = self._tuning.window(tuning.live_limits(chip))
@@ -108,41 +122,45 @@ class Tune:
         return tuning.tune(chip, window, self._method)
 
 
-class _OnProfile:
-    """An operation that starts by writing a profile, whose outputs must form pairs."""
-
-    spec: GammaSpec
-
-    def __init__(self, bench: Bench, profile: Profile, *, needs_taps: bool) -> None:
-        self._bench, self._profile, self._needs_taps = bench, profile, needs_taps
-        Problems(usable_range_problems(profile)).raise_any()
-        self.spec.require_a_bank(bench.choices, profile, needs_taps=needs_taps)
-        self.optics = bench.open(profile.main_vcom)
-
-    def _start(self, chip: Chip) -> tuple[int | None, Codes]:
-        bank, codes = self._profile.live_target(None, chip.bank)
-        self.spec.require_pairs(self._bench.choices, chip.part, codes, needs_taps=self._needs_taps)
-        return bank, codes
+def _require_a_bank(profile: Profile, check: Callable[[int | None], object]) -> None:
+    """Raise if no bank passes the check, which can be known before a bank is selected."""
+    errors = []
+    for bank in profile.banks:
+        try:
+            check(bank)
+        except InputError as error:
+            errors.append(error)
+    if len(errors) == len(profile.banks):
+        raise errors[0]
 
 
-class Calibrate(_OnProfile):
+class Calibrate:
     """Calibrates one panel, and leaves its codes live. On any error the old ones go back."""
 
-    def __init__(self, bench: Bench, profile: Profile, *, balances: bool) -> None:
+    def __init__(self, bench: Bench, profile: Profile, *, bank: int | None, balances: bool) -> None:
+        bench.use(profile)
+        if bank is not None and None in profile.banks:  # so that the other bank stays as it is
+            profile = profile._replace(banks=dict.fromkeys(BANKS, profile.banks[None]))
+        self._bench, self._profile, self._bank = bench, profile, bank
         adjustment = AdjustmentLimits.from_choices(bench.choices, profile)
-        self.plan, self.spec = bench.ramp_plan(profile.main_vcom, adjustment, balances=balances)
+        self.plan, self.spec = bench.ramp_plan(profile.vcoms, adjustment, balances=balances)
         bench.warn(*self.plan.warnings())
-        super().__init__(bench, profile, needs_taps=True)
+        _require_a_bank(profile, self._wiring)
+        self.optics = bench.open(profile.main_vcom)
+
+    def _wiring(self, bank: int | None) -> Wiring:
+        return self.spec.wiring_to_calibrate(self._bench.choices, self._profile, bank)
 
     def run(self, chip: Chip) -> tuple[Profile, Ramp, bool]:
         """Return the calibrated profile, its ramp, and whether the panel is normally black."""
-        (bank, start), plan, warn = self._start(chip), self.plan, self._bench.warn
-        replaced_vcom = _replaced_vcom_warning(chip, plan.vcom, start)
+        bank, start = self._profile.live_target(self._bank, chip.bank)
+        wiring, plan, warn = self._wiring(bank), self.plan, self._bench.warn
         with signals.deferred():
             keeper = live.LiveStateGuard(chip)
-            keeper.enter(chip.bank)
             try:
-                panel = LitPanel(chip, self.optics, start)
+                keeper.enter(bank)
+                replaced_vcom = _replaced_vcom_warning(chip, plan.vcom, start)
+                panel = LitPanel(chip, self.optics, start, wiring)
                 with signals.interruptible():
                     result = run_procedure(plan, panel, LotState(), PanelHistory())
                 warn(*result.warnings)
@@ -152,8 +170,8 @@ class Calibrate(_OnProfile):
                 raise
         if not (result.inspection and result.inspection.ramp):
             raise TypeError("a calibration ended with no ramp")
-        vcom = {plan.vcom: panel.codes[plan.vcom]} if plan.balances else {}
-        calibrated = self._profile.with_codes(bank, panel.outputs | vcom)
+        moved = [*wiring.outputs, *(plan.vcoms if plan.balances else ())]
+        calibrated = self._profile.with_codes(bank, {name: panel.codes[name] for name in moved})
         warn(*filter(None, [replaced_vcom, result.note]), *shape_warnings(calibrated))
         return calibrated, result.inspection.ramp, bool(result.normally_black)
 
@@ -168,16 +186,51 @@ def _replaced_vcom_warning(chip: Chip, register: str, start: Codes) -> str | Non
     )
 
 
-class Qualify(_OnProfile):
+class Qualify:
     """Checks the station on one good panel. The live values go back whatever happens."""
 
     def __init__(self, bench: Bench, profile: Profile) -> None:
-        self.spec = GammaSpec.from_choices(bench.choices, bench.instruments)
-        self._given = GivenSettings.from_choices(bench.choices)
-        super().__init__(bench, profile, needs_taps=False)
+        bench.use(profile)
+        self._bench, self._profile = bench, profile
+        self._spec = GammaSpec.from_choices(bench.choices, bench.instruments)
+        _require_a_bank(profile, self._wiring)
+        self.optics = bench.open(profile.main_vcom)
+
+    def _wiring(self, bank: int | None) -> Wiring:
+        """Outputs in an unusual order are paired by their codes, which the checks then confirm."""
+        profile, spec = self._profile, self._spec
+        wiring, guess = wiring_of(profile, bank, len(spec.taps)), wiring_by_voltage(profile, bank)
+        fits_taps = len(spec.taps) in (0, len(guess.pairs))
+        if (
+            wiring.order_problem
+            and not wiring.is_declared
+            and fits_taps
+            and not guess.order_problem
+        ):
+            wiring = guess
+        spec.require_pairs(self._bench.choices, profile, bank, wiring)
+        if not spec.taps and any(pair.is_fixed for pair in wiring.pairs):
+            raise InputError("taps cannot be found beside a divider", hint="Leave --taps none out")
+        return wiring
 
     def run(
         self, chip: Chip, on_check: Callable[[StationCheck], None] = lambda _: None
     ) -> Qualification:
-        (_, start), vcom = self._start(chip), self._profile.main_vcom
-        return qualify(chip, self.optics, start, vcom, self.spec, self._given, on_check)
+        profile, spec = self._profile, self._spec
+        bank, start = profile.live_target(None, chip.bank)
+        wiring, given = self._wiring(bank), GivenSettings.from_choices(self._bench.choices)
+        if wiring_of(profile, bank, len(spec.taps)).order_problem:
+            self._bench.warn(
+                "the outputs are not in the usual order, so they are paired by their codes."
+                " Other commands need the panel section that --save-profile writes"
+            )
+        result = qualify(chip, self.optics, start, wiring, profile.main_vcom, spec, given, on_check)
+        found, levels = result.found, spec.levels or result.found.taps
+        if not (result.passed and levels and found.normally_black is not None):
+            return result
+        taps, inversion = (
+            wiring.as_taps(levels, found.normally_black),
+            found.inversion or given.inversion,
+        )
+        panel = replace(profile.panel, taps=taps, inversion=inversion)
+        return replace(result, profile=profile._replace(panel=panel))

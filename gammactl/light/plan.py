@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from gammactl.light.calibration.limits import AdjustmentLimits
@@ -13,6 +13,9 @@ from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.wording import listed
 
+UNSEEN_WITHOUT_PIN_TEST = (
+    "a solder bridge can pass, and a station that goes wrong in mid-shift can go unnoticed"
+)
 _DEFAULT_MAX_FLICKER_PERCENT = 10.0
 
 
@@ -28,8 +31,8 @@ def flicker_limit(choices: Choices, instruments: Instruments, *, is_tuned: bool)
 class LightPlan:
     """A step is taken if its field is given: `tuning`, `spec` to inspect, and `adjustment`."""
 
-    vcom: str
-    """The VCOM register that drives the panel."""
+    vcoms: Sequence[str]
+    """The VCOM registers that drive the panel. The others follow the first."""
     tuning: Tuning | None = None
     spec: GammaSpec | None = None
     adjustment: AdjustmentLimits | None = None
@@ -44,13 +47,23 @@ class LightPlan:
         if (self.adjustment and not self.spec) or (self.balances and not self.adjustment):
             raise ValueError("balancing needs a calibration, and a calibration needs a target")
 
+    @property
+    def vcom(self) -> str:
+        return self.vcoms[0]
+
+    @property
+    def tests_pins(self) -> bool:
+        return bool(self.spec and self.spec.taps and "pins" not in self.spec.trusted)
+
     def warnings(self) -> Iterator[str]:
         if self.tuning and self.tuning.instruments.meter is None and self.max_flicker is not None:
             yield "--max-flicker needs a meter, and is not checked when tuning by eye"
         if self.spec and not self.drives_the_light:
             yield (
                 "a simulated chip cannot drive this meter, so the station is not checked, nor"
-                " that the light is this chip's"
+                " the pins, nor that the light is this chip's"
             )
         if self.spec and self.spec.trusted:
             yield f"the station is TRUSTED, and not checked, for {listed(self.spec.trusted)}"
+        if self.spec and self.spec.taps and not self.tests_pins:
+            yield f"the pins are not tested, so {UNSEEN_WITHOUT_PIN_TEST}"

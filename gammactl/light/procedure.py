@@ -1,7 +1,8 @@
 """The light procedure as a flow chart: its phases, and which one comes next.
 
-Nothing here touches a chip or a meter; `phases.py` carries each phase out. Any phase can also end
-the procedure by raising an error. docs/architecture.md draws the chart.
+Nothing here touches a chip or a meter; `phases/` carries each phase out. Any phase can also end
+the procedure by raising an error. The pin test comes last, so that it sees a station
+which went wrong at any time before it. docs/architecture.md draws the chart.
 """
 
 from __future__ import annotations
@@ -30,6 +31,8 @@ class Phase(Enum):
     """Check that the meter is looking at this chip's panel."""
     ADAPT_LOT_MODEL = "calibrating as one of its lot"
     """Calibrate from a few readings and the model of an earlier panel."""
+    RECHECK_STATION = "checking the station again"
+    """Check the station before a full calibration in mid-shift, which would hide its fault."""
     CALIBRATE = "calibrating in full"
     """Calibrate in full, from the profile's curve."""
     BALANCE = "balancing the pairs"
@@ -39,7 +42,15 @@ class Phase(Enum):
     RETUNE = "tuning VCOM again"
     """Tune VCOM again, since a new curve has moved the flicker minimum."""
     REFINE = "refining the calibration"
-    """Refit the model with the inspection's readings, and choose the codes again."""
+    """Refit the model with the inspection's readings, and change the codes if that gains enough."""
+    COMPARE_WITH_START = "comparing with the profile's curve"
+    """Read a few greys of the profile's curve, and go back to it unless it is clearly worse."""
+    RESTORE_CALIBRATION = "going back to the calibrated curve"
+    """Set the calibrated codes again, since the profile's curve proved no better."""
+    SCREEN_PINS = "testing the pins"
+    """Look quickly for a bridged pin, and for a station that has gone wrong since its check."""
+    DIAGNOSE = "checking the station and the pins"
+    """Decide with care whether the station or a pin is at fault, or neither."""
     CHECK_CONNECTION = "checking the connections"
     """Note whether an instrument reconnected during this panel, which voids its readings."""
     JUDGE = "giving the verdict"
@@ -53,7 +64,8 @@ class Curve(Enum):
     """They are the profile's, or this panel's own from an earlier calibration."""
     LOT_MODEL = auto()
     CALIBRATED = auto()
-    REFINED = auto()
+    START = auto()
+    """They are the profile's again, after a calibration that may not have helped."""
 
 
 @dataclass(frozen=True)
@@ -63,11 +75,16 @@ class Progress:
     has_own_curve: bool = False
     has_lot_model: bool = False
     is_station_proven: bool = False
+    was_station_checked: bool = False
     is_response_proven: bool = False
+    are_traits_known: bool = False
+    is_screen_failed: bool = False
     is_vcom_at_edge: bool = False
     was_roughly_calibrated: bool = False
     curve: Curve = Curve.GIVEN
     calibrations: int = 0
+    was_refined: bool = False
+    is_inspected: bool = False
     has_reconnected: bool = False
     was_restarted: bool = False
     # The rest are what the last inspection showed.
@@ -76,6 +93,7 @@ class Progress:
     agrees_with_model: bool = False
     meets_limits: bool = False
     could_calibration_help: bool = False
+    may_start_be_better: bool = False
 
 
 def next_phase(plan: LightPlan, known: Progress, finished: Phase) -> Phase | None:
@@ -103,7 +121,9 @@ def successor(plan: LightPlan, known: Progress, phase: Phase) -> Phase | None:
         case Phase.CHECK_RESPONSE:
             return Phase.INSPECT if _inspects_first(plan, known) else Phase.ADAPT_LOT_MODEL
         case Phase.ADAPT_LOT_MODEL:
-            return Phase.INSPECT if known.curve is Curve.LOT_MODEL else Phase.CALIBRATE
+            return Phase.INSPECT if known.curve is Curve.LOT_MODEL else Phase.RECHECK_STATION
+        case Phase.RECHECK_STATION:
+            return Phase.CALIBRATE
         case Phase.CALIBRATE:
             return Phase.BALANCE
         case Phase.BALANCE | Phase.RETUNE:
@@ -111,7 +131,15 @@ def successor(plan: LightPlan, known: Progress, phase: Phase) -> Phase | None:
         case Phase.INSPECT:
             return _after_inspection(plan, known)
         case Phase.REFINE:
-            return Phase.INSPECT if known.curve is Curve.REFINED else Phase.CHECK_CONNECTION
+            return Phase.COMPARE_WITH_START if known.is_inspected else Phase.INSPECT
+        case Phase.COMPARE_WITH_START:
+            return Phase.SCREEN_PINS if known.is_inspected else Phase.INSPECT
+        case Phase.RESTORE_CALIBRATION:
+            return Phase.SCREEN_PINS
+        case Phase.SCREEN_PINS:
+            return Phase.DIAGNOSE
+        case Phase.DIAGNOSE:
+            return Phase.CHECK_CONNECTION
         case Phase.CHECK_CONNECTION:
             may_restart = known.has_reconnected and not known.was_restarted
             return Phase.START if may_restart else Phase.JUDGE
@@ -128,12 +156,14 @@ def _after_inspection(plan: LightPlan, known: Progress) -> Phase:
         case Curve.LOT_MODEL if (
             known.has_white_drifted or not known.agrees_with_model or not known.meets_limits
         ):
-            return Phase.CALIBRATE
+            return Phase.RECHECK_STATION
         case Curve.CALIBRATED if known.has_white_drifted:
             return Phase.CALIBRATE if known.calibrations < MAX_CALIBRATIONS else Phase.JUDGE
-        case Curve.CALIBRATED if not known.agrees_with_model:
-            return Phase.REFINE
-    return Phase.CHECK_CONNECTION
+        case Curve.GIVEN:
+            return Phase.SCREEN_PINS
+        case Curve.START:
+            return Phase.SCREEN_PINS if known.may_start_be_better else Phase.RESTORE_CALIBRATION
+    return Phase.REFINE
 
 
 def is_needed(plan: LightPlan, known: Progress, phase: Phase) -> bool:
@@ -148,14 +178,28 @@ def is_needed(plan: LightPlan, known: Progress, phase: Phase) -> bool:
         case Phase.CHECK_RESPONSE:
             if not (plan.spec and plan.drives_the_light) or "response" in plan.spec.trusted:
                 return False
-            # A full calibration proves the response by itself.
+            # The pin test proves the response too, and so does a full calibration.
             is_short_run = _inspects_first(plan, known) or known.has_lot_model
-            return is_short_run and not known.is_response_proven
+            return is_short_run and not (known.is_response_proven or _tests_pins(plan, known))
+        case Phase.RECHECK_STATION:
+            return plan.drives_the_light and not known.was_station_checked
+        case Phase.REFINE:
+            return not known.was_refined
+        case Phase.COMPARE_WITH_START:
+            return known.may_start_be_better and not plan.balances
+        case Phase.SCREEN_PINS:
+            return _tests_pins(plan, known)
+        case Phase.DIAGNOSE:
+            return known.is_screen_failed
         case Phase.ADAPT_LOT_MODEL:
             return known.has_lot_model
         case Phase.BALANCE:
             return plan.balances
     return True
+
+
+def _tests_pins(plan: LightPlan, known: Progress) -> bool:
+    return plan.tests_pins and known.are_traits_known
 
 
 def _inspects_first(plan: LightPlan, known: Progress) -> bool:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from gammactl.datasheet.parts import Codes
 from gammactl.light.inspection.final import Inspection
 from gammactl.light.instruments.protocols import VcomWindow
+from gammactl.light.pin_test import Baseline
+from gammactl.light.stimulus import PanelTraits
 from gammactl.light.vcom.tuning import Method, Tuned
 
 if TYPE_CHECKING:
@@ -36,13 +38,13 @@ class LightResult:
     is_station_unchecked: bool = False
     inspection: Inspection | None = None
     note: str | None = None
-    """Why calibration left a visible error, if it did."""
+    """Why calibration left a visible error, or that the profile's curve was kept."""
     error: BaseException | None = None
 
     @property
     def warnings(self) -> list[str]:
         """The warnings that also hold for a panel that fails, and may be why it does."""
-        unchecked = "the outputs are no falling pairs, so the station is not checked"
+        unchecked = "the outputs are no falling pairs, so the station is not checked, nor the pins"
         of_the_ramp = self.inspection.warnings if self.inspection else ()
         return [*([unchecked] if self.is_station_unchecked else []), *of_the_ramp]
 
@@ -59,7 +61,9 @@ class LotState:
     """The VCOM search, which remembers where the earlier panels' minima were."""
     proven_connections: int | None = None
     """The instruments' count of connections when the station was last known to be right."""
+    traits: PanelTraits | None = None
+    pin_baseline: Baseline = field(default_factory=Baseline)
     calibration: Calibration | None = None
-    """The full calibration of the last panel that needed one and passed."""
+    """The full calibration of the last panel that needed one, passed, and was as predicted."""
     profile_codes: Codes = field(default_factory=dict)
     """The codes that `calibration` started from."""

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from gammactl.adapters import spec
 from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
 from gammactl.errors import InputError
-from gammactl.parsing.greys import parse_gamma, parse_ramp
+from gammactl.parsing.greys import INVERSIONS, parse_gamma, parse_inversion, parse_ramp
 from gammactl.parsing.names import parse_label, parse_part
 from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
 from gammactl.parsing.zones import parse_zone
@@ -18,9 +18,9 @@ from gammactl.system.passwords import refuse_password
 from gammactl.wording import quoted
 
 STATION_FILE = "gammactl.yaml"
-INVERSIONS = ("dot", "two-dot", "1+2-dot", "four-dot", "column", "two-column", "row")
 _MAX_AMBIENT_NITS = 1000
 STATION_CHECKS = ("response", "range", "dimming", "taps", "settle", "drift", "noise", "inversion")
+_TRUSTABLE = (*STATION_CHECKS, "pins")
 _MAX_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
@@ -148,19 +148,11 @@ def _room_light(text: str) -> float:
 
 def _checks(text: str) -> list[str]:
     names = re.split(r"[,; ]+", text.strip().lower())
-    if unknown := [name for name in names if name not in STATION_CHECKS]:
+    if unknown := [name for name in names if name not in _TRUSTABLE]:
         raise InputError(
-            f"{quoted(unknown[0])} is not a check", hint=f"Name some of {', '.join(STATION_CHECKS)}"
+            f"{quoted(unknown[0])} is not a check", hint=f"Name some of {', '.join(_TRUSTABLE)}"
         )
-    return [name for name in STATION_CHECKS if name in names]
-
-
-def _inversion(text: str) -> str:
-    if (name := text.strip().lower()) not in INVERSIONS:
-        raise InputError(
-            f"{quoted(text)} is not an inversion", hint=f"Write {', '.join(INVERSIONS)}"
-        )
-    return name
+    return [name for name in _TRUSTABLE if name in names]
 
 
 def _seconds(text: str) -> float:
@@ -256,6 +248,13 @@ MEASURE = STEPS.add(
 CALIBRATE = STEPS.add(
     "calibrate", "", _switch, "Calibrate each panel's curve, and then measure it.", default="false"
 )
+ALL_BANKS = STEPS.add(
+    "all-banks",
+    "",
+    _switch,
+    "Take these steps in each bank that the profile lists.",
+    default="false",
+)
 REWORK = GUARDS.add(
     "rework",
     "",
@@ -270,8 +269,14 @@ BEFORE = HOOKS.add(
     "Run this after each scan; unless it exits with 0, the panel fails.",
 )
 AFTER = HOOKS.add("after", "PROGRAM", _program, "Run this once each verdict is on record.")
+ON_BANK = HOOKS.add(
+    "on-bank",
+    "PROGRAM",
+    _program,
+    "With --all-banks, run this to put the panel in GAMMACTL_BANK's mode.",
+)
 HOOK_TIMEOUT = HOOKS.add(
-    "hook-timeout", "SECONDS", _seconds, "How long --before or --after may take.", default="10"
+    "hook-timeout", "SECONDS", _seconds, "How long a hook may take.", default="10"
 )
 EXPECT_SHA256 = GUARDS.add(
     "expect-sha256", "HASH", _hash, "Refuse a profile whose hash does not start with this."
@@ -306,7 +311,7 @@ PATTERN = INSTRUMENTS.add(
 INVERSION = INSTRUMENTS.add(
     "inversion",
     "INVERSION",
-    _inversion,
+    parse_inversion,
     f"The panel's inversion, for the flicker pattern: {', '.join(INVERSIONS)}.",
     default="dot",
 )
@@ -359,7 +364,10 @@ GREYS = RAMP_READING.add(
     "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
 )
 TAPS = RAMP_READING.add(
-    "taps", "GREYS", _or_none(str), "The source driver's grey level for each pair."
+    "taps",
+    "GREYS",
+    _or_none(str),
+    "The source driver's grey level for each pair. Default: the profile's.",
 )
 MOVE_BLACK = CALIBRATION.add(
     "move-black",
@@ -368,10 +376,10 @@ MOVE_BLACK = CALIBRATION.add(
     "Let calibrating move black's swing by up to this many codes, or volts with their unit.",
 )
 TRUST = RAMP_READING.add(
-    "trust", "CHECKS", _or_none(_checks), "Skip these checks of the station, such as range,dimming."
+    "trust", "CHECKS", _or_none(_checks), "Skip these checks, such as range,dimming or pins."
 )
 
-PROGRAMS = (METER, PATTERN, BEFORE, AFTER)
+PROGRAMS = (METER, PATTERN, BEFORE, AFTER, ON_BANK)
 COMMON = (*CONNECTION, *GENERAL)
 RAMP = (*RAMP_LIMITS, *RAMP_READING)
 TUNE_COMMAND = (*TUNING, *FLICKER, *INSTRUMENTS)

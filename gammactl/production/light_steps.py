@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
-from gammactl.datasheet.parts import Codes
+from gammactl.datasheet.parts import Codes, Kind
 from gammactl.device import live
 from gammactl.device.chip import Chip
+from gammactl.errors import GammactlError
 from gammactl.ledger.record import CALIBRATED, STATION_UNCHECKED, Measurement
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.phases import run_procedure
+from gammactl.light.phases.runner import run_procedure
 from gammactl.light.plan import LightPlan
 from gammactl.light.result import LightResult, LotState, PanelHistory
 from gammactl.light.vcom import tuning
@@ -19,7 +21,8 @@ from gammactl.otp.plan import Plan
 from gammactl.production.history import History
 from gammactl.production.recorder import Recorder
 from gammactl.production.shift import Shift
-from gammactl.profile.model import Entry, Profile
+from gammactl.profile.model import Profile
+from gammactl.profile.wiring import wiring_of
 from gammactl.system import signals
 
 _DECIMALS = 4
@@ -28,7 +31,7 @@ _DECIMALS = 4
 class LightSteps:
     def __init__(self, optics: Optics, shift: Shift, plan: LightPlan) -> None:
         self._optics, self._shift, self._plan, self._vcom = optics, shift, plan, plan.vcom
-        self._lot = LotState()
+        self._lots = defaultdict[int | None, LotState](LotState)
 
     def zero_meter(self) -> None:
         if self._optics.meter:
@@ -38,10 +41,25 @@ class LightSteps:
         """Return the profile with a VCOM inside the tuning window, to start from."""
         if self._plan.tuning is None:
             return profile
-        codes = profile.codes(self._shift.seen_bank(chip.bank))
-        window = self._plan.tuning.window(tuning.live_limits(chip) | codes)
-        start = window.clamp(codes.get(self._vcom, (window.low + window.high) // 2))
-        return profile.overridden({self._vcom: Entry(start)})
+        starts = {}
+        for bank in self._shift.seen_banks(chip.bank):
+            codes = profile.codes(bank)
+            window = self._plan.tuning.window(tuning.live_limits(chip) | codes)
+            starts[bank] = window.clamp(codes.get(self._vcom, (window.low + window.high) // 2))
+        return self._with_vcoms(profile, starts)
+
+    def _with_vcoms(self, profile: Profile, found: Mapping[int | None, int]) -> Profile:
+        """Set the main VCOM of these banks. Every other VCOM keeps its offset from it."""
+        shared, main, result = self._shift.profile, self._vcom, profile
+        for bank in profile.banks:
+            seen = bank if bank in found else next(iter(found))
+            for name in self._plan.vcoms:
+                # The panel's own offset stays. One that it lacks comes from the profile.
+                pairs = ((each.codes(bank), each.codes(seen)) for each in (profile, shared))
+                offsets = [a[name] - b[main] for a, b in pairs if name in a and main in b]
+                offset = next(filter(None, offsets), 0)
+                result = result.with_codes(bank, {name: found[seen] + offset})
+        return result
 
     def _measurements(self, result: LightResult, vcom: int | None) -> Iterator[Measurement]:
         if result.tuned and result.window:
@@ -62,46 +80,65 @@ class LightSteps:
         for quantity, at, value in self._optics.readings:
             yield Measurement(f"{quantity}_reading", value, at)
 
-    def _record(self, recorder: Recorder, result: LightResult, vcom: int | None) -> None:
+    def _record(
+        self, recorder: Recorder, result: LightResult, bank: int | None, vcom: int | None
+    ) -> None:
         meter = self._optics.meter.identity if self._optics.meter else None
+        bank = bank if self._shift.all_banks else None
         taken = [m for m in self._measurements(result, vcom) if math.isfinite(m.value)]
-        recorder.note_measurements(measurement._replace(meter=meter) for measurement in taken)
-        recorder.note(**{m.name: m.value for m in taken if m.name in ("flicker", "gamma")})
-        if result.tuned:
-            recorder.note(vcom=result.tuned.code, vcom_source="meter" if meter else "eye")
+        recorder.note_measurements(m._replace(meter=meter, bank=bank) for m in taken)
+        if bank in (None, recorder.record.first_measured_bank):
+            recorder.note(**{m.name: m.value for m in taken if m.name in ("flicker", "gamma")})
+            if result.tuned:
+                recorder.note(vcom=result.tuned.code, vcom_source="meter" if meter else "eye")
+
+    def _history(
+        self, plan: Plan, bank: int | None, history: History, *, was_tuned: bool
+    ) -> PanelHistory:
+        start, shared = plan.profile.codes(bank), self._shift.profile.codes(bank)
+        stored = {step.name: step.before for step in plan.steps if bank in (None, step.bank)}
+        movable = {name: shared[name] for name in self._shift.movable(bank)}
+        was_calibrated = history.was_calibrated(self._shift.profile.sha256, bank)
+        is_own = not movable.items() <= start.items()
+        has_own_curve = is_own or (was_calibrated and movable.items() <= stored.items())
+        return PanelHistory(stored.get(self._vcom), was_tuned, movable if has_own_curve else {})
+
+    def _light(self, chip: Chip, profile: Profile, bank: int | None) -> LitPanel:
+        """Write the profile to the selected bank, on top of what that bank stores."""
+        if self._shift.all_banks and self._shift.on_bank and bank is not None:
+            self._shift.on_bank.require_mode(bank)
+        chip.acquire_all()  # what the profile leaves alone must be as it will power up
+        codes, taps = profile.codes(bank), self._plan.spec.taps if self._plan.spec else ()
+        left_out = [name for name in chip.part.names(Kind.GAMMA) if name not in codes]
+        wiring = wiring_of(profile, bank, len(taps), chip.read(left_out) if left_out else None)
+        self._optics.new_panel()
+        return LitPanel(chip, self._optics, codes, wiring)
 
     def run(
         self, chip: Chip, plan: Plan, history: History, recorder: Recorder, warnings: list[str]
     ) -> Profile:
         """Return the profile with the codes whose light passed. Live values are put back."""
-        bank, profile = self._shift.seen_bank(chip.bank), plan.profile
-        start, shared = profile.codes(bank), self._shift.profile.codes(bank)
-        stored = {s.name: s.before for s in plan.steps if bank in (None, s.bank)}
-        movable = {name: shared[name] for name in self._shift.movable(bank)}
-        is_own = not movable.items() <= start.items()
-        was_calibrated = history.was_calibrated(self._shift.profile.sha256)
-        has_own_curve = is_own or (was_calibrated and movable.items() <= stored.items())
-        was_tuned = recorder.record.vcom_source == "meter"
-        earlier = PanelHistory(stored.get(self._vcom), was_tuned, movable if has_own_curve else {})
-        result = LightResult()
-        self._optics.new_panel()
-        codes: Codes = {}
-        try:
-            with live.preserved(chip) as keeper:
+        profile, was_tuned = plan.profile, recorder.record.vcom_source == "meter"
+        inspected: dict[int | None, Codes] = {}
+        with live.preserved(chip) as keeper:
+            for bank in self._shift.seen_banks(chip.bank):
                 keeper.enter(bank)
-                chip.acquire_all()  # what the profile leaves alone must be as it will power up
-                panel = LitPanel(chip, self._optics, start)
-                codes = panel.codes
+                panel = self._light(chip, plan.profile, bank)
+                earlier = self._history(plan, bank, history, was_tuned=was_tuned)
                 with signals.interruptible():
-                    result = run_procedure(self._plan, panel, self._lot, earlier)
+                    result = run_procedure(self._plan, panel, self._lots[bank], earlier)
+                self._record(recorder, result, bank, panel.codes[self._vcom])
+                where = f"bank {bank}: " if self._shift.all_banks and bank is not None else ""
+                notes = [*result.warnings, result.error is None and result.note]
+                warnings += [f"{where}{note}" for note in notes if note]
+                if isinstance(result.error, GammactlError):
+                    result.error.message = where + result.error.message
                 result.require_passed()
-        finally:
-            warnings += result.warnings
-            self._record(recorder, result, codes.get(self._vcom))
-        warnings += filter(None, [result.note])
-        if result.tuned:
-            profile = profile.overridden({self._vcom: Entry(result.tuned.code)})
-        profile = profile.with_codes(bank, {name: codes[name] for name in movable})
-        if not profile.codes(bank).items() <= codes.items():
+                inspected[bank] = panel.codes
+                movable = self._shift.movable(bank)
+                profile = profile.with_codes(bank, {name: panel.codes[name] for name in movable})
+        if self._plan.tuning:
+            profile = self._with_vcoms(profile, {b: c[self._vcom] for b, c in inspected.items()})
+        if any(not profile.codes(b).items() <= codes.items() for b, codes in inspected.items()):
             raise ValueError("the codes to burn are not those that were inspected")
         return profile

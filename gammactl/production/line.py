@@ -132,7 +132,8 @@ class Fixture:
                 self.guard.note_empty()
         record = recorder.record
         _log_steps(record.registers)
-        figures = {measurement.name: measurement.value for measurement in record.measurements}
+        bank = record.first_measured_bank
+        figures = {each.name: each.value for each in record.measurements if each.bank == bank}
         return PanelResult(
             serial=record.serial,
             error=error,
@@ -242,7 +243,10 @@ class Fixture:
     def _registers(self, serial: str) -> dict[int | None, list[str]]:
         """Return the registers that this shift sets in that panel, by bank."""
         shift = self._shift
-        own = [*(shift.per_panel or {}).get(serial, ()), *([self._vcom] if shift.tuning else [])]
+        own = [
+            *(shift.per_panel or {}).get(serial, ()),
+            *(shift.profile.vcoms if shift.tuning else ()),
+        ]
         targets = shift.profile.targets(None, self._selected)
         return {bank: [*codes, *own] for bank, codes in targets.items()}
 

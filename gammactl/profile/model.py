@@ -77,6 +77,11 @@ class Profile(_ProfileFields):
         names = self.part.names(Kind.VCOM)
         return next((n for n in names if any(n in own for own in self.banks.values())), names[0])
 
+    @property
+    def vcoms(self) -> tuple[str, ...]:
+        """The VCOMs that drive the panel and are tuned together, with `main_vcom` first."""
+        return self.panel.vcom or (self.main_vcom,)
+
     def overridden(self, entries: Entries) -> Profile:
         return self._replace(banks={bank: own | entries for bank, own in self.banks.items()})
 

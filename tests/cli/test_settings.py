@@ -57,6 +57,8 @@ EXAMPLES = {
     "log": "station.log",
     "trust": "range, dimming",
     "inversion": "row",
+    "all-banks": "true",
+    "on-bank": "mode",
 }
 
 

@@ -20,18 +20,20 @@ from gammactl.light.procedure import (
 )
 from tests.rigs import ROOT
 
-SPEC = GammaSpec(Criteria(), [0, 128, 255], [])
-TUNE = LightPlan("VCOM", tuning="any")
-MEASURE = LightPlan("VCOM", spec=SPEC)
+SPEC = GammaSpec(Criteria(), [0, 128, 255], [0, 96, 192, 255])
+TUNE = LightPlan(["VCOM"], tuning="any")
+MEASURE = LightPlan(["VCOM"], spec=SPEC)
 CALIBRATE = replace(MEASURE, adjustment="any")
 EVERYTHING = replace(CALIBRATE, tuning="any", balances=True)
-TRUSTING = replace(MEASURE, spec=SPEC._replace(trusted=["response"]))
+TRUSTING = replace(MEASURE, spec=SPEC._replace(trusted=["response", "pins"]))
+NO_TAPS = replace(MEASURE, spec=SPEC._replace(taps=[]))
 UNSEEN = replace(MEASURE, drives_the_light=False)
-PROVEN = {"is_station_proven": True}
+PROVEN, TRAITS = {"is_station_proven": True}, {"are_traits_known": True}
 IN_A_LOT = PROVEN | {"has_lot_model": True}
-AGREES = {"agrees_with_model": True, "meets_limits": True}
+CHECKED, REFINED = {"was_station_checked": True}, {"was_refined": True}
+AGREES, INSPECTED = {"agrees_with_model": True, "meets_limits": True}, {"is_inspected": True}
 FROM_LOT, IN_FULL = {"curve": Curve.LOT_MODEL}, {"curve": Curve.CALIBRATED, "calibrations": 1}
-DRIFTED = {"has_white_drifted": True}
+DRIFTED, CLOSE_CALL = {"has_white_drifted": True}, {"may_start_be_better": True}
 
 TRANSITIONS = [
     (TUNE, "START", {}, "TUNE"),
@@ -51,29 +53,46 @@ TRANSITIONS = [
     (UNSEEN, "CONNECT", {}, "INSPECT"),
     (MEASURE, "CHECK_RESPONSE", {}, "INSPECT"),
     (MEASURE, "INSPECT", {"could_calibration_help": True}, "CHECK_CONNECTION"),
-    (CALIBRATE, "CHECK_STATION", {}, "CALIBRATE"),
+    (MEASURE, "CONNECT", PROVEN | TRAITS, "INSPECT"),
+    (NO_TAPS, "CONNECT", PROVEN | TRAITS, "CHECK_RESPONSE"),
+    (MEASURE, "INSPECT", TRAITS, "SCREEN_PINS"),
+    (NO_TAPS, "INSPECT", TRAITS, "CHECK_CONNECTION"),
+    (TRUSTING, "INSPECT", TRAITS, "CHECK_CONNECTION"),
+    (MEASURE, "SCREEN_PINS", {}, "CHECK_CONNECTION"),
+    (MEASURE, "SCREEN_PINS", {"is_screen_failed": True}, "DIAGNOSE"),
+    (MEASURE, "DIAGNOSE", {"is_screen_failed": True}, "CHECK_CONNECTION"),
+    (CALIBRATE, "CHECK_STATION", CHECKED, "CALIBRATE"),
+    (CALIBRATE, "CONNECT", PROVEN, "RECHECK_STATION"),
+    (CALIBRATE, "RECHECK_STATION", CHECKED, "CALIBRATE"),
     (CALIBRATE, "CONNECT", IN_A_LOT, "CHECK_RESPONSE"),
+    (CALIBRATE, "CONNECT", IN_A_LOT | TRAITS, "ADAPT_LOT_MODEL"),
     (CALIBRATE, "CHECK_RESPONSE", IN_A_LOT, "ADAPT_LOT_MODEL"),
     (CALIBRATE, "CHECK_RESPONSE", IN_A_LOT | {"has_own_curve": True}, "INSPECT"),
     (CALIBRATE, "INSPECT", {"has_own_curve": True}, "CHECK_CONNECTION"),
-    (CALIBRATE, "INSPECT", {"could_calibration_help": True}, "CALIBRATE"),
+    (CALIBRATE, "INSPECT", {"could_calibration_help": True}, "RECHECK_STATION"),
     (CALIBRATE, "INSPECT", IN_A_LOT | {"could_calibration_help": True}, "ADAPT_LOT_MODEL"),
-    (CALIBRATE, "ADAPT_LOT_MODEL", {}, "CALIBRATE"),
+    (CALIBRATE, "ADAPT_LOT_MODEL", {}, "RECHECK_STATION"),
     (CALIBRATE, "ADAPT_LOT_MODEL", FROM_LOT, "INSPECT"),
-    (CALIBRATE, "INSPECT", FROM_LOT | AGREES, "CHECK_CONNECTION"),
-    (CALIBRATE, "INSPECT", FROM_LOT | AGREES | DRIFTED, "CALIBRATE"),
-    (CALIBRATE, "INSPECT", FROM_LOT | {"meets_limits": True}, "CALIBRATE"),
-    (CALIBRATE, "INSPECT", FROM_LOT | {"agrees_with_model": True}, "CALIBRATE"),
+    (CALIBRATE, "INSPECT", FROM_LOT | AGREES, "REFINE"),
+    (CALIBRATE, "INSPECT", FROM_LOT | AGREES | DRIFTED, "RECHECK_STATION"),
+    (CALIBRATE, "INSPECT", FROM_LOT | {"meets_limits": True}, "RECHECK_STATION"),
+    (CALIBRATE, "INSPECT", FROM_LOT | {"agrees_with_model": True}, "RECHECK_STATION"),
     (CALIBRATE, "CALIBRATE", IN_FULL, "INSPECT"),
     (EVERYTHING, "CALIBRATE", IN_FULL, "BALANCE"),
     (EVERYTHING, "BALANCE", IN_FULL, "INSPECT"),
-    (CALIBRATE, "INSPECT", IN_FULL | AGREES, "CHECK_CONNECTION"),
     (CALIBRATE, "INSPECT", IN_FULL | DRIFTED, "CALIBRATE"),
     (CALIBRATE, "INSPECT", IN_FULL | DRIFTED | {"calibrations": MAX_CALIBRATIONS}, "JUDGE"),
     (CALIBRATE, "INSPECT", IN_FULL, "REFINE"),
-    (CALIBRATE, "REFINE", IN_FULL, "CHECK_CONNECTION"),
-    (CALIBRATE, "REFINE", {"curve": Curve.REFINED}, "INSPECT"),
-    (CALIBRATE, "INSPECT", {"curve": Curve.REFINED}, "CHECK_CONNECTION"),
+    (CALIBRATE, "REFINE", IN_FULL | REFINED, "INSPECT"),
+    (CALIBRATE, "REFINE", IN_FULL | INSPECTED | TRAITS, "SCREEN_PINS"),
+    (CALIBRATE, "REFINE", IN_FULL | INSPECTED | CLOSE_CALL, "COMPARE_WITH_START"),
+    (EVERYTHING, "REFINE", IN_FULL | INSPECTED | CLOSE_CALL, "CHECK_CONNECTION"),
+    (CALIBRATE, "INSPECT", IN_FULL | INSPECTED | REFINED | CLOSE_CALL, "COMPARE_WITH_START"),
+    (CALIBRATE, "COMPARE_WITH_START", IN_FULL | INSPECTED | TRAITS, "SCREEN_PINS"),
+    (CALIBRATE, "COMPARE_WITH_START", {"curve": Curve.START}, "INSPECT"),
+    (CALIBRATE, "INSPECT", {"curve": Curve.START} | CLOSE_CALL | TRAITS, "SCREEN_PINS"),
+    (CALIBRATE, "INSPECT", {"curve": Curve.START}, "RESTORE_CALIBRATION"),
+    (CALIBRATE, "RESTORE_CALIBRATION", IN_FULL | TRAITS, "SCREEN_PINS"),
     (EVERYTHING, "INSPECT", IN_FULL | {"has_flicker_moved": True}, "RETUNE"),
     (EVERYTHING, "RETUNE", IN_FULL, "INSPECT"),
     (MEASURE, "CHECK_CONNECTION", {}, "JUDGE"),
@@ -112,4 +131,4 @@ def test_the_manuals_diagram_has_the_arrows_and_the_optional_phases_of_the_code(
 def test_a_plan_cannot_calibrate_without_a_target_or_balance_without_calibrating():
     for wrong in ({"adjustment": "any"}, {"spec": SPEC, "balances": True}):
         with pytest.raises(ValueError, match="needs"):
-            LightPlan("VCOM", **wrong)
+            LightPlan(["VCOM"], **wrong)

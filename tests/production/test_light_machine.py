@@ -173,7 +173,7 @@ FIXES = {
         "false PASS|untrue",
     ),
     "station": (
-        ("light.phases.quick_checks", always(None)),
+        ("light.phases.checking.quick_checks", always((None, None))),
         SOUND | {"station": STATION_FAULTS},
         "false PASS",
     ),
@@ -183,7 +183,7 @@ FIXES = {
         "false PASS of flicker",
     ),
     "flicker read last": (
-        ("light.phases.read_flicker", flicker_as_tuned),
+        ("light.phases.judging.read_flicker", flicker_as_tuned),
         SOUND | TUNED,
         "untrue flicker|not tuned",
     ),

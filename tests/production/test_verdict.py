@@ -332,7 +332,7 @@ def test_a_panel_that_could_not_check_the_station_does_not_prove_it(make_rig):
 def test_outputs_that_are_no_pairs_are_never_probed(make_rig, wiretap):
     mock, seen = make_rig("mock", "BUF16821"), set()
     upper = [880, 782, 746, 697, 646, 608, 552]
-    curve = [*upper, *(1024 - code for code in reversed(upper)), 0, 0]
+    curve = [*upper, *(1024 - code for code in upper), 0, 0]
     codes = {f"OUT{n}": code for n, code in enumerate(curve, 1)} | {"VCOM1": 385}
     wiretap.before_each = lambda board: seen.add(board.references[7])
     profile = save("p.yaml", f"part: BUF16821\nregisters: {codes}")

@@ -6,7 +6,7 @@ import click
 
 from gammactl.cli import arguments, lights, results
 from gammactl.cli.app import App
-from gammactl.cli.declare import command, force_option, options, output_option
+from gammactl.cli.declare import bank_option, command, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, simulated_prefix
 from gammactl.cli.terminal.ramp import shape_summary, show_ramp, summary
@@ -26,10 +26,17 @@ from gammactl.wording import as_sentence
     is_flag=True,
     help="Also move each pair's centre, for the least flicker at its grey.",
 )
+@bank_option
 @output_option
 @force_option
 def calibrate_command(
-    app: App, path: str, words: tuple[str, ...], balance: bool, output: str | None, force: bool
+    app: App,
+    path: str,
+    words: tuple[str, ...],
+    balance: bool,
+    bank: int | None,
+    output: str | None,
+    force: bool,
 ) -> Steps:
     """Move the pairs until the light follows the target.
 
@@ -49,10 +56,11 @@ def calibrate_command(
     bench = lights.bench(app)
     bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
-    chip = arguments.chip_for(app, profile, None, live=True)
-    calibrate = Calibrate(bench, profile, balances=balance)
+    chip = arguments.chip_for(app, profile, bank, live=True)
+    calibrate = Calibrate(bench, profile, bank=bank, balances=balance)
     yield PREPARED
-    optics, criteria, bank = calibrate.optics, calibrate.spec.criteria, chip.bank
+    optics, criteria = calibrate.optics, calibrate.spec.criteria
+    selected, bank = chip.bank, chip.bank if bank is None else bank
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
     screen.line(*app.heading(chip, [bank]))
@@ -82,6 +90,8 @@ def calibrate_command(
     show_ramp(screen, ramp)
     screen.line(*simulated_prefix(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
     screen.line(f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned.")
+    if bank != selected:
+        app.warn_if_bank_is_temporary(chip)
     panel = f"SIMULATED, {kind}" if simulated else kind
     comment = f"Calibrated on a {panel} panel: {shape_summary(ramp, criteria)}"
     comments = [comment, *map(as_sentence, calibrate.plan.warnings())]

@@ -32,14 +32,14 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     names = [name for codes in banks.values() for name in codes]
     varying = dict.fromkeys(shift.looked_up, "per panel")
     if shift.tuning:
-        varying[profile.main_vcom] = "tuned"
-    seen = shift.seen_bank(selected)
+        varying |= dict.fromkeys(profile.vcoms, "tuned")
+    seen = shift.seen_banks(selected)
     for name in part.in_order([*names, *varying]):
         row = [name]
         for bank, codes in banks.items():
             if name in varying:
                 row += [varying[name], ""]
-            elif seen in (None, bank) and name in shift.movable(seen):
+            elif {None, bank} & {*seen} and name in shift.movable(bank):
                 row += ["calibrated", ""]
             elif name in codes:
                 volts = volts_text(part, name, codes[name], profile.supply)
@@ -56,6 +56,8 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     ]
     if shift.spec:
         facts.append(f"light checked against {shift.spec.criteria.target.name}")
+    if len(seen) > 1:
+        facts.append("in both banks")
     stream.line(", ".join(facts), Styled(", REWORK allowed" if shift.rework else "", "bold yellow"))
     if shift.spec and shift.spec.trusted:
         stream.line(Styled(f"Not checked: {', '.join(shift.spec.trusted)}", "bold yellow"))

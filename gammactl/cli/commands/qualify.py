@@ -9,10 +9,12 @@ from gammactl.cli.station_file import station_file_text
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import Styled, count, simulated_prefix
 from gammactl.cli.terminal.ramp import end_progress
+from gammactl.errors import InputError
 from gammactl.light.operations import Qualify
 from gammactl.light.qualify.checks import StationCheck
 from gammactl.light.qualify.survey import Found
 from gammactl.options import settings
+from gammactl.profile.writer import to_yaml
 
 _MARKS = {
     "ok": Styled("ok  ", "green"),
@@ -35,9 +37,17 @@ def _as_settings(found: Found) -> dict[str, str]:
 @click.argument("words", nargs=-1, metavar="[REG=VALUE]...")
 @options(*settings.QUALIFY_COMMAND, settings.VS)
 @click.option("--output", "-o", metavar="FILE", help="Write a station file with what was found.")
+@click.option(
+    "--save-profile", metavar="FILE", help="Write the profile with the wiring that was found."
+)
 @force_option
 def qualify_command(
-    app: App, path: str, words: tuple[str, ...], output: str | None, force: bool
+    app: App,
+    path: str,
+    words: tuple[str, ...],
+    output: str | None,
+    save_profile: str | None,
+    force: bool,
 ) -> Steps:
     """Prove the station, and learn the panel's taps.
 
@@ -52,6 +62,7 @@ def qualify_command(
       gammactl -a mock qualify start.yaml --meter mock -o station.yaml
     """
     app.register_output(output, force=force)
+    app.register_output(save_profile, force=force)
     bench = lights.bench(app)
     bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
@@ -59,7 +70,7 @@ def qualify_command(
     qualify = Qualify(bench, profile)
     yield PREPARED
     app.show_heading(chip, chip.bank)
-    screen, shown = app.output.stderr if output == "-" else app.text, set()
+    screen, shown = app.output.stderr if "-" in (output, save_profile) else app.text, set()
 
     def show(check: StationCheck) -> None:
         end_progress(app.output.stderr)
@@ -78,6 +89,14 @@ def qualify_command(
     verdict = Styled("QUALIFIED", "bold green")
     took = count(len(qualify.optics.readings), "reading")
     screen.line(*simulated_prefix(chip.adapter.simulated), verdict, f" in {took}: {flags}")
+    if save_profile:
+        if result.profile is None:
+            raise InputError(
+                "the wiring was not found, since a check was trusted",
+                hint="Give --taps, or trust less",
+            )
+        comment = "gammactl qualify confirmed or found the panel section."
+        results.write_output(app, to_yaml(result.profile, [comment]), save_profile, force=force)
     if output:
         results.write_output(
             app, station_file_text(app.choices, found, output), output, force=force

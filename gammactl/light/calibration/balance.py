@@ -16,8 +16,8 @@ from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.ramp import LightError
 from gammactl.light.instruments.protocols import FLICKER_GREY, VcomWindow
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.pairs import Pair
 from gammactl.light.vcom.search import find_minimum
+from gammactl.profile.wiring import Pair
 
 _SEARCH_RADIUS_CODES = 30  # either side of where the best VCOM is expected
 _FLICKERING_RANGE = (0.004, 0.85)  # shares of white between which a cell is steep enough to flicker
@@ -33,7 +33,7 @@ class OperatingPoint(NamedTuple):
 
 def _best_vcom(panel: LitPanel, window: VcomWindow, grey: int, near: float | None) -> float:
     def measure(code: int) -> float:
-        panel.set({window.register: code})
+        panel.set(window.codes(code))
         return panel.optics.flicker(code, grey)
 
     if near is None:
@@ -66,7 +66,7 @@ class Kickback:
                 with suppress(TuneError):  # the others' trend stands in
                     near = centre + self.vcom - self.centre_at(swing)
                     self._known[swing] = centre + self.vcom - _best_vcom(panel, window, grey, near)
-        panel.set({window.register: self.vcom})
+        panel.set(window.codes(self.vcom))
         if len(self._known) < 2:
             raise LightError(
                 "flicker has a minimum at mid-grey only, so the pairs cannot be balanced",
@@ -93,5 +93,5 @@ class Kickback:
             total, old = round(2 * self.centre_at(pair.swing)), pair.upper + pair.lower
             while total != old and not limits.allows(centred(pair, total)):
                 total += 1 if total < old else -1
-            moved.append(centred(pair, total))
+            moved.append(pair if pair.is_fixed else centred(pair, total))
         return moved

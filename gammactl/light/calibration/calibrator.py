@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from gammactl.datasheet.parts import Codes
 from gammactl.light.calibration.balance import Kickback, OperatingPoint
 from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.calibration.model import (
@@ -25,10 +24,11 @@ from gammactl.light.inspection.ramp import Ramp
 from gammactl.light.inspection.reading import confirm_reading
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.protocols import FLICKER_GREY, VcomWindow
+from gammactl.light.ladder import Ladder
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.pairs import Pair, codes_of, greys_of_pairs
 from gammactl.light.stimulus import Stimulus
 from gammactl.parsing.greys import WHITE
+from gammactl.profile.wiring import Pair, Wiring, codes_of
 
 _BASE_CELL_READINGS = 6  # and one for each pair
 _MIN_STRING_READINGS = 8
@@ -36,8 +36,11 @@ _READINGS_PER_PAIR, _BASE_READINGS = 4, 44
 _BASE_CHECK_READINGS = 10
 _SPARE_READINGS = 4  # for the ends of the inspection, and a grey or two read again
 _TAP_UNCERTAINTY_GREYS, _TRUSTED_TAP_UNCERTAINTY_GREYS = 1.2, 10.0
-_MIN_REFINE_GAIN_LSTAR = 0.4
-_LOT_GREYS = (WHITE, 208, 128, 64, 32, 0)
+_MIN_REFINE_GAIN_LSTAR = 0.35
+_MIN_LOT_READINGS = 6
+_MIN_LSTAR_PER_CODE = 0.12  # where the cell is flatter, the outputs' errors stay under 0.4 L*
+_SPARE_LOT_GREYS = (0, 32, 64, 128, 208)
+_MAX_START_GREYS = 3
 _OUTLIER_THRESHOLD_LSTAR = 1.0
 _MAX_SUGGESTED_BLACK_CODES = 32
 
@@ -50,7 +53,7 @@ def _gap_uncertainties(drives: Array, levels: Array) -> Array:
 
 
 class Calibration:
-    """The calibration of one panel. `pairs` are the profile's, from the outermost."""
+    """The calibration of one panel."""
 
     model: PanelModel
 
@@ -58,27 +61,43 @@ class Calibration:
         self,
         panel: LitPanel,
         spec: GammaSpec,
-        pairs: Sequence[Pair],
+        profile: Wiring,
         normally_black: bool,
         limits: AdjustmentLimits,
     ) -> None:
+        """`profile` is the wiring with the codes to start from."""
         self._panel, self._spec, self.normally_black = panel, spec, normally_black
-        self._sign = 1 if normally_black else -1
-        self._taps = sorted(greys_of_pairs(pairs, spec.taps, normally_black))
+        ladder = Ladder(profile, spec.taps, normally_black)
+        self._sign, self._taps = ladder.sign, ladder.taps
         self._limits, self._samples = limits, list[Sample]()
-        self.start_from(pairs)
+        self._start_from(ladder.pairs)
         self.drives = self._bounds.start
         self.is_full = False
         """Whether the model was measured in full, and not adapted from another panel's."""
         self.white = 0.0
         """The luminance of white while the model was measured."""
 
-    def start_from(self, pairs: Sequence[Pair]) -> None:
-        self._pairs = list(pairs[:: -self._sign])
-        start = np.array([self._sign * pair.swing for pair in self._pairs])
-        gaps = np.array([abs(a.centre - b.centre) + 1 for a, b in pairwise(self._pairs)])
-        down, up = sorted(self._sign * codes for codes in self._limits.around_black(self._pairs[0]))
-        self._bounds = Bounds(start, gaps, (down, up))
+    def _start_from(self, from_black: Sequence[Pair]) -> None:
+        self._pairs = list(from_black)
+        self._bounds = self._bounds_with(self._limits.max_black_move)
+
+    def _bounds_with(self, max_black_move: int) -> Bounds:
+        pairs, sign = self._pairs, self._sign
+        start = np.array([sign * pair.swing for pair in pairs])
+
+        def moves(pair: Pair, down: float, up: float) -> list[int]:
+            narrower, wider = (down, up)[::sign]
+            return sorted(sign * m for m in self._limits.moves_allowed(pair, narrower, wider))
+
+        every = [moves(pairs[0], max_black_move, max_black_move)]
+        has_fixed_end = pairs[0].is_fixed or pairs[-1].is_fixed
+        for pair, drive in zip(pairs[1:-1], start[1:-1], strict=True):
+            down, up = int(drive - start[0] - every[0][0]), int(start[-1] - drive)
+            # Between two of the chip's outputs any code will do. A divider may lie beyond them.
+            every.append(moves(pair, down, up) if has_fixed_end or pair.is_fixed else [-down, up])
+        low, high = start + np.array([*every, [0, 0]]).T
+        gaps = np.array([abs(a.centre - b.centre) + 1 for a, b in pairwise(pairs)])
+        return Bounds(start, gaps, low, high)
 
     @property
     def expected(self) -> dict[int, float]:
@@ -86,72 +105,73 @@ class Calibration:
         lights = self.model.lights(self.drives)
         return dict(enumerate((lights / lights[-1]).tolist()))
 
-    def _drives_of(self, codes: Codes) -> Array:
-        swings = [(codes[pair.names[0]] - codes[pair.names[1]]) / 2 for pair in self._pairs]
-        return np.array([self._sign * swing for swing in swings])
-
-    def _set(self, drives: Array) -> None:
+    def set(self, drives: Array) -> None:
         self.drives = drives
         self._panel.set(codes_of(self.pairs))
 
+    def set_start(self) -> None:
+        self.set(self._bounds.start)
+
+    def take_live_codes(self) -> None:
+        pairs = self._panel.wiring.from_black(self.normally_black)
+        self.drives = np.array([self._sign * pair.swing for pair in pairs])
+
+    @property
+    def is_at_start(self) -> bool:
+        return bool(np.all(self.drives == self._bounds.start))
+
     @property
     def pairs(self) -> list[Pair]:
-        """The pairs with their present codes, from the outermost."""
+        """The pairs with their present codes, from black."""
         moves = self._sign * (self.drives - self._bounds.start)
-        moved = [pair.widened(round(move)) for pair, move in zip(self._pairs, moves, strict=True)]
-        return moved[:: -self._sign]
+        return [pair.widened(round(move)) for pair, move in zip(self._pairs, moves, strict=True)]
 
     @property
     def operating_points(self) -> dict[int, OperatingPoint]:
         """The operating point of each tap, and of the grey that VCOM is tuned at."""
-        from_black, expected = self.pairs[:: -self._sign], self.expected
-        centres, swings = np.array([(pair.centre, pair.swing) for pair in from_black]).T
-        operating_points = {}
-        for grey in (*self._taps, FLICKER_GREY):
-            position, numbers = self.model.positions[grey], np.arange(len(centres))
-            centre, swing = (
-                float(np.interp(position, numbers, each)) for each in (centres, swings)
+        centres, swings = np.array([(pair.centre, pair.swing) for pair in self.pairs]).T
+        positions, numbers, expected = self.model.positions, np.arange(len(centres)), self.expected
+        return {
+            grey: OperatingPoint(
+                float(np.interp(positions[grey], numbers, centres)),
+                float(np.interp(positions[grey], numbers, swings)),
+                expected[grey],
             )
-            operating_points[grey] = OperatingPoint(centre, swing, expected[grey])
-        return operating_points
+            for grey in (*self._taps, FLICKER_GREY)
+        }
 
     def _optimizer(self) -> CodeOptimizer:
         return CodeOptimizer(self.model, self._spec.criteria, self._spec.greys, self._bounds)
 
     def _measure_cell(self, stimulus: Stimulus) -> CellResponse:
         """Sample the cell's response adaptively, always halving the most uncertain gap."""
-        middle, start = len(self._taps) // 2, self._bounds.start
+        ladder, start, read = stimulus.ladder, self._bounds.start, self._panel.optics.luminance
+        known = [(start[0], stimulus.black), (start[-1], stimulus.white)]
+        fixed = [n for n in range(1, ladder.last) if n not in ladder.movable]
+        known += [(start[pair], read(self._taps[pair])) for pair in fixed]
 
-        def knot(grey: int, codes: Codes, light: float) -> tuple[float, float]:
-            return float(np.interp(grey, self._taps, self._drives_of(codes))), light
-
-        knots = [(start[0], stimulus.black), (start[-1], stimulus.white)]
-        knots += [knot(*level) for level in stimulus.levels]
-
-        def read_at(drive: float) -> tuple[float, float]:
-            light = stimulus.level(self._sign * drive, middle, self._taps[middle])
-            return knot(self._taps[middle], self._panel.outputs, light)
+        def knots() -> list[tuple[float, float]]:
+            return known + [(self._sign * swing, light) for swing, light in stimulus.cell_readings]
 
         for _ in range(_BASE_CELL_READINGS + len(self._pairs)):
-            drives, lights = merge_knots(knots)
-            gap = int(np.argmax(_gap_uncertainties(drives, lightness(lights / stimulus.white))))
-            knots.append(read_at(drives[gap : gap + 2].mean()))
-            drives, lights = merge_knots(knots)
+            drives, lights = merge_knots(knots())
+            middles = (drives[:-1] + drives[1:]) / 2
+            can_reach = [bool(ladder.pairs_reaching(drive)) for drive in middles]
+            uncertainties = _gap_uncertainties(drives, lightness(lights / stimulus.white))
+            stimulus.read_cell(middles[np.argmax(uncertainties * can_reach)])
+            drives, lights = merge_knots(knots())
             steps = np.diff(lightness(lights / stimulus.white))
-            if (
-                steps.min() < -_OUTLIER_THRESHOLD_LSTAR
-            ):  # one of those two is a bad reading, so outvote it
-                fall = int(steps.argmin())
-                knots += [read_at(drive) for drive in drives[fall : fall + 2].repeat(2)]
-        return CellResponse.from_knots(knots)
+            if steps.min() < -_OUTLIER_THRESHOLD_LSTAR:
+                fall = int(steps.argmin())  # one of those two is a bad reading, so outvote it
+                for drive in drives[fall : fall + 2].repeat(2):
+                    stimulus.read_cell(drive)
+        return CellResponse.from_knots(knots())
 
     def _fit(self, cell: CellResponse) -> None:
         is_trusted = bool({"taps", "range", "dimming"} & set(self._spec.trusted))
-        uncertainty, ends = (
-            _TRUSTED_TAP_UNCERTAINTY_GREYS if is_trusted else _TAP_UNCERTAINTY_GREYS,
-            self._bounds.start[[0, -1]],
-        )
-        self.model = PanelModel.fitted(cell, self._taps, ends, self._samples, uncertainty)
+        uncertainty = _TRUSTED_TAP_UNCERTAINTY_GREYS if is_trusted else _TAP_UNCERTAINTY_GREYS
+        drives = np.array([self._bounds.start[0], *self.drives[1:]])
+        self.model = PanelModel.fitted(cell, self._taps, drives, self._samples, uncertainty)
 
     def _sample_most_uncertain_grey(self) -> None:
         low, likely, high = (
@@ -172,24 +192,62 @@ class Calibration:
         checks = _BASE_CHECK_READINGS + 2 * len(self._pairs)
         left = budget - checks - _BASE_CELL_READINGS - len(self._pairs) - len(self._spec.greys)
         for _ in range(min(max(left, _MIN_STRING_READINGS), 3 * len(self._pairs))):
-            self._set(self._optimizer().best(is_final=False))
+            self.set(self._optimizer().best(is_final=False))
             self._sample_most_uncertain_grey()
             self._fit(self.model.cell)
-        self._set(self._optimizer().best())
+        self.set(self._optimizer().best())
+
+    def _greys_for_a_lot(self) -> list[int]:
+        """Return white, and each tap at which a pair's own error shows. Other greys fill up."""
+        above, below = (lightness(self.model.lights(self.drives + n) / self.white) for n in (1, -1))
+        slopes = (above - below) / 2
+        greys = [WHITE, *(tap for tap in self._taps[1:-1] if slopes[tap] > _MIN_LSTAR_PER_CODE)]
+        while len(greys) < _MIN_LOT_READINGS:
+            greys.append(max(_SPARE_LOT_GREYS, key=lambda g: min(abs(g - o) for o in greys)))
+        return sorted(greys, reverse=True)
 
     def adapt_from(self, earlier: Calibration) -> bool:
         """Adapt an earlier panel's model and set the best codes. Return False if it misfits."""
-        self._set(earlier.drives)
+        self.set(earlier.drives)
         read = self._panel.optics.luminance
-        samples = [Sample(grey, self.drives, read(grey)) for grey in _LOT_GREYS]
+        samples = [Sample(grey, self.drives, read(grey)) for grey in earlier._greys_for_a_lot()]
         self.white = samples[0].light
         if not samples[0].light > 2 * abs(samples[-1].light):
             return False
         self.model = earlier.model.adapted_to(samples)
         if abs(self.model.residuals(samples)).max() > _OUTLIER_THRESHOLD_LSTAR / 2:
             return False
-        self._set(self._optimizer().best(self.drives))
+        self.set(self._optimizer().best(self.drives))
         return True
+
+    def predicted_error(self, *, of_start: bool = False) -> float:
+        """Return the model's largest error in L* over all greys."""
+        drives = self._bounds.start if of_start else self.drives
+        return self._optimizer().predicted(drives, GREYS.tolist()).lightness_error
+
+    def is_start_further_than(self, error: float) -> bool:
+        """Measure whether the starting curve is further than this from its target, in L*.
+
+        Only the few greys are read at which the model expects that. False therefore proves nothing.
+        """
+        predicted = self._optimizer().predicted(self._bounds.start, GREYS.tolist()).lightness_errors
+        greys = sorted(self._spec.greys, key=lambda grey: -abs(predicted[grey]))
+        greys = [max(predicted, key=lambda grey: abs(predicted[grey])), *greys]
+        read, target = self._panel.optics.luminance, self._spec.criteria.target
+
+        def is_further(grey: int) -> bool:
+            white = max(read(WHITE), 1e-6)
+            wanted = target.between(black_share * white, white)(grey)
+            return bool(abs(np.diff(lightness(np.array([read(grey), wanted]) / white))[0]) > error)
+
+        with self._panel.restoring_curve():
+            self._panel.set(codes_of(self._pairs))
+            black_share = min(read(0) / self.white, 0.5)
+            worst = list(dict.fromkeys(greys))[:_MAX_START_GREYS]
+            # One reading is enough where the model bears it out.
+            return any(
+                is_further(g) and (abs(predicted[g]) > 2 * error or is_further(g)) for g in worst
+            )
 
     def agrees_with(self, ramp: Ramp, within: float = _OUTLIER_THRESHOLD_LSTAR) -> bool:
         expected = self.expected
@@ -199,14 +257,21 @@ class Calibration:
         return bool(abs(np.diff(lightness(shares))).max() < within)
 
     def refine(self, ramp: Ramp) -> bool:
-        """Refit with an inspection that the model mispredicted. Return whether the codes moved."""
+        """Refit the model with an inspection's readings. Return whether the codes moved."""
         scale, before = self.white / ramp.white, self.drives
-        self._samples += [Sample(p.grey, before, scale * p.luminance) for p in ramp.points[1:-1]]
-        self._fit(self.model.cell)
+        samples = [Sample(point.grey, before, scale * point.luminance) for point in ramp.points]
+        if self.is_full:
+            self._samples += samples[1:-1]
+            self._fit(self.model.cell)
+        else:
+            self.model = self.model.adapted_to(samples)
         optimizer = self._optimizer()
         min_gain = _MIN_REFINE_GAIN_LSTAR * (1 + ramp.lightness_error / 5) if ramp.passed else 0
-        if optimizer.gain(before, better := optimizer.best()) > min_gain:
-            self._set(better)
+        if (
+            optimizer.gain(before, better := optimizer.best(None if self.is_full else before))
+            > min_gain
+        ):
+            self.set(better)
         return bool(np.any(self.drives != before))
 
     def _recentre(self, kickback: Kickback) -> None:
@@ -214,16 +279,16 @@ class Calibration:
         self._limits = self._limits._replace(
             max_black_move=self._limits.max_black_move - abs(round(black))
         )
-        self.start_from(kickback.balanced(self.pairs, self._limits))
-        self._set(self._bounds.start)
+        self._start_from(kickback.balanced(self.pairs, self._limits))
+        self.set(self._bounds.start)
 
     def balance(self, window: VcomWindow) -> None:
         """Re-centre the pairs for the least flicker, and calibrate again on the new centres."""
         kickback = Kickback(self._panel, window, self.operating_points)
         self._recentre(kickback)
-        self.run_full(Stimulus.after_reading_ends(self._panel))
+        self.run_full(Stimulus.after_reading_ends(self._panel, self._spec.taps))
         self._recentre(kickback)
-        self._set(self._optimizer().best())
+        self.set(self._optimizer().best())
 
     def describe_residual(self) -> str:
         """Say what error the best codes leave, and what would reduce it."""
@@ -231,13 +296,12 @@ class Calibration:
         best = optimizer.predicted(self.drives, every)
         grey = max(best.lightness_errors, key=lambda grey: abs(best.lightness_errors[grey]))
         message = f"the best codes leave {best.lightness_error:.1f} L* at grey {grey}"
-        black = (-_MAX_SUGGESTED_BLACK_CODES, _MAX_SUGGESTED_BLACK_CODES)
-        freer = replace(optimizer, bounds=replace(self._bounds, black=black))
+        freer = replace(optimizer, bounds=self._bounds_with(_MAX_SUGGESTED_BLACK_CODES))
         drives = freer.best()
         moved, helped = abs(drives[0] - self._bounds.start[0]), freer.predicted(drives, every)
         is_cured = (
             freer.predicted(drives).passed and helped.lightness_error < 0.75 * best.lightness_error
         )
-        if is_cured and moved > max(map(abs, self._bounds.black)):
+        if is_cured and moved > self._limits.max_black_move:
             return f"{message}, and {helped.lightness_error:.1f} with --move-black {moved:.0f}"
         return message

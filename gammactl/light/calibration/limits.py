@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import MAX_CODE, Kind
-from gammactl.light.pairs import Pair, codes_of
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.values import parse_value
 from gammactl.profile.checks import can_output
 from gammactl.profile.model import Profile
+from gammactl.profile.wiring import Pair, codes_of
 
 
 class AdjustmentLimits(NamedTuple):
@@ -33,13 +33,13 @@ class AdjustmentLimits(NamedTuple):
             can_output(self.profile, name, code) for name, code in codes_of([pair]).items()
         )
 
-    def around_black(self, pair: Pair) -> tuple[int, int]:
-        """Return how many codes black's pair may narrow, as a negative number, and widen."""
+    def moves_allowed(self, pair: Pair, narrower: float, wider: float) -> tuple[int, int]:
+        """Return how far a pair's outputs can go, up to these codes. Narrower is negative."""
 
-        def as_far_as_allowed(way: int) -> int:
-            codes = 0
-            while abs(codes) < self.max_black_move and self.allows(pair.widened(codes + way)):
-                codes += way
-            return codes
+        def as_far_as_allowed(way: int, limit: float) -> int:
+            codes = 0 if pair.is_fixed else int(limit)
+            while codes and not self.allows(pair.widened(way * codes)):
+                codes -= 1
+            return way * codes
 
-        return as_far_as_allowed(-1), as_far_as_allowed(1)
+        return as_far_as_allowed(-1, narrower), as_far_as_allowed(1, wider)

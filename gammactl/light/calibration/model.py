@@ -1,9 +1,7 @@
-"""Models a panel as two curves: the cell's, from drive to light, and the resistor string's, from
-grey to drive.
+"""Models a panel as the cell's response, the resistor string, and an error on each pair.
 
-A drive is a pair's swing, negated on a normally white panel so that light always rises with it.
-Pairs are counted from black. A grey's position is k at the tap of pair k, and in between where the
-source driver's resistors put it.
+Drives and pairs are as in `light/ladder.py`. A grey's position is k at the tap of pair k, and in
+between where the source driver's resistors put it.
 """
 
 from __future__ import annotations
@@ -26,6 +24,7 @@ _EXTRAPOLATION_CODES = 120
 _MIN_KNOT_SPACING_CODES = 4
 _READING_NOISE_LSTAR = 0.15
 _HARMONICS = 4
+_OFFSET_CODES = 1.3  # how two pairs' swings differ, rms, if each output is 20 mV off at 16 V
 
 
 def lightness(share: Array) -> Array:
@@ -117,54 +116,79 @@ def _string_prior(
     return even + towards_matched / 2, np.array([0.6 * towards_matched, *shapes]).T
 
 
+def _offset_basis(positions: Array, steps: Array, pairs: int) -> Array:
+    """Return how far one deviation of each inner pair's output error seems to move a position.
+
+    `steps` is the rise in drive across the segment of each position.
+    """
+    shares = np.maximum(1 - abs(positions[:, None] - np.arange(1, pairs - 1)), 0)
+    return np.asarray(_OFFSET_CODES * shares / np.maximum(steps, 1)[:, None])
+
+
+def _steps_at(positions: Array, drives: Array) -> Array:
+    return np.asarray(np.diff(drives)[np.minimum(positions.astype(int), len(drives) - 2)])
+
+
 @dataclass(frozen=True)
 class PanelModel:
     cell: CellResponse
     positions: Array
+    offsets: Array
+    """Each pair's error in drive, which comes from the errors of its two outputs."""
     uncertainties: Array
-    """The standard deviation of each grey's position."""
+    """The standard deviation of each grey's position, with that of the offsets included."""
 
     @classmethod
     def fitted(
         cls,
         cell: CellResponse,
         taps: Sequence[int],
-        ends: Array,
+        drives: Array,
         samples: Sequence[Sample],
         tap_uncertainty: float,
     ) -> PanelModel:
-        """Fit the string by Bayesian regression, with iteratively reweighted least squares.
+        """Fit the string and the offsets by Bayesian regression.
 
-        `ends` are the drives of black and white.
+        Iteratively reweighted least squares makes a bad reading give way. `drives` are those at
+        which the uncertainties are wanted, with the profile's own black and white.
         """
+        ends, pairs = drives[[0, -1]], np.arange(len(taps))
         black, white = cell.light(ends)
         matched = np.clip(cell.drive(black + (white - black) * (GREYS / WHITE) ** 2.2), *ends)
         matched[[0, WHITE]] = ends
         prior, shapes = _string_prior(taps, matched, tap_uncertainty)
-        greys, pairs = [sample.grey for sample in samples], np.arange(len(taps))
-        bounds = np.zeros((len(samples), 2))
-        for row, (_, drives, light) in zip(bounds, samples, strict=True):
-            seen = lightness(np.array(light / white)) + np.array(
-                [-_READING_NOISE_LSTAR, _READING_NOISE_LSTAR]
-            )
-            row[:] = np.interp(cell.drive(white * _share(seen)), drives, pairs)
+        greys = [sample.grey for sample in samples]
+        bounds, steps = np.zeros((len(samples), 2)), np.zeros(len(samples))
+        for row, (_, set_drives, light) in enumerate(samples):
+            seen = lightness(np.array(light / white)) + _READING_NOISE_LSTAR * np.array([-1, 1])
+            bounds[row] = np.interp(cell.drive(white * _share(seen)), set_drives, pairs)
+            steps[row] = _steps_at(bounds[row].mean(keepdims=True), set_drives)[0]
+        basis = np.hstack([shapes[greys], _offset_basis(bounds.mean(axis=1), steps, len(taps))])
         # Where the cell is flat the bounds lie far apart, and the sample counts for little.
         deviations = bounds.mean(axis=1) - prior[greys]
-        uncertainties = (bounds[:, 1] - bounds[:, 0]) / 2 + 1e-3
-        weights = 1 / uncertainties**2
+        noise = (bounds[:, 1] - bounds[:, 0]) / 2 + 1e-3
+        weights = 1 / noise**2
         for _ in range(3):
-            precision = np.eye(shapes.shape[1]) + shapes[greys].T * weights @ shapes[greys]
-            coefficients = np.linalg.solve(precision, shapes[greys].T * weights @ deviations)
-            residuals = deviations - shapes[greys] @ coefficients
-            weights = 1 / (uncertainties**2 + residuals**2 / 4)  # so that a bad reading gives way
-        positions = np.maximum.accumulate(np.clip(prior + shapes @ coefficients, 0, len(taps) - 1))
-        variances = np.einsum("gs,sg->g", shapes, np.linalg.solve(precision, shapes.T))
-        return cls(cell, positions, np.sqrt(variances))
+            precision = np.eye(basis.shape[1]) + basis.T * weights @ basis
+            coefficients = np.linalg.solve(precision, basis.T * weights @ deviations)
+            residuals = deviations - basis @ coefficients
+            weights = 1 / (noise**2 + residuals**2 / 4)
+        of_string, of_offsets = np.split(coefficients, [shapes.shape[1]])
+        positions = np.maximum.accumulate(np.clip(prior + shapes @ of_string, 0, len(taps) - 1))
+        every = np.hstack(
+            [shapes, _offset_basis(positions, _steps_at(positions, drives), len(taps))]
+        )
+        variances = np.einsum("gs,sg->g", every, np.linalg.solve(precision, every.T))
+        return cls(cell, positions, _OFFSET_CODES * np.pad(of_offsets, 1), np.sqrt(variances))
+
+    @property
+    def grey_offsets(self) -> Array:
+        return np.interp(self.positions, np.arange(len(self.offsets)), self.offsets)
 
     def lights(self, drives: Array, off: float = 0) -> Array:
         """Predict each grey's light, with the positions moved by `off` standard deviations."""
         positions = self.positions + off * self.uncertainties
-        return self.cell.light(np.interp(positions, np.arange(len(drives)), drives))
+        return self.cell.light(np.interp(positions, np.arange(len(drives)), drives + self.offsets))
 
     def residuals(self, samples: Sequence[Sample]) -> Array:
         """Return measured minus predicted L*, for samples that share one set of drives."""
@@ -174,23 +198,28 @@ class PanelModel:
         return lightness(seen / lights[-1]) - lightness(predicted / lights[-1])
 
     def adapted_to(self, samples: Sequence[Sample]) -> PanelModel:
-        """Keep the string, and fit the cell's shift, stretch, gain and leak by Gauss-Newton."""
-        scales = np.array([12, 0.05, 0.3, 0.002])  # how far each may differ within a lot
+        """Keep the string, and fit the cell and the offsets to another panel by Gauss-Newton."""
+        # How far the cell's shift, stretch, gain and leak, and the offsets, vary within a lot.
+        scales = np.array([12, 0.05, 0.3, 0.002, *np.full(len(self.offsets), _OFFSET_CODES)])
+        identity = np.eye(len(scales))
 
         def model(coefficients: Array) -> PanelModel:
-            return replace(self, cell=self.cell.transformed(*(coefficients * scales)))
+            of_cell, offsets = np.split(coefficients * scales, [4])
+            return replace(
+                self, cell=self.cell.transformed(*of_cell), offsets=self.offsets + offsets
+            )
+
+        def residuals(coefficients: Array) -> Array:
+            return model(coefficients).residuals(samples) / _READING_NOISE_LSTAR
 
         coefficients = np.zeros(len(scales))
         for _ in range(5):
-            residuals = model(coefficients).residuals(samples) / _READING_NOISE_LSTAR
-            perturbed = [
-                model(coefficients + 0.01 * one).residuals(samples) for one in np.eye(len(scales))
-            ]
-            jacobian = (np.array(perturbed).T / _READING_NOISE_LSTAR - residuals[:, None]) / 0.01
-            precision = np.eye(len(scales)) + jacobian.T @ jacobian
-            coefficients = np.clip(
-                coefficients - np.linalg.solve(precision, jacobian.T @ residuals + coefficients),
-                -3,
-                3,
+            here = residuals(coefficients)
+            jacobian = (
+                np.array([residuals(coefficients + 0.01 * one) - here for one in identity]).T / 0.01
             )
+            step = np.linalg.solve(
+                identity + jacobian.T @ jacobian, jacobian.T @ here + coefficients
+            )
+            coefficients = np.clip(coefficients - step, -3, 3)
         return model(coefficients)

@@ -29,23 +29,22 @@ class Bounds:
     start: Array
     gaps: Array
     """The minimum step in drive from each pair to the next."""
-    black: tuple[float, float] = (0, 0)
-    """How far black may move, down and up."""
+    low: Array
+    high: Array
+
+    @property
+    def may_move_black(self) -> bool:
+        return bool(self.low[0] < self.high[0])
 
     def allows(self, drives: Array) -> bool:
-        is_in_order = bool(np.all(np.diff(drives) >= self.gaps))
-        return is_in_order and self.black[0] <= drives[0] - self.start[0] <= self.black[1]
+        is_in_order = np.all(np.diff(drives) >= self.gaps)
+        return bool(is_in_order and np.all((self.low <= drives) & (drives <= self.high)))
 
     def near(self, drives: Array, reach: int, step: int) -> list[Array]:
         """Return the candidate drives of each pair, within `reach` of its present one."""
         moves = np.arange(-(reach // step), reach // step + 1) * step
-        low, high = self.start[0] + self.black[0], self.start[-1]
-        candidates = [np.unique(np.clip(drives[0] + moves, low, self.start[0] + self.black[1]))]
-        for around in drives[1:-1]:
-            candidates.append(
-                (around + moves)[(around + moves > low) & (around + moves < high) | (moves == 0)]
-            )
-        return [*candidates, self.start[-1:]]
+        by_pair = zip(drives, self.low, self.high, strict=True)
+        return [np.unique(np.clip(drive + moves, low, high)) for drive, low, high in by_pair]
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class CodeOptimizer:
 
     def _target(self, drives: Array) -> Array:
         """Return the target, from the darker black, so raising black gains nothing."""
-        black, white = self.model.cell.light(drives[[0, -1]]).tolist()
+        black, white = self.model.lights(drives)[[0, -1]].tolist()
         wanted = self.criteria.target.between(min(black, self._black), white)
         return np.array([wanted(grey) for grey in range(len(GREYS))])
 
@@ -81,18 +80,20 @@ class CodeOptimizer:
         self, candidates: Sequence[Array], target: Array, max_greys: int
     ) -> Array | None:
         """Pick a candidate for each pair by dynamic programming over the string's segments."""
-        positions = self.model.positions
+        positions, offsets = self.model.positions, self.model.grey_offsets
         segments = np.minimum(positions.astype(int), len(candidates) - 2)
         totals, choices = np.zeros(len(candidates[0])), []
         if self.criteria.min_contrast:
             brightest = max(target[-1] * _GUARD_BAND / self.criteria.min_contrast, self._black)
-            totals[self.model.cell.light(candidates[0]) > brightest * (1 + 1e-9)] = np.inf
+            totals[self.model.cell.light(candidates[0] + offsets[0]) > brightest * (1 + 1e-9)] = (
+                np.inf
+            )
         for segment, (lows, highs) in enumerate(pairwise(candidates)):
             greys = GREYS[segments == segment]
             greys = greys[:: len(greys) // max_greys + 1]
             steps = highs[None, :] - lows[:, None]
             drives = lows[:, None, None] + steps[:, :, None] * (positions[greys] - segment)
-            errors = self._errors(self.model.cell.light(drives), greys, target)
+            errors = self._errors(self.model.cell.light(drives + offsets[greys]), greys, target)
             costs = totals[:, None] + errors.max(axis=2, initial=0) ** _NORM_POWER
             costs[steps < self.bounds.gaps[segment]] = np.inf
             choices.append(costs.argmin(axis=0))
@@ -147,7 +148,7 @@ class CodeOptimizer:
             found = self._best_chain(candidates, target, _COARSE_GREYS)
             drives = drives if found is None else found
         for _ in range(20):
-            if any(self.bounds.black):
+            if self.bounds.may_move_black:
                 target = self._target(drives)
             found = self._best_chain(
                 self.bounds.near(drives, _FINE_RADIUS_CODES, 1), target, len(GREYS)

@@ -100,6 +100,7 @@ def inspect(
     spec: GammaSpec | None,
     flicker: tuple[FlickerCheck, float] | None,
     expected: Mapping[int, float] | None = None,
+    white: float | None = None,
 ) -> Inspection:
     """Read the grey ramp, and judge it together with a flicker that was just read."""
     ramp, figures, failures = None, [], list[Failure]()
@@ -109,7 +110,7 @@ def inspect(
         failures += _flicker_failures(figures[0], check)
     if spec:
         try:
-            ramp = read_ramp(optics.luminance, spec.greys, spec.criteria, expected)
+            ramp = read_ramp(optics.luminance, spec.greys, spec.criteria, expected, white)
         except LightError as error:
             if error.ramp is None:
                 raise

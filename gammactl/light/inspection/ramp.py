@@ -129,9 +129,9 @@ def require_a_picture(readings: Mapping[int, float]) -> None:
         )
 
 
-def no_response_error(grey: int) -> LightError:
+def no_response_error() -> LightError:
     return LightError(
-        f"the light at grey {grey} does not follow the chip's outputs",
+        "the light does not follow the chip's outputs",
         hint="Check that the meter faces the panel that this chip drives, and that VS is on",
         kind="no_response",
     )

@@ -78,15 +78,23 @@ def _greys_as_predicted(readings: Mapping[int, float], expected: Mapping[int, fl
         g: abs(lightness(light / white) - lightness(expected[g])) for g, light in readings.items()
     }
     matching = {grey for grey in readings if grey and off[grey] < _PREDICTION_TOLERANCE_LSTAR}
-    is_black_too = abs(readings[0] / white - expected[0]) <= REPEATABILITY * expected[0]
+    is_black_too = (
+        abs(readings[0] / white - expected[0]) <= REPEATABILITY * expected[0] + _BLACK_NOISE
+    )
     return matching | {0} if is_black_too else matching
 
 
 def _read_down(
-    read: Read, greys: Iterable[int], criteria: Criteria, expected: Mapping[int, float]
+    read: Read,
+    greys: Iterable[int],
+    criteria: Criteria,
+    expected: Mapping[int, float],
+    white: float,
 ) -> dict[int, float]:
     """Read from white down, so that a slow panel has only a small step to make to black."""
-    readings = {grey: read(grey) for grey in sorted(greys, reverse=True)}
+    readings = {
+        grey: white if grey == WHITE else read(grey) for grey in sorted(greys, reverse=True)
+    }
     to_repeat, settled = {0}, {WHITE} | _greys_as_predicted(readings, expected)
     for _ in range(3):  # a ramp that no longer falls has yet to be judged
         for grey in sorted(to_repeat - settled):
@@ -101,14 +109,17 @@ def read_ramp(
     greys: Iterable[int],
     criteria: Criteria,
     expected: Mapping[int, float] | None = None,
+    white: float | None = None,
 ) -> Ramp:
     """Read a ramp, with white first and last, and read it again if those two differ.
 
-    `expected` is each grey's light as a share of white, if a model predicts it.
+    `expected` is each grey's light as a share of white, if a model predicts it. `white` is a
+    reading that was just taken, to serve as the first.
     """
     for _ in range(MAX_ATTEMPTS):
-        readings = _read_down(read, greys, criteria, expected or {})
-        first, last = readings[WHITE], read(WHITE)
+        first, white = read(WHITE) if white is None else white, None
+        readings = _read_down(read, greys, criteria, expected or {}, first)
+        last = read(WHITE)
         if not is_steady(first, last):
             last = read(WHITE)
         if is_steady(first, last):

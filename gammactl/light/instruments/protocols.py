@@ -70,6 +70,12 @@ class VcomWindow(NamedTuple):
     register: str
     low: int
     high: int
+    followers: tuple[tuple[str, int], ...] = ()
+    """The panel's other VCOMs, each with its offset from this one."""
+
+    def codes(self, code: int) -> dict[str, int]:
+        """Return what to write for this code, to the VCOM and to those that follow it."""
+        return {self.register: code} | {name: code + offset for name, offset in self.followers}
 
     def clamp(self, code: int) -> int:
         return min(max(code, self.low), self.high)

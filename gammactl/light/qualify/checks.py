@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from gammactl.light.inspection.ramp import LightError, require_a_picture
+from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.lit_panel import LitPanel
-from gammactl.light.pairs import greys_of_pairs
 from gammactl.light.stimulus import Stimulus
-from gammactl.parsing.greys import WHITE, even_greys
+from gammactl.parsing.greys import WHITE
 
 TAP_TOLERANCE_GREYS = 2
 DARK_GREYS = (32, 64)  # in turns, so that a picture some readings late is not taken for its own
@@ -107,39 +107,55 @@ def settled_ends(optics: Optics, trusted: Collection[str]) -> BlackAndWhite:
 class PictureChecks:
     """Checks that each grey reaches the source driver as it was sent."""
 
-    def __init__(self, stimulus: Stimulus, taps: Sequence[int], *, careful: bool) -> None:
+    def __init__(self, stimulus: Stimulus, *, careful: bool) -> None:
         """With `careful`, the baseline is read again before each step, which cancels drift."""
-        self._stimulus, self._careful, self._has_taps = stimulus, careful, bool(taps)
-        pairs = stimulus.path.pairs
-        known = (
-            greys_of_pairs(pairs, taps, stimulus.normally_black) if taps else even_greys(len(pairs))
-        )
-        self._taps = sorted(known)
-        self._last = len(pairs) - 1
-        self._dark, self._bright = self._level(0, 0), self._level(self._last, WHITE)
+        self._stimulus, self._ladder = stimulus, stimulus.ladder
+        self._careful = careful or len(self._ladder.movable) <= self._ladder.last
+        self._baselines: dict[int, float] = {}
 
-    def _level(self, pair: int, grey: int) -> float:
-        return self._stimulus.level(self._stimulus.steep, pair, grey)
+    def _baseline(self, pair: int, grey: int) -> float:
+        if self._careful or pair not in self._baselines:
+            self._baselines[pair] = self._stimulus.level_at_steep(pair, grey)
+        return self._baselines[pair]
 
     def _moved(self, pair: int, towards: int, grey: int) -> float:
         """Return the log change that a step beside a pair makes in this grey's light."""
-        grey = min(max(grey, 0), WHITE)
-        level = self._dark + (self._bright - self._dark) * grey / WHITE
-        if self._careful:
-            level = self._level(pair, grey)
-        self._stimulus.set_step(pair, towards, abs(self._taps[pair + towards] - self._taps[pair]))
-        light = self._stimulus.panel.optics.luminance(grey)
-        return towards * math.log(max(light, 1e-9) / max(level, 1e-9))
+        grey, taps, last = min(max(grey, 0), WHITE), self._ladder.taps, self._ladder.last
+        self._stimulus.set_step(pair, towards, abs(taps[pair + towards] - taps[pair]))
+        light = max(self._stimulus.panel.optics.luminance(grey), 1e-9)
+        if not self._careful and pair not in (0, last, *self._baselines):
+            # If the outputs are accurate, the baselines of black and white save a reading.
+            dark, bright = self._baseline(0, 0), self._baseline(last, WHITE)
+            if (
+                abs(light / max(dark + (bright - dark) * grey / WHITE, 1e-9) - 1)
+                < _MIN_LOG_CHANGE / 2
+            ):
+                return 0
+        return towards * math.log(light / max(self._baseline(pair, grey), 1e-9))
+
+    def _reaches_beyond(self, pair: int, towards: int, grey: int) -> bool:
+        """Return whether a grey just short of a tap shows the segment on the tap's far side."""
+        ladder = self._ladder
+        if self._can_step(pair, towards):
+            return self._moved(pair, towards, grey) > _MIN_LOG_CHANGE
+        if not self._can_step(pair, -towards):
+            return False
+        # The segment to a divider cannot be levelled, so it is the step.
+        further_in = ladder.level_grey(pair, ladder.test_drive(pair, self._stimulus.steep))
+        light, level = (max(self._baseline(pair, g), 1e-9) for g in (grey, further_in))
+        return towards * math.log(light / level) > 2 * _MIN_LOG_CHANGE
+
+    def _can_step(self, pair: int, towards: int) -> bool:
+        return {pair, pair + towards} <= set(self._ladder.movable)
 
     def _range_faults(self) -> Iterator[str]:
         # A driver of six bits merges the top few greys, so white is given more room than black.
-        for name, pair, towards, max_share in (
-            ("black", 0, 1, 0.3),
-            ("white", self._last, -1, 0.85),
-        ):
-            end, inside = (
-                self._taps[pair] + towards * n for n in (-TAP_TOLERANCE_GREYS, _RANGE_INSET_GREYS)
-            )
+        ends = (("black", 0, 1, 0.3), ("white", self._ladder.last, -1, 0.85))
+        for name, pair, towards, max_share in ends:
+            if not self._can_step(pair, towards):
+                continue  # the check of the taps sees a wrong range too
+            tap = self._ladder.taps[pair]
+            end, inside = (tap + towards * n for n in (-TAP_TOLERANCE_GREYS, _RANGE_INSET_GREYS))
             at_end, further_in = self._moved(pair, towards, end), self._moved(pair, towards, inside)
             if further_in < _MIN_LOG_CHANGE:
                 yield f"grey {inside} looks like {name}, so the range is clipped"
@@ -147,61 +163,96 @@ class PictureChecks:
                 yield f"{name} arrives as a grey, as in 16-235 video"
 
     def range(self) -> StationCheck:
+        if not (self._can_step(0, 1) or self._can_step(self._ladder.last, -1)):
+            return StationCheck("range", "skip", "black and white are on fixed dividers")
         return check_result("range", next(self._range_faults(), None), "0 and 255 arrive as such")
 
     def dimming(self) -> StationCheck:
-        less = 1 - self._dark / max(self._bright, 1e-9)
+        if self._ladder.white_level is None:
+            return StationCheck("dimming", "skip", "no dark grey can take white's voltage")
+        drive, *pairs = self._ladder.white_level
+        greys = [self._ladder.level_grey(pair, drive) for pair in pairs]
+        dark, bright = (self._stimulus.level(drive, *at) for at in zip(pairs, greys, strict=True))
+        less, limit = (
+            1 - dark / max(bright, 1e-9),
+            _MAX_DIMMING * max((greys[1] - greys[0]) / WHITE, 0.5),
+        )
         message = f"the same voltage gives {abs(less):.0%} {'less' if less > 0 else 'more'} light"
-        fault = f"{message} as black than as white" if abs(less) > _MAX_DIMMING else None
-        return check_result("dimming", fault, "the backlight does not follow the picture")
+        fault = f"{message} as grey {greys[0]} than as grey {greys[1]}"
+        otherwise = "the backlight does not follow the picture"
+        return check_result("dimming", fault if abs(less) > limit else None, otherwise)
 
     def _tap_faults(self) -> Iterator[str]:
-        tolerance = TAP_TOLERANCE_GREYS
-        for pair in range(1, self._last):
-            tap = self._taps[pair]
+        declared, tolerance = self._stimulus.panel.wiring.normally_black, TAP_TOLERANCE_GREYS
+        if declared not in (None, self._stimulus.normally_black):
+            yield "the profile's panel section has black and white the wrong way round"
+        for pair, tap in list(enumerate(self._ladder.taps))[1:-1]:
             for towards, where in ((1, "below"), (-1, "above")):
-                if self._moved(pair, towards, tap - towards * tolerance) > _MIN_LOG_CHANGE:
+                if self._reaches_beyond(pair, towards, tap - towards * tolerance):
                     yield f"the tap that is given as {tap} lies more than {tolerance} {where} that"
 
     def taps(self) -> StationCheck:
-        if not self._has_taps:
+        if not self._stimulus.traits.taps:
             return StationCheck("taps", "skip", "none are given")
         return check_result("taps", next(self._tap_faults(), None), "each is where it is given")
 
+    def has_lower_taps(self, lower: Sequence[int]) -> bool:
+        """Return whether the taps lie at these greys, and not up to three greys higher."""
+        pair = max((n for n in self._ladder.movable if self._can_step(n, -1)), default=None)
+        if pair is None:
+            return False
+        votes: list[bool] = []
+        while votes.count(True) < 2 and votes.count(False) < 2:
+            # Each grey lies inside a step under one convention, and at its foot under the other.
+            if_higher = self._moved(pair, -1, lower[pair])
+            if_lower = _MIN_LOG_CHANGE / 2
+            if pair > 1 and not self._can_step(pair, 1):
+                if_lower = self._moved(pair - 1, 1, self._ladder.taps[pair - 1]) + if_lower / 2
+            votes.append(if_lower > if_higher)
+        return votes[-1]
 
-def _first_failure(
-    stimulus: Stimulus, taps: Sequence[int], trusted: Collection[str], *, careful: bool
-) -> StationCheck | None:
-    with stimulus.restoring_curve():
-        checks = PictureChecks(stimulus, taps, careful=careful)
-        for name, run_check in (
-            ("range", checks.range),
-            ("dimming", checks.dimming),
-            ("taps", checks.taps),
-        ):
-            if name not in trusted and (check := run_check()).status == "fail":
-                return check
-    return None
+
+def find_six_bit_taps(stimulus: Stimulus, spec: GammaSpec) -> None:
+    """Tell the stimulus if the controller shows level n at grey 4n, and not at 255n/63."""
+    if spec.six_bit_taps:
+        lower = stimulus.panel.wiring.taps_in_use(spec.six_bit_taps, stimulus.normally_black)
+        with stimulus.panel.restoring_curve():
+            if PictureChecks(stimulus, careful=True).has_lower_taps(lower):
+                stimulus.use_taps(spec.six_bit_taps)
 
 
-def quick_checks(panel: LitPanel, taps: Sequence[int], trusted: Collection[str]) -> Stimulus | None:
-    """Raise if a check fails twice in a row. Return None if a missing response is trusted."""
+def _find_response(panel: LitPanel, spec: GammaSpec) -> Stimulus | StationCheck:
+    """Return a stimulus, or the failed check if the light does not follow it twice in a row."""
     start = panel.outputs
     for is_last_try in (False, True):
-        panel.set(start)
-        black, white, _ = settled_ends(panel.optics, trusted)
+        black, white, _ = settled_ends(panel.optics, spec.trusted)
         try:
             require_a_picture({0: black, WHITE: white})
-            stimulus = Stimulus(panel, black, white)
+            return Stimulus(panel, spec.taps, black, white)
         except LightError as error:
-            if error.kind == "no_response" and "response" in trusted:
-                panel.set(start)
-                return None
+            panel.set(start)
             if error.kind != "no_response" and is_last_try:
                 raise
             failure = check_result("response", error.message, "")
-            continue
-        if not (found := _first_failure(stimulus, taps, trusted, careful=is_last_try)):
-            return stimulus
-        failure = found
-    raise station_error([failure])
+            if error.kind == "no_response" and "response" in spec.trusted:
+                break
+    return failure
+
+
+def quick_checks(panel: LitPanel, spec: GammaSpec) -> tuple[Stimulus | None, StationCheck | None]:
+    """Return the stimulus, if the light follows it, and the first check that fails twice."""
+    stimulus = _find_response(panel, spec)
+    if isinstance(stimulus, StationCheck):
+        return None, None if "response" in spec.trusted else stimulus
+    find_six_bit_taps(stimulus, spec)
+    quick, careful = (PictureChecks(stimulus, careful=careful) for careful in (False, True))
+    every = {
+        "range": PictureChecks.range,
+        "dimming": PictureChecks.dimming,
+        "taps": PictureChecks.taps,
+    }
+    with panel.restoring_curve():
+        for check in (check for name, check in every.items() if name not in spec.trusted):
+            if check(quick).status == "fail" and (result := check(careful)).status == "fail":
+                return stimulus, result
+    return stimulus, None

@@ -13,8 +13,7 @@ from gammactl.light.instruments.protocols import PatternError
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.qualify.checks import DARK_GREYS, BlackAndWhite, read_ends
 from gammactl.light.stimulus import Stimulus
-from gammactl.options.settings import INVERSIONS
-from gammactl.parsing.greys import WHITE
+from gammactl.parsing.greys import INVERSIONS, WHITE
 
 _SETTLE_LADDER_S = (0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
 _BISECTIONS, _SETTLE_MARGIN = 2, 1.25
@@ -71,7 +70,7 @@ class _TapSearch:
         """Return the log change that the step makes, against a baseline read just before it."""
         stimulus, grey, rises = self._stimulus, self.grey(place), []
         for _ in range(repeats):
-            level = stimulus.level(stimulus.steep, self._pair, grey)
+            level = stimulus.level_at_steep(self._pair, grey)
             stimulus.set_step(self._pair, self._towards, self._width)
             light = stimulus.panel.optics.luminance(grey)
             rises.append(self._towards * math.log(max(light, 1e-9) / max(level, 1e-9)))
@@ -101,12 +100,12 @@ def find_taps(stimulus: Stimulus, noise: float) -> list[int]:
     `noise` is the meter's standard deviation, as a share of a reading.
     """
     taps: list[int] = []
-    with stimulus.restoring_curve():
-        for pair in range(stimulus.count - 1):
+    with stimulus.panel.restoring_curve():
+        for pair in range(stimulus.ladder.last):
             first = min(taps[-1] + 1, WHITE - 1) if taps else 0
-            width = 2 * (WHITE - first) // (stimulus.count - 1 - pair)
+            width = 2 * (WHITE - first) // (stimulus.ladder.last - pair)
             taps.append(_TapSearch(stimulus, pair, 1, width, noise).find(first))
-        last = _TapSearch(stimulus, stimulus.count - 1, -1, WHITE - taps[-1], noise)
+        last = _TapSearch(stimulus, stimulus.ladder.last, -1, WHITE - taps[-1], noise)
         return [*taps, last.grey(last.find(0))]
 
 

@@ -18,12 +18,20 @@ from gammactl.light.instruments.optics import Optics
 from gammactl.light.instruments.protocols import MeterError
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.qualify import discovery
-from gammactl.light.qualify.checks import PictureChecks, StationCheck, check_result, station_error
+from gammactl.light.qualify.checks import (
+    PictureChecks,
+    StationCheck,
+    check_result,
+    find_six_bit_taps,
+    station_error,
+)
 from gammactl.light.qualify.noise import noise_check, read_noise
 from gammactl.light.stimulus import Stimulus
 from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.parsing.greys import WHITE
+from gammactl.profile.model import Profile
+from gammactl.profile.wiring import Wiring
 from gammactl.system import signals
 
 _NEVER_SETTLES_FIX = (
@@ -46,6 +54,8 @@ class Found:
 class Qualification:
     checks: tuple[StationCheck, ...]
     found: Found
+    profile: Profile | None = None
+    """If all passed, the profile with the `panel` section that was confirmed or found."""
 
     @property
     def passed(self) -> bool:
@@ -96,8 +106,8 @@ class _Survey:
         self, run_check: Callable[[PictureChecks], StationCheck], stimulus: Stimulus
     ) -> StationCheck:
         for _ in range(2):  # so that one bad reading fails nothing
-            with stimulus.restoring_curve():
-                check = run_check(PictureChecks(stimulus, self._spec.taps, careful=True))
+            with self._panel.restoring_curve():
+                check = run_check(PictureChecks(stimulus, careful=True))
             if check.status != "fail":
                 break
         return check
@@ -131,11 +141,11 @@ class _Survey:
         for name, run_check in (("range", PictureChecks.range), ("dimming", PictureChecks.dimming)):
             if name not in trusted:
                 yield (check := self._twice(run_check, stimulus))
-                is_sound &= check.status == "ok"
+                is_sound &= check.status != "fail"
         if not is_sound or ("taps" in trusted and self._spec.taps):
             return
         if self._spec.taps:
-            check, taps = self._twice(PictureChecks.taps, stimulus), list(self._spec.taps)
+            check, taps = self._twice(PictureChecks.taps, stimulus), list(stimulus.traits.taps)
         else:
             check = _taps_check(taps := discovery.find_taps(stimulus, noise))
         self.found = replace(self.found, taps=taps if check.status == "ok" else None)
@@ -154,13 +164,14 @@ class _Survey:
         try:
             require_a_picture({0: black, WHITE: white})
             first_white = self._white()
-            stimulus = Stimulus(self._panel, black, white)
+            stimulus = Stimulus(self._panel, self._spec.taps, black, white)
         except LightError as error:
             yield check_result("response", error.message, "")
             return
         self.found = replace(self.found, normally_black=stimulus.normally_black)
         kind = "black" if stimulus.normally_black else "white"
         yield check_result("response", None, f"the light follows this chip; it is normally {kind}")
+        find_six_bit_taps(stimulus, self._spec)
         noise = read_noise(self._optics)
         yield noise_check(noise, self._spec.criteria, black, white)
         yield from self._picture(stimulus, noise.of_white)
@@ -175,6 +186,7 @@ def qualify(
     chip: Chip,
     optics: Optics,
     start: Codes,
+    wiring: Wiring,
     vcom: str,
     spec: GammaSpec,
     given: GivenSettings,
@@ -184,7 +196,7 @@ def qualify(
     done = {name: StationCheck(name, "skip", "trusted") for name in spec.trusted}
     with live.preserved(chip) as keeper:
         keeper.enter(chip.bank)
-        panel = LitPanel(chip, optics, start)
+        panel = LitPanel(chip, optics, start, wiring)
         survey = _Survey(panel, vcom, spec, given)
         with signals.interruptible():
             for check in survey.checks():

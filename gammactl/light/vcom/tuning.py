@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,6 +42,15 @@ def vcom_register(part: Part, text: str | None) -> str:
     return name
 
 
+def full_window(part: Part, vcoms: Sequence[str], codes: Codes) -> VcomWindow:
+    """Return all the codes that the first VCOM can take, with the others at their offsets."""
+    first, *others = vcoms
+    followers = tuple((name, codes[name] - codes[first]) for name in others if name in codes)
+    offsets, (low, high) = [0, *dict(followers).values()], limits.window_in_force(codes)
+    high = min(high, part.registers[first].highest_usable)
+    return VcomWindow(first, low - min(offsets), high - max(offsets), followers)
+
+
 @dataclass(frozen=True)
 class Tuning:
     part: Part
@@ -50,6 +59,8 @@ class Tuning:
     low: int | None
     high: int | None
     instruments: Instruments
+    followers: tuple[str, ...] = ()
+    """The panel's other VCOMs, which keep their offsets from `register`."""
 
     def __post_init__(self) -> None:
         if self.instruments.meter is None and self.instruments.person is None:
@@ -71,8 +82,9 @@ class Tuning:
 
     def window(self, in_force: Codes) -> VcomWindow:
         """Return the codes to search: --low to --high, which default to the VCOM limits."""
-        floor, ceiling = limits.window_in_force(in_force)
-        ceiling = min(ceiling, self.part.registers[self.register].highest_usable)
+        floor, ceiling, followers = full_window(
+            self.part, [self.register, *self.followers], in_force
+        )[1:]
         low = floor if self.low is None else self.low
         high = ceiling if self.high is None else self.high
         if high - low < _MIN_WINDOW_CODES:
@@ -86,7 +98,7 @@ class Tuning:
                 f" which is as far as {self.register} can go",
                 hint="Narrow --low and --high, or widen the limits",
             )
-        return VcomWindow(self.register, low, high)
+        return VcomWindow(self.register, low, high, followers)
 
     def method(self, optics: Optics, max_flicker: float | None = None) -> Method:
         """Return the search. It remembers each panel's minimum, so use one for a whole lot."""
@@ -102,10 +114,10 @@ def live_limits(chip: Chip) -> Codes:
 
 def tune(chip: Chip, window: VcomWindow, method: Method) -> Tuned:
     """Leave VCOM live at the code that `method` finds; on any failure, at the code it had."""
-    found = live.read_unclamped(chip, [window.register])
+    found = live.read_unclamped(chip, list(window.codes(0)))
     try:
         tuned = method(chip, window, found[window.register])
-        live.write(chip, {window.register: tuned.code})
+        live.write(chip, window.codes(tuned.code))
     except BaseException as cause:
         try:
             with signals.deferred():
@@ -122,7 +134,7 @@ def _by_eye(optics: Optics, person: Operator, supply: Supply) -> Method:
     def method(chip: Chip, window: VcomWindow, start: int) -> Tuned:
         def move(code: int) -> float | None:
             optics.show("flicker")  # again, if its window was lost
-            live.write(chip, {window.register: code})
+            live.write(chip, window.codes(code))
             return chip.part.volts(window.register, code, supply)
 
         optics.show("flicker")
@@ -140,7 +152,7 @@ def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) ->
         readings = []
 
         def measure(code: int) -> float:
-            live.write(chip, {window.register: code})
+            live.write(chip, window.codes(code))
             try:
                 readings.append((code, optics.flicker(code)))
             except MeterError as error:

@@ -131,7 +131,7 @@ def test_calibrate_leaves_gamma_2_2_live_and_saved_and_burns_nothing(mock, part,
     saved = gammactl.load_profile("p.yaml").codes()
     assert saved == {name: cell["code"] for name, cell in result["registers"].items()}
     assert (saved.items() <= mock.outputs().items(), mock.writes_spent()) == (True, 0)
-    assert len(result["readings"]) <= 4 * (taps.count(",") + 1) + 44
+    assert len(result["readings"]) <= 4 * (taps.count(",") + 1) + 64
     assert abs(mock.json("measure", *MOCK)["gamma"] - 2.2) < 0.06
 
 

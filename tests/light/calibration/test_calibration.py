@@ -30,7 +30,9 @@ def test_it_comes_near_the_best_codes_within_its_readings(kind, layout):
     bench = Bench(part, taps, **ONLY_LIGHTNESS)
     assert bench.run(make_panel(kind, taps, seed, lot=seed, even_string=seed % 2), seed)
     assert near_the_best(bench)
-    assert bench.station.count <= 4 * len(taps) + 44
+    assert (
+        bench.station.count <= 4 * len(taps) + 44 + 20
+    )  # the 20 are for the pin test and the comparison
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,7 @@ def test_where_no_codes_will_do_it_says_what_the_best_leave():
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize(("layout", "most"), [("4", 24), ("8", 32)])
+@pytest.mark.parametrize(("layout", "most"), [("4", 28), ("8", 36)])
 @pytest.mark.parametrize("kind", CELLS)
 def test_in_a_lot_a_whole_panel_takes_few_readings(kind, layout, most):
     part, taps = LAYOUTS[layout]
@@ -170,7 +172,7 @@ def test_an_odd_panel_in_a_lot_gets_the_full_treatment(odd):
     bench = Bench(BUF16821, EIGHT, default_greys=9, **ONLY_LIGHTNESS)
     for seed in range(2):
         bench.run(make_panel("IPS", EIGHT, seed), seed)
-    assert bench.station.count < 32
+    assert bench.station.count <= 32
     assert bench.run(replace(make_panel("IPS", EIGHT, 2), **odd), 2)
     assert near_the_best(bench)
 

@@ -4,10 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from gammactl.light.inspection.ramp import LightError
-from gammactl.light.lit_panel import LitPanel
-from gammactl.light.qualify.checks import quick_checks
-from models.station_bench import LAYOUTS, WRONG, bench, in_full, quick
+from models.station_bench import LAYOUTS, WRONG, bench, in_full, quick, station_failure
 
 EVERY_KIND = range(3 * len(LAYOUTS))
 NAMED = {"picture": "range", "dimming": "dimming", "late_s": "settle"}
@@ -46,12 +43,7 @@ def test_one_bad_reading_fails_no_good_station_and_passes_no_wrong_one(factor):
         for picture in ("good", "video", "darker"):
             station, start, taps = bench(0, picture=picture)
             station.bad = {number: factor}
-            try:
-                quick_checks(LitPanel(station.chip, station.optics(), start), taps, ())
-            except LightError:
-                assert picture != "good", number
-            else:
-                assert picture == "good", number
+            assert (station_failure(station, start, taps) is None) == (picture == "good"), number
 
 
 @pytest.mark.sampled
