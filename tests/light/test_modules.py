@@ -1,14 +1,18 @@
 """Modules that are wired as real ones are, judged by their true light and their true DC."""
 
+import re
 from itertools import pairwise
 
 import pytest
 
+from gammactl.light.calibration.calibrator import Calibration
+from gammactl.light.calibration.model import CellResponse
 from models.module_bench import ModuleShift
 from models.modules import BOARDS, DIVIDER, bridges
 from models.two_frames import CELLS
 
-CALIBRATE, MEASURE = {"tune": True, "calibrate": True}, {"tune": True, "measure": True}
+ANY_CURVE = {"tolerance": 9, "max_lightness_error": "none"}  # so that only the pins decide
+CALIBRATE, MEASURE = {"tune": True, "calibrate": True}, ANY_CURVE | {"tune": True, "measure": True}
 STEPS = pytest.mark.parametrize("steps", [CALIBRATE, MEASURE], ids=["calibrate", "measure"])
 
 
@@ -56,7 +60,7 @@ def test_no_bridge_that_leaves_dc_passes_and_the_next_good_panel_does(board, ste
 def test_a_bridge_is_named_on_the_first_panel_of_a_shift_and_trusting_the_pins_lets_it_by():
     error = a_shift("8 pairs", MEASURE).run(0, bridge=("pins", 1)).result.error
     assert error.kind == "pin_fault"
-    assert error.hint.startswith("Check OUT3 and OUT2 for") or "OUT2 and OUT3 for" in error.hint
+    assert set(re.findall(r"OUT\d+", error.hint)) == {"OUT2", "OUT3"}
     trusting = a_shift("8 pairs", MEASURE, trust="pins,taps")
     assert trusting.run(0, bridge=("pins", 6)).reason is None
 
@@ -87,14 +91,13 @@ def test_behind_a_trusted_look_up_table_no_panel_is_made_worse_and_a_bridge_stil
 
 
 def test_a_wrong_model_is_overruled_by_the_profiles_curve_and_not_kept_for_the_lot(monkeypatch):
-    from gammactl.light.calibration.model import CellResponse
-
     fitted = CellResponse.from_knots
-    shifted = lambda knots: fitted([(drive + 25, light) for drive, light in knots])  # noqa: E731
+
+    def shifted(knots):
+        return fitted([(drive + 25, light) for drive, light in knots])
+
     monkeypatch.setattr(CellResponse, "from_knots", shifted)
-    monkeypatch.setattr(
-        "gammactl.light.calibration.calibrator.Calibration.refine", lambda *_: False
-    )
+    monkeypatch.setattr(Calibration, "refine", lambda *_: False)
     shift = ModuleShift("4 pairs", "IPS", **CALIBRATE)
     outcome = shift.run(0)
     assert (outcome.reason, outcome.outputs) == (None, outcome.start)

@@ -134,6 +134,7 @@ PINS = [defect for defect in Defect if defect.startswith("pin")]
 PLAIN = {"mishap": [None], "limit": [None], "rework": [True], "station": [None]}
 SOUND = PLAIN | {"part": ["BUF08630"], "defect": [None]}
 MEASURED = {"curve": ["measure"], "taps": [True]}
+RAMP_ALONE = PLAIN | MEASURED | {"defect": PINS, "limit": [("trust", "pins")]}
 TUNED = {"vcom": ["tune"], "curve": ["calibrate"]}
 # What is replaced, and by what; the kinds of shift that use it; what the machine must say.
 FIXES = {
@@ -154,17 +155,17 @@ FIXES = {
     ),
     "lightness": (
         (FAULTS, overlooking("grey_off_target")),
-        PLAIN | MEASURED | {"defect": PINS},
+        RAMP_ALONE,
         "false PASS of lightness",
     ),
     "taps": (
         ("light.inspection.spec.GammaSpec.from_choices", even_greys_only),
-        PLAIN | MEASURED | {"part": ["BUF16821"], "defect": PINS},
+        RAMP_ALONE | {"part": ["BUF16821"]},
         "(false PASS of|untrue) lightness",
     ),
     "gaps": (
         ("light.inspection.spec._gap_greys", always(())),
-        PLAIN | MEASURED | {"part": ["BUF16821"], "defect": PINS},
+        RAMP_ALONE | {"part": ["BUF16821"]},
         "(false PASS of|untrue) lightness",
     ),
     "response": (

@@ -30,9 +30,7 @@ def test_it_comes_near_the_best_codes_within_its_readings(kind, layout):
     bench = Bench(part, taps, **ONLY_LIGHTNESS)
     assert bench.run(make_panel(kind, taps, seed, lot=seed, even_string=seed % 2), seed)
     assert near_the_best(bench)
-    assert (
-        bench.station.count <= 4 * len(taps) + 44 + 20
-    )  # the 20 are for the pin test and the comparison
+    assert bench.station.count <= 4 * len(taps) + 64
 
 
 @dataclass(frozen=True)
