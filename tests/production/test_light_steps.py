@@ -24,7 +24,7 @@ def test_a_panel_in_tolerance_is_burned_with_its_readings_on_record(mock):
     assert record.gamma == panel["gamma"]
     assert abs(record.gamma - 2.2) < 0.2
     gamma, error, *others = record.measurements
-    assert gamma == ("gamma", record.gamma, None, 2.0, 2.4, "mock")
+    assert gamma == ("gamma", record.gamma, None, 2.0, 2.4, "mock", None)
     assert error.high == 40
     greys = [m.at for m in others if m.name == "luminance"]
     assert greys == sorted([*even_greys(17), 4, 8, 247, 251])

@@ -48,7 +48,8 @@ def test_each_limit_fails_a_panel_for_its_own_reason_and_is_on_record(
     mock.json("mock", "fault", defect)
     assert shift(mock, "A1", *options) == [reason]
     assert mock.writes_spent() == 0
-    _, value, _, low, high, _ = figures(mock.records()[0])[figure]
+    _, value, _, low, high, _, bank = figures(mock.records()[0])[figure]
+    assert bank is None
     assert not (low or 0) <= value <= (high or 1e9)
 
 
@@ -245,13 +246,14 @@ def test_no_one_reading_passes_a_panel_that_flickers(mock, monkeypatch, options)
 
 def test_calibrate_says_when_it_replaces_a_tuned_vcom_and_can_keep_it(mock):
     words = [*TAPS, "--meter", "mock"]
-    assert "warnings" not in mock.json("calibrate", TV32, *words)
+    curve_is_kept = "calibrating did not improve on the profile's curve, so that curve is kept"
+    assert mock.json("calibrate", TV32, *words)["warnings"] == [curve_is_kept]
     mock.json("write", "VCOM=386")
     assert "give VCOM=386" in mock.json("calibrate", TV32, *words)["warnings"][0]
     mock.json("write", "VCOM=386")
     kept = mock.json("calibrate", TV32, "VCOM=386", *words)
     assert kept["registers"]["VCOM"]["code"] == 386
-    assert "warnings" not in kept
+    assert kept["warnings"] == [curve_is_kept]
 
 
 def test_measure_holds_the_same_limits_from_the_command_and_from_python(mock):
