@@ -251,9 +251,12 @@ class Output:
     def error(self, message: str, hint: str | None) -> None:
         for line in self._lines(message):
             self.stderr.line(Styled("error: ", "bold red"), line)
-        for number, line in enumerate(self._lines(hint) if hint else []):
+        advice, _, to_paste = (hint or "").partition("\n\n")
+        for number, line in enumerate(self._lines(advice) if advice else []):
             lead = "      " if number else Styled("hint: ", "cyan")
             self.stderr.line(lead, line, wrap="gammactl " not in line)
+        for line in self._lines(to_paste) if to_paste else []:  # YAML, where indentation counts
+            self.stderr.line(line, wrap=False)
 
     def traceback(self, error: BaseException) -> None:
         import traceback

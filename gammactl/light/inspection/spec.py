@@ -123,6 +123,7 @@ class GammaSpec(NamedTuple):
             [
                 f"If the board is wired so, declare it. This section assumes {guess};"
                 " qualify --save-profile measures it instead:",
+                "",
                 "version: 2",
                 *section,
             ]
