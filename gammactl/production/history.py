@@ -54,10 +54,10 @@ class History:
                     if is_held and key[0] in plan.targets:
                         yield step._replace(bank=key[0]), record
 
-    def was_calibrated(self, sha256: str, bank: int | None) -> bool:
+    def was_calibrated(self, sha256: str, banks: Collection[int | None]) -> bool:
         own = [record for record in self._burns if record.profile_sha256 == sha256]
         marks = (m for record in own for m in record.measurements if m.name == CALIBRATED)
-        return any(mark.bank in (None, bank) for mark in marks)
+        return any(mark.bank in banks for mark in marks)
 
     def is_done(self, wanted: Mapping[int | None, Collection[str]]) -> bool:
         """Whether the latest burn passed, and each of these registers was proven at its last."""

@@ -34,14 +34,15 @@ class Hook:
         return None if program is None else cls(f"--{setting.name}", program, timeout_s)
 
     def _call(self, function: Callable[..., object], payload: object) -> str | None:
-        name = self._option.removeprefix("--")
+        name = self._option.removeprefix("--").replace("-", "_")
         try:
             answer = function(payload)
         except Exception as error:
             _log.exception("the %s function raised", name)
             return f"{name} raised {type(error).__name__}: {error}"
-        # Only a clear yes lets a panel be burned. What the others return decides nothing.
-        if answer is None or answer is True or name != settings.BEFORE.name:
+        # `before` needs a clear yes. `on_bank` may return anything but False, and `after` anything.
+        is_no = answer is False and self._option == f"--{settings.ON_BANK.name}"
+        if answer is None or answer is True or not (is_no or name == settings.BEFORE.name):
             return None
         return f"{name} said no" + ("" if answer is False else f": {answer!s:.200}")
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from gammactl.datasheet.parts import Codes, Kind
 from gammactl.device import live
 from gammactl.device.chip import Chip
-from gammactl.errors import GammactlError
+from gammactl.errors import GammactlError, RefusedError
 from gammactl.ledger.record import CALIBRATED, STATION_UNCHECKED, Measurement
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.lit_panel import LitPanel
@@ -26,6 +26,11 @@ from gammactl.profile.wiring import wiring_of
 from gammactl.system import signals
 
 _DECIMALS = 4
+
+
+def _offset(codes: Codes, name: str, base_codes: Codes, base_name: str) -> int:
+    has_both = name in codes and base_name in base_codes
+    return codes[name] - base_codes[base_name] if has_both else 0
 
 
 class LightSteps:
@@ -53,12 +58,20 @@ class LightSteps:
         shared, main, result = self._shift.profile, self._vcom, profile
         for bank in profile.banks:
             seen = bank if bank in found else next(iter(found))
-            for name in self._plan.vcoms:
-                # The panel's own offset stays. One that it lacks comes from the profile.
-                pairs = ((each.codes(bank), each.codes(seen)) for each in (profile, shared))
-                offsets = [a[name] - b[main] for a, b in pairs if name in a and main in b]
-                offset = next(filter(None, offsets), 0)
-                result = result.with_codes(bank, {name: found[seen] + offset})
+            # The panel's own offset between banks stays. One that it lacks is the profile's.
+            own, designed = (
+                _offset(p.codes(bank), main, p.codes(seen), main) for p in (profile, shared)
+            )
+            code, codes = found[seen] + (own or designed), shared.codes(bank)
+            vcoms = {name: code + _offset(codes, name, codes, main) for name in self._plan.vcoms}
+            for name, each in vcoms.items():
+                if not 0 <= each <= profile.part.registers[name].highest_usable:
+                    raise RefusedError(
+                        f"bank {bank}: {name} cannot go to {each}, its offset from the tuned VCOM",
+                        hint="Check the difference between the profile's VCOMs, or add --all-banks",
+                        kind="limits",
+                    )
+            result = result.with_codes(bank, vcoms)
         return result
 
     def _measurements(self, result: LightResult, vcom: int | None) -> Iterator[Measurement]:
@@ -98,7 +111,9 @@ class LightSteps:
         start, shared = plan.profile.codes(bank), self._shift.profile.codes(bank)
         stored = {step.name: step.before for step in plan.steps if bank in (None, step.bank)}
         movable = {name: shared[name] for name in self._shift.movable(bank)}
-        was_calibrated = history.was_calibrated(self._shift.profile.sha256, bank)
+        # A shift that read one bank named none, and is no evidence for each of two.
+        banks = [bank] if len(self._shift.seen_banks(bank)) > 1 else [bank, None]
+        was_calibrated = history.was_calibrated(self._shift.profile.sha256, banks)
         is_own = not movable.items() <= start.items()
         has_own_curve = is_own or (was_calibrated and movable.items() <= stored.items())
         return PanelHistory(stored.get(self._vcom), was_tuned, movable if has_own_curve else {})
