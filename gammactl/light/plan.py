@@ -67,3 +67,5 @@ class LightPlan:
             yield f"the station is TRUSTED, and not checked, for {listed(self.spec.trusted)}"
         if self.spec and self.spec.taps and not self.tests_pins:
             yield f"the pins are not tested, so {UNSEEN_WITHOUT_PIN_TEST}"
+        elif self.tests_pins and self.spec and "response" in self.spec.trusted:
+            yield "if the light does not follow the chip, the pins cannot be tested either"
