@@ -1,4 +1,4 @@
-"""The `ledger` commands: list, show, profile, export, push and init."""
+"""The `ledger` commands: list, show, export, push and init."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import click
 
 from gammactl.cli import ledgers, results
 from gammactl.cli.app import App
+from gammactl.cli.commands.ledger_profile import profile_command
 from gammactl.cli.commands.ledger_report import report_command
 from gammactl.cli.declare import CommandGroup, force_option, output_option
 from gammactl.cli.steps import PREPARED, Steps
@@ -216,32 +217,7 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
 
 
 ledger_command.add_command(report_command)
-
-
-@ledger_command.command("profile")
-@click.argument("sha256", metavar="HASH")
-@ledgers.from_option
-@output_option
-@force_option
-def show_profile(
-    app: App, sha256: str, output: str | None, force: bool, **where: str | None
-) -> Steps:
-    """Print the profile that was burned under a hash.
-
-    \b
-    Example:
-      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --yes
-      gammactl ledger profile c3ae50aa12ca
-    """
-    from gammactl.ledger.profiles import find_profile, parse_hash_prefix
-
-    prefix = parse_hash_prefix(sha256)
-    ledgers.build_filter(app, where)
-    app.register_output(output, force=force)
-    yield PREPARED
-    whole, content = find_profile(ledgers.open_reader(app, where["url"]), prefix)
-    app.report(profile_sha256=whole)
-    results.write_output(app, content, output, force=force)
+ledger_command.add_command(profile_command)
 
 
 @ledger_command.command("export")
