@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
 from gammactl.errors import LedgerError
-from gammactl.ledger.record import COLUMNS, Record
+from gammactl.ledger.record import COLUMNS, FORMAT_3_COLUMNS, Record
 
 
 def _cell(value: object) -> object:
@@ -74,10 +74,12 @@ def wide_csv_lines(
 
     def row(record: Record) -> Iterable[object]:
         stored = {heading(step.bank, step.name): step.after for step in record.registers}
-        return [*(getattr(record, name) for name in COLUMNS), *map(stored.get, headings)]
+        return map((record._asdict() | stored).get, columns)
 
     headings = list(dict.fromkeys(heading(*register) for register in sorted(registers, key=order)))
-    return _lines(chain([[*COLUMNS, *headings]], map(row, records)))
+    # The newer fields come last, so that no column of an earlier release moves.
+    columns = [*(c for c in COLUMNS if c not in FORMAT_3_COLUMNS), *headings, *FORMAT_3_COLUMNS]
+    return _lines(chain([columns], map(row, records)))
 
 
 def json_lines(records: Iterable[Record]) -> Iterator[str]:

@@ -78,10 +78,21 @@ class Record(NamedTuple):
     vcom_source: str | None = None
     gamma: float | None = None
     measurements: tuple[Measurement, ...] = ()
+    recipe_sha256: str | None = None
+    deviation: str | None = None
+    """The reason that was given for departing from the recipe."""
+    dry_run: bool | None = None
+    """None before format 3. A dry run is `refused`, and has no reason if the panel was checked."""
+    per_panel_sha256: str | None = None
+    """The hash of the table that `--per-panel` named."""
 
     @property
     def is_format_1(self) -> bool:
         return self.rework is None
+
+    @property
+    def has_format_3_fields(self) -> bool:
+        return any(getattr(self, name) is not None for name in FORMAT_3_COLUMNS)
 
     @property
     def first_measured_bank(self) -> int | None:
@@ -112,6 +123,7 @@ class Record(NamedTuple):
 COLUMNS = tuple(name for name in Record._fields if name not in ("registers", "measurements"))
 STORED_COLUMNS = (*COLUMNS, "limits")
 FORMAT_1_COLUMNS = Record._fields[: Record._fields.index("registers")]
+FORMAT_3_COLUMNS = Record._fields[Record._fields.index("recipe_sha256") :]
 
 
 def storable(value: object) -> object:
@@ -121,7 +133,7 @@ def storable(value: object) -> object:
 
 def from_columns(row: Sequence[Any]) -> Record:
     fields = dict(zip(COLUMNS, row, strict=True))
-    for name in ("simulated", "rework"):  # SQLite has only 0 and 1
+    for name in ("simulated", "rework", "dry_run"):  # SQLite has only 0 and 1
         fields[name] = None if fields[name] is None else bool(fields[name])
     for name in ("started_at", "ended_at"):  # PostgreSQL has real times
         if isinstance(fields[name], datetime):
@@ -131,7 +143,8 @@ def from_columns(row: Sequence[Any]) -> Record:
 
 def new_record(*, station: str, command: str, adapter: str, simulated: bool) -> Record:
     record_id, now = str(uuid.uuid4()), utc_now()
-    return Record(record_id, now, station, __version__, command, adapter, simulated, rework=False)
+    record = Record(record_id, now, station, __version__, command, adapter, simulated)
+    return record._replace(rework=False, dry_run=False)
 
 
 def as_intent(steps: Iterable[Step]) -> tuple[Step, ...]:

@@ -15,7 +15,14 @@ from gammactl.ledger.postgres import tables
 from gammactl.ledger.postgres.server import connected
 from gammactl.ledger.postgres.transactions import transaction
 from gammactl.ledger.reader import STEP_COLUMNS, Filter
-from gammactl.ledger.record import COLUMNS, FORMAT_1_COLUMNS, Measurement, Record, from_columns
+from gammactl.ledger.record import (
+    COLUMNS,
+    FORMAT_1_COLUMNS,
+    FORMAT_3_COLUMNS,
+    Measurement,
+    Record,
+    from_columns,
+)
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.otp.result import Outcome
 
@@ -42,6 +49,7 @@ class _ServerRecord(NamedTuple):
     outcome: str
     has_ended: bool
     has_details: bool
+    has_format_3_fields: bool
 
 
 def _replace_rows(
@@ -58,7 +66,10 @@ class _Push:
     def __init__(self, ledger: Ledger, server: Connection[Any], version: int) -> None:
         self._ledger, self._server, self._version = ledger, server, version
         self._has_additions = version > 1
+        self._has_format_3 = version > 2
         self.sent = 0
+        self.held_back: set[str] = set()
+        """The IDs of dry runs, which an older server would take for refused panels."""
         self.can_checkpoint = self._has_additions
         """False once details were held back, so that the next push comes to them again."""
 
@@ -101,9 +112,8 @@ class _Push:
         return [n for n in names if tables.has_column(self._version, f"gammactl_{table}", n)]
 
     def _fits(self, record: Record) -> bool:
-        """Whether the server's format can hold a record's details with nothing left out."""
-        has_banks = tables.has_column(self._version, "gammactl_measurements", "bank")
-        return has_banks or record.first_measured_bank is None
+        """Whether the server's format can hold a record's measurements with nothing left out."""
+        return self._has_format_3 or record.first_measured_bank is None
 
     def _send_details(self, cursor: Cursor[Any], records: list[Record]) -> None:
         """Replace the records' details. Those that do not fit are left out whole, for later."""
@@ -121,7 +131,8 @@ class _Push:
             for position, measurement in enumerate(record.measurements)
         )
         _replace_rows(cursor, "measurements", ("position", *fields), ids, taken)
-        for sha256 in sorted({record.profile_sha256 or "none" for record in records}):
+        hashes = {sha256 for r in records for sha256 in (r.profile_sha256, r.recipe_sha256)}
+        for sha256 in sorted(filter(None, hashes)):
             cursor.executemany(
                 "INSERT INTO gammactl_profiles (sha256, content) VALUES (%s, %s)"
                 " ON CONFLICT DO NOTHING",
@@ -130,8 +141,14 @@ class _Push:
 
     def send(self, batch: list[Record]) -> None:
         """Send the records and details of a batch that the server lacks."""
+        if not self._has_format_3:
+            if any(record.has_format_3_fields for record in batch):
+                self.can_checkpoint = False
+            self.held_back.update(record.id for record in batch if record.dry_run)
+            batch = [record for record in batch if not record.dry_run]
         joined = tables.records_sql(self._version)
-        facts = "id, outcome, ended_at IS NOT NULL, rework IS NOT NULL"
+        newest = " OR ".join(f"{name} IS NOT NULL" for name in FORMAT_3_COLUMNS)
+        facts = f"id, outcome, ended_at IS NOT NULL, rework IS NOT NULL, {newest}"
         sql = f"SELECT {facts} FROM ({joined}) r WHERE id = ANY(%s)"
         rows = self._server.execute(sql.encode(), [[record.id for record in batch]])
         there = {record_id: _ServerRecord(*known) for record_id, *known in rows}
@@ -147,7 +164,9 @@ class _Push:
             theirs = there[record.id]
             is_as_far = not theirs.has_ended and theirs.outcome == record.outcome
             is_current = (bool(record.ended_at) or is_as_far) and not record.is_format_1
-            return self._has_additions and is_current and not theirs.has_details
+            needs_format_3 = self._has_format_3 and record.has_format_3_fields
+            is_whole = theirs.has_format_3_fields if needs_format_3 else theirs.has_details
+            return self._has_additions and is_current and not is_whole
 
         wanted = [record for record in batch if is_due(record) or lacks_details(record)]
         if not wanted:
@@ -187,4 +206,4 @@ def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = F
                 work.send(batch)
                 if work.can_checkpoint:
                     work.save_checkpoint(batch[-1], open_ids)
-    return PushResult(work.sent, ledger.count() - work.sent)
+    return PushResult(work.sent, ledger.count() - work.sent - len(work.held_back))

@@ -60,10 +60,14 @@ _ADDED_COLUMNS = {
     ("gammactl_details", "gamma"): (2, "double precision"),
     ("gammactl_details", "limits"): (2, "text"),
     ("gammactl_measurements", "bank"): (3, "integer"),
+    ("gammactl_details", "recipe_sha256"): (3, "text"),
+    ("gammactl_details", "deviation"): (3, "text"),
+    ("gammactl_details", "dry_run"): (3, "boolean"),
+    ("gammactl_details", "per_panel_sha256"): (3, "text"),
 }
 _NOT_SENT_BY_FORMAT = {
-    1: "measurements and profiles",
-    2: "the measurements and details of panels that were measured in each bank",
+    1: "measurements, profiles, recipes, deviations and dry runs",
+    2: "recipe hashes, deviations, dry runs and the details of panels measured in each bank",
 }
 _GRANTS_OF_THE_RECORDS = """
 SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END, privilege_type

@@ -40,7 +40,13 @@ _FORMAT_2 = (
     ) WITHOUT ROWID""",
     "CREATE TABLE profiles (sha256 TEXT PRIMARY KEY, content TEXT NOT NULL)",
 )
-_FORMAT_3 = ("ALTER TABLE measurements ADD COLUMN bank INTEGER",)
+_FORMAT_3 = (
+    "ALTER TABLE measurements ADD COLUMN bank INTEGER",
+    "ALTER TABLE records ADD COLUMN recipe_sha256 TEXT",
+    "ALTER TABLE records ADD COLUMN deviation TEXT",
+    "ALTER TABLE records ADD COLUMN dry_run INTEGER",
+    "ALTER TABLE records ADD COLUMN per_panel_sha256 TEXT",
+)
 # A new ledger takes every step, so that it cannot differ from an upgraded one.
 _STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 FORMAT_VERSION = len(_STEPS)

@@ -2,10 +2,12 @@
 
 import json
 import uuid
+from contextlib import closing
 
 import pytest
 
 from gammactl.ledger.postgres import push
+from gammactl.ledger.sqlite.ledger import Ledger
 from tests.ledger.records import add_records, ledger_command, measured_in_banks, pushed, query
 from tests.rigs import ROOT
 
@@ -75,3 +77,21 @@ def test_banks_are_held_back_from_format_2_and_sent_after_the_upgrade(
     there = records("--from", station)
     for key, record in records().items():
         assert there[key] == record | {"started_at": there[key]["started_at"]}
+
+
+def test_recipes_and_dry_runs_reach_format_2_after_the_upgrade(url, station, monkeypatch):
+    monkeypatch.setattr(push, "_BATCH_SIZE", 1)
+    fields = {"recipe_sha256": "ab" * 32, "ended_at": "2026-03-01T10:00:00.000Z", "gamma": 2.2}
+    add_records(
+        {"id": "dry", "outcome": "refused", "dry_run": True, **fields},
+        {"id": "burned", "deviation": "ECN 7", "per_panel_sha256": "cd" * 32, **fields},
+    )
+    with closing(Ledger("ledger.db", writable=True)) as ledger:
+        ledger.keep_profile("ab" * 32, "name: tv")
+    assert (pushed(station), pushed(station)) == ((1, 0), (0, 1))
+    there = records("--from", station)
+    assert ("dry" in there, there["burned"]["gamma"]) == (False, 2.2)
+    assert ledger_command("init", url).code == 0
+    assert pushed(station) == (1, 1)
+    assert records().items() <= records("--from", station).items()
+    assert ("name: tv",) in query(station, "SELECT content FROM gammactl_profiles")
