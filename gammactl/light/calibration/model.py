@@ -161,8 +161,16 @@ class PanelModel:
         bounds, steps = np.zeros((len(samples), 2)), np.zeros(len(samples))
         for row, (_, set_drives, light) in enumerate(samples):
             seen = lightness(np.array(light / white)) + _READING_NOISE_LSTAR * np.array([-1, 1])
-            bounds[row] = np.interp(cell.drive(white * _share(seen)), set_drives, pairs)
-            steps[row] = _steps_at(bounds[row].mean(keepdims=True), set_drives)[0]
+            seen_drives = cell.drive(white * _share(seen))
+            bounds[row] = np.interp(seen_drives, set_drives, pairs)
+            distances = abs(np.array(taps) - greys[row])
+            if distances.min() > tap_uncertainty / 2:  # its segment is known, wherever it reads
+                segment = min(int(prior[greys[row]]), len(taps) - 2)
+                rise = max(set_drives[segment + 1] - set_drives[segment], 1)
+                bounds[row] = segment + (np.clip(seen_drives, *ends) - set_drives[segment]) / rise
+                steps[row] = rise
+            else:
+                steps[row] = _steps_at(bounds[row].mean(keepdims=True), set_drives)[0]
         basis = np.hstack([shapes[greys], _offset_basis(bounds.mean(axis=1), steps, len(taps))])
         # Where the cell is flat the bounds lie far apart, and the sample counts for little.
         deviations = bounds.mean(axis=1) - prior[greys]
