@@ -6,17 +6,21 @@ import json
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING
 
 from gammactl.adapters.base import Adapter, nack_error, unplugged_error
 from gammactl.adapters.lock import locked
 from gammactl.adapters.spec import AdapterSpec, OpenRequest, PinSpec
 from gammactl.datasheet.parts import ADDRESSES, BUF08630, Part
 from gammactl.datasheet.protocol import BANK_SETTLE_S, UNLIMITED_WORDS, Transaction
-from gammactl.errors import AdapterError
+from gammactl.errors import AdapterError, InputError
 from gammactl.simulator import state
 from gammactl.simulator.board import Board
 from gammactl.system.clock import VirtualClock
 from gammactl.system.files import data_file, replace_atomically
+
+if TYPE_CHECKING:
+    from gammactl.simulator.kept_panels import KeptPanels
 
 _MAX_FILE_BYTES = 1 << 20
 
@@ -42,6 +46,23 @@ class MockFile:
     def _require_plain_file(self) -> None:
         if os.path.exists(self.path) and not os.path.isfile(self.path):
             raise AdapterError(f"{self.path} is not a file", hint="Name a file: mock:chip.json")
+
+    def kept_panels(self) -> KeptPanels:
+        """Return the store of panels, or raise if this mock keeps none."""
+        from gammactl.simulator.kept_panels import KeptPanels
+
+        if not self.board.keeps_panels:
+            raise InputError(
+                f"{self.spec} does not keep its panels",
+                hint="Start again with one that does: gammactl mock new --keep-panels",
+            )
+        return KeptPanels(self.path)
+
+    def insert(self, serial: str) -> bool:
+        """Put in this serial's kept panel and return True, or a new one and return False."""
+        is_known = self.kept_panels().insert(self.board, serial)
+        self.save()
+        return is_known
 
     def new(self, part: Part | None, address: int | None, used: int = 0) -> None:
         name = (part or BUF08630).name
@@ -161,7 +182,8 @@ class MockAdapter(Adapter):
         self.pin = MockPin(file)
 
     def present_panel(self, serial: str) -> None:
-        self.file.board.present_panel(serial)
+        board = self.file.board
+        board.present_panel(serial, self.file.insert if board.keeps_panels else None)
 
 
 def open_mock(request: OpenRequest, resources: ExitStack) -> MockAdapter:

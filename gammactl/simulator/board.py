@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.light import Scene, SimulatedMeter
@@ -21,6 +23,7 @@ class Board:
         self.clock = clock
         self.used = used
         self.serial: str | None = None
+        self.keeps_panels = False
         self.chip = SimulatedChip(MODELS[part], clock, address)
         self.chip.memory.wear(used)
         self.sensor: SimulatedSensor | None = None
@@ -130,8 +133,8 @@ class Board:
             elif self._trigger(Fault.BAD_CELL):
                 self.chip.memory.spoil(*cell)
 
-    def present_panel(self, serial: str) -> None:
-        """Put in this serial's panel. A new serial brings a new chip, as worn as the first was."""
+    def present_panel(self, serial: str, insert: Callable[[str], object] | None = None) -> None:
+        """Act as the operator who scans this serial. `insert` replaces `insert_new`."""
         if serial == self.serial:
             if not self.powered:
                 self.power_cycle()
@@ -139,6 +142,10 @@ class Board:
         if self.serial is not None and self.fault is Fault.PANEL_LEFT:
             self.fault = self.fault_in = None
             return
+        (insert or self.insert_new)(serial)
+
+    def insert_new(self, serial: str) -> None:
+        """Put in this serial's panel with a new chip, as worn as the first was."""
         old = self.chip
         self.chip = SimulatedChip(old.model, self.clock, old.address)
         self.chip.violations = old.violations
@@ -146,6 +153,7 @@ class Board:
         self.chip.memory.wear(self.used)
         self.serial, self.powered = serial, True
         self.panel.unit = make_unit(serial, self.panel.design.spread)
+        self.panel.own_defect = None
         self.meter.new_panel()
 
     @property

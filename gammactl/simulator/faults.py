@@ -1,6 +1,7 @@
 """The faults that a simulated board can be given."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Fault(StrEnum):
@@ -40,3 +41,10 @@ class Defect(StrEnum):
     PIN_SHORTED_ABOVE = "pin-shorted-above"
     PIN_SHORTED_BELOW = "pin-shorted-below"
     PINS_SWAPPED = "pins-swapped"
+
+
+class OwnDefect(NamedTuple):
+    """The defect of one panel. `pin` is the output, counted from 0, that a pin defect affects."""
+
+    kind: Defect
+    pin: int

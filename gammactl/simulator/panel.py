@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from gammactl.simulator.faults import Defect
+from gammactl.simulator.faults import Defect, OwnDefect
 from gammactl.simulator.models import MODELS, SECOND_VCOM
 from gammactl.simulator.traces import (
     CODES_PER_VOLT,
@@ -130,7 +130,9 @@ class Panel:
         self, design: Design, unit: Unit | None = None, defect: Defect | None = None, pin: int = 1
     ) -> None:
         """Make a panel. `pin` is the output, counted from 0, that a pin defect affects."""
-        self.design, self.unit, self.defect, self.pin = design, unit or Unit(), defect, pin
+        self.design, self.unit = design, unit or Unit()
+        self.lot_defect, self.lot_pin = defect, pin
+        self.own_defect: OwnDefect | None = None
         self.bank = 0
         """The level of BKSEL, which selects the mode of a design with `bank_modes`."""
         self.traces = Traces(design.part, design.references, design.output_error_mv)
@@ -138,6 +140,23 @@ class Panel:
         self._dithers = design.driver != DRIVERS[0] or design.lut != 255
         self._sign = 1 if design.kind == KINDS[0] else -1
         self._default_ends = sorted(self.transmission(swing, Unit()) for swing in _END_SWINGS)
+
+    @property
+    def defect(self) -> Defect | None:
+        """This panel's own defect, else the lot's. Setting it sets the lot's."""
+        return self.own_defect.kind if self.own_defect else self.lot_defect
+
+    @defect.setter
+    def defect(self, defect: Defect | None) -> None:
+        self.lot_defect = defect
+
+    @property
+    def pin(self) -> int:
+        return self.own_defect.pin if self.own_defect else self.lot_pin
+
+    @pin.setter
+    def pin(self, pin: int) -> None:
+        self.lot_pin = pin
 
     def transmission(self, swing: float, unit: Unit | None = None) -> float:
         """Return the transmission of this panel's cell in its present mode, or that of `unit`."""

@@ -1,4 +1,4 @@
-"""The `mock` commands: new, show, power-cycle and fault."""
+"""The `mock` commands: new, show, insert, power-cycle and fault."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from gammactl.cli.declare import CommandGroup
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.output import SIMULATED, Span, Styled
 from gammactl.datasheet.parts import BUF08630, PARTS, Kind, code_text
-from gammactl.errors import AdapterError, InputError
+from gammactl.errors import AdapterError, InputError, located
 from gammactl.options import settings
 from gammactl.parsing.names import parse_register
+from gammactl.production.serials import parse_serial
 from gammactl.simulator.board import Board
-from gammactl.simulator.faults import Defect, Fault
+from gammactl.simulator.faults import Defect, Fault, OwnDefect
 from gammactl.simulator.memory import OTP_WRITES, clamped_code
 from gammactl.simulator.panel import Panel
 from gammactl.simulator.traces import BRIDGE_STEPS
@@ -73,9 +74,12 @@ def _announce(app: App, file: MockFile, what: str) -> None:
     metavar="N",
     help="Writes already spent in every register.",
 )
+@click.option(
+    "--keep-panels", is_flag=True, help="Remember the latest 1,000 panels, each by its serial."
+)
 @design_options
 @click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
-def new_mock(app: App, used: int, force: bool, **panel: object) -> Steps:
+def new_mock(app: App, used: int, keep_panels: bool, force: bool, **panel: object) -> Steps:
     """Start again with a new chip: a BUF08630, or the one in --part.
 
     \b
@@ -90,7 +94,12 @@ def new_mock(app: App, used: int, force: bool, **panel: object) -> Steps:
     app.effects.mock_part = part or BUF08630
     yield PREPARED
     file = _mock_file(app, spec, replace_damaged=force)
+    if hasattr(file, "board") and file.board.keeps_panels:  # a damaged file gives no board
+        file.kept_panels().remove()
     file.new(part, app.choices.get(settings.ADDRESS), used)
+    file.board.keeps_panels = keep_panels
+    if keep_panels:
+        file.kept_panels().create()
     file.board.panel = Panel(design)
     file.strap(app.choices.get(settings.BKSEL))
     file.save()
@@ -128,7 +137,8 @@ def _fault_text(board: Board) -> str:
     if panel.defect:
         is_pin_defect = panel.defect.startswith("pin")
         where = f" at {board.chip.model.names[panel.pin]}" if is_pin_defect else ""
-        faults.append(f"{panel.defect}{where}")
+        whose = f" in {board.serial}" if panel.own_defect else ""
+        faults.append(f"{panel.defect}{where}{whose}")
     return " and ".join(filter(None, faults)) or "none"
 
 
@@ -148,6 +158,7 @@ def show_mock(app: App) -> Steps:
     board, chip = file.board, file.board.chip
     bank = chip.memory.bank if chip.model.has_otp else None
     registers, rows = _register_states(board)
+    kept = file.kept_panels().count() if board.keeps_panels else None
     _announce(app, file, "" if bank is None else f", bank {bank}")
     app.report(
         bank=bank,
@@ -160,6 +171,8 @@ def show_mock(app: App) -> Steps:
         best_vcoms=board.best_vcoms,
         max_dc_volts=round(board.max_dc_volts, 3),
         panel=board.panel.design._asdict(),
+        serial=board.serial,
+        kept_panels=kept,
     )
     otp = [
         heading for n in range(len(chip.memory.otp)) for heading in (f">OTP {n}", ">Writes used")
@@ -167,12 +180,34 @@ def show_mock(app: App) -> Steps:
     app.text.table(["Register", ">Staged", ">Output", *otp], rows)
     for line in describe_design(board.panel.design):
         app.text.line(line)
+    if kept is not None:
+        app.text.line(
+            f"Panels kept: {kept}; in the fixture: {board.serial or 'one with no serial'}"
+        )
     app.text.line(f"Fault: {_fault_text(board)}" + ("" if board.powered else "; the power is off"))
     if dc_volts := round(board.max_dc_volts, 2):
         app.text.line(f"DC from the defect: up to {dc_volts:.2f} V")
     app.text.line(f"Violations of the datasheet: {len(chip.violations) or 'none'}")
     for violation in chip.violations:
         app.text.line("  ", Styled(violation, "red"))
+
+
+@mock_command.command("insert")
+@click.argument("serial", metavar="SERIAL")
+def insert_panel(app: App, serial: str) -> Steps:
+    """Put a kept panel back in the fixture, or a new one if the serial is new.
+
+    \b
+    Example:
+      gammactl -a mock:lot.json mock new --keep-panels
+      gammactl -a mock:lot.json mock insert TV000123
+    """
+    serial, spec = parse_serial(serial), _mock_spec(app)
+    yield PREPARED
+    file = _mock_file(app, spec)
+    is_known = file.insert(serial)
+    app.report(serial=serial, new=not is_known)
+    _announce(app, file, f": {serial} is {'back' if is_known else 'a new panel,'} in the fixture.")
 
 
 @mock_command.command("power-cycle")
@@ -200,6 +235,19 @@ def _output_number(board: Board, pin: str | None) -> int:
     return outputs.index(name)
 
 
+def _checked_defect(board: Board, kind: str, pin: str | None) -> OwnDefect:
+    defect, number = Defect(kind), _output_number(board, pin)
+    if defect in BRIDGE_STEPS and not board.panel.traces.bridged(
+        defect, number, len(board.references)
+    ):
+        raise InputError(
+            f"the source driver has no reference {kind.rpartition('-')[2]}"
+            f" {board.chip.model.names[number]}",
+            hint="Name another output with --pin; `mock show` lists a board's own references",
+        )
+    return OwnDefect(defect, number)
+
+
 @mock_command.command("fault")
 @click.argument(
     "kind",
@@ -213,7 +261,8 @@ def _output_number(board: Board, pin: str | None) -> int:
     help="Strike at the Nth transaction from now, as --trace counts, or the next that it can.",
 )
 @click.option("--pin", metavar="REG", help="The output of a pin's defect. Default: the second.")
-def fault_mock(app: App, kind: str, at: int | None, pin: str | None) -> Steps:
+@click.option("--serial", metavar="SERIAL", help="Give the defect to this kept panel alone.")
+def fault_mock(app: App, kind: str, at: int | None, pin: str | None, serial: str | None) -> Steps:
     """Give the mock a fault, or with `none` take it away.
 
     \b
@@ -248,21 +297,27 @@ def fault_mock(app: App, kind: str, at: int | None, pin: str | None) -> Steps:
     """
     if (pin and not kind.startswith("pin")) or (at and kind in list(Defect)):
         raise InputError(f"--{'at' if at else 'pin'} does not go with {kind}", hint="Leave it out")
+    if serial is not None:
+        with located("--serial"):
+            serial = parse_serial(serial)
+        if kind in list(Fault):
+            raise InputError(
+                f"{kind} is a fault of the station, not the defect of one panel",
+                hint="Leave out --serial, and time the fault with --at",
+            )
     spec = _mock_spec(app)
     yield PREPARED
     file = _mock_file(app, spec)
     board = file.board
-    if kind in list(Defect):
-        defect, number = Defect(kind), _output_number(board, pin)
-        if defect in BRIDGE_STEPS and not board.panel.traces.bridged(
-            defect, number, len(board.references)
-        ):
-            raise InputError(
-                f"the source driver has no reference {kind.rpartition('-')[2]}"
-                f" {board.chip.model.names[number]}",
-                hint="Name another output with --pin; `mock show` lists a board's own references",
-            )
-        board.panel.defect, board.panel.pin = defect, number
+    defect = _checked_defect(board, kind, pin) if kind in list(Defect) else None
+    if serial is not None:
+        file.kept_panels().set_defect(board, serial, defect)
+        file.save()
+        app.report(fault=board.fault, at=board.fault_in, defect=defect and kind, serial=serial)
+        _announce(app, file, f": {serial} has {kind if defect else 'no defect of its own'}.")
+        return
+    if defect:
+        board.panel.defect, board.panel.pin = defect
     elif kind == "none":
         board.arm(None)
         board.panel.defect = None
