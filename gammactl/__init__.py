@@ -24,9 +24,12 @@ from gammactl.version import __version__
 
 if TYPE_CHECKING:
     from gammactl.api.connection import Connection, connect, load_profile
+    from gammactl.api.ledger import ledger_profile
     from gammactl.api.light import measure
     from gammactl.api.line import Line, line
     from gammactl.datasheet.parts import Gain
+    from gammactl.ledger.expected import Unverified
+    from gammactl.ledger.verification import Verification
     from gammactl.light.inspection.ramp import LightError, Ramp
     from gammactl.light.instruments.protocols import MeterError, PatternError
     from gammactl.light.qualify.survey import Qualification
@@ -66,8 +69,11 @@ __all__ = [
     "Step",
     "TuneError",
     "Tuned",
+    "Unverified",
+    "Verification",
     "__version__",
     "connect",
+    "ledger_profile",
     "line",
     "load_profile",
     "measure",
@@ -78,6 +84,9 @@ _LAZY = {
     "light.qualify.survey": ("Qualification",),
     "api.line": ("Line", "line"),
     "production.verdict": ("PanelResult",),
+    "api.ledger": ("ledger_profile",),
+    "ledger.expected": ("Unverified",),
+    "ledger.verification": ("Verification",),
     "api.light": ("measure",),
     "light.instruments.protocols": ("MeterError", "PatternError"),
     "light.inspection.ramp": ("LightError", "Ramp"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Self, Unpack
+from typing import TYPE_CHECKING, Self, Unpack
 
 from gammactl.adapters import spec
 from gammactl.api.light import (
@@ -39,6 +39,9 @@ from gammactl.profile.checks import live_warnings
 from gammactl.profile.model import Profile
 from gammactl.profile.resolve import Assignment, supply_of
 from gammactl.profile.source import ProfileSource
+
+if TYPE_CHECKING:
+    from gammactl.ledger.verification import Verification
 
 Values = Mapping[str, int | str]
 """Register name to a code, a `Gain`, or any text that a profile takes, such as "6.5 V"."""
@@ -179,6 +182,26 @@ class Connection:
         differences = stored.compare(self._chip(), self._profile(target), bank, otp=otp)
         self._warn_if_latched()
         return differences
+
+    def verify_serial(
+        self, serial: str, *, bank: int | None = None, url: str | None = None
+    ) -> Verification:
+        """Compare the stored codes with those on record for a serial; see `matches`.
+
+        The records come from this connection's ledger, or from the central database at `url`.
+        """
+        from gammactl.api.ledger import checked_serial, opened_reader
+        from gammactl.ledger.expected import expected_codes
+        from gammactl.ledger.verification import verify_expected
+
+        serial = checked_serial(serial)
+        if bank is not None:
+            self._chip().require_bank(bank)
+        with opened_reader(self._open_station().setup.ledger, url) as reader:
+            expected = expected_codes(reader, serial, simulated=self.simulated)
+        verification = verify_expected(self._chip(expected.profile.part), expected, bank)
+        self._warn_if_latched()
+        return verification
 
     def plan(
         self, target: Profile | Values, *, bank: int | None = None, reserve: int = DEFAULT_RESERVE

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any
 
@@ -11,10 +11,12 @@ import click
 from gammactl.cli.app import App
 from gammactl.errors import LedgerError, located
 from gammactl.ledger.reader import Filter, Reader
+from gammactl.ledger.record import Record
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.options import settings
 from gammactl.otp.result import Outcome
 from gammactl.parsing.zones import Zone, parse_bound
+from gammactl.production.serials import parse_serial
 from gammactl.production.station import ledger_path
 
 
@@ -39,12 +41,27 @@ def _bound(app: App, flag: str, text: str | None, *, is_end: bool) -> str | None
         return parse_bound(text, zone(app), is_end=is_end).isoformat(timespec="milliseconds")
 
 
-def build_filter(app: App, given: dict[str, Any]) -> Filter:
-    """Build a `Filter` from the values of `filter_options`, and check the --from URL."""
-    if given.get("url") is not None:
+def check_url(url: str | None) -> None:
+    if url is not None:
         from gammactl.ledger.postgres.server import require_url
 
-        require_url(given["url"])
+        require_url(url)
+
+
+def checked_serial(serial: str) -> str:
+    with located("--serial"):
+        return parse_serial(serial)
+
+
+def record_references(records: Iterable[Record]) -> list[dict[str, object]]:
+    """Return, for JSON, what leads from each record to the way that its panel was tested."""
+    keys = ("id", "started_at", "outcome", "profile_sha256", "recipe_sha256", "deviation")
+    return [{key: getattr(record, key) for key in keys} for record in records]
+
+
+def build_filter(app: App, given: dict[str, Any]) -> Filter:
+    """Build a `Filter` from the values of `filter_options`, and check the --from URL."""
+    check_url(given.get("url"))
     exact = {name: value for name, value in given.items() if name in Filter._fields}
     station = app.choices.explicit.get(settings.STATION.name)
     return Filter(**exact)._replace(
