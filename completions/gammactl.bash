@@ -55,7 +55,7 @@ _gammactl_offer() {
         "calibrate --output"|"calibrate -o") offered='' files=any ;;
         "burn-otp ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--current --bank --serial --operator --lot --reserve --expect-sha256 --vs --dry-run --yes -y' ;;
         "burn-otp --bank") offered='0 1' files= ;;
-        "verify ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--otp --bank --vs' ;;
+        "verify ") offered='OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external' files=yaml flags='--otp --serial --from --bank --vs' ;;
         "verify --bank") offered='0 1' files= ;;
         "dump ") offered='' files= flags='--otp --bank --output -o --force --vs' ;;
         "dump --bank") offered='0 1' files= ;;
@@ -77,7 +77,7 @@ _gammactl_offer() {
         "ledger/report ") offered='' files= flags='--by --html --force --serial --lot --operator --profile --since --until --from' ;;
         "ledger/report --by") offered='lot operator station profile day hour' files= ;;
         "ledger/report --html") offered='' files=any ;;
-        "ledger/profile ") offered='' files= flags='--from --output -o --force' ;;
+        "ledger/profile ") offered='' files= flags='--serial --from --output -o --force' ;;
         "ledger/profile --output"|"ledger/profile -o") offered='' files=any ;;
         "ledger/export ") offered='' files= flags='--format --serial --lot --operator --profile --since --until --outcome --from --output -o --force' ;;
         "ledger/export --format") offered='csv wide-csv jsonl' files= ;;
@@ -105,15 +105,16 @@ _gammactl_offer() {
         "profile/fit --output"|"profile/fit -o") offered='' files=any ;;
         "batch ") offered='' files=any flags='--vs' ;;
         "wait ") offered='' files= flags='' ;;
-        "mock ") offered='new show power-cycle fault' files= flags='' ;;
-        "mock/new ") offered='' files= flags='--used --panel --string --taps --spread --noise --lag --kickback --inversion --output-error --references --driver --lut --bank-modes --two-vcoms --force' ;;
+        "mock ") offered='new show insert power-cycle fault' files= flags='' ;;
+        "mock/new ") offered='' files= flags='--used --keep-panels --panel --string --taps --spread --noise --lag --kickback --inversion --output-error --references --driver --lut --bank-modes --two-vcoms --force' ;;
         "mock/new --panel") offered='normally-black normally-white' files= ;;
         "mock/new --string") offered='matched even' files= ;;
         "mock/new --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "mock/new --driver") offered='8-bit 6-bit 6-bit-scaled' files= ;;
         "mock/show ") offered='' files= flags='' ;;
+        "mock/insert ") offered='' files= flags='' ;;
         "mock/power-cycle ") offered='' files= flags='' ;;
-        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pin-shorted-above pin-shorted-below pins-swapped none' files= flags='--at --pin' ;;
+        "mock/fault ") offered='nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pin-shorted-above pin-shorted-below pins-swapped none' files= flags='--at --pin --serial' ;;
         "mock/fault --pin") offered='OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' files= ;;
     esac
 }
@@ -124,7 +125,7 @@ _gammactl_walk() {
         if [[ -n $option ]]; then option=; continue; fi
         case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--lut|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--on-bank|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--references|--reserve|--save-profile|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
-            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
+            /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/insert|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac
     done
     _gammactl_offer

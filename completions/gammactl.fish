@@ -7,7 +7,7 @@ function __gammactl_at
             set skip 0
         else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
-        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/power-cycle /mock/fault
+        else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/insert /mock/power-cycle /mock/fault
             set command $command/$word
         end
     end
@@ -51,7 +51,7 @@ complete -c gammactl -n '__gammactl_at ' -a tune -d 'Find the VCOM of least flic
 complete -c gammactl -n '__gammactl_at ' -a measure -d 'Read a grey ramp and judge it; exit 1 out of tolerance.'
 complete -c gammactl -n '__gammactl_at ' -a calibrate -d 'Move the pairs until the light follows the target.'
 complete -c gammactl -n '__gammactl_at ' -a burn-otp -d 'Burn values into OTP: plan, ask, burn, prove and record.'
-complete -c gammactl -n '__gammactl_at ' -a verify -d 'Compare the chip with a profile; exit 1 if they differ.'
+complete -c gammactl -n '__gammactl_at ' -a verify -d 'Compare the chip with a profile or its records; exit 1 if they differ.'
 complete -c gammactl -n '__gammactl_at ' -a dump -d 'Save the chip as a profile that write and burn-otp accept.'
 complete -c gammactl -n '__gammactl_at ' -a line -d 'Run an operator\'s station: one serial on stdin, one panel.'
 complete -c gammactl -n '__gammactl_at ' -a ledger -d 'List, report, export and push the record of every burn.'
@@ -186,6 +186,8 @@ complete -c gammactl -n '__gammactl_at /burn-otp' -l dry-run -d 'Show the plan a
 complete -c gammactl -n '__gammactl_at /burn-otp' -l yes -s y -d 'Confirm without being asked'
 complete -c gammactl -n '__gammactl_at /verify' -a 'OUT1= OUT2= OUT3= OUT4= OUT5= OUT6= OUT7= OUT8= VCOM= VCOM_LOW= VCOM_HIGH= OUT9= OUT10= OUT11= OUT12= OUT13= OUT14= OUT15= OUT16= VCOM1= VCOM2= OUT0= OUT17= GAIN=+1 GAIN=-1 GAIN=-2 GAIN=-3 GAIN=-4 GAIN=-5 GAIN=-6 GAIN=external (__gammactl_profiles)'
 complete -c gammactl -n '__gammactl_at /verify' -l otp -d 'Compare the stored values, not the live ones'
+complete -c gammactl -n '__gammactl_at /verify' -l serial -x -d 'With --otp: compare with this panel\'s codes in the ledger'
+complete -c gammactl -n '__gammactl_at /verify' -l from -x -d 'With --serial: read them from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /verify' -l bank -x -a '0 1' -d 'The bank, 0 or 1'
 complete -c gammactl -n '__gammactl_at /verify' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /dump' -l otp -d 'Take the stored values: of both banks, if both are used'
@@ -234,7 +236,7 @@ complete -c gammactl -n '__gammactl_at /line' -l yes -s y -d 'Confirm without be
 complete -c gammactl -n '__gammactl_at /ledger' -a list -d 'List records, newest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a show -d 'Show one record in full.'
 complete -c gammactl -n '__gammactl_at /ledger' -a report -d 'Show yield, failures, cycle time and the spread of VCOM and light.'
-complete -c gammactl -n '__gammactl_at /ledger' -a profile -d 'Print the profile that was burned under a hash.'
+complete -c gammactl -n '__gammactl_at /ledger' -a profile -d 'Print the profile or recipe with a hash, or one panel\'s codes.'
 complete -c gammactl -n '__gammactl_at /ledger' -a export -d 'Write records as CSV or JSON lines, oldest first.'
 complete -c gammactl -n '__gammactl_at /ledger' -a push -d 'Send new and changed records to a PostgreSQL server.'
 complete -c gammactl -n '__gammactl_at /ledger' -a init -d 'Make or complete the tables on a PostgreSQL server, as their owner.'
@@ -265,6 +267,7 @@ complete -c gammactl -n '__gammactl_at /ledger/report' -l profile -x -d 'Only th
 complete -c gammactl -n '__gammactl_at /ledger/report' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
+complete -c gammactl -n '__gammactl_at /ledger/profile' -l serial -x -d 'Print the codes that this panel should hold'
 complete -c gammactl -n '__gammactl_at /ledger/profile' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/profile' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /ledger/profile' -l force -d 'Replace the file if it exists'
@@ -334,9 +337,11 @@ complete -c gammactl -n '__gammactl_at /batch' -a '(__fish_complete_path (__gamm
 complete -c gammactl -n '__gammactl_at /batch' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /mock' -a new -d 'Start again with a new chip: a BUF08630, or the one in --part.'
 complete -c gammactl -n '__gammactl_at /mock' -a show -d 'Show what only a probe could see: outputs, wear and violations.'
+complete -c gammactl -n '__gammactl_at /mock' -a insert -d 'Put a kept panel back in the fixture, or a new one if the serial is new.'
 complete -c gammactl -n '__gammactl_at /mock' -a power-cycle -d 'Switch the chip off and on: the live values are lost, OTP is loaded.'
 complete -c gammactl -n '__gammactl_at /mock' -a fault -d 'Give the mock a fault, or with `none` take it away.'
 complete -c gammactl -n '__gammactl_at /mock/new' -l used -x -d 'Writes already spent in every register'
+complete -c gammactl -n '__gammactl_at /mock/new' -l keep-panels -d 'Remember the latest 1,000 panels, each by its serial'
 complete -c gammactl -n '__gammactl_at /mock/new' -l panel -x -a 'normally-black normally-white' -d 'normally-black (the default) or normally-white'
 complete -c gammactl -n '__gammactl_at /mock/new' -l string -x -a 'matched even' -d 'Between taps: matched to the panel (the default), or even'
 complete -c gammactl -n '__gammactl_at /mock/new' -l taps -x -d 'The grey level of each pair'
@@ -355,3 +360,4 @@ complete -c gammactl -n '__gammactl_at /mock/new' -l force -d 'Replace the file 
 complete -c gammactl -n '__gammactl_at /mock/fault' -a 'nack lost-ack bit-flip unplugged sda-stuck vs-off bad-cell power-loss open-diode probe-off pattern-stuck panel-left neighbour supply-dip cold-backlight video-range clipped-range colour-profile dimming late-picture weak-backlight light-leak high-flicker pin-stuck pin-open pin-shorted pin-shorted-above pin-shorted-below pins-swapped none'
 complete -c gammactl -n '__gammactl_at /mock/fault' -l at -x -d 'Strike at the Nth transaction from now, as --trace counts, or the next that it can'
 complete -c gammactl -n '__gammactl_at /mock/fault' -l pin -x -a 'OUT1 OUT2 OUT3 OUT4 OUT5 OUT6 OUT7 OUT8 VCOM VCOM_LOW VCOM_HIGH GAIN OUT9 OUT10 OUT11 OUT12 OUT13 OUT14 OUT15 OUT16 VCOM1 VCOM2 OUT0 OUT17' -d 'The output of a pin\'s defect'
+complete -c gammactl -n '__gammactl_at /mock/fault' -l serial -x -d 'Give the defect to this kept panel alone'
