@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --deviation --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/insert /mock/power-cycle /mock/fault
             set command $command/$word
@@ -180,7 +180,7 @@ complete -c gammactl -n '__gammactl_at /burn-otp' -l serial -x -d 'The panel\'s 
 complete -c gammactl -n '__gammactl_at /burn-otp' -l operator -x -d 'The operator\'s name, for the ledger'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l lot -x -d 'The lot, for the ledger'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l reserve -x -d 'Writes that each burned register must have left'
-complete -c gammactl -n '__gammactl_at /burn-otp' -l expect-sha256 -x -d 'Refuse a profile whose hash does not start with this'
+complete -c gammactl -n '__gammactl_at /burn-otp' -l expect-sha256 -x -d 'Refuse a profile unless its hash, or its recipe\'s, starts with one of these'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l dry-run -d 'Show the plan and stop'
 complete -c gammactl -n '__gammactl_at /burn-otp' -l yes -s y -d 'Confirm without being asked'
@@ -203,7 +203,9 @@ complete -c gammactl -n '__gammactl_at /line' -l per-panel -x -a '(__fish_comple
 complete -c gammactl -n '__gammactl_at /line' -l reserve -x -d 'Writes that each burned register must have left'
 complete -c gammactl -n '__gammactl_at /line' -l serial-pattern -x -d 'A regular expression that a whole serial must match'
 complete -c gammactl -n '__gammactl_at /line' -l rework -l no-rework -d 'Take panels that have passed, or were burned elsewhere'
-complete -c gammactl -n '__gammactl_at /line' -l expect-sha256 -x -d 'Refuse a profile whose hash does not start with this'
+complete -c gammactl -n '__gammactl_at /line' -l expect-sha256 -x -d 'Refuse a profile unless its hash, or its recipe\'s, starts with one of these'
+complete -c gammactl -n '__gammactl_at /line' -l deviation -x -d 'Let flags depart from the profile\'s recipe, and record why'
+complete -c gammactl -n '__gammactl_at /line' -l dry-run -l no-dry-run -d 'Take every step but the burn, as for a golden panel'
 complete -c gammactl -n '__gammactl_at /line' -l tune -l no-tune -d 'Tune each panel\'s VCOM before its burn'
 complete -c gammactl -n '__gammactl_at /line' -l measure -l no-measure -d 'Burn only panels whose grey ramp is in tolerance'
 complete -c gammactl -n '__gammactl_at /line' -l calibrate -l no-calibrate -d 'Calibrate each panel\'s curve, and then measure it'
@@ -285,8 +287,8 @@ complete -c gammactl -n '__gammactl_at /ledger/export' -l force -d 'Replace the 
 complete -c gammactl -n '__gammactl_at /ledger/push' -l all -d 'Compare every record, not just new ones'
 complete -c gammactl -n '__gammactl_at /profile' -a new -d 'Write a valid, commented profile to start from.'
 complete -c gammactl -n '__gammactl_at /profile' -a check -d 'Find what would refuse a burn, and warn of an odd curve.'
-complete -c gammactl -n '__gammactl_at /profile' -a show -d 'Show a profile\'s codes, volts, rounding errors, hash, curve and wiring.'
-complete -c gammactl -n '__gammactl_at /profile' -a diff -d 'Compare two profiles\' codes and wiring; exit 1 if they differ.'
+complete -c gammactl -n '__gammactl_at /profile' -a show -d 'Show a profile\'s codes, volts, rounding errors, hashes, wiring and test.'
+complete -c gammactl -n '__gammactl_at /profile' -a diff -d 'Compare two profiles\' codes, wiring and test; exit 1 if they differ.'
 complete -c gammactl -n '__gammactl_at /profile' -a plot -d 'Draw curves, banks, VCOM and its limits in one picture.'
 complete -c gammactl -n '__gammactl_at /profile' -a import -d 'Make a profile of a table, a list or a script.'
 complete -c gammactl -n '__gammactl_at /profile' -a export -d 'Write a profile as a table, or as the volatile bytes that load it.'

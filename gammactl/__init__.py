@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from gammactl.light.instruments.protocols import MeterError, PatternError
     from gammactl.light.qualify.survey import Qualification
     from gammactl.light.vcom.tuning import Tuned
+    from gammactl.options.recipe import recipe_sha256
     from gammactl.otp.plan import Plan, Refusal, Status, Step
     from gammactl.otp.result import BurnError, BurnResult, Outcome
     from gammactl.otp.stored import Cell
@@ -77,6 +78,7 @@ __all__ = [
     "line",
     "load_profile",
     "measure",
+    "recipe_sha256",
 ]
 
 # Imported on first use, so that each command pays only for what it needs.
@@ -92,6 +94,7 @@ _LAZY = {
     "light.inspection.ramp": ("LightError", "Ramp"),
     "light.vcom.tuning": ("Tuned",),
     "api.connection": ("Connection", "connect", "load_profile"),
+    "options.recipe": ("recipe_sha256",),
     "otp.plan": ("Plan", "Refusal", "Status", "Step"),
     "otp.result": ("BurnError", "BurnResult", "Outcome"),
     "otp.stored": ("Cell",),

@@ -26,6 +26,7 @@ from gammactl.light.qualify.survey import Qualification
 from gammactl.light.vcom.tuning import Tuned
 from gammactl.options import settings
 from gammactl.options.choices import python_choices
+from gammactl.options.recipe import checked
 from gammactl.otp import stored
 from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan
@@ -69,7 +70,7 @@ def load_profile(
     from gammactl.profile.reader import read_profile
 
     choices = python_choices({"part": part, "vs": vs}, (settings.PART, settings.VS))
-    source = read_profile(os.fspath(path))
+    source = checked(read_profile(os.fspath(path)))
     source.set_vs(choices.get(settings.VS), "vs", override=True)
     return source.resolve(choices.get(settings.PART), _assignments(overrides or {}))
 

@@ -54,8 +54,8 @@ def bench_for(
             choices = python_choices(arguments, known)
             yield Bench(choices, resources, lambda: mock, lambda *new: found.extend(new))
     finally:
-        for warning in found:
-            warnings.warn(str(warning), stacklevel=4)
+        for warning in dict.fromkeys(map(str, found)):
+            warnings.warn(warning, stacklevel=4)
 
 
 def measure(meter: MeterChoice, pattern: PatternChoice, **options: Unpack[MeasureOptions]) -> Ramp:

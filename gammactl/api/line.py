@@ -6,7 +6,7 @@ import os
 import re
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import wraps
 from typing import Any, Self, Unpack
@@ -16,6 +16,7 @@ from gammactl.errors import AdapterError, GammactlError, InputError
 from gammactl.light.instruments.protocols import MeterError, PatternError
 from gammactl.options import settings
 from gammactl.options.choices import Choices, python_choices
+from gammactl.options.recipe import checked
 from gammactl.production.left_panel import POLL_INTERVAL_S
 from gammactl.production.line import Fixture
 from gammactl.production.shift import make_shift
@@ -46,7 +47,9 @@ class LineOptions(MeasureOptions, total=False):
     per_panel: str | os.PathLike[str] | None
     rework: bool
     reserve: int
-    expect_sha256: str | None
+    expect_sha256: str | Iterable[str] | None
+    deviation: str | None
+    dry_run: bool
     before: HookChoice | None
     after: HookChoice | None
     on_bank: str | Callable[[int], object] | None
@@ -122,7 +125,7 @@ def _failing_as(kind: type[GammactlError], function: Callable[..., Any]) -> Call
 def _shared_profile(profile: Profile | str | os.PathLike[str], choices: Choices) -> Profile:
     part, vs = choices.get(settings.PART), choices.get(settings.VS)
     if not isinstance(profile, Profile):
-        source = read_profile(os.fspath(profile))
+        source = checked(read_profile(os.fspath(profile)))
         source.set_vs(vs, "vs", override=True)
         return source.resolve(part, burn=True)
     if part not in (None, profile.part) or (vs and profile.supply.vs not in (None, vs)):

@@ -46,7 +46,11 @@ def read_source(app: App, path: str | None) -> ProfileSource:
             if is_pending
             else read_profile(path)
         )
-    # A station's usual supply must not change what a profile's own volts mean; a flag may.
+    if source.test is not None:
+        from gammactl.options.recipe import checked
+
+        checked(source)
+    # A station's default supply must not change what a profile's own volts mean; a flag may.
     if given := app.choices.given(settings.VS):
         is_flag = settings.VS.name in app.choices.explicit
         source.set_vs(app.choices.get(settings.VS), given.source, override=is_flag)

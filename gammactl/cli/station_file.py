@@ -16,7 +16,7 @@ from gammactl.system.files import config_file
 from gammactl.wording import listed
 
 STATION_FILE_VERSION = 1
-_PER_RUN_SETTINGS = (settings.CONFIG, settings.JSON, settings.TRACE)
+_NOT_SAVED = (settings.CONFIG, settings.JSON, settings.TRACE)
 
 
 def _relative_to(folder: str, setting: Setting[Any], text: str) -> str:
@@ -57,6 +57,8 @@ def _read_station_file(path: str) -> dict[str, Given]:
     for name, node in yaml_tree.fields_of(root, "a station file", keys, problems).items():
         if name in settings.ALL and (text := yaml_tree.text_of(node, name, problems)) is not None:
             with problems.at(node.place):
+                if settings.ALL[name].is_per_run:
+                    raise InputError(f"{name} is for one run", hint=f"Put --{name} on the command")
                 if node.is_empty:
                     raise InputError(f"{name} has no value", hint="Give one, or remove the line")
                 settings.ALL[name].parse(text)
@@ -87,6 +89,8 @@ class StationChoices(Choices):
         return self._file
 
     def _ambient(self, setting: Setting[Any]) -> Given | None:
+        if setting.is_per_run:
+            return None
         if setting is not settings.CONFIG:
             return _from_environment(setting) or self._from_file().get(setting.name)
         paths = filter(os.path.exists, (settings.STATION_FILE, config_file(settings.STATION_FILE)))
@@ -106,7 +110,7 @@ def station_file_text(choices: StationChoices, found: Mapping[str, str], path: s
     is_here = os.path.dirname(os.path.abspath(path)) == os.getcwd()
     texts = {}
     for name, setting in settings.ALL.items():
-        given, is_per_run = choices.chosen(setting), setting in _PER_RUN_SETTINGS
+        given, is_per_run = choices.chosen(setting), setting in _NOT_SAVED or setting.is_per_run
         if given and given.source != setting.variable and not is_per_run:
             texts[name] = given.text if is_here else _relative_to(os.getcwd(), setting, given.text)
     lines = [

@@ -29,6 +29,7 @@ from gammactl.light.qualify.survey import GivenSettings, Qualification, qualify
 from gammactl.light.result import LotState, PanelHistory
 from gammactl.light.vcom import tuning
 from gammactl.light.vcom.tuning import Tuned, Tuning
+from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.options.profile_choices import ProfileChoices
 from gammactl.profile.checks import shape_warnings, usable_range_problems
@@ -50,14 +51,19 @@ class Bench:
     ) -> None:
         """The instruments are closed with `resources`. `mock` is called when they are opened."""
         self.choices, self.warn, self._resources, self._mock = choices, warn, resources, mock
-        self.instruments = Instruments.from_choices(choices, person)
+        self._given, self.instruments = choices, Instruments.from_choices(choices, person)
 
-    def use(self, profile: Profile) -> None:
+    def use(self, profile: Profile, bank: int | None) -> None:
         """Take the settings that this profile decides. At the bench, a flag wins over them."""
         Problems(usable_range_problems(profile)).raise_any()
-        self.choices = choices = ProfileChoices(self.choices, profile, flags_win=True)
+        used = (*settings.RAMP, *settings.CALIBRATION, settings.INVERSION)
+        self.choices = choices = ProfileChoices(
+            self._given, profile, bank, flags_win=True, used=used
+        )
         self.instruments = Instruments.from_choices(choices, self.instruments.person)
-        self.warn(*choices.warnings)
+        self.warn(
+            *choices.warnings, *(f"{each}. {each.other.source} is used" for each in choices.flags)
+        )
 
     def open(self, register: str = VCOM) -> Optics:
         return self.instruments.open(self._resources, self._mock(), register)
@@ -76,7 +82,7 @@ class Bench:
     ) -> tuple[LightPlan, GammaSpec]:
         spec = GammaSpec.from_choices(self.choices, self.instruments)
         # A station file's flicker limit is meant for a tuned VCOM, so only a flag counts here.
-        limit = flicker_limit(Choices(self.choices.explicit), self.instruments, is_tuned=False)
+        limit = flicker_limit(Choices(self._given.explicit), self.instruments, is_tuned=False)
         drives = self.instruments.can_see_panel(simulated=self._mock() is not None)
         plan = LightPlan(vcoms, None, spec, adjustment, balances, limit, drives_the_light=drives)
         return plan, spec
@@ -138,15 +144,20 @@ class Calibrate:
     """Calibrates one panel, and leaves its codes live. On any error the old ones go back."""
 
     def __init__(self, bench: Bench, profile: Profile, *, bank: int | None, balances: bool) -> None:
-        bench.use(profile)
         if bank is not None and None in profile.banks:  # so that the other bank stays as it is
             profile = profile._replace(banks=dict.fromkeys(BANKS, profile.banks[None]))
         self._bench, self._profile, self._bank = bench, profile, bank
-        adjustment = AdjustmentLimits.from_choices(bench.choices, profile)
-        self.plan, self.spec = bench.ramp_plan(profile.vcoms, adjustment, balances=balances)
-        bench.warn(*self.plan.warnings())
+        self._balances = balances
+        self._plan_for(bank)
         _require_a_bank(profile, self._wiring)
         self.optics = bench.open(profile.main_vcom)
+
+    def _plan_for(self, bank: int | None) -> None:
+        bench, profile = self._bench, self._profile
+        bench.use(profile, bank)
+        adjustment = AdjustmentLimits.from_choices(bench.choices, profile)
+        self.plan, self.spec = bench.ramp_plan(profile.vcoms, adjustment, balances=self._balances)
+        bench.warn(*self.plan.warnings())
 
     def _wiring(self, bank: int | None) -> Wiring:
         return self.spec.wiring_to_calibrate(self._bench.choices, self._profile, bank)
@@ -154,6 +165,7 @@ class Calibrate:
     def run(self, chip: Chip) -> tuple[Profile, Ramp, bool]:
         """Return the calibrated profile, its ramp, and whether the panel is normally black."""
         bank, start = self._profile.live_target(self._bank, chip.bank)
+        self._plan_for(bank)  # a bank may have a target of its own
         wiring, plan, warn = self._wiring(bank), self.plan, self._bench.warn
         with signals.deferred():
             keeper = live.LiveStateGuard(chip)
@@ -190,7 +202,7 @@ class Qualify:
     """Checks the station on one good panel. The live values go back whatever happens."""
 
     def __init__(self, bench: Bench, profile: Profile) -> None:
-        bench.use(profile)
+        bench.use(profile, None)
         self._bench, self._profile = bench, profile
         self._spec = GammaSpec.from_choices(bench.choices, bench.instruments)
         _require_a_bank(profile, self._wiring)
@@ -232,5 +244,5 @@ class Qualify:
             wiring.as_taps(levels, found.normally_black),
             found.inversion or given.inversion,
         )
-        panel = replace(profile.panel, taps=taps, inversion=inversion)
+        panel = replace(profile.panel, taps=taps, levels=(), inversion=inversion)
         return replace(result, profile=profile._replace(panel=panel))

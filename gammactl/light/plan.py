@@ -11,12 +11,12 @@ from gammactl.light.instruments.choice import Instruments
 from gammactl.light.vcom.tuning import Tuning
 from gammactl.options import settings
 from gammactl.options.choices import Choices
+from gammactl.options.profile_choices import DEFAULT_MAX_FLICKER_PERCENT
 from gammactl.wording import listed
 
 UNSEEN_WITHOUT_PIN_TEST = (
     "a solder bridge can pass, and a station that goes wrong in mid-shift can go unnoticed"
 )
-_DEFAULT_MAX_FLICKER_PERCENT = 10.0
 
 
 def flicker_limit(choices: Choices, instruments: Instruments, *, is_tuned: bool) -> float | None:
@@ -24,7 +24,7 @@ def flicker_limit(choices: Choices, instruments: Instruments, *, is_tuned: bool)
     if (limit := choices.get(settings.MAX_FLICKER)) is not None:
         instruments.require_flicker()
     has_default = is_tuned and instruments.knows_units and not choices.chosen(settings.MAX_FLICKER)
-    return _DEFAULT_MAX_FLICKER_PERCENT if has_default else limit
+    return DEFAULT_MAX_FLICKER_PERCENT if has_default else limit
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,13 @@ from gammactl.options import settings
 from gammactl.options.settings import Setting
 
 _T = TypeVar("_T")
+_INLINE_FLAGS = {
+    "a": re.ASCII,
+    "i": re.IGNORECASE,
+    "m": re.MULTILINE,
+    "s": re.DOTALL,
+    "x": re.VERBOSE,
+}
 
 
 class Given(NamedTuple):
@@ -71,11 +78,17 @@ def _from_python(setting: Setting[Any], name: str, value: Any) -> Given:
     if callable(value) and setting in settings.PROGRAMS:
         return Given("a function", name, value)
     if isinstance(value, re.Pattern) and setting is settings.SERIAL_PATTERN:
-        return Given(value.pattern, name, value)
+        flags = "".join(letter for letter, flag in _INLINE_FLAGS.items() if value.flags & flag)
+        return Given(f"(?{flags}){value.pattern}" if flags else value.pattern, name, value)
     if isinstance(value, os.PathLike):
         return Given(os.fspath(value), name)
     is_list = isinstance(value, Iterable) and not isinstance(value, str)
-    if is_list and setting in (settings.GREYS, settings.TAPS, settings.TRUST):
+    if is_list and setting in (
+        settings.GREYS,
+        settings.TAPS,
+        settings.TRUST,
+        settings.EXPECT_SHA256,
+    ):
         return Given(",".join(map(str, value)) or "none", name)
     return Given("1e99" if value == math.inf else str(value), name)  # a limit that is never reached
 

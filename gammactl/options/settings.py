@@ -21,6 +21,7 @@ STATION_FILE = "gammactl.yaml"
 _MAX_AMBIENT_NITS = 1000
 STATION_CHECKS = ("response", "range", "dimming", "taps", "settle", "drift", "noise", "inversion")
 _TRUSTABLE = (*STATION_CHECKS, "pins")
+_MAX_REASON_LENGTH = 200
 _MAX_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
@@ -40,6 +41,8 @@ class Setting(NamedTuple, Generic[_T]):
     default: str | None
     short: str | None
     heading: str
+    is_per_run: bool
+    """Whether only a flag or a Python argument may give it, so that it cannot be left on."""
 
     @property
     def variable(self) -> str:
@@ -61,8 +64,10 @@ class OptionGroup(list[Setting[Any]]):
         *,
         default: str | None = None,
         short: str | None = None,
+        is_per_run: bool = False,
     ) -> Setting[_T]:
-        ALL[name] = setting = Setting(name, metavar, parse, help_text, default, short, self.heading)
+        setting = Setting(name, metavar, parse, help_text, default, short, self.heading, is_per_run)
+        ALL[name] = setting
         self.append(setting)
         return setting
 
@@ -113,12 +118,25 @@ def _reserve(text: str) -> int:
     return int(text)
 
 
-def _hash(text: str) -> str:
-    if not re.fullmatch(r"[0-9a-f]{12,64}", digits := text.strip().lower()):
+def _hashes(text: str) -> list[str]:
+    hashes = re.split(r"\s*[,;]\s*|\s+", text.strip().lower())
+    if wrong := [each for each in hashes if not re.fullmatch(r"[0-9a-f]{12,64}", each)]:
         raise InputError(
-            f"{quoted(text)} is not 12 to 64 hex digits", hint="Copy it from: gammactl profile show"
+            f"{quoted(wrong[0])} is not 12 to 64 hex digits",
+            hint="Copy it from: gammactl profile show",
         )
-    return digits
+    return hashes
+
+
+def _reason(text: str) -> str:
+    reason = " ".join(text.split())
+    if not (0 < len(reason) <= _MAX_REASON_LENGTH and reason.isprintable()):
+        raise InputError(
+            f"{quoted(text)} is no reason",
+            hint=f"Say why, or name the approval, in up to {_MAX_REASON_LENGTH} characters",
+        )
+    refuse_password(reason, "a reason")
+    return reason
 
 
 def _positive(text: str) -> float:
@@ -279,7 +297,25 @@ HOOK_TIMEOUT = HOOKS.add(
     "hook-timeout", "SECONDS", _seconds, "How long a hook may take.", default="10"
 )
 EXPECT_SHA256 = GUARDS.add(
-    "expect-sha256", "HASH", _hash, "Refuse a profile whose hash does not start with this."
+    "expect-sha256",
+    "HASH",
+    _hashes,
+    "Refuse a profile unless its hash, or its recipe's, starts with one of these.",
+)
+DEVIATION = GUARDS.add(
+    "deviation",
+    "REASON",
+    _reason,
+    "Let flags depart from the profile's recipe, and record why.",
+    is_per_run=True,
+)
+DRY_RUN = GUARDS.add(
+    "dry-run",
+    "",
+    _switch,
+    "Take every step but the burn, as for a golden panel.",
+    default="false",
+    is_per_run=True,
 )
 LOW = TUNING.add("low", "VALUE", str, "The bottom of the tuning window. Default: the low limit.")
 HIGH = TUNING.add("high", "VALUE", str, "The top of the tuning window. Default: the high limit.")
@@ -386,4 +422,7 @@ TUNE_COMMAND = (*TUNING, *FLICKER, *INSTRUMENTS)
 MEASURE_COMMAND = (*RAMP, *FLICKER, *INSTRUMENTS)
 CALIBRATE_COMMAND = (*MEASURE_COMMAND, *CALIBRATION)
 QUALIFY_COMMAND = (*RAMP, *INSTRUMENTS)
+BANK_RECIPE = (*RAMP_LIMITS, *FLICKER)
+RECIPE = (*STEPS, *BANK_RECIPE, GREYS, *TUNING, *CALIBRATION, TRUST, RESERVE, SERIAL_PATTERN)
+"""What decides how a panel is tested, and so makes up a profile's `test` section."""
 LINE = (*SHIFT, *GUARDS, *STEPS, *HOOKS, *TUNING, *CALIBRATE_COMMAND)

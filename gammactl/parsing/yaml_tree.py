@@ -188,12 +188,16 @@ def text_of(node: Node, what: str, problems: Problems) -> str | None:
     return node.text
 
 
+def key_name(key: Node) -> str:
+    return re.sub("[ _]", "-", tidy(key.text or "").lower())
+
+
 def fields_of(node: Node, what: str, known: Collection[str], problems: Problems) -> dict[str, Node]:
     """Read a mapping whose keys must be `known`, in any letter case, and each given once."""
     fields: dict[str, Node] = {}
     places: dict[str, str] = {}
     for key, value in pairs_of(node, what, problems):
-        name = re.sub("[ _]", "-", tidy(key.text or "").lower())
+        name = key_name(key)
         if name not in known:
             hint = suggestion(name, known) or f"The keys are {', '.join(known)}"
             problems.add(key.place, f"{quoted(key.text or '')} is not a key of {what}. {hint}")

@@ -17,7 +17,8 @@ from gammactl.system.log import logger
 from gammactl.system.passwords import without_passwords
 from gammactl.system.programs import find_program, run_program
 
-_BEFORE_PAYLOAD_KEYS = ("serial", "station", "lot", "operator", "profile_sha256")
+_BEFORE_PAYLOAD_KEYS = ["serial", "station", "lot", "operator", "profile_sha256"]
+_BEFORE_PAYLOAD_KEYS += ["recipe_sha256", "deviation", "dry_run"]
 _log = logger(__name__)
 
 

@@ -141,7 +141,9 @@ class LightSteps:
                 panel = self._light(chip, plan.profile, bank)
                 earlier = self._history(plan, bank, history, was_tuned=was_tuned)
                 with signals.interruptible():
-                    result = run_procedure(self._plan, panel, self._lots[bank], earlier)
+                    result = run_procedure(
+                        self._shift.plans[bank], panel, self._lots[bank], earlier
+                    )
                 self._record(recorder, result, bank, panel.codes[self._vcom])
                 where = f"bank {bank}: " if self._shift.all_banks and bank is not None else ""
                 notes = [*result.warnings, result.error is None and result.note]

@@ -33,6 +33,7 @@ from gammactl.production.shift import Shift
 from gammactl.production.station import Station
 from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
+from gammactl.profile.writer import to_yaml
 from gammactl.system import signals
 from gammactl.system.log import logger
 from gammactl.system.printable import printable
@@ -46,7 +47,7 @@ def _log_verdict(result: PanelResult) -> None:
     for warning in result.warnings:
         _log.warning("%s", warning)
     if result.error is None:
-        _log.info("PASS %s, record %s", result.serial, result.record_id)
+        _log.info("%s %s, record %s", result.result.upper(), result.serial, result.record_id)
     else:
         fields = result.serial, result.record_id, result.reason, result.error.message
         _log.warning("FAIL %s, record %s: %s: %s", *fields)
@@ -73,7 +74,8 @@ class Fixture:
             optics = shift.instruments.open(resources, station.mock, self._vcom)
             self._light = LightSteps(optics, shift, shift.light)
         self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
-        self.passed = self.failed = 0
+        self.passed = self.failed = self.checked = 0
+        self._recipe_text = to_yaml(shift.recipe)
         self._selected: int | None = None
         self._warnings: list[str] = []
 
@@ -102,7 +104,8 @@ class Fixture:
             result = self._take(serial.strip())
             _log_verdict(result)
             on_verdict(result)
-            after = self._shift.after
+            # An existing hook would report a panel that was only checked as good.
+            after = None if self._shift.dry_run else self._shift.after
             if after and result.record_id and (fault := after.failure(result.to_json())):
                 return replace(result, warnings=(*result.warnings, fault))
             return result
@@ -119,10 +122,15 @@ class Fixture:
             lot=shift.lot,
             rework=shift.rework,
         )
+        recorder.note_recipe(shift.recipe_sha256, self._recipe_text)
+        recorder.note(deviation=shift.deviation, dry_run=shift.dry_run)
+        recorder.note(per_panel_sha256=shift.per_panel_sha256)
         trusted = shift.spec.trusted if shift.spec else ()
         recorder.note_measurements(Measurement(f"trusted_{name}", 1) for name in trusted)
         error, is_on_record = self._burn(serial, recorder), True
-        if error is None:
+        if error is None and shift.dry_run:
+            self.checked += 1
+        elif error is None:
             self.passed += 1
             self.guard.reset()
         else:
@@ -151,13 +159,20 @@ class Fixture:
             panels_passed=self.passed,
             panels_failed=self.failed,
             warnings=tuple(self._warnings),
+            recipe_sha256=shift.recipe_sha256,
+            deviation=shift.deviation,
+            dry_run=shift.dry_run,
+            panels_checked=self.checked,
         )
 
     def _burn(self, serial: str, recorder: Recorder) -> GammactlError | None:
         try:
             chip, plan = self._prepare(serial, recorder)
             _log.info("registers to burn: %d", len(plan.burns))
-            self._warnings += recorder.burn(chip, plan).warnings
+            if self._shift.dry_run:
+                recorder.end_dry_run()
+            else:
+                self._warnings += recorder.burn(chip, plan).warnings
         except BurnError as error:
             self._warnings += error.result.warnings
             return error
@@ -193,7 +208,8 @@ class Fixture:
 
         def guarded_plan(profile: Profile) -> Plan:
             plan = plan_burn(chip, profile, reserve=shift.reserve)
-            self.guard.check(plan, recorder.record, history, shift.unsettled if light else None)
+            if not shift.dry_run:  # a golden panel is programmed, and is scanned again and again
+                self.guard.check(plan, recorder.record, history, shift.unsettled if light else None)
             return plan
 
         light = self._light
@@ -233,7 +249,8 @@ class Fixture:
         is_new = not known.records and serial != swapped
         if is_new and any(r.reason != "bad_serial" for r in self._history(swapped).records):
             self._warnings.append(f"{swapped} was scanned here before. {CAPS_LOCK}")
-        if known.last_pass and known.is_done(self._registers(serial)) and not self._shift.rework:
+        may_repeat = self._shift.rework or self._shift.dry_run
+        if known.last_pass and known.is_done(self._registers(serial)) and not may_repeat:
             zone = self._shift.zone
             when = zone.shown(known.last_pass.started_at, "minutes")
             when += " UTC" if zone.is_utc else ""

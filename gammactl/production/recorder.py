@@ -33,6 +33,7 @@ class Recorder:
     ) -> None:
         self._station, self._profile = station, profile
         self._started = time.monotonic()
+        self._recipe: str | None = None
         self.begun = False
         self.record = new_record(
             station=station.setup.name or platform.node() or "unknown",
@@ -48,6 +49,10 @@ class Recorder:
             profile_sha256=profile.sha256,
         )
 
+    def note_recipe(self, sha256: str, text: str) -> None:
+        self._recipe = text
+        self.note(recipe_sha256=sha256)
+
     def note_chip(self, chip: Chip) -> None:
         part, address, die_id, die_rev = chip.identity
         self.note(adapter=chip.adapter.name, address=address)
@@ -61,7 +66,10 @@ class Recorder:
 
     def _store(self, record: Record) -> None:
         ledger = self._station.ledger()
-        ledger.keep_profile(self._profile.sha256, to_yaml(self._profile))
+        codes_alone = Profile(*self._profile)  # the hash does not cover the other sections
+        ledger.keep_profile(self._profile.sha256, to_yaml(codes_alone))
+        if self._recipe and record.recipe_sha256:
+            ledger.keep_profile(record.recipe_sha256, self._recipe)
         ledger.store(record)
 
     def store_scan(self) -> None:
@@ -84,6 +92,10 @@ class Recorder:
 
     def end(self, result: BurnResult) -> None:
         self._end(result.outcome, result.steps, result.cause)
+
+    def end_dry_run(self) -> None:
+        """Record that a dry run found nothing wrong. As a burn, it counts as not made."""
+        self._end(Outcome.REFUSED, (), None)
 
     def refuse(self, cause: GammactlError) -> None:
         """Record that nothing was burned, and why."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 from gammactl.datasheet.parts import Kind
 from gammactl.errors import InputError
@@ -18,27 +20,32 @@ from gammactl.light.plan import UNSEEN_WITHOUT_PIN_TEST, LightPlan, flicker_limi
 from gammactl.light.vcom.tuning import Tuning
 from gammactl.options import settings
 from gammactl.options.choices import Choices
-from gammactl.options.profile_choices import ProfileChoices
+from gammactl.options.profile_choices import LINE_GREY_COUNT
+from gammactl.options.recipe import missing_step, recipe_sha256
 from gammactl.parsing.zones import Zone
+from gammactl.production.approval import approve
 from gammactl.production.hooks import Hook
 from gammactl.production.per_panel import read_per_panel, value_warnings
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.wiring import wiring_of
 
-_DEFAULT_GREY_COUNT = 9
-
 
 @dataclass(frozen=True)
 class Shift:
     profile: Profile
+    recipe: Profile
+    """The profile with the `panel` and `test` sections that are in force."""
+    deviation: str | None
+    dry_run: bool
     operator: str | None
     lot: str | None
     serial_pattern: re.Pattern[str] | None
     per_panel: Mapping[str, Entries] | None
+    per_panel_sha256: str | None
     instruments: Instruments | None
-    light: LightPlan | None
-    """Like `instruments`, this is None if no light is read."""
+    plans: Mapping[int | None, LightPlan]
+    """By the profile's bank; they differ only in target and limits. Empty if no light is read."""
     all_banks: bool
     rework: bool
     reserve: int
@@ -60,6 +67,14 @@ class Shift:
             )
 
     @property
+    def light(self) -> LightPlan | None:
+        return next(iter(self.plans.values()), None)
+
+    @cached_property
+    def recipe_sha256(self) -> str:
+        return recipe_sha256(self.recipe)
+
+    @property
     def tuning(self) -> Tuning | None:
         return self.light.tuning if self.light else None
 
@@ -76,9 +91,7 @@ class Shift:
         """Return the outputs that calibration may move in this bank."""
         if not (self.light and (limits := self.light.adjustment)):
             return []
-        pairs = wiring_of(
-            self.profile, bank, len(self.light.spec.taps if self.light.spec else ())
-        ).pairs
+        pairs = wiring_of(self.profile, bank, len(self.spec.taps) if self.spec else 0).pairs
         movable = pairs if limits.max_black_move else pairs[1:-1]  # either end may turn out black
         return [name for pair in movable if not pair.is_fixed for name in pair.outputs]
 
@@ -96,15 +109,15 @@ class Shift:
     def _light_warnings(self) -> Iterator[str]:
         profile, spec = self.profile, self.spec
         if self.light and len(profile.banks) > 1 and not self.all_banks:
-            offset = ", with its VCOM at the profile's offset from the tuned one" * bool(
-                self.tuning
-            )
+            offset = ", with VCOM at the profile's offset" if self.tuning else ""
             yield (
                 f"only the selected bank's light is read; the other bank is burned unseen{offset}."
                 " Add --all-banks to inspect both"
             )
         if self.all_banks and len(profile.banks) == 1:
             yield "the profile lists one set of codes, so --all-banks reads only one bank's light"
+        elif self.all_banks and not self.on_bank:
+            yield "without --on-bank, the panel must follow BKSEL into each bank's mode by itself"
         if spec and not spec.taps:
             yield (
                 f"the taps are not known, so {len(spec.greys)} greys are read, and a faulty"
@@ -140,22 +153,14 @@ class Shift:
             )
 
 
-def _refuse_idle_options(choices: Choices, *, tunes: bool, measures: bool) -> None:
-    is_all_banks = choices.value(settings.ALL_BANKS)
-    for group, is_used, needs in (
-        ((settings.ALL_BANKS,), tunes or measures or not is_all_banks, "--tune or --measure"),
-        (settings.TUNING, tunes, "--tune"),
-        (settings.RAMP, measures, "--measure"),
-        ((settings.ON_BANK,), is_all_banks, "--all-banks"),
-        (settings.CALIBRATION, choices.value(settings.CALIBRATE), "--calibrate"),
-        ((*settings.INSTRUMENTS, *settings.FLICKER), tunes or measures, "--tune or --measure"),
-    ):
-        for setting in group:
-            if setting.name in choices.explicit and not is_used:
-                raise InputError(
-                    f"--{setting.name} does nothing without {needs}",
-                    hint=f"Add {needs}, or leave --{setting.name} out",
-                )
+def _refuse_idle_options(choices: Choices) -> None:
+    for setting in (each for each in settings.LINE if each.name in choices.explicit):
+        is_switched_off = not setting.metavar and not choices.get(setting)
+        if (step := missing_step(setting, choices)) and not is_switched_off:
+            raise InputError(
+                f"--{setting.name} does nothing without {step}",
+                hint=f"Add {step}, or leave --{setting.name} out",
+            )
 
 
 def _idle_limits(choices: Choices, *, tunes: bool, measures: bool) -> Iterator[str]:
@@ -190,7 +195,7 @@ def _light_plan(
         tuning = Tuning.from_choices(choices, part, vcom, profile.supply, instruments)
         tuning = replace(tuning, followers=profile.vcoms[1:])
     if calibrates or choices.value(settings.MEASURE):
-        spec = GammaSpec.from_choices(choices, instruments, _DEFAULT_GREY_COUNT)
+        spec = GammaSpec.from_choices(choices, instruments, LINE_GREY_COUNT)
     for bank in profile.banks:
         if spec and calibrates:
             spec.wiring_to_calibrate(choices, profile, bank)
@@ -212,29 +217,36 @@ def make_shift(
 ) -> Shift:
     """Check the options and make the shift, without touching the chip or the ledger."""
     require_burnable(profile)
-    profile.require_sha256(choices.get(settings.EXPECT_SHA256))
-    choices = ProfileChoices(choices, profile, flags_win=False)
-    per_panel, notes = None, choices.warnings
+    by_bank, recipe, notes = approve(profile, choices)
+    choices, per_panel = next(iter(by_bank.values())), None
     if table := choices.get(settings.PER_PANEL):
         per_panel, of_the_table = read_per_panel(table, profile.part, profile.supply)
         notes += of_the_table + value_warnings(profile, per_panel)
     tunes = choices.value(settings.TUNE)
     measures = choices.value(settings.CALIBRATE) or choices.value(settings.MEASURE)
-    _refuse_idle_options(choices, tunes=tunes, measures=measures)
+    _refuse_idle_options(choices)
     notes += _idle_limits(choices, tunes=tunes, measures=measures)
     instruments = Instruments.from_choices(choices, person) if tunes or measures else None
-    light = _light_plan(profile, choices, instruments, simulated=simulated) if instruments else None
+    plans = {
+        bank: _light_plan(profile, of_the_bank, instruments, simulated=simulated)
+        for bank, of_the_bank in by_bank.items()
+        if instruments
+    }
     if instruments and instruments.meter and not instruments.knows_units:
         notes += _limits_with_no_default(choices, tunes=tunes, measures=measures)
     return Shift(
         profile=profile,
+        recipe=recipe,
+        deviation=choices.get(settings.DEVIATION),
+        dry_run=choices.value(settings.DRY_RUN),
         operator=choices.get(settings.OPERATOR),
         lot=choices.get(settings.LOT),
         serial_pattern=choices.get(settings.SERIAL_PATTERN),
         per_panel=per_panel,
+        per_panel_sha256=hashlib.sha256(Path(table).read_bytes()).hexdigest() if table else None,
         instruments=instruments,
-        light=light,
-        all_banks=choices.value(settings.ALL_BANKS) and light is not None,
+        plans=plans,
+        all_banks=choices.value(settings.ALL_BANKS) and bool(plans),
         on_bank=Hook.from_choices(choices, settings.ON_BANK),
         rework=choices.value(settings.REWORK),
         reserve=choices.value(settings.RESERVE),

@@ -8,6 +8,7 @@ from gammactl.error_kinds import next_step
 from gammactl.errors import GammactlError
 
 _AFTER_PASS = "Take the panel out, put the next one in, and scan it."
+_AFTER_CHECK = "This was a dry run: nothing was burned. Take the panel out."
 
 
 @dataclass(frozen=True)
@@ -32,21 +33,25 @@ class PanelResult:
     panels_failed: int
     """`panels_passed` and `panels_failed` are the shift's counts, this panel included."""
     warnings: tuple[str, ...]
+    recipe_sha256: str | None = None
+    deviation: str | None = None
+    dry_run: bool = False
+    panels_checked: int = 0
 
     def __bool__(self) -> bool:
         return self.passed
 
     @property
     def passed(self) -> bool:
-        return self.error is None
+        return self.error is None and not self.dry_run
 
     @property
     def failed(self) -> bool:
-        return not self.passed
+        return self.error is not None
 
     @property
     def result(self) -> str:
-        return "pass" if self.passed else "fail"
+        return "fail" if self.failed else "checked" if self.dry_run else "pass"
 
     @property
     def reason(self) -> str | None:
@@ -54,17 +59,20 @@ class PanelResult:
 
     @property
     def next_step(self) -> str:
-        return next_step(self.error.kind, self.error.hint) if self.error else _AFTER_PASS
+        if self.error:
+            return next_step(self.error.kind, self.error.hint)
+        return _AFTER_CHECK if self.dry_run else _AFTER_PASS
 
     def to_json(self) -> dict[str, object]:
         """Return what `line --json` prints, where `passed` and `failed` are the shift's counts."""
         keys = ["serial", "result", "reason", "next_step", "simulated", "part", "address"]
         keys += ["record_id", "outcome", "vcom", "flicker", "gamma"]
-        keys += ["lightness_error", "white", "contrast"]
+        keys += ["lightness_error", "white", "contrast", "recipe_sha256", "deviation", "dry_run"]
         return {
             **{key: getattr(self, key) for key in keys},
             "passed": self.panels_passed,
             "failed": self.panels_failed,
+            "checked": self.panels_checked,
             **({"warnings": list(self.warnings)} if self.warnings else {}),
             **({"error": self.error.details()} if self.error else {}),
         }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from gammactl.profile.model import Profile
@@ -43,12 +44,18 @@ class SettingChange(NamedTuple):
 def _panel_settings(profile: Profile) -> dict[str, str | None]:
     panel = profile.panel
     taps = {f"taps.{tap.level}": tap.labels for tap in panel.taps}
+    taps |= {"taps": ",".join(map(str, panel.levels))} if panel.levels else {}
     return {**taps, "inversion": panel.inversion, "vcom": ", ".join(panel.vcom) or None}
 
 
 def panel_changes(a: Profile, b: Profile) -> list[SettingChange]:
-    first, second = _panel_settings(a), _panel_settings(b)
-    both = (SettingChange(key, first.get(key), second.get(key)) for key in first | second)
+    return setting_changes(_panel_settings(a), _panel_settings(b))
+
+
+def setting_changes(
+    first: Mapping[str, str | None], second: Mapping[str, str | None]
+) -> list[SettingChange]:
+    both = (SettingChange(key, first.get(key), second.get(key)) for key in {**first, **second})
     return [change for change in both if change.a != change.b]
 
 

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, Self
 from gammactl.datasheet.parts import Codes, Kind, Part, Supply, typed
 from gammactl.errors import InputError, Problems, RefusedError
 from gammactl.profile.panel import PanelSection
+from gammactl.profile.recipe import RecipeSection
 from gammactl.profile.writer import to_yaml
 from gammactl.system.files import save_output
 
-_SECTIONS = ("panel",)
+_SECTIONS = ("panel", "test")
 
 
 class Entry(NamedTuple):
@@ -41,12 +42,13 @@ class _ProfileFields(NamedTuple):
 
 
 class Profile(_ProfileFields):
-    """A product's codes, and how its board is wired.
+    """A product's codes, how its board is wired, and how it is tested.
 
     Callers unpack the tuple, so the sections of version 2 are attributes and not more fields.
     """
 
     panel = PanelSection()
+    test: RecipeSection | None = None
 
     def _replace(self, **changes: Any) -> Self:
         sections = {name: changes.pop(name) for name in _SECTIONS if name in changes}

@@ -32,12 +32,18 @@ class PanelSection:
     inversion: str | None = None
     vcom: tuple[str, ...] = ()
     """The VCOM registers that drive this panel."""
+    levels: tuple[int, ...] = ()
+    """In place of `taps`, only their greys, on a board that is wired in the usual order."""
     places: Mapping[str, str] = field(default_factory=dict, compare=False)
     """The file and line of each key, and of each tap as `taps.LEVEL`, for messages."""
 
+    @property
+    def tap_levels(self) -> tuple[int, ...]:
+        return self.levels or tuple(tap.level for tap in self.taps)
+
     def to_json(self) -> dict[str, object]:
-        taps = [tap._asdict() for tap in self.taps]
+        taps = [tap._asdict() for tap in self.taps] or [{"level": level} for level in self.levels]
         return {"taps": taps, "inversion": self.inversion, "vcom": list(self.vcom)}
 
     def __bool__(self) -> bool:
-        return bool(self.taps or self.inversion or self.vcom)
+        return bool(self.taps or self.levels or self.inversion or self.vcom)

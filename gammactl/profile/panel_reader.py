@@ -6,7 +6,7 @@ import re
 
 from gammactl.datasheet.parts import Kind, Part, Supply
 from gammactl.errors import InputError, Problems
-from gammactl.parsing.greys import parse_inversion, pattern_greys
+from gammactl.parsing.greys import parse_greys, parse_inversion, pattern_greys
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.text import tidy
 from gammactl.parsing.values import parse_volts
@@ -119,10 +119,17 @@ def read_panel(node: Node, part: Part, supply: Supply, problems: Problems) -> Pa
     fields = fields_of(node, "panel", _KEYS, problems)
     key_places = {id(value): key.place for key, value in node.pairs or ()}
     places = {name: key_places[id(value)] for name, value in fields.items()}
-    taps = _taps(fields["taps"], part, supply, places, problems) if "taps" in fields else ()
+    taps: tuple[Tap, ...] = ()
+    levels: list[int] = []
+    if "taps" in fields and (greys := items_of(fields["taps"])):
+        with problems.at(places["taps"]):
+            text = ",".join(grey.text or "" for grey in greys)
+            pattern_greys(levels := parse_greys(text))
+    elif "taps" in fields:
+        taps = _taps(fields["taps"], part, supply, places, problems)
     vcom = _vcom(fields["vcom"], part, problems) if "vcom" in fields else ()
     inversion = None
     if "inversion" in fields and text_of(fields["inversion"], "inversion", problems) is not None:
         with problems.at(places["inversion"]):
             inversion = parse_inversion(fields["inversion"].text or "")
-    return PanelSection(taps, inversion, vcom, places)
+    return PanelSection(taps, inversion, vcom, tuple(levels), places)

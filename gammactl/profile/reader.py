@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Callable
+from typing import TypeVar
 
 from gammactl.errors import InputError, Problems
 from gammactl.parsing import yaml_tree
@@ -11,14 +13,16 @@ from gammactl.parsing.names import looks_like_register, parse_part
 from gammactl.parsing.text import Text, read_text, tidy
 from gammactl.parsing.values import parse_volts
 from gammactl.parsing.yaml_tree import Node, fields_of, pairs_of, parse_yaml, text_of
+from gammactl.profile.recipe import RecipeSection, Written
 from gammactl.profile.resolve import Assignment
 from gammactl.profile.source import ProfileSource
 from gammactl.profile.writer import FORMAT_VERSION
 from gammactl.wording import quoted
 
-_SECTIONS = ("panel",)
+_SECTIONS = ("panel", "test")
 """The keys that version 2 added."""
 _KEYS = ("version", "name", "description", "part", "supply", "registers", "banks", *_SECTIONS)
+_T = TypeVar("_T")
 _SUPPLY_KEYS = ("vs", "vsh", "vcom")
 
 
@@ -41,8 +45,10 @@ def _assignments(node: Node, what: str, problems: Problems) -> list[Assignment]:
     ]
 
 
-def _banks(node: Node, problems: Problems) -> dict[int, list[Assignment]]:
-    banks: dict[int, list[Assignment]] = {}
+def _banks(
+    node: Node, read: Callable[[Node, str, Problems], _T], problems: Problems
+) -> dict[int, _T]:
+    banks: dict[int, _T] = {}
     for key, value in pairs_of(node, "banks", problems):
         match = re.fullmatch(r"(?i)(?:bank[ _]?)?([01])", tidy(key.text or ""))
         if not match:
@@ -50,8 +56,35 @@ def _banks(node: Node, problems: Problems) -> dict[int, list[Assignment]]:
         elif int(match[1]) in banks:
             problems.add(key.place, f"bank {match[1]} is given twice. Remove one")
         else:
-            banks[int(match[1])] = _assignments(value, f"bank {match[1]}", problems)
+            banks[int(match[1])] = read(value, f"bank {match[1]}", problems)
     return banks
+
+
+def _settings(node: Node, what: str, problems: Problems) -> dict[str, Written]:
+    found: dict[str, Written] = {}
+    for key, value in pairs_of(node, what, problems):
+        name, items = yaml_tree.key_name(key), yaml_tree.items_of(value)
+        if name in found:
+            problems.add(
+                key.place, f"{name} is given twice, first at {found[name].place}. Remove one"
+            )
+        elif value.is_empty:
+            problems.add(key.place, f"{quoted(name)} has no value. Give one, or remove the line")
+        elif value.text is None and value.pairs is None and (items or not value.items):
+            found[name] = Written(",".join(item.text or "" for item in items) or "none", key.place)
+        elif (text := text_of(value, quoted(name), problems)) is not None:
+            found[name] = Written(text, key.place)
+    return found
+
+
+def _test(node: Node, problems: Problems) -> RecipeSection:
+    pairs = pairs_of(node, "test", problems)
+    of_banks = [pair for pair in pairs if yaml_tree.key_name(pair[0]) == "banks"]
+    for key, _ in of_banks[1:]:
+        problems.add(key.place, "banks is given twice. Remove one")
+    shared = Node(node.place, pairs=tuple(pair for pair in pairs if pair not in of_banks))
+    banks = _banks(of_banks[0][1], _settings, problems) if of_banks else {}
+    return RecipeSection(_settings(shared, "test", problems), banks)
 
 
 def _supply(node: Node, problems: Problems) -> dict[str, tuple[str, float]]:
@@ -94,8 +127,9 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
         description=words("description"),
         supply=_supply(fields.get("supply", absent), problems),
         shared=_assignments(fields.get("registers", absent), "registers", problems),
-        banks=_banks(fields.get("banks", absent), problems),
+        banks=_banks(fields.get("banks", absent), _assignments, problems),
         panel=fields.get("panel"),
+        test=_test(fields["test"], problems) if "test" in fields else None,
     )
     if "part" in fields:
         with problems.at(fields["part"].place):

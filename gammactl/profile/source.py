@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problem, Problems
 from gammactl.profile.checks import panel_problems, usable_range_problems, window_problems
 from gammactl.profile.model import Entries, Profile
+from gammactl.profile.recipe import RecipeSection
 from gammactl.profile.resolve import Assignment, check_supply, resolve
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ class ProfileSource:
     shared: list[Assignment] = field(default_factory=list)
     banks: dict[int, list[Assignment]] = field(default_factory=dict)
     panel: Node | None = None
+    test: RecipeSection | None = None
+    check_test: Callable[[Profile], list[Problem]] = lambda _: []
+    """The check of the `test` section, which `options.recipe.checked` supplies."""
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -84,6 +88,9 @@ class ProfileSource:
                 f"on the {part.name}, VCOM codes scale with vs; vcom only feeds its amplifier"
             )
         profile = Profile(self.name, part, banks, supply, self.description, tuple(notes))
+        if self.test is not None:
+            profile = profile._replace(test=self.test)
+            problems.found += self.check_test(profile)
         if self.panel is not None:
             from gammactl.profile.panel_reader import read_panel  # it loads PyYAML
 

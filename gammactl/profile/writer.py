@@ -10,6 +10,7 @@ from typing import Protocol
 from gammactl.datasheet.parts import GAIN, Codes, Part, Supply, code_text
 from gammactl.parsing.values import MAX_SUPPLY_V
 from gammactl.profile.panel import PanelSection
+from gammactl.profile.recipe import RecipeSection, Written
 from gammactl.system.printable import printable
 
 FORMAT_VERSION = 2
@@ -30,6 +31,8 @@ class WritableProfile(Protocol):
     def banks(self) -> Mapping[int | None, object]: ...
     @property
     def panel(self) -> PanelSection: ...
+    @property
+    def test(self) -> RecipeSection | None: ...
     def codes(self, bank: int | None) -> Codes: ...
 
 
@@ -56,6 +59,8 @@ def panel_lines(section: PanelSection) -> list[str]:
     if section.taps:
         lines.append("  taps:              # grey: [upper reference, lower reference]")
         lines += [f"    {tap.level}: [{tap.labels}]" for tap in section.taps]
+    if section.levels:
+        lines.append(f"  taps: [{', '.join(map(str, section.levels))}]")
     if section.inversion:
         lines.append(f"  inversion: {section.inversion}")
     if section.vcom:
@@ -63,9 +68,30 @@ def panel_lines(section: PanelSection) -> list[str]:
     return lines
 
 
+def _setting_lines(settings: Mapping[str, Written], indent: str) -> list[str]:
+    def value(text: str) -> str:
+        if re.fullmatch(r"[\w.,+-]+", text, re.ASCII) and text[0].isalnum() and text != "null":
+            return text
+        # Single quotes keep a regular expression's backslashes as they are.
+        return "'" + text.replace("'", "''") + "'" if text.isprintable() else json.dumps(text)
+
+    return [f"{indent}{name}: {value(written.text)}" for name, written in settings.items()]
+
+
+def _test_lines(section: RecipeSection | None) -> list[str]:
+    if section is None:
+        return []
+    lines = _setting_lines(section.settings, "  ")
+    if banks := {bank: own for bank, own in section.banks.items() if own}:
+        lines.append("  banks:")
+    for bank, own in banks.items():
+        lines += [f"    {bank}:", *_setting_lines(own, "      ")]
+    return ["test:", *lines] if lines else ["test: {}"]
+
+
 def to_yaml(profile: WritableProfile, comments: Iterable[str] = ()) -> str:
     lines = [f"# {printable(comment)}".rstrip() for comment in comments]
-    sections = panel_lines(profile.panel)
+    sections = panel_lines(profile.panel) + _test_lines(profile.test)
     # Without the sections of version 2, older releases can read the file.
     lines += [f"version: {FORMAT_VERSION if sections else 1}", f"name: {_scalar(profile.name)}"]
     if profile.description:

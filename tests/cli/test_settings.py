@@ -94,7 +94,7 @@ def test_a_flag_beats_the_environment_which_beats_the_station_file(monkeypatch):
 
 @pytest.mark.parametrize("source", ["file", "environment"])
 def test_every_setting_can_come_from_the_file_or_the_environment(monkeypatch, source):
-    assert set(EXAMPLES) == set(settings.ALL) - {"config"}
+    assert set(EXAMPLES) == set(settings.ALL) - {"config", "deviation", "dry-run"}
     if source == "file":
         lines = [f"{name.upper()}: {yaml_text(value)}" for name, value in EXAMPLES.items()]
         save("gammactl.yaml", "\r\n".join(["version: 1", *lines]).encode("utf-16"))

@@ -97,6 +97,13 @@ def _show_failure(app: App, chip: Chip, plan: Plan, error: BurnError, finish: st
     )
 
 
+def _require_approved(profile: Profile, approved: list[str] | None) -> None:
+    if approved:
+        from gammactl.options.recipe import require_approved
+
+        require_approved(profile, approved)
+
+
 @command("burn-otp")
 @target_arguments
 @click.option("--current", is_flag=True, help="Burn the values that are live now.")
@@ -134,13 +141,13 @@ def burn_otp_command(
         app.require_consent_possible(yes=yes or dry_run, action="a burn")
     given = _overrides(app, words) if current else arguments.load_target(app, words, burn=True)
     require_burnable(given)
-    given.require_sha256(None if current else expected)
+    _require_approved(given, None if current else expected)
     station = app.station()
     app.require_consent_possible(yes=yes or dry_run, action="a burn")
     chip = arguments.chip_for(app, given, bank, live=False)
     yield PREPARED
     profile = _on_live_values(chip, given) if current else given
-    profile.require_sha256(expected)
+    _require_approved(profile, expected)
     plan = plan_burn(chip, profile, bank=bank, reserve=reserve)
     app.report(
         serial=serial,

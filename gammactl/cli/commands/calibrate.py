@@ -59,7 +59,7 @@ def calibrate_command(
     chip = arguments.chip_for(app, profile, bank, live=True)
     calibrate = Calibrate(bench, profile, bank=bank, balances=balance)
     yield PREPARED
-    optics, criteria = calibrate.optics, calibrate.spec.criteria
+    optics = calibrate.optics
     selected, bank = chip.bank, chip.bank if bank is None else bank
     screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
@@ -75,6 +75,7 @@ def calibrate_command(
     finally:
         greys = [reading for reading in optics.readings if reading.quantity == "luminance"]
         app.report(readings=[{"grey": r.at, "luminance": r.value} for r in greys])
+    criteria = calibrate.spec.criteria
     kind = f"normally {'black' if normally_black else 'white'}"
     simulated, figures = chip.adapter.simulated, summary(ramp, criteria)
     if output and not to_stdout:  # under the old name, an operator could not tell the two apart

@@ -17,6 +17,7 @@ from gammactl.production.line import Fixture
 from gammactl.production.shift import Shift, make_shift
 from gammactl.production.verdict import PanelResult
 from gammactl.system import signals
+from gammactl.wording import listed
 
 
 def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
@@ -26,7 +27,7 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
         *simulated_prefix(station.simulated, mark_real=True),
         f"Each {part.name} on {station.setup.adapter}, {banks_text(banks)}, gets ",
         Styled(profile.name, "bold"),
-        f" (SHA-256 {profile.sha256[:12]})",
+        f" (SHA-256 {profile.sha256[:12]}, recipe {shift.recipe_sha256[:12]})",
     )
     rows = []
     names = [name for codes in banks.values() for name in codes]
@@ -55,16 +56,26 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
         *([f"own values for {count(len(shift.per_panel), 'panel')}"] if shift.per_panel else []),
     ]
     if shift.spec:
-        facts.append(f"light checked against {shift.spec.criteria.target.name}")
+        targets = (spec.criteria.target.name for bank in seen if (spec := shift.plans[bank].spec))
+        facts.append(f"light checked against {listed(dict.fromkeys(targets))}")
     if len(seen) > 1:
         facts.append("in both banks")
     stream.line(", ".join(facts), Styled(", REWORK allowed" if shift.rework else "", "bold yellow"))
+    if shift.deviation:
+        stream.line(Styled(f"DEVIATION: {shift.deviation}", "bold yellow"))
+    if shift.dry_run:
+        stream.line(Styled("DRY RUN: nothing is burned", "bold blue"))
     if shift.spec and shift.spec.trusted:
         stream.line(Styled(f"Not checked: {', '.join(shift.spec.trusted)}", "bold yellow"))
 
 
 def _run_shift(
-    app: App, fixture: Fixture, serials: PipedSerials | ScannedSerials, screen: OperatorScreen
+    app: App,
+    fixture: Fixture,
+    serials: PipedSerials | ScannedSerials,
+    screen: OperatorScreen,
+    *,
+    dry_run: bool,
 ) -> None:
     cut_short = dropped = False
 
@@ -83,7 +94,7 @@ def _run_shift(
             with signals.interruptible():
                 serial = serials.next_serial(watch_fixture if fixture.guard.is_watching else None)
         except KeyboardInterrupt:
-            if not fixture.passed + fixture.failed:
+            if not fixture.passed + fixture.failed + fixture.checked:
                 raise
             app.output.stderr.line()
             cut_short = isinstance(serials, PipedSerials)  # its other serials have not passed
@@ -105,7 +116,8 @@ def _run_shift(
             app.output.warning("a scan that came while this panel was under way was ignored")
     app.result = None
     app.exit_code = 1 if fixture.failed or cut_short else 0
-    app.output.stderr.line(f"Shift over: {fixture.passed} passed, {fixture.failed} failed.")
+    good = f"{fixture.checked} checked" if dry_run else f"{fixture.passed} passed"
+    app.output.stderr.line(f"Shift over: {good}, {fixture.failed} failed.")
 
 
 @command("line")
@@ -129,6 +141,7 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     shift = make_shift(shared, app.choices, operator, simulated=station.simulated)
     app.warn(*shift.warnings())
     fixture = Fixture(station, shift, app.resources)
+    yes = yes or shift.dry_run
     app.require_consent_possible(yes=yes, action="a shift")
     yield PREPARED
     _show_shift(app, shift, fixture.check_station())
@@ -140,10 +153,12 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
         else PipedSerials()
     )
     title = shift.profile.name + (f", lot {shift.lot}" if shift.lot else "")
+    title += f", DEVIATION: {shift.deviation}" if shift.deviation else ""
     signals.defer_from_here()
     _run_shift(
         app,
         fixture,
         serials,
         OperatorScreen(app.output, app.text, title, simulated=station.simulated),
+        dry_run=shift.dry_run,
     )

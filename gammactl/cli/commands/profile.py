@@ -19,12 +19,17 @@ from gammactl.cli.terminal.output import Span, Styled, count
 from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE
 from gammactl.errors import InputError, MismatchError, Problem, Problems, located
 from gammactl.options import settings
+from gammactl.options.choices import Choices, Given
+from gammactl.options.profile_choices import ProfileChoices
+from gammactl.options.recipe import recipe_sha256, standard_section
+from gammactl.parsing.greys import even_greys
 from gammactl.parsing.names import parse_name_list, parse_part
 from gammactl.profile.checks import shape_warnings, usable_range_problems
-from gammactl.profile.diff import changes, panel_changes
+from gammactl.profile.diff import changes, panel_changes, setting_changes
 from gammactl.profile.model import Profile
 from gammactl.profile.panel import PanelSection, label
 from gammactl.profile.starter import starter
+from gammactl.profile.wiring import wiring_of
 
 _BAR_WIDTH = 32
 
@@ -66,6 +71,23 @@ def new_profile(app: App, part_name: str | None, output: str | None, force: bool
     return profiles.deliver_profile(app, profile, comments, output, force)
 
 
+def _recipe_warnings(profile: Profile) -> list[Problem]:
+    """Raise for whatever would stop a line from starting, on a station that has a meter."""
+    if profile.test is None:
+        return []
+    from gammactl.production.shift import make_shift
+
+    station = {"meter": Given("mock", "default")}
+    lacks_taps = not profile.panel.tap_levels and ProfileChoices(Choices({}), profile).value(
+        settings.CALIBRATE
+    )
+    if lacks_taps:  # the station may give them
+        count = max(len(wiring_of(profile, next(iter(profile.banks))).pairs), 2)
+        station["taps"] = Given(",".join(map(str, even_greys(count))), "default")
+    make_shift(profile, Choices(station), simulated=True)
+    return [Problem("", "calibrating needs the taps. Give them under `panel:`")] * lacks_taps
+
+
 @profile_command.command("check")
 @click.argument("paths", nargs=-1, required=True, metavar="PROFILE...")
 @click.option("--strict", is_flag=True, help="Fail on warnings too.")
@@ -85,6 +107,7 @@ def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> Steps:
         with errors.at(path):
             profile = _load(app, path, burn=True)
             warnings = [*(Problem("", note) for note in profile.notes), *shape_warnings(profile)]
+            warnings += _recipe_warnings(profile)
         if not strict:
             app.warn(*warnings)
         failing = errors.found + (warnings if strict else [])
@@ -134,6 +157,8 @@ def _show_panel(app: App, panel: PanelSection) -> None:
     if panel.taps:
         rows = [[str(level), label(upper), label(lower)] for level, upper, lower in panel.taps]
         app.text.table([">Grey", "Upper", "Lower"], rows)
+    if panel.levels:
+        app.text.line(f"Taps: {', '.join(map(str, panel.levels))}")
     if panel.inversion:
         app.text.line(f"Inversion: {panel.inversion}")
     if panel.vcom:
@@ -144,7 +169,7 @@ def _show_panel(app: App, panel: PanelSection) -> None:
 @click.argument("path", metavar="PROFILE")
 @options(settings.VS)
 def show_profile(app: App, path: str) -> Steps:
-    """Show a profile's codes, volts, rounding errors, hash, curve and wiring.
+    """Show a profile's codes, volts, rounding errors, hashes, wiring and test.
 
     \b
     Example:
@@ -158,22 +183,33 @@ def show_profile(app: App, path: str) -> Steps:
     if profile.description:
         app.text.line(" ".join(profile.description.split()))
     app.text.line(f"SHA-256 {profile.sha256}", wrap=False)
+    app.text.line(f"Recipe  {(recipe := recipe_sha256(profile))}", wrap=False)
     app.report(
         profile=profile.name,
         profile_sha256=profile.sha256,
+        recipe_sha256=recipe,
+        test=profile.test and profile.test.texts(),
         part=profile.part.name,
         supply=profile.supply._asdict(),
         registers=[row for bank in profile.banks for row in _show_bank(app, profile, bank)],
         panel=profile.panel.to_json() if profile.panel else None,
     )
     _show_panel(app, profile.panel)
+    if profile.test is not None:
+        app.text.line()
+        rows = [list(setting) for setting in profile.test.texts().items()]
+        app.text.table(["Test", "Value"], rows or [["every setting", "its default"]])
+
+
+def _test_settings(profile: Profile) -> dict[str, str]:
+    return standard_section(profile).texts()
 
 
 @profile_command.command("diff")
 @click.argument("paths", nargs=2, metavar="PROFILE PROFILE")
 @options(settings.VS)
 def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
-    """Compare two profiles' codes and wiring; exit 1 if they differ.
+    """Compare two profiles' codes, wiring and test; exit 1 if they differ.
 
     \b
     Example:
@@ -182,19 +218,23 @@ def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
     """
     a, b = (_load(app, path) for path in paths)
     found, in_panel = changes(a, b), panel_changes(a, b)
+    in_test = setting_changes(_test_settings(a), _test_settings(b))
     app.report(
-        matches=a.part is b.part and not found and not in_panel,
+        matches=a.part is b.part and not (found or in_panel or in_test),
         differences=[change._asdict() for change in found],
         panel_differences=[change._asdict() for change in in_panel],
+        test_differences=[change._asdict() for change in in_test],
     )
     if a.supply.vs and b.supply.vs and a.supply != b.supply:
         app.warn("the supplies differ, so the same code is not the same voltage")
     show_changes(app.text, found, a, b, ("A", "B"))
     if in_panel:
         app.text.table(["Panel", "A", "B"], [[cell or "-" for cell in row] for row in in_panel])
+    if in_test:
+        app.text.table(["Test", "A", "B"], [[cell or "default" for cell in row] for row in in_test])
     if a.part is not b.part:
         raise MismatchError(f"{paths[0]} is for a {a.part}, and {paths[1]} for a {b.part}")
-    kinds = ((found, "register"), (in_panel, "panel setting"))
+    kinds = ((found, "register"), (in_panel, "panel setting"), (in_test, "test setting"))
     if tally := [count(len(each), noun) for each, noun in kinds if each]:
         raise MismatchError(f"{paths[0]} and {paths[1]} differ in {' and '.join(tally)}")
     yield PREPARED

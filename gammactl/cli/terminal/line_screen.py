@@ -11,15 +11,21 @@ _LETTERS = {
     "A": (".###.", "#...#", "#...#", "#####", "#...#", "#...#", "#...#"),
     "S": (".####", "#....", "#....", ".###.", "....#", "....#", "####."),
     "F": ("#####", "#....", "#....", "####.", "#....", "#....", "#...."),
+    "C": (".####", "#....", "#....", "#....", "#....", "#....", ".####"),
+    "H": ("#...#", "#...#", "#...#", "#####", "#...#", "#...#", "#...#"),
+    "E": ("#####", "#....", "#....", "####.", "#....", "#....", "#####"),
+    "K": ("#...#", "#..#.", "#.#..", "##...", "#.#..", "#..#.", "#...#"),
+    "D": ("####.", "#...#", "#...#", "#...#", "#...#", "#...#", "####."),
     "I": ("#####", "..#..", "..#..", "..#..", "..#..", "..#..", "#####"),
     "L": ("#....", "#....", "#....", "#....", "#....", "#....", "#####"),
 }
-_WORD_CELLS = 4 * 6
+_LETTER_CELLS = 6
+_COLOURS = {"pass": "green", "fail": "red", "checked": "blue"}
 
 
 def _banner(stream: Stream, word: str, style: str) -> None:
     width = stream.width - 1
-    scale = max(1, min(4, width // _WORD_CELLS))
+    scale = max(1, min(4, width // (_LETTER_CELLS * len(word))))
     block = stream.bar(1, 1).text
     rows = [".".join(_LETTERS[letter][row] for letter in word) for row in range(7)]
     for row in ["", *rows, ""]:
@@ -51,12 +57,18 @@ class OperatorScreen:
 
     def verdict(self, result: PanelResult) -> None:
         stream, failure = self._stream, result.error
-        counts = f"{result.panels_passed} passed, {result.panels_failed} failed"
-        word, colour = ("FAIL", "red") if failure else ("PASS", "green")
+        counts = (
+            f"{result.panels_checked} checked"
+            if result.dry_run
+            else f"{result.panels_passed} passed"
+        )
+        counts += f", {result.panels_failed} failed"
+        word, colour = result.result.upper(), _COLOURS[result.result]
+        outcome = "not burned" if result.dry_run else result.outcome
         tuned = "" if result.flicker is None else f", flicker {result.flicker:g}"
         vcom = "" if result.vcom is None else f", VCOM {result.vcom}{tuned}"
         vcom += "" if result.gamma is None else f", gamma {result.gamma:.2f}"
-        detail = failure.message.replace("\n", "; ") if failure else f"{result.outcome}{vcom}"
+        detail = failure.message.replace("\n", "; ") if failure else f"{outcome}{vcom}"
         if (
             isinstance(failure, LightError)
             and failure.hint

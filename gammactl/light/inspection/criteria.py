@@ -13,10 +13,10 @@ from gammactl.light.inspection.ramp import Point, Ramp, falling_steps, fitted_ga
 from gammactl.light.inspection.targets import Target, target_named
 from gammactl.options import settings
 from gammactl.options.choices import Choices
+from gammactl.options.profile_choices import DEFAULT_MIN_WHITE_NITS
 from gammactl.parsing.greys import MIN_JUDGED_GREY, WHITE
 
 _DICOM_MAX_ERROR_PERCENT = 10.0
-_DEFAULT_MIN_WHITE_NITS = 20.0
 _GAMMA_22 = target_named(2.2)
 
 
@@ -80,7 +80,7 @@ class Criteria:
     @classmethod
     def from_choices(cls, choices: Choices, default_count: int, *, knows_units: bool) -> Criteria:
         target = _chosen_target(choices)
-        default_white = _DEFAULT_MIN_WHITE_NITS if knows_units else None
+        default_white = DEFAULT_MIN_WHITE_NITS if knows_units else None
         return cls(
             target,
             choices.value(settings.TOLERANCE),
