@@ -70,18 +70,18 @@ _gammactl_offer() {
         "line --pattern") offered='screen screen: ask mock' files=any ;;
         "line --inversion") offered='dot two-dot 1+2-dot four-dot column two-column row' files= ;;
         "ledger ") offered='list show report profile export push init' files= flags='' ;;
-        "ledger/list ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from --limit' ;;
-        "ledger/list --outcome") offered='burned unchanged refused failed interrupted' files= ;;
-        "ledger/show ") offered='' files= flags='--serial --lot --operator --profile --since --until --outcome --from' ;;
-        "ledger/show --outcome") offered='burned unchanged refused failed interrupted' files= ;;
-        "ledger/report ") offered='' files= flags='--by --html --force --serial --lot --operator --profile --since --until --from' ;;
-        "ledger/report --by") offered='lot operator station profile day hour' files= ;;
+        "ledger/list ") offered='' files= flags='--serial --lot --operator --profile --recipe --since --until --outcome --from --limit' ;;
+        "ledger/list --outcome") offered='burned unchanged refused failed interrupted dry_run' files= ;;
+        "ledger/show ") offered='' files= flags='--serial --lot --operator --profile --recipe --since --until --outcome --from' ;;
+        "ledger/show --outcome") offered='burned unchanged refused failed interrupted dry_run' files= ;;
+        "ledger/report ") offered='' files= flags='--by --html --force --serial --lot --operator --profile --recipe --since --until --from' ;;
+        "ledger/report --by") offered='lot operator station profile recipe day hour' files= ;;
         "ledger/report --html") offered='' files=any ;;
         "ledger/profile ") offered='' files= flags='--serial --from --output -o --force' ;;
         "ledger/profile --output"|"ledger/profile -o") offered='' files=any ;;
-        "ledger/export ") offered='' files= flags='--format --serial --lot --operator --profile --since --until --outcome --from --output -o --force' ;;
+        "ledger/export ") offered='' files= flags='--format --serial --lot --operator --profile --recipe --since --until --outcome --from --output -o --force' ;;
         "ledger/export --format") offered='csv wide-csv jsonl' files= ;;
-        "ledger/export --outcome") offered='burned unchanged refused failed interrupted' files= ;;
+        "ledger/export --outcome") offered='burned unchanged refused failed interrupted dry_run' files= ;;
         "ledger/export --output"|"ledger/export -o") offered='' files=any ;;
         "ledger/push ") offered='' files= flags='--all' ;;
         "ledger/init ") offered='' files= flags='' ;;
@@ -123,7 +123,11 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
+<<<<<<< HEAD
         case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--deviation|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--lut|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--on-bank|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--references|--reserve|--save-profile|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+=======
+        case $word in --adapter|--address|--after|--ambient|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--ledger|--limit|--log|--lot|--low|--lut|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--on-bank|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--recipe|--references|--reserve|--save-profile|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+>>>>>>> 72e35f9 (Report by recipe, with failed panels, more statistics, and dry runs apart)
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/insert|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

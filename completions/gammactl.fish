@@ -5,7 +5,11 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
+<<<<<<< HEAD
         else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --deviation --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+=======
+        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --recipe --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+>>>>>>> 72e35f9 (Report by recipe, with failed panels, more statistics, and dry runs apart)
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/insert /mock/power-cycle /mock/fault
             set command $command/$word
@@ -246,26 +250,29 @@ complete -c gammactl -n '__gammactl_at /ledger/list' -l serial -x -d 'Only this 
 complete -c gammactl -n '__gammactl_at /ledger/list' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l profile -x -d 'Only this profile: its name, or the start of its hash'
+complete -c gammactl -n '__gammactl_at /ledger/list' -l recipe -x -d 'Only this recipe: the start of its hash, or its profile\'s name'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l until -x -d 'Up to and including this day or time'
-complete -c gammactl -n '__gammactl_at /ledger/list' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
+complete -c gammactl -n '__gammactl_at /ledger/list' -l outcome -x -a 'burned unchanged refused failed interrupted dry_run' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted, dry_run'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/list' -l limit -x -d 'At most this many; 0 for all'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l profile -x -d 'Only this profile: its name, or the start of its hash'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l recipe -x -d 'Only this recipe: the start of its hash, or its profile\'s name'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l until -x -d 'Up to and including this day or time'
-complete -c gammactl -n '__gammactl_at /ledger/show' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
+complete -c gammactl -n '__gammactl_at /ledger/show' -l outcome -x -a 'burned unchanged refused failed interrupted dry_run' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted, dry_run'
 complete -c gammactl -n '__gammactl_at /ledger/show' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
-complete -c gammactl -n '__gammactl_at /ledger/report' -l by -x -a 'lot operator station profile day hour' -d 'Also by lot, operator, station, profile, day, hour'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l by -x -a 'lot operator station profile recipe day hour' -d 'Also by lot, operator, station, profile, recipe, day, hour'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l html -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write one self-contained page, with charts'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l force -d 'Replace the file if it exists'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l serial -x -d 'Only this serial'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l profile -x -d 'Only this profile: its name, or the start of its hash'
+complete -c gammactl -n '__gammactl_at /ledger/report' -l recipe -x -d 'Only this recipe: the start of its hash, or its profile\'s name'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l until -x -d 'Up to and including this day or time'
 complete -c gammactl -n '__gammactl_at /ledger/report' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
@@ -278,9 +285,10 @@ complete -c gammactl -n '__gammactl_at /ledger/export' -l serial -x -d 'Only thi
 complete -c gammactl -n '__gammactl_at /ledger/export' -l lot -x -d 'Only this lot'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l operator -x -d 'Only this operator'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l profile -x -d 'Only this profile: its name, or the start of its hash'
+complete -c gammactl -n '__gammactl_at /ledger/export' -l recipe -x -d 'Only this recipe: the start of its hash, or its profile\'s name'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l since -x -d 'From this day or time, or today or yesterday; in --timezone unless it says'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l until -x -d 'Up to and including this day or time'
-complete -c gammactl -n '__gammactl_at /ledger/export' -l outcome -x -a 'burned unchanged refused failed interrupted' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted'
+complete -c gammactl -n '__gammactl_at /ledger/export' -l outcome -x -a 'burned unchanged refused failed interrupted dry_run' -d 'Only this outcome: burned, unchanged, refused, failed, interrupted, dry_run'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l from -x -d 'Read all stations\' records from this PostgreSQL server'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /ledger/export' -l force -d 'Replace the file if it exists'

@@ -10,7 +10,7 @@ import click
 
 from gammactl.cli.app import App
 from gammactl.errors import LedgerError, located
-from gammactl.ledger.reader import Filter, Reader
+from gammactl.ledger.reader import DRY_RUN, Filter, Reader
 from gammactl.ledger.record import Record
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.options import settings
@@ -88,10 +88,11 @@ _TEXT_FILTERS = (
     ("--lot", "LOT", "Only this lot."),
     ("--operator", "NAME", "Only this operator."),
     ("--profile", "NAME", "Only this profile: its name, or the start of its hash."),
+    ("--recipe", "HASH", "Only this recipe: the start of its hash, or its profile's name."),
     ("--since", "DATE", _SINCE_HELP),
     ("--until", "DATE", "Up to and including this day or time."),
 )
-_OUTCOMES = [outcome.value for outcome in Outcome if outcome is not Outcome.PLANNED]
+_OUTCOMES = [outcome.value for outcome in Outcome if outcome is not Outcome.PLANNED] + [DRY_RUN]
 _outcome_option = click.option(
     "--outcome",
     type=click.Choice(_OUTCOMES, case_sensitive=False),

@@ -12,6 +12,8 @@ from gammactl.ledger.record import COLUMNS, Measurement, Record, from_columns
 from gammactl.otp.plan import Status, Step
 
 _BATCH_SIZE = 200
+DRY_RUN = "dry_run"
+"""The outcome by which a filter finds dry runs, though they are stored as refused."""
 STEP_COLUMNS = ("bank", "name", "code_before", "target", "status", "writes_left", "code_after")
 
 
@@ -29,18 +31,24 @@ class Filter(NamedTuple):
     operator: str | None = None
     profile: str | None = None
     """The profile's name, or a prefix of its hash."""
+    recipe: str | None = None
+    """A prefix of the recipe's hash, or its profile's name."""
 
     def sql(self, table: str = "r") -> tuple[str, list[str]]:
         tests, parameters = ["TRUE"], []
         for name, value in self._asdict().items():
             if value is None:
                 continue
-            hash_prefix = f"substr({table}.profile_sha256, 1, {max(len(value), 4)})"
+            hash_prefix = f"substr({table}.{name}_sha256, 1, {max(len(value), 4)})"
+            name_or_hash = f"({table}.profile = ? OR {hash_prefix} = lower(?))"
             test = {
                 "since": f"{table}.started_at >= ?",
                 "before": f"{table}.started_at < ?",
                 "id_prefix": f"substr({table}.id, 1, {len(value)}) = ?",
-                "profile": f"({table}.profile = ? OR {hash_prefix} = lower(?))",
+                "profile": name_or_hash,
+                "recipe": f"{table}.recipe_sha256 IS NOT NULL AND {name_or_hash}",
+                "outcome": f"CASE WHEN {table}.dry_run THEN '{DRY_RUN}'"
+                f" ELSE {table}.outcome END = ?",
             }.get(name, f"{table}.{name} = ?")
             tests.append(test)
             parameters += [value] * test.count("?")
@@ -60,7 +68,10 @@ class Dialect(NamedTuple):
     """Joins the table `{0}`, as `d`, to the records `r`."""
     own_registers: str
     """The registers `d` of the one record `r`, to follow FROM in a subquery."""
+    own_measurements: str
     profiles: str
+    repeated_serials: str | None
+    """A query for the serials with several records, if that is quicker than looking each up."""
     seconds_between_times: str
     time_text: str
     shifted_time_text: str

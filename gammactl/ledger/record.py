@@ -14,7 +14,9 @@ from gammactl.otp.result import Outcome
 from gammactl.system.printable import printable
 from gammactl.version import __version__
 
-QUANTITIES = ("vcom", "flicker", "gamma")
+RAMP_QUANTITIES = ("white", "contrast", "lightness_error")
+"""The figures that come with gamma. Format 3 copies them from the measurements into columns."""
+QUANTITIES = ("vcom", "flicker", "gamma", *RAMP_QUANTITIES)
 CALIBRATED, STATION_UNCHECKED = "calibrated", "station_unchecked"
 """The names of measurements that serve as flags on a record."""
 LIMITS_VERSION = {"version": 2}
@@ -100,16 +102,27 @@ class Record(NamedTuple):
         return next((m.bank for m in self.measurements if m.bank is not None), None)
 
     @property
+    def _figures(self) -> dict[str, Measurement]:
+        banks = (None, self.first_measured_bank)
+        return {m.name: m for m in self.measurements if m.name in QUANTITIES and m.bank in banks}
+
+    def stored(self, column: str) -> object:
+        """Return the value of one of `STORED_COLUMNS`."""
+        if column not in RAMP_QUANTITIES:
+            return getattr(self, column)
+        figure = self._figures.get(column)
+        return figure.value if figure else None
+
+    @property
     def limits(self) -> str:
-        """The low and high limit of VCOM, flicker and gamma in the first measured bank, as JSON.
+        """The low and high limit of each quantity in the first measured bank, as JSON.
 
         VCOM's are those burned with it. Its measurement has the search window.
         """
         bank = self.first_measured_bank
         steps = [step for step in self.registers if bank is None or step.bank in (None, bank)]
-        taken = [m for m in self.measurements if m.bank in (None, bank)]
         targets = {step.name: step.target for step in reversed(steps)}
-        found = {m.name: (m.low, m.high) for m in taken if m.name in QUANTITIES}
+        found = {name: (m.low, m.high) for name, m in self._figures.items()}
         found["vcom"] = targets.get(VCOM_LOW), targets.get(VCOM_HIGH)
         return json.dumps(LIMITS_VERSION | found)
 
@@ -121,7 +134,7 @@ class Record(NamedTuple):
 
 
 COLUMNS = tuple(name for name in Record._fields if name not in ("registers", "measurements"))
-STORED_COLUMNS = (*COLUMNS, "limits")
+STORED_COLUMNS = (*COLUMNS, "limits", *RAMP_QUANTITIES)
 FORMAT_1_COLUMNS = Record._fields[: Record._fields.index("registers")]
 FORMAT_3_COLUMNS = Record._fields[Record._fields.index("recipe_sha256") :]
 

@@ -301,7 +301,7 @@ class LitBench:
                 continue
             if result.passed:
                 panel.reported[name] = getattr(light, name), getattr(leeway, name)
-            elif self.forgives or not panel.profile:  # of codes that were never stored
+            elif not panel.profile:  # of codes that were never stored
                 panel.reported[name] = figure, 1e-6
         if result.passed:
             panel.profile, own = self.profile, panel.own[self.profile]

@@ -44,7 +44,6 @@ def test_one_bad_reading_is_not_the_records_lightness_error(new_bench):
     scan_with_a_bad_reading_anywhere(new_bench, "reads a little low", measure=True, taps=True)
 
 
-@known("the report takes the last figure on record, though its codes were refused")
 def test_a_refused_rework_leaves_a_good_panel_its_figures_in_the_report(bench):
     bench.start(measure=True, taps=True)
     bench.scan("A1")

@@ -210,7 +210,7 @@ def test_burn_otp_replaces_a_panels_own_values_and_the_report_drops_their_figure
 
     shift(mock, "A1", "--tune", *CALIBRATE)
     shift(mock, "A1", "--rework")
-    assert counted() == {"vcom", "flicker", "gamma"}
+    assert counted() == {"vcom", "flicker", "gamma", "white", "contrast", "lightness_error"}
     mock.json("burn-otp", TV32, "--serial", "A1", "--yes")
     assert counted() == {"vcom"}
     shift(mock, "A1", "--rework")

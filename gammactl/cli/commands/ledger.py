@@ -52,6 +52,8 @@ def _stream_json(app: App, records: Iterable[Record]) -> None:
 
 
 def _outcome(record: Record) -> Styled:
+    if record.dry_run:
+        return Styled("dry run", "red") if record.reason else Styled("checked", "cyan")
     return Styled(record.outcome, "green" if record.outcome in PASSED else "red")
 
 
@@ -73,7 +75,7 @@ def _row(record: Record, zone: Zone) -> list[Span]:
         _outcome(record),
         record.lot or "",
         "" if record.vcom is None else str(record.vcom),
-        " ".join(filter(None, [mark, record.reason])),
+        " ".join(filter(None, [mark, record.reason, record.deviation and "(deviation)"])),
     ]
 
 
@@ -188,18 +190,23 @@ def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
     facts: dict[str, Span | None] = {
         "Outcome": _outcome(record),
         "Reason": record.reason and f"{record.reason}: {record.message}".replace("\n", "; "),
+        "Deviation": record.deviation and Styled(record.deviation, "yellow"),
         "Serial": record.serial,
         "Lot": record.lot,
         "Operator": record.operator,
         "Started": _time(record.started_at, zone),
-        "Ended": ended or "never; run the same burn again to finish it",
+        "Ended": ended
+        or ("never" if record.dry_run else "never; run the same burn again to finish it"),
         "Took": None if record.duration_s is None else f"{record.duration_s:.3f} s",
         "Station": f"{record.station}, {record.adapter}",
         "Tool": f"gammactl {record.tool_version}, {record.command}"
-        + (" --rework" if record.rework else ""),
+        + (" --rework" if record.rework else "")
+        + (" --dry-run" if record.dry_run else ""),
         "Chip": chip,
         "Profile": record.profile,
         "SHA-256": record.profile_sha256,
+        "Recipe": record.recipe_sha256,
+        "Per-panel": record.per_panel_sha256,
         "VCOM": record.vcom_source and f"{vcom}, {_VCOM_SOURCES.get(record.vcom_source)}",
         "Flicker": None if record.flicker is None else f"{record.flicker:g} at VCOM {vcom}",
     }

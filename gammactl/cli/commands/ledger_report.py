@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
 import click
 
 from gammactl.cli import ledgers, results
@@ -11,6 +13,7 @@ from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.ledger_report import show_groups, show_report
 from gammactl.cli.terminal.output import SIMULATED, Styled
 from gammactl.ledger.report.figures import GROUPINGS, make_groups, make_reports, non_empty
+from gammactl.ledger.report.json_output import json_pieces
 
 
 @command("report")
@@ -28,7 +31,7 @@ def report_command(
 ) -> Steps:
     """Show yield, failures, cycle time and the spread of VCOM and light.
 
-    Simulated runs are reported apart from real ones.
+    Simulated runs and dry runs are reported apart from the others.
 
     \b
     Example:
@@ -41,15 +44,19 @@ def report_command(
     zone = ledgers.zone(app)
     reports = make_reports(reader, wanted)
     groups = make_groups(reader, wanted, by, zone) if by else []
-    app.report(reports=[report.to_json() for report in reports])
-    if by:
-        app.report(groups=[group.to_json() for group in groups])
     if html:
         from gammactl.ledger.report.page import html_page
 
         groups = groups if by else make_groups(reader, wanted, "lot", zone)
         page = html_page(reader, wanted, reports, by or "lot", groups, zone)
         results.save(app, html, [page.encode()], force=force)
+    if app.json:
+        result, app.result = app.json_result(), None
+        found = {"reports": [report.to_json() for report in reports]}
+        if by:
+            found["groups"] = [group.to_json() for group in groups]
+        app.output.stdout.write_file(chain(json_pieces({**result, **found}), ["\n"]))
+    if app.json or html:
         return
     for number, report in enumerate(non_empty(reports)):
         if number:

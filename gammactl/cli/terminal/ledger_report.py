@@ -5,13 +5,19 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from gammactl.cli.terminal.output import Span, Stream, count
-from gammactl.ledger.report.capability import figure
+from gammactl.cli.terminal.output import Span, Stream, Styled, count
+from gammactl.ledger.report.capability import (
+    CAPABILITY_HEADINGS,
+    CAPABILITY_LEGEND,
+    SPREAD_HEADINGS,
+    Statistics,
+)
 from gammactl.ledger.report.figures import QUANTITY_NAMES, GroupReport, Report
 from gammactl.wording import shortened
 
 _MAX_BINS = 16
 _BAR_WIDTH = 40
+_MAX_FAILED_SERIALS = 20
 
 
 def _histogram(stream: Stream, panels_by_code: dict[int, int]) -> None:
@@ -28,6 +34,34 @@ def _histogram(stream: Stream, panels_by_code: dict[int, int]) -> None:
     stream.table([">VCOM", ">Panels", ""], rows)
 
 
+def _statistics(
+    stream: Stream, headings: list[str], rows: list[tuple[list[str], Statistics]]
+) -> None:
+    """Show the spreads, and then the indices. Each row starts with its cells for `headings`."""
+    if not rows:
+        return
+    spread = [f">{heading}" for heading in SPREAD_HEADINGS]
+    *indices, note = CAPABILITY_HEADINGS
+    stream.line()
+    stream.table([*headings, *spread], [[*names, *s.spread_cells()] for names, s in rows])
+    stream.line()
+    stream.table(
+        [*headings, *(f">{heading}" for heading in indices), note],
+        [[*names, *s.capability_cells()] for names, s in rows],
+    )
+
+
+def _statistics_rows(report: Report, *labels: str) -> list[tuple[list[str], Statistics]]:
+    return [([*labels, QUANTITY_NAMES[name]], s) for name, s in report.statistics.items()]
+
+
+def _failed_serials(stream: Stream, report: Report) -> None:
+    if failed := report.failed_serials:
+        stream.line()
+        stream.line(failed.caption(_MAX_FAILED_SERIALS))
+        stream.table(["Serial", "Reason"], failed.latest(_MAX_FAILED_SERIALS))
+
+
 def show_report(stream: Stream, title: Span, report: Report) -> None:
     stream.line(title, f": {count(report.panels, 'panel')}, {count(report.records, 'record')}")
     facts = []
@@ -38,20 +72,21 @@ def show_report(stream: Stream, title: Span, report: Report) -> None:
     if report.cycle_time_s:
         times = "median {:.3f} s, 95% within {:.3f} s, longest {:.3f} s"
         facts.append(["Cycle time", times.format(*report.cycle_time_s)])
+    if any(report.dry_runs):
+        facts.append(["Dry runs", f"{report.dry_runs}; counted in no other figure"])
     stream.table(["", ""], facts)
+    if report.deviations:
+        stream.line()
+        stream.table(["Deviation", ">Records"], [[r, str(n)] for r, n in report.deviations.items()])
     if report.failures:
         stream.line()
         stream.table(
             ["Failure reason", ">Count"], [[r, str(n)] for r, n in report.failures.items()]
         )
-    if report.statistics:
-        stream.line()
-        headings = [">Panels", ">Mean", ">Std dev", ">Low limit", ">High limit", ">Cpk", ">Ppk"]
-        rows = [
-            [QUANTITY_NAMES[name], str(spread.panels), *spread.figures()]
-            for name, spread in report.statistics.items()
-        ]
-        stream.table(["Measured", *headings], rows)
+    _failed_serials(stream, report)
+    _statistics(stream, ["Measured"], _statistics_rows(report))
+    if any(spread.cpk is not None for spread in report.statistics.values()):
+        stream.line(CAPABILITY_LEGEND)
     if report.vcom:
         stream.line()
         _histogram(stream, report.vcom)
@@ -63,12 +98,12 @@ def show_groups(stream: Stream, by: str, groups: Sequence[GroupReport]) -> None:
 
     stream.line()
     stream.table([by.capitalize(), ">Panels", ">First pass", ">Final"], list(map(row, groups)))
-    rows = [
-        [shortened(group.label, 40), QUANTITY_NAMES[name]]
-        + [figure(number) for number in (s.mean, s.stdev, s.cpk, s.ppk)]
-        for group in groups
-        for name, s in group.report.statistics.items()
-    ]
-    if rows:
-        stream.line()
-        stream.table([by.capitalize(), "Measured", ">Mean", ">Std dev", ">Cpk", ">Ppk"], rows)
+    if by == "recipe":
+        for group in groups:
+            stream.line()
+            stream.line(Styled(f"Recipe {group.label}", "bold"))
+            _statistics(stream, ["Measured"], _statistics_rows(group.report))
+            _failed_serials(stream, group.report)
+    else:
+        rows = [r for g in groups for r in _statistics_rows(g.report, shortened(g.label, 40))]
+        _statistics(stream, [by.capitalize(), "Measured"], rows)

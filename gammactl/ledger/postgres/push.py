@@ -122,7 +122,7 @@ class _Push:
         if len(fitting) < len(records):
             self.can_checkpoint = False
         names = self._columns("details", tables.DETAIL_COLUMNS)
-        details = ((record.id, *(getattr(record, name) for name in names)) for record in fitting)
+        details = ((record.id, *map(record.stored, names)) for record in fitting)
         _replace_rows(cursor, "details", names, ids, details)
         fields = self._columns("measurements", Measurement._fields)
         taken = (

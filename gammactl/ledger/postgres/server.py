@@ -66,12 +66,15 @@ class Server(Reader):
             transactions.begin(connection, transactions.SNAPSHOT)
             connection.execute("SET LOCAL cursor_tuple_fraction = 1; SET LOCAL jit = off")
             self._version = tables.require_readable(connection)
+        records = f"({tables.records_sql(self._version)})"
         self.dialect = Dialect(
-            records=f"({tables.records_sql(self._version)})",
+            records=records,
             order=("started_at", "id"),
-            details="gammactl_records r JOIN gammactl_{0} d ON d.record_id = r.id",
+            details=records + " r JOIN gammactl_{0} d ON d.record_id = r.id",
             own_registers="gammactl_registers d WHERE d.record_id = r.id",
+            own_measurements="gammactl_measurements d WHERE d.record_id = r.id",
             profiles="gammactl_profiles",
+            repeated_serials=None,  # a set that outgrows work_mem is scanned again for each record
             seconds_between_times="extract(epoch FROM {0}.ended_at - {0}.started_at)",
             time_text="to_char({0}.started_at, 'YYYY-MM-DD\"T\"HH24:MI')",
             shifted_time_text="to_char({0}.started_at + interval '{1} seconds',"

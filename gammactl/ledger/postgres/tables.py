@@ -64,6 +64,9 @@ _ADDED_COLUMNS = {
     ("gammactl_details", "deviation"): (3, "text"),
     ("gammactl_details", "dry_run"): (3, "boolean"),
     ("gammactl_details", "per_panel_sha256"): (3, "text"),
+    ("gammactl_details", "white"): (3, "double precision"),
+    ("gammactl_details", "contrast"): (3, "double precision"),
+    ("gammactl_details", "lightness_error"): (3, "double precision"),
 }
 _NOT_SENT_BY_FORMAT = {
     1: "measurements, profiles, recipes, deviations and dry runs",

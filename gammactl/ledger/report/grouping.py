@@ -10,6 +10,7 @@ from itertools import pairwise
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.parsing.zones import Zone, offset_text
 
+BY_HASH = ("profile", "recipe")
 TIME_LENGTHS = {"day": len("2026-01-31"), "hour": len("2026-01-31T06")}
 """The length of the timestamp prefix that all records of a day or an hour share."""
 
@@ -55,7 +56,7 @@ def _local_key(reader: Reader, wanted: Filter, by: str, zone: Zone) -> str:
 def key_sql(reader: Reader, wanted: Filter, by: str, zone: Zone) -> str:
     """Return SQL for a record's group key, with `{0}` in place of the record's alias."""
     if by not in TIME_LENGTHS:
-        return "{0}.profile_sha256" if by == "profile" else f"{{0}}.{by}"
+        return f"{{0}}.{by}_sha256" if by in BY_HASH else f"{{0}}.{by}"
     if zone.is_utc:
         return f"substr({reader.dialect.time_text}, 1, {TIME_LENGTHS[by]})"
     return _local_key(reader, wanted, by, zone)

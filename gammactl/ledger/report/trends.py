@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gammactl.ledger.reader import Filter, Reader
 from gammactl.ledger.report.axes import nice_step
 from gammactl.ledger.report.capability import D2, Statistics
-from gammactl.ledger.report.queries import PASSED_SQL
+from gammactl.ledger.report.queries import PASSED_SQL, value_sql
 from gammactl.parsing.zones import Zone
 
 _MAX_POINTS = 120
@@ -37,7 +37,9 @@ class Trend(NamedTuple):
 def _rows_sql(reader: Reader, wanted: Filter, name: str, simulated: bool) -> tuple[str, list[str]]:
     where, parameters = wanted.sql()
     kind = "r.simulated" if simulated else "NOT r.simulated"
-    having = f"{where} AND {kind} AND r.{name} IS NOT NULL"
+    having = (
+        f"{where} AND {kind} AND r.dry_run IS NOT TRUE AND {value_sql(reader, name)} IS NOT NULL"
+    )
     if name == "vcom":
         having += f" AND {PASSED_SQL.format('r')}"
     return f"FROM {reader.dialect.records} r WHERE {having}", parameters
@@ -65,7 +67,8 @@ def trend(reader: Reader, wanted: Filter, name: str, zone: Zone, *, simulated: b
     padding = -count % size  # the oldest point, which is left out if that makes it too noisy
     sql = f"""
         SELECT min(moment), avg(value) FROM (
-            SELECT {dialect.time_text.format("r")} AS moment, r.{name} * 1.0 AS value,
+            SELECT {dialect.time_text.format("r")} AS moment,
+                {value_sql(reader, name)} * 1.0 AS value,
                 (row_number() OVER (ORDER BY {dialect.ordered("r")}) - 1 + {padding}) / {size}
                 AS point
             {rows_sql}
@@ -93,7 +96,7 @@ def histogram(
     if name == "vcom":
         middle -= 0.5  # the bin of codes 380 and 381 reaches from 379.5 to 381.5
     rows_sql, parameters = _rows_sql(reader, wanted, name, simulated)
-    step = f"(r.{name} - ({middle!r})) / {float(width)!r}"
+    step = f"({value_sql(reader, name)} - ({middle!r})) / {float(width)!r}"
     binned = (
         f"CASE WHEN {step} > 20 THEN 20 WHEN {step} < -20 THEN -20 ELSE round({step} + 1e-6) END"
     )

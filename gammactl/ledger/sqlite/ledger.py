@@ -32,7 +32,10 @@ class Ledger(Database, Reader):
         order=("seq",),
         details="records r JOIN {0} d ON d.record_seq = r.seq",
         own_registers="registers d WHERE d.record_seq = r.seq",
+        own_measurements="measurements d WHERE d.record_seq = r.seq",
         profiles="profiles",
+        repeated_serials="SELECT serial FROM records WHERE serial > ''"
+        " GROUP BY 1 HAVING count(*) > 1",
         seconds_between_times="(julianday({0}.ended_at) - julianday({0}.started_at)) * 86400",
         time_text="{0}.started_at",
         shifted_time_text="strftime('%Y-%m-%dT%H:%M', {0}.started_at, '{1} seconds')",
@@ -41,7 +44,7 @@ class Ledger(Database, Reader):
     def store(self, record: Record) -> None:
         """Add a record, or replace the one with its ID."""
         with self.writing() as database:
-            database.execute(_UPSERT, [storable(getattr(record, name)) for name in STORED_COLUMNS])
+            database.execute(_UPSERT, [storable(record.stored(name)) for name in STORED_COLUMNS])
             ((seq,),) = database.execute("SELECT seq FROM records WHERE id = ?", [record.id])
             database.executemany(
                 "INSERT OR REPLACE INTO registers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",

@@ -46,6 +46,9 @@ _FORMAT_3 = (
     "ALTER TABLE records ADD COLUMN deviation TEXT",
     "ALTER TABLE records ADD COLUMN dry_run INTEGER",
     "ALTER TABLE records ADD COLUMN per_panel_sha256 TEXT",
+    "ALTER TABLE records ADD COLUMN white REAL",  # these three are copies too
+    "ALTER TABLE records ADD COLUMN contrast REAL",
+    "ALTER TABLE records ADD COLUMN lightness_error REAL",
 )
 # A new ledger takes every step, so that it cannot differ from an upgraded one.
 _STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)

@@ -26,7 +26,7 @@ def test_users_text_stays_text_and_simulated_panels_stay_apart():
     html = page("--lot", HOSTILE)
     real, simulated = html.split("SIMULATED")
     assert (html.count("&lt;/td&gt;&lt;/svg&gt;&lt;img"), "380" in real, "380" in simulated) == (
-        4,
+        5,
         False,
         True,
     )

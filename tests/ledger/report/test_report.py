@@ -186,7 +186,7 @@ def test_vcom_comes_from_a_pass_of_a_panel_that_ends_up_good(report_of):
     assert (report["vcom"], report["final_pass"]) == ({"380": 1}, 1)
 
 
-def test_a_refused_retest_is_the_last_result_of_a_panel_that_stays_good(report_of):
+def test_a_refused_retest_leaves_a_good_panel_its_figures(report_of):
     report = report_of(
         *(lit("A", 380, 2.2), lit("B", 385, 2.2, flicker=1.0)),
         lit("B", 300, 2.7, flicker=4.0, outcome="refused", reason="gamma_out_of_tolerance"),
@@ -194,8 +194,8 @@ def test_a_refused_retest_is_the_last_result_of_a_panel_that_stays_good(report_o
     )
     assert (report["panels"], report["final_pass"], report["vcom"]) == (2, 2, {"380": 1, "385": 1})
     _, flicker, gamma = report["statistics"].values()
-    assert (gamma["panels"], gamma["mean"], flicker["mean"]) == pytest.approx((2, 2.45, 4.0))
-    assert gamma["cpk"] < 0
+    assert (gamma["panels"], gamma["mean"], flicker["mean"]) == pytest.approx((2, 2.2, 1.0))
+    assert report["failed_serials"] == [{"serial": "B", "reason": "no_chip"}]
 
 
 def test_the_benchmark_fills_a_ledger_of_2880_records_a_day(mock):
