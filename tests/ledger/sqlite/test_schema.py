@@ -122,13 +122,15 @@ def test_a_ledger_that_another_station_upgraded_meanwhile_takes_records(mock):
     assert len(after_the_old_records()) == 2
 
 
-def test_each_profile_is_kept_once_and_reads_back_with_its_hash(mock):
+def test_each_profile_and_recipe_is_kept_once_and_reads_back_with_its_hash(mock):
     mock.run("line", TWO_BANKS, "--yes", stdin="A1\nB2")
     mock.json("burn-otp", "OUT8=3", "--yes")
     kept = dict(query("SELECT sha256, content FROM profiles"))
-    assert (set(kept), len(kept)) == ({record.profile_sha256 for record in mock.records()}, 2)
-    for sha256, content in kept.items():
-        assert gammactl.load_profile(save("kept.yaml", content)).sha256 == sha256
+    profiles = {record.profile_sha256 for record in mock.records()}
+    (recipe,) = {record.recipe_sha256 for record in mock.records()} - {None}
+    assert (set(kept), len(kept)) == ({*profiles, recipe}, 3)
+    for sha256 in profiles:
+        assert gammactl.load_profile(save("kept.yaml", kept[sha256])).sha256 == sha256
 
 
 def test_a_record_says_how_its_vcom_was_found_and_whether_it_is_rework(mock):
