@@ -138,6 +138,11 @@ class Adapter:
     def present_panel(self, serial: str) -> None:
         """Tell a simulated board that another panel was scanned. Hardware ignores this."""
 
+    @property
+    def is_emptied_between_scans(self) -> bool:
+        """Whether a simulated operator takes the panel out when told to. Hardware is watched."""
+        return False
+
     def check_idle(self) -> bool:
         """Raise if SCL or SDA rests low. Returns False where the adapter cannot see the lines."""
         return False

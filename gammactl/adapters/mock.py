@@ -181,6 +181,10 @@ class MockAdapter(Adapter):
         self.file = file
         self.pin = MockPin(file)
 
+    @property
+    def is_emptied_between_scans(self) -> bool:
+        return self.file.board.keeps_panels
+
     def present_panel(self, serial: str) -> None:
         board = self.file.board
         board.present_panel(serial, self.file.insert if board.keeps_panels else None)

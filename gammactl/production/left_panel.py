@@ -179,6 +179,8 @@ class LeftPanelGuard:
             )
         if isinstance(decision, OtherPanel):
             self._refused_scan, self._empty_polls = scan, 0
+            if self._station.adapter().is_emptied_between_scans:
+                self.note_empty()
             raise RefusedError(
                 f"the panel in the fixture may be {decision.name}, and not {scan.serial}, judging"
                 " by what its chip stores",

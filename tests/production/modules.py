@@ -89,8 +89,8 @@ def at_each_scan(act):
     """Patch the mock so that `act(board, serial)` runs as each panel is put in."""
     present = Board.present_panel
 
-    def present_and_act(board, serial):
-        present(board, serial)
+    def present_and_act(board, serial, *arguments):
+        present(board, serial, *arguments)
         act(board, serial)
 
     return patch.object(Board, "present_panel", present_and_act)

@@ -285,3 +285,10 @@ def test_a_dry_run_never_says_pass_and_does_not_mark_a_serial_as_done(mock):
     assert scan(mock, TV32).json["result"] == "pass"
     failed = scan(mock, TV32, "--dry-run", "--measure", *METER, "--min-white", 900)
     assert (failed.code, failed.json["result"], failed.json["dry_run"]) == (1, "fail", True)
+
+
+def test_a_kept_panel_that_looks_like_the_last_one_is_taken_at_its_second_scan(mock):
+    mock.json("mock", "new", "--keep-panels")
+    scan(mock, TV32, serials="A1\nB2")
+    results = scan(mock, TV32, "--rework", "--tune", *METER, serials="A1\nA1").json_lines
+    assert [result["reason"] for result in results] == ["panel_not_changed", None]
