@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from gammactl.datasheet.parts import Codes, Kind
 from gammactl.device import live
@@ -15,12 +15,14 @@ from gammactl.light.instruments.optics import Optics
 from gammactl.light.lit_panel import LitPanel
 from gammactl.light.phases.runner import run_procedure
 from gammactl.light.plan import LightPlan
+from gammactl.light.procedure import Phase
 from gammactl.light.result import LightResult, LotState, PanelHistory
 from gammactl.light.vcom import tuning
 from gammactl.otp.plan import Plan
 from gammactl.production.history import History
 from gammactl.production.recorder import Recorder
 from gammactl.production.shift import Shift
+from gammactl.production.stages import STAGE_OF_PHASE, Stage
 from gammactl.profile.model import Profile
 from gammactl.profile.wiring import wiring_of
 from gammactl.system import signals
@@ -34,9 +36,16 @@ def _offset(codes: Codes, name: str, base_codes: Codes, base_name: str) -> int:
 
 
 class LightSteps:
-    def __init__(self, optics: Optics, shift: Shift, plan: LightPlan) -> None:
+    def __init__(
+        self, optics: Optics, shift: Shift, plan: LightPlan, on_stage: Callable[[Stage], None]
+    ) -> None:
+        self._on_stage = on_stage
         self._optics, self._shift, self._plan, self._vcom = optics, shift, plan, plan.vcom
         self._lots = defaultdict[int | None, LotState](LotState)
+
+    def _on_phase(self, phase: Phase) -> None:
+        if phase in STAGE_OF_PHASE:
+            self._on_stage(STAGE_OF_PHASE[phase])
 
     def zero_meter(self) -> None:
         if self._optics.meter:

@@ -30,6 +30,7 @@ from gammactl.production.per_panel import missing_serial
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import CAPS_LOCK, require_serial
 from gammactl.production.shift import Shift
+from gammactl.production.stages import Stage
 from gammactl.production.station import Station
 from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
@@ -69,10 +70,11 @@ class Fixture:
         """Nothing is connected yet. The instruments are closed with `resources`."""
         self._station, self._shift = station, shift
         self._part, self._vcom = shift.profile.part, shift.profile.main_vcom
+        self.on_stage: Callable[[Stage], None] = lambda _: None
         self._light = None
         if shift.instruments and shift.light:
             optics = shift.instruments.open(resources, station.mock, self._vcom)
-            self._light = LightSteps(optics, shift, shift.light)
+            self._light = LightSteps(optics, shift, shift.light, lambda now: self.on_stage(now))
         self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
         self.passed = self.failed = self.checked = 0
         self._recipe_text = to_yaml(shift.recipe)
@@ -172,6 +174,7 @@ class Fixture:
             if self._shift.dry_run:
                 recorder.end_dry_run()
             else:
+                self.on_stage(Stage.BURNING)
                 self._warnings += recorder.burn(chip, plan).warnings
         except BurnError as error:
             self._warnings += error.result.warnings
@@ -202,6 +205,7 @@ class Fixture:
         profile = self._profile_for(serial)
         if self._vcom in (shift.per_panel or {}).get(serial, ()):
             recorder.note(vcom_source="table")
+        self.on_stage(Stage.READING_CHIP)
         chip = self._identify(serial)
         recorder.note_chip(chip)
         _log.info("found a %s at 0x%02x", chip.part.name, chip.identity.address)

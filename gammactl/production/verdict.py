@@ -50,6 +50,11 @@ class PanelResult:
         return self.error is not None
 
     @property
+    def checked(self) -> bool:
+        """Whether this was a dry run that found nothing wrong."""
+        return self.error is None and self.dry_run
+
+    @property
     def result(self) -> str:
         return "fail" if self.failed else "checked" if self.dry_run else "pass"
 

@@ -58,7 +58,7 @@ EXAMPLES = {
     "trust": "range, dimming",
     "inversion": "row",
     "all-banks": "true",
-    "on-bank": "mode",
+    "on-bank": DOES_NOTHING,
 }
 
 

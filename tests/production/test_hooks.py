@@ -19,7 +19,8 @@ def test_before_is_told_of_the_scan_and_after_gets_what_json_prints(mock):
     words = ["--json", "line", TV32, "-y", "--lot", "L1", "--station", "s1", *hooks]
     result = mock.run(*words, stdin="$(touch pwned)\n\x1d1\x1d2")
     told = {"serial": "$(touch pwned)", "station": "s1", "lot": "L1", "operator": None}
-    assert json.loads(Path("before").read_text()) == told | {"profile_sha256": HASH}
+    told |= {"profile_sha256": HASH, "recipe_sha256": mock.records()[0].recipe_sha256}
+    assert json.loads(Path("before").read_text()) == told | {"deviation": None, "dry_run": False}
     assert (Path("after").read_text(), Path("pwned").exists()) == (result.out, False)
 
 

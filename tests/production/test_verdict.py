@@ -98,9 +98,9 @@ def test_the_nine_greys_each_tap_and_each_gap_are_read(make_rig):
     [(MEASURE, "no_response"), (CALIBRATE, "no_response"), (TUNE, "tune_flat")],
 )
 def test_the_next_fixtures_light_passes_no_panel(mock, monkeypatch, options, reason):
-    def present_panel(board, serial, real=Board.present_panel):
+    def present_panel(board, serial, *more, real=Board.present_panel):
         board.fault = Fault.NEIGHBOUR if serial == "B2" else None
-        real(board, serial)
+        real(board, serial, *more)
 
     monkeypatch.setattr(Board, "present_panel", present_panel)
     assert shift(mock, "A1\nB2", *options) == [None, reason]
@@ -271,9 +271,9 @@ def test_measure_holds_the_same_limits_from_the_command_and_from_python(mock):
 
 @pytest.mark.slow
 def test_a_pin_that_fails_in_a_calibrating_lot_is_named(make_rig, monkeypatch):
-    def present_panel(board, serial, real=Board.present_panel):
+    def present_panel(board, serial, *more, real=Board.present_panel):
         board.panel.defect, board.panel.pin = Defect.PIN_STUCK if serial == "B2" else None, 4
-        real(board, serial)
+        real(board, serial, *more)
 
     monkeypatch.setattr(Board, "present_panel", present_panel)
     mock = make_rig("mock", "BUF16821")

@@ -210,7 +210,7 @@ def test_a_flag_wins_at_the_bench_and_the_command_says_so(mock):
     profile = profile_of(mock, panel={"taps": wrong})
     assert mock.json("calibrate", profile, *METER, code=1)["error"]["kind"] == "station_check"
     result = mock.json("calibrate", profile, *METER, "--taps", TAPS)
-    assert any("in place of" in warning for warning in result["warnings"])
+    assert any("--taps is used" in warning for warning in result["warnings"])
     mock.json("qualify", profile, *METER, "--taps", TAPS, "--save-profile", "found.yaml")
     assert taps_in("found.yaml") == true_taps(mock)
 

@@ -62,9 +62,9 @@ def profile_command(
 
     \b
     Example:
-      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --serial TV000123 --yes
+      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --serial TV01 --yes
       gammactl ledger profile c3ae50aa12ca
-      gammactl ledger profile --serial TV000123
+      gammactl ledger profile --serial TV01
     """
     from gammactl.ledger.profiles import parse_hash_prefix
 
@@ -74,7 +74,7 @@ def profile_command(
         look_up, key = _by_serial, ledgers.checked_serial(serial)
     else:
         raise InputError(
-            "give either a hash or --serial", hint="For one panel's codes: --serial TV000123"
+            "give either a hash or --serial", hint="For one panel's codes: --serial TV01"
         )
     ledgers.check_url(url)
     app.register_output(output, force=force)

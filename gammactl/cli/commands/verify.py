@@ -83,9 +83,9 @@ def verify_command(
 
     \b
     Example:
-      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --serial TV000123 --yes
+      gammactl -a mock burn-otp profiles/buf08630-tv32.yaml --serial TV01 --yes
       gammactl -a mock verify profiles/buf08630-tv32.yaml --otp
-      gammactl -a mock verify --otp --serial TV000123
+      gammactl -a mock verify --otp --serial TV01
     """
     if serial is not None:
         if words:

@@ -54,7 +54,11 @@ _ACTIONS: dict[Phase, Callable[[Run, State], State]] = {
 
 
 def run_procedure(
-    plan: LightPlan, panel: LitPanel, lot: LotState, history: PanelHistory
+    plan: LightPlan,
+    panel: LitPanel,
+    lot: LotState,
+    history: PanelHistory,
+    on_phase: Callable[[Phase], None] = lambda _: None,
 ) -> LightResult:
     """Take a panel to its verdict, and leave the codes that passed live.
 
@@ -66,6 +70,7 @@ def run_procedure(
         with panel.blaming_lost_codes():
             while phase:
                 _log.info("%s", phase.value)
+                on_phase(phase)
                 state = _ACTIONS[phase](run, state)
                 phase = next_phase(plan, state, phase)
             if state.error:
