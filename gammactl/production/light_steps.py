@@ -151,7 +151,7 @@ class LightSteps:
                 earlier = self._history(plan, bank, history, was_tuned=was_tuned)
                 with signals.interruptible():
                     result = run_procedure(
-                        self._shift.plans[bank], panel, self._lots[bank], earlier
+                        self._shift.plans[bank], panel, self._lots[bank], earlier, self._on_phase
                     )
                 self._record(recorder, result, bank, panel.codes[self._vcom])
                 where = f"bank {bank}: " if self._shift.all_banks and bank is not None else ""

@@ -4,7 +4,9 @@ from unittest.mock import patch
 
 import pytest
 
+import gammactl
 from gammactl.parsing.greys import even_greys
+from gammactl.production.stages import Stage
 from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.simulator.light import SimulatedMeter
@@ -242,3 +244,11 @@ def test_the_opening_table_shows_the_codes_of_the_bank_that_is_not_calibrated(mo
     assert str(burned[1 - bank, "OUT2"]) == out2[1 - bank]
     assert rows["VCOM"] == ["tuned", "tuned"]
     assert burned[0, "VCOM"] == burned[1, "VCOM"] == record.vcom
+
+
+def test_the_line_tells_each_stage_of_a_panel(mock):
+    stages, options = [], {"tune": True, "calibrate": True, "taps": "0,96,192,255", "meter": "mock"}
+    with gammactl.line(mock.adapter, TV32, ledger=mock.ledger, **options) as line:
+        line._fixture.on_stage = stages.append
+        line.run("A1")
+    assert list(dict.fromkeys(stages)) == list(Stage)
