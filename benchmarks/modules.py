@@ -7,6 +7,7 @@ Each board and cell gets so many lots of ten panels. The meter has 0.3% of noise
 import random
 import sys
 from collections import Counter
+from itertools import product
 from statistics import median
 
 from models.inspection_bench import quality
@@ -101,10 +102,10 @@ def stations(lots):
         for steps in (CALIBRATE, MEASURE):
             for shift in shifts(board, lots, steps):
                 chance = random.Random(f"{board}/{shift.profile.sha256}")
-                for at in (0, chance.randint(1, 16)):
-                    if shift.run(at).reason or shift.run(at + 100).reason:
+                for fault, at in product(chance.sample(WRONG, 3), (0, chance.randint(1, 16))):
+                    if shift.run(at).reason:
                         continue
-                    shift.station.go_wrong(**(fault := chance.choice(WRONG)), at=at)
+                    shift.station.go_wrong(**fault, at=at)
                     outcome = shift.run("next")
                     counts[outcome.reason or "PASSED"] += 1
                     readings.append(outcome.readings)

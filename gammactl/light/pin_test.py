@@ -32,7 +32,8 @@ _MIN_CHANGE_LSTAR = 1.2  # over three deviations of two readings with 1% of nois
 _MAX_OFFSET_LSTAR = 7.0  # more than two outputs within the datasheet's accuracy can differ
 _MAX_QUIET_SIDE = 0.3  # as a share of the side that answers
 _MID_GREY_LSTAR = (15.0, 88.0)
-_MAX_SCREEN_TAPS = 7
+_FEW_TAPS, _MAX_SCREEN_TAPS = 4, 7
+_MOST_MOVED_GREY = 94  # 255 / e, where a power law moves a grey furthest
 _MAX_DIMMING = 0.04
 
 
@@ -105,6 +106,12 @@ class PinTest:
             if pair in ladder.movable or self._step(pair, -1) or self._step(pair, 1)
         ]
 
+    @property
+    def _most_sensitive_pair(self) -> int | None:
+        """The inner pair whose tap a colour profile moves furthest."""
+        inner = [pair for pair in self._ladder.movable if 0 < pair < self._ladder.last]
+        return min(inner, key=lambda n: abs(self._ladder.taps[n] - _MOST_MOVED_GREY), default=None)
+
     def _pairs_to_screen(self, *, is_quick: bool) -> list[int]:
         """Leave out inner taps whose segments are tested from their other ends."""
         ladder, pairs = self._ladder, self._testable()
@@ -112,7 +119,8 @@ class PinTest:
             is_covered = {pair - 1, pair, pair + 1} <= set(pairs) & set(ladder.movable) and all(
                 self._step(pair + way, -way) >= self._step(pair, way) for way in (-1, 1)
             )
-            if is_covered and (is_quick or len(pairs) > _MAX_SCREEN_TAPS):
+            is_spare = is_covered and pair != self._most_sensitive_pair
+            if is_spare and (is_quick or len(pairs) > _MAX_SCREEN_TAPS):
                 pairs.remove(pair)
         return pairs
 
@@ -155,15 +163,22 @@ class PinTest:
             return False  # the light does not follow this chip
         threshold = _SCREEN_CODES * self._traits.lstar_per_code
         threshold = min(max(threshold, _MIN_SCREEN_LSTAR), _MAX_SCREEN_LSTAR)
-        if max(lights) - min(lights) <= threshold:
-            return True
-        # The outputs' own errors may explain it, so read the odd taps against themselves.
-        for pair in (pair for pair in pairs if abs(seen[pair] - middle) >= threshold / 2):
+        odd = set()
+        if max(lights) - min(lights) > threshold:
+            odd = {min(seen, key=seen.__getitem__), max(seen, key=seen.__getitem__)}
+            odd |= {pair for pair in pairs if abs(seen[pair] - middle) >= threshold / 2}
+        if len(pairs) <= _FEW_TAPS:  # one output's error could hide a wrong picture
+            odd |= {pair for pair in pairs if pair == self._most_sensitive_pair}
+        # The outputs' own errors may explain a difference, so read those taps against themselves.
+        for pair in sorted(odd):
             own = self._at_tap(pair)
-            shift = self._at_tap(pair, -1, 1) - own
             tolerance = _MIN_CHANGE_LSTAR + abs(shifts[pair]) / 5
-            is_far = max(abs(own - light) for light in lights) > _MAX_OFFSET_LSTAR
-            if is_far or abs(shift - shifts[pair]) > tolerance:
+            if max(abs(own - light) for light in lights) > _MAX_OFFSET_LSTAR:
+                return False
+            if (
+                abs(seen[pair] - own) > tolerance
+                and abs(self._shift(pair) - shifts[pair]) > tolerance
+            ):
                 return False
         return True
 

@@ -81,6 +81,17 @@ def test_a_station_that_goes_wrong_in_mid_shift_is_stopped_until_it_is_right(boa
 
 
 @pytest.mark.sampled
+@pytest.mark.parametrize("kind", CELLS)
+@pytest.mark.parametrize("picture", ["darker", "lighter"])
+@pytest.mark.parametrize("board", ["a divider at one end", "4 pairs"])
+def test_a_mild_colour_profile_that_the_lots_model_could_absorb_is_stopped(board, picture, kind):
+    shift = ModuleShift(board, kind, lot=f"{board}/0", **CALIBRATE)
+    assert shift.run(0).reason is None
+    shift.station.go_wrong(picture=picture)
+    assert shift.run("next").reason == "station_check"
+
+
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", reversed(CELLS))
 def test_behind_a_trusted_look_up_table_no_panel_is_made_worse_and_a_bridge_still_fails(kind):
     shift = ModuleShift("4 pairs", kind, white_level=248, trust="taps,range", **CALIBRATE)
