@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --at --bank --before --bksel --black --by --center --column --config --deviation --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --ledger --limit --log --lot --low --lut --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --recipe --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --ask --at --bank --before --bksel --black --by --center --column --config --deviation --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --language --ledger --limit --log --lot --low --lut --max-attempts --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --recipe --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/insert /mock/power-cycle /mock/fault
             set command $command/$word
@@ -199,8 +199,11 @@ complete -c gammactl -n '__gammactl_at /line' -a '(__gammactl_profiles)'
 complete -c gammactl -n '__gammactl_at /line' -l vs -x -d 'The analog supply, for values in volts'
 complete -c gammactl -n '__gammactl_at /line' -l operator -x -d 'The operator\'s name, for the ledger'
 complete -c gammactl -n '__gammactl_at /line' -l lot -x -d 'The lot, for the ledger'
+complete -c gammactl -n '__gammactl_at /line' -l ask -x -d 'Ask for lot, operator or both at the start of the shift'
+complete -c gammactl -n '__gammactl_at /line' -l language -x -d 'The language of the operator\'s screen: en, zh-CN, zh-TW, ko, vi, es'
 complete -c gammactl -n '__gammactl_at /line' -l per-panel -x -a '(__fish_complete_path (__gammactl_value))' -d 'A table or workbook of values by serial'
 complete -c gammactl -n '__gammactl_at /line' -l reserve -x -d 'Writes that each burned register must have left'
+complete -c gammactl -n '__gammactl_at /line' -l max-attempts -x -d 'Refuse a serial after this many failures that were the panel\'s own, or none'
 complete -c gammactl -n '__gammactl_at /line' -l serial-pattern -x -d 'A regular expression that a whole serial must match'
 complete -c gammactl -n '__gammactl_at /line' -l rework -l no-rework -d 'Take panels that have passed, or were burned elsewhere'
 complete -c gammactl -n '__gammactl_at /line' -l expect-sha256 -x -d 'Refuse a profile unless its hash, or its recipe\'s, starts with one of these'

@@ -43,6 +43,9 @@ class LineOptions(MeasureOptions, total=False):
     log: str | os.PathLike[str] | None
     operator: str | None
     lot: str | None
+    ask: str | Iterable[str] | None
+    language: str
+    max_attempts: int | str | None
     serial_pattern: str | re.Pattern[str] | None
     per_panel: str | os.PathLike[str] | None
     rework: bool

@@ -87,6 +87,7 @@ def _from_python(setting: Setting[Any], name: str, value: Any) -> Given:
         settings.GREYS,
         settings.TAPS,
         settings.TRUST,
+        settings.ASK,
         settings.EXPECT_SHA256,
     ):
         return Given(",".join(map(str, value)) or "none", name)

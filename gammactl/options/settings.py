@@ -21,6 +21,8 @@ STATION_FILE = "gammactl.yaml"
 _MAX_AMBIENT_NITS = 1000
 STATION_CHECKS = ("response", "range", "dimming", "taps", "settle", "drift", "noise", "inversion")
 _TRUSTABLE = (*STATION_CHECKS, "pins")
+LANGUAGES = ("en", "zh-CN", "zh-TW", "ko", "vi", "es")
+_ASKABLE = ("lot", "operator")
 _MAX_REASON_LENGTH = 200
 _MAX_WRITES = max(part.otp_writes for part in PARTS.values())
 
@@ -116,6 +118,34 @@ def _reserve(text: str) -> int:
             f"{quoted(text)} is not a number of writes", hint=f"Write 0 to {_MAX_WRITES - 1}"
         )
     return int(text)
+
+
+def _attempts(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,6}", text.strip()) or int(text) < 1:
+        raise InputError(
+            f"{quoted(text)} is not a number of attempts",
+            hint="Write a whole number from 1, or none",
+        )
+    return int(text)
+
+
+def _language(text: str) -> str:
+    for code in LANGUAGES:
+        if code.lower() == text.strip().lower().replace("_", "-"):
+            return code
+    raise InputError(
+        f"{quoted(text)} is not a language of the screen",
+        hint=f"Write one of {', '.join(LANGUAGES)}",
+    )
+
+
+def _questions(text: str) -> list[str]:
+    names = re.split(r"[,; ]+", text.strip().lower())
+    if unknown := [name for name in names if name not in _ASKABLE]:
+        raise InputError(
+            f"{quoted(unknown[0])} cannot be asked for", hint="Write lot, operator or lot,operator"
+        )
+    return list(dict.fromkeys(names))
 
 
 def _hashes(text: str) -> list[str]:
@@ -255,6 +285,22 @@ RESERVE = GUARDS.add(
 )
 OPERATOR = SHIFT.add("operator", "NAME", parse_label, "The operator's name, for the ledger.")
 LOT = SHIFT.add("lot", "LOT", parse_label, "The lot, for the ledger.")
+ASK = SHIFT.add(
+    "ask", "NAMES", _or_none(_questions), "Ask for lot, operator or both at the start of the shift."
+)
+LANGUAGE = SHIFT.add(
+    "language",
+    "CODE",
+    _language,
+    f"The language of the operator's screen: {', '.join(LANGUAGES)}.",
+    default="en",
+)
+MAX_ATTEMPTS = GUARDS.add(
+    "max-attempts",
+    "N",
+    _or_none(_attempts),
+    "Refuse a serial after this many failures that were the panel's own, or none.",
+)
 SERIAL_PATTERN = GUARDS.add(
     "serial-pattern", "REGEX", _pattern, "A regular expression that a whole serial must match."
 )
@@ -423,6 +469,16 @@ MEASURE_COMMAND = (*RAMP, *FLICKER, *INSTRUMENTS)
 CALIBRATE_COMMAND = (*MEASURE_COMMAND, *CALIBRATION)
 QUALIFY_COMMAND = (*RAMP, *INSTRUMENTS)
 BANK_RECIPE = (*RAMP_LIMITS, *FLICKER)
-RECIPE = (*STEPS, *BANK_RECIPE, GREYS, *TUNING, *CALIBRATION, TRUST, RESERVE, SERIAL_PATTERN)
+RECIPE = (
+    *STEPS,
+    *BANK_RECIPE,
+    GREYS,
+    *TUNING,
+    *CALIBRATION,
+    TRUST,
+    RESERVE,
+    SERIAL_PATTERN,
+    MAX_ATTEMPTS,
+)
 """What decides how a panel is tested, and so makes up a profile's `test` section."""
 LINE = (*SHIFT, *GUARDS, *STEPS, *HOOKS, *TUNING, *CALIBRATE_COMMAND)

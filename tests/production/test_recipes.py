@@ -67,6 +67,7 @@ def test_every_setting_of_a_recipe_changes_the_hash_and_comes_back_from_the_ledg
     changes |= {"max-lightness-error": "none", "min-contrast": "40:1", "min-white": "30"}
     changes |= {"max-white": "900", "max-flicker": "9", "greys": "11", "low": "300", "high": "470"}
     changes |= {"move-black": "4", "trust": "pins", "reserve": "2", "serial-pattern": "'\\w+''?'"}
+    changes |= {"max-attempts": "2"}
     cases = [steps, {"tune": "true"}, {"calibrate": "true"}, {"measure": "true"}, {}]
     cases += [steps | {"gamma": "dicom"}, steps | {"gamma": "dicom", "ambient": "0.5"}]
     cases += [steps | {name: text} for name, text in changes.items()]
