@@ -23,6 +23,9 @@ class Typist(Keyboard):
         start = max(self.now, self._coming[-1][0] if self._coming else 0) + after_s
         self._coming += [(start + n * gap_s, bytes([byte])) for n, byte in enumerate(text.encode())]
 
+    def _now(self):
+        return self.now
+
     def _has_input(self, timeout_s):
         comes = bool(self._coming) and self._coming[0][0] <= self.now + timeout_s
         self.now = max(self.now, self._coming[0][0]) if comes else self.now + timeout_s

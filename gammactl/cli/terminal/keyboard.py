@@ -7,6 +7,7 @@ and is handed on whole. So no Enter, Esc, Ctrl-C or Ctrl-D that a scanner sent e
 from __future__ import annotations
 
 import codecs
+import math
 import re
 import sys
 import threading
@@ -14,12 +15,18 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 from gammactl.cli.terminal import tty
 from gammactl.system.threads import repeating
 
 PAUSE_S = 0.2  # four times the gap between the characters of a slow scanner
+LONG_PAUSE_S = 1.0  # no scanner rests this long within a code
+UNREADABLE = "\ufffd"
+"""Stands for keys of unknown origin. A serial that holds it is refused."""
+_MIN_HAND_GAP_S = 0.07  # 170 words a minute
+_MIN_HAND_JITTER_S = 0.015  # as a standard deviation; the 16 ms tick of Windows adds about half
 _IDLE_S = 0.05
 _MAX_BURST_LENGTH = 65536
 _ESCAPE_SEQUENCE = r"\x1b(?:\[[0-9;]*|O)[A-Za-z~]"
@@ -39,10 +46,23 @@ _COMMANDS = {
 }
 
 
-class Typed(NamedTuple):
+@dataclass(frozen=True)
+class Typed:
     """A burst that holds text, with its control characters."""
 
     text: str
+    times: tuple[float, ...] = field(default=(), repr=False, compare=False)
+    """When each key but Backspace arrived, in seconds. A held Backspace is as fast as a scanner."""
+
+    @property
+    def has_scanner_speed(self) -> bool:
+        """Whether the keys came faster than a hand types, or more evenly."""
+        gaps = [later - earlier for earlier, later in pairwise(self.times)]
+        if len(gaps) < 2:  # two fingers can land together
+            return False
+        mean = sum(gaps) / len(gaps)
+        jitter = math.sqrt(sum((gap - mean) ** 2 for gap in gaps) / len(gaps))
+        return mean < _MIN_HAND_GAP_S or (len(gaps) > 2 and jitter < _MIN_HAND_JITTER_S)
 
 
 Key = str | Typed
@@ -55,7 +75,13 @@ class Keyboard:
         self._changed = threading.Condition()
         self._keys: deque[Key] = deque()
         self._burst = ""
+        self._times: list[float] = []
+        self._polled_at = math.inf
+        self._missed_timing = False
         self._closed = False
+
+    def _now(self) -> float:
+        return time.monotonic()
 
     def listen(self) -> None:
         """Poll the terminal once. It is called all the time, since only timing tells a scan."""
@@ -64,7 +90,10 @@ class Keyboard:
             return
         has_input = tty.has_input(PAUSE_S if self._burst else _IDLE_S)
         with self._changed:
+            polled_before, self._polled_at = self._polled_at, self._now()
             if has_input and (typed := tty.read()):
+                # Keys that piled up while the process stood still may hide a pause.
+                self._missed_timing |= self._polled_at - polled_before >= LONG_PAUSE_S
                 self._extend_burst(self._decoder.decode(typed))
             else:
                 self._end_burst()
@@ -73,16 +102,21 @@ class Keyboard:
 
     def _extend_burst(self, text: str) -> None:
         self._burst = (self._burst + text)[:_MAX_BURST_LENGTH]
+        self._times += [self._polled_at for char in text if char not in "\b\x7f"]
+        del self._times[_MAX_BURST_LENGTH:]
         # An arrow decides nothing, and a held one must move the slider with no pause to wait for.
         while (match := re.match(_ESCAPE_SEQUENCE, self._burst)) and match[0] in _MOVES:
             self._keys.append(_MOVES[match[0]])
             self._burst = self._burst[match.end() :]
+            del self._times[: match.end()]
 
     def _end_burst(self) -> None:
         burst, self._burst = self._burst, ""
+        times, self._times = tuple(self._times), []
+        missed_timing, self._missed_timing = self._missed_timing, False
         keys = re.findall(f"{_ESCAPE_SEQUENCE}|.", burst, re.DOTALL)
         if any(key.isprintable() for key in keys):
-            self._keys.append(Typed(burst))
+            self._keys.append(Typed(UNREADABLE + burst if missed_timing else burst, times))
             return
         for name in filter(None, map((_MOVES | _COMMANDS).get, keys)):
             if name == "interrupt":

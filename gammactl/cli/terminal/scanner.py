@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 
-from gammactl.cli.terminal.keyboard import Key, Keyboard, Typed
+from gammactl.cli.terminal.keyboard import UNREADABLE, Key, Keyboard, Typed
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.pipes import stdin_lines
 from gammactl.cli.terminal.prompt import LineEditor
@@ -24,6 +24,7 @@ IdleCallback = Callable[[], None] | None
 
 def _strip_framing(code: str) -> str:
     """Remove a byte-order mark, and the STX and ETX that some scanners put around a code."""
+    code = code.replace(f"{UNREADABLE}\x02", UNREADABLE)
     return code.strip().strip("\ufeff\x02\x03").strip()
 
 
@@ -75,7 +76,7 @@ class ScannedSerials:
                 line.add(key)
                 continue
             first, *others = re.split(_BARCODE_TERMINATORS, key.text)
-            line.add(Typed(first))
+            line.add(Typed(first, key.times))
             ended = map(_strip_framing, [line.text, *others[:-1]])
             if others and not (codes := list(filter(None, ended))):
                 line.add(Typed(others[-1]))

@@ -6,6 +6,8 @@ import pytest
 from gammactl.cli.terminal.output import SILENT
 from gammactl.cli.terminal.prompt import ask
 from gammactl.cli.terminal.scanner import ScannedSerials
+from gammactl.errors import RefusedError
+from gammactl.production.serials import require_serial
 from models.typist import IdleError, Typist
 
 GAPS = pytest.mark.parametrize("gap_s", [0, 0.05, 0.15])
@@ -78,3 +80,52 @@ def test_a_scan_does_not_answer_a_question(typist, scan, gap_s):
     typist.send(scan, gap_s=gap_s)
     typist.send("RP\x7fN\r", gap_s=0.3)
     assert ask(typist, SILENT, "Go on?") == "BURN"
+
+
+@pytest.mark.parametrize("gap_s", [0, 0.01, 0.05, 0.1, 0.19])
+@pytest.mark.parametrize("pause_s", [1.01, 4, 600])
+@pytest.mark.parametrize("stray", ["x", "TV00"])
+@pytest.mark.parametrize("scan", ["TV1\r", "TV1\r\n", "\x02TV1\x03", "\rTV1\t"])
+def test_a_scan_after_stray_keys_is_refused_and_the_next_is_taken(
+    typist, scan, stray, pause_s, gap_s
+):
+    typist.send(stray, gap_s=gap_s)
+    typist.send(scan, after_s=pause_s, gap_s=gap_s)
+    typist.send(scan, gap_s=gap_s)
+    serials = ScannedSerials(typist, SILENT, None)
+    with pytest.raises(RefusedError, match="not a readable serial"):
+        require_serial(serials.next_serial(), None)
+    assert serials.next_serial() == "TV1"
+
+
+def test_a_scan_that_stutters_is_whole_but_is_not_joined_to_a_stray_key(typist):
+    for stray in ("", "x"):
+        typist.send(stray)
+        typist.send("T", after_s=2)
+        typist.send("V12\r", after_s=0.4)
+    serials = ScannedSerials(typist, SILENT, None)
+    assert (serials.next_serial(), serials.next_serial()) == ("TV12", "\ufffdV12")
+
+
+def test_keys_are_timed_as_they_arrive_and_not_as_they_are_taken(typist):
+    typist.send("x")
+    typist.send("TV1\r", after_s=2)
+    while typist.now < 10:
+        typist.listen()
+    assert ScannedSerials(typist, SILENT, None).next_serial() == "\ufffdTV1"
+
+
+def test_keys_that_piled_up_while_the_process_stood_still_are_refused(typist):
+    typist.listen()
+    typist.send("x")
+    typist.send("TV1\r", after_s=2)
+    typist.now += 10
+    assert ScannedSerials(typist, SILENT, None).next_serial() == "\ufffdxTV1"
+
+
+@pytest.mark.parametrize("pause_s", [0.5, 1.5, 5])
+def test_a_serial_can_be_typed_in_quick_groups_with_long_pauses(typist, pause_s):
+    gaps = [1, 0.04, pause_s, 0.11, 0.18, 0.09, pause_s, 0.03, 0.03, 0.03, pause_s, 0.1, 0.16]
+    for char, gap_s in zip("TV1299x\b\b\b34\r", gaps, strict=True):
+        typist.send(char, after_s=gap_s)
+    assert ScannedSerials(typist, SILENT, None).next_serial() == "TV1234"

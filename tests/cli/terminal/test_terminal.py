@@ -190,3 +190,17 @@ def test_control_characters_in_a_scan_neither_end_nor_stop_the_shift(mock):
         terminal.type("\x03")
         assert terminal.exit_code() == 1
     assert [record.reason for record in mock.records()] == [None, "bad_serial", "bad_serial"]
+
+
+def test_a_brushed_key_never_joins_a_scan_and_a_serial_can_still_be_typed(mock):
+    with Terminal(*mock.options(), "line", TV32, "--yes") as terminal:
+        for first, rest, counts in (("x", ["TV1\r"], "0 passed, 1"), ("T", "V2\r", "1 passed, 1")):
+            terminal.wait_for(SCAN)
+            terminal.type(first)
+            time.sleep(1.5)
+            for keys in rest:
+                terminal.type(keys)
+                time.sleep(2 * PAUSE_S)
+            terminal.wait_for(counts)
+    verdicts = [(record.serial, record.reason) for record in mock.records()]
+    assert verdicts == [("\ufffdTV1", "bad_serial"), ("TV2", None)]
