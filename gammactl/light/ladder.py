@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes
 from gammactl.parsing.greys import WHITE, even_greys
@@ -33,6 +34,19 @@ def _in_order(
     for n in range(anchor + 1, last + 1):
         codes[n] = max(codes[n], codes[n - 1] + 1)
     return codes
+
+
+class WhiteLevel(NamedTuple):
+    """A drive near white's, with the darkest and the brightest pair that can take it.
+
+    The cell is flat there, so the errors of the two pairs' outputs hardly show.
+    """
+
+    drive: float
+    dark: int
+    bright: int
+    share_of_greys: float
+    """How much of the grey scale they span, which scales a limit. Noise keeps it above a half."""
 
 
 class Ladder:
@@ -133,12 +147,9 @@ class Ladder:
         return self.taps[pair] + round((self.taps[beside[0]] - self.taps[pair]) / 6)
 
     @property
-    def white_level(self) -> tuple[float, int, int] | None:
-        """A drive near white's, with the darkest and the brightest pair that can take it.
-
-        The cell is flat there, so the errors of the two pairs' outputs hardly show.
-        """
+    def white_level(self) -> WhiteLevel | None:
         drive = self.drives[-1] - self.last  # the pairs stay a code apart
         pairs = self.pairs_reaching(drive)
-        is_wide = pairs and self.taps[pairs[-1]] - self.taps[pairs[0]] >= _MIN_DIMMING_GREYS
-        return (drive, pairs[0], pairs[-1]) if is_wide else None
+        if not pairs or (greys := self.taps[pairs[-1]] - self.taps[pairs[0]]) < _MIN_DIMMING_GREYS:
+            return None
+        return WhiteLevel(drive, pairs[0], pairs[-1], max(greys / WHITE, 0.5))

@@ -124,19 +124,24 @@ class PinTest:
                 pairs.remove(pair)
         return pairs
 
-    def _white_ratio(self) -> float:
-        """Read the darkest grey that can take white's voltage, to see an adaptive backlight."""
+    def _white_ratio(self, *, of_bright_grey: bool = False) -> float:
+        """Read the darkest grey that can take white's voltage, as a share of white."""
         if (level := self._ladder.white_level) is None:
             return 1
-        drive, pair, _ = level
+        drive, pair = level.drive, level.bright if of_bright_grey else level.dark
         with self._panel.restoring_curve():
             self._panel.set(self._ladder.level(drive, pair))
             return self._panel.optics.luminance(self._ladder.level_grey(pair, drive)) / self._white
 
     def steady_white_ratio(self, baseline: Baseline) -> float | None:
-        """Return the baseline's ratio as it reads now, or None if the backlight has changed it."""
-        ratios, expected = (self._white_ratio() for _ in range(2)), baseline.white_ratio
-        return next((r for r in ratios if abs(r - expected) <= _MAX_DIMMING * expected), None)
+        """Return the baseline's ratio as it reads now, or None for an adaptive backlight."""
+        level = self._ladder.white_level
+        limit = _MAX_DIMMING * (level.share_of_greys if level else 1)
+        if abs((ratio := self._white_ratio()) - baseline.white_ratio) <= limit:
+            return ratio
+        # The cell may not be flat at white, so compare with a bright grey at the very same codes.
+        bright, ratio = self._white_ratio(of_bright_grey=True), self._white_ratio()
+        return ratio if abs(ratio - bright) <= limit * bright else None
 
     def screen(self, baseline: Baseline, *, is_quick: bool) -> bool:
         """Return whether the pins and the picture look right, from about one reading a tap.

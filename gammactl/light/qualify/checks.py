@@ -170,13 +170,10 @@ class PictureChecks:
     def dimming(self) -> StationCheck:
         if self._ladder.white_level is None:
             return StationCheck("dimming", "skip", "no dark grey can take white's voltage")
-        drive, *pairs = self._ladder.white_level
+        drive, *pairs, share = self._ladder.white_level
         greys = [self._ladder.level_grey(pair, drive) for pair in pairs]
         dark, bright = (self._stimulus.level(drive, *at) for at in zip(pairs, greys, strict=True))
-        less, limit = (
-            1 - dark / max(bright, 1e-9),
-            _MAX_DIMMING * max((greys[1] - greys[0]) / WHITE, 0.5),
-        )
+        less, limit = 1 - dark / max(bright, 1e-9), _MAX_DIMMING * share
         message = f"the same voltage gives {abs(less):.0%} {'less' if less > 0 else 'more'} light"
         fault = f"{message} as grey {greys[0]} than as grey {greys[1]}"
         otherwise = "the backlight does not follow the picture"
