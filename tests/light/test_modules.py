@@ -108,7 +108,7 @@ def test_a_wrong_model_is_overruled_by_the_profiles_curve_and_not_kept_for_the_l
         return fitted([(drive + 25, light) for drive, light in knots])
 
     monkeypatch.setattr(CellResponse, "from_knots", shifted)
-    monkeypatch.setattr(Calibration, "refine", lambda *_: False)
+    monkeypatch.setattr(Calibration, "refine", lambda *_, **__: False)
     shift = ModuleShift("4 pairs", "IPS", **CALIBRATE)
     outcome = shift.run(0)
     assert (outcome.reason, outcome.outputs) == (None, outcome.start)

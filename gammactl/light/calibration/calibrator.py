@@ -256,11 +256,14 @@ class Calibration:
         )
         return bool(abs(np.diff(lightness(shares))).max() < within)
 
-    def refine(self, ramp: Ramp) -> bool:
-        """Refit the model with an inspection's readings. Return whether the codes moved."""
+    def refine(self, ramp: Ramp, *, was_retuned: bool) -> bool:
+        """Refit the model with an inspection's readings. Return whether the codes moved.
+
+        A new VCOM changes the cell's response, so after one the cell is refitted and not the string.
+        """
         scale, before = self.white / ramp.white, self.drives
         samples = [Sample(point.grey, before, scale * point.luminance) for point in ramp.points]
-        if self.is_full:
+        if self.is_full and not was_retuned:
             self._samples += samples[1:-1]
             self._fit(self.model.cell)
         else:

@@ -42,6 +42,7 @@ def _calibrated(run: Run, state: State) -> State:
     return replace(
         state,
         calibration=calibration,
+        calibrated_vcom=run.panel.codes[run.plan.vcom],
         stimulus=None,
         normally_black=stimulus.normally_black,
         is_response_proven=True,
@@ -67,8 +68,10 @@ def balance(run: Run, state: State) -> State:
     return state
 
 
-def refine(_run: Run, state: State) -> State:
-    has_moved = required(state.calibration).refine(required(required(state.inspection).ramp))
+def refine(run: Run, state: State) -> State:
+    ramp, vcom = required(required(state.inspection).ramp), run.panel.codes[run.plan.vcom]
+    was_retuned = abs(vcom - state.calibrated_vcom) > 1 and not run.plan.balances
+    has_moved = required(state.calibration).refine(ramp, was_retuned=was_retuned)
     return replace(state, was_refined=True, is_inspected=not has_moved)
 
 

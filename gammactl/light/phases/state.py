@@ -40,6 +40,8 @@ class State(Progress):
     stimulus: Stimulus | None = None
     """The station check's readings, which a calibration that follows at once can use."""
     calibration: Calibration | None = None
+    calibrated_vcom: int = 0
+    """The VCOM at which the cell was measured."""
     inspection: Inspection | None = None
     predicted_error: float = 0.0
     """The model's largest error in L* over all greys, for the curve that was inspected."""
