@@ -24,7 +24,7 @@ from gammactl.otp.plan import Plan, Status, Step, make_plan, needed_names
 from gammactl.otp.result import BurnError, BurnResult, Outcome, diagnose_failure
 from gammactl.profile.checks import require_burnable
 from gammactl.profile.model import Profile
-from gammactl.system import signals
+from gammactl.system import shield
 
 # A ledger that keeps us waiting this long gives time to change the panel, or one's mind.
 _SLOW_LEDGER_S = 0.25
@@ -60,6 +60,7 @@ def _check_request(chip: Chip, profile: Profile, reserve: int) -> None:
         raise InputError(f"a reserve of {reserve} is not 0 to {chip.part.otp_writes - 1}")
 
 
+@shield.shielded
 def plan_burn(
     chip: Chip, profile: Profile, *, bank: int | None = None, reserve: int = DEFAULT_RESERVE
 ) -> Plan:
@@ -110,10 +111,10 @@ class _Burn:
         if self._keeper.enter(bank):
             self._chip.acquire_all()  # the order of the steps needs live limits equal to stored
 
-    def run(self, held: signals.PendingSignal, *, check_again: bool) -> None:
+    def run(self, *, check_again: bool) -> None:
         if check_again:
             _require_same_chip(self._chip, self._keeper, self._plan)
-            if held.number is not None:
+            if shield.should_stop():
                 raise StoppedError("interrupted before the burn")
         for number, step in enumerate(self._plan.burns):
             witness = self._other_bank_cell(step) if number == 0 else None
@@ -205,43 +206,44 @@ def _error_from(job: Callable[[], None]) -> GammactlError | None:
     return None
 
 
+@shield.shielded  # rule 8
 def execute_plan(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
     """Burn a plan. Returns only if the chip is proven to hold it and that is on record.
 
     Raises BurnError once a burn frame has been sent, and any other error only before that.
-    A stop signal that came meanwhile is delivered once the outcome is on record.
+    A stop signal or an outside exception takes effect once the outcome is on record.
     """
     plan.require_allowed()
-    with signals.deferred() as held:  # rule 8
-        keeper = live.LiveStateGuard(chip)
-        try:
-            _require_same_chip(chip, keeper, plan)
-            held.check()
-            checked_at = time.monotonic()
-            record_id = journal.begin(plan)  # rule 5
-        except BaseException as error:
-            keeper.restore_after(error)
-            raise
-        burn = _Burn(chip, keeper, plan)
-        was_slow = time.monotonic() - checked_at > _SLOW_LEDGER_S
-        failure = _error_from(lambda: burn.run(held, check_again=was_slow))
-        if failure:
-            outcome = Outcome.FAILED if burn.frames_sent else Outcome.REFUSED
-        else:
-            outcome = Outcome.BURNED if burn.frames_sent else Outcome.UNCHANGED
-        result = BurnResult(outcome, tuple(burn.steps.values()), record_id, failure)
-        if unrecorded := _error_from(lambda: journal.end(result)):
-            failure = failure or LedgerError(
-                f"the chip holds the target, but that is not on record: {unrecorded.message}",
-                hint=unrecorded.hint,
-            )
-        burn.restore_live(complete=result.cause is None)
-        result = result._replace(warnings=tuple(burn.warnings))
-        if failure is None:
-            return result
-        if not burn.frames_sent:
-            raise _nothing_burned(failure)
-        raise BurnError(result._replace(outcome=Outcome.FAILED, cause=failure)) from failure
+    keeper = live.LiveStateGuard(chip)
+    try:
+        _require_same_chip(chip, keeper, plan)
+        if shield.should_stop():
+            raise KeyboardInterrupt
+        checked_at = time.monotonic()
+        record_id = journal.begin(plan)  # rule 5
+    except BaseException as error:
+        keeper.restore_after(error)
+        raise
+    burn = _Burn(chip, keeper, plan)
+    was_slow = time.monotonic() - checked_at > _SLOW_LEDGER_S
+    failure = _error_from(lambda: burn.run(check_again=was_slow))
+    if failure:
+        outcome = Outcome.FAILED if burn.frames_sent else Outcome.REFUSED
+    else:
+        outcome = Outcome.BURNED if burn.frames_sent else Outcome.UNCHANGED
+    result = BurnResult(outcome, tuple(burn.steps.values()), record_id, failure)
+    if unrecorded := _error_from(lambda: journal.end(result)):
+        failure = failure or LedgerError(
+            f"the chip holds the target, but that is not on record: {unrecorded.message}",
+            hint=unrecorded.hint,
+        )
+    burn.restore_live(complete=result.cause is None)
+    result = result._replace(warnings=tuple(burn.warnings))
+    if failure is None:
+        return result
+    if not burn.frames_sent:
+        raise _nothing_burned(failure)
+    raise BurnError(result._replace(outcome=Outcome.FAILED, cause=failure)) from failure
 
 
 def _nothing_burned(failure: GammactlError) -> GammactlError:

@@ -35,7 +35,7 @@ from gammactl.production.station import Station
 from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import to_yaml
-from gammactl.system import signals
+from gammactl.system import shield, signals
 from gammactl.system.log import logger
 from gammactl.system.printable import printable
 from gammactl.wording import listed
@@ -181,10 +181,12 @@ class Fixture:
             return error
         except GammactlError as error:
             return error
-        except KeyboardInterrupt:
-            return StoppedError("interrupted before the burn")
-        except Exception as error:  # a bug fails this panel, on record, and not the shift
-            _log.exception("an unexpected error")
+        except (KeyboardInterrupt, Exception) as error:
+            if shield.is_from_outside(error) or recorder.record.outcome is Outcome.BURNED:
+                raise  # such as the timeout of a test executive
+            if isinstance(error, KeyboardInterrupt):
+                return StoppedError("interrupted before the burn")
+            _log.exception("an unexpected error")  # a bug fails this panel, and not the shift
             return InternalError(error)
         return None
 
@@ -279,6 +281,7 @@ class Fixture:
             raise missing_serial(serial, per_panel)
         return profile.overridden(per_panel[serial])
 
+    @shield.shielded
     def _identify(self, serial: str) -> Chip:
         def attempt() -> Chip:
             self._station.forget_chip()

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import datetime
 from logging.handlers import RotatingFileHandler
 
@@ -18,6 +19,7 @@ from gammactl.system.log import ROOT
 MAX_FILE_BYTES = 10_000_000
 BACKUP_COUNT = 4
 _START_OF_A_LINE = re.compile(rb"\d{4}-\d\d-\d\dT[0-9:.]+[+-][0-9:]+ \d+ [A-Z]+ ")
+_in_use: ContextVar[tuple[logging.Handler, ...]] = ContextVar("log_files", default=())
 
 
 class _Formatter(logging.Formatter):
@@ -27,8 +29,6 @@ class _Formatter(logging.Formatter):
 
 
 class _LogFileHandler(RotatingFileHandler):
-    thread: int | None = None
-
     def __init__(self, path: str, warn: Callable[[str], None]) -> None:
         super().__init__(
             path,
@@ -40,7 +40,7 @@ class _LogFileHandler(RotatingFileHandler):
         )
         self.setFormatter(_Formatter("%(asctime)s %(process)d %(levelname)s %(message)s"))
         self._path, self._warn, self._has_warned = path, warn, False
-        self.addFilter(lambda _: threading.get_ident() == self.thread)
+        self.addFilter(lambda _: self in _in_use.get())
 
     def emit(self, record: logging.LogRecord) -> None:
         super().emit(record)
@@ -95,8 +95,8 @@ class LogFile:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        """Write to the file whatever this thread logs during the block."""
-        self._handler.thread = threading.get_ident()
+        """Write to the file whatever this thread, or its shielded work, logs during the block."""
+        token = _in_use.set((*_in_use.get(), self._handler))
         ROOT.addHandler(self._handler)
         self._count(+1)
         try:
@@ -104,3 +104,4 @@ class LogFile:
         finally:
             self._count(-1)
             ROOT.removeHandler(self._handler)
+            _in_use.reset(token)

@@ -44,6 +44,10 @@ class PendingSignal:
 _active: list[PendingSignal] = []
 
 
+def _is_main_thread() -> bool:
+    return threading.get_ident() == threading.main_thread().ident
+
+
 def _nested(held: PendingSignal) -> Iterator[PendingSignal]:
     was_allowed, held.is_interruptible = held.is_interruptible, False
     try:
@@ -57,7 +61,7 @@ def _nested(held: PendingSignal) -> Iterator[PendingSignal]:
 @contextmanager
 def deferred() -> Iterator[PendingSignal]:
     """Hold stop signals back, and deliver one when the outermost such block ends."""
-    if threading.current_thread() is not threading.main_thread():
+    if not _is_main_thread():
         yield PendingSignal()  # Python runs signal handlers on the main thread only
         return
     if _active:
@@ -99,7 +103,7 @@ def interruptible() -> Iterator[None]:
 
 def defer_from_here() -> None:
     """End the enclosing `allowed` block's effect early: from here on, signals wait."""
-    if _active and threading.current_thread() is threading.main_thread():
+    if _active and _is_main_thread():
         _active[0].is_interruptible = False
 
 
