@@ -31,10 +31,23 @@ def wait_for(name):
 
 
 def inject(records):
-    """Make this process's console its stdin, with these records waiting in it."""
-    import msvcrt
+    """Make this process's console its stdin. The records come once a keyboard listens to it."""
+    from gammactl.cli.terminal.keyboard import Keyboard
 
     sys.stdin = open(os.open("CONIN$", os.O_RDWR))  # noqa: SIM115
+    listen, waiting = Keyboard.listen, [records]
+
+    def type_and_listen(keyboard):
+        if waiting:
+            _write_to_console(waiting.pop())
+        listen(keyboard)
+
+    Keyboard.listen = type_and_listen
+
+
+def _write_to_console(records):
+    import msvcrt
+
     console = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
     count, written = len(records) // len(key()), ctypes.c_ulong()
     assert ctypes.windll.kernel32.WriteConsoleInputW(console, records, count, ctypes.byref(written))

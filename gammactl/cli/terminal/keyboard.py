@@ -80,6 +80,10 @@ class Keyboard:
         self._missed_timing = False
         self._closed = False
 
+    def distrust_waiting_keys(self) -> None:
+        """Mark what was typed before listening began as unreadable: it may hide a pause."""
+        self._missed_timing = tty.has_input(0)
+
     def _now(self) -> float:
         return time.monotonic()
 
@@ -155,5 +159,7 @@ class Keyboard:
 @contextmanager
 def keyboard() -> Iterator[Keyboard]:
     keys = Keyboard()
-    with tty.raw_mode(), repeating(keys.listen, 0):
-        yield keys
+    with tty.raw_mode():
+        keys.distrust_waiting_keys()
+        with repeating(keys.listen, 0):
+            yield keys

@@ -129,3 +129,11 @@ def test_a_serial_can_be_typed_in_quick_groups_with_long_pauses(typist, pause_s)
     for char, gap_s in zip("TV1299x\b\b\b34\r", gaps, strict=True):
         typist.send(char, after_s=gap_s)
     assert ScannedSerials(typist, SILENT, None).next_serial() == "TV1234"
+
+
+def test_keys_from_before_the_station_listened_are_refused(typist):
+    typist.send("xTV1\r", after_s=0)
+    typist.distrust_waiting_keys()
+    typist.send("TV1\r")
+    serials = ScannedSerials(typist, SILENT, None)
+    assert (serials.next_serial(), serials.next_serial()) == ("\ufffdxTV1", "TV1")
