@@ -6,8 +6,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, NamedTuple
 
 from gammactl.system.code_pages import decode_output
@@ -15,9 +15,9 @@ from gammactl.system.log import logger
 from gammactl.system.passwords import KnownPasswords
 
 if sys.platform == "win32":
-    from gammactl.system.windows_programs import find, run
+    from gammactl.system.windows_programs import find, started, wait
 else:
-    from gammactl.system.posix_programs import find, run
+    from gammactl.system.posix_programs import find, started, wait
 
 CANNOT_START = 127
 _MAX_OUTPUT_BYTES = 4096
@@ -53,8 +53,12 @@ def run_program(
     timeout_s: float,
     environment: Mapping[str, str] | None = None,
     stdin: bytes | None = None,
+    ends_with_us: bool = False,
 ) -> ProgramResult:
-    """Run a program with `environment` added to ours. It never inherits stdin, which has scans."""
+    """Run a program with `environment` added to ours. It never inherits stdin, which has scans.
+
+    With `ends_with_us`, it is killed if this process dies while it runs.
+    """
     with ExitStack() as files:
         try:
             # Files, not pipes: a child that outlives the program cannot then keep us waiting.
@@ -65,7 +69,9 @@ def run_program(
             given.seek(0)
             source = subprocess.DEVNULL if stdin is None else given
             variables = {**os.environ, **(environment or {})}
-            status = run(words, timeout_s, variables, source, stdout, stderr)
+            streams = source, stdout, stderr
+            with started(words, variables, streams, ends_with_us=ends_with_us) as (process, _):
+                status = wait(process, timeout_s)
         except OSError as error:
             return ProgramResult(CANNOT_START, "", f"it cannot be run: {error.strerror}")
         output, errors = _tail(stdout), _tail(stderr)
@@ -74,3 +80,26 @@ def run_program(
     _log.debug("%s ended with %s; stdout %r, stderr %r", words[0], status, safe_output, errors)
     lines = (errors or safe_output).splitlines() or [""]
     return ProgramResult(status, output, lines[-1].strip()[:_MAX_LINE_LENGTH])
+
+
+@contextmanager
+def long_lived_program(
+    words: Sequence[str],
+    *,
+    environment: Mapping[str, str] | None = None,
+    stderr: IO[bytes] | int = subprocess.DEVNULL,
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Start a program with unbuffered pipes for stdin and stdout, or raise OSError.
+
+    It is killed, with all that it started, when the block ends or this process dies.
+    """
+    variables = {**os.environ, **(environment or {})}
+    streams = subprocess.PIPE, subprocess.PIPE, stderr
+    with started(words, variables, streams, ends_with_us=True) as (process, kill):
+        try:
+            yield process
+        finally:
+            kill()
+            for pipe in filter(None, (process.stdin, process.stdout, process.stderr)):
+                with suppress(OSError):
+                    pipe.close()

@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from ctypes import wintypes
 from typing import IO
@@ -26,10 +26,26 @@ _CREATE_SUSPENDED = 0x0004
 _TERMINATE_SET_QUOTA_AND_RESUME = 0x0001 | 0x0100 | 0x0800
 # With a hidden console of its own, it gets neither our keys nor our Ctrl-C and Ctrl-Break.
 _OWN_CONSOLE = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+_EXTENDED_LIMIT_INFORMATION, _KILL_ON_JOB_CLOSE = 9, 0x2000
 _POLL_INTERVAL_S = 0.05
 _DEFAULT_PATHEXT = ".COM;.EXE;.BAT;.CMD"
 _OPERATORS = re.compile(r"[&|<>^]")
 _VARIABLE = re.compile(r"%[^\d\s%][^%]*%")  # no quoting keeps cmd.exe from expanding one
+
+
+class _ExtendedLimits(ctypes.Structure):
+    """A JOBOBJECT_EXTENDED_LIMIT_INFORMATION."""
+
+    _fields_ = (
+        ("time_limits", ctypes.c_int64 * 2),
+        ("flags", wintypes.DWORD),
+        ("working_set_sizes", ctypes.c_size_t * 2),
+        ("active_processes", wintypes.DWORD),
+        ("affinity", ctypes.c_size_t),
+        ("classes", wintypes.DWORD * 2),
+        ("io_counters", ctypes.c_uint64 * 6),
+        ("memory_sizes", ctypes.c_size_t * 4),
+    )
 
 
 def _shown(text: str) -> str:
@@ -101,7 +117,8 @@ def _batch_argument(word: str) -> str:
 def _batch_command(words: Sequence[str]) -> str:
     cmd = os.path.join(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "cmd.exe")
     line = " ".join([f'"{words[0]}"', *map(_batch_argument, words[1:])])
-    return f'"{cmd}" /v:off /s /c "{line}"'
+    # /d leaves out the registry's AutoRun command, which could print or change the folder.
+    return f'"{cmd}" /d /v:off /s /c "{line}"'
 
 
 @contextmanager
@@ -124,7 +141,7 @@ def _resume_in(job: wintypes.HANDLE, pid: int) -> None:
             raise ctypes.WinError(_ntdll.RtlNtStatusToDosError(status))
 
 
-def _wait(process: subprocess.Popen[bytes], timeout_s: float) -> int | None:
+def wait(process: subprocess.Popen[bytes], timeout_s: float) -> int | None:
     """Wait for a process in short steps, because no signal interrupts a wait on Windows."""
     deadline = time.monotonic() + timeout_s
     while (left_s := deadline - time.monotonic()) > 0:
@@ -133,29 +150,47 @@ def _wait(process: subprocess.Popen[bytes], timeout_s: float) -> int | None:
     return process.poll()
 
 
-def run(
+def _set_limits(job: wintypes.HANDLE, flags: int) -> None:
+    limits = _ExtendedLimits(flags=flags)
+    pointer, size = ctypes.byref(limits), ctypes.sizeof(limits)
+    if not _kernel32.SetInformationJobObject(job, _EXTENDED_LIMIT_INFORMATION, pointer, size):
+        raise ctypes.WinError(ctypes.get_last_error())
+
+
+@contextmanager
+def started(
     words: Sequence[str],
-    timeout_s: float,
     environment: Mapping[str, str],
-    stdin: IO[bytes] | int,
-    stdout: IO[bytes],
-    stderr: IO[bytes],
-) -> int | None:
+    streams: tuple[IO[bytes] | int, IO[bytes] | int, IO[bytes] | int],
+    *,
+    ends_with_us: bool,
+) -> Iterator[tuple[subprocess.Popen[bytes], Callable[[], None]]]:
+    """Start a program. Yields it, and a function that kills it with all that it started."""
+    stdin, stdout, stderr = streams
     with _closing_handle(_kernel32.CreateJobObjectW(None, None)) as job:
+        if ends_with_us:
+            _set_limits(job, _KILL_ON_JOB_CLOSE)
         process = subprocess.Popen(
             _batch_command(words) if _is_batch_file(words[0]) else words,
+            bufsize=0,
             stdin=stdin,
             stdout=stdout,
             stderr=stderr,
             env=environment,
             creationflags=_OWN_CONSOLE | _CREATE_SUSPENDED,  # so no child is born outside the job
         )
+
+        def kill() -> None:
+            _kernel32.TerminateJobObject(job, 1)
+            with suppress(OSError):
+                process.kill()  # it may not have joined the job
+            process.wait()
+
         try:
             _resume_in(job, process.pid)
-            return _wait(process, timeout_s)
+            yield process, kill
         finally:
             if process.returncode is None:
-                _kernel32.TerminateJobObject(job, 1)
-                with suppress(OSError):
-                    process.kill()  # it may not have joined the job
-                process.wait()
+                kill()
+            elif ends_with_us:
+                _set_limits(job, 0)  # a child that it left running lives on

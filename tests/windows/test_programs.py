@@ -161,3 +161,9 @@ def test_a_programs_message_may_be_in_either_code_page(page):
         pytest.skip("needs a Western code page")
     save("message", "Prüfung fehlt: Gerät".encode(page))
     assert run("cmd /c type message").last_line == "Prüfung fehlt: Gerät"
+
+
+def test_a_batch_file_runs_without_the_registrys_autorun():
+    from gammactl.system.windows_programs import _batch_command
+
+    assert "/d" in _batch_command(["ok.bat"]).partition(" /c ")[0].split()

@@ -43,7 +43,7 @@ class ProgramMeter(Meter):
 
     def _read(self, environment: dict[str, str]) -> float:
         status, output, last_line = run_program(
-            self._words, timeout_s=self._timeout_s, environment=environment
+            self._words, timeout_s=self._timeout_s, environment=environment, ends_with_us=True
         )
         if status is None:
             raise _failure(

@@ -19,7 +19,7 @@ class ProgramPattern(Pattern):
             "GAMMACTL_INVERSION": inversion,
         }
         status, _, last_line = run_program(
-            self._words, timeout_s=self._timeout_s, environment=environment
+            self._words, timeout_s=self._timeout_s, environment=environment, ends_with_us=True
         )
         if status == 0:
             return

@@ -10,11 +10,12 @@ import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 
 from gammactl.errors import missing_extra
 from gammactl.light.instruments.protocols import Pattern, PatternError, Picture
+from gammactl.system.programs import long_lived_program
 
 _REPLY_TIMEOUT_S = 30.0
 _CLOSE_TIMEOUT_S = 2.0
@@ -56,6 +57,7 @@ class ScreenPattern(Pattern):
             raise missing_extra("--pattern screen", "pygame-ce", "screen")
         self._arguments = [str(display)]
         self._window: subprocess.Popen[bytes] | None = None
+        self._running = ExitStack()
 
     def show(self, picture: Picture, grey: int, inversion: str) -> None:
         if not self.is_up():
@@ -77,28 +79,16 @@ class ScreenPattern(Pattern):
         window, self._window = self._window, None
         if window is None:
             return
-        try:
-            with suppress(OSError, subprocess.TimeoutExpired):
-                window.communicate(timeout=_CLOSE_TIMEOUT_S)
-        finally:
-            window.kill()
-            window.wait()
+        with self._running, suppress(OSError, subprocess.TimeoutExpired):
+            window.communicate(timeout=_CLOSE_TIMEOUT_S)
 
     def _start(self) -> subprocess.Popen[bytes]:
         self.connections += 1
-        environment = {**os.environ, **_SDL_SETTINGS, "PYTHONPATH": os.pathsep.join(sys.path)}
+        environment = {**_SDL_SETTINGS, "PYTHONPATH": os.pathsep.join(sys.path)}
         if sys.platform == "linux" and os.environ.get("DISPLAY"):
             environment["SDL_FRAMEBUFFER_ACCELERATION"] = "0"  # OpenGL may filter or dither
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.window", *self._arguments],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=environment,
-            start_new_session=True,  # Ctrl-C is ours to handle
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        words = [sys.executable, "-P", "-m", f"{__package__}.window", *self._arguments]
+        return self._running.enter_context(long_lived_program(words, environment=environment))
 
     def _request(self, line: str) -> str:
         window = self._window
