@@ -182,7 +182,7 @@ class Fixture:
         except GammactlError as error:
             return error
         except (KeyboardInterrupt, Exception) as error:
-            if shield.is_from_outside(error) or recorder.record.outcome is Outcome.BURNED:
+            if shield.is_from_outside(error) or recorder.record.ended_at:
                 raise  # such as the timeout of a test executive
             if isinstance(error, KeyboardInterrupt):
                 return StoppedError("interrupted before the burn")

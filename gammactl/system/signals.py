@@ -48,6 +48,12 @@ def _is_main_thread() -> bool:
     return threading.get_ident() == threading.main_thread().ident
 
 
+def _restore(held: PendingSignal) -> None:
+    _active.clear()
+    for number, handler in held.handlers_to_restore.items():
+        signal.signal(number, handler)
+
+
 def _nested(held: PendingSignal) -> Iterator[PendingSignal]:
     was_allowed, held.is_interruptible = held.is_interruptible, False
     try:
@@ -77,14 +83,17 @@ def deferred() -> Iterator[PendingSignal]:
 
     try:
         for number in STOP_SIGNALS:
-            if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                held.handlers_to_restore[number] = signal.signal(number, hold)
+            if (handler := signal.getsignal(number)) not in (signal.SIG_IGN, None):
+                held.handlers_to_restore[number] = handler
+                signal.signal(number, hold)
         _active.append(held)
         yield held
     finally:
-        _active.clear()
-        for number, handler in held.handlers_to_restore.items():
-            signal.signal(number, handler)
+        try:
+            _restore(held)
+        except BaseException:  # raised from outside, and Ctrl-C must not stay held for good
+            _restore(held)
+            raise
         if held.number is not None:
             signal.raise_signal(held.number)
 
