@@ -259,7 +259,7 @@ class Calibration:
     def refine(self, ramp: Ramp, *, was_retuned: bool) -> bool:
         """Refit the model with an inspection's readings. Return whether the codes moved.
 
-        A new VCOM changes the cell's response, so after one the cell is refitted and not the string.
+        A new VCOM changes the cell's response, so then the cell is refitted, and not the string.
         """
         scale, before = self.white / ramp.white, self.drives
         samples = [Sample(point.grey, before, scale * point.luminance) for point in ramp.points]
