@@ -155,10 +155,14 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
         def scan_again(self, form, mishap):
             self.scan(self.inside.label, form, mishap)
 
-        @rule(label=LABELS, junk=st.sampled_from(["[)>\x1e06\x1dS\x1e\x04\r", "01\x1d21\x1a\r"]))
+        @rule(
+            label=LABELS,
+            junk=st.sampled_from(["[)>\x1e06\x1dS\x1e\x04\r", "01\x1d21\x1a\r", "x|TV1\r"]),
+        )
         def swap_and_scan_another_barcode(self, label, junk):
             self.swap(label)
-            self.line.send(junk, after_s=3, gap_s=0.05)
+            for keys in junk.split("|"):  # a brushed key, and a scan after a pause
+                self.line.send(keys, after_s=3, gap_s=0.05)
             assert [verdict["reason"] for verdict in self.line.go_on()] == ["bad_serial"]
             self.scanned_since_put_in = True
 
