@@ -103,7 +103,9 @@ class Fixture:
         """Take one scan to its end. `on_verdict` hears of it before the `after` hook has run."""
         with signals.deferred():
             _log.info("scanned %s", serial[:MAX_LABEL_LENGTH])
-            result = self._take(serial.strip())
+            # Instruments and hooks need the caller's thread; with them only chip work is shielded.
+            is_plain = not (self._light or self._shift.before)
+            result = (shield.shielded(self._take) if is_plain else self._take)(serial.strip())
             _log_verdict(result)
             on_verdict(result)
             # An existing hook would report a panel that was only checked as good.

@@ -15,7 +15,7 @@ from tests.rigs import save
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TARGET = {"OUT1": 880, "OUT2": 746}
-FACES = pytest.mark.parametrize("face", ["line", "chip"])
+FACES = pytest.mark.parametrize("face", ["line", "hooked line", "chip"])
 
 
 class TimedOutError(Exception):
@@ -37,8 +37,9 @@ def burn(make_rig, wiretap, tmp_path, in_memory_folder):
         rig, serial, raised = make_rig(), next(serials), None
         rig.ledger = f"{serial}.db"
         found = rig.outputs()
-        if face == "line":
-            opened = gammactl.line(rig.adapter, "panel.yaml", ledger=rig.ledger)
+        if face != "chip":
+            before = (lambda _: True) if face == "hooked line" else None
+            opened = gammactl.line(rig.adapter, "panel.yaml", ledger=rig.ledger, before=before)
             call, argument = opened.run, serial
         else:
             opened = rig.connect()
