@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Final, Literal, NamedTuple
 
+from gammactl.translatable import translatable
+
 CHECK_FAILED, BAD_INPUT, HARDWARE, REFUSED, BURN_FAILED, STOPPED = 1, 2, 3, 4, 5, 130
 
 Action = Literal["rescan", "reject", "engineer"]
@@ -50,9 +52,8 @@ KINDS = {
     "tune_flat": ErrorKind(104, RESCAN, CHECK_FAILED, _AIM),
     "tune_flicker": ErrorKind(105, REJECT, CHECK_FAILED),
     "tune_slow": ErrorKind(106, ENGINEER, CHECK_FAILED, _CALL),
-    "tune_meter": ErrorKind(
-        107, RESCAN, CHECK_FAILED, _METER
-    ),  # a dead meter, which elsewhere is `meter`
+    # A dead meter, which elsewhere is `meter`.
+    "tune_meter": ErrorKind(107, RESCAN, CHECK_FAILED, _METER),
     "tune_cancelled": ErrorKind(108, RESCAN, CHECK_FAILED, _RESCAN),
     "gamma_out_of_tolerance": ErrorKind(109, REJECT, CHECK_FAILED),
     "grey_off_target": ErrorKind(110, REJECT, CHECK_FAILED),
@@ -119,7 +120,7 @@ KINDS = {
     "too_many_attempts": ErrorKind(418, REJECT, REFUSED, is_attempt=False),
     "not_stored": ErrorKind(501, RESCAN, BURN_FAILED, _CHECK_VS),
     "bad_cell": ErrorKind(502, REJECT, BURN_FAILED, _CYCLE),
-    "unproven": ErrorKind(503, REJECT, BURN_FAILED),
+    "unproven": ErrorKind(503, ENGINEER, BURN_FAILED),
     "interrupted": ErrorKind(601, RESCAN, STOPPED, _RESCAN),
 }
 
@@ -132,4 +133,6 @@ def kind_of(name: str) -> ErrorKind:
 
 def next_step(name: str, hint: str | None) -> str:
     kind = kind_of(name)
-    return f"{hint}." if hint and kind.hint_is_next_step else kind.next_step
+    if hint and kind.hint_is_next_step:
+        return translatable("{sentence}.", sentence=hint)
+    return translatable(kind.next_step)

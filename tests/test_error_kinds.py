@@ -56,3 +56,31 @@ def test_the_manuals_query_leaves_out_each_kind_that_is_no_attempt():
     (names,) = re.findall(r"NOT IN \((.*?)\)", page, re.DOTALL)
     no_attempts = {name for name, kind in KINDS.items() if not kind.is_attempt}
     assert set(re.findall(r"\w+", names)) == no_attempts
+
+
+RELEASED_NUMBERS = """
+101=error 102=mismatch 103=tune_edge 104=tune_flat 105=tune_flicker 106=tune_slow 107=tune_meter
+108=tune_cancelled 109=gamma_out_of_tolerance 110=grey_off_target 111=contrast_too_low
+112=white_too_dim 113=white_too_bright 114=flicker_too_high 115=light_unsteady 116=ramp_dark
+117=ramp_flat 118=ramp_falling 119=no_response 120=pin_fault 121=station_check 201=usage 202=input
+203=unsupported 204=missing_extra 301=adapter 302=no_adapter 303=unplugged 304=no_libusb
+305=permission 306=busy 307=driver_bound 308=no_chip 309=two_chips 310=unknown_chip 311=stuck_bus
+312=noise 313=bus 314=bank_pin 315=no_sensor 316=open_diode 317=sensor_off 318=meter 319=pattern
+320=mock_file 321=internal 401=refused 402=wrong_part 403=no_confirmation 404=declined
+405=wrong_profile 406=too_few_writes 407=limits 408=range 409=chip_changed 410=final_check
+411=ledger 412=push 413=bad_serial 414=already_passed 415=panel_not_changed 416=refused_by_hook
+417=not_in_table 418=too_many_attempts 501=not_stored 502=bad_cell 503=unproven 601=interrupted
+"""
+
+
+def test_an_error_number_never_changes_and_belongs_to_one_kind():
+    numbers = [f"{kind.error_number}={name}" for name, kind in KINDS.items()]
+    assert sorted(numbers) == sorted(RELEASED_NUMBERS.split())
+    assert len({kind.error_number for kind in KINDS.values()}) == len(KINDS)
+
+
+def test_the_troubleshooting_page_gives_each_kinds_number_and_action():
+    page = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
+    assert set(re.findall(r"(?m)^\| (\d+) \| `(\w+)` \| (\w+) \|$", page)) == {
+        (str(kind.error_number), name, kind.action) for name, kind in KINDS.items()
+    }

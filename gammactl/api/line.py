@@ -25,6 +25,7 @@ from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
 from gammactl.profile.reader import read_profile
 from gammactl.profile.resolve import supply_of
+from gammactl.system.language import Language
 from gammactl.system.log_file import LogFile
 
 HookChoice = str | Callable[[dict[str, Any]], object]
@@ -72,9 +73,16 @@ class Line:
     """A shift that has started. Get one from `gammactl.line`, and close it."""
 
     def __init__(
-        self, fixture: Fixture, resources: ExitStack, logged: _Logged, *, simulated: bool
+        self,
+        fixture: Fixture,
+        resources: ExitStack,
+        logged: _Logged,
+        language: Language,
+        *,
+        simulated: bool,
     ) -> None:
         self._fixture, self._resources, self._logged = fixture, resources, logged
+        self._language = language
         self._is_open = True
         self.simulated = simulated
 
@@ -99,6 +107,10 @@ class Line:
             raise InputError(f"the serial {serial!r:.60} is not text", hint="Pass it as a str")
         with self._logged():
             return self._open_fixture().run(serial)
+
+    def translate(self, text: str) -> str:
+        """Return a result's `next_step` or warning in the shift's `language`, if it has one."""
+        return self._language.translate(text)
 
     def wait_until_empty(self, timeout: float) -> bool:
         """After `panel_not_changed`, watch for the panel to be taken out. False if it is not."""
@@ -158,6 +170,13 @@ def line(
             arguments[name] = _failing_as(kind, arguments[name])
     known = (*settings.CONNECTION, settings.TIMEZONE, settings.LOG, *settings.LINE)
     choices = python_choices(arguments, known)
+    for name in choices.get(settings.ASK) or ():
+        if choices.get(settings.ALL[name]) is None:
+            raise InputError(
+                f"ask names the {name}, and it is not given",
+                hint=f"Python has no prompt: ask the operator yourself, and pass {name}",
+            )
+    language = Language(choices.value(settings.LANGUAGE))
     station = Station(setup := Setup.from_choices(choices, trace))
     shift = make_shift(_shared_profile(profile, choices), choices, simulated=station.simulated)
     path = choices.get(settings.LOG)
@@ -169,4 +188,4 @@ def line(
         of_the_shift = shift.warnings()
         for warning in (*of_the_shift, *setup.warnings, *setup.warnings_for(shift.profile.part)):
             warnings.warn(warning, stacklevel=2)
-        return Line(fixture, resources.pop_all(), logged, simulated=station.simulated)
+        return Line(fixture, resources.pop_all(), logged, language, simulated=station.simulated)

@@ -14,8 +14,8 @@ from gammactl.light.instruments.optics import Optics
 from gammactl.light.operations import Bench
 
 
-def person(app: App, on_enter: str = "keeps it") -> TerminalOperator | None:
-    return TerminalOperator(app.keyboard, app.output.stderr, on_enter) if app.can_ask else None
+def person(app: App, keys: str = "Enter keeps it. Esc puts it back.") -> TerminalOperator | None:
+    return TerminalOperator(app.keyboard, app.output.stderr, keys) if app.can_ask else None
 
 
 def bench(app: App, mock: Callable[[], Mock] | None = None) -> Bench:

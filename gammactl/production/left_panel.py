@@ -20,6 +20,7 @@ from gammactl.otp.result import Outcome
 from gammactl.production.history import History
 from gammactl.production.station import Station
 from gammactl.profile.model import Profile
+from gammactl.translatable import translatable
 
 POLL_INTERVAL_S = 0.05
 _MAX_RECORDS = 500
@@ -173,8 +174,10 @@ class LeftPanelGuard:
         if decision == "refuse":
             raise RefusedError(
                 "the chip already holds this gamma curve, but not from a burn under this serial",
-                hint="The last panel may still be in the fixture: change it and scan again. A"
-                " panel that was programmed elsewhere needs an engineer",
+                hint=translatable(
+                    "The last panel may still be in the fixture: change it and scan again. A"
+                    " panel that was programmed elsewhere needs an engineer"
+                ),
                 kind="panel_not_changed",
             )
         if isinstance(decision, OtherPanel):
@@ -184,7 +187,10 @@ class LeftPanelGuard:
             raise RefusedError(
                 f"the panel in the fixture may be {decision.name}, and not {scan.serial}, judging"
                 " by what its chip stores",
-                hint=f"Take the panel out. Then put in the one labelled {scan.serial}, even if it"
-                " is the same one, and scan it again",
+                hint=translatable(
+                    "Take the panel out. Then put in the one labelled {serial}, even if it"
+                    " is the same one, and scan it again",
+                    serial=scan.serial,
+                ),
                 kind="panel_not_changed",
             )

@@ -32,6 +32,7 @@ from gammactl.production.serials import CAPS_LOCK, require_serial
 from gammactl.production.shift import Shift
 from gammactl.production.stages import Stage
 from gammactl.production.station import Station
+from gammactl.production.streak import FailureStreak
 from gammactl.production.verdict import PanelResult
 from gammactl.profile.model import Profile
 from gammactl.profile.writer import to_yaml
@@ -77,6 +78,7 @@ class Fixture:
             self._light = LightSteps(optics, shift, shift.light, lambda now: self.on_stage(now))
         self.guard = LeftPanelGuard(station, shift.profile, rework=shift.rework)
         self.passed = self.failed = self.checked = 0
+        self._streak = FailureStreak()
         self._recipe_text = to_yaml(shift.recipe)
         self._selected: int | None = None
         self._warnings: list[str] = []
@@ -142,6 +144,7 @@ class Fixture:
             is_on_record = recorder.begun or self._record_refusal(recorder, error)
             if error.kind == "no_chip" and not isinstance(error, SilenceError):
                 self.guard.note_empty()
+        self._warnings += self._streak.note(serial, error)
         record = recorder.record
         _log_steps(record.registers)
         bank = record.first_measured_bank

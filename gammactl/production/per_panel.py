@@ -54,6 +54,7 @@ from gammactl.profile.checks import shape_warnings, usable_range_problems, windo
 from gammactl.profile.importing.layout import bank_in
 from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
+from gammactl.translatable import translatable
 from gammactl.wording import quoted
 
 _MAX_TABLE_BYTES = 16 * 1024 * 1024
@@ -295,6 +296,8 @@ def missing_serial(serial: str, panels: Iterable[str]) -> RefusedError:
         return RefusedError("this serial is not in the per-panel table", kind="not_in_table")
     return RefusedError(
         f"this serial is not in the per-panel table, but {quoted(near)} is",
-        hint="Call an engineer: the table may have lost leading zeros, or differ in its capitals",
+        hint=translatable(
+            "Call an engineer: the table may have lost leading zeros, or differ in its capitals"
+        ),
         kind="not_in_table",
     )

@@ -7,10 +7,15 @@ import re
 from gammactl.errors import InputError, RefusedError
 from gammactl.parsing.names import MAX_LABEL_LENGTH, parse_label
 from gammactl.system.passwords import without_passwords
+from gammactl.translatable import translatable
 from gammactl.wording import quoted
 
 _CONTROL_NAMES = {"\x1d": "GS", "\x1e": "RS", "\x04": "EOT", "\x1b": "ESC", "\t": "Tab"}
 CAPS_LOCK = "Caps Lock may be on, which swaps the capitals that the scanner types"
+_TURN_CAPS_LOCK_OFF = translatable(
+    "Caps Lock may be on, which swaps the capitals that the scanner types. Turn it off and scan"
+    " again"
+)
 
 # What an input method makes of a scanner's keys: CJK punctuation, loose Korean letters and
 # full-width forms.
@@ -45,16 +50,23 @@ def require_serial(scan: str, pattern: re.Pattern[str] | None) -> None:
         names = ", ".join(_CONTROL_NAMES.get(char, f"0x{ord(char):02X}") for char in controls[:4])
         raise _bad_serial(
             f"{quoted(scan)} holds control characters ({names}), as a GS1 or ISO 15434 code does",
-            "Scan the plain serial barcode, or have an engineer set the scanner to send only the"
-            " serial, with no GS (group separator) or other control character",
+            translatable(
+                "Scan the plain serial barcode, or have an engineer set the scanner to send only"
+                " the serial, with no GS (group separator) or other control character"
+            ),
         )
     if not 0 < len(scan) <= MAX_LABEL_LENGTH or not scan.isprintable() or "\ufffd" in scan:
         raise _bad_serial(f"{quoted(scan)} is not a readable serial")
     if fault := _input_method_fault(scan):
-        raise _bad_serial(fault, f"{_INPUT_METHOD_HINT}, and scan again")
+        raise _bad_serial(
+            fault,
+            translatable(
+                "Switch the keyboard's input method to English, half-width, and scan again"
+            ),
+        )
     if pattern and not pattern.fullmatch(scan):
         is_swapped = pattern.fullmatch(scan.swapcase())
         raise _bad_serial(
             f"{quoted(scan)} does not match the pattern {pattern.pattern}",
-            f"{CAPS_LOCK}. Turn it off and scan again" if is_swapped else None,
+            _TURN_CAPS_LOCK_OFF if is_swapped else None,
         )

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from gammactl.error_kinds import next_step
+from gammactl.error_kinds import Action, kind_of, next_step
 from gammactl.errors import GammactlError
+from gammactl.translatable import translatable
 
-_AFTER_PASS = "Take the panel out, put the next one in, and scan it."
-_AFTER_CHECK = "This was a dry run: nothing was burned. Take the panel out."
+_AFTER_PASS = translatable("Take the panel out, put the next one in, and scan it.")
+_AFTER_CHECK = translatable("This was a dry run: nothing was burned. Take the panel out.")
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,15 @@ class PanelResult:
         return self.error.kind if self.error else None
 
     @property
+    def action(self) -> Action | None:
+        """What a failure asks of the operator: `rescan`, `reject` or `engineer`."""
+        return kind_of(self.error.kind).action if self.error else None
+
+    @property
+    def error_number(self) -> int | None:
+        return kind_of(self.error.kind).error_number if self.error else None
+
+    @property
     def next_step(self) -> str:
         if self.error:
             return next_step(self.error.kind, self.error.hint)
@@ -71,6 +81,7 @@ class PanelResult:
     def to_json(self) -> dict[str, object]:
         """Return what `line --json` prints, where `passed` and `failed` are the shift's counts."""
         keys = ["serial", "result", "reason", "next_step", "simulated", "part", "address"]
+        keys += ["action", "error_number"]
         keys += ["record_id", "outcome", "vcom", "flicker", "gamma"]
         keys += ["lightness_error", "white", "contrast", "recipe_sha256", "deviation", "dry_run"]
         return {

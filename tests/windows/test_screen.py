@@ -31,17 +31,17 @@ def test_a_green_pass_is_gone_once_the_next_panel_is_worked_on(mock, stdout, esc
         console.wait_for("WORKING on T2", "VCOM  385")
         assert "PASS" not in console.text
         assert "Take the panel out" not in console.text
-        assert "\u2588" not in console.text
+        assert "cyan" in console.backgrounds()
         assert "green" not in console.backgrounds()
 
 
-def test_a_log_gets_plain_lines_while_the_operator_gets_a_red_fail(mock):
+def test_a_log_gets_plain_lines_while_the_operator_gets_a_yellow_rescan(mock):
     words = [*mock.options(), "line", TV32, "--yes", "--serial-pattern", "TV.*"]
     with Console(*words, stdout="log") as console:
         console.wait_for(SCAN)
         console.type("junk\r")
-        console.wait_for("FAIL junk", SCAN)
-        assert "red" in console.backgrounds()
+        console.wait_for("RESCAN junk", SCAN)
+        assert "yellow" in console.backgrounds()
     assert "SIMULATED FAIL junk" in Path("log").read_text()
     assert "\x1b" not in Path("log").read_text()
 

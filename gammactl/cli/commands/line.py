@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+from dataclasses import replace
+
 import click
 
 from gammactl.cli import arguments, lights
@@ -7,8 +9,9 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, options, yes_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.codes import volts_text
-from gammactl.cli.terminal.line_screen import OperatorScreen
+from gammactl.cli.terminal.line_screen import OperatorScreen, counts_text
 from gammactl.cli.terminal.output import Styled, banks_text, count, simulated_prefix
+from gammactl.cli.terminal.questions import ask_for
 from gammactl.cli.terminal.scanner import PipedSerials, ScannedSerials
 from gammactl.datasheet.parts import code_text
 from gammactl.options import settings
@@ -17,6 +20,8 @@ from gammactl.production.line import Fixture
 from gammactl.production.shift import Shift, make_shift
 from gammactl.production.verdict import PanelResult
 from gammactl.system import signals
+from gammactl.system.language import Language
+from gammactl.translatable import translatable
 from gammactl.wording import listed
 
 
@@ -51,8 +56,13 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
     headings = [h for b in banks for h in (">Code" if len(banks) == 1 else f">Bank {b}", ">")]
     stream.table(["Register", *headings], rows)
     facts = [
-        f"Operator {shift.operator or 'not given'}",
-        f"lot {shift.lot or 'not given'}",
+        stream.language.translate(
+            translatable(
+                "Operator {operator}, lot {lot}",
+                operator=shift.operator or translatable("not given"),
+                lot=shift.lot or translatable("not given"),
+            )
+        ),
         *([f"own values for {count(len(shift.per_panel), 'panel')}"] if shift.per_panel else []),
     ]
     if shift.spec:
@@ -62,9 +72,11 @@ def _show_shift(app: App, shift: Shift, selected: int | None) -> None:
         facts.append("in both banks")
     stream.line(", ".join(facts), Styled(", REWORK allowed" if shift.rework else "", "bold yellow"))
     if shift.deviation:
-        stream.line(Styled(f"DEVIATION: {shift.deviation}", "bold yellow"))
+        stream.line(
+            Styled(translatable("DEVIATION: {reason}", reason=shift.deviation), "bold yellow")
+        )
     if shift.dry_run:
-        stream.line(Styled("DRY RUN: nothing is burned", "bold blue"))
+        stream.line(Styled(translatable("DRY RUN: nothing is burned"), "bold blue"))
     if shift.spec and shift.spec.trusted:
         stream.line(Styled(f"Not checked: {', '.join(shift.spec.trusted)}", "bold yellow"))
 
@@ -113,11 +125,29 @@ def _run_shift(
         for warning in result.warnings:
             app.output.warning(warning)
         if dropped:
-            app.output.warning("a scan that came while this panel was under way was ignored")
+            app.output.warning(
+                translatable("a scan that came while this panel was under way was ignored")
+            )
     app.result = None
     app.exit_code = 1 if fixture.failed or cut_short else 0
-    good = f"{fixture.checked} checked" if dry_run else f"{fixture.passed} passed"
-    app.output.stderr.line(f"Shift over: {good}, {fixture.failed} failed.")
+    counts = counts_text(fixture.passed, fixture.failed, fixture.checked, dry_run=dry_run)
+    app.output.stderr.line(translatable("Shift over: {counts}.", counts=counts))
+
+
+def _choose_language(app: App) -> None:
+    code, output = app.choices.value(settings.LANGUAGE), app.output
+    has_screen = output.stdout.is_terminal or output.stderr.is_terminal
+    if has_screen and not output.use_language(Language(code)):
+        app.warn(
+            f"this console cannot show {code}, so the screen is in English."
+            " Use a UTF-8 terminal, such as Windows Terminal"
+        )
+
+
+def _serials(app: App, shift: Shift) -> PipedSerials | ScannedSerials:
+    if app.can_ask:
+        return ScannedSerials(app.keyboard(), app.output.stderr, shift.serial_pattern)
+    return PipedSerials()
 
 
 @command("line")
@@ -128,7 +158,7 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     """Run an operator's station: one serial on stdin, one panel.
 
     It asks once, at the start of the shift. Each scan is then burned under every guard, recorded,
-    and shown as PASS or FAIL. Exit 0 if every panel passed, else 1.
+    and shown as PASS, RESCAN, REJECT or CALL ENGINEER. Exit 0 if every panel passed, else 1.
 
     \b
     Examples:
@@ -137,28 +167,28 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     """
     app.refuse_in_batch("line", "Run it as a command of its own")
     shared = arguments.read_source(app, profile).resolve(app.choices.get(settings.PART), burn=True)
-    station, operator = app.station(), lights.person(app, "takes it for the burn")
+    _choose_language(app)
+    keys = translatable("Enter takes it for the burn. Esc puts it back.")
+    station, operator = app.station(), lights.person(app, keys)
     shift = make_shift(shared, app.choices, operator, simulated=station.simulated)
     app.warn(*shift.warnings())
-    fixture = Fixture(station, shift, app.resources)
     yes = yes or shift.dry_run
     app.require_consent_possible(yes=yes, action="a shift")
+    serials = None
+    if names := app.choices.get(settings.ASK):
+        serials = _serials(app, shift)
+        told = {name: ask_for(name, serials, app.output.stderr) for name in names}
+        shift = replace(
+            shift, lot=told.get("lot", shift.lot), operator=told.get("operator", shift.operator)
+        )
+    fixture = Fixture(station, shift, app.resources)
     yield PREPARED
     _show_shift(app, shift, fixture.check_station())
     if not yes:
-        app.confirm("Every panel scanned will be burned. Type BURN to start:", "BURN")
-    serials = (
-        ScannedSerials(app.keyboard(), app.output.stderr, shift.serial_pattern)
-        if app.can_ask
-        else PipedSerials()
-    )
-    title = shift.profile.name + (f", lot {shift.lot}" if shift.lot else "")
-    title += f", DEVIATION: {shift.deviation}" if shift.deviation else ""
+        app.confirm(translatable("Every panel scanned will be burned. Type BURN to start:"), "BURN")
+    serials = serials or _serials(app, shift)
+    screen = OperatorScreen(app.output, app.text, shift, simulated=station.simulated)
+    fixture.on_stage = screen.stage
     signals.defer_from_here()
-    _run_shift(
-        app,
-        fixture,
-        serials,
-        OperatorScreen(app.output, app.text, title, simulated=station.simulated),
-        dry_run=shift.dry_run,
-    )
+    screen.ready(app.warnings)
+    _run_shift(app, fixture, serials, screen, dry_run=shift.dry_run)

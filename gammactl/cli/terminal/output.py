@@ -6,11 +6,14 @@ import io
 import json
 import os
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
+from gammactl.system.language import Language
 from gammactl.system.passwords import KnownPasswords, without_passwords
 from gammactl.system.printable import printable
+from gammactl.translatable import translatable
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -29,8 +32,8 @@ class Styled(NamedTuple):
 
 
 Span = str | Styled
-SIMULATED = Styled("SIMULATED", "black on yellow")
-REAL = Styled("REAL CHIP", "bold white on red")
+SIMULATED = Styled(translatable("SIMULATED"), "black on yellow")
+REAL = Styled(translatable("REAL CHIP"), "bold white on red")
 
 
 def unstyled(piece: Span) -> str:
@@ -63,6 +66,10 @@ def _styled(piece: Span) -> Styled:
     return Styled(printable(safe), style)
 
 
+def _is_wide(text: str) -> bool:
+    return any(unicodedata.east_asian_width(char) == "W" for char in text)
+
+
 class Stream:
     def __init__(self, file: TextIO | None) -> None:
         self._file = file or io.StringIO()
@@ -72,12 +79,28 @@ class Stream:
         self.error: OSError | None = None
         """The write error after which this stream drops all output, if there was one."""
         self._console: Console | None = None
+        self.language = Language()
+        self._has_status = False
         if isinstance(file, io.TextIOWrapper):
             file.reconfigure(errors="backslashreplace")
 
     def _can_encode(self, text: str) -> bool:
         encoding = getattr(self._file, "encoding", None) or "utf-8"
         return text.encode(encoding, errors="replace").decode(encoding) == text
+
+    def can_show(self, text: str) -> bool:
+        """Return whether this terminal has the characters, as far as a program can tell."""
+        if os.environ.get("TERM") == "linux":  # the kernel's console has a font of 512 glyphs
+            return max(text, default="") <= "\xff" and self._can_encode(text)
+        if sys.platform == "win32" and _is_wide(text) and "WT_SESSION" not in os.environ:
+            # The old console takes any character, but picks its font by the code page.
+            page = os.device_encoding(self._file.fileno()) or "ascii"
+            return text.encode(page, errors="replace").decode(page) == text
+        return self._can_encode(text)
+
+    def _translated(self, pieces: Iterable[Span]) -> list[Styled]:
+        spans = (Styled(piece) if isinstance(piece, str) else piece for piece in pieces)
+        return [_styled(Styled(self.language.translate(text), style)) for text, style in spans]
 
     def write(self, text: str, *, flush: bool = True) -> None:
         if self.error:
@@ -121,6 +144,21 @@ class Stream:
     def width(self) -> int:
         return self.console.width if self.is_terminal else 80
 
+    @property
+    def height(self) -> int:
+        return self.console.height
+
+    @property
+    def block(self) -> str:
+        """The character that fills one cell. East Asian consoles give the full block two."""
+        is_usable = self._can_encode(_FULL_BLOCK) and not _is_wide(self.language.text)
+        return _FULL_BLOCK if is_usable else "#"
+
+    def rows_for(self, *pieces: Span) -> int:
+        from rich.text import Text
+
+        return len(Text.assemble(*self._translated(pieces)).wrap(self.console, self.width))
+
     def _print(self, renderable: RenderableType, *, soft_wrap: bool, end: str = "\n") -> None:
         if self.error:
             return
@@ -138,13 +176,33 @@ class Stream:
 
     def line(self, *pieces: Span, end: str = "\n", wrap: bool = True) -> None:
         """Print one line. A terminal wraps it, unless `wrap` is off for text to be copied."""
-        parts = [_styled(piece) for piece in pieces]
+        parts = self._translated(pieces)
+        self.end_status()
         if not self.is_terminal:
             self.write("".join(part.text for part in parts) + end)
             return
         from rich.text import Text
 
         self._print(Text.assemble(*parts, end=end), soft_wrap=not wrap or end != "\n", end=end)
+
+    def picture(self, rows: Iterable[Sequence[Span]]) -> None:
+        """Print rows of our own making in one go."""
+        from rich.text import Text
+
+        self._print(Text("\n").join(Text.assemble(*row) for row in rows), soft_wrap=True)
+
+    def status(self, text: str) -> None:
+        """Show a short text in place of the last one, on a line that any other output ends."""
+        from rich.cells import set_cell_size
+
+        shown = printable(self.language.translate(text)) + "..."
+        self.write("\r" + set_cell_size(shown, self.width - 1))
+        self._has_status = True
+
+    def end_status(self) -> None:
+        if self._has_status:
+            self._has_status = False
+            self.write("\n")
 
     def clear(self) -> None:
         if self.error or not self.is_terminal:
@@ -242,11 +300,21 @@ class Output:
     def _lines(self, message: str) -> list[_RedactedText]:
         return [_RedactedText(line) for line in self.passwords.hide(message).split("\n")]
 
+    def use_language(self, language: Language) -> bool:
+        """Translate what goes to a terminal, and no pipe. False if a terminal cannot show it."""
+        terminals = [stream for stream in (self.stdout, self.stderr) if stream.is_terminal]
+        if not all(stream.can_show(language.text) for stream in terminals):
+            return False
+        for stream in terminals:
+            stream.language = language
+        return True
+
     def json(self, payload: Mapping[str, object]) -> None:
         self.stdout.write(json.dumps(self._redact(payload, without_passwords)) + "\n")
 
     def warning(self, message: str) -> None:
-        self.stderr.line(Styled("warning: ", "yellow"), _RedactedText(self.passwords.hide(message)))
+        text = _RedactedText(self.passwords.hide(self.stderr.language.translate(message)))
+        self.stderr.line(Styled(translatable("warning:"), "yellow"), " ", text)
 
     def error(self, message: str, hint: str | None) -> None:
         for line in self._lines(message):

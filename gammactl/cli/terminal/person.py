@@ -9,6 +9,7 @@ from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.cli.terminal.prompt import ask
 from gammactl.errors import TuneError
 from gammactl.light.instruments.protocols import Picture, VcomWindow
+from gammactl.translatable import translatable
 
 _KEY_STEP_CODES: dict[Key | None, int] = {
     "up": 1,
@@ -28,18 +29,22 @@ def _slider(window: VcomWindow, code: int) -> str:
 
 
 class TerminalOperator:
-    def __init__(self, keyboard: Callable[[], Keyboard], screen: Stream, on_enter: str) -> None:
-        self._keyboard, self._screen, self._on_enter = keyboard, screen, on_enter
+    def __init__(self, keyboard: Callable[[], Keyboard], screen: Stream, keys: str) -> None:
+        """`keys` tells what Enter and Esc do while VCOM is tuned by eye."""
+        self._keyboard, self._screen, self._keys = keyboard, screen, keys
 
     def confirm_task(self, task: str) -> bool:
         answer: str | None = "?"
+        question = translatable("{task}, then press Enter.", task=task)
         while answer:  # a barcode of plain letters must not count as the Enter
-            answer = ask(self._keyboard(), self._screen, f"{task}, then press Enter.")
+            answer = ask(self._keyboard(), self._screen, question)
         return answer is not None
 
     def show(self, picture: Picture, grey: int) -> None:
-        what = "the flicker pattern" if picture == "flicker" else f"grey {grey} on the whole panel"
-        if not self.confirm_task(f"Show {what}"):
+        task = translatable("Show grey {grey} on the whole panel", grey=grey)
+        if picture == "flicker":
+            task = translatable("Show the flicker pattern")
+        if not self.confirm_task(task):
             raise TuneError("cancelled; the live values are as they were", kind="tune_cancelled")
 
     def choose_vcom(
@@ -47,8 +52,8 @@ class TerminalOperator:
     ) -> int:
         keyboard, screen = self._keyboard(), self._screen
         keyboard.discard_typed_ahead()
-        screen.line("Find the least flicker. Arrows: 1 code. Page Up/Down: 10.")
-        screen.line(f"Enter {self._on_enter}. Esc puts it back.")
+        screen.line(translatable("Find the least flicker. Arrows: 1 code. Page Up/Down: 10."))
+        screen.line(self._keys)
         key: Key | None = "up"
         try:
             while key != "enter":

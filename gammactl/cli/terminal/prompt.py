@@ -8,6 +8,7 @@ from gammactl.cli.terminal.keyboard import LONG_PAUSE_S, UNREADABLE, Key, Keyboa
 from gammactl.cli.terminal.output import Stream, Styled
 from gammactl.parsing.names import MAX_LABEL_LENGTH
 from gammactl.system.printable import printable
+from gammactl.translatable import translatable
 
 # Letters, and at most one Enter that more typing may follow. A scan has digits or more of a suffix.
 _WORDS = re.compile(r"([A-Za-z \x7f\x08]+)(?:([\r\n])(\w.*)?)?", re.DOTALL)
@@ -67,7 +68,7 @@ def ask(keyboard: Keyboard, screen: Stream, question: str) -> str | None:
                 break
         else:
             screen.line()
-            screen.line(Styled("That looks like a scan, and was ignored.", "yellow"))
+            screen.line(Styled(translatable("That looks like a scan, and was ignored."), "yellow"))
             screen.line(Styled(question, "bold"), " ", answer.text, end="")
     screen.line()
     return None if key in ("end", "escape") else answer.text.strip()

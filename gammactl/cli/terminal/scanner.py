@@ -13,9 +13,11 @@ from gammactl.cli.terminal.pipes import stdin_lines
 from gammactl.cli.terminal.prompt import LineEditor
 from gammactl.production.left_panel import POLL_INTERVAL_S
 from gammactl.system.threads import repeating
+from gammactl.translatable import translatable
 
 # No one changes a panel this fast, so the same serial within this time is a second trigger pull.
 DOUBLE_SCAN_S = 2.0
+_SCAN_PROMPT = translatable("Scan a serial (Ctrl-D ends the shift):")
 _BARCODE_TERMINATORS = "[\r\n\t\x03]"
 
 IdleCallback = Callable[[], None] | None
@@ -37,6 +39,10 @@ class PipedSerials:
     def next_serial(self, on_idle: IdleCallback = None) -> str | None:
         with repeating(on_idle, POLL_INTERVAL_S) if on_idle else nullcontext():
             return next(filter(None, map(_strip_framing, self._lines)), None)
+
+    def answer(self, question: str) -> str | None:
+        """Return the next line, even a blank one, so that no serial slips into an answer."""
+        return next(map(_strip_framing, self._lines), None)
 
     def panel_done(self) -> bool:
         return False
@@ -65,8 +71,8 @@ class ScannedSerials:
                 on_idle()
         return key
 
-    def _read_line(self, on_idle: IdleCallback) -> str | None:
-        self._prompts.line(Styled("Scan a serial", "bold"), " (Ctrl-D ends the shift): ", end="")
+    def _read_line(self, prompt: str, on_idle: IdleCallback) -> str | None:
+        self._prompts.line(Styled(prompt, "bold"), " ", end="")
         line = LineEditor(self._prompts)
         codes: list[str] = []
         while not codes and (key := self._key(on_idle)) != "end":
@@ -84,11 +90,22 @@ class ScannedSerials:
         return self._pick_serial(codes) if codes else None
 
     def next_serial(self, on_idle: IdleCallback = None) -> str | None:
-        while (serial := self._read_line(on_idle)) is not None:
+        return self._next_code(_SCAN_PROMPT, on_idle)
+
+    def answer(self, question: str) -> str | None:
+        """Read a scanned or typed answer, which a second trigger pull does not repeat."""
+        answer = self._next_code(question, None)
+        self._done_at = time.monotonic()
+        return answer
+
+    def _next_code(self, prompt: str, on_idle: IdleCallback) -> str | None:
+        while (serial := self._read_line(prompt, on_idle)) is not None:
             if serial != self._last or time.monotonic() - self._done_at > DOUBLE_SCAN_S:
                 self._last = serial
                 break
-            ignored = "Ignored: the same serial came twice. If you mean it, wait and scan again."
+            ignored = translatable(
+                "Ignored: the same serial came twice. If you mean it, wait and scan again."
+            )
             self._prompts.line(Styled(ignored, "yellow"))
         return serial
 

@@ -80,18 +80,18 @@ def test_a_terminal_that_is_not_utf_8_gets_ascii(mock, command):
         assert b"######" in terminal.raw
 
 
-def test_the_operator_sees_a_large_pass_or_fail_the_next_step_and_the_counts(mock):
+def test_the_operator_sees_a_large_verdict_the_next_step_and_the_counts(mock):
     with Terminal(*mock.options(), "line", TV32, "--serial-pattern", "TV.*") as terminal:
         terminal.wait_for("tv32-gamma22", "OUT8", "Type BURN")
         terminal.type("BURN\r")
         terminal.wait_for(SCAN)
         terminal.type("TV1\r")
         terminal.wait_for("PASS TV1", "Take the panel out", "1 passed, 0 failed", SCAN)
-        assert sum(line.count("\u2588") >= 10 for line in terminal.text.splitlines()) == 7
+        assert sum(line.count("\u2588") >= 10 for line in terminal.text.splitlines()) >= 10
         assert "green" in terminal.backgrounds()
         terminal.type("junk\r")
-        terminal.wait_for("FAIL junk", "label again", "1 passed, 1 failed", SCAN)
-        assert ("PASS" in terminal.text, "red" in terminal.backgrounds()) == (False, True)
+        terminal.wait_for("RESCAN junk", "label again", "1 passed, 1 failed", SCAN)
+        assert ("PASS" in terminal.text, "brown" in terminal.backgrounds()) == (False, True)
         terminal.type("\x04")
         assert terminal.exit_code() == 1
 

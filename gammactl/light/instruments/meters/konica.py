@@ -19,6 +19,7 @@ from gammactl.light.instruments.meters.konica_protocol import (
 from gammactl.light.instruments.meters.port import SerialPort
 from gammactl.light.instruments.protocols import MeterError, Operator
 from gammactl.parsing.greys import WHITE
+from gammactl.translatable import translatable
 from gammactl.wording import quoted
 
 _USB_ID = (0x132B, 0x210D)
@@ -170,7 +171,7 @@ class CA310(KonicaMeter):
                 f"the {self.MODEL} needs zeroing again, so this panel's readings are void",
                 hint="Take the same panel again: you will be asked to turn the probe's ring",
             )
-        task = f"To zero the {self.MODEL}, turn the probe's ring to 0-CAL"
+        task = translatable("To zero the {meter}, turn the probe's ring to 0-CAL", meter=self.MODEL)
         while True:
             self._ask_operator(self._person, task)
             try:
@@ -179,8 +180,12 @@ class CA310(KonicaMeter):
             except ReportedError as error:
                 if error.code != "ER21":
                     raise
-                task = f"The {self.MODEL} still sees light. Turn the ring fully to 0-CAL"
-        self._ask_operator(self._person, "Turn the ring back to MEAS, with the probe on the panel")
+                task = translatable(
+                    "The {meter} still sees light. Turn the ring fully to 0-CAL", meter=self.MODEL
+                )
+        self._ask_operator(
+            self._person, translatable("Turn the ring back to MEAS, with the probe on the panel")
+        )
 
     def _ask_operator(self, person: Operator, task: str) -> None:
         if not person.confirm_task(task):
