@@ -118,6 +118,8 @@ KINDS = {
     "refused_by_hook": ErrorKind(416, ENGINEER, REFUSED, _HOOK, is_attempt=False),
     "not_in_table": ErrorKind(417, ENGINEER, REFUSED, _MEASURE_FIRST, hint_is_next_step=True),
     "too_many_attempts": ErrorKind(418, REJECT, REFUSED, is_attempt=False),
+    "serial_in_use": ErrorKind(419, RESCAN, REFUSED, _RESCAN, is_attempt=False),
+    "bad_table": ErrorKind(420, ENGINEER, REFUSED, _CALL, is_attempt=False),
     "not_stored": ErrorKind(501, RESCAN, BURN_FAILED, _CHECK_VS),
     "bad_cell": ErrorKind(502, REJECT, BURN_FAILED, _CYCLE),
     "unproven": ErrorKind(503, ENGINEER, BURN_FAILED),

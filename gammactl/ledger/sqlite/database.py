@@ -6,12 +6,14 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from gammactl.errors import LedgerError
 from gammactl.ledger.record import storable
 from gammactl.ledger.sqlite import schema
+from gammactl.ledger.sqlite.lock_file import WRITE_BYTE, LockFile, file_id
+from gammactl.ledger.sqlite.overwrite import OverwriteGuard, newest_records
 from gammactl.ledger.sqlite.watch import WriterWatch
 
 MIN_SQLITE_VERSION = (3, 25, 0)  # for window functions; ON CONFLICT ... DO UPDATE needs 3.24
@@ -56,6 +58,12 @@ def require_sqlite() -> None:
         )
 
 
+def has_wal_reset_bug() -> bool:
+    """Whether this SQLite can corrupt a ledger that is written and checkpointed at once."""
+    version = sqlite3.sqlite_version_info
+    return version < {(3, 44): (3, 44, 6), (3, 50): (3, 50, 7)}.get(version[:2], (3, 51, 3))
+
+
 class Database:
     def __init__(self, path: str, *, writable: bool) -> None:
         """Open a ledger. One that does not exist is made, or for reading counts as empty.
@@ -68,6 +76,9 @@ class Database:
         self._is_immutable = False
         """Whether the file is open with `immutable=1`, which assumes that nobody writes to it."""
         self._file_id: tuple[int, int] | None = None
+        self._lock_file = LockFile(path)
+        self._overwrite_guard = OverwriteGuard(path, self._lock_file)
+        self._takes_turns = False
         self._db = sqlite3.connect(":memory:", isolation_level=None)
         try:
             with self._errors("open"):
@@ -80,6 +91,8 @@ class Database:
                 self._is_emulated = version < schema.FORMAT_VERSION
                 if self._is_emulated:
                     schema.emulate_newest_format(self._db, version)
+                if writable:
+                    self._overwrite_guard.remember(newest_records(self._db))
         except BaseException:
             self.close()
             raise
@@ -96,10 +109,13 @@ class Database:
                 hint=_HINTS.get(_primary_code(error), damaged),
             ) from None
         except OSError as error:
-            raise LedgerError(
-                f"cannot {verb} the ledger {self.path}: {error.strerror}",
-                hint="Check that you may read it and enter its folder, or change --ledger",
-            ) from None
+            hint = "Check that you may read it and enter its folder, or change --ledger"
+            if isinstance(error, TimeoutError):
+                hint = _HINTS["SQLITE_BUSY"]
+            elif error.filename == self._lock_file.path:
+                hint = f"Make {error.filename} and its folder writable"
+            message = f"cannot {verb} the ledger {self.path}: {error.strerror}"
+            raise LedgerError(message, hint=hint) from None
 
     def _require_unchanged(self) -> None:
         if self._is_immutable and self._watch and self._watch.saw_change():
@@ -168,6 +184,8 @@ class Database:
             if _primary_code(error) not in ("SQLITE_CANTOPEN", "SQLITE_READONLY"):
                 raise
             return False  # os.access does not see Windows's access lists
+        # Closing may checkpoint. With no lock file, there is no station to take turns with.
+        self._takes_turns = has_wal_reset_bug() and os.path.exists(self._lock_file.path)
         return True
 
     def _open_without_write_access(self) -> None:
@@ -242,6 +260,7 @@ class Database:
             )
         self._connect("mode=rwc")
         self._version()
+        self._takes_turns = has_wal_reset_bug()
         # With WAL, a long report never holds up the line. Changing to it ignores the busy timeout.
         deadline = time.monotonic() + BUSY_TIMEOUT_S
         while True:
@@ -260,30 +279,35 @@ class Database:
                 self._db.execute("SELECT max(seq) FROM records").fetchone()
             else:
                 schema.upgrade(self._db, 0)
-        self._file_id = self._identity()
+        self._file_id = file_id(self.path)
 
-    def _identity(self) -> tuple[int, int] | None:
-        with suppress(OSError):
-            status = os.stat(self.path)
-            return status.st_dev, status.st_ino
-        return None
+    @contextmanager
+    def _turn(self, *, required: bool = True) -> Iterator[None]:
+        """Keep other connections from writing or checkpointing, if this SQLite needs that."""
+        with ExitStack() as held:
+            if self._takes_turns:
+                with suppress(*() if required else (OSError,)):
+                    held.enter_context(self._lock_file.holding(WRITE_BYTE, BUSY_TIMEOUT_S))
+            yield
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        self._db.execute("BEGIN IMMEDIATE")
-        try:
-            yield
-            self._db.execute("COMMIT")
-        finally:
-            if self._db.in_transaction:
-                self._db.execute("ROLLBACK")
+        with self._turn():
+            self._db.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._db.execute("COMMIT")
+            finally:
+                if self._db.in_transaction:
+                    self._db.execute("ROLLBACK")
 
     def _checkpoint(self, wait_s: float) -> None:
         """Copy the WAL into the file. SQLite finds the WAL by name, so a move would strand it.
 
         A reader that is under way holds this back; the next write or `close` then catches up.
         """
-        with suppress(sqlite3.Error):  # the records are safe in the log meanwhile
+        # The records are safe in the log meanwhile, unless the file has left the log behind.
+        with suppress(sqlite3.Error, OSError), self._turn(required=not self._was_moved()):
             self._db.execute(f"PRAGMA busy_timeout = {wait_s * 1000:.0f}")
             try:
                 self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
@@ -291,11 +315,10 @@ class Database:
                 self._db.execute(f"PRAGMA busy_timeout = {BUSY_TIMEOUT_S * 1000:.0f}")
 
     def _was_moved(self) -> bool:
-        return self._file_id is not None and self._identity() != self._file_id
+        return self._file_id is not None and file_id(self.path) != self._file_id
 
-    @contextmanager
-    def writing(self) -> Iterator[sqlite3.Connection]:
-        """Run a block as one durable transaction. The first one upgrades an older ledger."""
+    def require_intact(self) -> None:
+        """Raise if a ledger that is open for writing was moved, or has lost records."""
         if self._was_moved():  # SQLite would go on writing to the unlinked file
             self._checkpoint(BUSY_TIMEOUT_S)
             raise LedgerError(
@@ -303,13 +326,27 @@ class Database:
                 hint="A moved file has all its records. Put it back, or start gammactl again with"
                 " --ledger naming it; a new ledger would not know which serials have passed",
             )
+        with self._errors("write"):
+            if self._overwrite_guard.has_lost_records(self._db):
+                raise LedgerError(
+                    f"the ledger {self.path} was overwritten while in use, and has lost records",
+                    hint="Stop its stations, and keep sync and backup tools from writing to it."
+                    " Move it aside with its -wal and -shm files, and restore the newest copy",
+                )
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """Run a block as one durable transaction. The first one upgrades an older ledger."""
+        self.require_intact()
         with self._errors("write"), self._transaction():
             if (version := self._version()) < schema.FORMAT_VERSION or self._is_emulated:
                 schema.drop_emulation(self._db)
                 schema.upgrade(self._db, version)
             yield self._db
+            newest = newest_records(self._db)
         self._is_emulated = False
         self._checkpoint(0)
+        self._overwrite_guard.remember(newest)
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Any, ...]]:
         with self._errors("read"):
@@ -322,8 +359,9 @@ class Database:
     def close(self) -> None:
         if self._file_id:
             self._checkpoint(BUSY_TIMEOUT_S if self._was_moved() else 0)
-        with suppress(sqlite3.Error):
+        with suppress(sqlite3.Error), self._turn(required=False):
             self._db.close()
+        self._file_id, self._takes_turns = None, False
         watch, self._watch = self._watch, None
         if watch:
             watch.close()

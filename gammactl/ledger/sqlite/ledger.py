@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
+from gammactl.errors import LedgerError, RefusedError
 from gammactl.ledger.reader import Dialect, Reader
 from gammactl.ledger.record import STORED_COLUMNS, Record, storable
 from gammactl.ledger.sqlite.database import Database
+from gammactl.ledger.sqlite.lock_file import byte_for, file_id
 
 _UPSERT = (
     f"INSERT INTO records ({', '.join(STORED_COLUMNS)}) VALUES"
@@ -40,6 +44,34 @@ class Ledger(Database, Reader):
         time_text="{0}.started_at",
         shifted_time_text="strftime('%Y-%m-%dT%H:%M', {0}.started_at, '{1} seconds')",
     )
+
+    @contextmanager
+    def claim(self, serial: str, *, simulated: bool) -> Iterator[Callable[[], None]]:
+        """Keep a serial from every other fixture for a block, or raise if another has it.
+
+        Yields a function that raises if the claim no longer keeps the others out.
+        """
+        lock_file = self._lock_file
+
+        def require_held() -> None:
+            if file_id(lock_file.path) != locked_file:
+                raise LedgerError(
+                    f"{lock_file.path} was deleted or replaced while this panel was under way",
+                    hint="Keep other programs away from that file, and scan the panel again",
+                )
+
+        with ExitStack() as held:
+            with self._errors("lock"):
+                try:
+                    byte = byte_for(f"{simulated} {serial}")
+                    locked_file = held.enter_context(lock_file.holding(byte))
+                except TimeoutError:
+                    raise RefusedError(
+                        "another fixture is working on this serial",
+                        hint="Check the label: two panels may have the same one",
+                        kind="serial_in_use",
+                    ) from None
+            yield require_held
 
     def store(self, record: Record) -> None:
         """Add a record, or replace the one with its ID."""
