@@ -5,6 +5,7 @@ chip's own waits are not in the figures; the ledger's two synchronous commits a 
 """
 
 import json
+import os
 import re
 import statistics
 import subprocess
@@ -18,6 +19,11 @@ PROFILE = Path(__file__).parent.parent / "profiles/buf08630-tv32.yaml"
 
 def resident_mb(pid):
     return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+
+
+def cpu_ms(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) * 1e3 / os.sysconf("SC_CLK_TCK")
 
 
 def main(panels="10000", *options):
@@ -40,12 +46,14 @@ def main(panels="10000", *options):
                     raise SystemExit(result)
                 return (time.perf_counter() - started) * 1e3
 
-            print("      Panels  median ms  95% ms  resident MB")
+            print("      Panels  median ms  95% ms  CPU ms  resident MB")
             for first in range(1, 10 * tenth, tenth):
+                cpu_before = cpu_ms(line.pid)
                 times = [panel_ms(number) for number in range(first, first + tenth)]
                 print(
                     f"{f'{first}-{first + tenth - 1}':>12}{statistics.median(times):11.1f}"
-                    f"{statistics.quantiles(times, n=20)[-1]:8.1f}{resident_mb(line.pid):13.1f}"
+                    f"{statistics.quantiles(times, n=20)[-1]:8.1f}"
+                    f"{(cpu_ms(line.pid) - cpu_before) / tenth:8.1f}{resident_mb(line.pid):13.1f}"
                 )
 
 
