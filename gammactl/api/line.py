@@ -178,7 +178,9 @@ def line(
             )
     language = Language(choices.value(settings.LANGUAGE))
     station = Station(setup := Setup.from_choices(choices, trace))
-    shift = make_shift(_shared_profile(profile, choices), choices, simulated=station.simulated)
+    shared = _shared_profile(profile, choices)
+    source = None if isinstance(profile, Profile) else os.fspath(profile)
+    shift = make_shift(shared, choices, simulated=station.simulated, profile_path=source)
     path = choices.get(settings.LOG)
     logged: _Logged = LogFile(path, warnings.warn).recording if path else nullcontext
     with logged(), ExitStack() as resources:

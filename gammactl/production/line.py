@@ -12,6 +12,7 @@ from gammactl.device.link import SilenceError
 from gammactl.errors import (
     AdapterError,
     GammactlError,
+    InputError,
     InternalError,
     LedgerError,
     RefusedError,
@@ -23,6 +24,7 @@ from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import MAX_LABEL_LENGTH
+from gammactl.production.attempts import require_attempts_left
 from gammactl.production.history import History
 from gammactl.production.left_panel import LeftPanelGuard
 from gammactl.production.light_steps import LightSteps
@@ -82,6 +84,7 @@ class Fixture:
         self._recipe_text = to_yaml(shift.recipe)
         self._selected: int | None = None
         self._warnings: list[str] = []
+        self._claim = ExitStack()
 
     def check_station(self) -> int | None:
         """Raise now for what would fail every panel. Returns the selected bank, if known."""
@@ -107,7 +110,8 @@ class Fixture:
             _log.info("scanned %s", serial[:MAX_LABEL_LENGTH])
             # Instruments and hooks need the caller's thread; with them only chip work is shielded.
             is_plain = not (self._light or self._shift.before)
-            result = (shield.shielded(self._take) if is_plain else self._take)(serial.strip())
+            take = self._take_and_release
+            result = (shield.shielded(take) if is_plain else take)(serial.strip())
             _log_verdict(result)
             on_verdict(result)
             # An existing hook would report a panel that was only checked as good.
@@ -115,6 +119,10 @@ class Fixture:
             if after and result.record_id and (fault := after.failure(result.to_json())):
                 return replace(result, warnings=(*result.warnings, fault))
             return result
+
+    def _take_and_release(self, serial: str) -> PanelResult:
+        with self._claim:  # the serial stays claimed until the outcome is on record
+            return self._take(serial)
 
     def _take(self, serial: str) -> PanelResult:
         shift, self._warnings = self._shift, []
@@ -145,6 +153,7 @@ class Fixture:
             if error.kind == "no_chip" and not isinstance(error, SilenceError):
                 self.guard.note_empty()
         self._warnings += self._streak.note(serial, error)
+        self._warnings += shift.edit_warnings()
         record = recorder.record
         _log_steps(record.registers)
         bank = record.first_measured_bank
@@ -206,8 +215,12 @@ class Fixture:
     def _prepare(self, serial: str, recorder: Recorder) -> tuple[Chip, Plan]:
         shift = self._shift
         require_serial(serial, shift.serial_pattern)
+        require_claim = self._claim_serial(serial)
         if shift.before:
             shift.before.require_consent(recorder.record)
+        recorder.note(per_panel_sha256=None)  # stays so if the table cannot be read
+        shift = self._read_table()  # after the hook, which may have added this panel's row
+        recorder.note(per_panel_sha256=shift.per_panel_sha256)
         history = self._checked_history(serial)
         profile = self._profile_for(serial)
         if self._vcom in (shift.per_panel or {}).get(serial, ()):
@@ -232,7 +245,45 @@ class Fixture:
             recorder.store_scan()
             plan = guarded_plan(light.run(chip, plan, history, recorder, self._warnings))
             plan.require_allowed()
+            self._require_same_row(serial)
+        require_claim()
         return chip, plan
+
+    def _claim_serial(self, serial: str) -> Callable[[], None]:
+        """Claim the serial before its history is read. Returns a check that the claim holds."""
+        ledger = self._station.ledger()
+        ledger.require_intact()
+        if self._shift.dry_run:  # which burns nothing, and so must hold up no other fixture
+            return lambda: None
+        return self._claim.enter_context(ledger.claim(serial, simulated=self._station.simulated))
+
+    def _read_table(self) -> Shift:
+        earlier = self._shift
+        try:
+            shift = self._shift = earlier.with_current_table()
+        except InputError as error:
+            raise RefusedError(
+                f"the per-panel table has changed and cannot be used: {error.message}",
+                hint=error.hint or "Correct the table, and scan the panel again",
+                kind="bad_table",
+            ) from None
+        if shift is not earlier:
+            _log.info("read the per-panel table again: SHA-256 %s", shift.per_panel_sha256)
+            known = set(earlier.warnings())
+            self._warnings += [warning for warning in shift.warnings() if warning not in known]
+        return shift
+
+    def _require_same_row(self, serial: str) -> None:
+        def row(shift: Shift) -> dict[str, int]:
+            entries = (shift.per_panel or {}).get(serial, {})
+            return {name: entry.code for name, entry in entries.items()}
+
+        if row(self._shift) != row(self._read_table()):
+            raise RefusedError(
+                "this serial's row of the per-panel table changed while its light was read",
+                hint="Scan the panel again",
+                kind="bad_table",
+            )
 
     def _with_own_values(self, plan: Plan, history: History, recorder: Recorder) -> Profile:
         """Return the profile with what was tuned, calibrated or looked up for this panel before."""
@@ -266,6 +317,7 @@ class Fixture:
             when = zone.shown(known.last_pass.started_at, "minutes")
             when += " UTC" if zone.is_utc else ""
             raise RefusedError(f"this serial passed before, at {when}", kind="already_passed")
+        require_attempts_left(self._shift, known)
         return known
 
     def _registers(self, serial: str) -> dict[int | None, list[str]]:

@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
-from gammactl.errors import InputError, Problem, Problems, RefusedError
+from gammactl.errors import InputError, Problem, Problems, RefusedError, located
 from gammactl.parsing.columns import (
     Columns,
     heading_warnings,
@@ -29,19 +29,22 @@ from gammactl.parsing.headings import (
 )
 from gammactl.parsing.names import looks_like_register, parse_register, renumbered
 from gammactl.parsing.table import (
+    MAX_WORKBOOK_BYTES,
     Row,
     Table,
     TableCell,
+    _from_workbook,
+    _not_empty,
     find_unit_columns,
     is_summary,
     merge_addresses,
-    read_table,
     require_intact_hex,
     require_no_errors,
     require_unsplit_decimal,
+    text_table,
     with_likely_causes,
 )
-from gammactl.parsing.text import tidy
+from gammactl.parsing.text import WORKBOOK_SIGNATURES, decode, tidy
 from gammactl.parsing.units import (
     agree,
     agreed_unit,
@@ -50,6 +53,7 @@ from gammactl.parsing.units import (
     require_known_base,
     stated_units,
 )
+from gammactl.production.watched_file import WatchedFile
 from gammactl.profile.checks import shape_warnings, usable_range_problems, window_problems
 from gammactl.profile.importing.layout import bank_in
 from gammactl.profile.model import Entries, Profile, entries_from
@@ -77,8 +81,17 @@ def _find_headings(table: Table) -> tuple[int, int, list[int]] | None:
     return None
 
 
-def _read(path: str) -> Table:
-    return read_table(path, lambda t: bool(_find_headings(t)), max_bytes=_MAX_TABLE_BYTES)
+def table_file(path: str) -> WatchedFile:
+    return WatchedFile.read(path, _MAX_TABLE_BYTES, MAX_WORKBOOK_BYTES)
+
+
+def _read(path: str, content: bytes | None = None) -> Table:
+    raw = table_file(path).content if content is None else content
+    with located(path):
+        if raw.startswith(WORKBOOK_SIGNATURES):
+            return _not_empty(_from_workbook(path, raw, None, lambda t: bool(_find_headings(t))))
+        text = decode(raw).unambiguous_content
+    return text_table(path, text)
 
 
 def _required_headings(table: Table) -> tuple[int, int, list[int]]:
@@ -198,8 +211,11 @@ def _placeholder_problems(panels: dict[str, Entries], part: Part) -> Iterator[Pr
                 )
 
 
-def read_per_panel(path: str, part: Part, supply: Supply) -> PerPanelTable:
-    table = _read(path)
+def read_per_panel(
+    path: str, part: Part, supply: Supply, content: bytes | None = None
+) -> PerPanelTable:
+    """Read a table from its file, or from `content` if the file has been read already."""
+    table = _read(path, content)
     with with_likely_causes(table):
         return _per_panel(table, part, supply)
 

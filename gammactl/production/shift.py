@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 from gammactl.datasheet.parts import Kind
 from gammactl.errors import InputError
@@ -22,18 +22,37 @@ from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.options.profile_choices import LINE_GREY_COUNT
 from gammactl.options.recipe import missing_step, recipe_sha256
+from gammactl.parsing.yaml_tree import MAX_FILE_BYTES
 from gammactl.parsing.zones import Zone
 from gammactl.production.approval import approve
 from gammactl.production.hooks import Hook
-from gammactl.production.per_panel import read_per_panel, value_warnings
+from gammactl.production.per_panel import read_per_panel, table_file, value_warnings
+from gammactl.production.watched_file import WatchedFile
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.wiring import wiring_of
 
 
 @dataclass(frozen=True)
+class ValueTable:
+    """The per-panel values, with the very bytes that they were read from."""
+
+    file: WatchedFile
+    sha256: str
+    panels: Mapping[str, Entries]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, name: str, file: WatchedFile, profile: Profile) -> ValueTable:
+        panels, warnings = read_per_panel(name, profile.part, profile.supply, file.content)
+        warnings += value_warnings(profile, panels)
+        return cls(file, hashlib.sha256(file.content).hexdigest(), panels, tuple(warnings))
+
+
+@dataclass(frozen=True)
 class Shift:
     profile: Profile
+    profile_file: WatchedFile | None
     recipe: Profile
     """The profile with the `panel` and `test` sections that are in force."""
     deviation: str | None
@@ -41,20 +60,20 @@ class Shift:
     operator: str | None
     lot: str | None
     serial_pattern: re.Pattern[str] | None
-    per_panel: Mapping[str, Entries] | None
-    per_panel_sha256: str | None
+    table: ValueTable | None
     instruments: Instruments | None
     plans: Mapping[int | None, LightPlan]
     """By the profile's bank; they differ only in target and limits. Empty if no light is read."""
     all_banks: bool
     rework: bool
+    max_attempts: int | None
     reserve: int
     before: Hook | None
     after: Hook | None
     on_bank: Hook | None
     zone: Zone
     notes: tuple[str, ...]
-    """The warnings from reading the options and the per-panel table."""
+    """The warnings from reading the options."""
 
     def __post_init__(self) -> None:
         if self.tuning:
@@ -64,6 +83,27 @@ class Shift:
             step = "--tune" if both[0] in self.profile.vcoms else "--calibrate"
             raise InputError(
                 f"the per-panel table and {step} both give {both[0]}", hint="Use one of them"
+            )
+
+    @property
+    def per_panel(self) -> Mapping[str, Entries] | None:
+        return self.table.panels if self.table else None
+
+    @property
+    def per_panel_sha256(self) -> str | None:
+        return self.table.sha256 if self.table else None
+
+    def with_current_table(self) -> Shift:
+        """Return the shift with the table as it is now, under the checks that it met at first."""
+        if self.table is None or (file := self.table.file.current()) is self.table.file:
+            return self
+        return replace(self, table=ValueTable.parse(file.path, file, self.profile))
+
+    def edit_warnings(self) -> Iterator[str]:
+        if self.profile_file and self.profile_file.has_changed():
+            yield (
+                f"{self.profile_file.path} has changed since the shift began, and the shift keeps"
+                " the profile that it began with. Start a new shift to use the file as it is now"
             )
 
     @property
@@ -140,6 +180,7 @@ class Shift:
     def warnings(self) -> Iterator[str]:
         profile = self.profile
         yield from map(str, (*profile.notes, *shape_warnings(profile), *self.notes))
+        yield from self.table.warnings if self.table else ()
         yield from self._light_warnings()
         if self.light:
             yield from self.light.warnings()
@@ -213,15 +254,21 @@ def _light_plan(
 
 
 def make_shift(
-    profile: Profile, choices: Choices, person: Operator | None = None, *, simulated: bool
+    profile: Profile,
+    choices: Choices,
+    person: Operator | None = None,
+    *,
+    simulated: bool,
+    profile_path: str | None = None,
 ) -> Shift:
     """Check the options and make the shift, without touching the chip or the ledger."""
     require_burnable(profile)
     by_bank, recipe, notes = approve(profile, choices)
-    choices, per_panel = next(iter(by_bank.values())), None
-    if table := choices.get(settings.PER_PANEL):
-        per_panel, of_the_table = read_per_panel(table, profile.part, profile.supply)
-        notes += of_the_table + value_warnings(profile, per_panel)
+    choices, profile_file, table = next(iter(by_bank.values())), None, None
+    if profile_path and os.path.isfile(profile_path):
+        profile_file = WatchedFile.read(profile_path, MAX_FILE_BYTES)
+    if path := choices.get(settings.PER_PANEL):
+        table = ValueTable.parse(path, table_file(path), profile)
     tunes = choices.value(settings.TUNE)
     measures = choices.value(settings.CALIBRATE) or choices.value(settings.MEASURE)
     _refuse_idle_options(choices)
@@ -236,19 +283,20 @@ def make_shift(
         notes += _limits_with_no_default(choices, tunes=tunes, measures=measures)
     return Shift(
         profile=profile,
+        profile_file=profile_file,
         recipe=recipe,
         deviation=choices.get(settings.DEVIATION),
         dry_run=choices.value(settings.DRY_RUN),
         operator=choices.get(settings.OPERATOR),
         lot=choices.get(settings.LOT),
         serial_pattern=choices.get(settings.SERIAL_PATTERN),
-        per_panel=per_panel,
-        per_panel_sha256=hashlib.sha256(Path(table).read_bytes()).hexdigest() if table else None,
+        table=table,
         instruments=instruments,
         plans=plans,
         all_banks=choices.value(settings.ALL_BANKS) and bool(plans),
         on_bank=Hook.from_choices(choices, settings.ON_BANK),
         rework=choices.value(settings.REWORK),
+        max_attempts=choices.get(settings.MAX_ATTEMPTS),
         reserve=choices.value(settings.RESERVE),
         before=Hook.from_choices(choices, settings.BEFORE),
         after=Hook.from_choices(choices, settings.AFTER),

@@ -27,6 +27,7 @@ class Panel:
         """Whether each ended in PASS."""
         self.burned_in = []
         """The shift of each scan that was not refused."""
+        self.own_failures = 0
         self.good = None
         """What it stored at its last PASS, until another burn began."""
 

@@ -1,6 +1,9 @@
 """Whole shifts in any order of events, judged by the panels and never by the ledger."""
 
+import hashlib
 import itertools
+import os
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import pytest
@@ -15,12 +18,17 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+import gammactl
 from gammactl.cli.terminal.keyboard import Keyboard
+from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.light.instruments.functions import FunctionMeter
 from gammactl.light.vcom.search import find_minimum
+from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from tests.production.bench import KilledError, Panel, RunningLine
-from tests.rigs import DOES_NOTHING, save
+from tests.rigs import DOES_NOTHING, rig_around, save
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 OLD = {f"OUT{n}": code for n, code in enumerate([880, 746, 674, 552, 472, 350, 278, 144], 1)}
 CURVES = {"old": OLD, "new": OLD | {"OUT2": 745}}
@@ -28,8 +36,17 @@ ENDS = {name: OLD[name] for name in ("OUT1", "OUT4", "OUT5", "OUT8")}
 PROFILE_VCOM, MOST_FLICKER = 385, 8
 # Best VCOM, the flicker there, and the threshold: B2's gamma is too high on the shared curves.
 PANELS = {"A1": (381, 1, 192), "B2": (381, 2, 204), "C3": (390, 9, 192)}
-NO_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed")
+NO_ATTEMPT = ("bad_serial", "already_passed", "panel_not_changed", "too_many_attempts")
+NO_ATTEMPT += ("serial_in_use", "bad_table")
+OWN_FAILURES = ("tune_flicker", "gamma_out_of_tolerance", "grey_off_target", "flicker_too_high")
 
+EVENTS = (
+    "another_fixture_has_the_serial",
+    "the_table_is_edited",
+    "the_profile_is_edited",
+    "the_ledger_is_overwritten",
+    "the_panel_is_tested_twice",
+)
 TUNINGS = (None, "eye", "meter")
 LABELS = st.sampled_from(list(PANELS))
 SCANS = st.sampled_from(["{}\r", "{}\n", "{}\t", "{}\r\n", "{}\t\r", "\x02{}\x03\r", "{0}\r{0}\r"])
@@ -54,16 +71,29 @@ def shifts_with(tunings):
             "tuning": st.sampled_from(tunings),
             "light": st.sampled_from([None, None, "--measure", "--calibrate"]),
             "rework": st.booleans(),
+            "has_table": st.booleans(),
+            "has_one_attempt": st.sampled_from([False, False, True]),
         }
     ).filter(lambda shift: not (shift["light"] and shift["tuning"] == "eye"))
 
 
-def vcoms_after(tuning, panel):
-    best = panel.best_vcom
-    return {None: [PROFILE_VCOM], "eye": [best], "meter": [best - 1, best, best + 1]}[tuning]
+def vcoms_after(shift, panel):
+    best, fixed = panel.best_vcom, shift["table_vcom"] or PROFILE_VCOM
+    return {None: [fixed], "eye": [best], "meter": [best - 1, best, best + 1]}[shift["tuning"]]
 
 
-def machine_for(make_rig, wiretap, monkeypatch, shifts):
+def save_profile(curve):
+    return save("p.yaml", f"part: BUF08630\nregisters: {CURVES[curve] | {'VCOM': PROFILE_VCOM}}")
+
+
+def save_table(vcom):
+    """Every such table has the same size and the same time."""
+    save("t.csv", "serial,VCOM (code)\n" + "".join(f"{label},{vcom}\n" for label in PANELS))
+    os.utime("t.csv", (1e9, 1e9))
+    return "t.csv"
+
+
+def machine_for(make_rig, wiretap, monkeypatch, shifts, events):
     class Shifts(RuleBasedStateMachine):
         line = None
 
@@ -73,6 +103,7 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
                 path.unlink()
             self.rig = make_rig("i2c")
             self.board = self.rig.board
+            monkeypatch.setattr("gammactl.production.watched_file.SETTLE_S", 0)
             self.panels = {n: Panel(n, self.board, *facts) for n, facts in PANELS.items()}
             self.inside, self.board.powered = None, False
             self.scanned_since_put_in = False
@@ -108,8 +139,11 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
         @rule(shift=shifts)
         def restart(self, shift):
             self.teardown()
-            self.shift, codes = shift, CURVES[shift["curve"]] | {"VCOM": PROFILE_VCOM}
-            words = ["line", save("p.yaml", f"part: BUF08630\nregisters: {codes}"), "--yes"]
+            has_table = shift["has_table"] and not shift["tuning"]
+            self.shift, self.is_profile_edited = shift | {"table_vcom": 383 * has_table}, False
+            words = ["line", save_profile(shift["curve"]), "--yes"]
+            words += ["--per-panel", save_table(383)] * has_table
+            words += ["--max-attempts", 1] * shift["has_one_attempt"]
             words += ["--rework"] * shift["rework"]
             if shift["light"]:
                 words += [shift["light"], "--meter", "meter", "--pattern", DOES_NOTHING]
@@ -175,6 +209,60 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
             self.inside.good, self.scanned_since_put_in = self.inside.stored(), True
             self.restart(self.shift)
 
+        @rule(label=LABELS, event=st.sampled_from(events), variant=st.integers(0, 2))
+        def something_happens_around_a_scan(self, label, event, variant):
+            self.swap(label)
+            getattr(self, event)(label, variant)
+
+        def refused_unburned(self, text):
+            """Scan something that must not be burned, and return the reasons given."""
+            self.arrange()
+            self.line.send(f"{text}\r", after_s=3, gap_s=0.05)
+            reasons = [verdict["reason"] for verdict in self.line.go_on()]
+            return None if wiretap.burns() else reasons
+
+        def another_fixture_has_the_serial(self, label, _variant):
+            def meanwhile(_scan):
+                reasons.append(self.refused_unburned(label))
+                return False
+
+            other, reasons = (
+                rig_around(Board("BUF08630", self.board.clock), "232h", monkeypatch),
+                [],
+            )
+            options = {"ledger": "ledger.db", "station": "other", "before": meanwhile}
+            with gammactl.line(other.adapter, "p.yaml", **options) as line:
+                assert line.run(label).reason == "refused_by_hook"
+            assert reasons == [["serial_in_use"]], "taken on two fixtures"
+
+        def the_table_is_edited(self, label, variant):
+            if self.shift["table_vcom"]:
+                if not variant:
+                    save_table("???")
+                    assert self.refused_unburned(label) == ["bad_table"], "old table"
+                self.shift = self.shift | {"table_vcom": 382 + variant}
+                save_table(382 + variant)
+            self.scan(label, "{}\r", None)
+
+        def the_profile_is_edited(self, label, _variant):
+            save_profile(next(curve for curve in CURVES if curve != self.shift["curve"]))
+            self.is_profile_edited = True
+            self.scan(label, "{}\r", None)
+
+        def the_ledger_is_overwritten(self, label, variant):
+            """With an older copy, with nothing, or with nothing while a report keeps the WAL."""
+            older = b"" if variant else Path("ledger.db").read_bytes()
+            with closing(Ledger("ledger.db", writable=False)) if variant == 2 else nullcontext():
+                self.scan(label, "{}\r", None)
+                newest = Path("ledger.db").read_bytes()
+                save("ledger.db", older)
+                assert self.refused_unburned(label) == ["ledger"], "lost records"
+                save("ledger.db", newest)
+
+        def the_panel_is_tested_twice(self, label, _variant):
+            for _ in range(2):
+                self.scan(label, "{}\r", None)
+
         def arrange(self, kind=None, *details):
             def die_at_a_burn(_board):
                 if len(wiretap.burns()) > details[0]:
@@ -219,6 +307,12 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
             stored, tuning = panel.stored(), self.shift["tuning"]
             assert verdict["serial"] == panel.label
             assert verdict["reason"] != "internal", verdict
+            is_warned = any("p.yaml has changed" in text for text in verdict.get("warnings", ()))
+            assert is_warned == self.is_profile_edited, "silent edit"
+            if self.shift["has_one_attempt"] and panel.own_failures and not self.shift["rework"]:
+                assert verdict["reason"] in ("too_many_attempts", "already_passed"), "tested again"
+            assert verdict["reason"] != "too_many_attempts" or not all(panel.attempts)
+            panel.own_failures += verdict["reason"] in OWN_FAILURES
             if verdict["reason"] not in NO_ATTEMPT:
                 panel.attempts.append(verdict["result"] == "pass")
             if verdict["reason"] == "already_passed":
@@ -231,9 +325,12 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
                 curve = ENDS if is_calibrated else CURVES[self.shift["curve"]]
                 assert curve.items() <= stored.items(), "false PASS"
                 assert not self.shift["light"] or abs(panel.gamma() - 2.2) <= 0.21, "false PASS"
-                ways = [tuning] if tuning else [shift["tuning"] for shift in own]
+                ways = [self.shift] if tuning or self.shift["table_vcom"] else own
                 assert any(stored["VCOM"] in vcoms_after(way, panel) for way in ways), "false PASS"
                 assert tuning != "meter" or panel.floor <= MOST_FLICKER, "false PASS"
+                if self.shift["table_vcom"]:
+                    sha256 = hashlib.sha256(Path("t.csv").read_bytes()).hexdigest()
+                    assert self.rig.records()[-1].per_panel_sha256 == sha256, "old table"
                 panel.good = stored
 
         @invariant()
@@ -251,9 +348,9 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts):
 
 @pytest.fixture
 def run_shifts(make_rig, wiretap, monkeypatch, in_memory_folder):
-    def run(examples, tunings=TUNINGS):
+    def run(examples, tunings=TUNINGS, events=EVENTS):
         limits = settings(max_examples=examples, stateful_step_count=25, phases=[Phase.generate])
-        machine = machine_for(make_rig, wiretap, monkeypatch, shifts_with(tunings))
+        machine = machine_for(make_rig, wiretap, monkeypatch, shifts_with(tunings), events)
         run_state_machine_as_test(machine, settings=settings(limits, report_multiple_bugs=False))
 
     return run
@@ -318,3 +415,23 @@ def test_the_machine_notices_each_fix_taken_out(
         monkeypatch.setattr(f"gammactl.{fix}", stand_in)
     with pytest.raises(AssertionError, match=found):
         run_shifts(500, tunings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("event", "fix", "stand_in", "found"),
+    [
+        (0, "production.line.Fixture._claim_serial", lambda *_: lambda: None, "two fixtures"),
+        (1, "production.shift.Shift.with_current_table", lambda same: same, "old table|false PASS"),
+        (2, "production.shift.Shift.edit_warnings", no_others, "silent edit"),
+        (3, "ledger.sqlite.overwrite.OverwriteGuard.has_lost_records", no_others, "lost records"),
+        (4, "production.line.require_attempts_left", no_others, "tested again"),
+    ],
+    ids=["claim", "table", "profile", "ledger", "attempts"],
+)
+def test_the_machine_notices_each_event_left_unhandled(
+    run_shifts, monkeypatch, event, fix, stand_in, found
+):
+    monkeypatch.setattr(f"gammactl.{fix}", stand_in)
+    with pytest.raises(AssertionError, match=found):
+        run_shifts(200, ["meter"] if found == "tested again" else [None], [EVENTS[event]])

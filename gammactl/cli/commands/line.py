@@ -170,7 +170,9 @@ def line_command(app: App, profile: str, yes: bool) -> Steps:
     _choose_language(app)
     keys = translatable("Enter takes it for the burn. Esc puts it back.")
     station, operator = app.station(), lights.person(app, keys)
-    shift = make_shift(shared, app.choices, operator, simulated=station.simulated)
+    shift = make_shift(
+        shared, app.choices, operator, simulated=station.simulated, profile_path=profile
+    )
     app.warn(*shift.warnings())
     yes = yes or shift.dry_run
     app.require_consent_possible(yes=yes, action="a shift")
