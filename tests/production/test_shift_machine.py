@@ -348,9 +348,10 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts, events):
 
 @pytest.fixture
 def run_shifts(make_rig, wiretap, monkeypatch, in_memory_folder):
-    def run(examples, tunings=TUNINGS, events=EVENTS):
+    def run(examples, tunings=TUNINGS, events=EVENTS, **fixed):
         limits = settings(max_examples=examples, stateful_step_count=25, phases=[Phase.generate])
-        machine = machine_for(make_rig, wiretap, monkeypatch, shifts_with(tunings), events)
+        shifts = shifts_with(tunings).map(lambda shift: shift | fixed)
+        machine = machine_for(make_rig, wiretap, monkeypatch, shifts, events)
         run_state_machine_as_test(machine, settings=settings(limits, report_multiple_bugs=False))
 
     return run
@@ -414,7 +415,7 @@ def test_the_machine_notices_each_fix_taken_out(
     for fix, stand_in in without_it.items():
         monkeypatch.setattr(f"gammactl.{fix}", stand_in)
     with pytest.raises(AssertionError, match=found):
-        run_shifts(500, tunings)
+        run_shifts(500, tunings, EVENTS[-1:], has_table=False, has_one_attempt=False)
 
 
 @pytest.mark.slow
@@ -433,5 +434,7 @@ def test_the_machine_notices_each_event_left_unhandled(
     run_shifts, monkeypatch, event, fix, stand_in, found
 ):
     monkeypatch.setattr(f"gammactl.{fix}", stand_in)
+    tunings = ["meter"] if found == "tested again" else [None]
+    fixed = {"light": None, "rework": False, "has_table": True, "has_one_attempt": True}
     with pytest.raises(AssertionError, match=found):
-        run_shifts(200, ["meter"] if found == "tested again" else [None], [EVENTS[event]])
+        run_shifts(200, tunings, [EVENTS[event]], **fixed)
