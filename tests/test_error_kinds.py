@@ -69,7 +69,8 @@ RELEASED_NUMBERS = """
 320=mock_file 321=internal 401=refused 402=wrong_part 403=no_confirmation 404=declined
 405=wrong_profile 406=too_few_writes 407=limits 408=range 409=chip_changed 410=final_check
 411=ledger 412=push 413=bad_serial 414=already_passed 415=panel_not_changed 416=refused_by_hook
-417=not_in_table 418=too_many_attempts 501=not_stored 502=bad_cell 503=unproven 601=interrupted
+417=not_in_table 418=too_many_attempts 419=serial_in_use 420=bad_table 501=not_stored
+502=bad_cell 503=unproven 601=interrupted
 """
 
 
