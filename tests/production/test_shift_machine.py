@@ -209,7 +209,8 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts, events):
             self.inside.good, self.scanned_since_put_in = self.inside.stored(), True
             self.restart(self.shift)
 
-        @rule(label=LABELS, event=st.sampled_from(events), variant=st.integers(0, 2))
+        @precondition(lambda _: events)
+        @rule(label=LABELS, event=st.sampled_from(events or EVENTS), variant=st.integers(0, 2))
         def something_happens_around_a_scan(self, label, event, variant):
             self.swap(label)
             getattr(self, event)(label, variant)
@@ -389,7 +390,7 @@ def ever_passed(history, _registers):
 
 ONE_READING = {
     "light.vcom.search.find_minimum": least_reading_decides,
-    "light.inspection.final.read_flicker": lambda _optics, asked: asked.when_tuned or 0.0,
+    "light.phases.judging.read_flicker": lambda _optics, check: check.tuned_flicker or 0.0,
 }
 
 
@@ -415,7 +416,7 @@ def test_the_machine_notices_each_fix_taken_out(
     for fix, stand_in in without_it.items():
         monkeypatch.setattr(f"gammactl.{fix}", stand_in)
     with pytest.raises(AssertionError, match=found):
-        run_shifts(500, tunings, EVENTS[-1:], has_table=False, has_one_attempt=False)
+        run_shifts(500, tunings, events=(), light=None, has_table=False, has_one_attempt=False)
 
 
 @pytest.mark.slow
