@@ -29,7 +29,11 @@ class GammactlError(Exception):
 
     def details(self) -> dict[str, object]:
         """Return the error's fields for JSON output."""
-        return {"kind": self.kind, "message": self.message, "hint": self.hint}
+        return {
+            "kind": self.kind,
+            "message": str(self.message),
+            "hint": self.hint and str(self.hint),
+        }
 
 
 class Difference(NamedTuple):

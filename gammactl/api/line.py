@@ -108,9 +108,9 @@ class Line:
         with self._logged():
             return self._open_fixture().run(serial)
 
-    def translate(self, text: str) -> str:
-        """Return a result's `next_step` or warning in the shift's `language`, if it has one."""
-        return self._language.translate(text)
+    def next_step(self, result: PanelResult) -> str:
+        """Return a result's `next_step` in the shift's `language`."""
+        return self._language.translate(result.translatable_step)
 
     def wait_until_empty(self, timeout: float) -> bool:
         """After `panel_not_changed`, watch for the panel to be taken out. False if it is not."""

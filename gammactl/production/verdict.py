@@ -74,6 +74,10 @@ class PanelResult:
 
     @property
     def next_step(self) -> str:
+        return str(self.translatable_step)  # a plain str, which any serialiser takes
+
+    @property
+    def translatable_step(self) -> str:
         if self.error:
             return next_step(self.error.kind, self.error.hint)
         return _AFTER_CHECK if self.dry_run else _AFTER_PASS
@@ -89,6 +93,6 @@ class PanelResult:
             "passed": self.panels_passed,
             "failed": self.panels_failed,
             "checked": self.panels_checked,
-            **({"warnings": list(self.warnings)} if self.warnings else {}),
+            **({"warnings": list(map(str, self.warnings))} if self.warnings else {}),
             **({"error": self.error.details()} if self.error else {}),
         }

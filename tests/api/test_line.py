@@ -3,6 +3,7 @@ import re
 import signal
 
 import pytest
+import yaml
 
 import gammactl
 from gammactl.api.line import LineOptions
@@ -146,3 +147,9 @@ def test_a_shift_that_fails_to_start_or_has_ended_holds_no_lock(mock):
     with pytest.raises(gammactl.AdapterError, match="closed"):
         line.run("A1")
     mock.json("id")
+
+
+def test_a_results_json_holds_only_plain_values(mock):
+    with start(mock, serial_pattern="A[0-9]") as line:
+        results = [line.run(serial).to_json() for serial in ("A1", "a2", "a3", "a4")]
+    assert yaml.safe_load(yaml.safe_dump(results)) == results

@@ -90,5 +90,5 @@ def test_a_broken_correction_is_refused_by_its_name_before_the_shift(content):
 def test_python_translates_on_request_and_the_result_stays_english():
     with gammactl.line("mock", TV32, language="zh-CN", serial_pattern="TV.*") as line:
         result = line.run("tv1")
-        assert line.translate(result.next_step).endswith("请关闭后重新扫码。")
+        assert line.next_step(result).endswith("请关闭后重新扫码。")
     assert result.to_json()["next_step"].endswith("Turn it off and scan again.")

@@ -168,6 +168,6 @@ class OperatorScreen:
         detail: list[Span] = [Styled(state.word, f"bold {state.colour}"), summary]
         if result.error_number:
             detail += [" (", translatable("error {number}", number=result.error_number), ")"]
-        step = Styled(_REJECT_FIRST.get(result.reason, result.next_step), "bold")
+        step = Styled(_REJECT_FIRST.get(result.reason, result.translatable_step), "bold")
         warned = sum(self._stream.rows_for("warning: ", each) for each in result.warnings)
         self._draw(state, [[step], detail], _ROWS_FOR_THE_PROMPT + warned)
