@@ -88,8 +88,12 @@ class PanelResult:
         keys += ["action", "error_number"]
         keys += ["record_id", "outcome", "vcom", "flicker", "gamma"]
         keys += ["lightness_error", "white", "contrast", "recipe_sha256", "deviation", "dry_run"]
+        values = {key: getattr(self, key) for key in keys}
         return {
-            **{key: getattr(self, key) for key in keys},
+            **{
+                key: str(value) if isinstance(value, str) else value
+                for key, value in values.items()
+            },
             "passed": self.panels_passed,
             "failed": self.panels_failed,
             "checked": self.panels_checked,
