@@ -18,6 +18,7 @@ class Konica:
         self.luminance, self.flicker = luminance, flicker
         self.product = "CA-410"
         self.commands, self.faults = [], []
+        self.flags = 0  # added to the status of a reading or a zeroing
         self.speed = None
         self.baud = 38400
         self.ring = "MEAS"  # a CA-310's; only a person turns it
@@ -115,7 +116,7 @@ class Konica:
             if not new and self.ring != "0-CAL":
                 return "ER21"
             self.zeroed, self.drifted = True, False
-            return "OK00"
+            return self._status()
         if new and command == "STR,23":
             return f"OK00,{(1 if self.drifted else 2) if self.zeroed else 0}"
         if name in ("SCS", "MDS") or (new and name in ("FSC", "LUS", "MMS", "FMS")):
@@ -129,7 +130,7 @@ class Konica:
         return "ER10"
 
     def _status(self, dark=False):
-        return f"OK{2 * self.drifted + 4 * dark:02}"
+        return f"OK{2 * self.drifted | 4 * dark | self.flags:02}"
 
     def _seen(self, read, probe):
         value = read() if self.ring == "MEAS" else 0.0

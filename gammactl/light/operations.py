@@ -66,7 +66,9 @@ class Bench:
         )
 
     def open(self, register: str = VCOM) -> Optics:
-        return self.instruments.open(self._resources, self._mock(), register)
+        optics = self.instruments.open(self._resources, self._mock(), register)
+        optics.on_warning = self.warn
+        return optics
 
     def check_ramp_options(self) -> None:
         """Raise for those faults of the options that can be found without the profile."""

@@ -123,7 +123,8 @@ def _check_instrument(wanted: Instruments, mock: Mock) -> _Outcome:
         if meter is None or not meter_kind(wanted.meter).connects:
             return "ok", f"{wanted.meter or wanted.pattern} is found; it was not run"
         meter.prepare()
-        return "ok", f"{meter.identity} answers, and is zeroed"
+        doubts = "".join(f"; {flag.warning}" for flag in meter.flags)
+        return "warn" if doubts else "ok", f"{meter.identity} answers, and is zeroed{doubts}"
 
 
 def _check_per_panel(path: str) -> _Outcome:

@@ -92,6 +92,8 @@ class LightSteps:
             yield Measurement(CALIBRATED, 1)
         if result.is_station_unchecked:
             yield Measurement(STATION_UNCHECKED, 1)
+        for flag in self._optics.flags:
+            yield Measurement(flag, 1)
         if result.inspection:
             for name, value, low, high in result.inspection.figures:
                 at = vcom if name == "flicker" else None
@@ -143,6 +145,7 @@ class LightSteps:
     ) -> Profile:
         """Return the profile with the codes whose light passed. Live values are put back."""
         profile, was_tuned = plan.profile, recorder.record.vcom_source == "meter"
+        self._optics.on_warning = warnings.append
         inspected: dict[int | None, Codes] = {}
         with live.preserved(chip) as keeper:
             for bank in self._shift.seen_banks(chip.bank):

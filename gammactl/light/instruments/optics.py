@@ -32,6 +32,9 @@ class Optics:
         self.settle_s, self.inversion = settle_s, inversion
         self.readings: list[Reading] = []
         self.on_reading: Callable[[Reading], None] = lambda _: None
+        self.flags: list[str] = []  # the names of the meter's flags on this panel's readings
+        self.on_warning: Callable[[str], None] = lambda _: None  # hears of each flag once
+        self._warned: set[str] = set()
         self._shown: tuple[Picture, int, str] | None = None
 
     @property
@@ -45,7 +48,7 @@ class Optics:
         self.show("grey", WHITE)
 
     def new_panel(self) -> None:
-        self.readings, self._shown = [], None
+        self.readings, self.flags, self._shown = [], [], None
 
     def show(self, picture: Picture, grey: int = FLICKER_GREY) -> None:
         wanted = (picture, grey, self.inversion)
@@ -79,6 +82,12 @@ class Optics:
     def _record(self, reading: Reading) -> float:
         _log.debug("%s at %s reads %g", *reading)
         self.readings.append(reading)
+        for name, warning in self.meter.flags if self.meter else ():
+            if name not in self.flags:
+                self.flags.append(name)
+            if name not in self._warned:
+                self._warned.add(name)
+                self.on_warning(warning)
         self.on_reading(reading)
         return reading.value
 

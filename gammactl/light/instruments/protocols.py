@@ -28,11 +28,19 @@ class PatternError(GammactlError):
     exit_code = KINDS[kind].exit_code
 
 
+class MeterFlag(NamedTuple):
+    """A doubt that a meter reports with a reading that still counts."""
+
+    name: str  # of the measurement that marks the panel's record
+    warning: str
+
+
 class Meter(ABC):
     """A light meter. It gives a fresh reading or raises MeterError, and then reconnects."""
 
     identity: str  # for the ledger: the make, model and serial number once known, or the program
     connections = 0  # each new connection voids the station checks that were made before it
+    flags: tuple[MeterFlag, ...] = ()  # those of its latest reply
 
     def prepare(self) -> None:  # noqa: B027
         """Connect and zero, unless that is done. Each reading does this too."""

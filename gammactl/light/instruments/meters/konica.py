@@ -17,7 +17,7 @@ from gammactl.light.instruments.meters.konica_protocol import (
     ReportedError,
 )
 from gammactl.light.instruments.meters.port import SerialPort
-from gammactl.light.instruments.protocols import MeterError, Operator
+from gammactl.light.instruments.protocols import MeterError, MeterFlag, Operator
 from gammactl.parsing.greys import WHITE
 from gammactl.translatable import translatable
 from gammactl.wording import quoted
@@ -86,6 +86,18 @@ class CA410(KonicaMeter):
     SYNC_QUERY = ("IDO,0,1", _IDENTITY_OR_REFUSED)
     DARK_HINT = LIGHT_HINT
     NEEDS_PORT = False
+    FLAGS: ClassVar = {
+        1: MeterFlag(
+            "meter_other_probe",
+            "the CA-410's calibration channel was made with another probe. Choose another"
+            " channel on the meter, or calibrate it with this probe",
+        ),
+        8: MeterFlag(
+            "meter_no_periodicity",
+            "the CA-410 finds no periodicity in the light. Check the pattern and the backlight",
+        ),
+        64: MeterFlag("meter_low_battery", "the CA-410's battery is low. Charge it"),
+    }
 
     def _find_port(self) -> str:
         if self._url:

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 
 from gammactl.light.instruments.meters.port import SerialPort, parse_port
 from gammactl.light.instruments.meters.registry import MeterRequest
-from gammactl.light.instruments.protocols import Meter, MeterError
+from gammactl.light.instruments.protocols import Meter, MeterError, MeterFlag
 from gammactl.parsing.values import is_meter_sentinel
 from gammactl.wording import quoted
 
@@ -65,6 +65,7 @@ class KonicaMeter(Meter):
     SYNC_QUERY: ClassVar[tuple[str, re.Pattern[str]]]  # a harmless query and its unique answer
     DARK_HINT: ClassVar[str]
     NEEDS_PORT: ClassVar[bool] = True
+    FLAGS: ClassVar[Mapping[int, MeterFlag]] = {}  # by their bits in the number after OK
 
     def __init__(self, request: MeterRequest) -> None:
         self.identity = f"Konica Minolta {self.MODEL}"
@@ -234,4 +235,5 @@ class KonicaMeter(Meter):
                 hint="Check the cable, and the model in --meter",
             )
         self._port.in_sync = True
+        self.flags = tuple(flag for bit, flag in self.FLAGS.items() if int(match["flags"]) & bit)
         return match
