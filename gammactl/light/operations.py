@@ -83,6 +83,8 @@ class Bench:
         balances: bool = False,
     ) -> tuple[LightPlan, GammaSpec]:
         spec = GammaSpec.from_choices(self.choices, self.instruments)
+        if balances:
+            self.instruments.require_flicker()
         # A station file's flicker limit is meant for a tuned VCOM, so only a flag counts here.
         limit = flicker_limit(Choices(self._given.explicit), self.instruments, is_tuned=False)
         drives = self.instruments.can_see_panel(simulated=self._mock() is not None)

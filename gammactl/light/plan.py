@@ -23,7 +23,8 @@ def flicker_limit(choices: Choices, instruments: Instruments, *, is_tuned: bool)
     """Return the flicker limit, which has a default only for a tuned VCOM and a known unit."""
     if (limit := choices.get(settings.MAX_FLICKER)) is not None:
         instruments.require_flicker()
-    has_default = is_tuned and instruments.knows_units and not choices.chosen(settings.MAX_FLICKER)
+    reads_percent = instruments.reads_flicker and instruments.knows_units
+    has_default = is_tuned and reads_percent and not choices.chosen(settings.MAX_FLICKER)
     return DEFAULT_MAX_FLICKER_PERCENT if has_default else limit
 
 

@@ -369,8 +369,9 @@ METER = INSTRUMENTS.add(
     "meter",
     "COMMAND",
     _program_or("eye", "mock"),
-    "ca410, ca410:PORT, ca310:PORT, a program that prints one reading, or mock for the simulated"
-    " panel. ca410@BAUD:PORT sets another rate. A grey ramp needs one of these;"
+    "ca410, ca410:PORT, ca310:PORT, spotread or spotread:N for ArgyllCMS, a program that prints"
+    " one reading, or mock for the simulated panel."
+    " ca410@BAUD:PORT sets another rate. A grey ramp needs one of these;"
     " VCOM can also be tuned by eye.",
     default="eye",
 )
@@ -378,7 +379,7 @@ METER_TIMEOUT = INSTRUMENTS.add(
     "meter-timeout",
     "SECONDS",
     parse_seconds,
-    "How long one reading may take. A Konica Minolta gets 30 s unless this is given.",
+    "How long one reading may take. A Konica Minolta or spotread gets 30 s unless this is given.",
     default="10",
 )
 SETTLE = INSTRUMENTS.add(

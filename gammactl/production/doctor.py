@@ -124,7 +124,7 @@ def _check_instrument(wanted: Instruments, mock: Mock) -> _Outcome:
             return "ok", f"{wanted.meter or wanted.pattern} is found; it was not run"
         meter.prepare()
         doubts = "".join(f"; {flag.warning}" for flag in meter.flags)
-        return "warn" if doubts else "ok", f"{meter.identity} answers, and is zeroed{doubts}"
+        return "warn" if doubts else "ok", f"{meter.identity} answers, and is ready{doubts}"
 
 
 def _check_per_panel(path: str) -> _Outcome:

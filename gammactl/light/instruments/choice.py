@@ -67,16 +67,20 @@ class Instruments:
         """Whether the meter is known to give cd/m2, and flicker in percent."""
         return meter_kind(self.meter).knows_units
 
+    @property
+    def reads_flicker(self) -> bool:
+        return meter_kind(self.meter).reads_flicker
+
     def can_see_panel(self, *, simulated: bool) -> bool:
         """Whether the meter can see this chip's panel: a real meter cannot see a mock's."""
         return not simulated or meter_kind(self.meter).simulated
 
     def require_flicker(self) -> None:
         """Refuse a meter that cannot read flicker, which tuning and a flicker limit need."""
-        if not meter_kind(self.meter).reads_flicker:
+        if not self.reads_flicker:
             raise InputError(
                 f"the meter {quoted(str(self.meter))} cannot read flicker",
-                hint="Name a meter that can, or leave out tuning and --max-flicker",
+                hint="Name a meter that can, or leave out tuning, --balance and --max-flicker",
             )
 
     def require_ramp(self) -> None:

@@ -25,9 +25,9 @@ pty_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty as a 
 TIMEOUT_S = 0.5
 PORT = "socket" if sys.platform == "win32" else "pty"
 KONICAS = [f"ca410 {PORT}", f"ca310 {PORT}"]
-every_meter = pytest.mark.parametrize(
-    "bench", sorted({"program", *KONICAS, "ca410 socket", "ca310 socket"}), indirect=True
-)
+FLICKER_METERS = sorted({"program", *KONICAS, "ca410 socket", "ca310 socket"})
+every_meter = pytest.mark.parametrize("bench", [*FLICKER_METERS, "spotread"], indirect=True)
+flicker_meters = pytest.mark.parametrize("bench", FLICKER_METERS, indirect=True)
 konicas = pytest.mark.parametrize("bench", KONICAS, indirect=True)
 ca410 = pytest.mark.parametrize("bench", [f"ca410 {PORT}"], indirect=True)
 ca310 = pytest.mark.parametrize("bench", [f"ca310 {PORT}"], indirect=True)
@@ -77,6 +77,11 @@ def bench(request, monkeypatch):
         bench.meter = open_meter(MeterRequest(python_command("print(open('light').read())")))
         yield bench
         return
+    if request.param == "spotread":
+        request.getfixturevalue("spotread")
+        with closing(open_meter(MeterRequest("spotread"))) as bench.meter:
+            yield bench
+        return
     light = {"luminance": lambda: bench.value, "flicker": lambda: bench.value}
     with konica(*request.param.split(), **light) as bench.model:
         bench.operator = Operator(bench.model)
@@ -96,6 +101,22 @@ def test_the_traffic_is_logged(bench, caplog):
 
 
 @every_meter
+def test_luminance_is_fresh_after_no_value_and_after_an_unplugging(bench):
+    assert bench.meter.luminance(255) == 12.5
+    bench.shine(None)
+    with pytest.raises(MeterError, match=r"no (\w+ )?value"):
+        bench.meter.luminance(100)
+    bench.shine(3.5)
+    assert bench.meter.luminance(64) == 3.5
+    with bench.unplugged(lost_power=False):
+        for _ in range(2):
+            with pytest.raises(MeterError):
+                bench.meter.luminance(64)
+    bench.shine(7.5)
+    assert bench.meter.luminance(64) == 7.5
+
+
+@flicker_meters
 def test_each_reading_is_fresh_and_no_value_is_never_one(bench):
     assert (bench.meter.luminance(255), bench.meter.flicker(400)) == (12.5, 12.5)
     bench.shine(None)
@@ -108,7 +129,7 @@ def test_each_reading_is_fresh_and_no_value_is_never_one(bench):
     assert (bench.meter.flicker(401), bench.meter.luminance(64)) == (3.5, 3.5)
 
 
-@every_meter
+@flicker_meters
 def test_an_unplugged_meter_is_an_error_and_the_next_reading_reconnects(bench):
     for lost_power, zeroes in ((False, 1), (True, 2)):
         bench.meter.prepare()

@@ -1,1 +1,1 @@
-"""Meters: a program that prints one number, or a Konica Minolta on a serial port."""
+"""Meters: a program that prints one number, a Konica Minolta, or ArgyllCMS's spotread."""

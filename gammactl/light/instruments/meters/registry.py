@@ -52,6 +52,14 @@ METER_KINDS = {
         regex=rf"(?is)\s*ca310{_BAUD_AND_PORT}",
         open=lazy(f"{_DRIVERS}.konica:CA310"),
     ),
+    "spotread": MeterKind(
+        spelling="spotread",
+        completions=("spotread",),
+        regex=r"(?is)\s*spotread\s*(:.*)?",
+        open=lazy(f"{_DRIVERS}.spotread:Spotread"),
+        discover=lazy(f"{_DRIVERS}.spotread:discover"),
+        reads_flicker=False,
+    ),
     "program": MeterKind(
         spelling="a program of your own",
         completions=(),
