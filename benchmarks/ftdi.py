@@ -7,6 +7,7 @@ not counted, so the figures are the same on every machine.
 import tempfile
 from pathlib import Path
 
+import pytest
 from pyftdi.i2c import I2cController
 from pyftdi.usbtools import UsbTools
 
@@ -14,6 +15,7 @@ import gammactl
 from gammactl.simulator.board import Board
 from gammactl.system import clock
 from models import usb_bus
+from models.d2xx import D2xx
 
 URL = "ftdi://ftdi:232h/1"
 PROFILES = Path(__file__).parent.parent / "profiles"
@@ -59,10 +61,10 @@ def plain_burn(bridge):
     controller.close()
 
 
-def guarded_burn(_bridge):
+def guarded_burn(_bridge, adapter=URL):
     with (
         tempfile.TemporaryDirectory() as folder,
-        gammactl.connect(URL, speed="400k", ledger=f"{folder}/ledger.db") as chip,
+        gammactl.connect(adapter, speed="400k", ledger=f"{folder}/ledger.db") as chip,
     ):
         chip.burn(chip.plan(NINE))
 
@@ -81,6 +83,12 @@ def main():
     report("Nine burns, plain script", plug_in("BUF08832"), plain_burn)
     report("Nine burns, gammactl, blank chip", plug_in("BUF08832"), guarded_burn)
     report("Nine burns, gammactl, worn chip", plug_in("BUF08832", used=3), guarded_burn)
+    for chip_state, used in (("blank", 0), ("worn", 3)):
+        bridge = plug_in("BUF08832", used)
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            D2xx(usb_bus.installed).install(monkeypatch)
+            name = f"Nine burns, gammactl on D2XX, {chip_state} chip"
+            report(name, bridge, lambda bridge: guarded_burn(bridge, "d2xx"))
 
     bridge = plug_in("BUF18830")
     controller, port = open_plainly()

@@ -60,7 +60,7 @@ complete -c gammactl -n '__gammactl_at ' -a batch -d 'Run many commands on one c
 complete -c gammactl -n '__gammactl_at ' -a wait -d 'Pause a batch, which keeps its lock and BKSEL.'
 complete -c gammactl -n '__gammactl_at ' -a mock -d 'Make, inspect and break the simulated chip.'
 complete -c gammactl -l version -d 'Show the version and exit'
-complete -c gammactl -s a -l adapter -x -a 'ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1 mock (__gammactl_buses)' -d 'i2c:1, /dev/i2c-1, ftdi://ftdi:232h/1, ftdi:SERIAL, mock or mock:FILE'
+complete -c gammactl -s a -l adapter -x -a 'ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1 d2xx mock (__gammactl_buses)' -d 'i2c:1, /dev/i2c-1, ftdi://ftdi:232h/1, ftdi:SERIAL, d2xx, d2xx:SERIAL, mock or mock:FILE'
 complete -c gammactl -s p -l part -x -a 'BUF08630 BUF08832 BUF16821 BUF18830' -d 'The part that the chip must be'
 complete -c gammactl -l address -x -a '0x74 0x75' -d '0x74 or 0x75'
 complete -c gammactl -l bksel -x -a 'ftdi:AD5 ftdi:AD6 ftdi:AC0 gpio:gpiochip0: tied:0 tied:1' -d 'How BKSEL is wired: ftdi:AD5, ftdi:AC0, gpio:gpiochip0:17, tied:0 or tied:1'

@@ -71,6 +71,8 @@ class Mpsse:
                 self._three_phase = opcode == 0x8C
             case 0x9E if self._has_open_drain:
                 self._length(operands)
+            case 0xAA | 0xAB:  # the bad commands that FTDI AN_135 synchronises with
+                self.replies += bytes([0xFA, opcode])
             case 0x85 | 0x96 | 0x97:
                 pass
             case _:

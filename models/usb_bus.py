@@ -29,14 +29,17 @@ class _Descriptor(SimpleNamespace):
 class Bridge:
     """Every port is wired to the same board; a test uses one at a time."""
 
-    def __init__(self, board, kind="232h", *, serial="FT000001", address=5):
+    def __init__(self, board, kind="232h", *, serial="FT000001", address=5, socket=(2,)):
         self.board, self.kind, self.serial, self.address = board, kind, serial, address
+        self.socket = socket
         self.product, self.release, self.ports = (BRIDGES | VARIANTS)[kind]
         self.mpsse = Mpsse(board, open_drain=kind == "232h")
         self.latency_s = 0.016
         self.round_trips = self.resets = self.transfers = 0
         self.permitted = True
         self.claimed_elsewhere = False
+        self.driver = None
+        """On Windows, the one driver that is bound to it: `d2xx` or `libusb`."""
         self.mishaps = {}
         """Bulk transfer number to `timeout` (it fails) or `lost` (a read's data vanishes)."""
 
@@ -93,6 +96,7 @@ class UsbBus(IBackend):
             bNumConfigurations=1,
             bus=1,
             address=dev.address,
+            port_numbers=dev.socket,
         )
 
     def get_configuration_descriptor(self, dev, config):
@@ -108,6 +112,8 @@ class UsbBus(IBackend):
         return _Descriptor(bEndpointAddress=address, bmAttributes=2, wMaxPacketSize=_PACKET)
 
     def open_device(self, dev):
+        if dev.driver == "d2xx":
+            raise NotImplementedError("Operation not supported or unimplemented on this platform")
         if not dev.permitted:
             raise USBError("Access denied (insufficient permissions)", errno=errno.EACCES)
         return SimpleNamespace(bridge=dev, address=dev.address)

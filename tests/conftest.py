@@ -108,6 +108,7 @@ def _own_world(tmp_path, monkeypatch, request, _children_are_isolated):
         return
     monkeypatch.setattr("gammactl.adapters.linux.DEV", str(tmp_path / "dev"))
     monkeypatch.setattr("gammactl.adapters.linux.SYSFS", str(tmp_path / "sys"))
+    monkeypatch.setattr("gammactl.adapters.ftdi.d2xx_driver.LIBRARY_NAME", "no-ftd2xx-here")
     monkeypatch.setattr("pyftdi.usbtools.UsbTools.BACKENDS", ("models.usb_bus",))
     monkeypatch.setattr(
         "gammactl.adapters.lock.shared_lock_path", lambda key: str(tmp_path / f"{key}.lock")

@@ -17,6 +17,7 @@ from gammactl.simulator.board import Board
 from gammactl.simulator.memory import clamped_code
 from gammactl.system.clock import VirtualClock
 from models import usb_bus
+from models.d2xx import D2xx
 
 ROOT = Path(__file__).parent.parent
 TV32 = str(ROOT / "profiles/buf08630-tv32.yaml")
@@ -33,7 +34,7 @@ TV32_CODES = {
 }
 PROGRAM = [sys.executable, "-m", "gammactl"]
 LINUX_KINDS = ("i2c", "smbus", "smbus-words")
-KINDS = ("mock", *LINUX_KINDS, *usb_bus.BRIDGES)
+KINDS = ("mock", *LINUX_KINDS, *usb_bus.BRIDGES, "d2xx")
 
 
 def python_command(source):
@@ -201,10 +202,20 @@ class FtdiRig(Rig):
         monkeypatch.setattr(usb_bus, "installed", self.usb)
 
 
+class D2xxRig(FtdiRig):
+    def __init__(self, board, kind, monkeypatch):
+        super().__init__(board, kind.partition("-")[2] or "232h", monkeypatch)
+        self.adapter = "d2xx"
+        self.driver = D2xx(self.usb)
+        self.driver.install(monkeypatch)
+
+
 def rig_around(board, kind, monkeypatch):
     if kind == "mock":
         return MockRig(board)
     monkeypatch.setattr("gammactl.system.clock.SystemClock", lambda: board.clock)
+    if kind.startswith("d2xx"):
+        return D2xxRig(board, kind, monkeypatch)
     return (LinuxRig if kind in LINUX_KINDS else FtdiRig)(board, kind, monkeypatch)
 
 

@@ -64,6 +64,14 @@ def _parse_ftdi_pin(text: str) -> tuple[int, str] | None:
     return bit + (8 if port == "C" else 0), f"A{port}{bit}"
 
 
+_FTDI_PINS = PinFamily("ftdi", ("AD5", "AC0"), ("AD5", "AD6", "AC0"), _parse_ftdi_pin)
+
+
+def _parse_d2xx(text: str) -> str | None:
+    match = re.fullmatch(r"(?ai)d2xx(?::(.+))?", text)
+    return (match[1] or "") if match else None
+
+
 def _parse_mock(text: str) -> str | None:
     if not (match := re.fullmatch(r"(?is)mock(?::(.+))?", text)):
         return None
@@ -87,12 +95,23 @@ ADAPTER_KINDS = {
         spellings=("ftdi://ftdi:232h/1", "ftdi:SERIAL"),
         completions=("ftdi://ftdi:232h/1", "ftdi://ftdi:2232h/1", "ftdi://ftdi:4232h/1"),
         parse=lambda text: f"ftdi:{text[5:]}" if re.match(r"(?ais)ftdi:.", text) else None,
-        open=lazy("gammactl.adapters.ftdi.bus:open_ftdi"),
+        open=lazy("gammactl.adapters.ftdi.libusb:open_ftdi"),
         discover=lazy("gammactl.adapters.ftdi.devices:discover"),
-        pins=PinFamily("ftdi", ("AD5", "AC0"), ("AD5", "AD6", "AC0"), _parse_ftdi_pin),
+        pins=_FTDI_PINS,
         library=Library(
             "libusb", "FTDI adapters", lazy("gammactl.adapters.ftdi.devices:usb_backend")
         ),
+    ),
+    "d2xx": AdapterKind(
+        title="an FTDI adapter",
+        spellings=("d2xx", "d2xx:SERIAL"),
+        completions=("d2xx",),
+        parse=_parse_d2xx,
+        format=lambda target: f"d2xx:{target}" if target else "d2xx",
+        open=lazy("gammactl.adapters.ftdi.d2xx:open_d2xx"),
+        discover=lazy("gammactl.adapters.ftdi.d2xx_ports:discover"),
+        pins=_FTDI_PINS,
+        library=Library("d2xx", "D2XX adapters", lazy("gammactl.adapters.ftdi.d2xx_driver:Driver")),
     ),
     "mock": AdapterKind(
         title="a mock",

@@ -14,7 +14,17 @@ def checks_of(result):
 def test_a_sound_station_passes_with_nothing_changed(make_rig, wiretap):
     rig = make_rig("232h")
     checks = checks_of(rig.json("doctor"))
-    assert list(checks) == ["libusb", "adapter", "idle_bus", "chip", "noise", "bank_pin", "ledger"]
+    assert list(checks) == [
+        "libusb",
+        "d2xx",
+        "adapter",
+        "idle_bus",
+        "chip",
+        "noise",
+        "bank_pin",
+        "ledger",
+    ]
+    assert checks.pop("d2xx")["status"] == "skip"
     assert {check["status"] for check in checks.values()} == {"ok"}
     assert all(sent[-1] & 1 for sent in wiretap.transactions), "each ends in a read"
     assert (rig.mpsse.bksel_levels, os.path.exists("ledger.db")) == ([0], False)

@@ -1,64 +1,45 @@
-"""The FT232H, FT2232H and FT4232H, through pyftdi."""
+"""The FT232H, FT2232H and FT4232H: I2C and BKSEL over either driver's transport."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from typing import Protocol
 
-import usb.util
-from pyftdi.i2c import I2cController
-from pyftdi.usbtools import UsbToolsError
-
-from gammactl.adapters import lock
 from gammactl.adapters.base import (
     Adapter,
     nack_error,
     stuck_bus_error,
     stuck_pin_error,
-    unplugged_error,
 )
 from gammactl.adapters.ftdi import mpsse
-from gammactl.adapters.ftdi.devices import Device, find_device, permission_error
-from gammactl.adapters.spec import OpenRequest, PinSpec
+from gammactl.adapters.ftdi.bridges import BridgeModel
+from gammactl.adapters.spec import PinSpec
 from gammactl.datasheet import protocol
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
-from gammactl.errors import AdapterError, BusError, InputError
+from gammactl.errors import AdapterError
 from gammactl.system import clock as clocks
 
-# pyftdi's FtdiError and I2cIOError and pyusb's USBError are all OSErrors.
-_LIBRARY_ERRORS = (OSError, UsbToolsError, ValueError, NotImplementedError)
-_LATENCY_MS = 1
-# Each empty read takes one latency period; the longest buffer runs for 30 ms at 100 kHz.
-_READ_ATTEMPTS = 100
 _IDLE_LINES = mpsse.SCL | mpsse.SDA_IN
 
 
-def _usb_error(name: str, error: Exception) -> AdapterError:
-    # pyftdi keeps only the text of pyusb's error, not its number.
-    text = str(error)
-    if "Errno 13" in text or "langid" in text or isinstance(error, NotImplementedError):
-        return permission_error()
-    if "Errno 16" in text:
-        return AdapterError(
-            f"{name} is claimed by another program or driver",
-            hint="Close the program that uses it, such as a serial terminal or OpenOCD",
-            kind="busy",
-        )
-    if "Errno 19" in text:
-        return unplugged_error(name, "it is no longer on USB")
-    return BusError(
-        f"USB transfer to {name} failed: {text}", hint="Check its cable, and avoid unpowered hubs"
-    )
+class Transport(Protocol):
+    """Carries bytes to and from an MPSSE engine. It never resends, and raises AdapterError."""
+
+    def exchange(self, commands: bytes, reply_length: int) -> bytes:
+        """Send the commands once, and return exactly this many bytes of reply."""
+
+    def purge(self) -> None:
+        """Discard whatever a failed exchange left in the buffers."""
 
 
 class FtdiBus:
     max_words = UNLIMITED_WORDS
     reports_data_nacks = True
 
-    def __init__(self, controller: I2cController, device: Device, name: str, speed_hz: int) -> None:
-        self._controller = controller
-        self._open_drain = device.bridge.open_drain
-        self._name = name
+    def __init__(self, transport: Transport, bridge: BridgeModel, speed_hz: int) -> None:
+        self._transport = transport
+        self._open_drain = bridge.open_drain
         self._speed_hz = speed_hz
         self.clock = clocks.SystemClock()
         self._pins = self._levels = 0
@@ -76,21 +57,13 @@ class FtdiBus:
     def _usb(self) -> Iterator[None]:
         try:
             yield
-        except _LIBRARY_ERRORS as error:
-            self._in_sync = False
-            raise _usb_error(self._name, error) from None
-        except KeyboardInterrupt:
+        except (AdapterError, KeyboardInterrupt):
             self._in_sync = False
             raise
 
     def _round_trip(self, commands: bytes | bytearray, reply_length: int) -> bytes:
         with self._usb():
-            ftdi = self._controller.ftdi
-            ftdi.write_data(bytes([*commands, mpsse.SEND_NOW]))
-            reply = bytes(ftdi.read_data_bytes(reply_length, _READ_ATTEMPTS))
-            if len(reply) != reply_length:  # pyftdi returns what it has, with no error
-                raise OSError(f"{len(reply)} of {reply_length} reply bytes arrived")
-        return reply
+            return self._transport.exchange(bytes([*commands, mpsse.SEND_NOW]), reply_length)
 
     def _send(self, waveform: mpsse.Waveform) -> bytes:
         return self._round_trip(waveform.commands, len(waveform.replies))
@@ -115,7 +88,7 @@ class FtdiBus:
         if self._in_sync:
             return
         with self._usb():
-            self._controller.ftdi.purge_buffers()
+            self._transport.purge()
         lines = self._lines_after(self._waveform())
         # A chip cut off in mid-byte holds SDA. Clock only until it lets go: one bit too many
         # could complete a burn frame.
@@ -191,12 +164,14 @@ class FtdiBus:
         return self._round_trip(bytes([command]), 1)[0] >> number % 8 & 1
 
     def drive_pin(self, number: int, level: int) -> None:
-        # Not through configure(direction=, initial=), which drops the pin at the first transaction.
         self._resync()
         self._pins, self._levels = 1 << number, level << number
-        with self._usb():
-            self._controller.set_gpio_direction(self._pins, self._pins)
-            self._controller.write_gpio(self._levels)
+        waveform = self._waveform()
+        if number >= 8:
+            waveform.set_ac_pins(self._pins >> 8, self._levels >> 8)
+        else:
+            waveform.idle()
+        self._lines_after(waveform)
 
 
 class FtdiPin:
@@ -237,35 +212,7 @@ class FtdiAdapter(Adapter):
         return True
 
 
-def _close(controller: I2cController, device: Device) -> None:
-    with suppress(*_LIBRARY_ERRORS, TypeError):  # TypeError: pyftdi, closing a half-open device
-        controller.close()
-    with suppress(*_LIBRARY_ERRORS):
-        usb.util.dispose_resources(device.usb)
-
-
-def open_ftdi(request: OpenRequest, resources: ExitStack) -> FtdiAdapter:
-    bksel, speed_hz = request.bksel, request.speed_hz
-    device, port = find_device(request.spec.target)
-    pin = bksel if bksel and bksel.kind == "ftdi" else None
-    if pin and pin.number >= 8 and not device.bridge.has_ac_pins:
-        raise InputError(f"an {device.description} has no AC pins", hint="Use --bksel ftdi:AD5")
-    name = device.url(port)
-    # Opening resets the port, which would wreck a burn under way, so the lock comes first.
-    resources.enter_context(lock.locked(lock.shared_lock_path(device.lock_key(port)), name))
-    controller = I2cController()
-    resources.callback(_close, controller, device)
-    try:
-        controller.configure(
-            device.usb,
-            interface=port,
-            frequency=min(speed_hz, mpsse.FAST_MODE_HZ),
-            latency=_LATENCY_MS,
-            rdoptim=False,
-        )
-    except _LIBRARY_ERRORS as error:
-        raise _usb_error(name, error) from None
-    bus = FtdiBus(controller, device, name, speed_hz)
+def adapter_on(bus: FtdiBus, name: str, pin: PinSpec | None, resources: ExitStack) -> FtdiAdapter:
     bus.detect_open_transaction()
     adapter = FtdiAdapter(name, bus, resources)
     if pin:

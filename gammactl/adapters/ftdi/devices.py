@@ -17,6 +17,7 @@ import usb.core
 import usb.util
 from pyftdi.usbtools import UsbTools
 
+from gammactl.adapters.ftdi.bridges import BRIDGE_MODELS, BridgeModel
 from gammactl.errors import AdapterError, InputError
 from gammactl.wording import quoted
 
@@ -26,36 +27,21 @@ logging.getLogger("pyftdi").propagate = False  # it logs each NACK as a warning
 _VENDOR_ID = 0x0403
 
 
-class BridgeModel(NamedTuple):
-    name: str
-    product_id: int
-    release: int
-    i2c_ports: int
-    has_ac_pins: bool
-    open_drain: bool
-
-
-_BRIDGE_MODELS = (
-    BridgeModel("232h", 0x6014, 0x0900, i2c_ports=1, has_ac_pins=True, open_drain=True),
-    BridgeModel("2232h", 0x6010, 0x0700, i2c_ports=2, has_ac_pins=True, open_drain=False),
-    BridgeModel("4232h", 0x6011, 0x0800, i2c_ports=2, has_ac_pins=False, open_drain=False),
-    BridgeModel("4232ha", 0x6048, 0x3600, i2c_ports=2, has_ac_pins=False, open_drain=False),
-    BridgeModel("4232hp", 0x6043, 0x3100, i2c_ports=2, has_ac_pins=False, open_drain=False),
-)
-
-
 class Device(NamedTuple):
     usb: Any
     bridge: BridgeModel
     serial: str | None  # empty if it has none, and None without permission to read it
+    has_twin: bool = False  # whether another bridge has the same serial
 
     @property
-    def description(self) -> str:
-        return f"FT{self.bridge.name.upper()}"
+    def socket(self) -> str | None:
+        """The physical port's name. Unlike the USB address, it survives a replug."""
+        hops = ".".join(map(str, self.usb.port_numbers or ()))
+        return f"usb-{self.usb.bus or 0}-{hops}" if hops else None
 
-    def url(self, port: int, *, by_serial: bool = True) -> str:
-        location = f"{self.usb.bus or 0:x}:{self.usb.address or 0:x}"
-        which = quote(self.serial, safe="") if self.serial and by_serial else location
+    def url(self, port: int) -> str:
+        location = self.socket or f"{self.usb.bus or 0:x}:{self.usb.address or 0:x}"
+        which = quote(self.serial, safe="") if self.serial and not self.has_twin else location
         return f"ftdi://ftdi:{self.bridge.name}:{which}/{port}"
 
     def lock_key(self, port: int) -> str:
@@ -66,7 +52,8 @@ def permission_error() -> AdapterError:
     return AdapterError(
         "no permission to open the FTDI device",
         hint='Linux: add the udev rule SUBSYSTEM=="usb", ATTR{idVendor}=="0403", GROUP="plugdev",'
-        ' MODE="0660", join that group and replug. Windows: bind libusbK to it with Zadig',
+        ' MODE="0660", join that group and replug. Windows: it is bound to the driver'
+        " from FTDI, so use -a d2xx",
         kind="permission",
     )
 
@@ -102,19 +89,20 @@ def list_devices() -> list[Device]:
         found = list(usb.core.find(find_all=True, idVendor=_VENDOR_ID, backend=usb_backend()))
     except OSError as error:
         raise AdapterError(f"cannot list USB devices: {error}") from None
-    return [
+    devices = [
         Device(device, bridge, _serial(device))
         for device in sorted(found, key=lambda device: (device.bus or 0, device.address or 0))
-        for bridge in _BRIDGE_MODELS
+        for bridge in BRIDGE_MODELS
         if (device.idProduct, device.bcdDevice) == (bridge.product_id, bridge.release)
     ]
+    serials = [device.serial for device in devices]
+    return [device._replace(has_twin=serials.count(device.serial) > 1) for device in devices]
 
 
 def list_urls(devices: list[Device]) -> dict[str, Device]:
     """Map a unique URL for each I2C port to its device."""
-    serials = [device.serial for device in devices]
     return {
-        device.url(port, by_serial=serials.count(device.serial) == 1): device
+        device.url(port): device
         for device in devices
         for port in range(1, device.bridge.i2c_ports + 1)
     }
@@ -128,7 +116,7 @@ def discover(warn: Callable[[str | AdapterError], None]) -> dict[str, str]:
         return {}
     if any(device.serial is None for device in found.values()):
         warn(permission_error())
-    return {url: device.description for url, device in found.items()}
+    return {url: device.bridge.description for url, device in found.items()}
 
 
 class _ParsedUrl(NamedTuple):
@@ -144,8 +132,8 @@ def _parse_url(url: str) -> _ParsedUrl:
         vendor, product, *rest = f"{match[1]}:".split(":")
         locator = [unquote(field) for field in rest if field]
         name = product.lower().removeprefix("ft")
-        bridges = [b for b in _BRIDGE_MODELS if name in (b.name, f"{b.product_id:#x}")]
-        bridges = bridges or [b for b in _BRIDGE_MODELS if b.name == f"{name}h"]
+        bridges = [b for b in BRIDGE_MODELS if name in (b.name, f"{b.product_id:#x}")]
+        bridges = bridges or [b for b in BRIDGE_MODELS if b.name == f"{name}h"]
         is_ftdi = vendor.lower() in ("", "ftdi", "0x403", "0x0403")
         if is_ftdi and (bridges or not product) and len(locator) <= 2:
             return _ParsedUrl(bridges[0] if bridges else None, locator, int(match[2] or 1))
@@ -159,8 +147,9 @@ def _matches(device: Device, locator: list[str]) -> bool:
     if len(locator) == 2:
         location = [f"{number or 0:x}" for number in (device.usb.bus, device.usb.address)]
         return [field.lower().lstrip("0") or "0" for field in locator] == location
-    # pyftdi writes index 1 for a bridge with no serial.
-    return not locator or locator[0] == device.serial or (locator == ["1"] and device.serial == "")
+    if locator == ["1"] and device.serial == "":  # pyftdi's index for a bridge with no serial
+        return True
+    return not locator or locator[0] in (device.serial, device.socket)
 
 
 def find_device(url: str) -> tuple[Device, int]:
@@ -180,7 +169,7 @@ def find_device(url: str) -> tuple[Device, int]:
     if not 1 <= wanted.port <= device.bridge.i2c_ports:
         ports = " or ".join(f"/{port + 1}" for port in range(device.bridge.i2c_ports))
         raise InputError(
-            f"port {wanted.port} of an {device.description} cannot do I2C",
+            f"port {wanted.port} of an {device.bridge.description} cannot do I2C",
             hint=f"End the URL in {ports}",
         )
     return device, wanted.port

@@ -16,6 +16,8 @@ _SET_LOW_PINS, GET_LOW_PINS, GET_HIGH_PINS, SEND_NOW = 0x80, 0x81, 0x83, 0x87
 _WRITE_BYTE, _WRITE_BIT = (0x11, 0, 0), (0x13, 0)
 _READ_BYTE, _READ_BIT = (0x20, 0, 0), (0x22, 0)
 _UNDIVIDED_CLOCK, _SET_DIVISOR = 0x8A, 0x86
+_SET_HIGH_PINS = 0x82
+_NO_ADAPTIVE_CLOCK, _THREE_PHASE_CLOCK, _SET_OPEN_DRAIN = 0x97, 0x8C, 0x9E
 _NO_LOOPBACK = 0x85  # as it is already, so this fills a gap and does nothing
 _USB_PACKET_BYTES = 512
 _THREE_PHASE_BASE_HZ = 20_000_000
@@ -70,6 +72,21 @@ class Waveform:
 
     def use_base_clock(self) -> None:
         self._use_clock(min(self._speed_hz, FAST_MODE_HZ))
+
+    def set_up(self) -> None:
+        """Prepare an engine that was just reset for I2C, as pyftdi does when it opens one."""
+        self._add(_NO_ADAPTIVE_CLOCK, _THREE_PHASE_CLOCK, _NO_LOOPBACK)
+        if self._open_drain:
+            self._add(_SET_OPEN_DRAIN, SCL | SDA_OUT | SDA_IN, 0)
+        self.use_base_clock()
+        self.idle()
+
+    def set_ac_pins(self, pins: int, levels: int) -> None:
+        self._add(_SET_HIGH_PINS, levels, pins)
+
+    def idle(self, repeat: int = 1) -> None:
+        """Let go of SCL and SDA, and drive the other AD pins."""
+        self._set_lines(SCL | SDA_OUT, repeat, driven=SCL | SDA_OUT if self._open_drain else 0)
 
     def sample_lines(self) -> None:
         """Read SCL and SDA. The reply also proves that every command before it has run."""
@@ -126,8 +143,7 @@ class Waveform:
 
     def pause(self, seconds: float) -> None:
         """After a STOP, leave the bus idle for at least this long."""
-        repeat = math.ceil(seconds * 1e9 / PIN_COMMAND_NS)
-        self._set_lines(SCL | SDA_OUT, repeat, driven=SCL | SDA_OUT if self._open_drain else 0)
+        self.idle(math.ceil(seconds * 1e9 / PIN_COMMAND_NS))
 
     def abort(self) -> None:
         """End a broken transaction with a START and a STOP, which clock in no bit."""

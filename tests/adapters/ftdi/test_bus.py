@@ -148,7 +148,11 @@ def test_scan_gives_urls_to_paste_and_disturbs_no_bridge(rig):
         urls = [found["adapter"] for found in run("--json", "scan").json["adapters"]]
         assert (rig.bridge.transfers, rig.bridge.resets) == before
     assert urls == [
-        *("ftdi://ftdi:232h:FT000001/1", "ftdi://ftdi:4232h:1:9/1", "ftdi://ftdi:4232h:1:9/2"),
+        *(
+            "ftdi://ftdi:232h:FT000001/1",
+            "ftdi://ftdi:4232h:usb-1-2/1",
+            "ftdi://ftdi:4232h:usb-1-2/2",
+        ),
         "mock",
     ]
     assert [run("-a", url, "id").code for url in urls] == [0] * 4
