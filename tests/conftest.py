@@ -14,6 +14,7 @@ import pytest
 from gammactl.simulator.chip import SimulatedChip
 from gammactl.system import files
 from gammactl.system.signals import STOP_SIGNALS
+from models.hid_bus import HidBus
 from tests import rigs
 from tests.wiretap import Wiretap
 
@@ -106,6 +107,8 @@ def _own_world(tmp_path, monkeypatch, request, _children_are_isolated):
     monkeypatch.setattr("gammactl.otp.burn._SLOW_LEDGER_S", math.inf)
     if "hardware" in getattr(getattr(request.node, "callspec", None), "params", {}).values():
         return
+    HidBus().install(lambda name, module: monkeypatch.setitem(sys.modules, name, module))
+    monkeypatch.setenv("PYTHONPATH", str(rigs.ROOT / "tests/no_hid"), prepend=os.pathsep)
     monkeypatch.setattr("gammactl.adapters.linux.DEV", str(tmp_path / "dev"))
     monkeypatch.setattr("gammactl.adapters.linux.SYSFS", str(tmp_path / "sys"))
     monkeypatch.setattr("gammactl.adapters.ftdi.d2xx_driver.LIBRARY_NAME", "no-ftd2xx-here")

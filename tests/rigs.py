@@ -18,6 +18,8 @@ from gammactl.simulator.memory import clamped_code
 from gammactl.system.clock import VirtualClock
 from models import usb_bus
 from models.d2xx import D2xx
+from models.hid_bus import HidBus, Socket
+from models.mcp2221 import Mcp2221
 
 ROOT = Path(__file__).parent.parent
 TV32 = str(ROOT / "profiles/buf08630-tv32.yaml")
@@ -34,7 +36,7 @@ TV32_CODES = {
 }
 PROGRAM = [sys.executable, "-m", "gammactl"]
 LINUX_KINDS = ("i2c", "smbus", "smbus-words")
-KINDS = ("mock", *LINUX_KINDS, *usb_bus.BRIDGES, "d2xx")
+KINDS = ("mock", *LINUX_KINDS, *usb_bus.BRIDGES, "d2xx", "mcp2221")
 
 
 def python_command(source):
@@ -210,12 +212,25 @@ class D2xxRig(FtdiRig):
         self.driver.install(monkeypatch)
 
 
+class Mcp2221Rig(Rig):
+    adapter, bksel = "mcp2221", "mcp2221:GP2"
+
+    def __init__(self, board, monkeypatch):
+        super().__init__(board)
+        self.bridge = Mcp2221(board)
+        self.socket = Socket(self.bridge)
+        self.hid = HidBus(self.socket)
+        self.hid.install(lambda name, module: monkeypatch.setitem(sys.modules, name, module))
+
+
 def rig_around(board, kind, monkeypatch):
     if kind == "mock":
         return MockRig(board)
     monkeypatch.setattr("gammactl.system.clock.SystemClock", lambda: board.clock)
     if kind.startswith("d2xx"):
         return D2xxRig(board, kind, monkeypatch)
+    if kind == "mcp2221":
+        return Mcp2221Rig(board, monkeypatch)
     return (LinuxRig if kind in LINUX_KINDS else FtdiRig)(board, kind, monkeypatch)
 
 

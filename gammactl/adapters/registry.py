@@ -72,6 +72,16 @@ def _parse_d2xx(text: str) -> str | None:
     return (match[1] or "") if match else None
 
 
+def _parse_mcp2221(text: str) -> str | None:
+    match = re.fullmatch(r"(?ai)mcp2221(?::(.+))?", text)
+    return (match[1] or "") if match else None
+
+
+def _parse_mcp2221_pin(text: str) -> tuple[int, str] | None:
+    match = re.fullmatch(r"(?i)GP([0-3])", text)
+    return (int(match[1]), f"GP{match[1]}") if match else None
+
+
 def _parse_mock(text: str) -> str | None:
     if not (match := re.fullmatch(r"(?is)mock(?::(.+))?", text)):
         return None
@@ -112,6 +122,16 @@ ADAPTER_KINDS = {
         discover=lazy("gammactl.adapters.ftdi.d2xx_ports:discover"),
         pins=_FTDI_PINS,
         library=Library("d2xx", "D2XX adapters", lazy("gammactl.adapters.ftdi.d2xx_driver:Driver")),
+    ),
+    "mcp2221": AdapterKind(
+        title="an MCP2221",
+        spellings=("mcp2221", "mcp2221:SERIAL"),
+        completions=("mcp2221",),
+        parse=_parse_mcp2221,
+        format=lambda target: f"mcp2221:{target}" if target else "mcp2221",
+        open=lazy("gammactl.adapters.mcp2221.adapter:open_mcp2221"),
+        discover=lazy("gammactl.adapters.mcp2221.devices:discover"),
+        pins=PinFamily("mcp2221", ("GP2",), ("GP0", "GP1", "GP2", "GP3"), _parse_mcp2221_pin),
     ),
     "mock": AdapterKind(
         title="a mock",

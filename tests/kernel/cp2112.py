@@ -1,19 +1,12 @@
 """A CP2112 played through /dev/uhid, which the kernel's driver makes a bus and a GPIO chip of."""
 
-import os
-import select
 import struct
-import threading
-import time
-from pathlib import Path
 
 from gammactl.adapters.mock import transact
 from gammactl.datasheet.protocol import Transaction
 from gammactl.errors import NackError
+from tests.kernel import uhid
 
-# From <linux/uhid.h>.
-_OUTPUT, _GET, _GET_REPLY, _CREATE, _INPUT, _SET, _SET_REPLY = 6, 9, 10, 11, 12, 13, 14
-_EVENT_BYTES, _DATA_BYTES, _BUS_USB = 4380, 4096, 3
 # Report numbers and statuses, as hid-cp2112 uses them.
 _GPIO_CONFIG, _GPIO_GET, _GPIO_SET, _VERSION, _SMBUS_CONFIG, _LOCK = 2, 3, 4, 5, 6, 0x20
 _READ, _WRITE_READ, _FORCE_SEND, _READ_REPLY, _WRITE, _STATUS, _STATUS_REPLY = range(0x10, 0x17)
@@ -24,18 +17,7 @@ _DESCRIPTOR = bytes.fromhex(
 )
 
 
-def _nodes():
-    return {*Path("/dev").glob("i2c-*"), *Path("/dev").glob("gpiochip*")}
-
-
-def _wait_for(condition):
-    deadline = time.monotonic() + 10
-    while not condition():
-        assert time.monotonic() < deadline, f"the driver is not done: {_nodes()}"
-        time.sleep(0.01)
-
-
-class Cp2112:
+class Cp2112(uhid.UhidDevice):
     """GPIO 0 is BKSEL, with a pull-down on the board and the bridge's latch at 1."""
 
     def __init__(self, board, revision=2):
@@ -45,47 +27,23 @@ class Cp2112:
         """Called once a burn frame is out, while the driver waits for its status."""
         self._config, self._latch = bytes(4), 0xFF
         self._status, self._unread = _COMPLETE, b""
-        self._plugged = True
 
     def __enter__(self):
-        others = _nodes()
-        self._uhid = os.open("/dev/uhid", os.O_RDWR | os.O_NONBLOCK)
-        identity = (len(_DESCRIPTOR), _BUS_USB, 0x10C4, 0xEA90, 0, 0)
-        self._send(_CREATE, struct.pack("<256sHHIIII", b"CP2112", *identity) + _DESCRIPTOR)
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
-        _wait_for(lambda: len(_nodes() - others) == 2)
-        gpio, bus = sorted(node.name for node in _nodes() - others)
+        gpio, bus = self._plug_in(b"CP2112", 0x10C4, 0xEA90, _DESCRIPTOR)
         self.number = bus.removeprefix("i2c-")
         self.options = ["-a", f"i2c:{self.number}", "--bksel", f"gpio:{gpio}:0"]
         return self
 
-    def __exit__(self, *_):
-        self.unplug()
-        self._thread.join()
-
-    def unplug(self):
-        self._plugged = False
-
-    def _send(self, kind, payload):
-        os.write(self._uhid, struct.pack("<I", kind) + payload)
-
-    def _serve(self):
-        while self._plugged:
-            if select.select([self._uhid], [], [], 0.05)[0]:
-                self._take(os.read(self._uhid, _EVENT_BYTES))
-        os.close(self._uhid)
-
     def _take(self, event):
         kind, request, number = struct.unpack_from("<IIB", event)
-        if kind == _GET:
+        if kind == uhid.GET:
             report = bytes([number]) + self._feature(number)
-            self._send(_GET_REPLY, struct.pack("<IHH", request, 0, len(report)) + report)
-        elif kind == _SET:
+            self._send(uhid.GET_REPLY, struct.pack("<IHH", request, 0, len(report)) + report)
+        elif kind == uhid.SET:
             self._set_feature(number, event[13:17])
-            self._send(_SET_REPLY, struct.pack("<IH", request, 0))
-        elif kind == _OUTPUT:
-            self._output(event[4 : 4 + _DATA_BYTES])
+            self._send(uhid.SET_REPLY, struct.pack("<IH", request, 0))
+        elif kind == uhid.OUTPUT:
+            self._output(event[4 : 4 + uhid.DATA_BYTES])
 
     def _feature(self, number):
         return {
@@ -121,9 +79,6 @@ class Cp2112:
             size = int.from_bytes(report[1:3])
             data, self._unread = self._unread[:size], self._unread[size:]
             self._input(bytes([_READ_REPLY, self._status[0], len(data)]) + data)
-
-    def _input(self, report):
-        self._send(_INPUT, struct.pack("<H64s", 64, report))
 
     def _transact(self, transaction):
         burns = self.board.chip.burn_frames

@@ -14,6 +14,7 @@ from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Fault
 from gammactl.system.clock import SystemClock
 from tests.kernel.cp2112 import Cp2112
+from tests.kernel.mcp2221 import UhidMcp2221
 
 GAMMACTL = [sys.executable, "-m", "gammactl", "--json", "--ledger", "ledger.db"]
 STUB = "0"  # the first bus, as its module is loaded at boot
@@ -154,6 +155,32 @@ def smbus_words_keep_the_wire_order_and_an_empty_address_is_no_chip():
     assert run("i2cget", "-y", STUB, "0x74", "0x00", "w") == "0x4083"
     empty = gammactl("-a", f"i2c:{STUB}", "--address", "0x75", "id", code=3)
     assert empty["error"]["kind"] == "no_chip"
+
+
+@check
+def the_kernels_driver_agrees_with_the_model_of_the_mcp2221():
+    Path("two.yaml").write_text("part: BUF08630\nbanks: {0: {OUT1: 900}, 1: {OUT1: 890}}")
+    with UhidMcp2221(Board("BUF08630", SystemClock())) as bridge:
+        run("i2ctransfer", "-y", bridge.number, "w3@0x74", "0x01", "0x82", "0xbc")
+        assert witness(bridge, 1) == bridge.board.chip.memory.outputs[1] == 700
+        options = ["-a", f"i2c:{bridge.number}", "--bksel", f"gpio:{bridge.nodes[0]}:2"]
+        gammactl(*options, "--address", "0x74", "burn-otp", "two.yaml", "--yes")
+        assert burned(bridge) == {(0, 0): (900, 1), (1, 0): (890, 1)}
+        run("i2ctransfer", "-y", bridge.number, "w1@0x75", "0x00", code=1)
+        error = gammactl("-a", "mcp2221", "id", code=3)["error"]
+        assert error["kind"] == "driver_bound", error
+        assert f"-a i2c:{bridge.number} " in error["hint"], error
+    assert bridge.board.chip.violations == []
+
+
+@check
+def without_that_driver_the_real_hidapi_burns_through_hidraw():
+    Path("two.yaml").write_text("part: BUF08630\nbanks: {0: {OUT1: 900}, 1: {OUT1: 890}}")
+    run("busybox", "rmmod", "hid_mcp2221")
+    with UhidMcp2221(Board("BUF08630", SystemClock()), ["hidraw*"]) as bridge:
+        gammactl("-a", "mcp2221", "--bksel", "mcp2221:GP2", "burn-otp", "two.yaml", "--yes")
+        assert burned(bridge) == {(0, 0): (900, 1), (1, 0): (890, 1)}
+    assert bridge.board.chip.violations == []
 
 
 def main():

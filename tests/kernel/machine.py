@@ -14,7 +14,10 @@ from tests.rigs import ROOT
 UNPACKED = ROOT / "build/kernel"
 QEMU = "qemu-system-x86_64"
 # virtio needs virtio_ring without saying so.
-_MODULES = "virtio_ring virtio_pci 9pnet_virtio 9p uhid hid-cp2112 i2c-dev i2c-stub"
+_MODULES = (
+    "virtio_ring virtio_pci 9pnet_virtio 9p uhid hid-cp2112 hid-mcp2221 hid-generic"
+    " i2c-dev i2c-stub"
+)
 # Byte and word calls only: the stub's block calls take its registers for bytes.
 _PARAMETERS = {"i2c-stub": "chip_addr=0x74 functionality=0x7f0000"}
 _TOOLS = ("busybox", "i2ctransfer", "i2cget", "i2cset")

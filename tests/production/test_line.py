@@ -100,7 +100,7 @@ def test_an_empty_fixture_or_another_part_fails_and_the_station_carries_on(make_
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("kind", ["232h", "i2c"])
+@pytest.mark.parametrize("kind", ["232h", "i2c", "mcp2221"])
 def test_it_reconnects_by_itself_after_a_usb_drop(make_rig, kind):
     rig = make_rig(kind)
 
