@@ -1,7 +1,12 @@
 """The MCP2221's engine and pins, with each of their traps."""
 
+from contextlib import closing
+
 import pytest
 
+from gammactl.adapters.opening import open_adapter
+from gammactl.adapters.spec import OpenRequest, parse_adapter
+from gammactl.datasheet.protocol import Transaction
 from gammactl.simulator.faults import Fault
 from models import mcp2221
 from tests.rigs import EIGHTEEN
@@ -87,17 +92,10 @@ def test_a_line_held_low_is_named_and_causes_no_reset(rig):
 
 
 def test_a_glitch_spoils_a_read_and_not_the_burn(rig):
-    rig.json("burn-otp", "OUT1=900", "--yes")
-    rig.socket.reports.clear()
-
-    def glitch_after_each_read(_report):
-        if len(rig.socket.reports) > 1 and sent(rig)[-2:] == ["40", "10"]:
-            rig.bridge.glitched = True
-
-    rig.socket.fault_for = glitch_after_each_read
-    rig.json("burn-otp", "OUT2=800", "--yes")
-    assert sent(rig).count("90 03 00 e8 01 43 20") == 1
-    assert "91 01 00 e9" in sent(rig)[: sent(rig).index("90 03 00 e8 01 43 20")][-8:]
+    with closing(open_adapter(OpenRequest(parse_adapter("mcp2221")))) as adapter:
+        rig.bridge.glitched = True
+        adapter.bus.burn(Transaction(0x74, bytes.fromhex("00 43 84")))
+    assert (rig.stored()["OUT1"], rig.writes_spent()) == (900, 1)
 
 
 @pytest.mark.parametrize("number", range(4))
