@@ -2,10 +2,10 @@
 _gammactl_offer() {
     case "$command $option" in
         " ") offered='scan id doctor selftest temperature read write latch acquire bank limits gain reset qualify tune measure calibrate burn-otp verify dump line ledger profile batch wait mock' files= flags='--version -a --adapter -p --part --address --bksel --speed --ledger --station --config --json --no-json --trace --no-trace --timezone --log' ;;
-        *" -a"|*" --adapter") offered='ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1 d2xx mock' files=buses ;;
+        *" -a"|*" --adapter") offered='ftdi://ftdi:232h/1 ftdi://ftdi:2232h/1 ftdi://ftdi:4232h/1 d2xx mcp2221 mock' files=buses ;;
         *" -p"|*" --part") offered='BUF08630 BUF08832 BUF16821 BUF18830' files= ;;
         *" --address") offered='0x74 0x75' files= ;;
-        *" --bksel") offered='ftdi:AD5 ftdi:AD6 ftdi:AC0 gpio:gpiochip0: tied:0 tied:1' files= ;;
+        *" --bksel") offered='ftdi:AD5 ftdi:AD6 ftdi:AC0 mcp2221:GP0 mcp2221:GP1 mcp2221:GP2 mcp2221:GP3 gpio:gpiochip0: tied:0 tied:1' files= ;;
         *" --speed") offered='100k 400k 2.5M 3.4M' files= ;;
         *" --ledger") offered='' files=any ;;
         *" --config") offered='' files=any ;;
