@@ -5,11 +5,11 @@ import random
 import sys
 from contextlib import suppress
 
+from gammactl.light.pairs import used_pairs
 from gammactl.light.ramp import Criteria, LightError
 
 from gammactl.datasheet.parts import PARTS
 from gammactl.light.calibration import calibrate
-from gammactl.light.pairs import used_pairs
 from gammactl.parsing.greys import even_greys
 from models.best_codes import true_error
 from models.two_frames import make_panel

@@ -16,6 +16,7 @@ from gammactl.errors import (
     InputError,
     LedgerError,
     MismatchError,
+    NackError,
     Problem,
     RefusedError,
     TuneError,
@@ -23,6 +24,8 @@ from gammactl.errors import (
 from gammactl.version import __version__
 
 if TYPE_CHECKING:
+    from gammactl.adapters.conformance import SimulatedBus, check_bridge
+    from gammactl.adapters.plugin import I2cBridge
     from gammactl.api.connection import Connection, connect, load_profile
     from gammactl.api.ledger import ledger_profile
     from gammactl.api.light import measure
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from gammactl.ledger.expected import Unverified
     from gammactl.ledger.verification import Verification
     from gammactl.light.inspection.ramp import LightError, Ramp
+    from gammactl.light.instruments.meters.plugin import LightMeter
     from gammactl.light.instruments.protocols import MeterError, PatternError
     from gammactl.light.qualify.survey import Qualification
     from gammactl.light.vcom.tuning import Tuned
@@ -50,12 +54,15 @@ __all__ = [
     "Difference",
     "Gain",
     "GammactlError",
+    "I2cBridge",
     "InputError",
     "LedgerError",
     "LightError",
+    "LightMeter",
     "Line",
     "MeterError",
     "MismatchError",
+    "NackError",
     "Outcome",
     "PanelResult",
     "PatternError",
@@ -66,6 +73,7 @@ __all__ = [
     "Ramp",
     "Refusal",
     "RefusedError",
+    "SimulatedBus",
     "Status",
     "Step",
     "TuneError",
@@ -73,6 +81,7 @@ __all__ = [
     "Unverified",
     "Verification",
     "__version__",
+    "check_bridge",
     "connect",
     "ledger_profile",
     "line",
@@ -83,6 +92,9 @@ __all__ = [
 
 # Imported on first use, so that each command pays only for what it needs.
 _LAZY = {
+    "adapters.conformance": ("SimulatedBus", "check_bridge"),
+    "adapters.plugin": ("I2cBridge",),
+    "light.instruments.meters.plugin": ("LightMeter",),
     "light.qualify.survey": ("Qualification",),
     "api.line": ("Line", "line"),
     "production.verdict": ("PanelResult",),

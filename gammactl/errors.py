@@ -173,7 +173,10 @@ class BusError(AdapterError):
 
 
 class NackError(BusError):
-    """A byte was not acknowledged."""
+    """A byte was not acknowledged. A plug-in's bridge raises it, and needs no message."""
+
+    def __init__(self, message: str = "no acknowledge", *, hint: str | None = None) -> None:
+        super().__init__(message, hint=hint)
 
 
 class RefusedError(GammactlError):

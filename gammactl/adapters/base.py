@@ -20,6 +20,10 @@ class NoAnswerError(BusError):
     """The chip sent a NACK or the bus is stuck, and the driver does not say which."""
 
 
+class CloseError(AdapterError):
+    """The adapter failed to close. Its lock was released all the same."""
+
+
 class Bus(Protocol):
     @property
     def max_words(self) -> int:

@@ -21,7 +21,9 @@ def open_adapter(request: OpenRequest, trace: Callable[[str], None] | None = Non
         )
     with ExitStack() as on_failure:
         resources = on_failure.enter_context(ExitStack())
-        adapter: Adapter = kind.open(request, resources)
+        adapter: Adapter = (
+            spec.given.open(resources) if spec.given else kind.open(request, resources)
+        )
         if bksel and bksel.kind == "tied":
             adapter.pin = TiedPin(bksel.number)
         elif bksel and bksel.kind == "gpio" and not adapter.simulated:

@@ -3,27 +3,60 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from gammactl.adapters.registry import ADAPTER_KINDS, AdapterKind, PinFamily
+from gammactl.adapters.registry import ADAPTER_KINDS, AdapterKind, PinFamily, lazy
 from gammactl.datasheet.parts import ADDRESSES, Part
 from gammactl.errors import InputError
+from gammactl.system.passwords import refuse_password
 from gammactl.wording import listed, quoted
+
+if TYPE_CHECKING:
+    from gammactl.adapters.entry_points import PluginGroup
+    from gammactl.adapters.plugin import GivenBridge
 
 SPEEDS_HZ = {"100k": 100_000, "400k": 400_000, "2.5M": 2_500_000, "3.4M": 3_400_000}
 DEFAULT_SPEED = "100k"
 
 
+def adapter_plugins() -> PluginGroup:
+    from gammactl.adapters.entry_points import PluginGroup, first_words
+
+    spellings = [text for kind in ADAPTER_KINDS.values() for text in kind.spellings]
+    return PluginGroup("gammactl.adapters", first_words(spellings))
+
+
+def _parse_plugin(text: str) -> str | None:
+    from gammactl.adapters.entry_points import split_name
+
+    if not (named := split_name(text)) or not adapter_plugins().has(named[0]):
+        return None
+    refuse_password(named[1], "an adapter's name")
+    return ":".join(filter(None, named))
+
+
+# It is not among ADAPTER_KINDS, which are tried first and make the help and the completions.
+PLUGIN_KIND = AdapterKind(
+    title="a plug-in",
+    spellings=(),
+    completions=(),
+    parse=_parse_plugin,
+    open=lazy("gammactl.adapters.plugin:open_plugin"),
+    discover=lambda warn: adapter_plugins().listing(warn),
+)
+
+
 class AdapterSpec(NamedTuple):
-    kind: str  # a key of ADAPTER_KINDS
+    kind: str  # a key of ADAPTER_KINDS, or "plugin"
     target: str  # such as a device file, an FTDI URL, or a mock's file (empty for the default)
+    given: GivenBridge | None = None  # a bridge object from Python
 
     def __str__(self) -> str:
         return self.entry.format(self.target)
 
     @property
     def entry(self) -> AdapterKind:
-        return ADAPTER_KINDS[self.kind]
+        return PLUGIN_KIND if self.kind == "plugin" else ADAPTER_KINDS[self.kind]
 
 
 class PinSpec(NamedTuple):
@@ -65,10 +98,13 @@ def pin_spellings() -> str:
 
 def parse_adapter(text: str) -> AdapterSpec:
     text = text.strip()
-    for name, kind in ADAPTER_KINDS.items():
+    for name, kind in (*ADAPTER_KINDS.items(), ("plugin", PLUGIN_KIND)):
         if "\0" not in text and (target := kind.parse(text)) is not None:
             return AdapterSpec(name, target)
-    raise InputError(f"{quoted(text)} is not an adapter", hint=f"Write {adapter_spellings()}")
+    raise InputError(
+        f"{quoted(text)} is not an adapter",
+        hint=f"Write {adapter_spellings()}; or install the plug-in that has this name",
+    )
 
 
 def parse_bksel(text: str) -> PinSpec:

@@ -42,6 +42,7 @@ from gammactl.profile.resolve import Assignment, supply_of
 from gammactl.profile.source import ProfileSource
 
 if TYPE_CHECKING:
+    from gammactl.adapters.plugin import I2cBridge
     from gammactl.ledger.verification import Verification
 
 Values = Mapping[str, int | str]
@@ -306,7 +307,7 @@ class Connection:
 
 
 def connect(
-    adapter: str,
+    adapter: str | I2cBridge,
     *,
     part: str | None = None,
     address: int | None = None,
@@ -319,6 +320,7 @@ def connect(
 ) -> Connection:
     """Lock and open an adapter, and identify its chip. Arguments are as the options of that name.
 
+    A bridge object is closed with the connection.
     The environment and the station file are not read.
     """
     arguments: dict[str, object] = {

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import wraps
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from gammactl.api.light import MeasureOptions, MeterChoice, PatternChoice
 from gammactl.errors import AdapterError, GammactlError, InputError
@@ -27,6 +27,9 @@ from gammactl.profile.reader import read_profile
 from gammactl.profile.resolve import supply_of
 from gammactl.system.language import Language
 from gammactl.system.log_file import LogFile
+
+if TYPE_CHECKING:
+    from gammactl.adapters.plugin import I2cBridge
 
 HookChoice = str | Callable[[dict[str, Any]], object]
 _Logged = Callable[[], AbstractContextManager[None]]
@@ -154,7 +157,7 @@ def _shared_profile(profile: Profile | str | os.PathLike[str], choices: Choices)
 
 
 def line(
-    adapter: str,
+    adapter: str | I2cBridge,
     profile: Profile | str | os.PathLike[str],
     *,
     trace: Callable[[str], None] | None = None,

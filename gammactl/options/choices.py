@@ -75,6 +75,11 @@ class Choices:
 
 
 def _from_python(setting: Setting[Any], name: str, value: Any) -> Given:
+    if setting is settings.ADAPTER and hasattr(value, "transfer"):
+        from gammactl.adapters.plugin import GivenBridge
+
+        spec = GivenBridge(value).spec()
+        return Given(str(spec), name, spec)
     if callable(value) and setting in settings.PROGRAMS:
         return Given("a function", name, value)
     if isinstance(value, re.Pattern) and setting is settings.SERIAL_PATTERN:

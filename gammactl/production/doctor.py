@@ -49,7 +49,8 @@ def _check_library(library: Library, station: Station) -> _Outcome:
 
 def _check_adapter(station: Station) -> _Outcome:
     adapter = station.adapter()
-    smbus_only = "; SMBus calls only" if adapter.bus.max_words < UNLIMITED_WORDS else ""
+    is_limited = station.setup.adapter.kind == "linux" and adapter.bus.max_words < UNLIMITED_WORDS
+    smbus_only = "; SMBus calls only" if is_limited else ""
     return "ok", f"{adapter.name} is permitted, locked and open{smbus_only}"
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from gammactl.adapters.base import Adapter
+from gammactl.adapters.base import Adapter, CloseError
 from gammactl.adapters.opening import open_adapter
 from gammactl.adapters.spec import SPEEDS_HZ, AdapterSpec, OpenRequest, PinSpec, adapter_examples
 from gammactl.datasheet.parts import Part
@@ -112,14 +112,20 @@ class Station:
         return self._ledger
 
     def disconnect(self) -> None:
+        """Close the adapter so that it can be opened again. An unplugged one may fail to close."""
+        with suppress(CloseError):
+            self._close_adapter()
+
+    def _close_adapter(self) -> None:
         adapter, self._adapter, self._chip = self._adapter, None, None
         if adapter:
             adapter.close()
 
     def close(self) -> None:
         ledger, self._ledger = self._ledger, None
-        try:
-            self.disconnect()
-        finally:
+        with ExitStack() as closing:  # in reverse order, and each even if another fails
             if ledger:
-                ledger.close()
+                closing.callback(ledger.close)
+            closing.callback(self._close_adapter)
+            if self.setup.adapter.given:
+                closing.callback(self.setup.adapter.given.close)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from gammactl.adapters.registry import ADAPTER_KINDS
+from gammactl.adapters.spec import PLUGIN_KIND
 from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command
@@ -18,11 +19,11 @@ from gammactl.options import settings
 
 
 def _list_adapters(app: App) -> None:
-    from gammactl.light.instruments.meters.registry import list_meters
+    from gammactl.light.instruments.meters.registry import list_meters, meter_plugins
     from gammactl.light.instruments.protocols import MeterError
 
     found: dict[str, str] = {}
-    for kind in ADAPTER_KINDS.values():
+    for kind in (*ADAPTER_KINDS.values(), PLUGIN_KIND):
         found |= kind.discover(app.warn)
     app.report(adapters=[{"adapter": name, "description": text} for name, text in found.items()])
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))
@@ -31,6 +32,7 @@ def _list_adapters(app: App) -> None:
     except MeterError as error:
         app.warn(f"meters are not listed: {error.message}")
         meters = {}
+    meters |= meter_plugins().listing(app.warn)
     app.report(meters=[{"meter": name, "description": text} for name, text in meters.items()])
     if meters:
         app.text.line()

@@ -7,9 +7,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gammactl.adapters.base import Adapter
+from gammactl.adapters.entry_points import PluginGroup, first_words, split_name
 from gammactl.adapters.registry import lazy
 from gammactl.datasheet.parts import VCOM
+from gammactl.errors import InputError
 from gammactl.light.instruments.protocols import Meter, Operator
+from gammactl.parsing.words import split_words
+from gammactl.system.programs import find_program
 
 Mock = Callable[[], Adapter] | None
 """A function that returns the simulated adapter, or None if the adapter is real."""
@@ -77,12 +81,30 @@ METER_KINDS = {
     ),
 }
 
+_PLUGIN_KIND = MeterKind("a plug-in", (), None, lazy(f"{_DRIVERS}.plugin:PluginMeter"))
+
+
+def meter_plugins() -> PluginGroup:
+    spellings = [word for kind in METER_KINDS.values() for word in kind.completions]
+    return PluginGroup("gammactl.meters", {"eye", *first_words(spellings)})
+
+
+def _is_plugin(text: str) -> bool:
+    """Whether this names a plug-in. Installing one never takes a working program's place."""
+    if not (named := split_name(text)):
+        return False
+    try:
+        find_program(split_words(text), "meter")
+    except InputError:
+        return meter_plugins().has(named[0])
+    return False
+
 
 def meter_kind(meter: object) -> MeterKind:
     """Find a meter's entry. Any other text is a program, and a Python function counts as one."""
     text = meter if isinstance(meter, str) else ""
     named = (kind for kind in METER_KINDS.values() if kind.regex and re.fullmatch(kind.regex, text))
-    return next(named, METER_KINDS["program"])
+    return next(named, None) or (_PLUGIN_KIND if _is_plugin(text) else METER_KINDS["program"])
 
 
 def open_meter(request: MeterRequest) -> Meter:
