@@ -20,6 +20,7 @@ from models import usb_bus
 from models.d2xx import D2xx
 from models.hid_bus import HidBus, Socket
 from models.mcp2221 import Mcp2221
+from tests import plugins
 
 ROOT = Path(__file__).parent.parent
 TV32 = str(ROOT / "profiles/buf08630-tv32.yaml")
@@ -36,7 +37,7 @@ TV32_CODES = {
 }
 PROGRAM = [sys.executable, "-m", "gammactl"]
 LINUX_KINDS = ("i2c", "smbus", "smbus-words")
-KINDS = ("mock", *LINUX_KINDS, *usb_bus.BRIDGES, "d2xx", "mcp2221")
+KINDS = ("mock", *LINUX_KINDS, *usb_bus.BRIDGES, "d2xx", "mcp2221", "plugin")
 
 
 def python_command(source):
@@ -223,6 +224,14 @@ class Mcp2221Rig(Rig):
         self.hid.install(lambda name, module: monkeypatch.setitem(sys.modules, name, module))
 
 
+class PluginRig(Rig):
+    adapter = "acme:1"
+
+    def __init__(self, board, monkeypatch):
+        super().__init__(board)
+        plugins.install(monkeypatch, "adapters", lambda *_: plugins.BoardBridge(board))
+
+
 def rig_around(board, kind, monkeypatch):
     if kind == "mock":
         return MockRig(board)
@@ -231,6 +240,8 @@ def rig_around(board, kind, monkeypatch):
         return D2xxRig(board, kind, monkeypatch)
     if kind == "mcp2221":
         return Mcp2221Rig(board, monkeypatch)
+    if kind == "plugin":
+        return PluginRig(board, monkeypatch)
     return (LinuxRig if kind in LINUX_KINDS else FtdiRig)(board, kind, monkeypatch)
 
 

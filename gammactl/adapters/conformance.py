@@ -94,7 +94,7 @@ def _attempt(
         outcome = error
     events, bus._refused_byte = list(bus._events), None
     if events.count("START") > _expected(transaction).count("START"):
-        raise _BrokenRuleError(f"it retries or splits the transaction: {' '.join(events)}")
+        raise _BrokenRuleError(f"it retries, or adds a transaction: {' '.join(events)}")
     if events[-1:] != ["STOP"]:
         cause = f", with {describe(outcome)}" if isinstance(outcome, Exception) else ""
         raise _BrokenRuleError(f"it ends before a STOP is on the wires{cause}")

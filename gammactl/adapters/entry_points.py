@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from threading import get_ident, main_thread
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -35,9 +36,10 @@ def contained(failure: Callable[[BaseException], Exception]) -> Iterator[None]:
     """Replace whatever a plug-in raises, even SystemExit, with an error of ours."""
     try:
         yield
-    except KeyboardInterrupt:
-        raise
     except BaseException as error:
+        # Ctrl-C reaches only the main thread, and a burn runs on another.
+        if isinstance(error, KeyboardInterrupt) and get_ident() == main_thread().ident:
+            raise
         raise failure(error) from error
 
 
@@ -48,7 +50,7 @@ class PluginGroup(NamedTuple):
     def _declared(self) -> list[tuple[str, EntryPoint]]:
         from importlib.metadata import distributions
 
-        found = {}
+        found: dict[tuple[str, str], EntryPoint] = {}
         for package in distributions():
             try:
                 entries = package.entry_points.select(group=self.group)

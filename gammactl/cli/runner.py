@@ -116,8 +116,15 @@ def finish(app: App, error: GammactlError | None, *, place: str = "") -> int:
 def execute(app: App, arguments: Sequence[str], *, place: str = "") -> int:
     app.arguments = arguments
     app.log_command()  # of a batch's line; any other command has yet to open its log
-    with app.resources:
-        error = invoke(app, arguments)
+    error = None
+    try:
+        with app.resources:
+            error = invoke(app, arguments)
+    except GammactlError as failure:  # a plug-in that cannot close; an earlier failure matters more
+        if app.has_burned:
+            failure.exit_code = BURN_FAILED
+        if error is None and not app.exit_code:
+            error = failure
     app.json = app.json or (error is not None and _wants_json(app, arguments))
     return finish(app, error, place=place)
 
