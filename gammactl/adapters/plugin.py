@@ -85,13 +85,16 @@ class _BridgeBus:
         self._name, self._bridge = name, bridge
         self.max_words, self.reports_data_nacks = declared.max_words, declared.reports_data_nacks
         self.has_burned = False
+        self.is_broken = False  # whether the last transfer failed, other than by a NACK
 
     def _transfer(self, transaction: Transaction) -> bytes:
         def failure(error: BaseException) -> BusError:
             if isinstance(error, NackError):
                 return nack_error(transaction.address, f" on {self._name}")
+            self.is_broken = True
             return _failure(self._name, error)
 
+        self.is_broken = False
         with contained(failure):
             return checked_reply(self._bridge.transfer(*transaction), transaction.read_length)
 
@@ -138,22 +141,22 @@ def _opening(name: str) -> AbstractContextManager[None]:
     return contained(failure)
 
 
-def close_bridge(name: str, bridge: I2cBridge, *, has_burned: bool) -> None:
-    """Close a bridge. Its failure never takes the place of an error that is on its way out."""
+def _close(name: str, bridge: I2cBridge, wire: _BridgeBus | None) -> None:
+    """Close a bridge. A failure that only follows from an earlier one is not reported again."""
 
     def failure(error: BaseException) -> CloseError:
         failed = CloseError(f"the adapter {name} failed to close: {describe(error)}", hint=_HINT)
-        if has_burned:  # exit code 3 would say that nothing was burned
+        if wire and wire.has_burned:  # exit code 3 would say that nothing was burned
             failed.hint = "The ledger has the outcome of what was burned through it"
             failed.exit_code = KINDS["final_check"].exit_code
         return failed
 
-    is_unwinding = sys.exception() is not None
+    has_failed_before = sys.exception() is not None or (wire and wire.is_broken)
     try:
         with contained(failure):
             bridge.close()
     except CloseError:
-        if not is_unwinding:
+        if not has_failed_before:
             raise
 
 
@@ -177,9 +180,7 @@ def open_plugin(request: OpenRequest, resources: ExitStack) -> PluginAdapter:
     serial_lock = resources.enter_context(ExitStack())  # entered here to outlast the bridge
     with _opening(name):
         bridge = adapter_plugins().open(scheme, target, request.speed_hz)
-    resources.callback(
-        lambda: close_bridge(name, bridge, has_burned=bool(adapter and adapter.wire.has_burned))
-    )
+    resources.callback(lambda: _close(name, bridge, adapter.wire if adapter else None))
     with _opening(name):
         declared = Declared.by(bridge)
     if declared.serial_number:
@@ -214,4 +215,4 @@ class GivenBridge:
         """Close the bridge if it was locked here. Otherwise another connection may be using it."""
         adapter, self._adapter = self._adapter, None
         if adapter:
-            close_bridge(self._name, self._bridge, has_burned=adapter.wire.has_burned)
+            _close(self._name, self._bridge, adapter.wire)
