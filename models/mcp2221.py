@@ -18,8 +18,7 @@ class Mcp2221:
         self.bksel_pin, self.pull = bksel_pin, pull
         self.flash_serial = "0001234567"
         self.shows_data_nacks = True
-        self.any_idle_cancel_locks_up = True
-        """If False, only a cancel before the first transfer does."""
+        self.idle_cancel_locks_up = True
         self.start_delay_s = 0.0
         """How long an accepted transfer waits before it goes out."""
         self.scl_shorted = False
@@ -32,7 +31,7 @@ class Mcp2221:
     def power_up(self):
         self._stop()
         self.state, self.divider = IDLE, 118
-        self.nacked = self.glitched = self._has_transferred = False
+        self.nacked = self.glitched = False
         self._pending, self._unsent, self._unread = None, b"", b""
         self.sram_pins, self.pins = bytes(self.flashed_pins), bytearray(self.flashed_pins)
         self._update_bksel()
@@ -114,20 +113,19 @@ class Mcp2221:
         if not (may_start or self._unsent):
             reply[1:3] = 1, self.state
             return
-        self._has_transferred = True
         self.state = reply[2] = WRITING if command in _WRITES else READING
         data = (self._unsent + report[4:64])[:length] if command in _WRITES else b""
         self._unsent = data if len(data) < length else b""
         if not self._unsent:
             wire_s = (1 + length) * 9 * (self.divider + 2) / 12e6
             due = self.board.clock.now() + self.start_delay_s + wire_s
-            self._pending = (due, command, report[3], length, data)
+            # Linux's driver leaves the read bit clear, so the bridge must set it.
+            self._pending = (due, command, report[3] | (command in _READS), length, data)
 
     def _status(self, report, reply):
         if report[2] == 0x10:
             reply[2] = 0x11 if self.state == IDLE else 0x10
-            locks_up = self.any_idle_cancel_locks_up or not self._has_transferred
-            stays = self.state == LOCKED_UP or (self.state == IDLE and locks_up)
+            stays = self.state == LOCKED_UP or (self.state == IDLE and self.idle_cancel_locks_up)
             self.state = LOCKED_UP if stays else IDLE
             self._pending, self._unsent, self._unread = None, b"", b""
             self._stop()

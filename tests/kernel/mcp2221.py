@@ -13,10 +13,11 @@ _DESCRIPTOR = bytes.fromhex("0600ff 0901 a101 1500 26ff00 7508 9540 0901 8102 09
 class UhidMcp2221(UhidDevice):
     def __init__(self, board, nodes=("gpiochip*", "i2c-*")):
         self.board, self.model, self._patterns = board, Mcp2221(board), nodes
-        self.model.any_idle_cancel_locks_up = False  # the driver cancels after any failure
+        self.model.idle_cancel_locks_up = False  # the driver cancels in its probe
 
     def __enter__(self):
         self.nodes = self._plug_in(b"MCP2221", 0x04D8, 0x00DD, _DESCRIPTOR, self._patterns)
+        time.sleep(0.5)  # replies are dropped until the driver's probe has returned
         self.number = self.nodes[-1].removeprefix("i2c-")
         return self
 

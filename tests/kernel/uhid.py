@@ -27,7 +27,8 @@ class UhidDevice:
         self._send(_CREATE, struct.pack("<256sHHIIII", name, *identity) + descriptor)
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
-        deadline = time.monotonic() + 10
+        # hid-mcp2221 sends six reports before it listens, and each times out after 4 s.
+        deadline = time.monotonic() + 40
         while len(nodes := _nodes(patterns) - others) < len(patterns):
             assert time.monotonic() < deadline, f"the driver is not done: {nodes}"
             time.sleep(0.01)

@@ -132,3 +132,12 @@ def test_a_pin_with_a_special_function_is_refused(rig):
     rig.bridge.pins[2] = 0x02
     assert rig.json("bank", "1", code=3)["error"]["kind"] == "bank_pin"
     assert rig.bridge.pins[2] == 0x02
+
+
+def test_the_model_answers_a_write_and_a_read_as_linux_6_1_sends_them(rig):
+    replies = []
+    for report in ("100000201b", "900300e80182bc", "10", "940100e801", "930200e8", "40", "10"):
+        rig.board.clock.sleep(0.002)
+        replies.append(rig.bridge.take(bytes.fromhex(report).ljust(64, b"\0")))
+    assert replies[-2][:4].hex() == "40005502"
+    assert int.from_bytes(replies[-2][4:6]) & 0x3FF == rig.outputs()["OUT2"] == 700
