@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from gammactl.adapters import lock
 from gammactl.adapters.base import Adapter
 from gammactl.adapters.mcp2221.bus import MAX_SPEED_HZ, Mcp2221Bus
-from gammactl.adapters.mcp2221.devices import Device, by_name, hidapi, list_devices
+from gammactl.adapters.mcp2221.devices import HidDevice, by_name, hidapi, list_devices
 from gammactl.adapters.mcp2221.pin import Mcp2221Pin
-from gammactl.adapters.mcp2221.reports import Command, Reports
+from gammactl.adapters.mcp2221.reports import ReportCode, Reports
 from gammactl.adapters.spec import AdapterSpec, OpenRequest
 from gammactl.datasheet.protocol import BANK_SETTLE_S
 from gammactl.errors import AdapterError, InputError
@@ -28,7 +28,7 @@ class Mcp2221Adapter(Adapter):
         return True
 
 
-def _connect(name: str, device: Device, resources: ExitStack) -> Reports:
+def _connect(name: str, device: HidDevice, resources: ExitStack) -> Reports:
     if device.kernel_bus:
         raise AdapterError(
             f"the kernel driver hid-mcp2221 owns {name}",
@@ -53,13 +53,13 @@ def _connect(name: str, device: Device, resources: ExitStack) -> Reports:
     return Reports(handle, name)
 
 
-def _flash_serial(name: str, device: Device) -> str:
+def _flash_serial(name: str, device: HidDevice) -> str:
     with ExitStack() as resources:
-        reply = _connect(name, device, resources).exchange(Command.READ_FLASH, _FLASH_SERIAL)
+        reply = _connect(name, device, resources).exchange(ReportCode.READ_FLASH, _FLASH_SERIAL)
     return reply[4 : 2 + reply[2]].decode("utf-16-le", errors="replace")
 
 
-def _with_serial(serial: str, devices: dict[str, Device]) -> list[str]:
+def _with_serial(serial: str, devices: dict[str, HidDevice]) -> list[str]:
     """Return the bridges with this serial on USB or, failing that, in their flash."""
     if names := [name for name, device in devices.items() if device.serial == serial]:
         return names
@@ -75,7 +75,7 @@ def _with_serial(serial: str, devices: dict[str, Device]) -> list[str]:
     return names
 
 
-def _find(spec: AdapterSpec) -> tuple[str, Device]:
+def _find(spec: AdapterSpec) -> tuple[str, HidDevice]:
     devices = by_name(list_devices())
     if spec.target.startswith("@"):
         names = [name for name, device in devices.items() if device.port == spec.target[1:]]

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from gammactl.adapters.base import nack_error, stuck_bus_error
-from gammactl.adapters.mcp2221.reports import Command, Reports
+from gammactl.adapters.mcp2221.reports import ReportCode, Reports
 from gammactl.datasheet.protocol import BURN_SILENCE_S, UNLIMITED_WORDS, Transaction
 from gammactl.errors import BusError, NackError
 from gammactl.system.clock import Clock
@@ -26,7 +26,7 @@ _TIMEOUTS = (0x12, 0x17, 0x23, 0x44, 0x52, _STOP_TIMEOUT)
 _AT_REST = (_IDLE, _ADDRESS_NACK, _AWAITING_RESTART, *_DATA_READY, *_TIMEOUTS)
 
 
-class _Status(NamedTuple):
+class _EngineStatus(NamedTuple):
     state: int
     nacked: bool  # left over from the previous transfer for as long as the engine is busy
     glitched: bool  # SDA moved on an idle bus, which spoils the next transfer
@@ -52,12 +52,12 @@ class Mcp2221Bus:
             hint="Check the pull-ups, and that no second master uses the bus; then replug it",
         )
 
-    def _status(self) -> _Status:
-        reply = self._reports.exchange(Command.STATUS)
+    def _status(self) -> _EngineStatus:
+        reply = self._reports.exchange(ReportCode.STATUS)
         nacked, glitched = bool(reply[20] & 0x40), reply[18] == 0x08
-        return _Status(reply[8], nacked, glitched, bool(reply[22]), bool(reply[23]))
+        return _EngineStatus(reply[8], nacked, glitched, bool(reply[22]), bool(reply[23]))
 
-    def _await(self, states: Sequence[int]) -> _Status:
+    def _await(self, states: Sequence[int]) -> _EngineStatus:
         """Poll until the engine is in one of these states or time is up, and return the last."""
         deadline = self._clock.now() + _ENGINE_TIMEOUT_S
         while True:
@@ -72,7 +72,7 @@ class Mcp2221Bus:
             return
         status = self._await(_AT_REST)  # a cancel would cut a frame that is still going out
         if status.state != _IDLE:  # cancelling an idle engine can lock it up
-            self._reports.exchange(Command.STATUS, bytes([0, _CANCEL]))
+            self._reports.exchange(ReportCode.STATUS, bytes([0, _CANCEL]))
             status = self._await([_IDLE])
         self._clock.sleep(BURN_SILENCE_S)  # the last STOP may have ended a burn frame
         if status.state != _IDLE:
@@ -85,7 +85,7 @@ class Mcp2221Bus:
     def set_speed(self, speed_hz: int) -> None:
         self.settle()
         divider = _ENGINE_CLOCK_HZ // speed_hz - 2
-        reply = self._reports.exchange(Command.STATUS, bytes([0, 0, _SET_SPEED, divider]))
+        reply = self._reports.exchange(ReportCode.STATUS, bytes([0, 0, _SET_SPEED, divider]))
         if reply[3] != _SET_SPEED:
             raise self._engine_error("refused to set its bus clock")
 
@@ -105,20 +105,22 @@ class Mcp2221Bus:
             raise
         self._is_settled = True
 
-    def _start(self, command: Command, address_byte: int, length: int, data: bytes = b"") -> None:
+    def _start(
+        self, command: ReportCode, address_byte: int, length: int, data: bytes = b""
+    ) -> None:
         header = length.to_bytes(2, "little") + bytes([address_byte])
         for start in range(0, len(data) or 1, _BYTES_PER_REPORT):
             reply = self._reports.exchange(command, header + data[start:][:_BYTES_PER_REPORT])
             if reply[1]:
                 raise self._engine_error(f"refused a transfer (state 0x{reply[2]:02x})")
 
-    def _transfer_error(self, status: _Status, address: int) -> BusError:
+    def _transfer_error(self, status: _EngineStatus, address: int) -> BusError:
         if status.state == _ADDRESS_NACK:
             return nack_error(address, " its address")
         return self._engine_error(f"did not finish a transfer (state 0x{status.state:02x})")
 
     def _write(self, address: int, data: bytes, *, stop: bool) -> None:
-        command = Command.WRITE if stop else Command.WRITE_WITHOUT_STOP
+        command = ReportCode.WRITE if stop else ReportCode.WRITE_WITHOUT_STOP
         self._start(command, address << 1, len(data), data)
         status = self._await(_AT_REST)
         if status.state not in (_IDLE, _AWAITING_RESTART):
@@ -129,12 +131,12 @@ class Mcp2221Bus:
         if stop:
             status.require_high_lines()
 
-    def _read(self, command: Command, address: int, length: int) -> bytes:
+    def _read(self, command: ReportCode, address: int, length: int) -> bytes:
         self._start(command, address << 1 | 1, length)
         data, deadline = b"", self._clock.now() + _ENGINE_TIMEOUT_S
         while len(data) < length:
             is_late = self._clock.now() >= deadline
-            reply = self._reports.exchange(Command.GET_DATA)
+            reply = self._reports.exchange(ReportCode.GET_DATA)
             if not reply[1] and reply[3] not in (0, _NO_DATA):
                 data += reply[4 : 4 + reply[3]]
             elif (status := self._await(_AT_REST)).state not in _DATA_READY or is_late:
@@ -152,7 +154,7 @@ class Mcp2221Bus:
                 self._write(address, data, stop=not read_length)
             if not read_length:  # an empty read can hang the bus
                 return b""
-            command = Command.READ_AFTER_WRITE if data else Command.READ
+            command = ReportCode.READ_AFTER_WRITE if data else ReportCode.READ
             return self._read(command, address, read_length)
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:

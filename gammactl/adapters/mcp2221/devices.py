@@ -17,7 +17,7 @@ from gammactl.errors import AdapterError
 _VENDOR_ID, _PRODUCT_ID = 0x04D8, 0x00DD
 
 
-class Device(NamedTuple):
+class HidDevice(NamedTuple):
     path: bytes  # for hidapi
     serial: str  # empty unless the bridge is set to show it on USB
     port: str
@@ -46,23 +46,23 @@ def _kernel_bus(folder: str) -> str:
     return buses[0].replace("-", ":") if buses else "i2c:N"
 
 
-def list_devices() -> list[Device]:
+def list_devices() -> list[HidDevice]:
     devices = {}
     for found in hidapi().enumerate(_VENDOR_ID, _PRODUCT_ID):
         location = os.fsdecode(found["path"])
         if location.startswith("/dev/hidraw"):  # whose number changes at a replug
             node = os.path.basename(location)
             location = os.path.realpath(os.path.join(linux.SYSFS, "class/hidraw", node, "device"))
-        devices[location] = Device(found["path"], found["serial_number"] or "", _port(location))
+        devices[location] = HidDevice(found["path"], found["serial_number"] or "", _port(location))
     driver = os.path.join(linux.SYSFS, "bus/hid/drivers/mcp2221")
     for name in glob.glob(f"*:{_VENDOR_ID:04X}:{_PRODUCT_ID:04X}.*", root_dir=driver):
         location = os.path.realpath(os.path.join(driver, name))
-        device = devices.get(location, Device(b"", "", _port(location)))
+        device = devices.get(location, HidDevice(b"", "", _port(location)))
         devices[location] = device._replace(kernel_bus=_kernel_bus(location))
     return sorted(devices.values(), key=lambda device: device.port)
 
 
-def by_name(devices: list[Device]) -> dict[str, Device]:
+def by_name(devices: list[HidDevice]) -> dict[str, HidDevice]:
     """Name each bridge by its USB serial where that is unique, and otherwise by its port."""
     serials = [device.serial for device in devices]
     unique = {serial for serial in serials if serial and serials.count(serial) == 1}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from gammactl.adapters.base import stuck_pin_error
 from gammactl.adapters.mcp2221.bus import Mcp2221Bus
-from gammactl.adapters.mcp2221.reports import Command, Reports
+from gammactl.adapters.mcp2221.reports import ReportCode, Reports
 from gammactl.adapters.spec import PinSpec
 from gammactl.errors import AdapterError
 
@@ -25,8 +25,8 @@ class Mcp2221Pin:
 
     def _settings(self) -> bytearray:
         """Return all four pins' settings. The SRAM report misses what SET_GPIO has changed."""
-        settings = bytearray(self._reports.exchange(Command.GET_SRAM)[22:26])
-        reply = self._reports.exchange(Command.GET_GPIO)
+        settings = bytearray(self._reports.exchange(ReportCode.GET_SRAM)[22:26])
+        reply = self._reports.exchange(ReportCode.GET_GPIO)
         for number, (level, is_input) in enumerate(zip(reply[2:10:2], reply[3:10:2], strict=True)):
             if level != _NOT_GPIO:
                 settings[number] = level << _LEVEL_SHIFT | is_input << _INPUT_SHIFT
@@ -49,7 +49,7 @@ class Mcp2221Pin:
     def level(self) -> int:
         if self._driven is not None:
             return self._driven
-        level = self._reports.exchange(Command.GET_GPIO)[2 + 2 * self._spec.number]
+        level = self._reports.exchange(ReportCode.GET_GPIO)[2 + 2 * self._spec.number]
         if level == _NOT_GPIO:
             raise AdapterError(
                 f"{self._spec} is not a GPIO any more",
@@ -65,12 +65,12 @@ class Mcp2221Pin:
         was_driven, self._driven = self._driven is not None, None
         if was_driven:
             self._reports.exchange(
-                Command.SET_GPIO, bytes(1 + 4 * self._spec.number) + bytes([1, level])
+                ReportCode.SET_GPIO, bytes(1 + 4 * self._spec.number) + bytes([1, level])
             )
         else:  # SET_GPIO might turn the output on before it sets the level
             settings = self._settings()
             settings[self._spec.number] = level << _LEVEL_SHIFT
-            self._reports.exchange(Command.SET_SRAM, bytes(6) + bytes([_CHANGE_PINS]) + settings)
+            self._reports.exchange(ReportCode.SET_SRAM, bytes(6) + bytes([_CHANGE_PINS]) + settings)
         if self.level() != level:
             raise stuck_pin_error(str(self._spec), level)
         self._driven = level

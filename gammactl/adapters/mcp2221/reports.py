@@ -15,7 +15,7 @@ _MAX_QUEUED_REPLIES = 128  # twice what Linux and Windows keep
 _RESET_KEY = b"\xab\xcd\xef"
 
 
-class Command(IntEnum):
+class ReportCode(IntEnum):
     STATUS = 0x10
     GET_DATA = 0x40
     SET_GPIO = 0x50
@@ -51,7 +51,7 @@ class Reports:
         except OSError:
             raise unplugged_error(self.name, "it is no longer on USB") from None
 
-    def _write(self, command: Command, arguments: bytes = b"") -> None:
+    def _write(self, command: ReportCode, arguments: bytes = b"") -> None:
         report = bytes([command, *arguments]).ljust(_REPORT_BYTES, b"\0")
         if self._handle.write(b"\0" + report) < _REPORT_BYTES:  # report ID 0 goes first
             self._read(_DRAIN_TIMEOUT_MS)  # only a read tells that the bridge is gone
@@ -71,14 +71,14 @@ class Reports:
     def _resync(self) -> None:
         """Discard late replies. They keep their order, so a harmless query marks their end."""
         self._drain()
-        self._write(Command.GET_GPIO)
+        self._write(ReportCode.GET_GPIO)
         for _ in range(_MAX_QUEUED_REPLIES):
-            if self._reply()[0] == Command.GET_GPIO:
+            if self._reply()[0] == ReportCode.GET_GPIO:
                 self._drain()  # that reply may itself have been a late one
                 return
         raise self._usb_error("another program is sending it reports")
 
-    def exchange(self, command: Command, arguments: bytes = b"") -> bytes:
+    def exchange(self, command: ReportCode, arguments: bytes = b"") -> bytes:
         """Send a report and return its reply. After an error, it may or may not have been run."""
         if self._why_lost:
             raise unplugged_error(self.name, self._why_lost)
@@ -94,7 +94,7 @@ class Reports:
 
     def reset(self, reason: str) -> BusError:
         """Restart the bridge, which ends this connection, and return the error that says so."""
-        self._write(Command.RESET, _RESET_KEY)
+        self._write(ReportCode.RESET, _RESET_KEY)
         self._why_lost = f"{reason}, so it was reset and its GP pins are at their defaults"
         error = unplugged_error(self.name, self._why_lost)
         error.hint = "Try again in a few seconds"

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from gammactl.cli.terminal.banner import INK, banner_rows
 from gammactl.cli.terminal.output import Output, Span, Stream, Styled, simulated_prefix
-from gammactl.cli.terminal.states import STAGES, STATES, State
+from gammactl.cli.terminal.states import STAGES, STATES, ScreenState
 from gammactl.light.inspection.ramp import LightError
 from gammactl.production.shift import Shift
 from gammactl.production.stages import Stage
@@ -94,7 +94,7 @@ class OperatorScreen:
             _log.exception("the screen could not be drawn")
             self._stream.write("\n" * 100 + f"{word}\n")
 
-    def _banner(self, state: State, height: int) -> Iterator[list[Span]]:
+    def _banner(self, state: ScreenState, height: int) -> Iterator[list[Span]]:
         from rich.cells import cell_len
 
         stream = self._stream
@@ -109,7 +109,12 @@ class OperatorScreen:
         yield [Styled(" " * (margin // 2) + word + " " * (margin - margin // 2), style)]
 
     def _draw(
-        self, state: State, lines: Sequence[Sequence[Span]], spare_rows: int, *, clear: bool = True
+        self,
+        state: ScreenState,
+        lines: Sequence[Sequence[Span]],
+        spare_rows: int,
+        *,
+        clear: bool = True,
     ) -> None:
         stream = self._stream
         if not stream.is_terminal:

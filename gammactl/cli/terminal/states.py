@@ -9,7 +9,7 @@ from gammactl.production.stages import Stage
 from gammactl.translatable import translatable
 
 
-class State(NamedTuple):
+class ScreenState(NamedTuple):
     word: str
     ink: str
     colour: str
@@ -17,15 +17,15 @@ class State(NamedTuple):
 
 
 STATES = {
-    "ready": State(translatable("READY"), "black", "white", banner.BARCODE),
-    "working": State(translatable("WORKING"), "black", "cyan", banner.HOURGLASS),
-    "pass": State(translatable("PASS"), "bright_white", "green", banner.TICK),
-    "rescan": State(translatable("RESCAN"), "black", "yellow", banner.RETURN_ARROW),
-    "reject": State(translatable("REJECT"), "bright_white", "red", banner.CROSS),
-    "engineer": State(
+    "ready": ScreenState(translatable("READY"), "black", "white", banner.BARCODE),
+    "working": ScreenState(translatable("WORKING"), "black", "cyan", banner.HOURGLASS),
+    "pass": ScreenState(translatable("PASS"), "bright_white", "green", banner.TICK),
+    "rescan": ScreenState(translatable("RESCAN"), "black", "yellow", banner.RETURN_ARROW),
+    "reject": ScreenState(translatable("REJECT"), "bright_white", "red", banner.CROSS),
+    "engineer": ScreenState(
         translatable("CALL ENGINEER"), "bright_white", "magenta", banner.EXCLAMATION_MARK
     ),
-    "checked": State(translatable("CHECKED"), "bright_white", "blue", banner.MAGNIFIER),
+    "checked": ScreenState(translatable("CHECKED"), "bright_white", "blue", banner.MAGNIFIER),
 }
 """A panel's state is under its `action` if it failed, and otherwise under its `result`."""
 
