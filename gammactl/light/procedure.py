@@ -1,8 +1,8 @@
 """The light procedure as a flow chart: its phases, and which one comes next.
 
 Nothing here touches a chip or a meter; `phases/` carries each phase out. Any phase can also end
-the procedure by raising an error. The pin test comes last, so that it sees a station
-which went wrong at any time before it. docs/architecture.md draws the chart.
+the procedure by raising an error. The pin test comes last, so that it sees a station which went
+wrong at any time before it. docs/architecture.md draws the chart.
 """
 
 from __future__ import annotations
@@ -73,11 +73,15 @@ class Progress:
     """The facts about one panel that decide its way through the procedure."""
 
     has_own_curve: bool = False
+    """An earlier shift calibrated this panel, and its codes are live."""
     has_lot_model: bool = False
     is_station_proven: bool = False
+    """An earlier panel passed, and no instrument has failed or reconnected since."""
     was_station_checked: bool = False
+    """The station checks were made with this very panel."""
     is_response_proven: bool = False
     are_traits_known: bool = False
+    """A station check has found the polarity and the test voltage that the pin test needs."""
     is_screen_failed: bool = False
     is_vcom_at_edge: bool = False
     was_roughly_calibrated: bool = False
@@ -85,6 +89,7 @@ class Progress:
     calibrations: int = 0
     was_refined: bool = False
     is_inspected: bool = False
+    """The codes have not changed since the last inspection."""
     has_reconnected: bool = False
     was_restarted: bool = False
     # The rest are what the last inspection showed.
@@ -94,6 +99,7 @@ class Progress:
     meets_limits: bool = False
     could_calibration_help: bool = False
     may_start_be_better: bool = False
+    is_start_as_good: bool = False
 
 
 def next_phase(plan: LightPlan, known: Progress, finished: Phase) -> Phase | None:
@@ -162,7 +168,7 @@ def _after_inspection(plan: LightPlan, known: Progress) -> Phase:
         case Curve.GIVEN:
             return Phase.SCREEN_PINS
         case Curve.START:
-            return Phase.SCREEN_PINS if known.may_start_be_better else Phase.RESTORE_CALIBRATION
+            return Phase.SCREEN_PINS if known.is_start_as_good else Phase.RESTORE_CALIBRATION
     return Phase.REFINE
 
 

@@ -93,15 +93,18 @@ def _compared_with_model(run: Run, state: State, model: Calibration, ramp: Ramp)
         agrees_with_model=model.agrees_with(ramp),
         predicted_error=model.predicted_error(),
         may_start_be_better=_may_start_be_better(run, state, model, ramp),
+        is_start_as_good=state.curve is Curve.START and _is_start_as_good(run, state, ramp),
         error=unsteady_error(model.white, ramp.white) if is_void else None,
     )
 
 
+def _is_start_as_good(run: Run, state: State, ramp: Ramp) -> bool:
+    calibrated, _ = required(state.set_aside)
+    return state.meets_limits and ramp.lightness_error <= error_to_beat(run, calibrated)
+
+
 def _may_start_be_better(run: Run, state: State, model: Calibration, ramp: Ramp) -> bool:
-    if state.curve is Curve.START:
-        calibrated, _ = required(state.set_aside)
-        return state.meets_limits and ramp.lightness_error <= error_to_beat(run, calibrated)
-    if state.curve is Curve.LOT_MODEL:  # it is kept only if it agrees, so its word is taken
+    if state.curve is Curve.LOT_MODEL:  # the model's prediction saves the readings
         return not model.is_at_start and model.predicted_error(of_start=True) < ramp.lightness_error
     is_curve_the_issue = state.meets_limits or not run.spec(state).criteria.meets_curve_limits(ramp)
     return not model.is_at_start and is_curve_the_issue
