@@ -115,6 +115,8 @@ def quality(light):
 
 
 class NoisyMeter:
+    flags = ()
+
     def __init__(self, light, chance):
         self._light, self._chance, self.count = light, chance, 0
 

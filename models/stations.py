@@ -70,7 +70,7 @@ def wiring_for(part, codes):
 class Station:
     """Its own meter and source of patterns. `late_s` passes on a clock of its own."""
 
-    identity, connections = "synthetic", 0
+    identity, connections, flags = "synthetic", 0, ()
 
     def __init__(
         self,
