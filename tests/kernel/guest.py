@@ -2,6 +2,8 @@
 
 import json
 import os
+import platform
+import re
 import signal
 import subprocess
 import sys
@@ -17,6 +19,7 @@ from tests.kernel.cp2112 import Cp2112
 from tests.kernel.mcp2221 import UhidMcp2221
 
 GAMMACTL = [sys.executable, "-m", "gammactl", "--json", "--ledger", "ledger.db"]
+KERNEL_VERSION = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
 STUB = "0"  # the first bus, as its module is loaded at boot
 BURN_ON_A_THREAD = """
 import sys, threading, gammactl
@@ -163,9 +166,17 @@ def the_kernels_driver_agrees_with_the_model_of_the_mcp2221():
     with UhidMcp2221(Board("BUF08630", SystemClock())) as bridge:
         run("i2ctransfer", "-y", bridge.number, "w3@0x74", "0x01", "0x82", "0xbc")
         assert witness(bridge, 1) == bridge.board.chip.memory.outputs[1] == 700
-        options = ["-a", f"i2c:{bridge.number}", "--bksel", f"gpio:{bridge.nodes[0]}:2"]
-        gammactl(*options, "--address", "0x74", "burn-otp", "two.yaml", "--yes")
-        assert burned(bridge) == {(0, 0): (900, 1), (1, 0): (890, 1)}
+        options = ["-a", f"i2c:{bridge.number}", "--address", "0x74"]
+        gammactl(*options, "--bksel", "tied:0", "burn-otp", "OUT1=900", "--yes")
+        burn = [*options, "--bksel", f"gpio:{bridge.nodes[0]}:2", "burn-otp", "two.yaml", "--yes"]
+        if KERNEL_VERSION >= (6, 4):
+            gammactl(*burn)
+            assert burned(bridge) == {(0, 0): (900, 1), (1, 0): (890, 1)}
+        else:
+            # The driver gives a pin's direction for its level (kernel bug 216736).
+            assert gammactl(*burn, code=3)["error"]["kind"] == "bank_pin"
+            assert burned(bridge) == {(0, 0): (900, 1)}
+            assert 1 in bridge.model.levels, "the driver did raise the pin"
         run("i2ctransfer", "-y", bridge.number, "w1@0x75", "0x00", code=1)
         error = gammactl("-a", "mcp2221", "id", code=3)["error"]
         assert error["kind"] == "driver_bound", error
