@@ -23,6 +23,7 @@ MAX_COLUMNS = 256
 _SUMMARY_LABELS = ({"total"}, {"grand", "total"}, {"sum"}, {"average"})
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,12}[!?])|Err:[0-9]{3}")
 _MAX_CAUSES = 5
+_LINE_END = "\n"
 _UNKNOWN_ENCODING = (
     "a cell has letters that cannot be read, as the file's encoding cannot be told."
     " Save it as UTF-8"
@@ -51,6 +52,8 @@ class Table(NamedTuple):
     """Whether this is a workbook in which hex such as 1E2 may have become a power of ten."""
     notes: tuple[Problem, ...] = ()
     """Warnings about the parts of a workbook that were skipped or could not be checked."""
+    open_end: TableCell | None = None
+    """The cell in which a text file stops, if nothing follows it, not even a line end."""
 
     @property
     def columns(self) -> list[Row]:
@@ -156,7 +159,10 @@ def _from_workbook(path: str, raw: bytes, sheet: str | None, is_wanted: SheetFil
 def text_table(path: str, content: str) -> Table:
     content, delimiter = detect_delimiter(content)
     lines = _spaced(path, content) if delimiter == " " else _delimited(path, content, delimiter)
-    return _not_empty(Table(path, _rows(path, lines), delimiter))
+    table = _not_empty(Table(path, _rows(path, lines), delimiter))
+    last = next(cell for cell in reversed(table.rows[-1]) if cell.text)
+    is_open = content.endswith(last.text) and last.place == f"{path}:{content.count(_LINE_END) + 1}"
+    return table._replace(open_end=last) if is_open else table
 
 
 def _not_empty(table: Table) -> Table:
@@ -190,7 +196,14 @@ def read_workbook_or_text(
     path: str, is_wanted: SheetFilter, sheet: str | None, max_bytes: int = MAX_TABLE_BYTES
 ) -> Table | str:
     """Return a text file's content, or the one sheet of a workbook that `is_wanted` accepts."""
-    raw = read_bytes(path, max_bytes, MAX_WORKBOOK_BYTES)
+    return _workbook_or_text(
+        path, read_bytes(path, max_bytes, MAX_WORKBOOK_BYTES), is_wanted, sheet
+    )
+
+
+def _workbook_or_text(
+    path: str, raw: bytes, is_wanted: SheetFilter, sheet: str | None
+) -> Table | str:
     with located(path):
         if raw.startswith(WORKBOOK_SIGNATURES):
             return _not_empty(_from_workbook(path, raw, sheet, is_wanted))
@@ -202,7 +215,12 @@ def read_workbook_or_text(
 def read_table(
     path: str, is_wanted: SheetFilter, sheet: str | None = None, max_bytes: int = MAX_TABLE_BYTES
 ) -> Table:
-    found = read_workbook_or_text(path, is_wanted, sheet, max_bytes)
+    return parse_table(path, read_bytes(path, max_bytes, MAX_WORKBOOK_BYTES), is_wanted, sheet)
+
+
+def parse_table(path: str, raw: bytes, is_wanted: SheetFilter, sheet: str | None = None) -> Table:
+    """Make a table of the bytes that were read from `path`."""
+    found = _workbook_or_text(path, raw, is_wanted, sheet)
     return text_table(path, found) if isinstance(found, str) else found
 
 

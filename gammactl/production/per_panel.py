@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Kind, Part, Supply
-from gammactl.errors import InputError, Problem, Problems, RefusedError, located
+from gammactl.errors import InputError, Problem, Problems, RefusedError
 from gammactl.parsing.columns import (
     Columns,
     heading_warnings,
@@ -16,6 +16,7 @@ from gammactl.parsing.columns import (
     may_be_number,
     row_warnings,
 )
+from gammactl.parsing.cut_numbers import cut_number
 from gammactl.parsing.headings import (
     NO_UNIT,
     Unit,
@@ -33,18 +34,16 @@ from gammactl.parsing.table import (
     Row,
     Table,
     TableCell,
-    _from_workbook,
-    _not_empty,
     find_unit_columns,
     is_summary,
     merge_addresses,
+    parse_table,
     require_intact_hex,
     require_no_errors,
     require_unsplit_decimal,
-    text_table,
     with_likely_causes,
 )
-from gammactl.parsing.text import WORKBOOK_SIGNATURES, decode, tidy
+from gammactl.parsing.text import tidy
 from gammactl.parsing.units import (
     agree,
     agreed_unit,
@@ -87,11 +86,7 @@ def table_file(path: str) -> WatchedFile:
 
 def _read(path: str, content: bytes | None = None) -> Table:
     raw = table_file(path).content if content is None else content
-    with located(path):
-        if raw.startswith(WORKBOOK_SIGNATURES):
-            return _not_empty(_from_workbook(path, raw, None, lambda t: bool(_find_headings(t))))
-        text = decode(raw).unambiguous_content
-    return text_table(path, text)
+    return parse_table(path, raw, lambda table: bool(_find_headings(table)))
 
 
 def _required_headings(table: Table) -> tuple[int, int, list[int]]:
@@ -211,6 +206,18 @@ def _placeholder_problems(panels: dict[str, Entries], part: Part) -> Iterator[Pr
                 )
 
 
+def _cut_row(
+    table: Table, rows: list[Row], serial_column: int, positions: list[int]
+) -> list[Problem]:
+    """Return the problem with the last row, if one of its values may be cut short."""
+    for index in positions:
+        is_open = rows and rows[-1][index] is table.open_end
+        if is_open and (cut := cut_number(table, [row[index] for row in rows])):
+            serial = quoted(rows[-1][serial_column].text)
+            return [cut._replace(message=f"the row of {serial} is left out: {cut.message}")]
+    return []
+
+
 def read_per_panel(
     path: str, part: Part, supply: Supply, content: bytes | None = None
 ) -> PerPanelTable:
@@ -248,7 +255,7 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
     problems.raise_any()
     panels: dict[str, Entries] = {}
     registers = _RowReader(headings, names, units, unit_columns, hex_title(above))
-    unread = list(above)
+    unread, cut = list(above), _cut_row(table, rows, serial_column, positions)
     last_merges: tuple[str, ...] = ()
     for row in rows:
         place, serial = row[serial_column].place, _as_scanned(row[serial_column].text)
@@ -263,15 +270,19 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
             with problems.at(place):
                 require_no_errors([*used, *(row[index] for index in unit_columns)])
                 _require_serial(serial, panels)
+                if cut and row is rows[-1]:
+                    continue
                 # A row has no curve around it to show that a small number is a code.
                 given = registers.assignments(table, row)
                 panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
     if not (panels or problems.found):
         problems.add(table.path, "no row gives a panel's values. Check that it is the right file")
+        problems.found += cut
     problems.found += _placeholder_problems(panels, part)
     problems.raise_any()
     known_words = {*_SERIAL_WORDS, "sequence", "no", "nr", "id"}
-    warnings = [*map(str, table.notes), *heading_warnings([headings[serial_column]], known_words)]
+    notes = map(str, (*cut, *table.notes))
+    warnings = [*notes, *heading_warnings([headings[serial_column]], known_words)]
     return PerPanelTable(panels, [*warnings, *row_warnings(unread), *columns.unused_warnings()])
 
 

@@ -17,6 +17,7 @@ from gammactl.parsing.columns import (
     may_be_number,
     row_warnings,
 )
+from gammactl.parsing.cut_numbers import check_last_number
 from gammactl.parsing.headings import in_english, unit_of, unknown_words, words_of
 from gammactl.parsing.table import (
     Row,
@@ -265,6 +266,7 @@ def _parse(table: Table, chosen: Sequence[str]) -> VtTable:
     volts, light, unheaded = _select(columns, chosen, headings[0].place)
     require_no_errors([volts.heading, light.heading, *volts.cells, *light.cells])
     _require_one_unit(volts, table.rows[: max(first - 1, 0)], headings, rows)
+    warnings += check_last_number(table, volts.cells) + check_last_number(table, light.cells)
     sources = f"the swing from column {volts.label}, the light from column {light.label}"
     warnings += heading_warnings([volts.heading, light.heading], _KNOWN_WORDS)
     if unheaded:

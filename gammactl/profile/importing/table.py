@@ -19,6 +19,7 @@ from gammactl.parsing.columns import (
     may_be_number,
     row_warnings,
 )
+from gammactl.parsing.cut_numbers import check_last_number
 from gammactl.parsing.headings import Unit, unit_of, with_unit, without_unit
 from gammactl.parsing.names import parse_register, renumbered
 from gammactl.parsing.table import (
@@ -91,6 +92,7 @@ class _Importer:
             bare_is_hex=options.bare_is_hex,
         )
         self._require_no_errors()
+        self._check_last_number(unused={column.position for column in columns.remaining})
         self.warnings += heading_warnings((c.heading for c in self._columns), KNOWN_WORDS)
         self.warnings += columns.unused_warnings()
         self._explanations = columns.explanations
@@ -111,6 +113,12 @@ class _Importer:
             if row[name_column].error and any(map(may_be_number, values)):
                 cells += [row[name_column], *values]
         require_no_errors(cells)
+
+    def _check_last_number(self, unused: set[int]) -> None:
+        rows = [row for number, row in enumerate(self._rows) if not self._is_gain(number)]
+        for position, column in enumerate(zip(*rows, strict=True)):
+            if position not in unused:
+                self.warnings += check_last_number(self._table, column)
 
     def _pointer(self, name: str) -> int | None:
         with suppress(InputError):
