@@ -73,6 +73,11 @@ class Column(NamedTuple):
         return bool(self.words & REMARK_WORDS)
 
 
+def _without_last_word(heading: TableCell) -> str | None:
+    """Return the name in a heading that was joined with the unit under it."""
+    return tidy(heading.text).casefold().rpartition(" ")[0] or None
+
+
 class Columns:
     def __init__(self, headings: Row, rows: Sequence[Row], skip: Collection[int] = ()) -> None:
         columns = [Column(n, h, tuple(row[n] for row in rows)) for n, h in enumerate(headings)]
@@ -98,6 +103,7 @@ class Columns:
             wanted = tidy(name).casefold()
             found = [c for c in self.remaining if tidy(c.heading.text).casefold() == wanted]
             found = found or [c for c in self.remaining if name.strip() == str(c.position + 1)]
+            found = found or [c for c in self.remaining if wanted == _without_last_word(c.heading)]
             if len(found) != 1:
                 labels = [f"{c.position + 1} ({c.heading.text})" for c in self.remaining[:12]]
                 raise Problems.single(

@@ -37,7 +37,9 @@ from gammactl.wording import quoted
 
 _VOLT_WORDS = {"swing", "vrms", "vpp", "vp", "vpk", "mvp", "mvpk", "mvrms", "mvpp", "vlc"}
 _LIGHT_WORDS = {"luminance", "lum", "lv", "nit", "nits", "cd", "brightness"}
-_RELATIVE_WORDS = {"transmittance", "transmission"}
+_SENSOR_WORDS = {"photodiode", "photodetector"}
+"""A column so headed holds the light, even if it is in volts."""
+_RELATIVE_WORDS = {"transmittance", "transmission", *_SENSOR_WORDS}
 _GREY_WORDS = {"grey", "gray", "greys", "grays", "level", "ddl", "greyscale", "grayscale"}
 _OTHER_WORDS = {
     *(_GREY_WORDS - {"level"}),  # a `light level` is no grey
@@ -58,6 +60,10 @@ _PEAK_TO_PEAK = re.compile(
 )
 _MILLIVOLTS = re.compile(r"(?i)(?<![a-z])mv|millivolt")
 _LIGHTNESS = re.compile(r"(?i)(?<![a-z])l ?(\*|star)|lightness")
+_UNIT = re.compile(
+    r"(?i)[(\[]?(m?v(rms|pp|p-p|pk?)?|[munp\u00b5\u03bc]?[aws]|cd/m\^?[2\u00b2]|nits?|lx|%"
+    r"|a\.?u\.?|k?hz|k|(deg ?|\u00b0)?c|-)[)\]]?"
+)
 _CLEAR_LIGHT_SCORE = 3
 _MAX_PEAK_RATIO = 3
 """A V-T curve levels off at the top, so no true reading is this many times all the others."""
@@ -86,6 +92,8 @@ def _is_lightness(heading: str) -> bool:
 def _voltage_score(heading: str) -> int:
     """Score how clearly a heading names the voltage. 0 means that it does not."""
     if _is_chromaticity(heading) or words_of(heading) & {"vcom", "vs", "avdd", "supply"}:
+        return 0
+    if words_of(heading) & _SENSOR_WORDS:
         return 0
     if not (unit_of(heading) in ("V", "mV") or words_of(heading) & _VOLT_WORDS):
         return 0
@@ -121,11 +129,22 @@ def _is_heading(row: Row) -> bool:
     return light and any(_voltage_score(text) or words_of(text) & _GREY_WORDS for text in texts)
 
 
+def _names_units(upper: Row, lower: Row) -> bool:
+    """Return whether the lower row holds only units, each with a name above it."""
+    pairs = [(name, unit) for name, unit in zip(upper, lower, strict=True) if unit.text]
+    return all(
+        name.text and not may_be_number(name) and _UNIT.fullmatch(tidy(unit.text))
+        for name, unit in pairs
+    )
+
+
 def _headings(table: Table, first: int) -> Row:
-    """Return the headings, joined with the row of units under them if there is one."""
+    """Return the headings, with names and units joined if they stand in two rows."""
     if not first:
         return [TableCell(table.path, "")] * len(table.rows[0])
     headings, below = table.rows[first - 1], table.rows[first : first + 1]
+    if first > 1 and _names_units(table.rows[first - 2], headings):
+        return list(map(join_headings, table.rows[first - 2], headings))
     if not below or any(map(may_be_number, below[0])):
         return headings
     return list(map(join_headings, headings, below[0]))
