@@ -269,6 +269,24 @@ def _saturation_warnings(points: list[VtPoint]) -> list[str]:
     ]
 
 
+def _repeat_warnings(points: list[VtPoint]) -> list[str]:
+    """Warn of voltages that are measured again, as in a sweep up and down, and so averaged."""
+    by_volts: dict[float, list[float]] = {}
+    for point in points:
+        by_volts.setdefault(point.volts, []).append(point.luminance)
+    gaps = {volts: max(same) - min(same) for volts, same in by_volts.items() if len(same) > 1}
+    lights = [point.luminance for point in points]
+    if not (gaps and (span := max(lights) - min(lights))):
+        return []
+    worst = max(points[::-1], key=lambda point: gaps.get(point.volts, -1))
+    gap = gaps[worst.volts]
+    return [
+        f"{worst.place}: voltages repeat ({len(gaps)} of {len(by_volts)}), and their readings are"
+        f" averaged. The sweeps differ by up to {gap:.3g} at {worst.volts:g} V, which is"
+        f" {gap / span:.1%} of the range. To fit one sweep, take the other out"
+    ]
+
+
 def read_vt_table(path: str, chosen: Sequence[str] = (), sheet: str | None = None) -> VtTable:
     table = read_table(path, lambda t: any(map(_is_heading, t.rows)), sheet=sheet)
     with with_likely_causes(table):
@@ -317,5 +335,5 @@ def _parse(table: Table, chosen: Sequence[str]) -> VtTable:
     problems.raise_any()
     warnings += columns.unused_warnings()
     if points:
-        warnings += _saturation_warnings(points)
+        warnings += _saturation_warnings(points) + _repeat_warnings(points)
     return VtTable(points, [sources, *columns.explanations], warnings)

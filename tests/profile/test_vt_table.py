@@ -32,3 +32,11 @@ def test_names_above_units_are_asked_about_and_can_be_chosen():
 def test_a_title_above_units_is_no_name():
     table = read_vt_table(logged("Cell seven", "V\tuA\tcd/m2"))
     assert table.sources[0] == "the swing from column 'V', the light from column 'cd/m2'"
+
+
+def test_two_sweeps_draw_a_warning_that_says_how_far_they_differ():
+    rising = "V,Lv\n1,2\n2,40\n3,130\n4,202\n"
+    assert read_vt_table(save("t.csv", rising)).warnings == []
+    (warning,) = read_vt_table(save("t.csv", f"{rising}3,120\n2,37\n1,2\n")).warnings
+    assert warning.startswith("t.csv:6: voltages repeat (3 of 4)")
+    assert "up to 10 at 3 V, which is 5.0% of the range" in warning
