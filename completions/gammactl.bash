@@ -93,7 +93,7 @@ _gammactl_offer() {
         "profile/diff ") offered='' files=yaml flags='--vs' ;;
         "profile/plot ") offered='' files=yaml flags='--output -o --force --vs' ;;
         "profile/plot --output"|"profile/plot -o") offered='' files=any ;;
-        "profile/import ") offered='' files=any flags='--vs --hex --names --column --sheet --output -o --force' ;;
+        "profile/import ") offered='' files=any flags='--vs --hex --names --column --bank-columns --sheet --output -o --force' ;;
         "profile/import --output"|"profile/import -o") offered='' files=any ;;
         "profile/export ") offered='' files=yaml flags='--format --bank --vs --output -o --force' ;;
         "profile/export --format") offered='csv c i2ctransfer' files= ;;
@@ -123,7 +123,7 @@ _gammactl_walk() {
     local word
     for word in "$@"; do
         if [[ -n $option ]]; then option=; continue; fi
-        case $word in --adapter|--address|--after|--ambient|--ask|--at|--bank|--before|--bksel|--black|--by|--center|--column|--config|--deviation|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--language|--ledger|--limit|--log|--lot|--low|--lut|--max-attempts|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--on-bank|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--recipe|--references|--reserve|--save-profile|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
+        case $word in --adapter|--address|--after|--ambient|--ask|--at|--bank|--bank-columns|--before|--bksel|--black|--by|--center|--column|--config|--deviation|--driver|--expect-sha256|--format|--from|--gamma|--greys|--high|--hook-timeout|--html|--inversion|--kickback|--lag|--language|--ledger|--limit|--log|--lot|--low|--lut|--max-attempts|--max-error|--max-flicker|--max-gray|--max-grey|--max-lightness-error|--max-white|--meter|--meter-timeout|--min-contrast|--min-white|--move-black|--names|--noise|--on-bank|--operator|--outcome|--output|--output-error|--panel|--part|--pattern|--per-panel|--pin|--plot|--profile|--recipe|--references|--reserve|--save-profile|--sensor-address|--serial|--serial-pattern|--settle|--sheet|--since|--speed|--spread|--station|--string|--taps|--timezone|--tolerance|--trust|--until|--used|--vs|--vsh|--white|-a|-o|-p) option=$word; continue ;; esac
         case ${command:+/$command}/$word in
             /scan|/id|/doctor|/selftest|/temperature|/read|/write|/latch|/acquire|/bank|/limits|/gain|/reset|/qualify|/tune|/measure|/calibrate|/burn-otp|/verify|/dump|/line|/ledger|/ledger/list|/ledger/show|/ledger/report|/ledger/profile|/ledger/export|/ledger/push|/ledger/init|/profile|/profile/new|/profile/check|/profile/show|/profile/diff|/profile/plot|/profile/import|/profile/export|/profile/fit|/batch|/wait|/mock|/mock/new|/mock/show|/mock/insert|/mock/power-cycle|/mock/fault) command=${command:+$command/}$word ;;
         esac

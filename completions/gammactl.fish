@@ -5,7 +5,7 @@ function __gammactl_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --adapter --address --after --ambient --ask --at --bank --before --bksel --black --by --center --column --config --deviation --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --language --ledger --limit --log --lot --low --lut --max-attempts --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --recipe --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
+        else if contains -- $word --adapter --address --after --ambient --ask --at --bank --bank-columns --before --bksel --black --by --center --column --config --deviation --driver --expect-sha256 --format --from --gamma --greys --high --hook-timeout --html --inversion --kickback --lag --language --ledger --limit --log --lot --low --lut --max-attempts --max-error --max-flicker --max-gray --max-grey --max-lightness-error --max-white --meter --meter-timeout --min-contrast --min-white --move-black --names --noise --on-bank --operator --outcome --output --output-error --panel --part --pattern --per-panel --pin --plot --profile --recipe --references --reserve --save-profile --sensor-address --serial --serial-pattern --settle --sheet --since --speed --spread --station --string --taps --timezone --tolerance --trust --until --used --vs --vsh --white -a -o -p
             set skip 1
         else if contains -- $command/$word /scan /id /doctor /selftest /temperature /read /write /latch /acquire /bank /limits /gain /reset /qualify /tune /measure /calibrate /burn-otp /verify /dump /line /ledger /ledger/list /ledger/show /ledger/report /ledger/profile /ledger/export /ledger/push /ledger/init /profile /profile/new /profile/check /profile/show /profile/diff /profile/plot /profile/import /profile/export /profile/fit /batch /wait /mock /mock/new /mock/show /mock/insert /mock/power-cycle /mock/fault
             set command $command/$word
@@ -319,6 +319,7 @@ complete -c gammactl -n '__gammactl_at /profile/import' -l vs -x -d 'The analog 
 complete -c gammactl -n '__gammactl_at /profile/import' -l hex -d 'Codes with no 0x or h are hex'
 complete -c gammactl -n '__gammactl_at /profile/import' -l names -x -d 'Name a bare list of numbers, as in OUT1-8,VCOM'
 complete -c gammactl -n '__gammactl_at /profile/import' -l column -x -d 'Take this column, by its heading or its number'
+complete -c gammactl -n '__gammactl_at /profile/import' -l bank-columns -x -d 'The columns that hold bank 0 and bank 1'
 complete -c gammactl -n '__gammactl_at /profile/import' -l sheet -x -d 'The sheet of a workbook'
 complete -c gammactl -n '__gammactl_at /profile/import' -l output -s o -x -a '(__fish_complete_path (__gammactl_value))' -d 'Write to this file instead of stdout'
 complete -c gammactl -n '__gammactl_at /profile/import' -l force -d 'Replace the file if it exists'

@@ -96,8 +96,8 @@ class Columns:
     def explain(self, what: str, predicate: Callable[[Column], object]) -> None:
         self.explanations += [f"column {column.label} is {what}" for column in self.take(predicate)]
 
-    def take_named(self, names: Iterable[str], place: str) -> list[Column]:
-        """Take the columns given with --column, matched by heading or else by number."""
+    def take_named(self, names: Iterable[str], place: str, flag: str = "--column") -> list[Column]:
+        """Take the columns given with `flag`, matched by heading or else by number."""
         taken = []
         for name in names:
             wanted = tidy(name).casefold()
@@ -109,7 +109,7 @@ class Columns:
                 raise Problems.single(
                     place,
                     f"{len(found) or 'no'} columns of numbers are called {quoted(name)}. Give"
-                    f" --column one of these headings, or its number: {', '.join(labels)}",
+                    f" {flag} one of these headings, or its number: {', '.join(labels)}",
                 )
             self.remaining.remove(found[0])
             taken += found

@@ -275,6 +275,7 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
 @click.option("--hex", "bare_is_hex", is_flag=True, help="Codes with no 0x or h are hex.")
 @click.option("--names", metavar="LIST", help="Name a bare list of numbers, as in OUT1-8,VCOM.")
 @profiles.column_option
+@click.option("--bank-columns", metavar="A,B", help="The columns that hold bank 0 and bank 1.")
 @profiles.sheet_option
 @output_option
 @force_option
@@ -284,6 +285,7 @@ def import_profile(
     bare_is_hex: bool,
     names: str | None,
     columns: tuple[str, ...],
+    bank_columns: str | None,
     sheet: str | None,
     output: str | None,
     force: bool,
@@ -297,14 +299,21 @@ def import_profile(
     Example:
       gammactl profile import examples/gamma-table.csv --part BUF08630 --vs 16V
     """
+    from gammactl.profile.importing.bank_columns import parse_bank_columns
     from gammactl.profile.importing.files import import_file
     from gammactl.profile.importing.table import ImportOptions
 
     part = profiles.required_part(app)
     with located("--names"):
         named = [] if names is None else parse_name_list(names, part)
+    with located("--bank-columns"):
+        banks = [] if bank_columns is None else parse_bank_columns(bank_columns)
+    if banks and columns:
+        raise InputError("--column and --bank-columns both choose columns", hint="Use one of them")
     address = app.choices.get(settings.ADDRESS)
-    given = ImportOptions(part, app.supply(part), bare_is_hex, columns, sheet, named, address)
+    given = ImportOptions(
+        part, app.supply(part), bare_is_hex, columns, sheet, named, address, banks
+    )
     app.register_output(output, force=force)
     app.require_not_pending(table)
     profile, sources = import_file(table, given)

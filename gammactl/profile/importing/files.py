@@ -49,6 +49,8 @@ def _read(path: str, options: ImportOptions) -> ImportedValues:
     if isinstance(table, str):
         content = table
         if is_script(content):
+            if options.bank_columns:
+                raise Problems.single(path, "a script has no columns. Leave --bank-columns out")
             return from_script(path, content, options)
         _refuse_other_formats(path, content)
         if has_directives(content) or has_initialiser(content):

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import GAIN, Part, Supply
-from gammactl.errors import InputError, Problems, located
+from gammactl.errors import InputError, Problem, Problems, located
 from gammactl.parsing.columns import (
     Column,
     Columns,
@@ -33,6 +33,7 @@ from gammactl.parsing.table import (
     require_unsplit_decimal,
 )
 from gammactl.parsing.units import agreed_unit, hex_title, require_known_base, stated_units
+from gammactl.profile.importing.bank_columns import FLAG, bank_suggestions
 from gammactl.profile.importing.layout import (
     bank_in,
     find_layout,
@@ -57,6 +58,8 @@ class ImportOptions(NamedTuple):
     sheet: str | None = None
     names: Sequence[str | None] = ()
     address: int | None = None
+    bank_columns: Sequence[str] = ()
+    """The columns that hold bank 0 and bank 1, whatever their headings say."""
 
 
 class ImportedValues(NamedTuple):
@@ -87,13 +90,15 @@ class _Importer:
             columns,
             layout.name_column,
             list(map(self._pointer, self._names)),
-            chosen=options.columns,
+            chosen=options.bank_columns or options.columns,
+            flag=FLAG if options.bank_columns else "--column",
             place=table.path,
             bare_is_hex=options.bare_is_hex,
         )
         self._require_no_errors()
         self._check_last_number(unused={column.position for column in columns.remaining})
-        self.warnings += heading_warnings((c.heading for c in self._columns), KNOWN_WORDS)
+        known = KNOWN_WORDS | {"hz", "mode"} if options.bank_columns else KNOWN_WORDS
+        self.warnings += heading_warnings((c.heading for c in self._columns), known)
         self.warnings += columns.unused_warnings()
         self._explanations = columns.explanations
         if shifted := [old for old, new in outputs.items() if _number(old) != _number(new)]:
@@ -167,6 +172,14 @@ class _Importer:
             require_intact_hex(self._table, cell, unit)
         return Assignment(cell.place, name, with_unit(cell.text, unit), unit == "code")
 
+    def _bank_suggestions(self) -> list[Problem]:
+        may_have_banks = self._options.part.has_otp and self._bank_column is None
+        return bank_suggestions(self._columns) if may_have_banks else []
+
+    def _ambiguous(self, columns: list[Column]) -> InputError:
+        unclear = ambiguous_columns(columns, "the values").problems
+        return Problems([*unclear, *self._bank_suggestions()]).as_error()
+
     def _usable(self, columns: list[Column]) -> list[Column]:
         """Order the columns with codes first, so that a column in volts only checks them."""
         in_codes = [c for c in columns if unit_of(c.heading.text) in ("code", "hex")]
@@ -178,7 +191,7 @@ class _Importer:
             ]
             columns = [column for column in columns if column not in in_volts]
         if len(columns) > 1 and not (in_codes or in_volts):
-            raise ambiguous_columns(columns, "the values")
+            raise self._ambiguous(columns)
         return sorted(columns, key=lambda column: column not in in_codes)
 
     def _without_merged_repeats(self, numbers: Sequence[int], columns: list[Column]) -> list[int]:
@@ -204,7 +217,7 @@ class _Importer:
             problems = Problems()
             entries = resolve(given, self._options.part, self._options.supply, problems)
             if problems.found and merged and not unit_of(column.heading.text):
-                raise ambiguous_columns(columns, "the values")
+                raise self._ambiguous(columns)
             self.problems.found += problems.found
             if not merged and any(a.value.isdecimal() and not a.is_code for a in given):
                 self.warnings.append(
@@ -222,6 +235,7 @@ class _Importer:
                         f" {column.label} gives {entry.code}. Correct one, check --vs, or pick one"
                         " with --column",
                     )
+                    self.problems.found += self._bank_suggestions()
         return {name: entry for name, (entry, _) in merged.items()}
 
     def _rows_by_bank(self, position: int) -> dict[int | None, Entries]:
@@ -235,6 +249,15 @@ class _Importer:
                 self.problems.add(cell.place, f"{quoted(bank)} is not a bank. Write 0 or 1")
         return {b: self._merge(groups[b], self._columns, complete=True) for b in sorted(groups)}
 
+    def _named_banks(self) -> dict[int | None, Entries]:
+        if self._bank_column not in (None, self._layout.name_column):
+            raise Problems.single(
+                self._table.path, f"the table has a column that gives the bank. Leave {FLAG} out"
+            )
+        every, banks = range(len(self._rows)), dict(enumerate(self._columns))
+        self._explanations += [f"column {column.label} is bank {n}" for n, column in banks.items()]
+        return {n: self._merge(every, [column], complete=True) for n, column in banks.items()}
+
     def banks(self) -> dict[int | None, Entries]:
         if not self._columns:
             raise Problems.single(
@@ -242,6 +265,8 @@ class _Importer:
                 "no column holds values. Head one Code, Hex, Voltage (V) or mV, or give --column",
             )
         self._account_for_other_rows()
+        if self._options.bank_columns:
+            return self._named_banks()
         if self._bank_column is not None and self._bank_column != self._layout.name_column:
             return self._rows_by_bank(self._bank_column)
         by_bank: dict[str | None, list[Column]] = {}

@@ -121,6 +121,7 @@ def take_value_columns(
     pointers: Sequence[int | None],
     *,
     chosen: Sequence[str],
+    flag: str,
     place: str,
     bare_is_hex: bool,
 ) -> list[Column]:
@@ -148,7 +149,7 @@ def take_value_columns(
             f"column {(highs or lows)[0].label} looks like one byte of each code. Add the other"
             " byte, or name the column of whole values with --column",
         )
-    named = columns.take_named(chosen, place)
+    named = columns.take_named(chosen, place, flag)
     columns.explain("the registers' pointers", holds_pointers)
     columns.explain("an index", numbers_the_outputs)
     return named or _take_best(columns, name_column)

@@ -232,3 +232,47 @@ def test_a_decimal_comma_does_not_hide_in_the_remarks(heading):
     table = save("t.csv", f"Name,Voltage (V),{heading}\nOUT1,14,95\nOUT2,12,5")
     result = run("profile", "import", table, "--part", "BUF08630", "--vs", "16")
     assert (result.code, "decimal comma" in result.err) == (2, True)
+
+
+MODES = "Name,{}\nOUT1,832,840\nVCOM,368,355\n"
+BANKS = {0: {"OUT1": 832, "VCOM": 368}, 1: {"OUT1": 840, "VCOM": 355}}
+
+
+@pytest.mark.parametrize(
+    ("headings", "names"),
+    [
+        ("50Hz (code),100Hz (code)", "50Hz (code),100Hz (code)"),
+        ("Day,Night", "Day,Night"),
+        ("Code,Code", "2,3"),
+        ('"Code, slow","Code, fast"', "2,3"),
+    ],
+)
+def test_two_columns_that_differ_are_imported_as_banks_as_the_refusal_suggests(headings, names):
+    refused = run_import(MODES.format(headings))
+    assert (refused.code, refused.err.count(f'--bank-columns "{names}"')) == (2, 1)
+    assert imported(MODES.format(headings), "--bank-columns", names) == BANKS
+
+
+def test_the_first_bank_column_is_bank_0():
+    assert imported(MODES.format("A,B"), "--bank-columns", "B, A") == {0: BANKS[1], 1: BANKS[0]}
+
+
+def test_codes_and_volts_that_disagree_are_not_called_banks():
+    refused = run_import("Name,Code,Voltage (V)\nOUT1,832,12.0\n", "--vs", "16V")
+    assert ("disagree" in refused.err, "--bank-columns" in refused.err) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "said"),
+    [
+        (MODES.format("A,B"), ["A"], "two different columns"),
+        (MODES.format("A,B"), ["A,a"], "two different columns"),
+        (MODES.format("A,B"), ["A,C"], "Give --bank-columns one of"),
+        (MODES.format("A,B"), ["A,B", "--column", "A"], "Use one of them"),
+        ("Name,Bank,A,B\nOUT1,0,832,840\n", ["A,B"], "gives the bank"),
+        ("i2cset -y 1 0x74 0x00 0x4003 w\n", ["A,B"], "a script has no columns"),
+    ],
+)
+def test_bank_columns_that_do_not_fit_are_refused(table, options, said):
+    refused = run_import(table, "--bank-columns", *options)
+    assert (refused.code, said in refused.err) == (2, True)
