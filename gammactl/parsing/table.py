@@ -150,10 +150,15 @@ def _from_workbook(path: str, raw: bytes, sheet: str | None, is_wanted: SheetFil
         return table._replace(notes=(*table.notes, *left_out))
     if not tables and not (sheet and not sheets):
         return Table(path, [], "", notes=tuple(left_out))
-    raise InputError(
-        f"has no sheet {quoted(sheet)}" if sheet else "it is unclear which sheet holds the table",
-        hint=f"Name one with --sheet, or keep only that: {', '.join(map(quoted, names[:20]))}",
-    )
+    # What is hidden may be just what would have marked one sheet as the table.
+    skipped = [note for table in tables.values() for note in table.notes] + left_out
+    with with_likely_causes(Table(path, [], "", notes=() if candidates else tuple(skipped))):
+        raise InputError(
+            f"has no sheet {quoted(sheet)}"
+            if sheet
+            else "it is unclear which sheet holds the table",
+            hint=f"Name one with --sheet, or keep only that: {', '.join(map(quoted, names[:20]))}",
+        )
 
 
 def text_table(path: str, content: str) -> Table:

@@ -386,3 +386,15 @@ def test_a_reading_that_is_an_error_is_refused(book, rows):
 def test_a_merge_of_the_whole_sheet_costs_nothing():
     path = save_workbook("t.xlsx", Look(merges=["C5:D6"]), A=TABLE)
     assert imported(rewritten(path, ("C5:D6", "C5:XFD1048576"))) == (TWO, "")
+
+
+@pytest.mark.parametrize("others", [{}, {"Notes": "Measured on,Monday"}], ids=["alone", "of-two"])
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+def test_a_refusal_names_the_hidden_column_that_holds_the_values(ending, others):
+    def saved(*hidden):
+        look = Look(hidden_columns=hidden)
+        return save_workbook(f"t.{ending}", look, Panels="serial,Lot,VCOM\nA1,x,390", **others)
+
+    with pytest.raises(InputError, match=r"column C \('VCOM 390'\) is hidden"):
+        per_panel(saved(3))
+    assert per_panel(saved())[0] == {"A1": 390}
