@@ -1,3 +1,4 @@
+import io
 import zipfile
 
 import openpyxl
@@ -110,3 +111,32 @@ def test_a_reader_that_does_not_load_is_not_blamed_on_the_workbook(monkeypatch, 
     said = run_import("sound.xlsx").err
     assert "python-calamine does not load: DLL load failed" in said
     assert "password" not in said
+
+
+def ods_with_manifest(entry):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", f"<manifest:manifest>{entry}</manifest:manifest>")
+    return content.getvalue()
+
+
+OLE_HEADER = bytes.fromhex("d0cf11e0a1b11ae1").ljust(512, b"\0")
+XLS_START = OLE_HEADER + bytes.fromhex("09081000") + bytes(16)
+
+
+@pytest.mark.parametrize(
+    ("content", "is_protected"),
+    [
+        (OLE_HEADER + "EncryptedPackage".encode("utf-16-le"), True),
+        (XLS_START + bytes.fromhex("2f003600"), True),
+        (ods_with_manifest("<manifest:encryption-data/>"), True),
+        (XLS_START + bytes.fromhex("e1000200"), False),
+        (ods_with_manifest(""), False),
+    ],
+    ids=["xlsx", "xls", "ods", "damaged-xls", "damaged-ods"],
+)
+def test_a_password_is_named_only_if_the_workbook_has_the_marks_of_one(content, is_protected):
+    refused = run_import(save("t.xlsx", content))
+    assert (refused.code, "password" in refused.err) == (2, is_protected)
+    assert ("save a copy without" in refused.err) == is_protected

@@ -56,9 +56,13 @@ def read_workbook(raw: bytes, sheet: str | None) -> Workbook:
             f"cannot be read on this computer, since {library} does not load: {result['error']}",
             hint=f"Run: pip install --force-reinstall {library}. Or save the table as CSV",
         )
+    if result.get("is_encrypted"):
+        raise InputError(
+            "is protected by a password", hint="Open it, and save a copy without a password"
+        )
     if "error" in result:
         raise InputError(
             f"is not an xlsx, xls or ods workbook that can be read: {result['error']}",
-            hint="Take any password off and save it again, or save it as CSV",
+            hint="Save it again from a spreadsheet, or save it as CSV",
         )
     return Workbook(**result)

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 _MAX_CELLS = 4_000_000
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more
+_ENCRYPTED_PACKAGE = "EncryptedPackage".encode("utf-16-le")  # the stream of an xlsx: MS-OFFCRYPTO
+# An encrypted xls starts with the records BOF, perhaps WriteProtect, and FilePass: MS-XLS.
+_FILEPASS = re.compile(rb"(?s)\x09\x08(\x10\x00.{16}|\x08\x00.{8})(\x86\x00\x00\x00)?\x2f\x00")
 _SCIENTIFIC = re.compile(rb'<xf [^>]*numFmtId="(11|48)"|formatCode="[^"]*0[eE]\+|scientific-number')
 _NO_FORMATTING = (
     "only the values of this sheet can be read, so hidden, struck-through and merged cells,"
@@ -107,6 +110,15 @@ def _unpack(raw: bytes, max_bytes: int, wanted: str) -> dict[str, object]:
     }
 
 
+def _is_encrypted(raw: bytes) -> bool:
+    """Return whether a workbook needs a password. The reader says only that it knows no format."""
+    if not raw.startswith(b"PK"):
+        return bool(_ENCRYPTED_PACKAGE in raw or _FILEPASS.search(raw))
+    with suppress(Exception):  # a damaged archive can fail in many ways
+        return b"encryption-data" in zipfile.ZipFile(io.BytesIO(raw)).read("META-INF/manifest.xml")
+    return False
+
+
 def main() -> None:
     max_bytes, memory_bytes, wanted = json.loads(sys.argv[1])
     if sys.platform != "win32":
@@ -115,8 +127,9 @@ def main() -> None:
         with suppress(ValueError, OSError):  # a lower cap is in force already
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
+    raw = sys.stdin.buffer.read()
     try:
-        result = _unpack(sys.stdin.buffer.read(), max_bytes, wanted)
+        result = _unpack(raw, max_bytes, wanted)
     except MemoryError:
         sys.exit(1)
     except ImportError as error:
@@ -125,5 +138,8 @@ def main() -> None:
     except BaseException as error:  # a panic in the reader is not an Exception
         if "limit exceeded" in str(error):
             sys.exit(1)
-        result = {"error": str(error)[:200] or type(error).__name__}
+        result = {
+            "error": str(error)[:200] or type(error).__name__,
+            "is_encrypted": _is_encrypted(raw),
+        }
     sys.stdout.write(json.dumps(result))
