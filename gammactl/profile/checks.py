@@ -251,8 +251,20 @@ def _blank_half_warnings(profile: Profile, entries: Entries) -> Iterator[Problem
             yield Problem(place, f"half: {message}; it may stay blank, but will not be burned")
 
 
+def blank_curve_warnings(profile: Profile) -> Iterator[Problem]:
+    """Warn of each bank whose whole curve is that of a chip that was never burned."""
+    part, names = profile.part, profile.part.names(Kind.GAMMA)
+    for bank, entries in profile.banks.items() if part.has_otp else ():
+        if all(n in entries and entries[n].code == part.registers[n].blank for n in names):
+            yield Problem(
+                entries[names[0]].place,
+                f"blank: the curve{_in_bank(bank)} is a blank chip's content, and burning it would"
+                " overwrite a programmed chip's curve",
+            )
+
+
 def shape_warnings(profile: Profile) -> list[Problem]:
-    found: list[Problem] = []
+    found = list(blank_curve_warnings(profile))
     for bank, entries in profile.banks.items():
         if not profile.panel.taps:  # declared references that are out of order are errors
             found += _order_warnings(profile, entries)

@@ -13,7 +13,7 @@ from gammactl.device import live
 from gammactl.device.chip import Chip
 from gammactl.options import settings
 from gammactl.otp import stored
-from gammactl.profile.checks import usable_range_problems
+from gammactl.profile.checks import blank_curve_warnings, usable_range_problems
 from gammactl.profile.model import Profile, entries_from
 from gammactl.profile.writer import to_yaml
 
@@ -32,7 +32,7 @@ def _loadable(app: App, codes: Codes) -> Codes:
     return codes
 
 
-def _stored_banks(chip: Chip, bank: int | None) -> dict[int | None, Codes]:
+def _stored_banks(app: App, chip: Chip, bank: int | None) -> dict[int | None, Codes]:
     """Read the given or selected bank's OTP, and the other's if it is reachable and burned."""
     pin, selected = chip.adapter.pin, chip.bank
     cells = {selected if bank is None else bank: stored.read_otp(chip, chip.part.registers, bank)}
@@ -40,6 +40,12 @@ def _stored_banks(chip: Chip, bank: int | None) -> dict[int | None, Codes]:
         other = stored.read_otp(chip, chip.part.registers, 1 - selected)
         if any(cell.writes_used for cell in other.values()):
             cells[1 - selected] = other
+    elif bank is None:
+        missing = "the bank that is not selected" if selected is None else f"bank {1 - selected}"
+        app.warn(
+            f"{missing} cannot be reached, so it is missing from this dump. To read both banks,"
+            " give --bksel a pin that gammactl can drive"
+        )
     return {b: {name: cell.code for name, cell in cells[b].items()} for b in sorted(cells, key=str)}
 
 
@@ -65,7 +71,7 @@ def dump_command(app: App, otp: bool, bank: int | None, output: str | None, forc
     chip = app.chip(bank=bank)
     yield PREPARED
     if otp:
-        banks = _stored_banks(chip, bank)
+        banks = _stored_banks(app, chip, bank)
     else:
         with live.in_bank(chip, bank):
             banks = {chip.bank: live.read_unclamped(chip, list(chip.part.registers))}
@@ -75,6 +81,7 @@ def dump_command(app: App, otp: bool, bank: int | None, output: str | None, forc
     }
     profile = Profile(f"{chip.part.name.lower()}-dump", chip.part, entries, supply)
     app.warn(*(f"a burn would be refused: {fault}" for fault in usable_range_problems(profile)))
+    app.warn(*blank_curve_warnings(profile))
     origin = "".join(map(unstyled, app.heading(chip, banks)))
     app.report(banks=list(banks))
     content = to_yaml(profile, [f"{'Stored' if otp else 'Live'} values of a {origin}"])

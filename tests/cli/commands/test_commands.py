@@ -176,7 +176,8 @@ def test_a_dump_of_a_chip_in_a_bad_state_is_still_a_profile(mock):
     cells = {0x1C: OtpCell(3, 1), 0x1E: OtpCell(400, 1)}
     mock.change(lambda board: board.chip.memory.otp[0].update(cells))
     mock.json("mock", "power-cycle")
-    assert len(mock.json("dump", "--otp", "-o", "p.yaml")["warnings"]) == 2
+    gain, clamp, blank = mock.json("dump", "--otp", "-o", "p.yaml")["warnings"]
+    assert ("GAIN" in gain, "clamped" in clamp, "blank chip" in blank) == (True, True, True)
     assert gammactl.load_profile("p.yaml").codes()["VCOM"] == 400
 
 
