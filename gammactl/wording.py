@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+_MAX_FLOAT_DIGITS = 17
+
 
 def shortened(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
@@ -22,6 +24,20 @@ def listed(names: Iterable[str], last: str = "and") -> str:
     """Join names as in `A, B and C`."""
     *others, final = list(names) or [""]
     return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def against(value: float, limit: float, digits: int = 6, style: str = "g") -> str:
+    """Format a value with at least these digits, and enough to keep it on its side of a limit."""
+    for precision in range(digits, _MAX_FLOAT_DIGITS):
+        text = f"{value:.{precision}{style}}"
+        if (float(text) < limit, float(text) > limit) == (value < limit, value > limit):
+            return text
+    return repr(value)
+
+
+def exact(limit: float, digits: int = 6, style: str = "g") -> str:
+    """Format a limit with at least these digits, and without rounding it."""
+    return against(limit, limit, digits, style)
 
 
 def suggestion(word: str, choices: Iterable[str], *, likeness: float = 0.6) -> str | None:

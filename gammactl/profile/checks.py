@@ -11,6 +11,7 @@ from gammactl.errors import Problem, Problems
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.panel import label
 from gammactl.profile.wiring import Pair, usual_pairs, wiring_of
+from gammactl.wording import against, exact
 
 # Kickback varies with the grey, so the centres of good pairs differ by some tens of codes.
 SYMMETRY_TOLERANCE_CODES = 40
@@ -25,8 +26,9 @@ def half_supply_violation(profile: Profile, name: str, code: int) -> str | None:
     if not ((half == "upper" and code < vsh) or (half == "lower" and code > vsh)):
         return None
     return (
-        f"{name} {code} is {'below' if half == 'upper' else 'above'} VSH (code {vsh:.0f}), where"
-        f" this output of the {profile.part.name} cannot go"
+        f"{name} {code} is {'below' if half == 'upper' else 'above'} VSH"
+        f" (code {against(vsh, code, 0, 'f')}), where this output of the"
+        f" {profile.part.name} cannot go"
     )
 
 
@@ -43,8 +45,8 @@ def _range_message(profile: Profile, name: str, code: int) -> str | None:
     volts, rail = profile.part.volts(name, code, profile.supply), profile.supply.vcom
     if register.kind is Kind.VCOM and volts and rail and volts > rail:
         return (
-            f"{name} {code} is {volts:.2f} V, above the {rail:g} V that feed its amplifier."
-            " Check the value, and vcom under supply"
+            f"{name} {code} is {against(volts, rail, 2, 'f')} V, above the {exact(rail)} V that"
+            " feed its amplifier. Check the value, and vcom under supply"
         )
     # A cell may stay blank. Whether it does is for the burn's plan to find out.
     if code != register.blank and (message := half_supply_violation(profile, name, code)):
@@ -233,8 +235,8 @@ def _headroom_warnings(profile: Profile, entries: Entries) -> Iterator[Problem]:
             if 0 <= gap < register.headroom_v:
                 yield Problem(
                     entries[name].place,
-                    f"headroom: {name} is {gap:.2f} V from {rail}, and needs"
-                    f" {register.headroom_v:g} V at 10 mA",
+                    f"headroom: {name} is {against(gap, register.headroom_v, 2, 'f')} V from"
+                    f" {rail}, and needs {register.headroom_v:g} V at 10 mA",
                 )
 
 

@@ -19,6 +19,7 @@ from gammactl.profile.curve import MonotoneSpline, isotonic_regression
 from gammactl.profile.model import Entries, Entry, Profile
 from gammactl.profile.vt_table import VtPoint
 from gammactl.profile.wiring import usual_pairs
+from gammactl.wording import against, exact
 
 MIN_POINTS = 4
 NOISE_TOLERANCE = 0.03
@@ -121,7 +122,8 @@ def _end_swing(name: str, asked_v: float | None, curve: MonotoneSpline, notes: l
     if asked_v is not None:
         if not lowest <= asked_v <= highest:
             raise InputError(
-                f"--{name} {asked_v:g} V is outside the table, {lowest:g} to {highest:g} V",
+                f"--{name} {exact(asked_v)} V is outside the table, {against(lowest, asked_v)} to"
+                f" {against(highest, asked_v)} V",
                 hint="Give a swing that was measured",
             )
         return asked_v

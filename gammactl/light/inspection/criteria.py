@@ -15,6 +15,7 @@ from gammactl.options import settings
 from gammactl.options.choices import Choices
 from gammactl.options.profile_choices import DEFAULT_MIN_WHITE_NITS
 from gammactl.parsing.greys import MIN_JUDGED_GREY, WHITE
+from gammactl.wording import against, exact
 
 _DICOM_MAX_ERROR_PERCENT = 10.0
 _GAMMA_22 = target_named(2.2)
@@ -32,6 +33,17 @@ class Figure(NamedTuple):
     def is_met(self) -> bool:
         is_low = self.low is not None and self.value < self.low
         return not is_low and not (self.high is not None and self.value > self.high)
+
+    @property
+    def broken_limit(self) -> float:
+        """The limit that the value is beyond, or the value itself if it is beyond neither."""
+        if self.low is not None and self.value < self.low:
+            return self.low
+        return self.value if self.high is None else min(self.value, self.high)
+
+    def texts(self, digits: int, style: str) -> tuple[str, str]:
+        """Return the value and the limit that it breaks, with the digits that tell them apart."""
+        return against(self.value, self.broken_limit, digits, style), exact(self.broken_limit)
 
 
 class Failure(NamedTuple):
@@ -131,29 +143,31 @@ class Criteria:
     def failures(self, ramp: Ramp) -> Iterator[Failure]:
         gamma, error, lightness, contrast, white = self.figures(ramp)
         if not gamma.is_met:
-            message = f"gamma is {gamma.value:.3f}, outside {gamma.low:.2f} to {gamma.high:.2f}"
+            low, high = (exact(limit or 0, 2, "f") for limit in (gamma.low, gamma.high))
+            message = f"gamma is {gamma.texts(3, 'f')[0]}, outside {low} to {high}"
             yield Failure(kind="gamma_out_of_tolerance", message=message)
         if not error.is_met:
             what = "a step's contrast" if self.target.is_judged_by_contrast else "a grey"
-            message = f"{what} is {error.value:.1f}% from its target, more than {error.high:g}%"
+            value, limit = error.texts(1, "f")
+            message = f"{what} is {value}% from its target, more than {limit}%"
             yield Failure(kind="gamma_out_of_tolerance", message=message)
         if white.low is not None and white.value < white.low:
-            message = f"the panel is too dim: white is {white.value:.3g}, below {white.low:g}"
+            value, limit = white.texts(3, "g")
+            message = f"the panel is too dim: white is {value}, below {limit}"
             yield Failure(kind="white_too_dim", message=message)
         elif not white.is_met:
-            message = f"the panel is too bright: white is {white.value:.4g}, above {white.high:g}"
+            value, limit = white.texts(4, "g")
+            message = f"the panel is too bright: white is {value}, above {limit}"
             yield Failure(kind="white_too_bright", message=message)
         if not contrast.is_met:
-            message = (
-                f"black is too bright: contrast is {contrast.value:.3g}:1, below {contrast.low:g}"
-            )
+            value, limit = contrast.texts(3, "g")
+            message = f"black is too bright: contrast is {value}:1, below {limit}"
             yield Failure(kind="contrast_too_low", message=message)
         if not lightness.is_met:
             grey, off = max(ramp.lightness_errors.items(), key=lambda item: abs(item[1]))
-            message = f"grey {grey} is too {'light' if off > 0 else 'dark'} by {abs(off):.1f} L*"
-            yield Failure(
-                kind="grey_off_target", message=f"{message}, more than {lightness.high:g}"
-            )
+            value, limit = lightness.texts(1, "f")
+            message = f"grey {grey} is too {'light' if off > 0 else 'dark'} by {value} L*"
+            yield Failure(kind="grey_off_target", message=f"{message}, more than {limit}")
 
     def judge(self, readings: Mapping[int, float]) -> Ramp:
         """Compute a ramp's figures from readings that include black and a brighter white."""

@@ -85,8 +85,9 @@ def read_flicker(optics: Optics, check: FlickerCheck) -> float:
 def _flicker_failures(figure: Figure, check: FlickerCheck) -> Iterator[Failure]:
     if figure.is_met and figure.value < math.inf:
         return
-    message = "over the meter's range" if figure.value == math.inf else f"{figure.value:g}"
-    message += "" if check.limit is None else f", above {check.limit:g}"
+    value, limit = figure.texts(6, "g")
+    message = "over the meter's range" if figure.value == math.inf else value
+    message += "" if check.limit is None else f", above {limit}"
     if check.tuned_flicker is None:
         yield Failure(kind="flicker_too_high", message=f"the panel flickers: it reads {message}")
     else:

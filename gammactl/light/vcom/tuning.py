@@ -19,6 +19,7 @@ from gammactl.options.choices import Choices
 from gammactl.parsing.names import parse_register
 from gammactl.parsing.values import parse_lone_value
 from gammactl.system import signals
+from gammactl.wording import against, exact
 
 _MIN_WINDOW_CODES = 4
 FLICKER_HINT = "Check the panel and the meter, or raise --max-flicker"
@@ -166,7 +167,8 @@ def _by_meter(optics: Optics, max_flicker: float | None, *, has_window: bool) ->
             )
             if max_flicker is not None and flicker > max_flicker:
                 raise TuneError(
-                    f"the least flicker, {flicker:g} at code {code}, is above {max_flicker:g}",
+                    f"the least flicker, {against(flicker, max_flicker)} at code {code}, is above"
+                    f" {exact(max_flicker)}",
                     hint=FLICKER_HINT,
                     kind="tune_flicker",
                 )
