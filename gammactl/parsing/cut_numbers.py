@@ -29,6 +29,8 @@ def _lengths(cell: TableCell) -> tuple[int, int, int] | None:
 def _looks_unfinished(last: TableCell, column: Sequence[TableCell]) -> bool:
     if not (own := _lengths(last)):
         return False
+    if last.text == "0" and all(cell.text.isdecimal() for cell in column if cell.text):
+        return False  # no other whole number starts with 0
 
     def others() -> Iterator[tuple[int, int, int]]:
         return filter(None, (_lengths(cell) for cell in column if cell is not last))
