@@ -266,7 +266,11 @@ def blank_curve_warnings(profile: Profile) -> Iterator[Problem]:
 
 
 def shape_warnings(profile: Profile) -> list[Problem]:
-    found = list(blank_curve_warnings(profile))
+    return [*blank_curve_warnings(profile), *_output_warnings(profile)]
+
+
+def _output_warnings(profile: Profile) -> list[Problem]:
+    found: list[Problem] = []
     for bank, entries in profile.banks.items():
         if not profile.panel.taps:  # declared references that are out of order are errors
             found += _order_warnings(profile, entries)
@@ -279,7 +283,7 @@ def shape_warnings(profile: Profile) -> list[Problem]:
 def live_warnings(profile: Profile, bank: int | None) -> list[Problem]:
     """Return the warnings for a volatile write of one bank, where a bad code does no harm."""
     single = profile._replace(banks={bank: profile.banks[bank if bank in profile.banks else None]})
-    return [*usable_range_problems(single), *shape_warnings(single)]
+    return [*usable_range_problems(single), *_output_warnings(single)]
 
 
 def inference_warnings(part: Part, to_burn: Iterable[tuple[str, int]]) -> list[str]:

@@ -9,6 +9,7 @@ BLANK = "a blank chip's content"
 def test_the_dump_of_a_blank_chip_draws_a_warning_when_made_and_when_burned(make_rig, part):
     rig = make_rig(part=part)
     assert BLANK in rig.run("dump", "--otp", "-o", "blank.yaml").err
+    assert BLANK not in rig.run("write", "blank.yaml").err
     assert BLANK not in rig.run("burn-otp", "OUT1=900", "--yes").err
     assert BLANK not in rig.run("dump", "--otp").err
     assert BLANK in rig.run("burn-otp", "blank.yaml", "--dry-run").err
