@@ -12,7 +12,18 @@ from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
 from gammactl.errors import InputError
 from gammactl.parsing.greys import INVERSIONS, parse_gamma, parse_inversion, parse_ramp
 from gammactl.parsing.names import parse_label, parse_part
-from gammactl.parsing.values import parse_number, parse_seconds, parse_volts
+from gammactl.parsing.text import tidy
+from gammactl.parsing.values import (
+    LIGHTNESS,
+    NITS,
+    PERCENT,
+    RATIO,
+    UNITLESS,
+    Unit,
+    parse_quantity,
+    parse_seconds,
+    parse_volts,
+)
 from gammactl.parsing.zones import parse_zone
 from gammactl.system.passwords import refuse_password
 from gammactl.wording import quoted
@@ -24,6 +35,8 @@ _TRUSTABLE = (*STATION_CHECKS, "pins")
 LANGUAGES = ("en", "zh-CN", "zh-TW", "ko", "vi", "es")
 _ASKABLE = ("lot", "operator")
 _MAX_REASON_LENGTH = 200
+_THOUSANDS = re.compile(r"[1-9][0-9]?(,[0-9]{3}|\.[0-9]{2}0)(?![0-9])")
+"""A point counts only before a final 0, which no Python float prints."""
 _MAX_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
@@ -169,23 +182,32 @@ def _reason(text: str) -> str:
     return reason
 
 
-def _positive(text: str) -> float:
-    number = parse_number(text.strip().removesuffix("%"))
-    if number <= 0:
-        raise InputError(f"{quoted(text)} is not above 0", hint="No panel could pass that")
-    return number
+def _quantity(unit: Unit) -> Callable[[str], float]:
+    return lambda text: parse_quantity(text, unit)
+
+
+def _positive(unit: Unit) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        number = parse_quantity(text, unit)
+        # These run into thousands, and 1,000 read as 1 would pass any panel.
+        if unit in (NITS, RATIO) and (match := _THOUSANDS.match(tidy(text))):
+            raise InputError(
+                f"{quoted(text)} may hold a thousands separator or a decimal mark",
+                hint=f"Write {re.sub('[.,]', '', match[0])} or {number:g}",
+            )
+        if number <= 0:
+            raise InputError(f"{quoted(text)} is not above 0", hint="No panel could pass that")
+        return number
+
+    return parse
 
 
 def _or_none(parse: Callable[[str], _T]) -> Callable[[str], _T | None]:
     return lambda text: None if text.strip().lower() == "none" else parse(text)
 
 
-def _contrast(text: str) -> float:
-    return _positive(text.strip().removesuffix(":1"))
-
-
 def _room_light(text: str) -> float:
-    number = parse_number(text)
+    number = parse_quantity(text, NITS)
     if not 0 <= number <= _MAX_AMBIENT_NITS:
         raise InputError(
             f"{quoted(text)} is not 0 to {_MAX_AMBIENT_NITS} cd/m2",
@@ -401,7 +423,7 @@ INVERSION = INSTRUMENTS.add(
 MAX_FLICKER = FLICKER.add(
     "max-flicker",
     "READING",
-    _or_none(parse_number),
+    _or_none(_quantity(PERCENT)),
     "The maximum flicker, or none. Default: 10 when tuning with a meter that gives percent.",
 )
 GAMMA = RAMP_LIMITS.add(
@@ -415,33 +437,40 @@ AMBIENT = RAMP_LIMITS.add(
     default="0",
 )
 TOLERANCE = RAMP_LIMITS.add(
-    "tolerance", "NUMBER", _positive, "How far gamma may lie from the target's.", default="0.2"
+    "tolerance",
+    "NUMBER",
+    _positive(UNITLESS),
+    "How far gamma may lie from the target's.",
+    default="0.2",
 )
 MAX_ERROR = RAMP_LIMITS.add(
-    "max-error", "PERCENT", _positive, "How far any point may lie from the target, in percent."
+    "max-error",
+    "PERCENT",
+    _positive(PERCENT),
+    "How far any point may lie from the target, in percent.",
 )
 MAX_LIGHTNESS_ERROR = RAMP_LIMITS.add(
     "max-lightness-error",
     "NUMBER",
-    _or_none(_positive),
+    _or_none(_positive(LIGHTNESS)),
     "How far any grey may lie from the target, in CIE L*, or none.",
     default="8",
 )
 MIN_CONTRAST = RAMP_LIMITS.add(
     "min-contrast",
     "NUMBER",
-    _or_none(_contrast),
+    _or_none(_positive(RATIO)),
     "The minimum contrast, white over black, or none.",
     default="50",
 )
 MIN_WHITE = RAMP_LIMITS.add(
     "min-white",
     "NUMBER",
-    _or_none(_positive),
+    _or_none(_positive(NITS)),
     "The minimum white in cd/m2, or none. Default: 20, but none for a program.",
 )
 MAX_WHITE = RAMP_LIMITS.add(
-    "max-white", "NUMBER", _or_none(_positive), "The maximum white in cd/m2, or none."
+    "max-white", "NUMBER", _or_none(_positive(NITS)), "The maximum white in cd/m2, or none."
 )
 GREYS = RAMP_READING.add(
     "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import (
@@ -24,6 +25,7 @@ from gammactl.wording import quoted
 MAX_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
 _MAX_VALUE_LENGTH = 40
 _NUMBER = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
+_SIGNED_NUMBER = rf"[+-]?{_NUMBER}(?:[eE][+-]?[0-9]{{1,2}})?"
 _VOLTS = re.compile(
     rf"\+?({_NUMBER}(?:e[+-][0-9]{{1,2}})?) ?(m?v|volts?)", re.IGNORECASE | re.ASCII
 )
@@ -84,17 +86,50 @@ def parse_volts(text: str) -> float:
 def parse_number(text: str) -> float:
     """Parse a number with a decimal point or comma and an optional exponent."""
     cleaned = _cleaned(text)
-    if re.fullmatch(rf"[+-]?{_NUMBER}(?:[eE][+-]?[0-9]{{1,2}})?", cleaned):
+    if re.fullmatch(_SIGNED_NUMBER, cleaned):
         return _to_float(cleaned)
     raise InputError(
         f"{quoted(text)} is not a number", hint="Write it as 12.5, with no thousands separator"
     )
 
 
+class Unit(NamedTuple):
+    """What a quantity is measured in. The unit may always be left out."""
+
+    description: str
+    example: str
+    spellings: Mapping[str, int]
+    """Each suffix, in lower case and without spaces, and how many of it make one unit."""
+
+
+UNITLESS = Unit("a number without a unit", "0.1", {})
+PERCENT = Unit("a percentage", "5 or 5%", {"%": 1, "percent": 1})
+NITS = Unit(
+    "a luminance in cd/m2",
+    "350 or 350 cd/m2",
+    dict.fromkeys(("cd/m2", "cd/m^2", "cd/m\u00b2", "cd/\u33a1", "nit", "nits"), 1),
+)
+LIGHTNESS = Unit("a difference in CIE L*", "8 or 8 L*", {"l*": 1})
+RATIO = Unit("a ratio", "1000 or 1000:1", {":1": 1})
+SECONDS = Unit("a time in seconds", "0.5, 0.5 s or 500 ms", {"s": 1, "sec": 1, "ms": 1000})
+
+
+def parse_quantity(text: str, unit: Unit) -> float:
+    """Parse a number that is bare or in `unit`, and refuse one in any other unit."""
+    match = re.fullmatch(rf"({_SIGNED_NUMBER}) ?((?![eE][-+0-9])[^0-9., ].*)", _cleaned(text))
+    if not match:
+        return parse_number(text)
+    divisor = unit.spellings.get(match[2].lower().replace(" ", ""))
+    if divisor is None:
+        raise InputError(
+            f"{quoted(text)} is not {unit.description}", hint=f"Write it as {unit.example}"
+        )
+    return _to_float(match[1]) / divisor
+
+
 def parse_seconds(text: str, max_s: float = 86400) -> float:
     """Parse a duration such as `0.5`, `0.5 s` or `500 ms`."""
-    number, unit = re.findall(r"(?s)(.*?) ?(m?s)?$", text.strip())[0]
-    seconds = parse_number(number) / (1000 if unit == "ms" else 1)
+    seconds = parse_quantity(text, SECONDS)
     if not 0 <= seconds <= max_s:
         raise InputError(f"{quoted(text)} is not 0 to {max_s:g} seconds", hint="Write it as 0.5")
     return seconds
