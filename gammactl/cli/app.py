@@ -76,8 +76,12 @@ class App:
                     self.log.warning("%s", message)
 
     def open_log(self) -> None:
-        if self.batch or (path := self.choices.get(settings.LOG)) is None:
-            return
+        """Open any log, and then give the station file's warnings, so that it holds them too."""
+        if not self.batch and (path := self.choices.get(settings.LOG)) is not None:
+            self._start_logging(path)
+        self.warn(*self.choices.warnings)
+
+    def _start_logging(self, path: str) -> None:
         from gammactl.system.log import logger
         from gammactl.system.log_file import LogFile
 

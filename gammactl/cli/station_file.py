@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from gammactl.adapters import spec
@@ -12,10 +14,12 @@ from gammactl.errors import InputError, Problems
 from gammactl.options import settings
 from gammactl.options.choices import Choices, Given
 from gammactl.options.settings import Setting
+from gammactl.parsing.values import refuse_curly_quotes
 from gammactl.system.files import config_file
 from gammactl.wording import listed
 
 STATION_FILE_VERSION = 1
+_MISNAMED = re.compile(r"\.?gammactl(\.ya?ml)+(\.txt)?", re.IGNORECASE)
 _NOT_SAVED = (settings.CONFIG, settings.JSON, settings.TRACE)
 
 
@@ -41,7 +45,7 @@ def _relative_to(folder: str, setting: Setting[Any], text: str) -> str:
     return text
 
 
-def _read_station_file(path: str) -> dict[str, Given]:
+def _read_station_file(path: str, warnings: list[str]) -> dict[str, Given]:
     from gammactl.parsing import yaml_tree
     from gammactl.parsing.text import read_text, tidy
 
@@ -60,7 +64,15 @@ def _read_station_file(path: str) -> dict[str, Given]:
                 if settings.ALL[name].is_per_run:
                     raise InputError(f"{name} is for one run", hint=f"Put --{name} on the command")
                 if node.is_empty:
-                    raise InputError(f"{name} has no value", hint="Give one, or remove the line")
+                    hint = "Give one, or remove the line"
+                    if node.cut_off:
+                        hint = "Put a value that starts with # in quotes"
+                    raise InputError(f"{name} has no value", hint=hint)
+                if node.has_escaped_control:
+                    raise InputError(yaml_tree.escape_problem(node, name))
+                if settings.ALL[name] in settings.FREE_TEXT:
+                    refuse_curly_quotes(text + node.cut_off)
+                    warnings += yaml_tree.comment_warnings(node, name)
                 settings.ALL[name].parse(text)
                 anchored = _relative_to(os.path.dirname(path), settings.ALL[name], text)
                 found[name] = Given(anchored, node.place)
@@ -73,10 +85,22 @@ def _from_environment(setting: Setting[Any]) -> Given | None:
     return Given(text, setting.variable) if text else None
 
 
+def _misnamed_files() -> Iterator[str]:
+    """Yield what looks like a station file, in the folders that were searched in vain."""
+    for path in (settings.STATION_FILE, config_file(settings.STATION_FILE)):
+        if os.path.exists(path):
+            return
+        folder = os.path.dirname(path)
+        with suppress(OSError):
+            for name in sorted(filter(_MISNAMED.fullmatch, os.listdir(folder or os.curdir))):
+                yield os.path.join(folder, name)
+
+
 class StationChoices(Choices):
     def __init__(self, inherited: StationChoices | None = None) -> None:
         super().__init__(inherited.explicit if inherited else {})
         self._file: dict[str, Given] | None = inherited._file if inherited else None
+        self.warnings: list[str] = []
 
     def set_flag(self, setting: Setting[Any], text: str) -> None:
         self.explicit[setting.name] = Given(text, f"--{setting.name}")
@@ -84,8 +108,14 @@ class StationChoices(Choices):
     def _from_file(self) -> dict[str, Given]:
         if self._file is None:
             self._file = {}  # so that a faulty file is reported once
+            if (given := self.chosen(settings.CONFIG)) is None or given.source == "default":
+                self.warnings += [
+                    f"{path} is ignored. If it is the station file, rename it to"
+                    f" {settings.STATION_FILE}"
+                    for path in _misnamed_files()
+                ]
             if path := self.get(settings.CONFIG):
-                self._file = _read_station_file(path)
+                self._file = _read_station_file(path, self.warnings)
         return self._file
 
     def _ambient(self, setting: Setting[Any]) -> Given | None:

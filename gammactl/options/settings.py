@@ -23,6 +23,7 @@ from gammactl.parsing.values import (
     parse_quantity,
     parse_seconds,
     parse_volts,
+    refuse_curly_quotes,
 )
 from gammactl.parsing.zones import parse_zone
 from gammactl.system.passwords import refuse_password
@@ -111,12 +112,24 @@ def _switch(text: str) -> bool:
 def parse_path(text: str) -> str:
     if not text.strip() or "\0" in text:
         raise InputError(f"{quoted(text)} is not a file name", hint="Give a path")
+    refuse_curly_quotes(text)
+    if re.search("[\x01-\x1f]", text):
+        raise InputError(
+            f"{quoted(text)} holds a control character, as a backslash before t or n can make",
+            hint="Write the path with forward slashes, or as a raw string in Python",
+        )
     if not os.path.exists(path := os.path.expanduser(text)):
         refuse_password(text, "a file's name")
     return path
 
 
+def _label(text: str) -> str:
+    refuse_curly_quotes(text)
+    return parse_label(text)
+
+
 def _pattern(text: str) -> re.Pattern[str]:
+    refuse_curly_quotes(text)
     try:
         return re.compile(text)
     except (re.error, RecursionError, OverflowError) as error:
@@ -230,6 +243,7 @@ def _seconds(text: str) -> float:
 
 
 def _program(text: str) -> Program:
+    refuse_curly_quotes(text)
     return text.strip()
 
 
@@ -267,7 +281,7 @@ LEDGER = CONNECTION.add(
     "ledger", "FILE", parse_path, "The SQLite ledger. Default: in your data folder."
 )
 STATION = CONNECTION.add(
-    "station", "NAME", parse_label, "This station's name in the ledger. Default: the host name."
+    "station", "NAME", _label, "This station's name in the ledger. Default: the host name."
 )
 CONFIG = GENERAL.add(
     "config",
@@ -305,8 +319,8 @@ RESERVE = GUARDS.add(
     "Writes that each burned register must have left.",
     default=str(DEFAULT_RESERVE),
 )
-OPERATOR = SHIFT.add("operator", "NAME", parse_label, "The operator's name, for the ledger.")
-LOT = SHIFT.add("lot", "LOT", parse_label, "The lot, for the ledger.")
+OPERATOR = SHIFT.add("operator", "NAME", _label, "The operator's name, for the ledger.")
+LOT = SHIFT.add("lot", "LOT", _label, "The lot, for the ledger.")
 ASK = SHIFT.add(
     "ask", "NAMES", _or_none(_questions), "Ask for lot, operator or both at the start of the shift."
 )
@@ -492,6 +506,8 @@ TRUST = RAMP_READING.add(
 )
 
 PROGRAMS = (METER, PATTERN, BEFORE, AFTER, ON_BANK)
+FREE_TEXT = (ADAPTER, LEDGER, LOG, PER_PANEL, STATION, OPERATOR, LOT, SERIAL_PATTERN, *PROGRAMS)
+"""The settings that can be almost any text, so that a part of one still parses."""
 COMMON = (*CONNECTION, *GENERAL)
 RAMP = (*RAMP_LIMITS, *RAMP_READING)
 TUNE_COMMAND = (*TUNING, *FLICKER, *INSTRUMENTS)

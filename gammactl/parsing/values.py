@@ -24,6 +24,7 @@ from gammactl.wording import quoted
 
 MAX_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
 _MAX_VALUE_LENGTH = 40
+_CURLY_QUOTES = "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb\uff02\uff07"
 _NUMBER = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
 _SIGNED_NUMBER = rf"[+-]?{_NUMBER}(?:[eE][+-]?[0-9]{{1,2}})?"
 _VOLTS = re.compile(
@@ -54,6 +55,15 @@ def _cleaned(text: str) -> str:
     if len(cleaned) > _MAX_VALUE_LENGTH:
         raise InputError(f"{quoted(text)} is too long to be a value", hint=_VALUE_HINT)
     return cleaned
+
+
+def refuse_curly_quotes(text: str) -> None:
+    """Refuse text in a word processor's quotes, which YAML and shells leave in the value."""
+    if re.fullmatch(f"[{_CURLY_QUOTES}][^{_CURLY_QUOTES}]*[{_CURLY_QUOTES}'\"]", text.strip()):
+        raise InputError(
+            f"{quoted(text)} is in curly quotes, which count as part of it",
+            hint="Use straight quotes ('), or none",
+        )
 
 
 def _to_float(number: str) -> float:

@@ -20,6 +20,8 @@ MAX_FILE_BYTES = 256 * 1024
 MAX_DEPTH = 16
 MAX_ALIASES = 100
 MAX_NODES = 10_000
+BACKSLASH_HINT = "Put the value in single quotes, which keep backslashes as they are"
+_TIGHT_COMMENT = re.compile(r" +#[^\s#].*")
 
 
 class Node(NamedTuple):
@@ -31,16 +33,24 @@ class Node(NamedTuple):
     items: tuple[Node, ...] | None = None
     size: int = 1
     """The number of nodes in this subtree, with aliases expanded."""
+    cut_off: str = ""
+    """What YAML took for a comment, but may be the rest of the value: ` #2` of `Line #2`."""
+    has_escaped_control: bool = False
+    """Whether a backslash between double quotes made a character that cannot be printed."""
 
     @property
     def is_empty(self) -> bool:
         return self.text in ("", "~", "null")
 
 
+def _index(mark: object) -> int:
+    return getattr(mark, "index", 0)
+
+
 class _Builder:
     def __init__(self, content: str, path: str) -> None:
         self._events: Iterator[yaml.Event] = yaml.parse(content, Loader=yaml.BaseLoader)
-        self._path = path
+        self._content, self._path = content, path
         self._anchors: dict[str, Node] = {}
         self._aliases = self._nodes = 0
 
@@ -75,6 +85,17 @@ class _Builder:
         self._count(event, node.size)
         return node._replace(place=self._place(event))
 
+    def _scalar(self, event: yaml.ScalarEvent) -> Node:
+        start, end = _index(event.start_mark), _index(event.end_mark)
+        comment = None if event.style else _TIGHT_COMMENT.match(self._content, end)
+        has_escapes = event.style == '"' and "\\" in self._content[start:end]
+        return Node(
+            self._place(event),
+            text=event.value,
+            cut_off=comment[0].rstrip() if comment else "",
+            has_escaped_control=has_escapes and not event.value.isprintable(),
+        )
+
     def _node(self, event: yaml.Event, depth: int) -> Node:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
@@ -83,7 +104,7 @@ class _Builder:
         before = self._nodes
         self._count(event, 1)
         if isinstance(event, yaml.ScalarEvent):
-            node = Node(self._place(event), text=event.value)
+            node = self._scalar(event)
         else:
             children = self._children(depth)
             node = Node(self._place(event), size=self._nodes - before)
@@ -111,7 +132,7 @@ def _is_decimal_comma(value: yaml.Event, key: yaml.Event) -> bool:
         and isinstance(key, yaml.ScalarEvent)
         and value.value.isdecimal()
         and key.value[:1].isdecimal()
-        and getattr(key.start_mark, "index", 0) - getattr(value.end_mark, "index", 0) == 1
+        and _index(key.start_mark) - _index(value.end_mark) == 1
     )
 
 
@@ -155,11 +176,32 @@ def parse_yaml(content: str, path: str) -> Node:
             mark = getattr(error, "context_mark", mark)  # the line that lacks its colon
         line = mark.line if mark else 0
         source = [*content.split("\n"), ""][line].strip()
+        hint = "Check the indentation, and the colon and space after each name here and above"
+        if "double-quoted" in (getattr(error, "context", None) or "") and "\\" in source:
+            hint = BACKSLASH_HINT
         raise Problems.single(
             f"{path}:{line + 1}",
             f"not valid YAML at {quoted(source)} ({getattr(error, 'problem', None) or error})."
-            " Check the indentation, and the colon and space after each name here and above",
+            f" {hint}",
         ) from None
+
+
+def comment_warnings(node: Node, what: str) -> list[str]:
+    """Warn if a `#` may have cut a value that can be any text, so that nothing else would tell."""
+    if not node.cut_off:
+        return []
+    whole = f"{node.text}{node.cut_off}".strip().replace("'", "''")
+    return [
+        f"{node.place}: {what} is read as {quoted(node.text or '')}, since # starts a comment."
+        f" To keep the rest, write it in quotes: '{whole}'. If it is a comment, put a space after #"
+    ]
+
+
+def escape_problem(node: Node, what: str) -> str:
+    return (
+        f"{what} is read as {quoted(node.text or '')}, since a backslash between double quotes"
+        f" makes a control character. {BACKSLASH_HINT}"
+    )
 
 
 def pairs_of(node: Node, what: str, problems: Problems) -> list[tuple[Node, Node]]:

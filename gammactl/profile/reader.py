@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from gammactl.errors import InputError, Problems
 from gammactl.parsing import yaml_tree
 from gammactl.parsing.names import looks_like_register, parse_part
 from gammactl.parsing.text import Text, read_text, tidy
-from gammactl.parsing.values import parse_volts
+from gammactl.parsing.values import parse_volts, refuse_curly_quotes
 from gammactl.parsing.yaml_tree import Node, fields_of, pairs_of, parse_yaml, text_of
 from gammactl.profile.recipe import RecipeSection, Written
 from gammactl.profile.resolve import Assignment
@@ -105,6 +105,25 @@ def _without_stray_registers(root: Node, problems: Problems) -> Node:
     return root._replace(pairs=tuple(pair for pair in root.pairs if pair not in stray[:100]))
 
 
+def _text_warnings(fields: dict[str, Node]) -> Iterator[str]:
+    """Warn of free text that YAML reads otherwise than it was probably meant."""
+    pairs = [(key, node) for key, node in fields.items() if key != "test"]
+    if "test" in fields:
+        pairs += [(yaml_tree.key_name(key), value) for key, value in fields["test"].pairs or ()]
+    for name, node in pairs:
+        if name not in ("name", "description", "serial-pattern"):
+            continue
+        text = node.text or ""
+        yield from yaml_tree.comment_warnings(node, name)
+        is_paragraph = name == "description" and text.replace("\n", "").isprintable()
+        if node.has_escaped_control and not is_paragraph:
+            yield f"{node.place}: {yaml_tree.escape_problem(node, name)}"
+        try:
+            refuse_curly_quotes(text)
+        except InputError as error:
+            yield f"{node.place}: {error}"
+
+
 def parse_profile(text: Text, path: str) -> ProfileSource:
     _refuse_table(path, text.content)
     root = parse_yaml(text.content, path)
@@ -131,6 +150,7 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
         panel=fields.get("panel"),
         test=_test(fields["test"], problems) if "test" in fields else None,
     )
+    source.notes += _text_warnings(fields)
     if "part" in fields:
         with problems.at(fields["part"].place):
             source.part = parse_part(words("part"))
