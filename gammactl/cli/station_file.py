@@ -16,9 +16,10 @@ from gammactl.options.choices import Choices, Given
 from gammactl.options.settings import Setting
 from gammactl.parsing.values import refuse_curly_quotes
 from gammactl.system.files import config_file
-from gammactl.wording import listed
+from gammactl.wording import listed, quoted
 
 STATION_FILE_VERSION = 1
+_HEADING = "# gammactl qualify found"
 _MISNAMED = re.compile(r"\.?gammactl(\.ya?ml)+(\.txt)?", re.IGNORECASE)
 _NOT_SAVED = (settings.CONFIG, settings.JSON, settings.TRACE)
 
@@ -135,17 +136,66 @@ class StationChoices(Choices):
         problems.raise_any()
 
 
-def station_file_text(choices: StationChoices, found: Mapping[str, str], path: str) -> str:
-    """Return a station file for `path`: the flags and station file in force, then `found`."""
+def _texts_in_force(choices: StationChoices, path: str) -> dict[str, str]:
     is_here = os.path.dirname(os.path.abspath(path)) == os.getcwd()
     texts = {}
     for name, setting in settings.ALL.items():
         given, is_per_run = choices.chosen(setting), setting in _NOT_SAVED or setting.is_per_run
         if given and given.source != setting.variable and not is_per_run:
             texts[name] = given.text if is_here else _relative_to(os.getcwd(), setting, given.text)
+    return texts
+
+
+def _commented_content(path: str) -> str | None:
+    """Return the content of the file at `path`, if somebody has put comments in it."""
+    from gammactl.parsing.text import read_text
+    from gammactl.parsing.yaml_tree import MAX_FILE_BYTES
+
+    if path != "-" and os.path.isfile(path):
+        with suppress(InputError):  # what is not text has no comments
+            content = read_text(path, MAX_FILE_BYTES).content
+            if re.search(rf"(?<!\S)(?!{_HEADING})#", content):
+                return content
+    return None
+
+
+def _edited(
+    content: str, choices: StationChoices, found: Mapping[str, str], path: str
+) -> tuple[str, list[str]]:
+    from gammactl.parsing.yaml_tree import with_values
+
+    try:
+        kept = _read_station_file(os.path.abspath(path), [])
+    except InputError as error:
+        raise InputError(
+            f"{path} has comments to keep, but is not a sound station file: {error}",
+            hint="Correct it, or pick another name",
+        ) from None
+    texts, warnings = _texts_in_force(choices, path), []
+    for name in (name for name in texts if name in kept and name not in found):
+        setting = settings.ALL[name]
+        in_force = _relative_to(os.getcwd(), setting, texts[name])
+        if setting.parse(in_force) != setting.parse(kept[name].text):
+            warnings.append(f"{path} keeps its own {name}; this run used {quoted(texts[name])}")
+    missing = {name: text for name, text in texts.items() if name not in kept}
+    edited = with_values(content, path, missing | dict(found))
+    with open(path, "rb") as file:
+        return edited.replace("\n", "\r\n" if b"\r" in file.read() else "\n"), warnings
+
+
+def station_file_text(
+    choices: StationChoices, found: Mapping[str, str], path: str
+) -> tuple[str, list[str]]:
+    """Return a station file for `path`, with the settings in force and `found`, and any warnings.
+
+    Of a file that is there with comments, only the lines of `found` change.
+    """
+    if content := _commented_content(path):
+        return _edited(content, choices, found, path)
+    texts = _texts_in_force(choices, path)
     lines = [
         f"{name}: {json.dumps(text, ensure_ascii=False)}"
         for name, text in (texts | dict(found)).items()
     ]
-    heading = [f"# gammactl qualify found {listed(found)}.", f"version: {STATION_FILE_VERSION}"]
-    return "".join(f"{line}\n" for line in (*heading, *lines))
+    heading = [f"{_HEADING} {listed(found)}.", f"version: {STATION_FILE_VERSION}"]
+    return "".join(f"{line}\n" for line in (*heading, *lines)), []

@@ -6,13 +6,16 @@ PyYAML parses, but its constructors are left out: they follow YAML 1.1, where 07
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Collection, Iterator
+from bisect import bisect_left
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
 import yaml
 
-from gammactl.errors import Problems
+from gammactl.errors import InputError, Problems
 from gammactl.parsing.text import tidy
 from gammactl.wording import quoted, suggestion
 
@@ -37,6 +40,8 @@ class Node(NamedTuple):
     """What YAML took for a comment, but may be the rest of the value: ` #2` of `Line #2`."""
     has_escaped_control: bool = False
     """Whether a backslash between double quotes made a character that cannot be printed."""
+    span: tuple[int, int] = (0, 0)
+    """Where a scalar or an alias starts and ends in the content, once its tabs are expanded."""
 
     @property
     def is_empty(self) -> bool:
@@ -83,7 +88,8 @@ class _Builder:
         if node is None:
             self._refuse(event, f"the alias {quoted(f'*{event.anchor}')} has no anchor above it")
         self._count(event, node.size)
-        return node._replace(place=self._place(event))
+        span = _index(event.start_mark), _index(event.end_mark)
+        return node._replace(place=self._place(event), span=span)
 
     def _scalar(self, event: yaml.ScalarEvent) -> Node:
         start, end = _index(event.start_mark), _index(event.end_mark)
@@ -94,6 +100,7 @@ class _Builder:
             text=event.value,
             cut_off=comment[0].rstrip() if comment else "",
             has_escaped_control=has_escapes and not event.value.isprintable(),
+            span=(start, end),
         )
 
     def _node(self, event: yaml.Event, depth: int) -> Node:
@@ -248,6 +255,35 @@ def fields_of(node: Node, what: str, known: Collection[str], problems: Problems)
         else:
             fields[name], places[name] = value, key.place
     return fields
+
+
+def with_values(content: str, path: str, values: Mapping[str, str]) -> str:
+    """Set or add top-level values in a mapping of scalars, and leave all other text as it is."""
+
+    def entries(text: str) -> dict[str, Node]:
+        return {key_name(key): value for key, value in parse_yaml(text, path).pairs or ()}
+
+    def unexpanded(index: int) -> int:
+        return bisect_left(range(len(content)), index, key=lambda i: len(content[:i].expandtabs()))
+
+    old = entries(content)
+    wanted = {name: node.text for name, node in old.items()} | dict(values)
+    written = {name: json.dumps(text, ensure_ascii=False) for name, text in values.items()}
+    edited = content
+    for name, node in sorted(old.items(), key=lambda entry: entry[1].span, reverse=True):
+        if node.text != wanted[name]:
+            start, end = map(unexpanded, node.span)
+            edited = edited[:start] + written[name] + edited[end:]
+    indent = next(iter(re.findall(r"(?m)^([ \t]*)[\w'\"]", content)), "")
+    added = "".join(f"{indent}{name}: {written[name]}\n" for name in values if name not in old)
+    edited = edited.removesuffix("\n") + "\n"
+    closing = re.search(r"(?m)^\.\.\.\s", edited)
+    end = closing.start() if closing else len(edited)
+    edited = edited[:end] + added + edited[end:]
+    with suppress(InputError):
+        if {name: node.text for name, node in entries(edited).items()} == wanted:
+            return edited
+    raise Problems.single(path, "cannot be edited. Write each entry as one `name: value` line")
 
 
 def require_version(root: Node, what: str, newest: int) -> int:

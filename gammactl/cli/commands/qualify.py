@@ -69,6 +69,8 @@ def qualify_command(
         )
     app.register_output(output, force=force)
     app.register_output(save_profile, force=force)
+    if output:  # a file that cannot be edited is refused before the readings
+        station_file_text(app.choices, {}, output)
     bench = lights.bench(app)
     bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
@@ -104,6 +106,6 @@ def qualify_command(
         comment = "gammactl qualify confirmed or found the panel section."
         results.write_output(app, to_yaml(result.profile, [comment]), save_profile, force=force)
     if output:
-        results.write_output(
-            app, station_file_text(app.choices, found, output), output, force=force
-        )
+        content, warnings = station_file_text(app.choices, found, output)
+        app.warn(*warnings)
+        results.write_output(app, content, output, force=force)
