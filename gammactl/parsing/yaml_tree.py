@@ -182,10 +182,14 @@ def parse_yaml(content: str, path: str) -> Node:
         if "simple key" in (getattr(error, "context", None) or ""):
             mark = getattr(error, "context_mark", mark)  # the line that lacks its colon
         line = mark.line if mark else 0
-        source = [*content.split("\n"), ""][line].strip()
+        lines = [*content.split("\n"), ""]
+        source = lines[line].strip()
         hint = "Check the indentation, and the colon and space after each name here and above"
         if "double-quoted" in (getattr(error, "context", None) or "") and "\\" in source:
             hint = BACKSLASH_HINT
+        elif tab := re.search(r"(?m)^ *\t[ \t]*[^\s#]", "\n".join(lines[: line + 1])):
+            tab_line = content.count("\n", 0, tab.start()) + 1
+            hint = f"Line {tab_line} is indented with a tab; use spaces. {hint}"
         raise Problems.single(
             f"{path}:{line + 1}",
             f"not valid YAML at {quoted(source)} ({getattr(error, 'problem', None) or error})."

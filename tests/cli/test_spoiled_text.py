@@ -107,3 +107,10 @@ def test_a_misnamed_station_file_is_named_unless_the_right_one_is_beside_it(name
     assert warnings("--config", str(path)) == []
     path.with_name("gammactl.yaml").write_text("lot: B4")
     assert warnings() == []
+
+
+def test_a_tab_among_spaces_is_named_and_tabs_alone_are_taken():
+    start = "part: BUF08630\nregisters:\n\tOUT1: 880\n"
+    assert gammactl.load_profile(save("p.yaml", f"{start}\tOUT2: 700")).codes(None)["OUT2"] == 700
+    with pytest.raises(gammactl.InputError, match="Line 3 is indented with a tab"):
+        gammactl.load_profile(save("p.yaml", f"{start}  OUT2: 700"))
