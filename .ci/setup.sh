@@ -14,10 +14,14 @@ apt_install() {
 }
 
 # What the quick tests need. They start PostgreSQL and PgBouncer themselves, on private sockets.
-install_test_tools() {
+install_test_programs() {
   apt_install fish gcc libc6-dev libusb-1.0-0 man-db pgbouncer postgresql python3-venv \
     sigrok-cli zsh git fonts-dejavu-core openbox x11-utils xdotool xvfb \
     libx11-6 libxcursor1 libxext6 libxfixes3 libxi6 libxrandr2 libxss1
+}
+
+install_test_tools() {
+  install_test_programs
   python3 -m venv .venv
   .venv/bin/pip install -q -e ".[dev]"
 }
