@@ -7,10 +7,12 @@ import os
 import re
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from datetime import datetime
+from itertools import pairwise, takewhile
 from logging.handlers import RotatingFileHandler
 
 from gammactl.errors import InputError
@@ -18,6 +20,7 @@ from gammactl.system.log import ROOT
 
 MAX_FILE_BYTES = 10_000_000
 BACKUP_COUNT = 4
+ROTATION_RETRY_S = 10.0
 _START_OF_A_LINE = re.compile(rb"\d{4}-\d\d-\d\dT[0-9:.]+[+-][0-9:]+ \d+ [A-Z]+ ")
 _in_use: ContextVar[tuple[logging.Handler, ...]] = ContextVar("log_files", default=())
 
@@ -26,6 +29,26 @@ class _Formatter(logging.Formatter):
     def formatTime(self, record: logging.LogRecord, datefmt: str | None = None) -> str:
         local = datetime.fromtimestamp(record.created).astimezone()
         return local.isoformat(timespec="milliseconds")
+
+
+def _rotate(path: str) -> None:
+    """Move each file up by one number. If any cannot be renamed, all get their names back."""
+    expired = f"{path}.expired"
+    names = [path, *(f"{path}.{number}" for number in range(1, BACKUP_COUNT + 1))]
+    moves = takewhile(lambda move: os.path.exists(move[0]), pairwise([*names, expired]))
+    with ExitStack() as undo:
+        for old, new in reversed(list(moves)):
+            os.replace(old, new)
+            undo.callback(_move_back, new, old)
+        undo.pop_all()
+    with suppress(OSError):
+        os.remove(expired)
+
+
+def _move_back(new: str, old: str) -> None:
+    if not os.path.exists(old):  # another process may be rotating too
+        with suppress(OSError):
+            os.replace(new, old)
 
 
 class _LogFileHandler(RotatingFileHandler):
@@ -39,24 +62,45 @@ class _LogFileHandler(RotatingFileHandler):
             delay=True,
         )
         self.setFormatter(_Formatter("%(asctime)s %(process)d %(levelname)s %(message)s"))
-        self._path, self._warn, self._has_warned = path, warn, False
+        self._path, self._warn = path, warn
+        self._warned_of: set[str] = set()
+        self._next_rotation_s = 0.0
         self.addFilter(lambda _: self in _in_use.get())
 
     def emit(self, record: logging.LogRecord) -> None:
         super().emit(record)
         # Closed between lines, so that another process can rotate it, and a person delete it.
+        self._close_stream()
+
+    def _close_stream(self) -> None:
         stream, self.stream = self.stream, None
         if stream:
             with suppress(OSError):
                 stream.close()
 
+    def doRollover(self) -> None:
+        # The base class deletes a backup before it knows that the log can be renamed.
+        if time.monotonic() < self._next_rotation_s:
+            return
+        self._close_stream()
+        try:
+            _rotate(self.baseFilename)
+        except FileNotFoundError:
+            pass  # another process has just rotated it
+        except OSError:
+            self._next_rotation_s = time.monotonic() + ROTATION_RETRY_S
+            self._warn_once("cannot be rotated", "It grows until its files can be renamed")
+
     def handleError(self, record: logging.LogRecord) -> None:
-        if not self._has_warned:
-            self._has_warned = True
+        self._warn_once("cannot be written", "Work goes on")
+
+    def _warn_once(self, problem: str, consequence: str) -> None:
+        if problem not in self._warned_of:
+            self._warned_of.add(problem)
             error = sys.exception()
             reason = getattr(error, "strerror", None) or error
             with suppress(Exception):  # a program may have turned its warnings into errors
-                self._warn(f"the log {self._path} cannot be written: {reason}. Work goes on")
+                self._warn(f"the log {self._path} {problem}: {reason}. {consequence}")
 
 
 def _is_another_file(path: str) -> bool:

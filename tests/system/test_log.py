@@ -103,6 +103,36 @@ def test_the_files_stay_within_their_bound_and_keep_the_newest(mock, monkeypatch
     assert "exit code 0" in logged()
 
 
+@pytest.mark.parametrize("retry_s", [0, 3600])
+@pytest.mark.parametrize("held", ["station.log", "station.log.2", "station.log.4"])
+def test_a_log_that_cannot_be_renamed_keeps_every_file_and_line(mock, monkeypatch, held, retry_s):
+    def unless_held(rename):
+        def guarded(old, new):
+            if Path(old).name == held:
+                raise PermissionError(13, "Another program has it open")
+            rename(old, new)
+
+        return guarded
+
+    def backups():
+        return {path.name: logged(path) for path in Path().glob("station.log.*")}
+
+    shift(mock, "A1", *LOG)
+    before = {f"station.log.{n}": f"backup {n}" for n in range(1, 5)}
+    for name, text in before.items():
+        Path(name).write_text(text)
+    monkeypatch.setattr(log_file, "MAX_FILE_BYTES", len(logged()))
+    monkeypatch.setattr(log_file, "ROTATION_RETRY_S", retry_s)
+    with monkeypatch.context() as patch:
+        for name in ("rename", "replace"):
+            patch.setattr(os, name, unless_held(getattr(os, name)))
+        result = mock.run(*LOG, "line", TV32, "--yes", stdin="B2\nC3")
+    assert (result.code, result.err.count("cannot be rotated"), backups()) == (0, 1, before)
+    assert re.findall(r"PASS (\w+)", grown := logged()) == ["A1", "B2", "C3"]
+    mock.run(*LOG, "id")
+    assert backups() == dict(zip(before, [grown, "backup 1", "backup 2", "backup 3"], strict=True))
+
+
 @pytest.mark.parametrize("path", ["no folder/station.log", "full.log"])
 def test_a_log_that_cannot_be_written_warns_once_and_fails_no_panel(mock, monkeypatch, path):
     def no_room(_handler):
