@@ -7,11 +7,13 @@ was restored. So a push looks back only as far as its newest checkpoint, and sto
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gammactl.ledger.postgres import tables
+from gammactl.ledger.postgres import tables, transactions
 from gammactl.ledger.postgres.server import connected
 from gammactl.ledger.postgres.transactions import transaction
 from gammactl.ledger.reader import STEP_COLUMNS, Filter
@@ -31,10 +33,12 @@ if TYPE_CHECKING:
 
 _Row = Sequence[object]
 _BATCH_SIZE = 500
+# One statement takes a whole batch, since nothing may be prepared behind a pooler.
 # The WHERE clause keeps a stale copy of a ledger from undoing an end that is already there.
 _UPSERT = (
     f"INSERT INTO gammactl_records ({', '.join(FORMAT_1_COLUMNS)})"
-    f" VALUES ({', '.join(['%s'] * len(FORMAT_1_COLUMNS))}) ON CONFLICT (id) DO UPDATE SET "
+    f" SELECT {', '.join(FORMAT_1_COLUMNS)}"
+    " FROM json_populate_recordset(NULL::gammactl_records, %s) ON CONFLICT (id) DO UPDATE SET "
     + ", ".join(f"{name} = excluded.{name}" for name in FORMAT_1_COLUMNS[1:])
     + " WHERE gammactl_records.ended_at IS NULL RETURNING id"
 )
@@ -50,6 +54,18 @@ class _ServerRecord(NamedTuple):
     has_ended: bool
     has_details: bool
     has_format_3_fields: bool
+
+
+def _as_json(records: list[Record]) -> str:
+    """Return the rows of `gammactl_records`. The flicker is text, as JSON has no infinity."""
+    rows = [
+        dict(
+            zip(FORMAT_1_COLUMNS, record, strict=False),
+            flicker=None if record.flicker is None else str(record.flicker),
+        )
+        for record in records
+    ]
+    return json.dumps(rows, ensure_ascii=False, separators=(",", ":"))
 
 
 def _replace_rows(
@@ -93,11 +109,7 @@ class _Push:
             yield [from_columns(row[1:]) for row in rows]
 
     def _send_records(self, cursor: Cursor[Any], records: list[Record]) -> set[str]:
-        rows = [record[: len(FORMAT_1_COLUMNS)] for record in records]
-        cursor.executemany(_UPSERT.encode(), rows, returning=True)
-        written = {row[0] for row in cursor.fetchall()}
-        while cursor.nextset():
-            written |= {row[0] for row in cursor.fetchall()}
+        written = {row[0] for row in cursor.execute(_UPSERT.encode(), [_as_json(records)])}
         steps = (
             (r.id, n, s.bank, s.name, s.before, s.target, s.status.value, s.writes_left, s.after)
             for r in records
@@ -125,19 +137,21 @@ class _Push:
         details = ((record.id, *map(record.stored, names)) for record in fitting)
         _replace_rows(cursor, "details", names, ids, details)
         fields = self._columns("measurements", Measurement._fields)
+        values_of = attrgetter(*fields)
         taken = (
-            (record.id, position, *(getattr(measurement, name) for name in fields))
+            (record.id, position, *values_of(measurement))
             for record in fitting
             for position, measurement in enumerate(record.measurements)
         )
         _replace_rows(cursor, "measurements", ("position", *fields), ids, taken)
         hashes = {sha256 for r in records for sha256 in (r.profile_sha256, r.recipe_sha256)}
         for sha256 in sorted(filter(None, hashes)):
-            cursor.executemany(
-                "INSERT INTO gammactl_profiles (sha256, content) VALUES (%s, %s)"
-                " ON CONFLICT DO NOTHING",
-                list(self._ledger.profile_texts(sha256).items()),
-            )
+            for profile in self._ledger.profile_texts(sha256).items():
+                cursor.execute(
+                    "INSERT INTO gammactl_profiles (sha256, content) VALUES (%s, %s)"
+                    " ON CONFLICT DO NOTHING",
+                    profile,
+                )
 
     def send(self, batch: list[Record]) -> None:
         """Send the records and details of a batch that the server lacks."""
@@ -189,7 +203,7 @@ class _Push:
 
 
 def push(ledger: Ledger, url: str, warnings: list[str], *, compare_all: bool = False) -> PushResult:
-    with connected(url, "push") as server:
+    with connected(url, "push", transactions.MAX_SILENCE_S) as server:
         work = _Push(ledger, server, tables.prepare(server, warnings, allow_older=True))
         with transaction(server):
             resumes = work.can_checkpoint and not compare_all

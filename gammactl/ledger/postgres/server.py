@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
-from gammactl.errors import InputError, missing_extra
+from gammactl.errors import InputError, LedgerError, missing_extra
 from gammactl.ledger.postgres import tables, transactions
 from gammactl.ledger.postgres.failures import translate_errors
 from gammactl.ledger.reader import Dialect, Reader
@@ -26,19 +27,27 @@ def require_url(url: str) -> None:
         )
     try:
         import psycopg  # noqa: F401
-    except ImportError:
+    except ImportError as error:
+        if "libpq" in str(error):  # the pure Python psycopg is there, as on a 32-bit Raspberry Pi
+            raise InputError(
+                "PostgreSQL needs the library libpq, which is not installed",
+                hint="On Debian or Raspberry Pi OS, run: sudo apt-get install libpq5",
+                kind="missing_extra",
+            ) from None
         raise missing_extra("PostgreSQL", "psycopg", "postgres") from None
 
 
 @contextmanager
-def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
+def connected(url: str, verb: str, max_silence_s: float = math.inf) -> Iterator[Connection[Any]]:
     require_url(url)
     import psycopg
+
+    from gammactl.ledger.postgres.connection import TimedConnection
 
     has_timeout = "connect_timeout" in url or "PGCONNECT_TIMEOUT" in os.environ
     with translate_errors(verb):
         # Without an encoding of our own, an SQL_ASCII database hands text back as bytes.
-        connection = psycopg.connect(
+        connection = TimedConnection.connect(
             url,
             autocommit=True,
             client_encoding="utf8",
@@ -46,13 +55,14 @@ def connected(url: str, verb: str) -> Iterator[Connection[Any]]:
             fallback_application_name="gammactl",
             prepare_threshold=None,
         )
+    connection.max_silence_s = max_silence_s
     try:
         with translate_errors(verb, connection):
             yield connection
     finally:
         # A pooler throws away a connection that is left in a transaction.
         if connection.info.transaction_status.name in ("INTRANS", "INERROR"):
-            with suppress(psycopg.Error):
+            with suppress(psycopg.Error, LedgerError):
                 connection.rollback()
         connection.close()
 

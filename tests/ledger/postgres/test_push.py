@@ -1,7 +1,9 @@
 """Tests of `ledger push` against a real PostgreSQL server."""
 
+import math
 import re
 import shutil
+import subprocess
 import sys
 from contextlib import closing
 
@@ -11,7 +13,7 @@ from gammactl.ledger.postgres import push
 from gammactl.ledger.record import utc_now
 from gammactl.ledger.sqlite.ledger import Ledger
 from gammactl.simulator.faults import Fault
-from tests.ledger.records import pushed, query
+from tests.ledger.records import add_records, pushed, query
 from tests.rigs import ROOT, TV32, ledger_records, run
 
 psycopg = pytest.importorskip("psycopg")
@@ -84,6 +86,14 @@ def test_a_push_looks_only_at_what_is_new_even_after_a_restore_or_a_copy(mock, u
     assert mock.json("ledger", "push", url, "--all")["sent"] == 1
 
 
+def test_numbers_and_text_arrive_exactly(url):
+    flickers, text = [0.0, 1e-300, 0.1 + 0.2, math.inf, None], '"null" \\u0041 \U0001f4fa\n{}'
+    add_records(*({"flicker": flicker, "message": text} for flicker in flickers))
+    pushed(url)
+    rows = query(url, "SELECT flicker, message FROM gammactl_records ORDER BY flicker")
+    assert rows == [(flicker, text) for flicker in flickers]
+
+
 def test_a_ledger_that_does_not_exist_is_refused(url):
     result = run("--json", "--ledger", "typo.db", "ledger", "push", url)
     assert (result.code, result.json["error"]["message"]) == (4, "there is no ledger at typo.db")
@@ -140,3 +150,15 @@ def test_without_psycopg_the_extra_is_named(mock, monkeypatch):
     mock.json("burn-otp", TV32, "--yes")
     monkeypatch.setitem(sys.modules, "psycopg", None)
     assert '".[postgres]"' in mock.run("ledger", "push", "postgresql:///db").err
+
+
+def test_without_libpq_its_package_is_named(mock):
+    mock.json("burn-otp", TV32, "--yes")
+    source = (
+        "import ctypes.util, os, runpy, shutil; os.environ['PSYCOPG_IMPL'] = 'python';"
+        " ctypes.util.find_library = shutil.which = lambda *_: None; os.environ['PATH'] = '';"
+        " runpy.run_module('gammactl', run_name='__main__')"
+    )
+    words = ["--ledger", "ledger.db", "ledger", "push", "postgresql:///db?host=/nonexistent"]
+    done = subprocess.run([sys.executable, "-c", source, *words], capture_output=True, text=True)
+    assert (done.returncode, "apt-get install libpq5" in done.stderr) == (2, True)
