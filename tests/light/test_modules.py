@@ -30,7 +30,7 @@ def test_good_panels_pass_near_their_best_and_no_worse_than_they_came(board):
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("board", reversed(BOARDS))
+@pytest.mark.parametrize("board", list(reversed(BOARDS)))
 def test_the_references_stay_in_order_and_the_spare_outputs_never_move(board):
     shift = a_shift(board, CALIBRATE)
     outcome, pins = shift.run(0), shift.board.pins
@@ -92,7 +92,7 @@ def test_a_mild_colour_profile_that_the_lots_model_could_absorb_is_stopped(board
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("kind", reversed(CELLS))
+@pytest.mark.parametrize("kind", list(reversed(CELLS)))
 def test_behind_a_trusted_look_up_table_no_panel_is_made_worse_and_a_bridge_still_fails(kind):
     shift = ModuleShift("4 pairs", kind, white_level=248, trust="taps,range", **CALIBRATE)
     for outcome in map(shift.run, range(3)):
