@@ -116,7 +116,7 @@ def machine_for(make_rig, wiretap, monkeypatch, shifts, events):
             self.restart(shift)
 
         # The machine is its own meter.
-        identity, connections = "synthetic", 0
+        identity, connections, flags = "synthetic", 0, ()
         prepare = close = staticmethod(lambda: None)
 
         def reading(self, true, *, is_best=False):
