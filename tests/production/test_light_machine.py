@@ -120,7 +120,7 @@ def flicker_as_tuned(optics, asked):
 def rows_with_void_figures(reader, *arguments, **named):
     def query(sql, parameters=()):
         burned = "o.outcome IN ('burned', 'failed', 'interrupted')"
-        return reader.query(sql.replace(f"OR {burned}", ""), parameters)
+        return reader.query(sql.replace(f"{burned} OR", ""), parameters)
 
     return record_rows(SimpleNamespace(dialect=reader.dialect, query=query), *arguments, **named)
 
