@@ -59,4 +59,5 @@ class Terminal:
             return self.child.wait()
 
     def backgrounds(self):
-        return {cell.bg for row in self.screen.buffer.values() for cell in row.values()}
+        cells = [cell for row in self.screen.buffer.values() for cell in row.values()]
+        return {cell.bg.replace("brown", "yellow") for cell in cells}  # pyte's name for it

@@ -91,7 +91,7 @@ def test_the_operator_sees_a_large_verdict_the_next_step_and_the_counts(mock):
         assert "green" in terminal.backgrounds()
         terminal.type("junk\r")
         terminal.wait_for("RESCAN junk", "label again", "1 passed, 1 failed", SCAN)
-        assert ("PASS" in terminal.text, "brown" in terminal.backgrounds()) == (False, True)
+        assert ("PASS" in terminal.text, "yellow" in terminal.backgrounds()) == (False, True)
         terminal.type("\x04")
         assert terminal.exit_code() == 1
 
