@@ -20,19 +20,13 @@ from gammactl.options import settings
 
 def _list_adapters(app: App) -> None:
     from gammactl.light.instruments.meters.registry import list_meters, meter_plugins
-    from gammactl.light.instruments.protocols import MeterError
 
     found: dict[str, str] = {}
     for kind in (*ADAPTER_KINDS.values(), PLUGIN_KIND):
         found |= kind.discover(app.warn)
     app.report(adapters=[{"adapter": name, "description": text} for name, text in found.items()])
     app.text.table(["Adapter (for -a)", "Description"], list(found.items()))
-    try:
-        meters = list_meters()
-    except MeterError as error:
-        app.warn(f"meters are not listed: {error.message}")
-        meters = {}
-    meters |= meter_plugins().listing(app.warn)
+    meters = list_meters(app.warn) | meter_plugins().listing(app.warn)
     app.report(meters=[{"meter": name, "description": text} for name, text in meters.items()])
     if meters:
         app.text.line()

@@ -380,7 +380,7 @@ def test_ca410_alone_finds_the_one_among_instruments_with_its_usb_id(monkeypatch
         ports = [SimpleNamespace(device=m.url, vid=0x132B, pid=0x210D) for m in (other, ours)]
         ports.append(SimpleNamespace(device="modem", vid=0x132B, pid=1))
         monkeypatch.setattr(list_ports, "comports", lambda: ports)
-        assert (set(list_meters()), ours.commands) == ({other.option, ours.option}, [])
+        assert (set(list_meters(pytest.fail)), ours.commands) == ({other.option, ours.option}, [])
         with closing(open_meter(MeterRequest("ca410"))) as meter:
             with pytest.raises(MeterError, match="2 CA-410s"):
                 meter.prepare()

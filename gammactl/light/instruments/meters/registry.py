@@ -11,7 +11,7 @@ from gammactl.adapters.entry_points import PluginGroup, first_words, split_name
 from gammactl.adapters.registry import lazy
 from gammactl.datasheet.parts import VCOM
 from gammactl.errors import InputError
-from gammactl.light.instruments.protocols import Meter, Operator
+from gammactl.light.instruments.protocols import Meter, MeterError, Operator
 from gammactl.parsing.words import split_words
 from gammactl.system.programs import find_program
 
@@ -111,5 +111,12 @@ def open_meter(request: MeterRequest) -> Meter:
     return meter_kind(request.text).open(request)
 
 
-def list_meters() -> dict[str, str]:
-    return {name: text for kind in METER_KINDS.values() for name, text in kind.discover().items()}
+def list_meters(warn: Callable[[str], None]) -> dict[str, str]:
+    """Describe each meter that is found. A kind that cannot be listed hides no other."""
+    found: dict[str, str] = {}
+    for kind in METER_KINDS.values():
+        try:
+            found |= kind.discover()
+        except MeterError as error:
+            warn(f"some meters are not listed: {error.message}")
+    return found
