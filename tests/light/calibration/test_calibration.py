@@ -161,8 +161,6 @@ def test_in_a_lot_a_whole_panel_takes_few_readings(kind, layout, most):
         assert bench.run(make_panel(kind, taps, seed), seed)
         counts.append(bench.station.count)
     assert near_the_best(bench)
-    if (kind, layout, statistics.median(counts)) == ("VA", "8", most + 1):
-        pytest.xfail("one reading over the target: a black unlike the lot's is read twice")
     assert statistics.median(counts) <= most
 
 
