@@ -29,6 +29,14 @@ def test_good_panels_pass_near_their_best_and_no_worse_than_they_came(board):
         assert outcome.error <= 1.15 * outcome.best_error + 0.5
 
 
+@pytest.mark.parametrize(
+    ("board", "lot", "off"), [("7, middle left out", 0, -4), ("8 pairs", 5, 4)]
+)
+def test_an_outputs_error_beside_a_short_segment_does_not_mislead_the_fit(board, lot, off):
+    outcome = ModuleShift(board, "VA", f"{board}/{lot}", off=off, **CALIBRATE).run(0)
+    assert outcome.error <= 1.15 * outcome.best_error + 0.5
+
+
 @pytest.mark.sampled
 @pytest.mark.parametrize("board", list(reversed(BOARDS)))
 def test_the_references_stay_in_order_and_the_spare_outputs_never_move(board):

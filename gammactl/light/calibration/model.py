@@ -23,7 +23,9 @@ GREYS = np.arange(WHITE + 1)
 _EXTRAPOLATION_CODES = 120
 _MIN_KNOT_SPACING_CODES = 4
 _READING_NOISE_LSTAR = 0.15
+_MIN_NOISE_CODES = 0.05
 _HARMONICS = 4
+_FIT_STEPS = 8
 _OFFSET_CODES = 1.3  # how two pairs' swings differ, rms, if each output is 20 mV off at 16 V
 
 
@@ -116,17 +118,20 @@ def _string_prior(
     return even + towards_matched / 2, np.array([0.6 * towards_matched, *shapes]).T
 
 
-def _offset_basis(positions: Array, steps: Array, pairs: int) -> Array:
-    """Return how far one deviation of each inner pair's output error seems to move a position.
+def _jacobian(shapes: Array, positions: Array, drives: Array) -> Array:
+    """Return how each position's drive changes with the string's shapes and the pairs' offsets.
 
-    `steps` is the rise in drive across the segment of each position.
+    `drives` has a row for each position.
     """
-    shares = np.maximum(1 - abs(positions[:, None] - np.arange(1, pairs - 1)), 0)
-    return np.asarray(_OFFSET_CODES * shares / np.maximum(steps, 1)[:, None])
+    last = drives.shape[1] - 1
+    segments = np.minimum(positions.astype(int), last - 1)
+    rises = np.maximum(np.diff(drives)[np.arange(len(positions)), segments], 1)
+    return np.hstack([rises[:, None] * shapes, _OFFSET_CODES * _shares(positions, last)[:, 1:-1]])
 
 
-def _steps_at(positions: Array, drives: Array) -> Array:
-    return np.asarray(np.diff(drives)[np.minimum(positions.astype(int), len(drives) - 2)])
+def _shares(positions: Array, last: int) -> Array:
+    """Return the share that each pair has in the voltage at each position."""
+    return np.maximum(1 - abs(positions[:, None] - np.arange(last + 1)), 0)
 
 
 @dataclass(frozen=True)
@@ -136,7 +141,7 @@ class PanelModel:
     offsets: Array
     """Each pair's error in drive, which comes from the errors of its two outputs."""
     uncertainties: Array
-    """The standard deviation of each grey's position, with that of the offsets included."""
+    """The standard deviation of each grey's drive, in codes."""
 
     @classmethod
     def fitted(
@@ -147,56 +152,51 @@ class PanelModel:
         samples: Sequence[Sample],
         tap_uncertainty: float,
     ) -> PanelModel:
-        """Fit the string and the offsets by Bayesian regression.
+        """Fit the string and the offsets by Gauss-Newton, with a Gaussian prior.
 
-        Iteratively reweighted least squares makes a bad reading give way. `drives` are those at
-        which the uncertainties are wanted, with the profile's own black and white.
+        Reweighting at each step makes a bad reading give way. `drives` are those at which the
+        uncertainties are wanted, with the profile's own black and white.
         """
-        ends, pairs = drives[[0, -1]], np.arange(len(taps))
+        ends, last = drives[[0, -1]], len(taps) - 1
         black, white = cell.light(ends)
         matched = np.clip(cell.drive(black + (white - black) * (GREYS / WHITE) ** 2.2), *ends)
         matched[[0, WHITE]] = ends
         prior, shapes = _string_prior(taps, matched, tap_uncertainty)
         greys = [sample.grey for sample in samples]
-        bounds, steps = np.zeros((len(samples), 2)), np.zeros(len(samples))
-        for row, (_, set_drives, light) in enumerate(samples):
-            seen = lightness(np.array(light / white)) + _READING_NOISE_LSTAR * np.array([-1, 1])
-            seen_drives = cell.drive(white * _share(seen))
-            bounds[row] = np.interp(seen_drives, set_drives, pairs)
-            distances = abs(np.array(taps) - greys[row])
-            if distances.min() > tap_uncertainty / 2:  # its segment is known, wherever it reads
-                segment = min(int(prior[greys[row]]), len(taps) - 2)
-                rise = max(set_drives[segment + 1] - set_drives[segment], 1)
-                bounds[row] = segment + (np.clip(seen_drives, *ends) - set_drives[segment]) / rise
-                steps[row] = rise
-            else:
-                steps[row] = _steps_at(bounds[row].mean(keepdims=True), set_drives)[0]
-        basis = np.hstack([shapes[greys], _offset_basis(bounds.mean(axis=1), steps, len(taps))])
-        # Where the cell is flat the bounds lie far apart, and the sample counts for little.
-        deviations = bounds.mean(axis=1) - prior[greys]
-        noise = (bounds[:, 1] - bounds[:, 0]) / 2 + 1e-3
-        weights = 1 / noise**2
-        for _ in range(3):
-            precision = np.eye(basis.shape[1]) + basis.T * weights @ basis
-            coefficients = np.linalg.solve(precision, basis.T * weights @ deviations)
-            residuals = deviations - basis @ coefficients
-            weights = 1 / (noise**2 + residuals**2 / 4)
-        of_string, of_offsets = np.split(coefficients, [shapes.shape[1]])
-        positions = np.maximum.accumulate(np.clip(prior + shapes @ of_string, 0, len(taps) - 1))
-        every = np.hstack(
-            [shapes, _offset_basis(positions, _steps_at(positions, drives), len(taps))]
+        set_drives = np.reshape([sample.drives for sample in samples], (-1, last + 1))
+        seen = lightness(np.array([sample.light for sample in samples]) / white)
+        # Where the cell is flat these lie far apart, and the sample counts for little.
+        low, high = (
+            np.clip(cell.drive(white * _share(seen + off)), *ends)
+            for off in (-_READING_NOISE_LSTAR, _READING_NOISE_LSTAR)
         )
+        noise = (high - low) / 2 + _MIN_NOISE_CODES
+        positions, offsets = prior, np.zeros(last + 1)
+        coefficients = np.zeros(shapes.shape[1] + last - 1)
+        for step in range(_FIT_STEPS):
+            predicted = (_shares(positions[greys], last) * (set_drives + offsets)).sum(axis=1)
+            residuals = (low + high) / 2 - predicted
+            jacobian = _jacobian(shapes[greys], positions[greys], set_drives)
+            weighted = jacobian.T / (noise**2 + (step > 0) * residuals**2 / 4)
+            precision = np.eye(len(coefficients)) + weighted @ jacobian
+            move = np.linalg.solve(precision, weighted @ residuals - coefficients)
+            coefficients += move / (1 + step // 3)  # the slope jumps at a tap, so damp the swings
+            of_string, of_offsets = np.split(coefficients, [shapes.shape[1]])
+            positions = np.clip(prior + shapes @ of_string, 0, last)
+            offsets = _OFFSET_CODES * np.pad(of_offsets, 1)
+        positions = np.maximum.accumulate(positions)
+        every = _jacobian(shapes, positions, np.tile(drives, (len(GREYS), 1)))
         variances = np.einsum("gs,sg->g", every, np.linalg.solve(precision, every.T))
-        return cls(cell, positions, _OFFSET_CODES * np.pad(of_offsets, 1), np.sqrt(variances))
+        return cls(cell, positions, offsets, np.sqrt(variances))
 
     @property
     def grey_offsets(self) -> Array:
         return np.interp(self.positions, np.arange(len(self.offsets)), self.offsets)
 
     def lights(self, drives: Array, off: float = 0) -> Array:
-        """Predict each grey's light, with the positions moved by `off` standard deviations."""
-        positions = self.positions + off * self.uncertainties
-        return self.cell.light(np.interp(positions, np.arange(len(drives)), drives + self.offsets))
+        """Predict each grey's light, with its drive moved by `off` standard deviations."""
+        likely = np.interp(self.positions, np.arange(len(drives)), drives + self.offsets)
+        return self.cell.light(likely + off * self.uncertainties)
 
     def residuals(self, samples: Sequence[Sample]) -> Array:
         """Return measured minus predicted L*, for samples that share one set of drives."""
