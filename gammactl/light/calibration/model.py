@@ -26,6 +26,7 @@ _READING_NOISE_LSTAR = 0.15
 _MIN_NOISE_CODES = 0.05
 _HARMONICS = 4
 _FIT_STEPS = 8
+_LEAK_SPREAD = 0.25  # how black varies within a lot, rms, as a share of the lot's black
 _OFFSET_CODES = 1.3  # how two pairs' swings differ, rms, if each output is 20 mV off at 16 V
 
 
@@ -208,7 +209,8 @@ class PanelModel:
     def adapted_to(self, samples: Sequence[Sample]) -> PanelModel:
         """Keep the string, and fit the cell and the offsets to another panel by Gauss-Newton."""
         # How far the cell's shift, stretch, gain and leak, and the offsets, vary within a lot.
-        scales = np.array([12, 0.05, 0.3, 0.002, *np.full(len(self.offsets), _OFFSET_CODES)])
+        leak = _LEAK_SPREAD * max(self.cell.lights[_EXTRAPOLATION_CODES] / self.cell.lights[-1], 0)
+        scales = np.array([12, 0.05, 0.3, leak, *np.full(len(self.offsets), _OFFSET_CODES)])
         identity = np.eye(len(scales))
 
         def model(coefficients: Array) -> PanelModel:
