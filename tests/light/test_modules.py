@@ -37,6 +37,13 @@ def test_an_outputs_error_beside_a_short_segment_does_not_mislead_the_fit(board,
     assert outcome.error <= 1.15 * outcome.best_error + 0.5
 
 
+@pytest.mark.parametrize(("board", "lot", "off"), [("8 pairs", 2, 4), ("7, middle left out", 0, 0)])
+def test_a_panel_of_a_lot_is_refined_when_its_inspection_shows_an_error(board, lot, off):
+    shift = ModuleShift(board, "TN", f"{board}/{lot}", off=off, **CALIBRATE)
+    for outcome in map(shift.run, range(6)):
+        assert outcome.error <= 1.15 * outcome.best_error + 0.5
+
+
 @pytest.mark.sampled
 @pytest.mark.parametrize("board", list(reversed(BOARDS)))
 def test_the_references_stay_in_order_and_the_spare_outputs_never_move(board):

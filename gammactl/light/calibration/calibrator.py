@@ -36,7 +36,8 @@ _READINGS_PER_PAIR, _BASE_READINGS = 4, 44
 _BASE_CHECK_READINGS = 10
 _SPARE_READINGS = 4  # for the ends of the inspection, and a grey or two read again
 _TAP_UNCERTAINTY_GREYS, _TRUSTED_TAP_UNCERTAINTY_GREYS = 1.2, 10.0
-_MIN_REFINE_GAIN_LSTAR = 0.35
+# New codes cost another inspection, so they must cure an error that is above the meter's noise.
+_MIN_REFINE_ERROR_LSTAR, _MIN_REFINE_GAIN_LSTAR = 0.52, 0.2
 _MIN_LOT_READINGS = 6
 _MIN_LSTAR_PER_CODE = 0.12  # where the cell is flatter, the outputs' errors stay under 0.4 L*
 _SPARE_LOT_GREYS = (0, 32, 64, 128, 208)
@@ -268,12 +269,12 @@ class Calibration:
             self._fit(self.model.cell)
         else:
             self.model = self.model.adapted_to(samples)
+        if ramp.passed and ramp.lightness_error < _MIN_REFINE_ERROR_LSTAR:
+            return False
         optimizer = self._optimizer()
+        better = optimizer.best(None if self.is_full else before)
         min_gain = _MIN_REFINE_GAIN_LSTAR * (1 + ramp.lightness_error / 5) if ramp.passed else 0
-        if (
-            optimizer.gain(before, better := optimizer.best(None if self.is_full else before))
-            > min_gain
-        ):
+        if optimizer.gain(before, better) > min_gain:
             self.set(better)
         return bool(np.any(self.drives != before))
 
