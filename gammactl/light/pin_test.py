@@ -172,8 +172,11 @@ class PinTest:
         if max(lights) - min(lights) > threshold:
             odd = {min(seen, key=seen.__getitem__), max(seen, key=seen.__getitem__)}
             odd |= {pair for pair in pairs if abs(seen[pair] - middle) >= threshold / 2}
-        if len(pairs) <= _FEW_TAPS:  # one output's error could hide a wrong picture
-            odd |= {pair for pair in pairs if pair == self._most_sensitive_pair}
+        if (sensitive := self._most_sensitive_pair) in seen:
+            # Its outputs' errors can hide much of a wrong picture, which moves neither end.
+            ends = [seen[end] for end in (0, ladder.last) if end in seen] or lights
+            if len(pairs) <= _FEW_TAPS or abs(seen[sensitive] - median(ends)) > threshold / 2:
+                odd.add(sensitive)
         # The outputs' own errors may explain a difference, so read those taps against themselves.
         for pair in sorted(odd):
             own = self._at_tap(pair)
@@ -222,7 +225,9 @@ class PinTest:
     def _taps_that_follow(self) -> Iterator[tuple[int, int, int | None]]:
         """Yield each pair that follows a neighbour, that neighbour, and the one side or None."""
         settled = set()
-        for pair, towards in product(range(self._ladder.last + 1), (-1, 1)):
+        first = self._most_sensitive_pair or 0  # where a wrong picture shows soonest
+        pairs = sorted(range(self._ladder.last + 1), key=lambda pair: abs(pair - first))
+        for pair, towards in product(pairs, (-1, 1)):
             other = self._neighbour(pair, towards)
             if other is None or (other, pair) in settled or not self._step(pair, towards):
                 continue

@@ -106,6 +106,14 @@ def test_a_mild_colour_profile_that_the_lots_model_could_absorb_is_stopped(board
     assert shift.run("next").reason == "station_check"
 
 
+def test_the_outputs_errors_do_not_hide_a_colour_profile_from_the_screen():
+    board = "8, taps at 1 and 254"
+    shift = ModuleShift(board, "VA", f"{board}/2", off=-4, **CALIBRATE)
+    assert shift.run(0).reason is None
+    shift.station.go_wrong(picture="lighter")
+    assert shift.run("next").reason == "station_check"
+
+
 @pytest.mark.sampled
 @pytest.mark.parametrize("kind", list(reversed(CELLS)))
 def test_behind_a_trusted_look_up_table_no_panel_is_made_worse_and_a_bridge_still_fails(kind):
