@@ -45,8 +45,12 @@ class WhiteLevel(NamedTuple):
     drive: float
     dark: int
     bright: int
-    share_of_greys: float
-    """How much of the grey scale they span, which scales a limit. Noise keeps it above a half."""
+    dark_grey: int
+    bright_grey: int
+
+    @property
+    def share_of_greys(self) -> float:
+        return (self.bright_grey - self.dark_grey) / WHITE
 
 
 class Ladder:
@@ -150,6 +154,7 @@ class Ladder:
     def white_level(self) -> WhiteLevel | None:
         drive = self.drives[-1] - self.last  # the pairs stay a code apart
         pairs = self.pairs_reaching(drive)
-        if not pairs or (greys := self.taps[pairs[-1]] - self.taps[pairs[0]]) < _MIN_DIMMING_GREYS:
+        if not pairs or self.taps[pairs[-1]] - self.taps[pairs[0]] < _MIN_DIMMING_GREYS:
             return None
-        return WhiteLevel(drive, pairs[0], pairs[-1], max(greys / WHITE, 0.5))
+        ends = pairs[0], pairs[-1]
+        return WhiteLevel(drive, *ends, *(self.level_grey(pair, drive) for pair in ends))

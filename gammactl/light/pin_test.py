@@ -14,6 +14,7 @@ from statistics import median
 from typing import NamedTuple
 
 from gammactl.datasheet.parts import Codes
+from gammactl.light.dimming import MIN_SHARE_OF_GREYS, max_loss, measure_dimming
 from gammactl.light.inspection.ramp import LightError, lightness
 from gammactl.light.ladder import Ladder
 from gammactl.light.lit_panel import LitPanel
@@ -34,7 +35,6 @@ _MAX_QUIET_SIDE = 0.3  # as a share of the side that answers
 _MID_GREY_LSTAR = (15.0, 88.0)
 _FEW_TAPS, _MAX_SCREEN_TAPS = 4, 7
 _MOST_MOVED_GREY = 94  # 255 / e, where a power law moves a grey furthest
-_MAX_DIMMING = 0.04
 
 
 class Baseline(NamedTuple):
@@ -124,24 +124,23 @@ class PinTest:
                 pairs.remove(pair)
         return pairs
 
-    def _white_ratio(self, *, of_bright_grey: bool = False) -> float:
+    def _white_ratio(self) -> float:
         """Read the darkest grey that can take white's voltage, as a share of white."""
         if (level := self._ladder.white_level) is None:
             return 1
-        drive, pair = level.drive, level.bright if of_bright_grey else level.dark
         with self._panel.restoring_curve():
-            self._panel.set(self._ladder.level(drive, pair))
-            return self._panel.optics.luminance(self._ladder.level_grey(pair, drive)) / self._white
+            self._panel.set(self._ladder.level(level.drive, level.dark))
+            return self._panel.optics.luminance(level.dark_grey) / self._white
 
     def steady_white_ratio(self, baseline: Baseline) -> float | None:
         """Return the baseline's ratio as it reads now, or None for an adaptive backlight."""
-        level = self._ladder.white_level
-        limit = _MAX_DIMMING * (level.share_of_greys if level else 1)
-        if abs((ratio := self._white_ratio()) - baseline.white_ratio) <= limit:
-            return ratio
-        # The cell may not be flat at white, so compare with a bright grey at the very same codes.
-        bright, ratio = self._white_ratio(of_bright_grey=True), self._white_ratio()
-        return ratio if abs(ratio - bright) <= limit * bright else None
+        level, ratio = self._ladder.white_level, baseline.white_ratio
+        if level and level.share_of_greys >= MIN_SHARE_OF_GREYS:
+            ratio = self._white_ratio()
+            if abs(ratio - baseline.white_ratio) <= max_loss(level) / 2:
+                return ratio
+        loss = measure_dimming(self._panel, self._ladder, self._traits.steep_drive)
+        return ratio if loss is None else None
 
     def screen(self, baseline: Baseline, *, is_quick: bool) -> bool:
         """Return whether the pins and the picture look right, from about one reading a tap.

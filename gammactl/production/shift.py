@@ -11,6 +11,7 @@ from functools import cached_property
 
 from gammactl.datasheet.parts import Kind
 from gammactl.errors import InputError
+from gammactl.light import dimming
 from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.choice import Instruments
@@ -174,8 +175,7 @@ class Shift:
                 break
         if spec and profile.panel.taps:
             wiring = wiring_of(profile, next(iter(profile.banks)))
-            if Ladder(wiring, spec.taps, bool(wiring.normally_black)).white_level is None:
-                yield "the dividers leave no way to check for an adaptive backlight; switch it off"
+            yield from dimming.warnings(Ladder(wiring, spec.taps, bool(wiring.normally_black)))
 
     def warnings(self) -> Iterator[str]:
         profile = self.profile

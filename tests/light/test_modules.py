@@ -115,6 +115,18 @@ def test_the_outputs_errors_do_not_hide_a_colour_profile_from_the_screen():
 
 
 @pytest.mark.sampled
+@pytest.mark.parametrize("steps", [MEASURE, CALIBRATE], ids=["measure", "calibrate"])
+@pytest.mark.parametrize("kind", ["IPS", "VA", "TN"])
+def test_mild_dimming_is_told_from_the_outputs_errors_beside_a_divider(kind, steps):
+    shift = ModuleShift("a divider in the middle", kind, **steps)
+    for seed in range(4):
+        assert shift.run(seed).reason is None
+        shift.station.go_wrong(dimming=0.12)
+        assert shift.run(seed + 1).reason == "station_check"
+        shift.station.go_wrong()
+
+
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind", list(reversed(CELLS)))
 def test_behind_a_trusted_look_up_table_no_panel_is_made_worse_and_a_bridge_still_fails(kind):
     shift = ModuleShift("4 pairs", kind, white_level=248, trust="taps,range", **CALIBRATE)

@@ -180,6 +180,11 @@ def test_qualify_saves_no_profile_unless_it_passed(mock):
     assert not Path("found.yaml").exists()
 
 
+def test_a_shift_says_at_its_start_that_dividers_weaken_the_dimming_check(mock):
+    result = mock.run("line", DIVIDERS, "--yes", *MEASURE)
+    assert "a mild one can be missed" in " ".join(result.err.split())
+
+
 def test_qualify_refuses_one_file_for_both_outputs(mock):
     outputs = ("--save-profile", "found.yaml", "-o", "./found.yaml", "--force")
     assert mock.run("qualify", TV32, *METER, "--taps", TAPS, *outputs).code == 2

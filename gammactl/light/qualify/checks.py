@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from gammactl.light.dimming import measure_dimming
 from gammactl.light.inspection.ramp import LightError, require_a_picture
 from gammactl.light.inspection.spec import GammaSpec
 from gammactl.light.instruments.optics import Optics
@@ -18,7 +19,6 @@ DARK_GREYS = (32, 64)  # in turns, so that a picture some readings late is not t
 _MAX_CARRY_OVER = 0.002  # as a share of white
 _METER_NOISE_NITS = 0.004
 _MIN_LOG_CHANGE = 0.04  # as a ratio's logarithm: several times a meter's noise, and about two codes
-_MAX_DIMMING = 0.05
 _RANGE_INSET_GREYS = 12
 _LONG_WAIT_S = 1.0
 
@@ -168,16 +168,15 @@ class PictureChecks:
         return check_result("range", next(self._range_faults(), None), "0 and 255 arrive as such")
 
     def dimming(self) -> StationCheck:
-        if self._ladder.white_level is None:
+        if (level := self._ladder.white_level) is None:
             return StationCheck("dimming", "skip", "no dark grey can take white's voltage")
-        drive, *pairs, share = self._ladder.white_level
-        greys = [self._ladder.level_grey(pair, drive) for pair in pairs]
-        dark, bright = (self._stimulus.level(drive, *at) for at in zip(pairs, greys, strict=True))
-        less, limit = 1 - dark / max(bright, 1e-9), _MAX_DIMMING * share
-        message = f"the same voltage gives {abs(less):.0%} {'less' if less > 0 else 'more'} light"
-        fault = f"{message} as grey {greys[0]} than as grey {greys[1]}"
-        otherwise = "the backlight does not follow the picture"
-        return check_result("dimming", fault if abs(less) > limit else None, otherwise)
+        fault, stimulus = None, self._stimulus
+        if (loss := measure_dimming(stimulus.panel, self._ladder, stimulus.steep)) is not None:
+            fault = (
+                f"the same voltage gives {abs(loss):.0%} {'less' if loss > 0 else 'more'} light"
+                f" as grey {level.dark_grey} than as grey {level.bright_grey}"
+            )
+        return check_result("dimming", fault, "the backlight does not follow the picture")
 
     def _tap_faults(self) -> Iterator[str]:
         declared, tolerance = self._stimulus.panel.wiring.normally_black, TAP_TOLERANCE_GREYS
