@@ -1,4 +1,8 @@
-"""Detects a table that stops in the middle of a number, as one copied while it is written does."""
+"""Detects a table that stops in the middle of a number, as one copied while it is written does.
+
+The last number looks unfinished if no line end follows it, and it either ends in a decimal mark or
+has fewer whole digits, decimals or digits of exponent than all the others in its column.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Guesses the code page of a file that is not Unicode."""
+"""Guesses the code page of a file that is not Unicode.
+
+The candidates are Western (1252), GBK, Big5, Shift-JIS and EUC-KR. Known heading words decide
+first, then the look of Western text, then chardet, and then the system's own code page. If none of
+them does, the guess is the first that decodes, usually GBK, and is marked as uncertain. A table
+then refuses a cell with such letters if it would be used; other files are read with the guess.
+"""
 
 from __future__ import annotations
 

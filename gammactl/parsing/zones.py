@@ -132,7 +132,11 @@ def _bound(text: str, zone: Zone, *, is_end: bool) -> datetime:
 
 
 def parse_bound(text: str, zone: Zone, *, is_end: bool) -> datetime:
-    """Return the first moment of a day or time, or with `is_end` the first one after it."""
+    """Return the first moment of a day or time, or with `is_end` the first one after it.
+
+    Of a time that the clocks showed twice, a start takes the first and an end the second. A time
+    that they skipped stands for the moment of the change.
+    """
     try:
         return _bound(text.strip(), zone, is_end=is_end)
     except (ValueError, OverflowError):

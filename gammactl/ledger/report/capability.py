@@ -50,7 +50,11 @@ def _parse_limits(text: str) -> dict[str, Limits]:
 
 
 def _lower_bound(index: float, panels: int, degrees_of_freedom: float) -> float:
-    """Return an index's one-sided 95% confidence bound, by Bissell's approximation (1990)."""
+    """Return an index's one-sided 95% confidence bound, by Bissell's approximation (1990).
+
+    It assumes normally distributed values. Ppk has n - 1 degrees of freedom, and Cpk has fewer,
+    since the moving range is a less efficient estimate of sigma.
+    """
     return index - _Z_95 * math.sqrt(1 / (9 * panels) + index**2 / (2 * degrees_of_freedom))
 
 

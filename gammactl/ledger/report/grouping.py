@@ -36,12 +36,14 @@ def _changes(zone: Zone, days: list[datetime]) -> Iterator[tuple[datetime, timed
 
 
 def _local_key(reader: Reader, wanted: Filter, by: str, zone: Zone) -> str:
-    """Return SQL for the local day or hour. SQLite has no zones, and a server's may differ."""
+    """Return SQL for the local day or hour. SQLite has no zones, and a server's may differ.
+
+    Around a clock change a day has 23 or 25 hours, and an hour that comes twice is two groups.
+    """
 
     def key(offset: timedelta) -> str:
         time = reader.dialect.shifted_time_text.format("{0}", round(offset.total_seconds()))
         start = f"substr({time}, 1, {TIME_LENGTHS[by]})"
-        # An hour comes twice when the clocks are set back.
         return f"{start} || '{offset_text(offset)}'" if by == "hour" else start
 
     days = _days_with_records(reader, wanted)

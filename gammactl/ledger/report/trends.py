@@ -46,7 +46,10 @@ def _rows_sql(reader: Reader, wanted: Filter, name: str, simulated: bool) -> tup
 
 
 def drifting(means: list[float], centre: float, control: tuple[float, float]) -> list[bool]:
-    """Flag each point far outside the limits, outside twice running, or in a long one-sided run."""
+    """Flag each point far outside the limits, outside twice running, or in a long one-sided run.
+
+    That is one point beyond 4.5 sigma, two in a row beyond 3 sigma, or 13 in a row on one side.
+    """
     distances = [abs(mean - centre) / (control[1] - centre) for mean in means]
     marked = [distance > _OUTLIER_LIMIT_RATIO for distance in distances]
     for start, pair in enumerate(pairwise(distances)):

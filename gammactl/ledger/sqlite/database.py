@@ -59,7 +59,12 @@ def require_sqlite() -> None:
 
 
 def has_wal_reset_bug() -> bool:
-    """Whether this SQLite can corrupt a ledger that is written and checkpointed at once."""
+    """Whether this SQLite can corrupt a ledger that is written and checkpointed at once.
+
+    SQLite fixed this, its WAL-reset bug, in 3.51.3, and also in 3.50.7 and 3.44.6. Where it is
+    present, our processes take turns through the lock file to write, checkpoint and close. Other
+    programs do not, so they may only read during a shift.
+    """
     version = sqlite3.sqlite_version_info
     return version < {(3, 44): (3, 44, 6), (3, 50): (3, 50, 7)}.get(version[:2], (3, 51, 3))
 

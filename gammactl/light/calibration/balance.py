@@ -1,6 +1,9 @@
 """Moves each pair's centre to where its own grey flickers least.
 
-Kickback falls as the swing rises, so on one centre a single VCOM suits a single grey.
+Kickback falls as the swing rises, so on one centre a single VCOM suits a single grey and
+leaves flicker and image sticking at the others. The best VCOM is found at mid-grey and then at each
+tap, and each centre moves by the difference. The trend of the other pairs stands in for a tap where
+the cell is too flat to flicker, or whose best VCOM lies outside the VCOM limits.
 """
 
 from __future__ import annotations

@@ -1,4 +1,10 @@
-"""Takes the readings for a model of one panel, and sets the pairs that are best on it."""
+"""Takes the readings for a model of one panel, and sets the pairs that are best on it.
+
+With all pairs level, a full calibration first reads the cell's curve from swing to light, wherever
+that is least certain. It then learns where the source driver's resistors put each grey between its
+taps: each reading is taken at the best codes so far, at the grey that is least certain. Panels of
+one lot share that resistor string, so a later panel needs only a few readings to fit its cell.
+"""
 
 from __future__ import annotations
 

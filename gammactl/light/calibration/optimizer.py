@@ -1,4 +1,9 @@
-"""Chooses the drives on a model of the panel, for the least error over all 256 greys."""
+"""Chooses the drives on a model of the panel, for the least error over all 256 greys.
+
+The worst grey decides, by its error in L*, or in percent where that limit is the tighter. If gamma
+or DICOM's steps would then fail, the curve gives way until they pass. The best curve is not exact
+at the taps, because a little error there saves much more between them.
+"""
 
 from __future__ import annotations
 

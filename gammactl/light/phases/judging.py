@@ -26,6 +26,7 @@ from gammactl.wording import as_sentence
 if TYPE_CHECKING:
     from gammactl.light.calibration.calibrator import Calibration
 
+# If white moves further, calibration starts again, or a backlight's warming would be calibrated in.
 _MAX_CALIBRATION_DRIFT = 0.012  # the last attempt gets MAX_DRIFT, in case the meter is noisy
 _NOTE_THRESHOLD_LSTAR = 4.0
 _log = logger(__name__)

@@ -1,4 +1,14 @@
-"""The quick station checks. Each sets voltages for which the right reading is known."""
+"""The quick station checks. Each sets voltages for which the right reading is known.
+
+Most set all pairs level, at a swing where the cell is steep, with one small step beside one pair.
+A check fails only if it fails twice in a row:
+
+- settle: a dark grey differs after white and after black, by 0.2% of white plus 4% of itself.
+- response: the light moves by under 10% with the swing (`stimulus.py`).
+- range: a step beside black moves grey 0, or does not move grey 12. The same holds for white.
+- dimming: white's voltage gives 5% more or less light as black than as white (`dimming.py`).
+- taps: a step beside a tap changes the light by 4% two greys before that tap.
+"""
 
 from __future__ import annotations
 

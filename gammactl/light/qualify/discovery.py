@@ -16,7 +16,8 @@ from gammactl.light.stimulus import Stimulus
 from gammactl.parsing.greys import INVERSIONS, WHITE
 
 _SETTLE_LADDER_S = (0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
-_BISECTIONS, _SETTLE_MARGIN = 2, 1.25
+_BISECTIONS = 2
+_SETTLE_MARGIN = 1.25  # a safe time is the shortest that worked, plus a quarter
 _MAX_CARRY_OVER = 0.001  # half of what the quick check allows
 _RANDOM_PICTURES = 10
 _FINE_NOISE, _MAX_REPEATS = 0.002, 16

@@ -1,4 +1,8 @@
-"""The full station checks of `qualify`, which also find the settings that were not given."""
+"""The full station checks of `qualify`, which also find the settings that were not given.
+
+To those of `checks.py` they add noise (`noise.py`), inversion (`discovery.py`), and drift, which
+fails if white moves by more than `MAX_DRIFT` between the first reading and the last.
+"""
 
 from __future__ import annotations
 

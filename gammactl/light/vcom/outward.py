@@ -2,6 +2,10 @@
 
 Some 5 V from the best VCOM both frames saturate and flicker falls again. The true valley's flanks
 rise and stay up; beside a false one there is another.
+
+A valley at a likely code is accepted if flicker is still up 48 codes away on each side. Any other
+must be near the search's start, and flicker must stay up at every fourth code out to 60. One so
+near a rail that a flank cannot be seen is never accepted.
 """
 
 from __future__ import annotations

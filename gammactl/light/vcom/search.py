@@ -1,7 +1,19 @@
 """Finds the code of least flicker from few readings. Nothing here touches a chip or a meter.
 
 It is a sequential Bayesian search: update the posterior on a grid, stop if nearly all of it agrees,
-and otherwise read where likely hypotheses and their rivals differ most. See docs/tuning.md.
+and otherwise read where likely hypotheses and their rivals differ most. While no valley stands
+out of the noise, it reads in the nearest unread gap, and fails once no gap is left.
+
+The search ends when all of these hold:
+
+- 99.7% of the weight is on a quick panel whose best code is within one of the estimate. From the
+  10th reading on, this eases step by step to 97.6%.
+- There is a believed reading at that code, and one 2 to 6 codes away on each side.
+- No code 2 or more away has always read lower.
+- If the code is within 2 of the window's edge, the whole window has been scanned.
+
+With no window, it goes outward from its start in short steps, because a VCOM far from its best puts
+DC across the liquid crystal. `outward.py` then rules out a false valley.
 """
 
 from __future__ import annotations
@@ -21,6 +33,7 @@ from gammactl.light.vcom.valleys import SHAPES, SHAPES_PRIOR, Array, Posterior
 _MAX_UNCERTAINTY = 0.003  # the probability of a slow panel, or of a best code over one away
 _LOW_UNCERTAINTY = 0.1  # below this, take the readings that confirm the estimate
 _MAX_READINGS, _MAX_READINGS_OUTWARD = 30, 60
+_MAX_OUTWARD_STEP_CODES = 40  # beyond the codes that have been read
 # The grid of centres around the estimate. Near it they are under half a code apart.
 _GRID_OFFSETS = (2 * np.sinh(np.arange(-27, 28) / 4.5)).astype(np.float32)
 _FLANK_CODES = 6
@@ -39,7 +52,10 @@ class Minimum(NamedTuple):
 
 
 class Lot:
-    """The results of a shift's last panels, which are the prior for the next one's search."""
+    """The results of a shift's last panels, which are the prior for the next one's search.
+
+    A panel whose search fails adds nothing.
+    """
 
     def __init__(self) -> None:
         self.codes: deque[int] = deque(maxlen=15)
@@ -68,7 +84,7 @@ class _Search:
         return np.asarray(np.diff(np.round(cumulative * 500), prepend=0))
 
     def _uses_lot_prior(self) -> bool:
-        """Return whether the lot's prior applies. It is dropped for a panel of many readings."""
+        """Return whether the lot's shapes and levels apply. A panel of many readings differs."""
         return bool(self.lot.codes) and len(self.readings) <= 7
 
     def _centre_prior(self, centres: Array) -> Array:
@@ -153,7 +169,7 @@ class _Search:
         first, last = self.low, self.high
         if self.is_outward:
             read = [code for code, _ in self.readings]
-            step = min(20 + (max(read) - min(read)) // 2, 40)
+            step = min(20 + (max(read) - min(read)) // 2, _MAX_OUTWARD_STEP_CODES)
             first, last = max(first, min(read) - step), min(last, max(read) + step)
         spread = np.linspace(first, last, 41)
         codes = np.unique(np.r_[self.code + _GRID_OFFSETS, spread].clip(first, last).round())

@@ -2,6 +2,11 @@
 
 A hypothesis is a shape of valley, its centre, and which one reading is wrong, if any. The meter's
 offset and gain follow in closed form, so its unit does not matter. Distances are in codes.
+
+The shapes cover meters from logarithmic to square law, flanks up to 3.3:1, sharp and round bottoms,
+saturation, clipping and noise, and a fifth of them are slow panels. A reading counts for less the
+further it is from the centre. A hypothesis that fits badly takes the meter to be noisy, so a curve
+that is not in the table costs more readings or is refused.
 """
 
 from __future__ import annotations

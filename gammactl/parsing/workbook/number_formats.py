@@ -1,6 +1,10 @@
 """Applies an Excel number format to a cell, without rounding.
 
 Libraries that apply formats round as well, and do not tell a unit from other text.
+
+`0x`, `h`, `V`, `mV` or `%` in a format is the value's unit. Colours, padding, thousands separators,
+`cd/m2` and `nit` are ignored, and so are leading zeros. A format that hides the value (as a 0 shown
+as `-` does), scales it, or adds any other text is a `FormatProblem`.
 """
 
 from __future__ import annotations

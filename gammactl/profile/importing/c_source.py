@@ -1,4 +1,11 @@
-"""A C file without its comments, its strings and the lines that its own conditions skip."""
+"""A C file without its comments, its strings and the lines that its own conditions skip.
+
+A condition is followed where the file itself decides it. So `#if 0` is skipped, and an include
+guard is read unless the file has defined its name above it. Included files are not opened, so a
+name that the file neither defines nor undefines could be anything, and so could one that it only
+gives a default under `#ifndef`. Values that depend on such a name are refused. Conditions around
+other code, such as `#ifdef __cplusplus`, do no harm.
+"""
 
 from __future__ import annotations
 

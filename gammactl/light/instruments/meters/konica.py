@@ -1,4 +1,10 @@
-"""Konica Minolta's CA-410 and CA-310, by the commands that public drivers agree on."""
+"""Konica Minolta's CA-410 and CA-310, by the commands that public drivers agree on.
+
+None of this was tried on an instrument. Only one driver supports each of these: `FMS,0` to choose
+FMA (another sends `FCS,0,0`), the status flag 8, and a CA-410 at 921600 baud. It is assumed that a
+meter with no zero answers ER10, that a CA-310 flags a temperature shift as a CA-410 does, and that
+a CA-310's keys are locked in remote mode.
+"""
 
 from __future__ import annotations
 
@@ -68,10 +74,14 @@ def _identify(port: SerialPort, timeout_s: float) -> list[str]:
 
 
 class CA410(KonicaMeter):
-    """The CA-410, which is looked for on USB if no port is named."""
+    """The CA-410, which is looked for on USB if no port is named.
+
+    It zeroes itself once, and again after a temperature shift or when it has lost its zero. Its
+    reply may end after Lv, which serves for luminance only, or go on after the flicker.
+    """
 
     MODEL = "CA-410"
-    SETUP = ("SCS,3", "FSC,3", "MDS,0", "LUS,1")
+    SETUP = ("SCS,3", "FSC,3", "MDS,0", "LUS,1")  # universal sync; automatic speed; x, y, Lv; cd/m2
     MODES: ClassVar = {"flicker": ("MMS,0", "FMS,0"), "luminance": ("MMS,1",)}
     MEASURE = "MES,1"
     REPLIES: ClassVar = {
@@ -142,7 +152,8 @@ class CA310(KonicaMeter):
     """The CA-310 or CA-210, whose shutter is a ring that the operator must turn."""
 
     MODEL = "CA-310"
-    SETUP = ("SCS,3",)
+    SETUP = ("SCS,3",)  # universal sync
+    # Each is a display mode: FMA flicker in percent, and x, y, Lv.
     MODES: ClassVar = {"flicker": ("MDS,6",), "luminance": ("MDS,0",)}
     MEASURE = "MES"
     REPLIES: ClassVar = {

@@ -1,4 +1,10 @@
-"""The command protocol that Konica Minolta's meters share: connect, zero, measure and retry."""
+"""The command protocol that Konica Minolta's meters share: connect, zero, measure and retry.
+
+A garbled reply, a missing value, an FMA of exactly 0 and a refused command (ER10) are retried.
+Replies have no checksum, and Linux does not report parity errors on this port, so a lost or changed
+digit that leaves a well-formed number goes unnoticed. A value below the probe's guaranteed range
+still counts as a reading. The meter's earlier settings are not put back.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +35,7 @@ DONE = re.compile(OK)
 
 _SERVICE_HINT = "Switch it off and on; if that does not help, it needs service"
 LIGHT_HINT = "Check that the probe is on the panel, and that the panel is lit"
+# The meanings of the CA-410's codes come from one public driver only.
 _ERRORS = {
     "ER10": ("does not accept the command", "Check the model in --meter; switch it off and on"),
     "ER20": ("finds no sync signal", "Check its sync setting and cable"),
@@ -105,7 +112,7 @@ class KonicaMeter(Meter):
             try:
                 return self._read("flicker")
             except ReportedError as error:
-                if error.code == "ER50":
+                if error.code == "ER50":  # far from the best VCOM, so a search can go on
                     return math.inf
                 raise
 

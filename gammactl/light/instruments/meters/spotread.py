@@ -1,4 +1,10 @@
-"""Reads any instrument that ArgyllCMS supports, through the user's own `spotread`."""
+"""Reads any instrument that ArgyllCMS supports, through the user's own `spotread`.
+
+One process serves a whole shift, and ends with gammactl, even if that is killed. It reads no
+flicker. It gives 0 for negative light, so a wrong zero cannot be noticed. It probes the serial
+ports as it starts, so those of the known I2C bridges are added to ARGYLL_EXCLUDE_SERIAL_SCAN. This
+was tested only against a stand-in for the program.
+"""
 
 from __future__ import annotations
 
@@ -133,6 +139,7 @@ class Spotread(Meter):
                 f"{quoted(request.text)} names no port of spotread",
                 hint="Write spotread, or spotread:N with a number that spotread -? lists under -c",
             )
+        # Emissive mode, results as Yxy, and verbose, which names the instrument.
         words = [_PROGRAM, "-e", "-x", "-v", *(["-c", port] if colon else [])]
         try:
             self._words = find_program(words, "meter")

@@ -1,4 +1,7 @@
-"""Pictures as RGB bytes. A flicker pattern lights only the subpixels of one polarity."""
+"""Pictures as RGB bytes. A flicker pattern lights only the subpixels of one polarity.
+
+The pattern must therefore match the panel's inversion. The right one flickers most.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +11,13 @@ from gammactl.light.instruments.protocols import Picture
 
 # From a subpixel's column (three to a pixel) and row, a number whose parity is its polarity.
 _POLARITY: dict[str, Callable[[int, int], int]] = {
-    "dot": lambda column, row: column + row,
-    "two-dot": lambda column, row: column + row // 2,
-    "1+2-dot": lambda column, row: column + (row + 1) // 2,
-    "four-dot": lambda column, row: column + row // 4,
-    "two-column": lambda column, _row: column // 2,
-    "column": lambda column, _row: column,
-    "row": lambda _column, row: row,
+    "dot": lambda column, row: column + row,  # every other subpixel, shifted on each row
+    "two-dot": lambda column, row: column + row // 2,  # shifted on every second row
+    "1+2-dot": lambda column, row: column + (row + 1) // 2,  # the same, from a single row
+    "four-dot": lambda column, row: column + row // 4,  # shifted on every fourth row
+    "two-column": lambda column, _row: column // 2,  # two lit and two dark in turn
+    "column": lambda column, _row: column,  # every other subpixel, the same on each row
+    "row": lambda _column, row: row,  # all of every other row
 }
 _PERIOD_ROWS = 8
 
