@@ -219,6 +219,6 @@ class App:
         if ask(self.keyboard(), self.output.stderr, question) not in answers:
             raise RefusedError(
                 f"declined: the answer was not {answers[0]}, and nothing was changed",
-                hint="To go on, run it again and answer exactly that",
+                hint="To continue, run the command again and give exactly that answer",
                 kind="declined",
             )

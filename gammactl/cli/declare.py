@@ -95,7 +95,9 @@ class _WithCommonOptions(click.Command):
                 formatter.write_dl([record for record in records if record], col_max=24)
         if not is_root:
             formatter.write_paragraph()
-            formatter.write_text("For -a, -p, --json and the other common options: gammactl --help")
+            formatter.write_text(
+                "For -a, -p, --json and the other common options, see gammactl --help."
+            )
 
 
 class Command(_WithCommonOptions):
@@ -138,10 +140,10 @@ bank_option = click.option(
     "--bank",
     type=click.IntRange(0, 1),
     metavar="BANK",
-    help="The bank, 0 or 1. It needs --bksel, except on the mock.",
+    help="The bank to use, 0 or 1. This needs --bksel, except on the mock.",
 )
-yes_option = click.option("--yes", "-y", is_flag=True, help="Confirm without being asked.")
-force_option = click.option("--force", is_flag=True, help="Replace the file if it exists.")
+yes_option = click.option("--yes", "-y", is_flag=True, help="Do not ask for confirmation.")
+force_option = click.option("--force", is_flag=True, help="Overwrite the output file if it exists.")
 output_option = click.option(
     "--output", "-o", metavar="FILE", help="Write to this file instead of stdout."
 )

@@ -24,7 +24,10 @@ def open_ledger(app: App, *, must_exist: bool = False) -> Ledger:
     path = ledger_path(app.choices.get(settings.LEDGER))
     ledger = app.resources.enter_context(closing(Ledger(path, writable=False)))
     if must_exist and not ledger.exists:
-        raise LedgerError(f"there is no ledger at {path}", hint="Name the station's with --ledger")
+        raise LedgerError(
+            f"there is no ledger at {path}",
+            hint="Give the path of the station's ledger with --ledger",
+        )
     if not ledger.exists:
         app.warn(f"there is no ledger at {path} yet")
     return ledger
@@ -80,24 +83,30 @@ def open_reader(app: App, url: str | None) -> Reader:
 
 
 from_option = click.option(
-    "--from", "url", metavar="URL", help="Read all stations' records from this PostgreSQL server."
+    "--from",
+    "url",
+    metavar="URL",
+    help="Read the records from this PostgreSQL server instead of the local ledger.",
 )
-_SINCE_HELP = "From this day or time, or today or yesterday; in --timezone unless it says."
+_SINCE_HELP = (
+    "Select records from this day or time on. Give today, yesterday, 2026-01-31 or"
+    " 2026-01-31T06:00. Without a UTC offset, it is in --timezone."
+)
 _TEXT_FILTERS = (
-    ("--serial", "SERIAL", "Only this serial."),
-    ("--lot", "LOT", "Only this lot."),
-    ("--operator", "NAME", "Only this operator."),
-    ("--profile", "NAME", "Only this profile: its name, or the start of its hash."),
-    ("--recipe", "HASH", "Only this recipe: the start of its hash, or its profile's name."),
+    ("--serial", "SERIAL", "Select the records of this serial."),
+    ("--lot", "LOT", "Select the records of this lot."),
+    ("--operator", "NAME", "Select the records of this operator."),
+    ("--profile", "NAME", "Select a profile by its name or the start of its hash."),
+    ("--recipe", "HASH", "Select a recipe by the start of its hash or its profile's name."),
     ("--since", "DATE", _SINCE_HELP),
-    ("--until", "DATE", "Up to and including this day or time."),
+    ("--until", "DATE", "Select records up to and including this day or time."),
 )
 _OUTCOMES = [outcome.value for outcome in Outcome if outcome is not Outcome.PLANNED] + [DRY_RUN]
 _outcome_option = click.option(
     "--outcome",
     type=click.Choice(_OUTCOMES, case_sensitive=False),
     metavar="OUTCOME",
-    help=f"Only this outcome: {', '.join(_OUTCOMES)}.",
+    help=f"Select one outcome: {', '.join(_OUTCOMES)}.",
 )
 
 

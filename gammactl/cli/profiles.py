@@ -39,11 +39,13 @@ def report_sources(app: App, taken: list[str]) -> None:
         app.output.stderr.line(Styled("read: ", "cyan"), text)  # stdout may be the profile
 
 
-sheet_option = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+sheet_option = click.option(
+    "--sheet", metavar="NAME", help="The sheet to read, if the table is a workbook."
+)
 column_option = click.option(
     "--column",
     "columns",
     multiple=True,
     metavar="HEADING",
-    help="Take this column, by its heading or its number. It can be repeated.",
+    help="Read this column, given by its heading or its number. The option can be repeated.",
 )

@@ -50,7 +50,19 @@ class _Root(CommandGroup):
 def root() -> None:
     """Program and safely burn TI's gamma and VCOM buffers for LCD panels.
 
-    The parts are the BUF08630, BUF08832, BUF16821 and BUF18830.
+    The supported parts are the BUF08630, BUF08832, BUF16821 and BUF18830.
+
+    \b
+    The config folder holds your station file:
+      Linux    ~/.config/gammactl, or $XDG_CONFIG_HOME/gammactl
+      macOS    ~/Library/Application Support/gammactl
+      Windows  %LOCALAPPDATA%\\gammactl
+
+    \b
+    The data folder holds the default ledger and the default mock:
+      Linux    ~/.local/share/gammactl, or $XDG_DATA_HOME/gammactl
+      macOS    ~/Library/Application Support/gammactl
+      Windows  %LOCALAPPDATA%\\gammactl
 
     \b
     Try it with no hardware:

@@ -56,14 +56,16 @@ def _read_station_file(path: str, warnings: list[str]) -> dict[str, Given]:
     keys = [*(name for name in settings.ALL if name != settings.CONFIG.name), "version"]
     if consents := [pair for pair in root.pairs or () if tidy(pair[0].text or "").lower() == "yes"]:
         place = consents[0][0].place
-        problems.add(place, "a file can never consent to a burn. Put --yes on the command")
+        problems.add(place, "a station file cannot confirm a burn. Give --yes on the command line")
         root = root._replace(pairs=tuple(p for p in root.pairs or () if p is not consents[0]))
     found = {}
     for name, node in yaml_tree.fields_of(root, "a station file", keys, problems).items():
         if name in settings.ALL and (text := yaml_tree.text_of(node, name, problems)) is not None:
             with problems.at(node.place):
                 if settings.ALL[name].is_per_run:
-                    raise InputError(f"{name} is for one run", hint=f"Put --{name} on the command")
+                    raise InputError(
+                        f"{name} applies to one run only", hint=f"Give --{name} on the command line"
+                    )
                 if node.is_empty:
                     hint = "Give one, or remove the line"
                     if node.cut_off:
@@ -168,7 +170,7 @@ def _edited(
         kept = _read_station_file(os.path.abspath(path), [])
     except InputError as error:
         raise InputError(
-            f"{path} has comments to keep, but is not a sound station file: {error}",
+            f"{path} has comments to keep, but is not a valid station file: {error}",
             hint="Correct it, or pick another name",
         ) from None
     texts, warnings = _texts_in_force(choices, path), []

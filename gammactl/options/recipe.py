@@ -46,7 +46,7 @@ def _key_problem(name: str, allowed: Collection[Setting[Any]]) -> str:
     if settings.ALL.get(name) in settings.RECIPE:
         return f"{name} cannot differ between banks. Move it up, directly under `test:`"
     if name in settings.ALL:
-        return f"{name} is no part of a recipe. Put it in the station file, or on the command"
+        return f"{name} is not part of a recipe. Put it in the station file or on the command line"
     hint = suggestion(name, names) or f"The keys are {', '.join(names)}"
     return f"{quoted(name)} is not a key of test. {hint}"
 
@@ -147,7 +147,7 @@ def recipe_in_force(profile: Profile, by_bank: Mapping[int | None, Choices]) -> 
         else:
             raise InputError(
                 f"the profile declares {len(panel.taps)} taps, and --taps gives {len(levels)}",
-                hint="Give one for each, or use --trust",
+                hint="Give one grey level for each tap, or use --trust",
             )
     section = _standard_section(profile, by_bank, keeps_idle=False)
     return profile._replace(panel=panel, test=section)

@@ -92,7 +92,7 @@ CONNECTION = OptionGroup("Connection")
 GENERAL = OptionGroup("General")
 SHIFT = OptionGroup("Values and records")
 GUARDS = OptionGroup("Guards")
-STEPS = OptionGroup("Steps by light")
+STEPS = OptionGroup("Optical steps")
 HOOKS = OptionGroup("Hooks")
 INSTRUMENTS = OptionGroup("Meter and patterns")
 TUNING = OptionGroup("Tuning VCOM")
@@ -160,7 +160,7 @@ def _language(text: str) -> str:
         if code.lower() == text.strip().lower().replace("_", "-"):
             return code
     raise InputError(
-        f"{quoted(text)} is not a language of the screen",
+        f"{quoted(text)} is not a language of the operator's screen",
         hint=f"Write one of {', '.join(LANGUAGES)}",
     )
 
@@ -188,7 +188,7 @@ def _reason(text: str) -> str:
     reason = " ".join(text.split())
     if not (0 < len(reason) <= _MAX_REASON_LENGTH and reason.isprintable()):
         raise InputError(
-            f"{quoted(text)} is no reason",
+            f"{quoted(text)} cannot be recorded as a reason",
             hint=f"Say why, or name the approval, in up to {_MAX_REASON_LENGTH} characters",
         )
     refuse_password(reason, "a reason")
@@ -223,7 +223,7 @@ def _room_light(text: str) -> float:
     number = parse_quantity(text, NITS)
     if not 0 <= number <= _MAX_AMBIENT_NITS:
         raise InputError(
-            f"{quoted(text)} is not 0 to {_MAX_AMBIENT_NITS} cd/m2",
+            f"{quoted(text)} is not between 0 and {_MAX_AMBIENT_NITS} cd/m2",
             hint="Give the luminance of the panel when it is off, not the room's lux",
         )
     return number
@@ -233,7 +233,8 @@ def _checks(text: str) -> list[str]:
     names = re.split(r"[,; ]+", text.strip().lower())
     if unknown := [name for name in names if name not in _TRUSTABLE]:
         raise InputError(
-            f"{quoted(unknown[0])} is not a check", hint=f"Name some of {', '.join(_TRUSTABLE)}"
+            f"{quoted(unknown[0])} is not a check",
+            hint=f"Give one or more of {', '.join(_TRUSTABLE)}",
         )
     return [name for name in _TRUSTABLE if name in names]
 
@@ -255,30 +256,41 @@ ADAPTER = CONNECTION.add(
     "adapter",
     "ADAPTER",
     spec.parse_adapter,
-    f"{spec.adapter_spellings()}. There is no default.",
+    f"The I2C adapter. Give {spec.adapter_spellings()}. There is no default.",
     short="-a",
 )
 PART = CONNECTION.add(
-    "part", "PART", parse_part, "The part that the chip must be. Default: detected.", short="-p"
+    "part",
+    "PART",
+    parse_part,
+    "The part number that the chip must have. Default: the part that is detected.",
+    short="-p",
 )
 ADDRESS = CONNECTION.add(
-    "address", "ADDRESS", spec.parse_address, "0x74 or 0x75. Default: the one that answers."
+    "address",
+    "ADDRESS",
+    spec.parse_address,
+    "The chip's I2C address, 0x74 or 0x75. Default: the one that answers.",
 )
 BKSEL = CONNECTION.add(
     "bksel",
     "PIN",
     spec.parse_bksel,
-    f"How BKSEL is wired: {spec.pin_spellings()}. Without it the bank is unknown.",
+    f"How the bank select pin BKSEL is wired. Give {spec.pin_spellings()}. Without this option,"
+    " gammactl does not know which bank is selected.",
 )
 SPEED = CONNECTION.add(
     "speed",
     "SPEED",
     spec.parse_speed,
-    "The bus clock: 100k, 400k, 2.5M or 3.4M.",
+    "The I2C clock in Hz: 100k, 400k, 2.5M or 3.4M.",
     default=spec.DEFAULT_SPEED,
 )
 LEDGER = CONNECTION.add(
-    "ledger", "FILE", parse_path, "The SQLite ledger. Default: in your data folder."
+    "ledger",
+    "FILE",
+    parse_path,
+    "The SQLite file that records every burn. Default: ledger.db in the data folder.",
 )
 STATION = CONNECTION.add(
     "station", "NAME", _label, "This station's name in the ledger. Default: the host name."
@@ -287,42 +299,53 @@ CONFIG = GENERAL.add(
     "config",
     "FILE",
     parse_path,
-    f"The station file. Default: {STATION_FILE} here, then in your config folder.",
+    f"The station file, which holds settings. Default: {STATION_FILE} in the current folder, or"
+    " else in the config folder.",
 )
 JSON = GENERAL.add("json", "", _switch, "Print the result as JSON.", default="false")
 TRACE = GENERAL.add(
     "trace",
     "",
     _switch,
-    "Print each bus transaction on stderr, as for i2ctransfer (which needs -a for address 0).",
+    "Print each bus transaction on stderr. The syntax is that of i2ctransfer, which needs its -a"
+    " option to replay one to address 0.",
     default="false",
 )
 TIMEZONE = GENERAL.add(
     "timezone",
     "ZONE",
     parse_zone,
-    "The zone of dates, days and hours from the ledger: a name such as Asia/Shanghai, or local.",
+    "The time zone for the ledger's dates and times. Give a name such as Asia/Shanghai, or local.",
     default="UTC",
 )
 LOG = GENERAL.add(
     "log",
     "FILE",
     parse_path,
-    "Add each panel's steps and all errors to this file, which is rotated.",
+    "Log each panel's steps and all errors to this file. It is rotated at 10 MB.",
 )
 
-VS = SHIFT.add("vs", "VOLTS", parse_volts, "The analog supply, for values in volts.")
+VS = SHIFT.add(
+    "vs",
+    "VOLTS",
+    parse_volts,
+    "The chip's analog supply VS, such as 16V. It is needed to convert between codes and volts.",
+)
 RESERVE = GUARDS.add(
     "reserve",
     "N",
     _reserve,
-    "Writes that each burned register must have left.",
+    "The number of OTP writes that each register must have left after it is burned.",
     default=str(DEFAULT_RESERVE),
 )
 OPERATOR = SHIFT.add("operator", "NAME", _label, "The operator's name, for the ledger.")
-LOT = SHIFT.add("lot", "LOT", _label, "The lot, for the ledger.")
+LOT = SHIFT.add("lot", "LOT", _label, "The production lot, for the ledger.")
 ASK = SHIFT.add(
-    "ask", "NAMES", _or_none(_questions), "Ask for lot, operator or both at the start of the shift."
+    "ask",
+    "NAMES",
+    _or_none(_questions),
+    "Ask for the lot or the operator at the start of the shift. Give lot, operator or"
+    " lot,operator.",
 )
 LANGUAGE = SHIFT.add(
     "language",
@@ -335,174 +358,245 @@ MAX_ATTEMPTS = GUARDS.add(
     "max-attempts",
     "N",
     _or_none(_attempts),
-    "Refuse a serial after this many failures that were the panel's own, or none.",
+    "Refuse a serial after this many failures that were caused by the panel and not by the"
+    " station. Default: none, which sets no limit.",
 )
 SERIAL_PATTERN = GUARDS.add(
-    "serial-pattern", "REGEX", _pattern, "A regular expression that a whole serial must match."
+    "serial-pattern",
+    "REGEX",
+    _pattern,
+    "A regular expression that the whole of each serial must match.",
 )
-PER_PANEL = SHIFT.add("per-panel", "TABLE", parse_path, "A table or workbook of values by serial.")
+PER_PANEL = SHIFT.add(
+    "per-panel",
+    "TABLE",
+    parse_path,
+    "A CSV file or workbook with register values for each serial. They replace the profile's"
+    " values.",
+)
 TUNE = STEPS.add("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
 MEASURE = STEPS.add(
-    "measure", "", _switch, "Burn only panels whose grey ramp is in tolerance.", default="false"
+    "measure",
+    "",
+    _switch,
+    "Measure each panel's grey ramp, and burn the panel only if it is within the limits.",
+    default="false",
 )
 CALIBRATE = STEPS.add(
-    "calibrate", "", _switch, "Calibrate each panel's curve, and then measure it.", default="false"
+    "calibrate",
+    "",
+    _switch,
+    "Calibrate each panel's gamma curve, and then measure it.",
+    default="false",
 )
 ALL_BANKS = STEPS.add(
     "all-banks",
     "",
     _switch,
-    "Take these steps in each bank that the profile lists.",
+    "Tune, measure or calibrate in each bank that the profile lists, and not only in the selected"
+    " bank.",
     default="false",
 )
 REWORK = GUARDS.add(
     "rework",
     "",
     _switch,
-    "Take panels that have passed, or were burned elsewhere.",
+    "Accept panels that have already passed, or that were burned at another station.",
     default="false",
 )
 BEFORE = HOOKS.add(
     "before",
     "PROGRAM",
     _program,
-    "Run this after each scan; unless it exits with 0, the panel fails.",
+    "Run this program after each scan. The panel fails unless the program exits with 0.",
 )
-AFTER = HOOKS.add("after", "PROGRAM", _program, "Run this once each verdict is on record.")
+AFTER = HOOKS.add(
+    "after", "PROGRAM", _program, "Run this program after each panel's result is recorded."
+)
 ON_BANK = HOOKS.add(
     "on-bank",
     "PROGRAM",
     _program,
-    "With --all-banks, run this to put the panel in GAMMACTL_BANK's mode.",
+    "With --all-banks, run this program to switch the panel to a bank's mode. It gets the bank in"
+    " the variable GAMMACTL_BANK.",
 )
 HOOK_TIMEOUT = HOOKS.add(
-    "hook-timeout", "SECONDS", _seconds, "How long a hook may take.", default="10"
+    "hook-timeout",
+    "SECONDS",
+    _seconds,
+    "How long each of these programs may run. Give seconds or milliseconds, such as 10, 10s or"
+    " 500ms.",
+    default="10",
 )
 EXPECT_SHA256 = GUARDS.add(
     "expect-sha256",
     "HASH",
     _hashes,
-    "Refuse a profile unless its hash, or its recipe's, starts with one of these.",
+    "Refuse any profile but the approved ones. The profile's SHA-256, or that of its recipe, must"
+    " start with one of these hashes, each of 12 or more digits. `profile show` prints both.",
 )
 DEVIATION = GUARDS.add(
     "deviation",
     "REASON",
     _reason,
-    "Let flags depart from the profile's recipe, and record why.",
+    "Let options on the command line override the profile's test section. The reason is stored in"
+    " every record.",
     is_per_run=True,
 )
 DRY_RUN = GUARDS.add(
     "dry-run",
     "",
     _switch,
-    "Take every step but the burn, as for a golden panel.",
+    "Run every step except the burn, for example to check the station with a golden panel.",
     default="false",
     is_per_run=True,
 )
-LOW = TUNING.add("low", "VALUE", str, "The bottom of the tuning window. Default: the low limit.")
-HIGH = TUNING.add("high", "VALUE", str, "The top of the tuning window. Default: the high limit.")
+LOW = TUNING.add(
+    "low",
+    "VALUE",
+    str,
+    "The lowest VCOM to try, as a code or in volts such as 5.5V. Default: the low VCOM limit.",
+)
+HIGH = TUNING.add(
+    "high",
+    "VALUE",
+    str,
+    "The highest VCOM to try, as a code or in volts such as 6.5V. Default: the high VCOM limit.",
+)
 METER = INSTRUMENTS.add(
     "meter",
     "COMMAND",
     _program_or("eye", "mock"),
-    "ca410, ca410:PORT, ca310:PORT, spotread or spotread:N for ArgyllCMS, a program that prints"
-    " one reading, or mock for the simulated panel."
-    " ca410@BAUD:PORT sets another rate. A grey ramp needs one of these;"
-    " VCOM can also be tuned by eye.",
+    "The light meter. Give ca410, ca410:PORT or ca310:PORT for a Konica Minolta (ca410@BAUD:PORT"
+    " sets the baud rate), spotread or spotread:N for ArgyllCMS, a program that prints one"
+    " reading, or mock for the simulated panel. A grey ramp needs a meter, but VCOM can also be"
+    " tuned by eye.",
     default="eye",
 )
 METER_TIMEOUT = INSTRUMENTS.add(
     "meter-timeout",
     "SECONDS",
     parse_seconds,
-    "How long one reading may take. A Konica Minolta or spotread gets 30 s unless this is given.",
+    "How long one reading may take. Give seconds or milliseconds, such as 10, 10s or 500ms. A"
+    " Konica Minolta or spotread gets 30 s unless this option is given.",
     default="10",
 )
 SETTLE = INSTRUMENTS.add(
-    "settle", "SECONDS", _seconds, "The wait before each reading.", default="0.2"
+    "settle",
+    "SECONDS",
+    _seconds,
+    "How long the panel is left to settle before each reading. Give seconds or milliseconds, such"
+    " as 0.5, 0.5s or 500ms.",
+    default="0.2",
 )
 PATTERN = INSTRUMENTS.add(
     "pattern",
     "SOURCE",
     _program_or("ask", "mock"),
-    "What puts the pictures up: screen or screen:N, ask, a program, or mock.",
+    "What shows the test patterns on the panel. Give screen or screen:N for a display of this"
+    " computer, ask to prompt the operator, a program, or mock.",
 )
 INVERSION = INSTRUMENTS.add(
     "inversion",
     "INVERSION",
     parse_inversion,
-    f"The panel's inversion, for the flicker pattern: {', '.join(INVERSIONS)}.",
+    "The panel's polarity inversion, which selects the flicker pattern. It is one of"
+    f" {', '.join(INVERSIONS)}.",
     default="dot",
 )
 MAX_FLICKER = FLICKER.add(
     "max-flicker",
     "READING",
     _or_none(_quantity(PERCENT)),
-    "The maximum flicker, or none. Default: 10 when tuning with a meter that gives percent.",
+    "The maximum flicker, in the meter's unit. Give a number such as 5 or 5%, or none. Default: 10"
+    " when tuning with a meter that reads percent, and otherwise none.",
 )
 GAMMA = RAMP_LIMITS.add(
-    "gamma", "TARGET", parse_gamma, "The target: a number, srgb, bt1886 or dicom.", default="2.2"
+    "gamma",
+    "TARGET",
+    parse_gamma,
+    "The target curve. Give a gamma without a unit, or srgb, bt1886 or dicom.",
+    default="2.2",
 )
 AMBIENT = RAMP_LIMITS.add(
     "ambient",
     "NUMBER",
     _or_none(_room_light),
-    "For dicom: the room light that the panel reflects, in cd/m2, or none.",
+    "The room light that the panel reflects, in cd/m2, for --gamma dicom. Give a number such as"
+    " 0.5, '0.5 cd/m2' or '0.5 nits', or none.",
     default="0",
 )
 TOLERANCE = RAMP_LIMITS.add(
     "tolerance",
     "NUMBER",
     _positive(UNITLESS),
-    "How far gamma may lie from the target's.",
+    "The maximum difference between the measured gamma and the target's. It has no unit.",
     default="0.2",
 )
 MAX_ERROR = RAMP_LIMITS.add(
     "max-error",
     "PERCENT",
     _positive(PERCENT),
-    "How far any point may lie from the target, in percent.",
+    "The maximum luminance error of any grey, in percent of its target. Give a number such as 5 or"
+    " 5%. Default: no limit, or 10 for dicom.",
 )
 MAX_LIGHTNESS_ERROR = RAMP_LIMITS.add(
     "max-lightness-error",
     "NUMBER",
     _or_none(_positive(LIGHTNESS)),
-    "How far any grey may lie from the target, in CIE L*, or none.",
+    "The maximum lightness error of any grey, in CIE L*. Give a number such as 8 or '8 L*', or"
+    " none.",
     default="8",
 )
 MIN_CONTRAST = RAMP_LIMITS.add(
     "min-contrast",
     "NUMBER",
     _or_none(_positive(RATIO)),
-    "The minimum contrast, white over black, or none.",
+    "The minimum contrast ratio of white to black. Give a ratio such as 1000 or 1000:1, or none.",
     default="50",
 )
 MIN_WHITE = RAMP_LIMITS.add(
     "min-white",
     "NUMBER",
     _or_none(_positive(NITS)),
-    "The minimum white in cd/m2, or none. Default: 20, but none for a program.",
+    "The minimum luminance of white, in cd/m2. Give a number such as 350, '350 cd/m2' or '350"
+    " nits', or none. Default: 20, or none if the meter is a program.",
 )
 MAX_WHITE = RAMP_LIMITS.add(
-    "max-white", "NUMBER", _or_none(_positive(NITS)), "The maximum white in cd/m2, or none."
+    "max-white",
+    "NUMBER",
+    _or_none(_positive(NITS)),
+    "The maximum luminance of white, in cd/m2. Give a number such as 500, '500 cd/m2' or '500"
+    " nits'. Default: none.",
 )
 GREYS = RAMP_READING.add(
-    "greys", "GREYS", parse_ramp, "The greys to read: a count or a list. Default: 17, or 9 in line."
+    "greys",
+    "GREYS",
+    parse_ramp,
+    "The grey levels to measure. Give a count of evenly spaced greys, or a list such as"
+    " 0,64,128,255. Default: 17, or 9 in `line`.",
 )
 TAPS = RAMP_READING.add(
     "taps",
     "GREYS",
     _or_none(str),
-    "The source driver's grey level for each pair. Default: the profile's.",
+    "The grey levels at which the gamma references enter the source driver. Give one for each pair"
+    " of an upper and a lower reference, such as 0,96,192,255, from the source driver's datasheet"
+    " or from `qualify`. A profile can hold them in its panel section.",
 )
 MOVE_BLACK = CALIBRATION.add(
     "move-black",
     "AMOUNT",
     _or_none(str),
-    "Let calibrating move black's swing by up to this many codes, or volts with their unit.",
+    "Let calibration move the black level's references by up to this amount. Give a number of"
+    " codes, or volts such as 0.3V. Default: black does not move.",
 )
 TRUST = RAMP_READING.add(
-    "trust", "CHECKS", _or_none(_checks), "Skip these checks, such as range,dimming or pins."
+    "trust",
+    "CHECKS",
+    _or_none(_checks),
+    "Skip checks that the panel fails by design. Give a list such as range,dimming. The checks are"
+    f" {', '.join(_TRUSTABLE)}.",
 )
 
 PROGRAMS = (METER, PATTERN, BEFORE, AFTER, ON_BANK)

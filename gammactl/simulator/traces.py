@@ -36,13 +36,13 @@ def check_references(references: Sequence[Reference], part: str) -> None:
         raise ValueError("no reference is an output of the chip")
     for name in names:
         if name not in output_names(part):
-            raise ValueError(f"{name!r:.40} is no gamma output of the {part}")
+            raise ValueError(f"{name!r:.40} is not a gamma output of the {part}")
         if names.count(name) > 1:
             raise ValueError(f"{name} is named twice")
     if not all(0 <= each <= _SUPPLY_V for each in volts):
         raise ValueError(f"a divider is outside the supply of 0 to {_SUPPLY_V} V")
     if any(higher <= lower for higher, lower in pairwise(volts)):
-        raise ValueError("the dividers' voltages do not fall")
+        raise ValueError("the dividers' voltages are not in falling order")
 
 
 @lru_cache(maxsize=256)

@@ -122,7 +122,7 @@ class LogFile:
     def __init__(self, path: str, warn: Callable[[str], None]) -> None:
         if _is_another_file(path):
             raise InputError(
-                f"{path} is there already, and is not a gammactl log",
+                f"{path} already exists, and is not a gammactl log",
                 hint="Give --log the name of a new file",
             )
         self._handler = _LogFileHandler(path, warn)

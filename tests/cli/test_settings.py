@@ -138,7 +138,7 @@ def test_neither_a_file_nor_the_environment_can_supply_yes(mock, monkeypatch):
     monkeypatch.setenv("GAMMACTL_YES", "1")
     assert mock.run("burn-otp", TV32).code == 4
     save("gammactl.yaml", "yes: true")
-    assert "gammactl.yaml:1: a file can never consent" in mock.run("burn-otp", TV32).err
+    assert "gammactl.yaml:1: a station file cannot confirm" in mock.run("burn-otp", TV32).err
     assert mock.writes_spent() == 0
 
 

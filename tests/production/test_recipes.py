@@ -110,8 +110,8 @@ def test_flags_and_a_recipe_that_say_the_same_have_one_hash(mock):
     ("line", "said"),
     [
         ("tolerence: 0.1", "Did you mean tolerance?"),
-        ("meter: ca410", "no part of a recipe"),
-        ("rework: true", "no part of a recipe"),
+        ("meter: ca410", "not part of a recipe"),
+        ("rework: true", "not part of a recipe"),
         ("taps: 0,96,192,255", "under `panel:`"),
         ("tolerance: wide", "'wide'"),
         ("tune: 2", "neither on nor off"),

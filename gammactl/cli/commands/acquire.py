@@ -12,9 +12,9 @@ from gammactl.options import settings
 @bank_option
 @options(settings.VS)
 def acquire_command(app: App, registers: tuple[str, ...], bank: int | None) -> Steps:
-    """Load the stored values into the registers and outputs.
+    """Load the values stored in OTP into the registers and outputs.
 
-    The live values are lost.
+    They replace the live values. REG is a register such as OUT1 or VCOM; by default all are loaded.
 
     \b
     Examples:

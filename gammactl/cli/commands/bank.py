@@ -17,7 +17,7 @@ def _hold(app: App, bank: int) -> None:
         app.output.json(app.result)  # a script waits for this before it goes on
     app.result = None
     try:
-        app.output.stderr.line(f"Holding bank {bank}. Press Ctrl-C to let go.")
+        app.output.stderr.line(f"Holding bank {bank}. Press Ctrl-C to release it.")
         while True:
             time.sleep(3600)
     except KeyboardInterrupt:
@@ -28,10 +28,10 @@ def _hold(app: App, bank: int) -> None:
 @click.argument("bank", required=False, type=click.IntRange(0, 1), metavar="[BANK]")
 @click.option("--hold", is_flag=True, help="Keep the bank selected until Ctrl-C.")
 def bank_command(app: App, bank: int | None, hold: bool) -> Steps:
-    """Show or select the bank.
+    """Show or select the OTP bank.
 
-    BKSEL is a pin, so --bksel must say how it is wired. A change of bank replaces the live
-    values.
+    The BKSEL pin selects the bank, so --bksel must say how that pin is wired. Changing the bank
+    replaces the live values.
 
     \b
     Examples:
@@ -40,7 +40,7 @@ def bank_command(app: App, bank: int | None, hold: bool) -> Steps:
     """
     if hold and (bank is None or app.batch):
         raise InputError(
-            "--hold needs a bank, and is not for a batch, which holds the pin anyway",
+            "--hold needs a bank, and cannot be used in a batch, which holds the pin anyway",
             hint="Write: gammactl bank 1 --hold",
         )
     app.part().require_banks()

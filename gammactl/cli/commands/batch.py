@@ -139,9 +139,10 @@ def _run_lines(app: App, lines: Iterable[str]) -> int:
 def batch_command(app: App, file: str) -> Steps:
     """Run many commands on one connection.
 
-    One command a line, from FILE or stdin, with # comments. The lock and BKSEL are held
-    throughout. A FILE is checked whole before its first line runs; from a pipe, each line runs as
-    it arrives. It stops at the first failure. Nothing is asked, so a burn needs its own --yes.
+    It reads one command per line from FILE or stdin; # starts a comment. The adapter stays locked
+    and BKSEL stays driven throughout. All of a FILE is checked before its first line runs, while
+    from a pipe each line runs as it arrives. The batch stops at the first failure. It never asks
+    for confirmation, so each burn needs its own --yes.
 
     \b
     Example:

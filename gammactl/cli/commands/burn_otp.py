@@ -53,9 +53,9 @@ def _show_plan(app: App, stream: Stream, chip: Chip, plan: Plan, serial: str | N
     stream.line("Profile ", name, ", serial ", label)
     show_steps(stream, plan.steps, chip.part.name, plan.profile.supply, reserve=plan.reserve)
     skipped = sum(step.status is Status.UNCHANGED for step in plan.steps)
-    no_volts = "" if plan.profile.supply.vs else " For volts: --vs"
+    no_volts = "" if plan.profile.supply.vs else " --vs shows volts."
     tally = f"{len(plan.burns)} to burn, {skipped} to skip."
-    stream.line(f"{tally} Writes left are as after the burn.{no_volts}")
+    stream.line(f"{tally} Writes left are counted after the burn.{no_volts}")
 
 
 def _finishing_command(
@@ -106,11 +106,13 @@ def _require_approved(profile: Profile, approved: list[str] | None) -> None:
 
 @command("burn-otp")
 @target_arguments
-@click.option("--current", is_flag=True, help="Burn the values that are live now.")
+@click.option(
+    "--current", is_flag=True, help="Burn the chip's present live values instead of a profile."
+)
 @bank_option
 @click.option("--serial", metavar="SERIAL", help="The panel's serial, for the ledger.")
 @options(settings.OPERATOR, settings.LOT, settings.RESERVE, settings.EXPECT_SHA256, settings.VS)
-@click.option("--dry-run", is_flag=True, help="Show the plan and stop.")
+@click.option("--dry-run", is_flag=True, help="Show the plan, and burn nothing.")
 @yes_option
 def burn_otp_command(
     app: App,
@@ -121,10 +123,11 @@ def burn_otp_command(
     dry_run: bool,
     yes: bool,
 ) -> Steps:
-    """Burn values into OTP: plan, ask, burn, prove and record.
+    """Burn values into OTP, verify them and record the burn.
 
-    A register takes 16 writes, ever. Only registers that differ are burned, so running the same
-    burn again spends nothing, and finishes one that was cut short.
+    It shows its plan and asks before it burns. Each register can be burned only 16 times. Only
+    registers that differ are burned, so repeating a burn uses no writes, and completes a burn that
+    was interrupted.
 
     \b
     Examples:

@@ -24,7 +24,7 @@ from gammactl.wording import as_sentence
 @click.option(
     "--balance",
     is_flag=True,
-    help="Also move each pair's centre, for the least flicker at its grey.",
+    help="Also move each pair's centre voltage, for the least flicker at that pair's grey level.",
 )
 @bank_option
 @output_option
@@ -38,12 +38,14 @@ def calibrate_command(
     output: str | None,
     force: bool,
 ) -> Steps:
-    """Move the pairs until the light follows the target.
+    """Adjust the gamma outputs until the panel follows the target.
 
-    It learns a model of the panel, and sets the codes with the least error over all greys. The
-    profile's black, white and centres stay, unless --move-black or --balance is given. The result
-    is left live and written as a profile; nothing is burned. Exit 1 if it is out of tolerance,
-    and the live values then go back.
+    It fits a model to the panel's readings, and chooses the codes with the least error over all
+    greys. The outputs work in pairs, an upper and a lower reference for each tap. Black, white and
+    each pair's centre voltage stay as in the profile, unless --move-black or --balance is given.
+
+    The result is left live and written as a profile; nothing is burned. If it is out of tolerance,
+    the live values are restored and the exit code is 1.
 
     \b
     Example:

@@ -46,10 +46,10 @@ def _as_json(check: DoctorCheck) -> dict[str, object]:
 @command("doctor")
 @options(settings.METER, settings.PATTERN)
 def doctor_command(app: App) -> Steps:
-    """Check the station's set-up, and say how to mend it.
+    """Check the station's set-up, and say how to fix any problem.
 
-    Shows each setting and where it came from, then checks libusb, the adapter, the idle bus,
-    the chip, noise, the bank pin, the ledger, and any meter, pattern source and per-panel
+    It shows each setting and where it came from. It then checks libusb, the adapter, the idle bus,
+    the chip, bus noise, the BKSEL pin, the ledger, and any meter, pattern source and per-panel
     table. It changes nothing on the chip.
 
     \b

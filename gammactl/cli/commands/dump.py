@@ -24,10 +24,10 @@ def _loadable(app: App, codes: Codes) -> Codes:
     if GAIN in codes and codes[GAIN] not in GAIN_LABELS:
         app.warn(f"GAIN is {code_text(GAIN, codes.pop(GAIN))} and is left out")
     if limits.is_inverted(codes):
-        app.warn("the limits are inverted, and so off; they are left out")
+        app.warn("the VCOM limits are inverted, which disables them, so they are left out")
         return {name: code for name, code in codes.items() if name not in limits.LIMITS}
     if limits.is_clamped(codes):
-        app.warn(f"VCOM holds {codes[VCOM]}, outside its limits; the clamped code is given")
+        app.warn(f"VCOM holds {codes[VCOM]}, outside its limits; the clamped code is saved")
         codes[VCOM] = limits.clamped_vcom(codes)
     return codes
 
@@ -51,14 +51,17 @@ def _stored_banks(app: App, chip: Chip, bank: int | None) -> dict[int | None, Co
 
 @command("dump")
 @click.option(
-    "--otp", is_flag=True, help="Take the stored values: of both banks, if both are used."
+    "--otp",
+    is_flag=True,
+    help="Save the values stored in OTP instead of the live values. Both banks are saved if both"
+    " have been burned.",
 )
 @bank_option
 @output_option
 @force_option
 @options(settings.VS)
 def dump_command(app: App, otp: bool, bank: int | None, output: str | None, force: bool) -> Steps:
-    """Save the chip as a profile that write and burn-otp accept.
+    """Save the chip's values as a profile for `write` or `burn-otp`.
 
     \b
     Example:

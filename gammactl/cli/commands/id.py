@@ -9,7 +9,7 @@ from gammactl.datasheet.parts import BANKS, GAIN, Kind
 
 @command("id")
 def id_command(app: App) -> Steps:
-    """Show the part, its die, and what it can do.
+    """Show the chip's part number, die revision and features.
 
     \b
     Example:
@@ -25,7 +25,7 @@ def id_command(app: App) -> Steps:
         otp_writes=part.otp_writes,
         otp_banks=len(BANKS) if part.has_otp else 0,
     )
-    otp = f"{len(BANKS)} banks, {part.otp_writes} writes a register in each"
+    otp = f"{len(BANKS)} banks, each with {part.otp_writes} writes per register"
     app.text.table(
         ["", ""],
         [

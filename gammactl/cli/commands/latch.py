@@ -7,7 +7,7 @@ from gammactl.cli.steps import PREPARED, Steps
 
 @command("latch")
 def latch_command(app: App) -> Steps:
-    """Move the staged values to the outputs.
+    """Update the outputs with the values from `write --no-latch`.
 
     \b
     Example:

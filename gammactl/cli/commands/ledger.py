@@ -100,12 +100,13 @@ def _show_fitted(stream: Stream, headings: list[str], rows: list[list[Span]]) ->
     "--limit",
     type=click.IntRange(0, 2**31),
     metavar="N",
-    help=f"At most this many; 0 for all. Default: {_TERMINAL_LIMIT} on a terminal, else all.",
+    help=f"List at most this many records, or all with 0. Default: {_TERMINAL_LIMIT} on a"
+    " terminal, and otherwise all.",
 )
 def list_records(app: App, limit: int | None, **filters: str | None) -> Steps:
     """List records, newest first.
 
-    The flag --station is a filter too, here and in show, report and export.
+    --station also selects records, here and in `show`, `report` and `export`.
 
     \b
     Example:
@@ -152,7 +153,7 @@ def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
     if len(found) != 1:
         raise InputError(
             f"{'more than one' if found else 'no'} record has the ID or serial {quoted(key)}",
-            hint="Give the ID that this shows: gammactl ledger list",
+            hint="Look up the ID with: gammactl ledger list",
         )
     return found[0]
 
@@ -163,8 +164,8 @@ def _find(ledger: Reader, wanted: Filter, key: str) -> Record:
 def show_record(app: App, key: str | None, **filters: str | None) -> Steps:
     """Show one record in full.
 
-    Give the start of its ID, or a serial for that panel's newest record, or nothing for the
-    newest of all.
+    Give the start of a record's ID, or a serial to see that panel's newest record. With neither, it
+    shows the newest record of all.
 
     \b
     Example:
@@ -232,7 +233,8 @@ ledger_command.add_command(profile_command)
     "--format",
     "file_format",
     type=click.Choice(["csv", "wide-csv", "jsonl"], case_sensitive=False),
-    help="wide-csv has a column for each register. Default: jsonl if FILE ends so, else csv.",
+    help="The file format. wide-csv has a column for each register. Default: jsonl if the output"
+    " file ends in .jsonl, and otherwise csv.",
 )
 @ledgers.filter_options(by_outcome=True)
 @output_option
@@ -274,11 +276,17 @@ def export_records(
 
 @ledger_command.command("push")
 @click.argument("url", metavar="URL")
-@click.option("--all", "compare_all", is_flag=True, help="Compare every record, not just new ones.")
+@click.option(
+    "--all",
+    "compare_all",
+    is_flag=True,
+    help="Compare every record with the server's copy, and not only the new ones.",
+)
 def push_records(app: App, url: str, compare_all: bool) -> Steps:
     """Send new and changed records to a PostgreSQL server.
 
-    Safe to repeat and to interrupt. Keep the password in ~/.pgpass or PGPASSWORD.
+    It is safe to repeat or to interrupt. Keep the password in ~/.pgpass or in the variable
+    PGPASSWORD.
 
     \b
     Example:
@@ -299,7 +307,9 @@ def push_records(app: App, url: str, compare_all: bool) -> Steps:
 @ledger_command.command("init")
 @click.argument("url", metavar="URL")
 def init_server(app: App, url: str) -> Steps:
-    """Make or complete the tables on a PostgreSQL server, as their owner.
+    """Create or upgrade the tables on a PostgreSQL server.
+
+    Connect as the role that is to own the tables.
 
     \b
     Example:

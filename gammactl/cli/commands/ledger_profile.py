@@ -55,10 +55,11 @@ def profile_command(
     output: str | None,
     force: bool,
 ) -> Steps:
-    """Print the profile or recipe with a hash, or one panel's codes.
+    """Print a profile or recipe from the ledger, or one panel's codes.
 
-    With --serial, the profile can be burned into a replacement board. Its comments name the
-    panel's records and their recipes.
+    HASH is the start of a profile's or a recipe's SHA-256. With --serial, it prints a profile that
+    can be burned into a replacement board. That profile's comments name the panel's records and
+    their recipes.
 
     \b
     Example:

@@ -21,17 +21,20 @@ from gammactl.ledger.report.json_output import json_pieces
     "--by",
     type=click.Choice(GROUPINGS, case_sensitive=False),
     metavar="GROUP",
-    help=f"Also by {', '.join(GROUPINGS)}. Days and hours are those of --timezone.",
+    help=f"Also break the figures down by one of {', '.join(GROUPINGS)}. Days and hours follow"
+    " --timezone.",
 )
-@click.option("--html", metavar="FILE", help="Write one self-contained page, with charts.")
+@click.option(
+    "--html", metavar="FILE", help="Write the report as a self-contained HTML page with charts."
+)
 @force_option
 @ledgers.filter_options(by_outcome=False)
 def report_command(
     app: App, by: str | None, html: str | None, force: bool, **filters: str | None
 ) -> Steps:
-    """Show yield, failures, cycle time and the spread of VCOM and light.
+    """Show yield, failures, cycle time and measurement statistics.
 
-    Simulated runs and dry runs are reported apart from the others.
+    Simulated runs and dry runs are reported separately from real panels.
 
     \b
     Example:

@@ -15,8 +15,8 @@ from gammactl.profile.resolve import Assignment
 
 
 @command("limits")
-@click.option("--low", metavar="VALUE", help="Set the low limit.")
-@click.option("--high", metavar="VALUE", help="Set the high limit.")
+@click.option("--low", metavar="VALUE", help="Set the low limit, as a code or in volts.")
+@click.option("--high", metavar="VALUE", help="Set the high limit, as a code or in volts.")
 @options(settings.VS)
 def limits_command(app: App, low: str | None, high: str | None) -> Steps:
     """Show or set the live VCOM limits, and say if VCOM is clamped.

@@ -155,10 +155,11 @@ def _serials(app: App, shift: Shift) -> PipedSerials | ScannedSerials:
 @options(*settings.LINE)
 @yes_option
 def line_command(app: App, profile: str, yes: bool) -> Steps:
-    """Run an operator's station: one serial on stdin, one panel.
+    """Run a production station that burns one panel for each scan.
 
-    It asks once, at the start of the shift. Each scan is then burned under every guard, recorded,
-    and shown as PASS, RESCAN, REJECT or CALL ENGINEER. Exit 0 if every panel passed, else 1.
+    It asks for confirmation once, at the start of the shift, and then reads one serial per line
+    from stdin. Each panel is checked, burned and recorded, and the screen shows PASS, RESCAN,
+    REJECT or CALL ENGINEER. It exits with 0 if every panel passed, and otherwise with 1.
 
     \b
     Examples:

@@ -18,12 +18,13 @@ from gammactl.options import settings
 
 @command("measure")
 @options(*settings.MEASURE_COMMAND)
-@click.option("--output", "-o", metavar="FILE", help="Save the ramp as .csv, .png or .svg.")
+@click.option("--output", "-o", metavar="FILE", help="Save the ramp as a .csv, .png or .svg file.")
 @force_option
 def measure_command(app: App, output: str | None, force: bool) -> Steps:
-    """Read a grey ramp and judge it; exit 1 out of tolerance.
+    """Measure a grey ramp, and check it against the limits.
 
-    It needs a meter and a source of patterns, but no chip.
+    It needs a meter and a pattern source, but no chip. It exits with 1 if the panel is out of
+    tolerance.
 
     \b
     Examples:

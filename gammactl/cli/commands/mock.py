@@ -25,9 +25,10 @@ from gammactl.simulator.traces import BRIDGE_STEPS
 
 @click.group("mock", cls=CommandGroup)
 def mock_command() -> None:
-    """Make, inspect and break the simulated chip.
+    """Create and inspect the simulated chip, and inject faults.
 
-    These act on `mock`, or on the file given with -a mock:FILE.
+    These commands act on the default mock in the data folder, or on the file given with -a
+    mock:FILE.
 
     \b
     Example:
@@ -72,15 +73,29 @@ def _announce(app: App, file: MockFile, what: str) -> None:
     type=click.IntRange(0, OTP_WRITES),
     default=0,
     metavar="N",
-    help="Writes already spent in every register.",
+    help="The number of OTP writes already used in every register, from 0 to 16. Default: 0.",
 )
 @click.option(
-    "--keep-panels", is_flag=True, help="Remember the latest 1,000 panels, each by its serial."
+    "--keep-panels",
+    is_flag=True,
+    help="Remember the last 1,000 panels by serial, each with its OTP, wear, optics and defect."
+    " They are kept in FILE.panels, beside the mock file. By default, each change of serial"
+    " in `line` brings a blank chip.",
 )
 @design_options
-@click.option("--force", is_flag=True, help="Replace the file even if it is not a sound mock file.")
+@click.option(
+    "--force", is_flag=True, help="Overwrite the file even if it is not a valid mock file."
+)
 def new_mock(app: App, used: int, keep_panels: bool, force: bool, **panel: object) -> Steps:
-    """Start again with a new chip: a BUF08630, or the one in --part.
+    """Replace the mock with a new chip, panel and board.
+
+    The chip is a BUF08630 unless --part is given. The synthetic panel takes VS to be 16 V. By
+    default the outputs are exact, and drive an 8-bit source driver in pin order from the highest
+    voltage down.
+
+    The best VCOM lies 127 codes below the centre of the pairs, or 112 to 142 codes for the panels
+    of a `line`. Flicker is 0.5% there, and rises by about 2.4 percentage points for each code away
+    from it.
 
     \b
     Example:
@@ -144,9 +159,10 @@ def _fault_text(board: Board) -> str:
 
 @mock_command.command("show")
 def show_mock(app: App) -> Steps:
-    """Show what only a probe could see: outputs, wear and violations.
+    """Show the mock's true state, which I2C cannot read.
 
-    It takes no lock, so it also works while another command has the mock.
+    It shows the outputs, the OTP wear, the panel's design, any fault, and each violation of the
+    datasheet. It takes no lock, so it also works while another command is using the mock.
 
     \b
     Example:
@@ -195,7 +211,10 @@ def show_mock(app: App) -> Steps:
 @mock_command.command("insert")
 @click.argument("serial", metavar="SERIAL")
 def insert_panel(app: App, serial: str) -> Steps:
-    """Put a kept panel back in the fixture, or a new one if the serial is new.
+    """Put the panel with this serial into the fixture.
+
+    This needs a mock made with --keep-panels. The panel powers up and loads its OTP. A serial that
+    is new, or that the mock has forgotten, gets a blank chip.
 
     \b
     Example:
@@ -212,7 +231,9 @@ def insert_panel(app: App, serial: str) -> Steps:
 
 @mock_command.command("power-cycle")
 def power_cycle_mock(app: App) -> Steps:
-    """Switch the chip off and on: the live values are lost, OTP is loaded.
+    """Switch the simulated chip off and on.
+
+    The live values are lost, and the values in OTP are loaded.
 
     \b
     Example:
@@ -231,7 +252,9 @@ def _output_number(board: Board, pin: str | None) -> int:
     outputs = part.names(Kind.GAMMA)
     name = parse_register(pin, part) if pin else outputs[1]
     if name not in outputs:
-        raise InputError(f"{name} is no gamma output", hint=f"Name {outputs[0]} to {outputs[-1]}")
+        raise InputError(
+            f"{name} is not a gamma output", hint=f"Name {outputs[0]} to {outputs[-1]}"
+        )
     return outputs.index(name)
 
 
@@ -258,37 +281,73 @@ def _checked_defect(board: Board, kind: str, pin: str | None) -> OwnDefect:
     "--at",
     type=click.IntRange(1, 10**9),
     metavar="N",
-    help="Strike at the Nth transaction from now, as --trace counts, or the next that it can.",
+    help="Delay the fault until the Nth bus transaction from now, as --trace numbers them. For"
+    " supply-dip, N counts meter readings. By default, a fault affects the first"
+    " transaction that it can.",
 )
-@click.option("--pin", metavar="REG", help="The output of a pin's defect. Default: the second.")
-@click.option("--serial", metavar="SERIAL", help="Give the defect to this kept panel alone.")
+@click.option(
+    "--pin",
+    metavar="REG",
+    help="The gamma output that a pin defect affects. Default: the second output.",
+)
+@click.option(
+    "--serial",
+    metavar="SERIAL",
+    help="Give the defect to this panel only, in place of the lot's defect. The panel need not"
+    " have been scanned yet. With `none`, repair this panel. This needs a mock made with"
+    " --keep-panels.",
+)
 def fault_mock(app: App, kind: str, at: int | None, pin: str | None, serial: str | None) -> Steps:
-    """Give the mock a fault, or with `none` take it away.
+    """Inject a fault or a panel defect, or clear both with `none`.
+
+    The mock has one fault and one defect at a time. A running `line` locks the mock, so set its
+    fault before the shift, with --at.
 
     \b
-    KIND strikes once:
-      nack        the address is not acknowledged
-      lost-ack    a write lands, but its ACK does not
-      bit-flip    a read has one wrong bit
-      bad-cell    a burn spends its write and spoils the cell
-      power-loss  the same, and the chip stays off until power-cycled
-      panel-left  in `line`, the operator forgets to change the panel
-      supply-dip  the chip resets at a reading; --at counts readings
-    or lasts until `mock fault none`:
-      unplugged   the adapter is gone
-      sda-stuck   SDA is stuck low
-      vs-off      the analog supply is off, so a burn stores nothing
-      open-diode  a BUF18830's temperature sensor is not wired to it
-      probe-off   the meter does not face the panel
-      pattern-stuck  the picture does not change
-      neighbour   the meter faces the next fixture's panel
-      cold-backlight  each panel starts dim, and warms up
-      video-range, clipped-range, colour-profile, dimming, late-picture
-                  the station shows a wrong picture
-    or is a defect of each panel, beside any of those, until `none`:
-      weak-backlight, light-leak, high-flicker,
-      pin-stuck, pin-open, pin-shorted, pins-swapped,
-      pin-shorted-above, pin-shorted-below
+    These faults happen once:
+      nack               The chip does not acknowledge its address.
+      lost-ack           A write reaches the chip, but its ACK is lost.
+      bit-flip           A read returns one wrong bit.
+      bad-cell           A burn uses up a write and corrupts the OTP cell.
+      power-loss         As bad-cell, and the chip then stays off until
+                         `mock power-cycle` or `mock fault none`.
+      panel-left         In `line`, the last panel stays in for the next scan.
+      supply-dip         The chip resets during a meter reading, and loses its
+                         live values.
+
+    \b
+    These faults last until `mock fault none`:
+      unplugged          The adapter is disconnected.
+      sda-stuck          SDA is stuck low.
+      vs-off             VS is off: burns are acknowledged but store nothing.
+      open-diode         A BUF18830's temperature sensor is not wired to it.
+      probe-off          The meter does not face the panel.
+      pattern-stuck      The picture does not change.
+      neighbour          The meter faces a good panel in the next fixture.
+      cold-backlight     Each panel starts 25% dim, and warms up with a time
+                         constant of 30 readings.
+      video-range        Greys 0 to 255 reach the panel as 16 to 235.
+      clipped-range      Greys 16 to 235 reach the panel as 0 to 255.
+      colour-profile     Greys reach the panel bent by a power of 1.18.
+      dimming            The backlight follows the picture, to 70% at black.
+      late-picture       Each picture reaches the panel 0.5 s late.
+
+    \b
+    These defects affect every panel until `mock fault none`:
+      weak-backlight     The panel gives 2% of its light.
+      light-leak         The contrast ratio is 4:1.
+      high-flicker       The flicker is 30% at the best VCOM.
+      pin-stuck          The output in --pin is stuck at its supply rail.
+      pin-open           That output is not connected.
+      pin-shorted        That output is shorted to the chip's next pin.
+      pins-swapped       That output is swapped with the chip's next pin.
+      pin-shorted-above  That output is shorted to the source driver's next
+                         higher reference, which may be a divider.
+      pin-shorted-below  The same, with the next lower reference.
+
+    Both sides of a short go to their mean voltage. `mock show` gives the largest DC voltage that a
+    defect adds across the liquid crystal. Without --serial, `none` leaves the defects that were
+    given to single panels.
 
     \b
     Example:
@@ -296,7 +355,9 @@ def fault_mock(app: App, kind: str, at: int | None, pin: str | None, serial: str
       gammactl -a mock burn-otp OUT1=900 --yes
     """
     if (pin and not kind.startswith("pin")) or (at and kind in list(Defect)):
-        raise InputError(f"--{'at' if at else 'pin'} does not go with {kind}", hint="Leave it out")
+        raise InputError(
+            f"--{'at' if at else 'pin'} cannot be used with {kind}", hint="Leave it out"
+        )
     if serial is not None:
         with located("--serial"):
             serial = parse_serial(serial)

@@ -35,44 +35,107 @@ def _choice(name: str, choices: tuple[str, ...], metavar: str, text: str) -> Any
 
 
 _OPTIONS = (
-    _choice("--panel", KINDS, "KIND", "normally-black (the default) or normally-white."),
     _choice(
-        "--string", STRINGS, "STRING", "Between taps: matched to the panel (the default), or even."
+        "--panel",
+        KINDS,
+        "KIND",
+        "The type of panel: normally-black or normally-white. Default: normally-black.",
     ),
-    click.option("--taps", metavar="GREYS", help="The grey level of each pair."),
+    _choice(
+        "--string",
+        STRINGS,
+        "STRING",
+        "The source driver's resistor string between the taps: matched to the panel, or even"
+        " (equal resistors). Default: matched.",
+    ),
     click.option(
-        "--spread", default="1", metavar="FACTOR", help="Scale how panels' curves differ."
+        "--taps",
+        metavar="GREYS",
+        help="The grey level at which each pair of references enters the source driver. Default:"
+        " 0,96,192,255 for four pairs, and 0,16,32,64,128,192,224,255 for eight; nine pairs add"
+        " grey 8. Every other number of pairs has a default too, which `mock show` lists.",
     ),
-    click.option("--noise", default="1", metavar="FACTOR", help="Scale the meter's noise."),
-    click.option("--lag", default="0", metavar="SECONDS", help="The panel's time constant."),
+    click.option(
+        "--spread",
+        default="1",
+        metavar="FACTOR",
+        help="Multiply the variation between the panels of a `line` by this factor. Default: 1, at"
+        " which the threshold voltage varies by about 30 mV.",
+    ),
+    click.option(
+        "--noise",
+        default="1",
+        metavar="FACTOR",
+        help="Multiply the meter's noise by this factor. Default: 1, which is 0.3% of the luminance"
+        " and 0.05 percentage points of flicker.",
+    ),
+    click.option(
+        "--lag",
+        default="0",
+        metavar="SECONDS",
+        help="The time constant of the panel's response, in seconds of the mock's own clock."
+        " Default: 0.",
+    ),
     click.option(
         "--kickback",
         default="0",
         metavar="FACTOR",
-        help="How far the kickback falls for each volt of swing, such as 0.1.",
+        help="How many volts the kickback falls for each volt of swing. Real panels have about 0.1."
+        " Default: 0, so that the best VCOM is the same at every grey.",
     ),
-    _choice("--inversion", INVERSIONS, "INVERSION", "The panel's inversion. Default: dot."),
+    _choice(
+        "--inversion",
+        INVERSIONS,
+        "INVERSION",
+        f"The panel's polarity inversion, one of {', '.join(INVERSIONS)}. A pattern for any"
+        " other inversion shows a quarter of the flicker. Default: dot.",
+    ),
     click.option(
         "--output-error",
         default="0",
         metavar="MV",
-        help="The sigma of each output's and divider's fixed error, such as 20.",
+        help="Give each gamma output and divider of each panel its own fixed error. The errors are"
+        f" Gaussian with this standard deviation in mV, such as 20, and at most {MAX_ERROR_MV}"
+        " mV. Default: 0.",
     ),
     click.option(
         "--references",
         metavar="LIST",
-        help="The source driver's references, highest first: outputs, or dividers such as 14.8V.",
+        help="The source driver's references, from the highest voltage to the lowest. Each is an"
+        " output or a fixed divider, as in 14.8V,OUT1,OUT2,1.2V. Outputs that are not listed"
+        " are unused. Default: all outputs in pin order.",
     ),
-    _choice("--driver", DRIVERS, "DRIVER", "8-bit (the default), 6-bit or 6-bit-scaled."),
+    _choice(
+        "--driver",
+        DRIVERS,
+        "DRIVER",
+        "The source driver: 8-bit, 6-bit or 6-bit-scaled. A 6-bit driver's --taps are levels"
+        " from 0 to 63, and frame rate control mixes two levels for the greys between them."
+        " With 6-bit, level n is grey 4n and greys 252 to 255 are alike; with 6-bit-scaled,"
+        " level n is grey 255n/63. Default: 8-bit.",
+    ),
     click.option(
         "--lut",
         type=click.IntRange(LUT_LEVELS[0], LUT_LEVELS[-1]),
         default=LUT_LEVELS[-1],
         metavar="LEVEL",
-        help="The level that a look-up table makes of grey 255, such as 248.",
+        help="Add a look-up table that maps grey 255 to this level, from 128 to 255. It scales and"
+        " dithers the other greys. Default: 255, which changes nothing.",
     ),
-    click.option("--bank-modes", is_flag=True, help="Bank 1 needs its own VCOM and curve."),
-    click.option("--two-vcoms", is_flag=True, help="VCOM1 and VCOM2 each drive half the panel."),
+    click.option(
+        "--bank-modes",
+        is_flag=True,
+        help="Run the panel in another mode, such as 120 Hz, while BKSEL is high. The best VCOM is"
+        " then 14 codes higher, and each grey needs 5 codes more swing. By default, both banks"
+        " have the same mode.",
+    ),
+    click.option(
+        "--two-vcoms",
+        is_flag=True,
+        help="Drive half of the panel from VCOM1 and half from VCOM2, whose best code is 12 higher."
+        " The meter reads the mean luminance and flicker of the halves. By default, one VCOM"
+        " drives the whole panel.",
+    ),
 )
 
 
@@ -103,7 +166,7 @@ def parse_design(part: Part, given: dict[str, Any]) -> Design:
     def number(name: str, maximum: float = _MAX_FACTOR) -> float:
         with located(f"--{name.replace('_', '-')}"):
             if not 0 <= (value := parse_number(given[name])) <= maximum:
-                raise InputError(f"{value:g} is not 0 to {maximum}")
+                raise InputError(f"{value:g} is not between 0 and {maximum}")
         return value
 
     with located("--references"):

@@ -61,7 +61,7 @@ def _expanded(paths: tuple[str, ...]) -> list[str]:
 @output_option
 @force_option
 def new_profile(app: App, part_name: str | None, output: str | None, force: bool) -> Steps:
-    """Write a valid, commented profile to start from.
+    """Write a commented starter profile for a part.
 
     \b
     Example:
@@ -90,12 +90,14 @@ def _recipe_warnings(profile: Profile) -> list[Problem]:
 
 @profile_command.command("check")
 @click.argument("paths", nargs=-1, required=True, metavar="PROFILE...")
-@click.option("--strict", is_flag=True, help="Fail on warnings too.")
+@click.option("--strict", is_flag=True, help="Treat warnings as errors.")
 @options(settings.VS)
 def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> Steps:
-    """Find what would refuse a burn, and warn of an odd curve.
+    """Check profiles for errors and for an unusual curve.
 
-    The warnings are for order, symmetry of the pairs, and headroom. Exit 2 if a file fails.
+    An error is anything that would stop a burn. It warns of outputs that are out of order, of pairs
+    that are not symmetric, and of too little headroom to the supply. It exits with 2 if any file
+    fails.
 
     \b
     Example:
@@ -169,7 +171,10 @@ def _show_panel(app: App, panel: PanelSection) -> None:
 @click.argument("path", metavar="PROFILE")
 @options(settings.VS)
 def show_profile(app: App, path: str) -> Steps:
-    """Show a profile's codes, volts, rounding errors, hashes, wiring and test.
+    """Show a profile's codes, voltages and other settings.
+
+    It also shows each voltage's rounding error, the hashes of the profile and its recipe, and the
+    panel and test sections.
 
     \b
     Example:
@@ -209,7 +214,9 @@ def _test_settings(profile: Profile) -> dict[str, str]:
 @click.argument("paths", nargs=2, metavar="PROFILE PROFILE")
 @options(settings.VS)
 def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
-    """Compare two profiles' codes, wiring and test; exit 1 if they differ.
+    """Compare two profiles.
+
+    It compares their codes and their panel and test sections, and exits with 1 if they differ.
 
     \b
     Example:
@@ -243,11 +250,13 @@ def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
 
 @profile_command.command("plot")
 @click.argument("paths", nargs=-1, required=True, metavar="PROFILE...")
-@click.option("--output", "-o", required=True, metavar="FILE", help="The .png or .svg to write.")
+@click.option(
+    "--output", "-o", required=True, metavar="FILE", help="The .png or .svg file to write."
+)
 @force_option
 @options(settings.VS)
 def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) -> Steps:
-    """Draw curves, banks, VCOM and its limits in one picture.
+    """Plot the gamma curves, VCOM and VCOM limits of profiles.
 
     \b
     Example:
@@ -257,7 +266,9 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
 
     image_format = os.path.splitext(output)[1].lower().lstrip(".")
     if image_format not in FORMATS:
-        raise InputError(f"{output} does not say the format", hint="End it in .png or .svg")
+        raise InputError(
+            f"the name {output} does not give an image format", hint="End it in .png or .svg"
+        )
     app.register_output(output, force=force)
     problems, loaded = Problems(), []
     for path in _expanded(paths):
@@ -272,10 +283,20 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
 @profile_command.command("import")
 @click.argument("table", metavar="TABLE")
 @options(settings.VS)
-@click.option("--hex", "bare_is_hex", is_flag=True, help="Codes with no 0x or h are hex.")
-@click.option("--names", metavar="LIST", help="Name a bare list of numbers, as in OUT1-8,VCOM.")
+@click.option(
+    "--hex", "bare_is_hex", is_flag=True, help="Read codes that have no 0x or h as hexadecimal."
+)
+@click.option(
+    "--names",
+    metavar="LIST",
+    help="The registers that a plain list of numbers belongs to, in order, such as OUT1-8,VCOM.",
+)
 @profiles.column_option
-@click.option("--bank-columns", metavar="A,B", help="The columns that hold bank 0 and bank 1.")
+@click.option(
+    "--bank-columns",
+    metavar="A,B",
+    help="The two columns that hold bank 0 and bank 1, by heading or by number.",
+)
 @profiles.sheet_option
 @output_option
 @force_option
@@ -290,10 +311,11 @@ def import_profile(
     output: str | None,
     force: bool,
 ) -> Steps:
-    """Make a profile of a table, a list or a script. It needs --part.
+    """Convert a table, a list or a script into a profile.
 
-    TABLE is CSV, text or a workbook; a list or C initialiser, with --names; a script of i2cset or
-    i2ctransfer; or any export. The unit comes from the heading: Code, Hex, Voltage (V) or mV.
+    It needs --part. TABLE is a CSV file, a text table or a workbook; a plain list or C initialiser,
+    with --names; a script of i2cset or i2ctransfer commands; or a file from `profile export`. A
+    column's heading gives its unit: Code, Hex, Voltage (V) or mV.
 
     \b
     Example:
@@ -329,18 +351,21 @@ def import_profile(
     "file_format",
     type=click.Choice(["csv", "c", "i2ctransfer"], case_sensitive=False),
     required=True,
-    help="A table, a C header or a shell script.",
+    help="The format: a CSV table, a C header, or a shell script of i2ctransfer commands.",
 )
-@click.option("--bank", type=click.IntRange(0, 1), metavar="BANK", help="Take this bank only.")
+@click.option(
+    "--bank", type=click.IntRange(0, 1), metavar="BANK", help="Export only this bank, 0 or 1."
+)
 @options(settings.VS)
 @output_option
 @force_option
 def export_profile(
     app: App, path: str, file_format: str, bank: int | None, output: str | None, force: bool
 ) -> Steps:
-    """Write a profile as a table, or as the volatile bytes that load it.
+    """Export a profile as a table, or as the I2C bytes that load it.
 
-    The bytes never burn. They are for address 0x74 unless --address says otherwise.
+    The bytes set the live values and never burn OTP. They are for address 0x74 unless --address is
+    given.
 
     \b
     Example:

@@ -38,7 +38,7 @@ def _supply(app: App, part: Part, vsh: str | None) -> Supply:
 @command("fit")
 @click.argument("table", metavar="TABLE")
 @options(settings.VS)
-@click.option("--vsh", metavar="VOLTS", help="A BUF08630's half supply. Default: VS / 2.")
+@click.option("--vsh", metavar="VOLTS", help="The half supply VSH of a BUF08630. Default: VS / 2.")
 @options(settings.GAMMA, settings.TAPS)
 @click.option(
     "--max-grey",
@@ -47,12 +47,22 @@ def _supply(app: App, part: Part, vsh: str | None) -> Supply:
     metavar="N",
     help="The grey level of white. Default: the last tap.",
 )
-@click.option("--center", metavar="VOLTS", help="The centre of the pairs. Default: VSH or VS / 2.")
-@click.option("--black", metavar="VOLTS", help="The swing of black. Default: the table's end.")
-@click.option("--white", metavar="VOLTS", help="The swing of white. Default: the table's end.")
+@click.option(
+    "--center",
+    metavar="VOLTS",
+    help="The voltage midway between the upper and the lower references. Default: VSH or VS / 2.",
+)
+@click.option(
+    "--black", metavar="VOLTS", help="The swing for black. Default: that of the table's dark end."
+)
+@click.option(
+    "--white", metavar="VOLTS", help="The swing for white. Default: that of the table's bright end."
+)
 @profiles.column_option
 @profiles.sheet_option
-@click.option("--plot", metavar="FILE", help="Save the predicted light as .csv, .png or .svg.")
+@click.option(
+    "--plot", metavar="FILE", help="Save the predicted grey ramp as a .csv, .png or .svg file."
+)
 @output_option
 @force_option
 def fit_command(
@@ -63,10 +73,11 @@ def fit_command(
     force: bool,
     **given: str | None,
 ) -> Steps:
-    """Compute a curve from a measured V-T table. It needs --part and --vs.
+    """Compute a gamma curve from a measured V-T table.
 
-    TABLE has the columns voltage (the swing from the centre) and luminance. The light at every
-    grey is predicted too. VCOM is not set: it is tuned on each panel.
+    It needs --part, --vs and --taps. TABLE has a voltage column and a luminance column. Each
+    voltage is a swing, which is the distance of a reference from the centre voltage. The command
+    also predicts the luminance of every grey. It does not set VCOM, which is tuned on each panel.
 
     \b
     Example:

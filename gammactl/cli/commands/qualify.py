@@ -38,9 +38,13 @@ def _as_settings(found: Found) -> dict[str, str]:
 @click.argument("path", metavar="PROFILE")
 @click.argument("words", nargs=-1, metavar="[REG=VALUE]...")
 @options(*settings.QUALIFY_COMMAND, settings.VS)
-@click.option("--output", "-o", metavar="FILE", help="Write a station file with what was found.")
 @click.option(
-    "--save-profile", metavar="FILE", help="Write the profile with the wiring that was found."
+    "--output", "-o", metavar="FILE", help="Write a station file with the settings that were found."
+)
+@click.option(
+    "--save-profile",
+    metavar="FILE",
+    help="Write a copy of the profile with the taps and the inversion in its panel section.",
 )
 @force_option
 def qualify_command(
@@ -51,12 +55,12 @@ def qualify_command(
     save_profile: str | None,
     force: bool,
 ) -> Steps:
-    """Prove the station, and learn the panel's taps.
+    """Check the optical station, and find the panel's taps.
 
-    On one good panel, with a rough profile, it checks that greys arrive as they are sent and
-    that the meter reads them well enough. It finds the taps, the inversion and the settling
-    time, or checks those that are given. Nothing is burned, and the live values go back. Exit 1
-    if a check fails.
+    It needs one good panel and a rough profile. It checks that grey levels reach the panel
+    unchanged, and that the meter reads them accurately enough. It finds the taps, the inversion and
+    the settling time, or checks those that you give. Nothing is burned, and the live values are
+    restored. It exits with 1 if a check fails.
 
     \b
     Example:
@@ -100,8 +104,8 @@ def qualify_command(
     if save_profile:
         if result.profile is None:
             raise InputError(
-                "the wiring was not found, since a check was trusted",
-                hint="Give --taps, or trust less",
+                "the wiring was not found, because --trust skipped a check",
+                hint="Give --taps, or name fewer checks in --trust",
             )
         comment = "gammactl qualify confirmed or found the panel section."
         results.write_output(app, to_yaml(result.profile, [comment]), save_profile, force=force)

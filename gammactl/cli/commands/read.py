@@ -34,14 +34,18 @@ def _show_otp(app: App, chip: Chip, names: list[str], supply: Supply, bank: int 
 
 @command("read")
 @register_arguments
-@click.option("--otp", is_flag=True, help="Read the stored values and their wear.")
+@click.option(
+    "--otp",
+    is_flag=True,
+    help="Read the values stored in OTP, and how many writes each register has left.",
+)
 @bank_option
 @options(settings.VS)
 def read_command(app: App, registers: tuple[str, ...], otp: bool, bank: int | None) -> Steps:
-    """Read live or stored values.
+    """Read the live values, or the values stored in OTP.
 
-    Reading OTP or another bank moves the outputs for a few milliseconds; the live values and
-    the bank are then put back.
+    REG is a register such as OUT1 or VCOM; by default all are read. Reading OTP or another bank
+    moves the outputs for a few milliseconds. The live values and the bank are then restored.
 
     \b
     Examples:

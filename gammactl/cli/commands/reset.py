@@ -10,7 +10,7 @@ from gammactl.cli.steps import PREPARED, Steps
 def reset_command(app: App, yes: bool) -> Steps:
     """Reset the chip, as a power cycle would.
 
-    This is a general call: every chip on the bus that honours it resets too.
+    This sends an I2C general call, so every other chip on the bus that supports it is reset too.
 
     \b
     Example:

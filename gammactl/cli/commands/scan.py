@@ -34,11 +34,17 @@ def _list_adapters(app: App) -> None:
 
 
 @command("scan")
-@click.option("--list", "list_only", is_flag=True, help="List adapters even though one is set.")
+@click.option(
+    "--list",
+    "list_only",
+    is_flag=True,
+    help="List the adapters and meters even if an adapter is set.",
+)
 def scan_command(app: App, list_only: bool) -> Steps:
-    """List adapters and meters, or with an adapter, its chips.
+    """List the adapters and meters, or the chips on one adapter.
 
-    Listing touches no bus. With an adapter, whatever answers at 0x74 and 0x75 is identified.
+    Without an adapter, it lists those that it finds and touches no bus. With an adapter, it
+    identifies the chips that answer at 0x74 and 0x75.
 
     \b
     Examples:

@@ -58,14 +58,16 @@ def _test(app: App, *, yes: bool) -> None:
 
 @command("selftest")
 @yes_option
-@click.option("--output", "-o", metavar="FILE", help="Save the result and the bus trace, as JSON.")
+@click.option(
+    "--output", "-o", metavar="FILE", help="Save the result and the bus trace to this JSON file."
+)
 @force_option
 @options(settings.VS)
 def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> Steps:
-    """Try what gammactl assumes of a chip; exit 1 if it differs.
+    """Test that the chip behaves as gammactl expects.
 
-    It never burns, and leaves the live values as it found them. It ends with the few checks that
-    need a voltmeter.
+    It never burns, and it restores the live values. At the end it lists a few more checks for you
+    to make with a voltmeter. It exits with 1 if the chip behaves differently.
 
     \b
     Example:

@@ -12,12 +12,16 @@ from gammactl.errors import located
 
 @command("temperature")
 @click.option(
-    "--sensor-address", default="0x4C", metavar="HEX", help="The TMP411's address. Default: 0x4C."
+    "--sensor-address",
+    default="0x4C",
+    metavar="HEX",
+    help="The TMP411's I2C address. Default: 0x4C.",
 )
 def temperature_command(app: App, sensor_address: str) -> Steps:
     """Read a BUF18830's die temperature through a TMP411.
 
-    Nothing is written to the sensor. Where a Linux driver owns it, that driver is asked.
+    Nothing is written to the sensor. If a Linux driver owns the sensor, the temperature is read
+    through that driver.
 
     \b
     Example:

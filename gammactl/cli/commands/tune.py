@@ -28,10 +28,10 @@ def _show_readings(app: App, name: str, readings: Sequence[tuple[int, float]]) -
 @options(*settings.TUNE_COMMAND)
 @options(settings.VS)
 def tune_command(app: App, register: str | None) -> Steps:
-    """Find the VCOM of least flicker, and leave it live.
+    """Find the VCOM with the least flicker, and leave it live.
 
-    By eye with the arrow keys, or by meter. Nothing is burned, and on any failure VCOM is put
-    back. REG picks VCOM1 (the default) or VCOM2 on a part that has two.
+    Tune by eye with the arrow keys, or automatically with --meter. Nothing is burned, and VCOM is
+    restored if tuning fails. On a part with two VCOMs, REG selects VCOM1 (the default) or VCOM2.
 
     \b
     Examples:

@@ -62,12 +62,19 @@ def _verify_serial(app: App, serial: str, bank: int | None, url: str | None) -> 
 
 @command("verify")
 @target_arguments
-@click.option("--otp", is_flag=True, help="Compare the stored values, not the live ones.")
 @click.option(
-    "--serial", metavar="SERIAL", help="With --otp: compare with this panel's codes in the ledger."
+    "--otp", is_flag=True, help="Compare the values stored in OTP instead of the live values."
 )
 @click.option(
-    "--from", "url", metavar="URL", help="With --serial: read them from this PostgreSQL server."
+    "--serial",
+    metavar="SERIAL",
+    help="Compare with the codes that the ledger records for this panel. This needs --otp.",
+)
+@click.option(
+    "--from",
+    "url",
+    metavar="URL",
+    help="Read the records for --serial from this PostgreSQL server.",
 )
 @bank_option
 @options(settings.VS)
@@ -79,7 +86,9 @@ def verify_command(
     url: str | None,
     bank: int | None,
 ) -> Steps:
-    """Compare the chip with a profile or its records; exit 1 if they differ.
+    """Compare the chip with a profile, or with its ledger records.
+
+    It exits with 1 if they differ.
 
     \b
     Example:

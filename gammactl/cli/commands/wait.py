@@ -13,14 +13,16 @@ from gammactl.system import clock
 @command("wait")
 @click.argument("seconds", metavar="SECONDS")
 def wait_command(app: App, seconds: str) -> Steps:
-    """Pause a batch, which keeps its lock and BKSEL.
+    """Pause a batch, keeping the adapter locked and BKSEL driven.
+
+    SECONDS is a time such as 0.5, 0.5s or 500ms.
 
     \b
     Example:
       printf 'write OUT1=900\\nwait 50ms\\nacquire\\n' | gammactl -a mock batch
     """
     if not app.batch:
-        raise InputError("wait is a line for a batch", hint="In a shell, use sleep")
+        raise InputError("wait can only be used in a batch", hint="In a shell, use sleep")
     pause_s = parse_seconds(seconds)
     yield PREPARED
     clock.SystemClock().sleep(pause_s)

@@ -13,16 +13,21 @@ from gammactl.options import settings
 
 @command("write")
 @target_arguments
-@click.option("--no-latch", is_flag=True, help="Stage only; the outputs move at `latch`.")
-@click.option("--no-verify", is_flag=True, help="Skip the read-back, for speed.")
+@click.option(
+    "--no-latch",
+    is_flag=True,
+    help="Write the registers, but leave the outputs as they are until `latch`.",
+)
+@click.option("--no-verify", is_flag=True, help="Do not read the values back, which is faster.")
 @bank_option
 @options(settings.VS)
 def write_command(
     app: App, words: tuple[str, ...], no_latch: bool, no_verify: bool, bank: int | None
 ) -> Steps:
-    """Set live values, all at one instant, and read them back.
+    """Set live values, all at the same instant, and read them back.
 
-    Nothing is burned. A value is a code (512, 0x200, 200h) or volts (7.4V, 7400mV).
+    Nothing is burned. A value is a code (512, 0x200, 200h) or a voltage (7.4V, 7400mV). REG=VALUE
+    overrides the profile.
 
     \b
     Examples:

@@ -60,8 +60,8 @@ def test_a_deep_black_is_no_matter_in_a_lit_room_or_for_another_target(options, 
     ("options", "said"),
     [
         ({"ambient": 1}, "does nothing with gamma 2.2"),
-        ({"ambient": -1, "gamma": "dicom"}, "not 0 to 1000"),
-        ({"ambient": float("inf"), "gamma": "dicom"}, "not 0 to 1000"),
+        ({"ambient": -1, "gamma": "dicom"}, "not between 0 and 1000"),
+        ({"ambient": float("inf"), "gamma": "dicom"}, "not between 0 and 1000"),
     ],
 )
 def test_an_ambient_that_means_nothing_is_refused(options, said):
