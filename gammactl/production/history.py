@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from gammactl.datasheet.parts import MID_CODE
-from gammactl.ledger.record import CALIBRATED, PASSED, Record
+from gammactl.ledger.record import PASSED, Record
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import Outcome
 
@@ -54,10 +54,10 @@ class History:
                     if is_held and key[0] in plan.targets:
                         yield step._replace(bank=key[0]), record
 
-    def was_calibrated(self, sha256: str, banks: Collection[int | None]) -> bool:
+    def has_measurement(self, name: str, sha256: str, banks: Collection[int | None]) -> bool:
+        """Whether a burn under this profile recorded that measurement for one of these banks."""
         own = [record for record in self._burns if record.profile_sha256 == sha256]
-        marks = (m for record in own for m in record.measurements if m.name == CALIBRATED)
-        return any(mark.bank in banks for mark in marks)
+        return any(m.name == name and m.bank in banks for each in own for m in each.measurements)
 
     def is_done(self, wanted: Mapping[int | None, Collection[str]]) -> bool:
         """Whether the latest burn passed, and each of these registers was proven at its last."""

@@ -51,7 +51,7 @@ class LightSteps:
         if self._optics.meter:
             self._optics.meter.prepare()
 
-    def starting_from(self, chip: Chip, profile: Profile) -> Profile:
+    def starting_from(self, chip: Chip, profile: Profile, history: History) -> Profile:
         """Return the profile with a VCOM inside the tuning window, to start from."""
         if self._plan.tuning is None:
             return profile
@@ -60,18 +60,22 @@ class LightSteps:
             codes = profile.codes(bank)
             window = self._plan.tuning.window(tuning.live_limits(chip) | codes)
             starts[bank] = window.clamp(codes.get(self._vcom, (window.low + window.high) // 2))
-        return self._with_vcoms(profile, starts)
+        return self._with_vcoms(profile, starts, history)
 
-    def _with_vcoms(self, profile: Profile, found: Mapping[int | None, int]) -> Profile:
+    def _with_vcoms(
+        self, profile: Profile, found: Mapping[int | None, int], history: History
+    ) -> Profile:
         """Set the main VCOM of these banks. Every other VCOM keeps its offset from it."""
         shared, main, result = self._shift.profile, self._vcom, profile
         for bank in profile.banks:
             seen = bank if bank in found else next(iter(found))
-            # The panel's own offset between banks stays. One that it lacks is the profile's.
             own, designed = (
                 _offset(p.codes(bank), main, p.codes(seen), main) for p in (profile, shared)
             )
-            code, codes = found[seen] + (own or designed), shared.codes(bank)
+            # The panel's own offset between banks stays, but 0 only if it was measured: releases
+            # before 1.3.0 burned one tuned code into both banks.
+            keeps_own = own or history.has_measurement("vcom", shared.sha256, [bank])
+            code, codes = found[seen] + (own if keeps_own else designed), shared.codes(bank)
             vcoms = {name: code + _offset(codes, name, codes, main) for name in self._plan.vcoms}
             for name, each in vcoms.items():
                 if not 0 <= each <= profile.part.registers[name].highest_usable:
@@ -124,7 +128,7 @@ class LightSteps:
         movable = {name: shared[name] for name in self._shift.movable(bank)}
         # A shift that read one bank named none, and is no evidence for each of two.
         banks = [bank] if len(self._shift.seen_banks(bank)) > 1 else [bank, None]
-        was_calibrated = history.was_calibrated(self._shift.profile.sha256, banks)
+        was_calibrated = history.has_measurement(CALIBRATED, self._shift.profile.sha256, banks)
         is_own = not movable.items() <= start.items()
         has_own_curve = is_own or (was_calibrated and movable.items() <= stored.items())
         return PanelHistory(stored.get(self._vcom), was_tuned, movable if has_own_curve else {})
@@ -167,7 +171,8 @@ class LightSteps:
                 movable = self._shift.movable(bank)
                 profile = profile.with_codes(bank, {name: panel.codes[name] for name in movable})
         if self._plan.tuning:
-            profile = self._with_vcoms(profile, {b: c[self._vcom] for b, c in inspected.items()})
+            tuned = {bank: codes[self._vcom] for bank, codes in inspected.items()}
+            profile = self._with_vcoms(profile, tuned, history)
         if any(not profile.codes(b).items() <= codes.items() for b, codes in inspected.items()):
             raise ValueError("the codes to burn are not those that were inspected")
         return profile

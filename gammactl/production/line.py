@@ -237,9 +237,9 @@ class Fixture:
             return plan
 
         light = self._light
-        plan = guarded_plan(light.starting_from(chip, profile) if light else profile)
+        plan = guarded_plan(light.starting_from(chip, profile, history) if light else profile)
         if (own := self._with_own_values(plan, history, recorder)).banks != plan.profile.banks:
-            plan = guarded_plan(light.starting_from(chip, own) if light else own)
+            plan = guarded_plan(light.starting_from(chip, own, history) if light else own)
         plan.require_allowed()  # light takes seconds, so first fail what can without it
         if light:
             recorder.store_scan()

@@ -65,7 +65,7 @@ def test_the_banks_keep_their_vcom_difference_and_rework_costs_nothing(mock, mod
 
 
 def test_rework_restores_the_difference_that_an_old_release_lost(mock, modes):
-    def into_both_banks(_self, profile, found):
+    def into_both_banks(_self, profile, found, _history):
         (code,) = found.values()
         return profile.with_codes(0, {"VCOM": code}).with_codes(1, {"VCOM": code})
 
@@ -254,3 +254,11 @@ def test_a_panels_own_white_is_inspected_and_burned_in_both_banks(mock, modes):
     for bank in (0, 1):
         assert (mock.stored(bank)["OUT1"], mock.stored(bank)["OUT8"]) == (890, 134)
         assert is_near_the_best(mock, bank)
+
+
+def test_rework_keeps_a_vcom_that_was_tuned_to_the_same_code_as_the_other_banks(mock):
+    profile = declared(mock, banks={0: {}, 1: {"VCOM": 395}})
+    assert shift(mock, "A1", *TUNE, "--all-banks", profile=profile) == [None]
+    (tuned,), spent = set(vcoms(mock)), mock.writes_spent()
+    assert shift(mock, "A1", *TUNE, "--rework", profile=profile) == [None]
+    assert (vcoms(mock), mock.writes_spent()) == ([tuned, tuned], spent)
