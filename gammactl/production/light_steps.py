@@ -112,10 +112,11 @@ class LightSteps:
         self, recorder: Recorder, result: LightResult, bank: int | None, vcom: int | None
     ) -> None:
         meter = self._optics.meter.identity if self._optics.meter else None
-        bank = bank if self._shift.all_banks else None
+        label = bank if self._shift.all_banks else None
         taken = [m for m in self._measurements(result, vcom) if math.isfinite(m.value)]
-        recorder.note_measurements(m._replace(meter=meter, bank=bank) for m in taken)
-        if bank in (None, recorder.record.first_measured_bank):
+        recorder.note_measurements(m._replace(meter=meter, bank=label) for m in taken)
+        if label in (None, recorder.record.first_measured_bank):
+            recorder.measured_bank = bank
             recorder.note(**{m.name: m.value for m in taken if m.name in ("flicker", "gamma")})
             if result.tuned:
                 recorder.note(vcom=result.tuned.code, vcom_source="meter" if meter else "eye")

@@ -35,6 +35,8 @@ class Recorder:
         self._started = time.monotonic()
         self._recipe: str | None = None
         self.begun = False
+        self.measured_bank: int | None = None
+        """The bank that the record's flicker was read in, and whose VCOM it therefore names."""
         self.record = new_record(
             station=station.setup.name or platform.node() or "unknown",
             command=command,
@@ -83,7 +85,8 @@ class Recorder:
 
     def begin(self, plan: Plan) -> str:
         name = plan.profile.main_vcom
-        vcom = next((step.target for step in plan.steps if step.name == name), None)
+        vcoms = {step.bank: step.target for step in plan.steps if step.name == name}
+        vcom = vcoms.get(self.measured_bank, next(iter(vcoms.values()), None))
         source = None if vcom is None else self.record.vcom_source or "profile"
         self.note(vcom=vcom, vcom_source=source, registers=as_intent(plan.steps))
         self._store(self.record)

@@ -262,3 +262,10 @@ def test_rework_keeps_a_vcom_that_was_tuned_to_the_same_code_as_the_other_banks(
     (tuned,), spent = set(vcoms(mock)), mock.writes_spent()
     assert shift(mock, "A1", *TUNE, "--rework", profile=profile) == [None]
     assert (vcoms(mock), mock.writes_spent()) == ([tuned, tuned], spent)
+
+
+@pytest.mark.parametrize("steps", [TUNE, MEASURE], ids=["tune", "measure"])
+def test_the_recorded_vcom_is_that_of_the_bank_whose_flicker_was_read(mock, modes, steps):
+    select(mock, 1)
+    assert shift(mock, "A1", *steps, profile=modes) == [None]
+    assert mock.records()[0].vcom == vcoms(mock)[1] != vcoms(mock)[0]
