@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 
+from gammactl.adapters.base import Adapter
 from gammactl.datasheet.parts import BANKS
 from gammactl.device.chip import Chip
 from gammactl.device.link import SilenceError
@@ -83,6 +84,8 @@ class Fixture:
         self._streak = FailureStreak()
         self._recipe_text = to_yaml(shift.recipe)
         self._selected: int | None = None
+        self._unused_adapter: Adapter | None = None
+        """The adapter as the shift opened it, until a chip has been found on it."""
         self._warnings: list[str] = []
         self._claim = ExitStack()
 
@@ -90,7 +93,7 @@ class Fixture:
         """Raise now for what would fail every panel. Returns the selected bank, if known."""
         shift = self._shift
         self._station.ledger()
-        adapter = self._station.adapter(self._part)
+        adapter = self._unused_adapter = self._station.adapter(self._part)
         selected = self._selected = adapter.pin.level() if adapter.pin else None
         banks = [bank for bank in shift.profile.targets(None, selected) if bank is not None]
         for bank in banks:
@@ -342,8 +345,15 @@ class Fixture:
     def _identify(self, serial: str) -> Chip:
         def attempt() -> Chip:
             self._station.forget_chip()
-            self._station.adapter(self._part).present_panel(serial)
-            return self._station.chip(self._part)
+            adapter = self._station.adapter(self._part)
+            adapter.present_panel(serial)
+            # A replug resets a bridge's pins, so the shift's bank is selected again. The first
+            # panel may still set that bank, as BKSEL's pull resistor can be on the panel.
+            if self._selected is not None and adapter is not self._unused_adapter:
+                adapter.select_bank(self._selected)
+            chip = self._station.chip(self._part)
+            self._selected, self._unused_adapter = chip.bank, None
+            return chip
 
         try:
             return attempt()

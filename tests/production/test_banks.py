@@ -23,7 +23,7 @@ from tests.production.modules import (
     true_taps,
 )
 from tests.production.shifts import shift
-from tests.rigs import TWO_BANKS, python_command, run, save
+from tests.rigs import TV32, TV32_CODES, TWO_BANKS, python_command, run, save
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BOTH = (*CALIBRATE, "--all-banks")
@@ -269,3 +269,24 @@ def test_the_recorded_vcom_is_that_of_the_bank_whose_flicker_was_read(mock, mode
     select(mock, 1)
     assert shift(mock, "A1", *steps, profile=modes) == [None]
     assert mock.records()[0].vcom == vcoms(mock)[1] != vcoms(mock)[0]
+
+
+@pytest.mark.parametrize("scans_before", [["A1"], []])
+def test_a_shift_keeps_its_bank_when_a_replug_resets_the_pin(make_rig, scans_before):
+    rig = make_rig("mcp2221")
+    rig.json("bank", 1)
+    with gammactl.line(rig.adapter, TV32, bksel=rig.bksel, ledger=rig.ledger) as line:
+        assert all(line.run(serial) for serial in scans_before)
+        rig.socket.replug()
+        assert line.run("B2").reason == ("panel_not_changed" if scans_before else None)
+    assert (rig.stored(1), set(rig.wear(0).values())) == (TV32_CODES, {0})
+
+
+def test_a_pull_resistor_on_the_panel_sets_the_bank_of_a_shift_that_began_empty(make_rig):
+    rig = make_rig("plugin")
+    rig.board.chip.set_bksel(1)
+    with gammactl.line(rig.adapter, TV32, ledger=rig.ledger) as line:
+        rig.board.chip.set_bksel(0)
+        rig.board.clock.sleep(1)
+        assert line.run("A1")
+    assert (rig.stored(0), set(rig.wear(1).values())) == (TV32_CODES, {0})
