@@ -37,7 +37,7 @@ def contained(failure: Callable[[BaseException], Exception]) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        # Ctrl-C reaches only the main thread, and a burn runs on another.
+        # Ctrl-C reaches only the main thread, and a bridge is called on another.
         if isinstance(error, KeyboardInterrupt) and get_ident() == main_thread().ident:
             raise
         raise failure(error) from error

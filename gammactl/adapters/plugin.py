@@ -19,6 +19,7 @@ from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
 from gammactl.error_kinds import KINDS
 from gammactl.errors import AdapterError, BusError, NackError
 from gammactl.system import clock as clocks
+from gammactl.system.shield import shielded
 
 _BURN_FRAME_BYTES = 3
 _HINT = "Check the bridge and its cable, and that its plug-in and library are installed"
@@ -81,12 +82,15 @@ def _failure(name: str, error: BaseException) -> BusError:
 
 
 class _BridgeBus:
+    """Calls are shielded, so that a caller's timeout is not taken for the plug-in's failure."""
+
     def __init__(self, name: str, bridge: I2cBridge, declared: Declared) -> None:
         self._name, self._bridge = name, bridge
         self.max_words, self.reports_data_nacks = declared.max_words, declared.reports_data_nacks
         self.has_burned = False
         self.is_broken = False  # whether the last transfer failed, other than by a NACK
 
+    @shielded
     def _transfer(self, transaction: Transaction) -> bytes:
         def failure(error: BaseException) -> BusError:
             if isinstance(error, NackError):
@@ -113,6 +117,7 @@ class _BridgePin:
     def __init__(self, name: str, pin: Any) -> None:
         self._name, self._pin = name, pin
 
+    @shielded
     def level(self) -> int:
         with contained(lambda error: _failure(self._name, error)):
             level = self._pin.level()
@@ -120,6 +125,7 @@ class _BridgePin:
                 raise ValueError(f"its bank pin's level is {level!r}, not 0 or 1")
             return int(level)
 
+    @shielded
     def drive(self, level: int) -> None:
         with contained(lambda error: _failure(self._name, error)):
             self._pin.drive(level)

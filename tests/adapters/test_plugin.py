@@ -1,7 +1,9 @@
 """Adapters from plug-ins and bridge objects. The behaviour suite and the sweep have one too."""
 
+import ctypes
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -191,3 +193,22 @@ def test_a_built_in_name_looks_up_no_entry_point():
     code = "import sys, gammactl; gammactl.connect('mock').close(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"importlib.metadata", "gammactl.adapters.plugin"} & set(loaded)
+
+
+@pytest.mark.parametrize("method", ["transfer", "level"])
+def test_a_callers_timeout_is_not_taken_for_the_plug_ins_failure(rig, monkeypatch, method):
+    real, caller = getattr(BoardBridge, method), ctypes.c_ulong(threading.get_ident())
+
+    def time_out_once(*arguments):
+        monkeypatch.setattr(BoardBridge, method, real)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(caller, ctypes.py_object(SystemExit))
+        return real(*arguments)
+
+    def meter(*_):
+        monkeypatch.setattr(BoardBridge, method, time_out_once)
+        return 1 + abs(rig.board.vcom() - 380)
+
+    options = {"tune": True, "meter": meter, "max_flicker": 5, "ledger": rig.ledger}
+    with gammactl.line(rig.adapter, TV32, **options) as line, pytest.raises(SystemExit):
+        line.run("A1")
+    assert rig.writes_spent() == 0
