@@ -16,7 +16,7 @@ from gammactl.adapters.entry_points import contained, describe, require_methods
 from gammactl.adapters.spec import AdapterSpec, OpenRequest, adapter_plugins
 from gammactl.adapters.splitting import SplittingBus
 from gammactl.datasheet.protocol import UNLIMITED_WORDS, Transaction
-from gammactl.error_kinds import KINDS
+from gammactl.error_kinds import BURN_FAILED
 from gammactl.errors import AdapterError, BusError, NackError
 from gammactl.system import clock as clocks
 from gammactl.system.shield import shielded
@@ -154,7 +154,7 @@ def _close(name: str, bridge: I2cBridge, wire: _BridgeBus | None) -> None:
         failed = CloseError(f"the adapter {name} failed to close: {describe(error)}", hint=_HINT)
         if wire and wire.has_burned:  # exit code 3 would say that nothing was burned
             failed.hint = "The ledger has the outcome of what was burned through it"
-            failed.exit_code = KINDS["final_check"].exit_code
+            failed.exit_code = BURN_FAILED
         return failed
 
     has_failed_before = sys.exception() is not None or (wire and wire.is_broken)

@@ -125,6 +125,9 @@ def test_a_failure_to_close_after_a_burn_does_not_say_that_nothing_was_burned(ri
     assert_fails(rig.run(*BURN), 5)
     assert rig.records()[0].outcome == "burned"
     assert rig.json("read", code=3)["error"]["kind"] == "adapter"
+    with pytest.raises(gammactl.AdapterError) as raised, rig.connect() as chip:
+        chip.burn(chip.plan({"OUT3": 650}))
+    assert raised.value.exit_code == 5
 
 
 def test_a_failure_to_close_does_not_hide_another_error(rig, monkeypatch):
