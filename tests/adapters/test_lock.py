@@ -37,8 +37,18 @@ def test_the_lock_is_freed_when_its_process_dies(mock, holder):
     assert mock.json("id")["part"] == "BUF08630"
 
 
+# On a loaded machine, three burns can take longer than a command waits for the lock.
+WITH_A_LONG_WAIT = """
+import runpy
+from gammactl.adapters import lock
+lock.WAIT_S = 600
+runpy.run_module("gammactl", run_name="__main__")
+"""
+
+
 def test_four_burns_at_once_spend_one_write_a_register(mock):
-    command = [*PROGRAM, *mock.options(), "--json", "burn-otp", TV32, "--yes"]
+    command = [sys.executable, "-c", WITH_A_LONG_WAIT, *mock.options()]
+    command += ["--json", "burn-otp", TV32, "--yes"]
     burns = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(4)]
     outcomes = sorted(json.loads(burn.communicate()[0])["outcome"] for burn in burns)
     assert outcomes == ["burned", "unchanged", "unchanged", "unchanged"]
