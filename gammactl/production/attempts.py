@@ -1,4 +1,4 @@
-"""Keeps a marginal panel from being tested until it happens to pass."""
+"""Refuses a serial that has passed already, or that has used up its attempts."""
 
 from __future__ import annotations
 
@@ -12,6 +12,17 @@ from gammactl.production.shift import Shift
 _MARGINAL_KINDS = ("contrast_too_low", "white_too_dim", "light_unsteady", "ramp_falling")
 
 
+def require_not_passed(shift: Shift, history: History, serial: str, selected: int | None) -> None:
+    if shift.rework or shift.dry_run or not history.last_pass:
+        return
+    own = [*shift.own_codes(serial), *(shift.profile.vcoms if shift.tuning else ())]
+    targets = shift.profile.targets(None, selected)
+    if history.is_done({bank: [*codes, *own] for bank, codes in targets.items()}):
+        when = shift.zone.shown(history.last_pass.started_at, "minutes")
+        when += " UTC" if shift.zone.is_utc else ""
+        raise RefusedError(f"this serial passed before, at {when}", kind="already_passed")
+
+
 def is_panels_failure(record: Record) -> bool:
     if record.reason is None or record.dry_run:
         return False
@@ -20,6 +31,7 @@ def is_panels_failure(record: Record) -> bool:
 
 
 def require_attempts_left(shift: Shift, history: History) -> None:
+    """Keep a marginal panel from being tested until it happens to pass."""
     if shift.max_attempts is None or shift.dry_run:
         return
     failures = [record for record in history.records if is_panels_failure(record)]

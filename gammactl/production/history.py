@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from gammactl.datasheet.parts import MID_CODE
+from gammactl.ledger.reader import Filter
 from gammactl.ledger.record import PASSED, Record
 from gammactl.otp.plan import Plan, Status, Step
 from gammactl.otp.result import Outcome
+from gammactl.production.station import Station
 
 
 def _may_hold(step: Step, code: int, mask: int) -> bool:
@@ -24,6 +26,12 @@ class History:
         latest = self._burns[0] if self._burns else None
         self.last_pass = latest if latest and latest.outcome in PASSED else None
         """The latest burn, if it passed."""
+
+    @classmethod
+    def read(cls, station: Station, wanted: Filter) -> History:
+        """Read the station's ledger. Simulated and real records never count for each other."""
+        records = station.ledger().records(wanted)
+        return cls(record for record in records if record.simulated == station.simulated)
 
     def _steps(self, bank: int | None, name: str, banks: int) -> list[Step]:
         """Return a register's steps, newest first. An unknown bank counts only if `banks` is 1."""

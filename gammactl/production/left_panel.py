@@ -128,18 +128,14 @@ class LeftPanelGuard:
         for record in [*last, *(r for r in recent if r.outcome in earlier)]:
             if record.serial is None or record.serial not in seen:
                 seen.add(record.serial)
-                history = self._history(record, scan.simulated)
+                wanted = Filter(serial=record.serial) if record.serial else Filter(id=record.id)
+                history = History.read(self._station, wanted)
                 name = record.serial if record.reason != "bad_serial" else None
                 yield OtherPanel(
                     name or "an earlier one",
                     matches_chip=history.identifies_chip(plan),
                     may_be_in_with_unknown_codes=record in last and not history.known_names(plan),
                 )
-
-    def _history(self, record: RecordSummary, simulated: bool) -> History:
-        wanted = Filter(serial=record.serial) if record.serial else Filter(id=record.id)
-        records = self._station.ledger().records(wanted)
-        return History(r for r in records if r.simulated == simulated)
 
     def _evidence(
         self, plan: Plan, scan: Record, own: History, unsettled: Collection[str] | None

@@ -25,11 +25,10 @@ from gammactl.otp.burn import plan_burn
 from gammactl.otp.plan import Plan, Step
 from gammactl.otp.result import BurnError, Outcome
 from gammactl.parsing.names import MAX_LABEL_LENGTH
-from gammactl.production.attempts import require_attempts_left
+from gammactl.production.attempts import require_attempts_left, require_not_passed
 from gammactl.production.history import History
 from gammactl.production.left_panel import LeftPanelGuard
 from gammactl.production.light_steps import LightSteps
-from gammactl.production.per_panel import missing_serial
 from gammactl.production.recorder import Recorder
 from gammactl.production.serials import CAPS_LOCK, require_serial
 from gammactl.production.shift import Shift
@@ -225,8 +224,8 @@ class Fixture:
         shift = self._read_table()  # after the hook, which may have added this panel's row
         recorder.note(per_panel_sha256=shift.per_panel_sha256)
         history = self._checked_history(serial)
-        profile = self._profile_for(serial)
-        if self._vcom in (shift.per_panel or {}).get(serial, ()):
+        profile = shift.profile_for(serial)
+        if self._vcom in shift.own_codes(serial):
             recorder.note(vcom_source="table")
         self.on_stage(Stage.READING_CHIP)
         chip = self._identify(serial)
@@ -277,11 +276,7 @@ class Fixture:
         return shift
 
     def _require_same_row(self, serial: str) -> None:
-        def row(shift: Shift) -> dict[str, int]:
-            entries = (shift.per_panel or {}).get(serial, {})
-            return {name: entry.code for name, entry in entries.items()}
-
-        if row(self._shift) != row(self._read_table()):
+        if self._shift.own_codes(serial) != self._read_table().own_codes(serial):
             raise RefusedError(
                 "this serial's row of the per-panel table changed while its light was read",
                 hint="Scan the panel again",
@@ -291,7 +286,7 @@ class Fixture:
     def _with_own_values(self, plan: Plan, history: History, recorder: Recorder) -> Profile:
         """Return the profile with what was tuned, calibrated or looked up for this panel before."""
         shift, profile, kept = self._shift, plan.profile, []
-        looked_up = (shift.per_panel or {}).get(recorder.record.serial or "", ())
+        looked_up = shift.own_codes(recorder.record.serial or "")
         for step, record in history.panel_specific_steps(plan, shift.profile.sha256):
             if step.name in looked_up or plan.targets[step.bank].get(step.name) == step.target:
                 continue
@@ -305,41 +300,15 @@ class Fixture:
             self._warnings.append(f"this panel keeps its own {names}; burn-otp can replace them")
         return profile
 
-    def _history(self, serial: str) -> History:
-        records = self._station.ledger().records(Filter(serial=serial))
-        return History(record for record in records if record.simulated == self._station.simulated)
-
     def _checked_history(self, serial: str) -> History:
-        known, swapped = self._history(serial), serial.swapcase()
-        is_new = not known.records and serial != swapped
-        if is_new and any(r.reason != "bad_serial" for r in self._history(swapped).records):
-            self._warnings.append(f"{swapped} was scanned here before. {CAPS_LOCK}")
-        may_repeat = self._shift.rework or self._shift.dry_run
-        if known.last_pass and known.is_done(self._registers(serial)) and not may_repeat:
-            zone = self._shift.zone
-            when = zone.shown(known.last_pass.started_at, "minutes")
-            when += " UTC" if zone.is_utc else ""
-            raise RefusedError(f"this serial passed before, at {when}", kind="already_passed")
+        known, swapped = History.read(self._station, Filter(serial=serial)), serial.swapcase()
+        if not known.records and serial != swapped:
+            scans = History.read(self._station, Filter(serial=swapped)).records
+            if any(scan.reason != "bad_serial" for scan in scans):
+                self._warnings.append(f"{swapped} was scanned here before. {CAPS_LOCK}")
+        require_not_passed(self._shift, known, serial, self._selected)
         require_attempts_left(self._shift, known)
         return known
-
-    def _registers(self, serial: str) -> dict[int | None, list[str]]:
-        """Return the registers that this shift sets in that panel, by bank."""
-        shift = self._shift
-        own = [
-            *(shift.per_panel or {}).get(serial, ()),
-            *(shift.profile.vcoms if shift.tuning else ()),
-        ]
-        targets = shift.profile.targets(None, self._selected)
-        return {bank: [*codes, *own] for bank, codes in targets.items()}
-
-    def _profile_for(self, serial: str) -> Profile:
-        profile, per_panel = self._shift.profile, self._shift.per_panel
-        if per_panel is None:
-            return profile
-        if serial not in per_panel:
-            raise missing_serial(serial, per_panel)
-        return profile.overridden(per_panel[serial])
 
     @shield.shielded
     def _identify(self, serial: str) -> Chip:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gammactl.datasheet.parts import Kind
+from gammactl.datasheet.parts import Codes, Kind
 from gammactl.errors import InputError
 from gammactl.light import dimming
 from gammactl.light.calibration.limits import AdjustmentLimits
@@ -27,7 +27,7 @@ from gammactl.parsing.yaml_tree import MAX_FILE_BYTES
 from gammactl.parsing.zones import Zone
 from gammactl.production.approval import approve
 from gammactl.production.hooks import Hook
-from gammactl.production.per_panel import read_per_panel, table_file, value_warnings
+from gammactl.production.per_panel import missing_serial, read_per_panel, table_file, value_warnings
 from gammactl.production.watched_file import WatchedFile
 from gammactl.profile.checks import inference_warnings, require_burnable, shape_warnings
 from gammactl.profile.model import Entries, Profile
@@ -93,6 +93,17 @@ class Shift:
     @property
     def per_panel_sha256(self) -> str | None:
         return self.table.sha256 if self.table else None
+
+    def own_codes(self, serial: str) -> Codes:
+        """Return the codes that the per-panel table gives this serial, if any."""
+        return {name: entry.code for name, entry in (self.per_panel or {}).get(serial, {}).items()}
+
+    def profile_for(self, serial: str) -> Profile:
+        if self.table is None:
+            return self.profile
+        if serial not in self.table.panels:
+            raise missing_serial(serial, self.table.panels)
+        return self.profile.overridden(self.table.panels[serial])
 
     def with_current_table(self) -> Shift:
         """Return the shift with the table as it is now, under the checks that it met at first."""
