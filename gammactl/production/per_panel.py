@@ -68,6 +68,8 @@ _SERIAL_WORDS = {"serial", "serialnumber", "sn", "barcode"}
 class PerPanelTable(NamedTuple):
     panels: dict[str, Entries]
     warnings: list[str]
+    cut_rows: dict[str, Problem]
+    """The serial whose row was left out because the file may stop in the middle of it."""
 
 
 def _find_headings(table: Table) -> tuple[int, int, list[int]] | None:
@@ -208,14 +210,15 @@ def _placeholder_problems(panels: dict[str, Entries], part: Part) -> Iterator[Pr
 
 def _cut_row(
     table: Table, rows: list[Row], serial_column: int, positions: list[int]
-) -> list[Problem]:
-    """Return the problem with the last row, if one of its values may be cut short."""
+) -> dict[str, Problem]:
+    """Return the last row's serial and problem, if one of its values may be cut short."""
     for index in positions:
         is_open = rows and rows[-1][index] is table.open_end
         if is_open and (cut := cut_number(table, [row[index] for row in rows])):
-            serial = quoted(rows[-1][serial_column].text)
-            return [cut._replace(message=f"the row of {serial} is left out: {cut.message}")]
-    return []
+            serial = _as_scanned(rows[-1][serial_column].text)
+            message = f"the row of {quoted(serial)} is left out: {cut.message}"
+            return {serial: cut._replace(message=message)}
+    return {}
 
 
 def read_per_panel(
@@ -277,13 +280,14 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
                 panels[serial] = resolve(given, part, supply, problems, volts_nearby=True)
     if not (panels or problems.found):
         problems.add(table.path, "no row gives a panel's values. Check that it is the right file")
-        problems.found += cut
+        problems.found += cut.values()
     problems.found += _placeholder_problems(panels, part)
     problems.raise_any()
     known_words = {*_SERIAL_WORDS, "sequence", "no", "nr", "id"}
-    notes = map(str, (*cut, *table.notes))
+    notes = map(str, (*cut.values(), *table.notes))
     warnings = [*notes, *heading_warnings([headings[serial_column]], known_words)]
-    return PerPanelTable(panels, [*warnings, *row_warnings(unread), *columns.unused_warnings()])
+    warnings += [*row_warnings(unread), *columns.unused_warnings()]
+    return PerPanelTable(panels, warnings, cut)
 
 
 def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gammactl.datasheet.parts import Codes, Kind
-from gammactl.errors import InputError
+from gammactl.errors import InputError, Problem, RefusedError
 from gammactl.light import dimming
 from gammactl.light.calibration.limits import AdjustmentLimits
 from gammactl.light.inspection.spec import GammaSpec
@@ -42,12 +42,13 @@ class ValueTable:
     sha256: str
     panels: Mapping[str, Entries]
     warnings: tuple[str, ...]
+    cut_rows: Mapping[str, Problem]
 
     @classmethod
     def parse(cls, name: str, file: WatchedFile, profile: Profile) -> ValueTable:
-        panels, warnings = read_per_panel(name, profile.part, profile.supply, file.content)
+        panels, warnings, cut = read_per_panel(name, profile.part, profile.supply, file.content)
         warnings += value_warnings(profile, panels)
-        return cls(file, hashlib.sha256(file.content).hexdigest(), panels, tuple(warnings))
+        return cls(file, hashlib.sha256(file.content).hexdigest(), panels, tuple(warnings), cut)
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,8 @@ class Shift:
     def profile_for(self, serial: str) -> Profile:
         if self.table is None:
             return self.profile
+        if cut := self.table.cut_rows.get(serial):
+            raise RefusedError(str(cut), kind="not_in_table")
         if serial not in self.table.panels:
             raise missing_serial(serial, self.table.panels)
         return self.profile.overridden(self.table.panels[serial])

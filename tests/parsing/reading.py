@@ -17,5 +17,5 @@ def imported(path, **options):
 
 
 def per_panel(path):
-    panels, warnings = read_per_panel(path, PART, SUPPLY)
+    panels, warnings, _ = read_per_panel(path, PART, SUPPLY)
     return {serial: own["VCOM"].code for serial, own in panels.items()}, "\n".join(warnings)

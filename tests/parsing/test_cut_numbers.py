@@ -43,6 +43,7 @@ def test_a_short_number_is_taken_if_anything_follows_it(end):
 def test_a_cut_value_is_not_burned(mock):
     table = save("t.csv", "serial,VCOM (V)\nA1,6.05\nB2,6.")
     assert shift(mock, "B2", "--per-panel", table) == ["not_in_table"]
+    assert "t.csv:3: the row of 'B2' is left out: the file stops" in mock.records()[0].message
     assert mock.writes_spent() == 0
 
 

@@ -263,7 +263,7 @@ def test_a_value_that_its_format_hides_or_changes_is_refused(ending, value, numb
 @pytest.mark.parametrize("ending", ["xlsx", "xls"])
 @pytest.mark.parametrize(("heading", "number_format"), [("Day", "yyyy-mm-dd"), ("Note", '0" pcs"')])
 def test_a_format_in_a_column_that_is_not_used_does_no_harm(ending, heading, number_format):
-    panels, warnings = read_per_panel(
+    panels, warnings, _ = read_per_panel(
         formatted(ending, 46000, number_format, heading), PART, SUPPLY
     )
     assert (panels["A1"]["OUT1"].code, warnings) == (900, [])
