@@ -48,6 +48,13 @@ class PausingBus(Protocol):
         """Run the transactions, idling for at least `pause_s` after each that only writes."""
 
 
+@runtime_checkable
+class SensingBus(Protocol):
+    """A bus that can read the levels of SCL and SDA."""
+
+    def check_idle(self) -> None: ...
+
+
 class BankPin(Protocol):
     @property
     def movable(self) -> bool: ...
@@ -96,7 +103,7 @@ class Adapter:
 
     def __init__(self, name: str, bus: Bus, clock: Clock, resources: ExitStack) -> None:
         self.name = name
-        self.bus = bus
+        self.bus = self._untraced_bus = bus
         self.clock = clock
         self.pin: BankPin | None = None
         self.resources = resources
@@ -149,7 +156,10 @@ class Adapter:
 
     def check_idle(self) -> bool:
         """Raise if SCL or SDA rests low. Returns False where the adapter cannot see the lines."""
-        return False
+        if not isinstance(self._untraced_bus, SensingBus):
+            return False
+        self._untraced_bus.check_idle()
+        return True
 
     def close(self) -> None:
         self.resources.close()
@@ -175,6 +185,12 @@ def stuck_bus_error(line: str) -> BusError:
         f"{line} is stuck low",
         hint="Check the pull-ups and their supply, look for a short, and power-cycle the panel",
         kind="stuck_bus",
+    )
+
+
+def usb_error(name: str, detail: str) -> BusError:
+    return BusError(
+        f"USB transfer to {name} failed: {detail}", hint="Check its cable, and avoid unpowered hubs"
     )
 
 

@@ -67,13 +67,9 @@ def _parse_ftdi_pin(text: str) -> tuple[int, str] | None:
 _FTDI_PINS = PinFamily("ftdi", ("AD5", "AC0"), ("AD5", "AD6", "AC0"), _parse_ftdi_pin)
 
 
-def _parse_d2xx(text: str) -> str | None:
-    match = re.fullmatch(r"(?ai)d2xx(?::(.+))?", text)
-    return (match[1] or "") if match else None
-
-
-def _parse_mcp2221(text: str) -> str | None:
-    match = re.fullmatch(r"(?ai)mcp2221(?::(.+))?", text)
+def _parse_target(scheme: str, text: str) -> str | None:
+    """Parse SCHEME or SCHEME:TARGET."""
+    match = re.fullmatch(rf"(?ai){scheme}(?::(.+))?", text)
     return (match[1] or "") if match else None
 
 
@@ -116,7 +112,7 @@ ADAPTER_KINDS = {
         title="an FTDI adapter",
         spellings=("d2xx", "d2xx:SERIAL"),
         completions=("d2xx",),
-        parse=_parse_d2xx,
+        parse=lambda text: _parse_target("d2xx", text),
         format=lambda target: f"d2xx:{target}" if target else "d2xx",
         open=lazy("gammactl.adapters.ftdi.d2xx:open_d2xx"),
         discover=lazy("gammactl.adapters.ftdi.d2xx_ports:discover"),
@@ -127,7 +123,7 @@ ADAPTER_KINDS = {
         title="an MCP2221",
         spellings=("mcp2221", "mcp2221:SERIAL"),
         completions=("mcp2221",),
-        parse=_parse_mcp2221,
+        parse=lambda text: _parse_target("mcp2221", text),
         format=lambda target: f"mcp2221:{target}" if target else "mcp2221",
         open=lazy("gammactl.adapters.mcp2221.adapter:open_mcp2221"),
         discover=lazy("gammactl.adapters.mcp2221.devices:discover"),

@@ -203,18 +203,10 @@ class FtdiAdapter(Adapter):
         " and the chip's digital supply."
     )
 
-    def __init__(self, name: str, bus: FtdiBus, resources: ExitStack) -> None:
-        super().__init__(name, bus, bus.clock, resources)
-        self._ftdi_bus = bus
-
-    def check_idle(self) -> bool:
-        self._ftdi_bus.check_idle()
-        return True
-
 
 def adapter_on(bus: FtdiBus, name: str, pin: PinSpec | None, resources: ExitStack) -> FtdiAdapter:
     bus.detect_open_transaction()
-    adapter = FtdiAdapter(name, bus, resources)
+    adapter = FtdiAdapter(name, bus, bus.clock, resources)
     if pin:
         adapter.pin = FtdiPin(bus, pin)
     return adapter

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import ExitStack, suppress
 from ctypes import create_string_buffer
 
-from gammactl.adapters.base import unplugged_error
+from gammactl.adapters.base import unplugged_error, usb_error
 from gammactl.adapters.ftdi import d2xx_driver, mpsse
 from gammactl.adapters.ftdi.bridges import bank_pin, locked_by_serial
 from gammactl.adapters.ftdi.bus import FtdiAdapter, FtdiBus, adapter_on
@@ -36,18 +36,12 @@ class D2xxTransport:
             raise busy_error(self._name)
         self._check("Open", status)
 
-    def _failure(self, detail: str) -> BusError:
-        return BusError(
-            f"USB transfer to {self._name} failed: {detail}",
-            hint="Check its cable, and avoid unpowered hubs",
-        )
-
     def _check(self, function: str, status: int) -> None:
         detail = f"FT_{function} gave status {status}"
         if status in (d2xx_driver.INVALID_HANDLE, d2xx_driver.NOT_FOUND, d2xx_driver.IO_ERROR):
             raise unplugged_error(self._name, detail)
         if status:
-            raise self._failure(detail)
+            raise usb_error(self._name, detail)
 
     def _call(self, function: str, *arguments: object) -> None:
         self._check(function, self._driver.call(function, self._handle, *arguments))
@@ -56,13 +50,13 @@ class D2xxTransport:
         done = Dword()
         self._call("Write", commands, len(commands), done)
         if done.value != len(commands):
-            raise self._failure(f"{done.value} of {len(commands)} bytes were sent")
+            raise usb_error(self._name, f"{done.value} of {len(commands)} bytes were sent")
 
     def _read(self, length: int) -> bytes:
         buffer, done = create_string_buffer(length), Dword()
         self._call("Read", buffer, length, done)
         if done.value != length:  # a timeout has no status of its own
-            raise self._failure(f"{done.value} of {length} reply bytes arrived")
+            raise usb_error(self._name, f"{done.value} of {length} reply bytes arrived")
         return buffer.raw
 
     def exchange(self, commands: bytes, reply_length: int) -> bytes:
@@ -79,7 +73,7 @@ class D2xxTransport:
         received = self.exchange(bytes([*marker, mpsse.SEND_NOW]), len(echo))
         while not received.endswith(echo):
             if len(received) > _USB_BUFFER_BYTES:
-                raise self._failure("it does not answer as an MPSSE engine")
+                raise usb_error(self._name, "it does not answer as an MPSSE engine")
             received += self._read(1)
 
     def start_engine(self) -> None:

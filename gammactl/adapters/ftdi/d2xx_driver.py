@@ -11,7 +11,7 @@ from gammactl.errors import AdapterError
 LIBRARY_NAME = {"win32": "ftd2xx.dll", "darwin": "libftd2xx.dylib"}.get(
     sys.platform, "libftd2xx.so"
 )
-OK, INVALID_HANDLE, NOT_FOUND, NOT_OPENED, IO_ERROR = range(5)
+INVALID_HANDLE, NOT_FOUND, NOT_OPENED, IO_ERROR = 1, 2, 3, 4  # a status of 0 is success
 
 Dword = c_uint32  # on every system, although a C long has 64 bits on Linux and macOS
 Handle = c_void_p

@@ -9,13 +9,13 @@ from pyftdi.i2c import I2cController
 from pyftdi.usbtools import UsbToolsError
 
 from gammactl.adapters import lock
-from gammactl.adapters.base import unplugged_error
+from gammactl.adapters.base import unplugged_error, usb_error
 from gammactl.adapters.ftdi import mpsse
 from gammactl.adapters.ftdi.bridges import bank_pin, locked_by_serial, port_serial
 from gammactl.adapters.ftdi.bus import FtdiAdapter, FtdiBus, adapter_on
 from gammactl.adapters.ftdi.devices import Device, find_device, permission_error
 from gammactl.adapters.spec import OpenRequest
-from gammactl.errors import AdapterError, BusError
+from gammactl.errors import AdapterError
 
 # pyftdi's FtdiError and I2cIOError and pyusb's USBError are all OSErrors.
 _LIBRARY_ERRORS = (OSError, UsbToolsError, ValueError, NotImplementedError)
@@ -24,7 +24,7 @@ _LATENCY_MS = 1
 _READ_ATTEMPTS = 100
 
 
-def _usb_error(name: str, error: Exception) -> AdapterError:
+def _library_error(name: str, error: Exception) -> AdapterError:
     # pyftdi keeps only the text of pyusb's error, not its number.
     text = str(error)
     if "Errno 13" in text or "langid" in text or isinstance(error, NotImplementedError):
@@ -37,9 +37,7 @@ def _usb_error(name: str, error: Exception) -> AdapterError:
         )
     if "Errno 19" in text:
         return unplugged_error(name, "it is no longer on USB")
-    return BusError(
-        f"USB transfer to {name} failed: {text}", hint="Check its cable, and avoid unpowered hubs"
-    )
+    return usb_error(name, text)
 
 
 class LibusbTransport:
@@ -53,14 +51,14 @@ class LibusbTransport:
             if len(reply) != reply_length:  # pyftdi returns what it has, with no error
                 raise OSError(f"{len(reply)} of {reply_length} reply bytes arrived")
         except _LIBRARY_ERRORS as error:
-            raise _usb_error(self._name, error) from None
+            raise _library_error(self._name, error) from None
         return reply
 
     def purge(self) -> None:
         try:
             self._ftdi.purge_buffers()
         except _LIBRARY_ERRORS as error:
-            raise _usb_error(self._name, error) from None
+            raise _library_error(self._name, error) from None
 
 
 def _close(controller: I2cController, device: Device) -> None:
@@ -91,6 +89,6 @@ def open_ftdi(request: OpenRequest, resources: ExitStack) -> FtdiAdapter:
             rdoptim=False,
         )
     except _LIBRARY_ERRORS as error:
-        raise _usb_error(name, error) from None
+        raise _library_error(name, error) from None
     bus = FtdiBus(LibusbTransport(controller, name), device.bridge, speed_hz)
     return adapter_on(bus, name, pin, resources)

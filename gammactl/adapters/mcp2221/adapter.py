@@ -18,16 +18,6 @@ from gammactl.system import clock as clocks
 _FLASH_SERIAL = b"\x04"
 
 
-class Mcp2221Adapter(Adapter):
-    def __init__(self, name: str, bus: Mcp2221Bus, clock: clocks.Clock, resources: ExitStack):
-        super().__init__(name, bus, clock, resources)
-        self._mcp2221_bus = bus
-
-    def check_idle(self) -> bool:
-        self._mcp2221_bus.check_idle()
-        return True
-
-
 def _connect(name: str, device: HidDevice, resources: ExitStack) -> Reports:
     if device.kernel_bus:
         raise AdapterError(
@@ -90,14 +80,14 @@ def _find(spec: AdapterSpec) -> tuple[str, HidDevice]:
     return names[0], devices[names[0]]
 
 
-def open_mcp2221(request: OpenRequest, resources: ExitStack) -> Mcp2221Adapter:
+def open_mcp2221(request: OpenRequest, resources: ExitStack) -> Adapter:
     if request.speed_hz > MAX_SPEED_HZ:
         raise InputError("an MCP2221 runs at 400 kHz at most", hint="Use --speed 100k or 400k")
     name, device = _find(request.spec)
     reports, clock = _connect(name, device, resources), clocks.SystemClock()
     bus = Mcp2221Bus(reports, clock)
     bus.set_speed(request.speed_hz)
-    adapter = Mcp2221Adapter(name, bus, clock, resources)
+    adapter = Adapter(name, bus, clock, resources)
     if request.bksel and request.bksel.kind == "mcp2221":
         adapter.pin = pin = Mcp2221Pin(reports, bus, request.bksel)
         if pin.claim():

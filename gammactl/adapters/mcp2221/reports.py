@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any
 
-from gammactl.adapters.base import unplugged_error
+from gammactl.adapters.base import unplugged_error, usb_error
 from gammactl.errors import BusError
 
 _REPORT_BYTES = 64
@@ -39,12 +39,6 @@ class Reports:
         self._in_sync = False  # the previous user may have left replies behind
         self._why_lost: str | None = None
 
-    def _usb_error(self, detail: str) -> BusError:
-        return BusError(
-            f"USB transfer to {self.name} failed: {detail}",
-            hint="Check its cable, and avoid unpowered hubs",
-        )
-
     def _read(self, timeout_ms: int) -> bytes:
         try:
             return bytes(self._handle.read(_REPORT_BYTES, timeout_ms))
@@ -55,12 +49,12 @@ class Reports:
         report = bytes([command, *arguments]).ljust(_REPORT_BYTES, b"\0")
         if self._handle.write(b"\0" + report) < _REPORT_BYTES:  # report ID 0 goes first
             self._read(_DRAIN_TIMEOUT_MS)  # only a read tells that the bridge is gone
-            raise self._usb_error("a report could not be written")
+            raise usb_error(self.name, "a report could not be written")
 
     def _reply(self) -> bytes:
         reply = self._read(_REPLY_TIMEOUT_MS)
         if len(reply) != _REPORT_BYTES:
-            raise self._usb_error("a reply was cut short" if reply else "no reply came")
+            raise usb_error(self.name, "a reply was cut short" if reply else "no reply came")
         return reply
 
     def _drain(self) -> None:
@@ -76,7 +70,7 @@ class Reports:
             if self._reply()[0] == ReportCode.GET_GPIO:
                 self._drain()  # that reply may itself have been a late one
                 return
-        raise self._usb_error("another program is sending it reports")
+        raise usb_error(self.name, "another program is sending it reports")
 
     def exchange(self, command: ReportCode, arguments: bytes = b"") -> bytes:
         """Send a report and return its reply. After an error, it may or may not have been run."""
@@ -88,7 +82,7 @@ class Reports:
         self._write(command, arguments)
         reply = self._reply()
         if reply[0] != command:
-            raise self._usb_error("the reply belongs to another report")
+            raise usb_error(self.name, "the reply belongs to another report")
         self._in_sync = True
         return reply
 
