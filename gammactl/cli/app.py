@@ -53,13 +53,16 @@ class App:
         """Closes the log after `resources`, so that the log tells how the command ended."""
         self.log: Logger | None = batch.log if batch else None
         """The logger, or None without --log, which spares most commands the import of logging."""
+        self._stdout_is_taken = False
         self._station: Station | None = None
         self._keyboard: Keyboard | None = None
 
     @property
     def text(self) -> Stream:
-        """The stream for human-readable results: stdout, or with --json a null stream."""
-        return SILENT if self.json else self.output.stdout
+        """The stream for readable results: stdout, unless JSON or an output file goes there."""
+        if self.json:
+            return SILENT
+        return self.output.stderr if self._stdout_is_taken else self.output.stdout
 
     def report(self, **keys: object) -> None:
         self.result = (self.result or {}) | keys
@@ -136,8 +139,10 @@ class App:
         return chip
 
     def register_output(self, path: str | None, *, force: bool, content: str | None = None) -> None:
-        """Register an output file, and refuse it now if it could not be written later."""
-        if path is not None and path != "-":
+        """Register an output file, or `-` for stdout, and refuse one that cannot be written."""
+        if path == "-":
+            self._stdout_is_taken = True
+        elif path is not None:
             require_writable(path, force=force)
             if self.earlier_effects.has_file(path) and not force and not os.path.exists(path):
                 raise already_exists(path)

@@ -54,7 +54,8 @@ def write_output(app: App, content: str, path: str | None, *, force: bool) -> No
     """Write a command's file to `path`, else to stdout, or with --json under `content`."""
     if path is None or path == "-":
         app.report(content=content)
-        app.text.write_file([content])
+        if not app.json:
+            app.output.stdout.write_file([content])
     else:
         save(app, path, [content.encode()], force=force)
 

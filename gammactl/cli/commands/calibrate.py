@@ -53,8 +53,8 @@ def calibrate_command(
       gammactl -a mock calibrate start.yaml --taps 0,96,192,255 \\
         --meter mock -o panel.yaml
     """
+    output = output or "-"
     app.register_output(output, force=force)
-    to_stdout = output in (None, "-")
     bench = lights.bench(app)
     bench.check_ramp_options()
     profile = arguments.load_target(app, [path, *words], burn=True)
@@ -63,16 +63,15 @@ def calibrate_command(
     yield PREPARED
     optics = calibrate.optics
     selected, bank = chip.bank, chip.bank if bank is None else bank
-    screen = app.output.stderr if to_stdout and not app.json else app.text
     app.report(bank=bank)
-    screen.line(*app.heading(chip, [bank]))
+    app.text.line(*app.heading(chip, [bank]))
     try:
         with lights.progress(app, optics):
             calibrated, ramp, normally_black = calibrate.run(chip)
     except LightError as error:
         if error.ramp:
             app.report(after=error.ramp.to_json())
-            show_ramp(screen, error.ramp)
+            show_ramp(app.text, error.ramp)
         raise
     finally:
         greys = [reading for reading in optics.readings if reading.quantity == "luminance"]
@@ -80,7 +79,7 @@ def calibrate_command(
     criteria = calibrate.spec.criteria
     kind = f"normally {'black' if normally_black else 'white'}"
     simulated, figures = chip.adapter.simulated, summary(ramp, criteria)
-    if output and not to_stdout:  # under the old name, an operator could not tell the two apart
+    if output != "-":  # under the old name, an operator could not tell the two apart
         calibrated = calibrated._replace(name=Path(output).stem)
     app.report(
         registers={
@@ -90,9 +89,11 @@ def calibrate_command(
         after=ramp.to_json(),
         normally_black=normally_black,
     )
-    show_ramp(screen, ramp)
-    screen.line(*simulated_prefix(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
-    screen.line(f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned.")
+    show_ramp(app.text, ramp)
+    app.text.line(*simulated_prefix(simulated), Styled("CALIBRATED", "bold green"), f": {figures}")
+    app.text.line(
+        f"The panel is {kind}. {count(len(optics.readings), 'reading')}; live, not burned."
+    )
     if bank != selected:
         app.warn_if_bank_is_temporary(chip)
     panel = f"SIMULATED, {kind}" if simulated else kind

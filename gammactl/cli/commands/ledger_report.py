@@ -52,7 +52,7 @@ def report_command(
 
         groups = groups if by else make_groups(reader, wanted, "lot", zone)
         page = html_page(reader, wanted, reports, by or "lot", groups, zone)
-        results.save(app, html, [page.encode()], force=force)
+        results.write_output(app, page, html, force=force)
     if app.json:
         result, app.result = app.json_result(), None
         found = {"reports": [report.to_json() for report in reports]}

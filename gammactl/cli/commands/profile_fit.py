@@ -91,7 +91,7 @@ def fit_command(
     from gammactl.profile.fit import FitOptions, fit_profile
     from gammactl.profile.vt_table import read_vt_table
 
-    part, plot, output = profiles.required_part(app), given["plot"], given["output"]
+    part, plot, output = profiles.required_part(app), given["plot"], given["output"] or "-"
     supply, ending = _supply(app, part, given["vsh"]), plot and file_format(plot)
     target = target_named(app.choices.value(settings.GAMMA))
     criteria = Criteria(target)
@@ -115,11 +115,10 @@ def fit_command(
         )
     predicted = criteria.judge(light)
     app.report(predicted=predicted.to_json())
-    screen = app.output.stderr if output in (None, "-") and not app.json else app.text
-    show_ramp(screen, predicted)
-    screen.line(f"Predicted, {_ASSUMPTION}: {summary(predicted, criteria)}")
+    show_ramp(app.text, predicted)
+    app.text.line(f"Predicted, {_ASSUMPTION}: {summary(predicted, criteria)}")
     comment = f"Fitted to {os.path.basename(table)}. It sets no VCOM: tune that on each panel."
     yield from profiles.deliver_profile(app, profile, [comment], output, force)
     if plot and ending:
         save_output(plot, [ramp_file(predicted, f"Predicted, {_ASSUMPTION}", ending)], force=force)
-        screen.line(f"Wrote {plot}")
+        app.text.line(f"Wrote {plot}")

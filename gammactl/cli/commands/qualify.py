@@ -82,11 +82,11 @@ def qualify_command(
     qualify = Qualify(bench, profile)
     yield PREPARED
     app.show_heading(chip, chip.bank)
-    screen, shown = app.output.stderr if "-" in (output, save_profile) else app.text, set()
+    shown = set()
 
     def show(check: StationCheck) -> None:
         end_progress(app.output.stderr)
-        screen.line(_MARKS[check.status], f"  {check.name:<9}  {check.detail}")
+        app.text.line(_MARKS[check.status], f"  {check.name:<9}  {check.detail}")
         shown.add(check.name)
 
     with lights.progress(app, qualify.optics):
@@ -100,7 +100,7 @@ def qualify_command(
     flags = " ".join(f"--{name} {text}" for name, text in found.items())
     verdict = Styled("QUALIFIED", "bold green")
     took = count(len(qualify.optics.readings), "reading")
-    screen.line(*simulated_prefix(chip.adapter.simulated), verdict, f" in {took}: {flags}")
+    app.text.line(*simulated_prefix(chip.adapter.simulated), verdict, f" in {took}: {flags}")
     if save_profile:
         if result.profile is None:
             raise InputError(

@@ -95,6 +95,6 @@ def selftest_command(app: App, yes: bool, output: str | None, force: bool) -> St
     if failure is None or failure.kind != "declined":
         about = {"gammactl": __version__, "system": platform.platform(), "adapter": adapter.name}
         saved = about | app.json_result() | {"error": failure and failure.details(), "trace": trace}
-        results.save(app, output, [json.dumps(saved, indent=1).encode(), b"\n"], force=force)
+        results.write_output(app, json.dumps(saved, indent=1) + "\n", output, force=force)
     if failure:
         raise failure
