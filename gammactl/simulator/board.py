@@ -139,8 +139,7 @@ class Board:
             if not self.powered:
                 self.power_cycle()
             return
-        if self.serial is not None and self.fault is Fault.PANEL_LEFT:
-            self.fault = self.fault_in = None
+        if self.serial is not None and self._trigger(Fault.PANEL_LEFT):
             return
         (insert or self.insert_new)(serial)
 
@@ -196,12 +195,12 @@ class Board:
             self.fault_in -= 1
         if self._trigger(Fault.SUPPLY_DIP):
             self.power_cycle()
-        panel = self.panel
-        if self.fault is Fault.NEIGHBOUR:
+        panel, fault = self.panel, None if self.fault_in else self.fault
+        if fault is Fault.NEIGHBOUR:
             panel = Panel(panel.design)  # the next fixture's is a good one, already burned
             references = panel.typical_references()
-            return Scene(panel, references, panel.best_vcom(references), self.fault, self.serial)
+            return Scene(panel, references, panel.best_vcom(references), fault, self.serial)
         if panel.design.two_vcoms:
             vcom2 = self.chip.memory.outputs[SECOND_VCOM]
-            return Scene(panel, self.references, self.vcom(), self.fault, self.serial, vcom2)
-        return Scene(panel, self.references, self.vcom(register), self.fault, self.serial)
+            return Scene(panel, self.references, self.vcom(), fault, self.serial, vcom2)
+        return Scene(panel, self.references, self.vcom(register), fault, self.serial)

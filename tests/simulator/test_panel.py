@@ -5,7 +5,7 @@ import pytest
 
 import gammactl
 from gammactl.simulator.board import Board
-from gammactl.simulator.faults import Defect
+from gammactl.simulator.faults import Defect, Fault
 from gammactl.simulator.panel import Design, Panel, make_unit
 from gammactl.system.clock import VirtualClock
 from tests.rigs import EIGHTEEN, ROOT, SIXTEEN, TV32, TV42
@@ -103,3 +103,32 @@ def test_a_defect_is_kept_beside_a_fault_until_none(mock):
     mock.json("mock", "fault", "none")
     assert "Fault: none" in mock.run("mock", "show").out
     mock.json("mock", "fault", "pin-open", "--pin", "VCOM", code=2)
+
+
+def after_a_transaction(board):
+    board.start()
+    board.stop()
+    return board
+
+
+@pytest.mark.parametrize("fault", [Fault.PROBE_OFF, Fault.NEIGHBOUR, Fault.VIDEO_RANGE])
+def test_a_fault_of_the_light_waits_for_its_transaction(fault):
+    good, bad = (Board("BUF08630", VirtualClock()) for _ in range(2))
+    for board in (good, bad):
+        board.chip.memory.outputs.update(enumerate(CURVE))
+    bad.arm(fault, 2)
+    alike = [
+        after_a_transaction(good).meter.luminance(8) == after_a_transaction(bad).meter.luminance(8)
+        for _ in range(2)
+    ]
+    assert alike == [True, False]
+
+
+def test_a_panel_is_left_in_the_fixture_only_once_that_fault_is_due():
+    board = Board("BUF08630", VirtualClock())
+    board.arm(Fault.PANEL_LEFT, 3)
+    in_fixture = []
+    for serial in "ABCD":
+        after_a_transaction(board).present_panel(serial)
+        in_fixture.append(board.serial)
+    assert in_fixture == ["A", "B", "B", "D"]
