@@ -132,3 +132,9 @@ def test_a_panel_is_left_in_the_fixture_only_once_that_fault_is_due():
         after_a_transaction(board).present_panel(serial)
         in_fixture.append(board.serial)
     assert in_fixture == ["A", "B", "B", "D"]
+
+
+def test_the_lag_takes_a_unit_like_any_other_time(mock):
+    mock.json("mock", "new", "--lag", "500ms")
+    assert mock.json("mock", "show")["panel"]["lag_s"] == 0.5
+    mock.json("mock", "new", "--lag", "21", code=2)

@@ -12,7 +12,7 @@ from gammactl.datasheet.parts import Kind, Part
 from gammactl.errors import InputError, located
 from gammactl.parsing.greys import parse_greys, parse_taps, pattern_greys
 from gammactl.parsing.names import parse_register
-from gammactl.parsing.values import parse_number
+from gammactl.parsing.values import parse_number, parse_seconds
 from gammactl.simulator.panel import (
     DRIVERS,
     INVERSIONS,
@@ -25,7 +25,7 @@ from gammactl.simulator.panel import (
 )
 from gammactl.simulator.traces import MAX_ERROR_MV, Reference, check_references
 
-_MAX_FACTOR = 20
+_MAX_FACTOR, _MAX_LAG_S = 20, 20
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
@@ -73,8 +73,8 @@ _OPTIONS = (
         "--lag",
         default="0",
         metavar="SECONDS",
-        help="The time constant of the panel's response, in seconds of the mock's own clock."
-        " Default: 0.",
+        help="The time constant of the panel's response, on the mock's own clock. Give seconds or"
+        " milliseconds, such as 0.5, 0.5s or 500ms. Default: 0.",
     ),
     click.option(
         "--kickback",
@@ -169,6 +169,8 @@ def parse_design(part: Part, given: dict[str, Any]) -> Design:
                 raise InputError(f"{value:g} is not between 0 and {maximum}")
         return value
 
+    with located("--lag"):
+        lag_s = parse_seconds(given["lag"], _MAX_LAG_S)
     with located("--references"):
         listed = given["references"]
         references = () if listed is None else _parse_references(listed, part)
@@ -184,7 +186,7 @@ def parse_design(part: Part, given: dict[str, Any]) -> Design:
         string=given["string"],
         spread=number("spread"),
         noise=number("noise"),
-        lag_s=number("lag"),
+        lag_s=lag_s,
         kickback_slope=number("kickback"),
         inversion=given["inversion"],
         output_error_mv=number("output_error", MAX_ERROR_MV),
