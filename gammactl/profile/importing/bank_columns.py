@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from gammactl.errors import InputError, Problem
 from gammactl.parsing.columns import Column
-from gammactl.parsing.headings import unit_of
+from gammactl.parsing.headings import unit_of, unknown_words
 from gammactl.parsing.text import tidy
 from gammactl.profile.importing.layout import bank_in
 from gammactl.wording import quoted
@@ -25,6 +25,15 @@ def parse_bank_columns(text: str) -> list[str]:
             " a comma in it, give the number",
         )
     return names
+
+
+def bank_words(columns: Sequence[Column]) -> set[str]:
+    """Return the words that name the banks in their two headings, such as `warm` and `cool`."""
+    first, second = (
+        {*column.words, *map(str.lower, unknown_words(column.heading.text, ()))}
+        for column in columns
+    )
+    return {"hz", "mode"} | (first ^ second)
 
 
 def bank_suggestions(columns: Sequence[Column]) -> list[Problem]:

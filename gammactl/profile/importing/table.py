@@ -33,7 +33,7 @@ from gammactl.parsing.table import (
     require_unsplit_decimal,
 )
 from gammactl.parsing.units import agreed_unit, hex_title, require_known_base, stated_units
-from gammactl.profile.importing.bank_columns import FLAG, bank_suggestions
+from gammactl.profile.importing.bank_columns import FLAG, bank_suggestions, bank_words
 from gammactl.profile.importing.layout import (
     bank_in,
     find_layout,
@@ -97,7 +97,7 @@ class _Importer:
         )
         self._require_no_errors()
         self._check_last_number(unused={column.position for column in columns.remaining})
-        known = KNOWN_WORDS | {"hz", "mode"} if options.bank_columns else KNOWN_WORDS
+        known = KNOWN_WORDS | bank_words(self._columns) if options.bank_columns else KNOWN_WORDS
         self.warnings += heading_warnings((c.heading for c in self._columns), known)
         self.warnings += columns.unused_warnings()
         self._explanations = columns.explanations

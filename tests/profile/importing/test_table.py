@@ -257,6 +257,20 @@ def test_the_first_bank_column_is_bank_0():
     assert imported(MODES.format("A,B"), "--bank-columns", "B, A") == {0: BANKS[1], 1: BANKS[0]}
 
 
+@pytest.mark.parametrize(
+    ("headings", "names", "warnings"),
+    [
+        ("Warm,Cool", "warm,cool", 0),
+        ("Day mode (code),Night mode (code)", "2,3", 0),
+        ("\u6696\u8272,\u51b7\u8272", "2,3", 0),
+        ("Warm offset,Cool offset", "2,3", 2),
+    ],
+)
+def test_only_unknown_words_that_both_bank_columns_share_draw_a_warning(headings, names, warnings):
+    result = run_import(MODES.format(headings), "--bank-columns", names)
+    assert (result.code, result.err.count("not understood")) == (0, warnings)
+
+
 def test_codes_and_volts_that_disagree_are_not_called_banks():
     refused = run_import("Name,Code,Voltage (V)\nOUT1,832,12.0\n", "--vs", "16V")
     assert ("disagree" in refused.err, "--bank-columns" in refused.err) == (True, False)
