@@ -82,6 +82,15 @@ def _level(key: Node, places: dict[str, str]) -> int:
     return level
 
 
+def _check_levels(levels: list[int]) -> None:
+    if len(levels) < MIN_PAIRS:
+        raise InputError(
+            f"a curve needs at least {MIN_PAIRS} taps, not {len(levels)}",
+            hint="List every tap of the source driver, including those on dividers",
+        )
+    pattern_greys(levels)
+
+
 def _taps(
     node: Node, part: Part, supply: Supply, places: dict[str, str], problems: Problems
 ) -> tuple[Tap, ...]:
@@ -95,12 +104,7 @@ def _taps(
     if len(problems.found) > earlier:
         return ()
     with problems.at(places["taps"]):
-        if len(taps) < MIN_PAIRS:
-            raise InputError(
-                f"a curve needs at least {MIN_PAIRS} taps, not {len(taps)}",
-                hint="List every tap of the source driver, with those on dividers",
-            )
-        pattern_greys(sorted(taps))
+        _check_levels(sorted(taps))
     return tuple(Tap(level, *taps[level]) for level in sorted(taps))
 
 
@@ -124,7 +128,7 @@ def read_panel(node: Node, part: Part, supply: Supply, problems: Problems) -> Pa
     if "taps" in fields and (greys := items_of(fields["taps"])):
         with problems.at(places["taps"]):
             text = ",".join(grey.text or "" for grey in greys)
-            pattern_greys(levels := parse_greys(text))
+            _check_levels(levels := parse_greys(text))
     elif "taps" in fields:
         taps = _taps(fields["taps"], part, supply, places, problems)
     vcom = _vcom(fields["vcom"], part, problems) if "vcom" in fields else ()
