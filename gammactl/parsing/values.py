@@ -20,7 +20,7 @@ from gammactl.datasheet.parts import (
 )
 from gammactl.errors import InputError
 from gammactl.parsing.text import tidy
-from gammactl.wording import quoted
+from gammactl.wording import exact, quoted
 
 MAX_SUPPLY_V = 22  # the absolute maximum: a bare number up to here could be volts
 _MAX_VALUE_LENGTH = 40
@@ -227,7 +227,7 @@ def parse_value(text: str, name: str, part: Part, supply: Supply) -> Value:
         )
     if volts > full_scale:
         raise InputError(
-            f"{quoted(cleaned)} is above the supply of {full_scale:g} V",
+            f"{quoted(cleaned)} is above the supply of {exact(full_scale)} V",
             hint="Check the value and the supply",
         )
     return Value(nearest_code(volts, full_scale), volts)

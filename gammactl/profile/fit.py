@@ -146,8 +146,10 @@ def _swing_at(grey: float, taps: Sequence[int], swings: Sequence[float]) -> floa
 def _entries(part: Part, supply: Supply, centre: float, swings: Sequence[float]) -> Entries:
     vs, widest = supply.vs or 0.0, sorted(swings, reverse=True)
     if not (centre - widest[0] > -1e-6 and centre + widest[0] < vs + 1e-6):
+        shown = against(widest[0], min(centre, vs - centre), 2, "f")
         raise InputError(
-            f"a swing of {widest[0]:.2f} V about {centre:g} V does not fit between 0 and {vs:g} V",
+            f"a swing of {shown} V about {exact(centre)} V does not fit between 0 and"
+            f" {exact(vs)} V",
             hint="The table's voltage is the swing from the centre. Check it, --vs and --center",
         )
     volts: dict[str, float] = {}

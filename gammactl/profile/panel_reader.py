@@ -13,7 +13,7 @@ from gammactl.parsing.values import parse_volts
 from gammactl.parsing.yaml_tree import Node, fields_of, items_of, pairs_of, text_of
 from gammactl.profile.panel import PanelSection, Reference, Tap
 from gammactl.profile.wiring import MIN_PAIRS
-from gammactl.wording import quoted
+from gammactl.wording import against, exact, quoted
 
 _KEYS = ("taps", "inversion", "vcom")
 
@@ -45,7 +45,8 @@ def _divider(text: str, supply: Supply) -> float:
         )
     if volts > supply.vs:
         raise InputError(
-            f"a divider of {volts:g} V is outside the supply, 0 to {supply.vs:g} V",
+            f"a divider of {against(volts, supply.vs)} V is outside the supply, 0 to"
+            f" {exact(supply.vs)} V",
             hint="Check the value, and vs under supply",
         )
     return volts

@@ -16,7 +16,7 @@ from gammactl.parsing.values import (
     parse_value,
 )
 from gammactl.profile.model import Entries, Entry
-from gammactl.wording import quoted, shortened
+from gammactl.wording import against, exact, quoted, shortened
 
 _MIN_CURVE_POINTS = 3
 _VSH_MARGIN_V = 4.0  # SBOS515A, Absolute Maximum Ratings
@@ -44,9 +44,10 @@ def check_supply(part: Part, supply: Supply, places: Mapping[str, str], problems
     lowest, highest = part.vs_range_v
     for key, volts in (("vs", supply.vs), ("vcom", supply.vcom)):
         if volts is not None and not lowest <= volts <= highest:
+            shown = against(volts, lowest if volts < lowest else highest)
             problems.add(
                 places[key],
-                f"a supply of {volts:g} V is outside the {part.name}'s range of {lowest:g} to"
+                f"a supply of {shown} V is outside the {part.name}'s range of {lowest:g} to"
                 f" {highest:g} V. Check the value and the part",
             )
     if supply.vcom is not None and part.vcom_supply is None:
@@ -59,7 +60,8 @@ def check_supply(part: Part, supply: Supply, places: Mapping[str, str], problems
                 raise InputError("vsh is given without vs", hint="Give both")
             if not _VSH_MARGIN_V < supply.vsh < supply.vs - _VSH_MARGIN_V:
                 raise InputError(
-                    f"a VSH of {supply.vsh:g} V is not more than 4 V from both ground and VS",
+                    f"a VSH of {exact(supply.vsh)} V must be more than {_VSH_MARGIN_V:g} V from"
+                    f" both ground and VS, which is {exact(supply.vs)} V",
                     hint="It is normally half of VS",
                 )
 

@@ -12,6 +12,7 @@ from gammactl.profile.checks import panel_problems, usable_range_problems, windo
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.recipe import RecipeSection
 from gammactl.profile.resolve import Assignment, check_supply, resolve
+from gammactl.wording import exact
 
 if TYPE_CHECKING:
     from gammactl.parsing.yaml_tree import Node
@@ -42,8 +43,10 @@ class ProfileSource:
         place, written = self.supply.get("vs", ("", None))
         if written is None or override:
             self.supply["vs"] = (source, vs)
-        if written not in (None, vs) and override:
-            self.notes.append(f"{place}: {source} {vs:g} V is used in place of {written:g} V")
+        if written is not None and written != vs and override:
+            self.notes.append(
+                f"{place}: {source} {exact(vs)} V is used in place of {exact(written)} V"
+            )
 
     def _part(self, given: Part | None, problems: Problems) -> Part:
         part = self.part or given

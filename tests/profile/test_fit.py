@@ -232,3 +232,8 @@ def test_the_station_files_gamma_and_taps_are_used():
     by_flags = run(*words, "--gamma", 2.4, "--taps", "0,64,192,255").json["content"]
     save("gammactl.yaml", "gamma: 2.4\ntaps: 0,64,192,255")
     assert run(*words).json["content"] == by_flags
+
+
+def test_a_swing_that_only_just_does_not_fit_is_printed_so():
+    result = run_fit(table((v, s_curve(v)) for v in [*VOLTS, 6.001]), "--center", "6V")
+    assert "a swing of 6.001 V about 6 V does not fit" in result.err

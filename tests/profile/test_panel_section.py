@@ -76,6 +76,7 @@ def test_six_bit_levels_are_kept_as_written():
         ("[OUT2,", "[", ":9: a tap needs two references"),
         ("[OUT2,", "[[OUT2],", ":9: a tap needs two references"),
         ("8.4 V", "16.1 V", ":7: a divider of 16.1 V is outside the supply"),
+        ("8.4 V", "16.000001 V", ":7: a divider of 16.000001 V is outside the supply, 0 to 16 V"),
         ("7.6 V", "-1 V", ":7: '-1 V' is not a voltage"),
         ("8.4 V", "8.4", ":7: '8.4' has no unit"),
         ("supply: {vs: 16 V}", "", ":7: a divider of 8.4 V needs the supply"),

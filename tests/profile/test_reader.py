@@ -101,6 +101,8 @@ def test_every_fault_is_reported_in_one_go_with_its_line_and_text():
     [
         (PLAIN.replace("supply: {vs: 16 V}\n", ""), "p.yaml:5: OUT2: '6.5 V' is in volts"),
         (PLAIN.replace("16 V", "24 V"), "p.yaml:3: a supply of 24 V is outside"),
+        (PLAIN.replace("16 V", "20.000001 V"), "a supply of 20.000001 V is outside"),
+        (PLAIN.replace("16 V", "8.9999999 V"), "a supply of 8.9999999 V is outside"),
         (PLAIN.replace("16 V", "0"), "p.yaml:3: a supply of 0 V"),
         (PLAIN + "part: BUF08630\n", "p.yaml:8: part is given twice"),
         (PLAIN + "version: 3\nfuture: 1\n", "p.yaml:8: this profile has version 3"),

@@ -12,6 +12,7 @@ from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.instruments.optics import Optics
 from gammactl.light.qualify.checks import StationCheck, check_result
 from gammactl.parsing.greys import WHITE
+from gammactl.wording import against
 
 _REPEATS = 12
 _MAX_TOLERANCE_SHARE = 0.3  # the common rule for a gauge: six deviations in 30% of the tolerance
@@ -63,14 +64,13 @@ def _shares(
 def noise_check(noise: Noise, criteria: Criteria, black: float, white: float) -> StationCheck:
     shares = dict(_shares(noise, criteria, black, white))
     message = f"white repeats within {noise.of_white:.2%} and black within {noise.of_black:.2g}"
+    limit = 100 * _MAX_TOLERANCE_SHARE
     if shares:
         taken = ", ".join(
-            f"{share:.0%} of the tolerance of {name}" for name, share in shares.items()
+            f"{against(100 * share, limit, 0, 'f')}% of the tolerance of {name}"
+            for name, share in shares.items()
         )
         message += f", which takes {taken}"
     is_too_much = max(shares.values(), default=0) > _MAX_TOLERANCE_SHARE
-    return check_result(
-        "noise",
-        f"{message}; {_MAX_TOLERANCE_SHARE:.0%} is the most" if is_too_much else None,
-        message,
-    )
+    fault = f"{message}; the limit is {limit:g}%" if is_too_much else None
+    return check_result("noise", fault, message)

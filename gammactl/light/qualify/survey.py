@@ -37,6 +37,7 @@ from gammactl.parsing.greys import WHITE
 from gammactl.profile.model import Profile
 from gammactl.profile.wiring import Wiring
 from gammactl.system import signals
+from gammactl.wording import against, exact
 
 _NEVER_SETTLES_FIX = (
     "No --settle cures that. A pattern program must not exit until its picture is up, and a"
@@ -122,7 +123,8 @@ class _Survey:
             return check_result("settle", lateness, "")._replace(fix=_NEVER_SETTLES_FIX)
         self.found = replace(self.found, settle=safe_s)
         if given is not None and given < enough_s:
-            fault = f"the picture needs {enough_s:g} s, and --settle is {given:g} s"
+            needed = against(enough_s, given)
+            fault = f"the picture needs {needed} s, and --settle is {exact(given)} s"
             return check_result("settle", fault, "")._replace(fix=f"Use --settle {safe_s:g}")
         return check_result("settle", None, f"{safe_s:g} s is safe")
 

@@ -6,6 +6,7 @@ import pytest
 
 from gammactl.light.inspection.criteria import Criteria
 from gammactl.light.inspection.final import FlickerCheck, inspect
+from gammactl.light.qualify.noise import Noise, noise_check
 from gammactl.wording import against
 
 READINGS = {grey: 0.3217 + 349.96 * (grey / 255) ** 2.33 for grey in (*range(0, 255, 32), 255)}
@@ -56,3 +57,9 @@ def test_flicker_is_printed_above_its_limit():
 
 def test_a_value_that_is_far_from_its_limit_keeps_its_usual_digits():
     assert (against(0.1234, 0.2, 2, "f"), against(0.1996, 0.2, 2, "f")) == ("0.12", "0.1996")
+
+
+def test_noise_is_printed_beyond_its_limit():
+    criteria = Criteria(tolerance=10, min_contrast=1000)
+    check = noise_check(Noise(0, 0.005004), criteria, 0.05, 100)
+    assert check.detail.endswith("30.02% of the tolerance of contrast; the limit is 30%")
