@@ -97,7 +97,7 @@ def replacement_profile(reader: Reader, expected: Expected) -> Profile:
         return expected.profile
     profile = expected.profile._replace(supply=source.supply)
     wired = profile._replace(panel=source.panel)
-    return profile if list(panel_problems(wired)) else wired
+    return profile if panel_problems(wired) else wired
 
 
 def provenance(expected: Expected) -> list[str]:

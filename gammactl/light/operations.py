@@ -172,9 +172,9 @@ class Calibrate:
         self._plan_for(bank)  # a bank may have a target of its own
         wiring, plan, warn = self._wiring(bank), self.plan, self._bench.warn
         with signals.deferred():
-            keeper = live.LiveStateGuard(chip)
+            guard = live.LiveStateGuard(chip)
             try:
-                keeper.enter(bank)
+                guard.enter(bank)
                 replaced_vcom = _replaced_vcom_warning(chip, plan.vcom, start)
                 panel = LitPanel(chip, self.optics, start, wiring)
                 with signals.interruptible():
@@ -182,7 +182,7 @@ class Calibrate:
                 warn(*result.warnings)
                 result.require_passed()
             except BaseException as error:
-                keeper.restore_after(error)
+                guard.restore_after(error)
                 raise
         if not (result.inspection and result.inspection.ramp):
             raise TypeError("a calibration ended with no ramp")
@@ -217,12 +217,8 @@ class Qualify:
         profile, spec = self._profile, self._spec
         wiring, guess = wiring_of(profile, bank, len(spec.taps)), wiring_by_voltage(profile, bank)
         fits_taps = len(spec.taps) in (0, len(guess.pairs))
-        if (
-            wiring.order_problem
-            and not wiring.is_declared
-            and fits_taps
-            and not guess.order_problem
-        ):
+        needs_guess = wiring.order_problem and not wiring.is_declared
+        if needs_guess and fits_taps and not guess.order_problem:
             wiring = guess
         spec.require_pairs(self._bench.choices, profile, bank, wiring)
         if not spec.taps and any(pair.is_fixed for pair in wiring.pairs):
@@ -244,9 +240,7 @@ class Qualify:
         found, levels = result.found, spec.levels or result.found.taps
         if not (result.passed and levels and found.normally_black is not None):
             return result
-        taps, inversion = (
-            wiring.as_taps(levels, found.normally_black),
-            found.inversion or given.inversion,
-        )
+        taps = wiring.as_taps(levels, found.normally_black)
+        inversion = found.inversion or given.inversion
         panel = replace(profile.panel, taps=taps, levels=(), inversion=inversion)
         return replace(result, profile=profile._replace(panel=panel))

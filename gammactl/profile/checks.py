@@ -68,21 +68,14 @@ def _crossings(profile: Profile, bank: int | None) -> Iterator[tuple[int, str]]:
     taps = list(zip(levels, wiring.pairs, strict=True))
     for level, pair in taps:
         if pair.swing < 0:
-            yield (
-                level,
-                f"the upper, {_reference(pair, 0)}, is below the lower, {_reference(pair, 1)}",
-            )
+            upper, lower = _reference(pair, 0), _reference(pair, 1)
+            yield level, f"the upper, {upper}, is below the lower, {lower}"
     for (outer_level, outer), (level, inner) in pairwise(tap for tap in taps if tap[1].swing >= 0):
+        whose = f"grey {outer_level}'s"
         if inner.upper > outer.upper:
-            yield (
-                level,
-                f"{_reference(inner, 0)} is above grey {outer_level}'s {_reference(outer, 0)}",
-            )
+            yield level, f"{_reference(inner, 0)} is above {whose} {_reference(outer, 0)}"
         if inner.lower < outer.lower:
-            yield (
-                level,
-                f"{_reference(inner, 1)} is below grey {outer_level}'s {_reference(outer, 1)}",
-            )
+            yield level, f"{_reference(inner, 1)} is below {whose} {_reference(outer, 1)}"
 
 
 def _in_bank(bank: int | None) -> str:

@@ -13,7 +13,8 @@ from gammactl.profile.recipe import RecipeSection
 from gammactl.profile.writer import to_yaml
 from gammactl.system.files import save_output
 
-_SECTIONS = ("panel", "test")
+SECTIONS = ("panel", "test")
+"""The keys that version 2 added."""
 
 
 class Entry(NamedTuple):
@@ -51,13 +52,13 @@ class Profile(_ProfileFields):
     test: RecipeSection | None = None
 
     def _replace(self, **changes: Any) -> Self:
-        sections = {name: changes.pop(name) for name in _SECTIONS if name in changes}
+        sections = {name: changes.pop(name) for name in SECTIONS if name in changes}
         changed = super()._replace(**changes)
         vars(changed).update(vars(self) | sections)
         return changed
 
     def __eq__(self, other: object) -> bool:
-        sections = ((getattr(self, name), getattr(other, name, None)) for name in _SECTIONS)
+        sections = ((getattr(self, name), getattr(other, name, None)) for name in SECTIONS)
         return super().__eq__(other) is True and all(a == b or not (a or b) for a, b in sections)
 
     def __ne__(self, other: object) -> bool:
@@ -121,6 +122,7 @@ class Profile(_ProfileFields):
         save_output(os.fspath(path), [to_yaml(self).encode()], force=True)
 
     def require_sha256(self, start: str | None) -> None:
+        """Raise unless the hash starts with this text. Only users' programs call it."""
         if start and not self.sha256.startswith(start):
             raise RefusedError(
                 f"{self.name} is not the approved profile: its hash starts with"

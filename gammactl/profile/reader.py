@@ -13,15 +13,14 @@ from gammactl.parsing.names import looks_like_register, parse_part
 from gammactl.parsing.text import Text, read_text, tidy
 from gammactl.parsing.values import parse_volts, refuse_curly_quotes
 from gammactl.parsing.yaml_tree import Node, fields_of, pairs_of, parse_yaml, text_of
+from gammactl.profile.model import SECTIONS
 from gammactl.profile.recipe import RecipeSection, Written
 from gammactl.profile.resolve import Assignment
 from gammactl.profile.source import ProfileSource
 from gammactl.profile.writer import FORMAT_VERSION
 from gammactl.wording import quoted
 
-_SECTIONS = ("panel", "test")
-"""The keys that version 2 added."""
-_KEYS = ("version", "name", "description", "part", "supply", "registers", "banks", *_SECTIONS)
+_KEYS = ("version", "name", "description", "part", "supply", "registers", "banks", *SECTIONS)
 _T = TypeVar("_T")
 _SUPPLY_KEYS = ("vs", "vsh", "vcom")
 
@@ -133,7 +132,7 @@ def parse_profile(text: Text, path: str) -> ProfileSource:
     problems = Problems()
     fields = fields_of(_without_stray_registers(root, problems), "a profile", _KEYS, problems)
     for key, _ in root.pairs or ():
-        if version == 1 and (name := tidy(key.text or "").lower()) in _SECTIONS:
+        if version == 1 and (name := tidy(key.text or "").lower()) in SECTIONS:
             problems.add(key.place, f"{name} needs format 2. Write `version: 2` at the top")
     absent = Node(path, text="")
 

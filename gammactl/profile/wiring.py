@@ -13,8 +13,7 @@ from typing import NamedTuple
 from gammactl.datasheet.parts import CODE_STEPS, MID_CODE, Codes, Kind, Part
 from gammactl.errors import InputError
 from gammactl.profile.model import Profile
-from gammactl.profile.panel import Reference, Tap
-from gammactl.profile.panel import label as label
+from gammactl.profile.panel import Reference, Tap, label
 
 MIN_PAIRS = 3
 
@@ -79,9 +78,8 @@ class Wiring(NamedTuple):
         """Why light cannot be calibrated or checked with these pairs, if it cannot."""
         pairs = self.pairs
         wrong = [inner for outer, inner in pairwise(pairs) if not inner.is_inside(outer)]
-        is_curve = len(pairs) >= MIN_PAIRS and 0 <= pairs[-1].swing <= pairs[0].swing - 2 * len(
-            pairs
-        )
+        min_span = 2 * len(pairs)
+        is_curve = len(pairs) >= MIN_PAIRS and 0 <= pairs[-1].swing <= pairs[0].swing - min_span
         if self.problem or (is_curve and not wrong):
             return self.problem
         where = f", and {' or '.join(map(label, wrong[0].references))} does not" if wrong else ""

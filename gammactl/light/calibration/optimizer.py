@@ -90,9 +90,8 @@ class CodeOptimizer:
         totals, choices = np.zeros(len(candidates[0])), []
         if self.criteria.min_contrast:
             brightest = max(target[-1] * _GUARD_BAND / self.criteria.min_contrast, self._black)
-            totals[self.model.cell.light(candidates[0] + offsets[0]) > brightest * (1 + 1e-9)] = (
-                np.inf
-            )
+            blacks = self.model.cell.light(candidates[0] + offsets[0])
+            totals[blacks > brightest * (1 + 1e-9)] = np.inf
         for segment, (lows, highs) in enumerate(pairwise(candidates)):
             greys = GREYS[segments == segment]
             greys = greys[:: len(greys) // max_greys + 1]

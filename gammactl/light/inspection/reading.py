@@ -33,8 +33,8 @@ def confirm_reading(read: Read, grey: int, first: float, white: float) -> float:
     return sorted((first, second, read(grey)))[1]
 
 
-def is_steady(white: float, later: float, most: float = MAX_DRIFT) -> bool:
-    return abs(later - white) <= most * white + _DRIFT_FLOOR_NITS
+def is_steady(white: float, later: float, max_drift: float = MAX_DRIFT) -> bool:
+    return abs(later - white) <= max_drift * white + _DRIFT_FLOOR_NITS
 
 
 def unsteady_error(white: float, later: float) -> LightError:

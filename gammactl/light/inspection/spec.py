@@ -92,9 +92,8 @@ class GammaSpec(NamedTuple):
 
     def wiring_to_calibrate(self, choices: Choices, profile: Profile, bank: int | None) -> Wiring:
         """Return the wiring of a bank that is to be calibrated, or raise if it cannot be."""
-        self.require_pairs(
-            choices, profile, bank, wiring := wiring_of(profile, bank, len(self.taps))
-        )
+        wiring = wiring_of(profile, bank, len(self.taps))
+        self.require_pairs(choices, profile, bank, wiring)
         if all(pair.is_fixed for pair in wiring.pairs[1:-1]):
             raise InputError(
                 "every tap between black and white has a divider, so nothing can be calibrated",

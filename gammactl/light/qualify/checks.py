@@ -56,10 +56,10 @@ class StationCheck(NamedTuple):
     fix: str | None = None
 
 
-def check_result(name: str, fault: str | None, otherwise: str) -> StationCheck:
+def check_result(name: str, fault: str | None, detail_if_ok: str = "") -> StationCheck:
     if fault:
         return StationCheck(name, "fail", fault, FIXES[name])
-    return StationCheck(name, "ok", otherwise)
+    return StationCheck(name, "ok", detail_if_ok)
 
 
 def station_error(failed: Sequence[StationCheck]) -> LightError:
@@ -109,9 +109,7 @@ def settled_ends(optics: Optics, trusted: Collection[str]) -> BlackAndWhite:
             return ends
         if not ends.lateness and (ends.is_a_picture or not _appears_after_long_wait(optics)):
             return ends
-    raise station_error(
-        [check_result("settle", ends.lateness or "the picture comes very late", "")]
-    )
+    raise station_error([check_result("settle", ends.lateness or "the picture comes very late")])
 
 
 class PictureChecks:
@@ -239,7 +237,7 @@ def _find_response(panel: LitPanel, spec: GammaSpec) -> Stimulus | StationCheck:
             panel.set(start)
             if error.kind != "no_response" and is_last_try:
                 raise
-            failure = check_result("response", error.message, "")
+            failure = check_result("response", error.message)
             if error.kind == "no_response" and "response" in spec.trusted:
                 break
     return failure

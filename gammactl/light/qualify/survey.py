@@ -92,7 +92,7 @@ class GivenSettings(NamedTuple):
 def _taps_check(taps: Sequence[int]) -> StationCheck:
     message = f"found at {','.join(map(str, taps))}"
     if not all(a < b for a, b in pairwise(taps)):
-        return check_result("taps", f"they are not all different greys: {message}", "")
+        return check_result("taps", f"they are not all different greys: {message}")
     if any(2 < tap % 8 < 6 for tap in taps):
         message += ". Drivers mostly have them at multiples of 8, and a colour profile moves them"
     return check_result("taps", None, message)
@@ -120,12 +120,12 @@ class _Survey:
     def _settle(self, safe_s: float | None, enough_s: float, lateness: str | None) -> StationCheck:
         given = self._given.settle_s
         if safe_s is None:
-            return check_result("settle", lateness, "")._replace(fix=_NEVER_SETTLES_FIX)
+            return check_result("settle", lateness)._replace(fix=_NEVER_SETTLES_FIX)
         self.found = replace(self.found, settle=safe_s)
         if given is not None and given < enough_s:
             needed = against(enough_s, given)
             fault = f"the picture needs {needed} s, and --settle is {exact(given)} s"
-            return check_result("settle", fault, "")._replace(fix=f"Use --settle {safe_s:g}")
+            return check_result("settle", fault)._replace(fix=f"Use --settle {safe_s:g}")
         return check_result("settle", None, f"{safe_s:g} s is safe")
 
     def _inversion(self) -> StationCheck:
@@ -143,12 +143,12 @@ class _Survey:
         )
 
     def _picture(self, stimulus: Stimulus, noise: float) -> Iterator[StationCheck]:
-        trusted, is_sound = self._spec.trusted, True
+        trusted, has_passed = self._spec.trusted, True
         for name, run_check in (("range", PictureChecks.range), ("dimming", PictureChecks.dimming)):
             if name not in trusted:
                 yield (check := self._twice(run_check, stimulus))
-                is_sound &= check.status != "fail"
-        if not is_sound or ("taps" in trusted and self._spec.taps):
+                has_passed &= check.status != "fail"
+        if not has_passed or ("taps" in trusted and self._spec.taps):
             return
         if self._spec.taps:
             check, taps = self._twice(PictureChecks.taps, stimulus), list(stimulus.traits.taps)
@@ -172,7 +172,7 @@ class _Survey:
             first_white = self._white()
             stimulus = Stimulus(self._panel, self._spec.taps, black, white)
         except LightError as error:
-            yield check_result("response", error.message, "")
+            yield check_result("response", error.message)
             return
         self.found = replace(self.found, normally_black=stimulus.normally_black)
         kind = "black" if stimulus.normally_black else "white"
@@ -200,8 +200,8 @@ def qualify(
 ) -> Qualification:
     """Check the station on one good panel, and put the live values back whatever happens."""
     done = {name: StationCheck(name, "skip", "trusted") for name in spec.trusted}
-    with live.preserved(chip) as keeper:
-        keeper.enter(chip.bank)
+    with live.preserved(chip) as guard:
+        guard.enter(chip.bank)
         panel = LitPanel(chip, optics, start, wiring)
         survey = _Survey(panel, vcom, spec, given)
         with signals.interruptible():
