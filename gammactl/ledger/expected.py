@@ -78,7 +78,7 @@ def _replay(burns: Sequence[Record], notes: list[str]) -> _Replay:
     best, other = sorted(BANKS, key=ranks.__getitem__)
     replay, rival = replays[best], replays[other]
     if ranks[best] < ranks[other]:
-        notes.append(f"a burn that names no bank is taken as bank {best}, which fits the others")
+        notes.append(f"a burn that names no bank is taken as bank {best}, to fit the other burns")
         return replay
     reason = "a burn that names no bank may have changed it"
     disputed = {register for register, _ in replay.codes.items() ^ rival.codes.items()}

@@ -89,8 +89,8 @@ def replacement_profile(reader: Reader, expected: Expected) -> Profile:
                     *describe_unverified(expected.unknown),
                 ]
             ),
-            hint="A board with only the others would be wrong. Finish the burn, or take the"
-            " replacement through the line. For the records: gammactl ledger list --serial SERIAL",
+            hint="A replacement board needs every code. Finish the burn, or take the replacement"
+            " through the line. See the records with: gammactl ledger list --serial SERIAL",
         )
     source = _last_source(reader, expected)
     if source is None:

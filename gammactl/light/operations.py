@@ -222,7 +222,10 @@ class Qualify:
             wiring = guess
         spec.require_pairs(self._bench.choices, profile, bank, wiring)
         if not spec.taps and any(pair.is_fixed for pair in wiring.pairs):
-            raise InputError("taps cannot be found beside a divider", hint="Leave --taps none out")
+            raise InputError(
+                "taps cannot be found beside a divider",
+                hint="Remove --taps none, so that the profile's taps are checked",
+            )
         return wiring
 
     def run(

@@ -61,8 +61,8 @@ class LightPlan:
             yield "--max-flicker needs a meter, and is not checked when tuning by eye"
         if self.spec and not self.drives_the_light:
             yield (
-                "a simulated chip cannot drive this meter, so the station is not checked, nor"
-                " the pins, nor that the light is this chip's"
+                "a simulated chip cannot drive this meter, so the station is not checked, and"
+                " neither are the pins or the light's response to this chip"
             )
         if self.spec and self.spec.trusted:
             yield f"the station is TRUSTED, and not checked, for {listed(self.spec.trusted)}"

@@ -44,7 +44,7 @@ class LightResult:
     @property
     def warnings(self) -> list[str]:
         """The warnings that also hold for a panel that fails, and may be why it does."""
-        unchecked = "the outputs are no falling pairs, so the station is not checked, nor the pins"
+        unchecked = "the outputs are not ordered pairs, so the station and pins are not checked"
         of_the_ramp = self.inspection.warnings if self.inspection else ()
         return [*([unchecked] if self.is_station_unchecked else []), *of_the_ramp]
 

@@ -107,7 +107,8 @@ def parse_name_list(text: str, part: Part) -> list[str | None]:
     given = list(filter(None, names))
     if not given or len(set(given)) < len(given):
         raise InputError(
-            f"{quoted(text)} does not name registers once each", hint="Write it as OUT1-8,VCOM"
+            f"{quoted(text)} must name each of its registers only once",
+            hint="Write it as OUT1-8,VCOM",
         )
     return names
 

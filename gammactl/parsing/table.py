@@ -25,8 +25,7 @@ _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,12}[!?])|Err:[0-9]{3}")
 _MAX_CAUSES = 5
 _LINE_END = "\n"
 _UNKNOWN_ENCODING = (
-    "a cell has letters that cannot be read, as the file's encoding cannot be told."
-    " Save it as UTF-8"
+    "a cell has letters that cannot be read, as the file's encoding is unknown. Save it as UTF-8"
 )
 
 
@@ -157,7 +156,7 @@ def _from_workbook(path: str, raw: bytes, sheet: str | None, is_wanted: SheetFil
             f"has no sheet {quoted(sheet)}"
             if sheet
             else "it is unclear which sheet holds the table",
-            hint=f"Name one with --sheet, or keep only that: {', '.join(map(quoted, names[:20]))}",
+            hint=f"Keep only one, or name it with --sheet: {', '.join(map(quoted, names[:20]))}",
         )
 
 
@@ -253,7 +252,7 @@ def require_intact_hex(table: Table, cell: TableCell, unit: Unit | None) -> None
     if unit == "hex" and table.has_exponents and re.fullmatch("[1-3]0{0,2}", cell.text):
         typed = f"{cell.text[0]}E{len(cell.text) - 1}"
         raise InputError(
-            f"{quoted(cell.text)} may be what the spreadsheet made of hex {typed}",
+            f"{quoted(cell.text)} may be a spreadsheet's conversion of hex {typed}",
             hint=f"Write 0x{cell.text} or 0x{typed}",
         )
 

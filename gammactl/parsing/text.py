@@ -48,7 +48,7 @@ def _decode(raw: bytes) -> Text:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(
-                f"this is not whole {encoding.upper()} text", hint="Save it again as UTF-8"
+                f"this is not valid {encoding.upper()} text", hint="Save it again as UTF-8"
             ) from None
     raw = raw.removeprefix(codecs.BOM_UTF8)
     from gammactl.parsing.encodings import guess_encoding

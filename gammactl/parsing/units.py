@@ -65,7 +65,7 @@ def agreed_unit(texts: Sequence[str], *, bare_is_hex: bool = False) -> Unit | No
     if not possible:
         raise InputError(
             f"the units disagree: {', '.join(map(quoted, stated))}",
-            hint="Keep the one that holds, and take the others out",
+            hint="Keep the correct one, and remove the others",
         )
     if not stated:
         return None

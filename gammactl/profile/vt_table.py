@@ -213,8 +213,8 @@ def _select(columns: Columns, chosen: Sequence[str], place: str) -> tuple[Column
         return volts, light, True
     raise Problems.single(
         place,
-        "it is unclear which columns to use. Head one `voltage` and one `luminance`, or name the"
-        " two, in that order, with --column",
+        "it is unclear which columns to use. Give them the headings `voltage` and"
+        " `luminance`, or name the two, in that order, with --column",
     )
 
 
@@ -251,7 +251,7 @@ def _point(volts: TableCell, light: TableCell, *, in_millivolts: bool) -> VtPoin
 
 def _over_range(text: str) -> InputError:
     return InputError(
-        f"{quoted(text)} is a meter's way to say over range, and no reading",
+        f"{quoted(text)} is a meter's over-range code, not a reading",
         hint="Measure it again in a higher range, or take the line out",
     )
 

@@ -75,7 +75,7 @@ def _torn():
 @pytest.mark.parametrize(
     ("spoil", "said"),
     [
-        (lambda: save("ledger.db", "serial,outcome\n" * 100), "damaged or is no ledger"),
+        (lambda: save("ledger.db", "serial,outcome\n" * 100), "damaged or not a ledger"),
         (_torn, "damaged"),
         (lambda: _database("CREATE TABLE parts (name)"), "another program's database"),
         (_newer, "Upgrade gammactl"),

@@ -40,7 +40,7 @@ def test_the_count_settles_where_numbering_starts(part, text, ends):
         (BUF18830, "GMA1-14", "could be OUT1 or OUT0"),
         (BUF08630, "GMA0-3", "has no OUT0"),
         (BUF08630, "GMA1-14", "has no OUT9"),
-        (BUF08630, "OUT1-4,GMA2", "once each"),
+        (BUF08630, "OUT1-4,GMA2", "only once"),
     ],
 )
 def test_numbering_that_stays_unclear_is_refused(part, text, said):

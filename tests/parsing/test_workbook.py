@@ -42,7 +42,7 @@ def test_the_one_sheet_with_registers_is_taken_and_two_need_a_choice():
     path = save_workbook("t.xlsx", Cover="Rev,3", Gamma=PLAIN)
     assert (codes(path), "'Cover' is not read" in run_import(path).err) == ({"OUT1": 900}, True)
     path = save_workbook("t.xlsx", Old="OUT1,7.5", New=PLAIN)
-    assert "--sheet, or keep only that: 'Old', 'New'" in run_import(path).err
+    assert "name it with --sheet: 'Old', 'New'" in run_import(path).err
     assert codes(path, "--sheet", "new") == {"OUT1": 900}
     assert "t.xlsx[Old]:1: OUT1" in run_import(path, "--sheet", "Old").err
     assert "has no sheet 'X'" in run_import(path, "--sheet", "X").err
@@ -54,7 +54,7 @@ def test_hex_that_a_spreadsheet_may_have_turned_into_a_power_of_ten_is_refused()
     book = openpyxl.load_workbook(path)
     book.active["B2"].number_format = "0.00E+00"
     book.save(path)
-    assert "t.xlsx:2: '100' may be what the spreadsheet made of hex 1E2" in run_import(path).err
+    assert "t.xlsx:2: '100' may be a spreadsheet's conversion of hex 1E2" in run_import(path).err
 
 
 def far_cell(path):

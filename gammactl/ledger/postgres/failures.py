@@ -23,7 +23,7 @@ _HINTS_BY_STATE = {
     " `gammactl ledger init` and give the grants in the manual's page on PostgreSQL",
     "22P05": _NOT_UTF8,
     "22021": _NOT_UTF8,
-    "25006": "This server or role only reads. Name the primary server, and a station's role",
+    "25006": "This server or role is read-only. Name the primary server, and a station's role",
 }
 # A refusal to connect has no state, and PgBouncer gives all of its own errors the same one.
 _HINTS_BY_WORDS = {

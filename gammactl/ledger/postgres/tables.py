@@ -130,8 +130,9 @@ def _schemas_with_records(server: Connection[Any]) -> list[str]:
 def _wrong_schema_error(schemas: list[str]) -> LedgerError:
     return LedgerError(
         f"the tables are in the schema {' and '.join(schemas)}, which this role does not use",
-        hint=f"Stations must share one set. Run: GRANT USAGE ON SCHEMA {schemas[0]} TO this role,"
-        f" with rights on its tables, and ALTER ROLE it SET search_path = {schemas[0]}",
+        hint=f"Stations must share one set. Give this role rights on those tables, and run:"
+        f" GRANT USAGE ON SCHEMA {schemas[0]} TO <role>;"
+        f" ALTER ROLE <role> SET search_path = {schemas[0]}",
         kind="push",
     )
 

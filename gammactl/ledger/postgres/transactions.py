@@ -45,7 +45,7 @@ def begin(server: Connection[Any], mode: str, *, timeout_s: float | None = None)
             while wire.is_busy():  # before each result, as get_result would wait with no limit
                 if not selector.select(timeout_s):
                     raise LedgerError(
-                        f"the server began no transaction within {timeout_s:g} s",
+                        f"the server did not start a transaction within {timeout_s:g} s",
                         hint="Behind PgBouncer, all of the pool's connections are taken, perhaps"
                         " by clients that hold or await a lock. Trying again is safe",
                         kind="push",

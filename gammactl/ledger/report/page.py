@@ -163,7 +163,7 @@ def html_page(
         parts += _section(reader, wanted, report, by, groups, zone)
     parts.append(
         '<p class="note">UCL and LCL are three sigma from the mean, by the moving range. Drift is'
-        " two points running beyond them, one beyond 4.5 sigma, or 13 in a row on one side of the"
+        " two points in a row beyond them, one beyond 4.5 sigma, or 13 in a row on one side of the"
         " mean. Cpk takes sigma from the moving range of consecutive panels, and Ppk from the"
         " standard deviation. Dashed lines in a histogram are the limits, and its end bars include"
         " any outliers."

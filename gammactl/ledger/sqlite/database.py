@@ -108,7 +108,7 @@ class Database:
             yield
         except (sqlite3.Error, ValueError) as error:
             self._require_unchanged()
-            damaged = "It is damaged or is no ledger. Restore it, or name another with --ledger"
+            damaged = "It is damaged or not a ledger. Restore it, or name another with --ledger"
             raise LedgerError(
                 f"cannot {verb} the ledger {self.path}: {error}",
                 hint=_HINTS.get(_primary_code(error), damaged),
@@ -125,8 +125,8 @@ class Database:
     def _require_unchanged(self) -> None:
         if self._is_immutable and self._watch and self._watch.saw_change():
             raise LedgerError(
-                f"the ledger {self.path} changed while it was being read, and a user who may not"
-                " write to it cannot hold it still",
+                f"the ledger {self.path} changed while it was being read, and it cannot be locked"
+                " without write access",
                 hint="Nothing is wrong with the ledger. Run the command again",
             ) from None
 
@@ -221,7 +221,7 @@ class Database:
                 raise
             raise LedgerError(
                 f"cannot open the ledger {self.path}: its newest records may be in"
-                f" {watch.file}-wal, which takes reading that file and the -shm file beside it",
+                f" {watch.file}-wal, and that file or the -shm file beside it cannot be read",
                 hint="Get permission to read both, or copy the ledger and its -wal file to a"
                 " folder of your own and make them writable",
             ) from None

@@ -85,7 +85,8 @@ class Criteria:
     def __post_init__(self) -> None:
         if self.min_white and self.max_white and self.max_white <= self.min_white:
             raise InputError(
-                f"no white is at least {self.min_white:g} and at most {self.max_white:g}",
+                f"the minimum white, {exact(self.min_white)}, is not below the maximum,"
+                f" {exact(self.max_white)}",
                 hint="Check --min-white and --max-white",
             )
 

@@ -111,7 +111,7 @@ class GammaSpec(NamedTuple):
         wiring = wiring_by_voltage(profile, bank)
         if wiring.order_problem or not wiring_of(profile, bank).order_problem:
             return (
-                "Give two outputs a code for each tap; equal steps between your black and white"
+                "For each tap, give codes to two outputs; equal steps between your black and white"
                 " will do. Declare any dividers in the profile's panel section"
             )
         has_taps = len(self.levels) == len(wiring.pairs)
@@ -120,7 +120,7 @@ class GammaSpec(NamedTuple):
         guess = "a normally black panel" + ("" if has_taps else " and evenly spaced taps")
         return "\n".join(
             [
-                f"If the board is wired so, declare it. This section assumes {guess};"
+                f"If the board is wired this way, declare it. This section assumes {guess};"
                 " qualify --save-profile measures it instead:",
                 "",
                 "version: 2",

@@ -107,7 +107,7 @@ class Instruments:
         if self.pattern == "ask":
             if self.person is None:
                 raise InputError(
-                    "--pattern ask needs a terminal", hint="Use one, or name a program"
+                    "--pattern ask needs a terminal", hint="Run it in a terminal, or name a program"
                 )
             return FunctionPattern(self.person.show)
         if isinstance(self.pattern, str):

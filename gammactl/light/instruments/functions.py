@@ -25,7 +25,7 @@ class FunctionMeter(Meter):
                 return float(value)
             if may_be_over_range and float(value) > 0:
                 return math.inf
-        raise MeterError(f"the meter's function gave {value!r:.40}, which is no reading")
+        raise MeterError(f"the meter's function gave {value!r:.40}, which is not a valid reading")
 
     def flicker(self, vcom: int | None) -> float:
         return self._reading(may_be_over_range=True)

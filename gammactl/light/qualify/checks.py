@@ -67,7 +67,7 @@ def station_error(failed: Sequence[StationCheck]) -> LightError:
     return LightError(
         "\n".join(f"the station fails the {check.name} check: {check.detail}" for check in failed),
         hint=f"{fix}.\nA faulty panel can look the same, so try another."
-        f" If these panels are so by design, add --trust {name}",
+        f" If these panels behave this way by design, add --trust {name}",
         kind="station_check",
     )
 
@@ -89,7 +89,7 @@ def read_ends(optics: Optics, grey: int, max_carry_over: float = _MAX_CARRY_OVER
     if abs(after_white - after_black) <= allowed + _METER_NOISE_NITS:
         return BlackAndWhite(black, white, None)
     message = f"grey {grey} reads {after_white:.4g} after white, and {after_black:.4g} after black"
-    return BlackAndWhite(black, white, f"{message}, so the picture is late or the panel slow")
+    return BlackAndWhite(black, white, f"{message}, so the picture is late or the panel is slow")
 
 
 def _appears_after_long_wait(optics: Optics) -> bool:
@@ -173,7 +173,7 @@ class PictureChecks:
     def range(self) -> StationCheck:
         if not (self._can_step(0, 1) or self._can_step(self._ladder.last, -1)):
             return StationCheck("range", "skip", "black and white are on fixed dividers")
-        return check_result("range", next(self._range_faults(), None), "0 and 255 arrive as such")
+        return check_result("range", next(self._range_faults(), None), "0 and 255 arrive unchanged")
 
     def dimming(self) -> StationCheck:
         if (level := self._ladder.white_level) is None:
@@ -193,7 +193,7 @@ class PictureChecks:
         for pair, tap in list(enumerate(self._ladder.taps))[1:-1]:
             for towards, where in ((1, "below"), (-1, "above")):
                 if self._reaches_beyond(pair, towards, tap - towards * tolerance):
-                    yield f"the tap that is given as {tap} lies more than {tolerance} {where} that"
+                    yield f"the tap that is given as {tap} lies over {tolerance} greys {where} that"
 
     def taps(self) -> StationCheck:
         if not self._stimulus.traits.taps:

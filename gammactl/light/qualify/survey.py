@@ -40,7 +40,7 @@ from gammactl.system import signals
 from gammactl.wording import against, exact
 
 _NEVER_SETTLES_FIX = (
-    "No --settle cures that. A pattern program must not exit until its picture is up, and a"
+    "No --settle time fixes that. A pattern program must not exit until its picture is up, and a"
     " meter's program must take a fresh reading"
 )
 

@@ -53,7 +53,7 @@ def false_valley(code: int, reason: str) -> TuneError:
 
 def unsteady_readings(code: int) -> TuneError:
     return TuneError(
-        f"the flicker is least near {code}, but the readings there do not tell the best code",
+        f"the flicker is least near {code}, but the readings are too noisy to pick the best code",
         hint="Shield the meter from other light, hold it still, or raise --settle."
         f" If VCOM started volts from its best, {_WINDOW_HINT}",
         kind="tune_meter",

@@ -66,7 +66,8 @@ class Tuning:
     def __post_init__(self) -> None:
         if self.instruments.meter is None and self.instruments.person is None:
             raise InputError(
-                "tuning by eye needs a terminal", hint="Use one, or give --meter COMMAND"
+                "tuning by eye needs a terminal",
+                hint="Run it in a terminal, or give --meter COMMAND",
             )
         self.instruments.require_flicker()
         self.window({})

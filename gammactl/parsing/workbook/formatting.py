@@ -49,7 +49,7 @@ class CellFormatting:
     def warn_of_rule(self, cells: str) -> None:
         self.warnings.append(
             f"a conditional format may strike through cells of {cells[:60]}. Such rules are not"
-            " worked out, so those cells are read; delete any that are struck through"
+            " evaluated, so those cells are read; delete any that are struck through"
         )
 
 

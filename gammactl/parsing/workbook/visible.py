@@ -65,7 +65,7 @@ class VisibleCells:
         for position, strike in formatting.struck.items():
             if position in texts:
                 self._reject(
-                    position, f"{strike.value}. Delete what does not hold, or take the line off"
+                    position, f"{strike.value}. Delete that text, or remove the strikethrough"
                 )
 
     def _collapse_merges(self) -> dict[Position, Position]:

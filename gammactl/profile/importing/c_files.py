@@ -107,8 +107,8 @@ def _row(source: CSource, define: Define) -> Row:
     if not is_number(_value(define)):
         raise Problems.single(
             place,
-            f"{define.name} is {quoted(define.value)}, and macros and expressions are not worked"
-            " out. Write the number",
+            f"{define.name} is {quoted(define.value)}, and macros and expressions are not"
+            " evaluated. Write the number",
         )
     return [TableCell(place, define.name), TableCell(place, _value(define))]
 

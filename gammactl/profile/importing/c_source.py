@@ -216,7 +216,7 @@ def preprocess(path: str, content: str) -> CSource:
     if reader.blocks:
         raise Problems.single(
             f"{path}:{reader.blocks[-1].line}",
-            "this #if has no #endif. Check that the file is whole",
+            "this #if has no #endif. Check that the file is complete",
         )
     defines = [define for same in reader.defines.values() for define in same]
     return CSource(path, "\n".join(kept), undecided, defines, reader.tested)

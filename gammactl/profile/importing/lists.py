@@ -32,8 +32,8 @@ def _require_same_names(rows: Sequence[Row], options: ImportOptions) -> None:
             if parse_register(without_unit(cell.text), options.part) != name:
                 raise Problems.single(
                     cell.place,
-                    f"--names calls this value {name or '-'}, but the table {quoted(cell.text)}."
-                    " Correct --names, or leave it out",
+                    f"--names calls this value {name or '-'}, but the table calls it"
+                    f" {quoted(cell.text)}. Correct --names, or leave it out",
                 )
 
 

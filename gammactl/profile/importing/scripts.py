@@ -39,7 +39,7 @@ def _number(word: str, maximum: int) -> int:
             return int(word, base)
     raise InputError(
         f"{quoted(word)} is not a number up to 0x{maximum:X}",
-        hint="The script is only read, so write the value out",
+        hint="The script is not run, so write the value out",
     )
 
 
@@ -103,14 +103,14 @@ def _script_writes(path: str, content: str) -> Iterator[_Write]:
         if tool := tools.get(name.rpartition("/")[2]):
             if any(re.match(r"-\w*m", word) for word in arguments):
                 raise Problems.single(
-                    place, "with a mask (-m) the value is unknown. Write it whole"
+                    place, "with a mask (-m) the value is unknown. Write the full value"
                 )
             after_bus = [word for word in arguments if not word.startswith("-")][1:]
             with located(place):
                 yield from list(tool(place, after_bus))
         elif name not in ("echo", "printf") and _TOOL.search(" ".join([*words, ""])):
             raise Problems.single(
-                place, f"{quoted(name)} is not followed. Start the line with the tool"
+                place, f"{quoted(name)} is not supported. Start the line with i2cset or i2ctransfer"
             )
 
 

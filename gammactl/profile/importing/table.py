@@ -262,7 +262,8 @@ class _Importer:
         if not self._columns:
             raise Problems.single(
                 self._table.path,
-                "no column holds values. Head one Code, Hex, Voltage (V) or mV, or give --column",
+                "no column holds values. Give one the heading Code, Hex, Voltage (V) or mV, or"
+                " use --column",
             )
         self._account_for_other_rows()
         if self._options.bank_columns:

@@ -152,7 +152,7 @@ def test_another_encoding_takes_what_it_can_hold_and_the_hint_names_utf8(server)
 
 def test_a_server_that_only_reads_says_so(url):
     alter_database(url, "default_transaction_read_only = on")
-    assert "only reads" in error_of("init", url)["hint"]
+    assert "is read-only" in error_of("init", url)["hint"]
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from gammactl.light.instruments.optics import Optics
 
 @pytest.mark.parametrize("value", [9.9e37, -9.9e37, -99999999, math.inf, math.nan, None, True, "1"])
 def test_a_function_that_gives_no_luminance_is_an_error(value):
-    with pytest.raises(gammactl.GammactlError, match="which is no reading"):
+    with pytest.raises(gammactl.GammactlError, match="not a valid reading"):
         gammactl.measure(lambda: value, lambda *_: None, settle=0)
 
 

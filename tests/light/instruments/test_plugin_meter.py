@@ -76,7 +76,7 @@ def test_flicker_is_optional_and_a_failure_reconnects(monkeypatch):
     readings = [1.5, math.inf, -1]
     monkeypatch.setattr(Probe, "flicker", lambda _: readings.pop(0), raising=False)
     assert [meter.flicker(None), meter.flicker(None), meter.connections] == [1.5, math.inf, 2]
-    with pytest.raises(gammactl.MeterError, match="no reading"):
+    with pytest.raises(gammactl.MeterError, match="not a valid reading"):
         meter.flicker(None)
 
 

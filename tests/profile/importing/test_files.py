@@ -96,7 +96,7 @@ def test_a_script_is_decoded_as_the_frames_that_it_sends(script):
         ("i2cset -y 1 0x74 0 $V w", 2, "'$V' is not a number"),
         ("i2cset -y 1 0x74 8 0x8403 w", 2, "no register at 0x08"),
         ("\nfor i in 0 1; do\ni2cset -y 1 0x74 $i 0x8403 w\ndone", 2, "f:2: loops"),
-        ("timeout 1 i2cset -y 1 0x74 0 0x8403 w", 2, "'timeout' is not followed"),
+        ("timeout 1 i2cset -y 1 0x74 0 0x8403 w", 2, "'timeout' is not supported"),
         ("i2ctransfer -y 1 w3@0x74 0 3 0 w3@0x75 0 3 1", 2, "--address"),
         ("i2ctransfer -y 1 w3@0x50 0 3 0", 2, "no register at 0x74"),
         ("i2ctransfer -y 1 w3@0x74 0 0x43 0", 0, "burns OTP"),

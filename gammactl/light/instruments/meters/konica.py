@@ -191,8 +191,8 @@ class CA310(KonicaMeter):
         if self._is_mid_panel:
             # Turning the ring moves the probe, and the readings so far had another zero.
             raise MeterError(
-                f"the {self.MODEL} needs zeroing again, so this panel's readings are void",
-                hint="Take the same panel again: you will be asked to turn the probe's ring",
+                f"the {self.MODEL} needs zeroing again, so this panel's readings are invalid",
+                hint="Test the same panel again: you will be asked to turn the probe's ring",
             )
         task = translatable("To zero the {meter}, turn the probe's ring to 0-CAL", meter=self.MODEL)
         while True:

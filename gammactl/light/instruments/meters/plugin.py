@@ -32,7 +32,7 @@ def _checked(quantity: str, value: object) -> float:
         is_valid = math.isfinite(reading) and not is_meter_sentinel(reading)
         if is_valid and (quantity == "luminance" or reading >= 0):
             return reading
-    raise ValueError(f"{quantity} returned {value!r:.40}, which is no reading")
+    raise ValueError(f"{quantity} returned {value!r:.40}, which is not a valid reading")
 
 
 class PluginMeter(Meter):
@@ -46,7 +46,7 @@ class PluginMeter(Meter):
             self._drop()  # so that the next reading reconnects
             return MeterError(
                 f"the meter {self.identity} {what}: {describe(error)}",
-                hint="Check the meter and its cable, and that its plug-in is installed whole",
+                hint="Check the meter and its cable, and that its plug-in is fully installed",
             )
 
         return contained(failure)

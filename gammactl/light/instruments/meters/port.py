@@ -173,6 +173,6 @@ class SerialPort:
         except OSError as error:
             self.close()
             raise MeterError(
-                f"the meter on {self.url} is gone: {error}",
+                f"the meter on {self.url} is disconnected: {error}",
                 hint="Check its cable and power, then try again",
             ) from None

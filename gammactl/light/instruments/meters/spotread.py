@@ -146,7 +146,7 @@ class Spotread(Meter):
         except InputError:
             raise InputError(
                 "spotread is not on the PATH",
-                hint="Install ArgyllCMS (3.2 or later on Windows), and put its bin on the PATH",
+                hint="Install ArgyllCMS (3.2 or later on Windows), and add its bin folder to PATH",
             ) from None
         self.identity = "ArgyllCMS spotread"
         self._person = request.person
@@ -230,8 +230,8 @@ class Spotread(Meter):
                 )
             if self._is_mid_panel:  # the meter must be moved, and gets another zero
                 raise MeterError(
-                    "spotread asks for a calibration, so this panel's readings are void",
-                    hint="Take the same panel again: you will be asked to calibrate the meter",
+                    "spotread asks for a calibration, so this panel's readings are invalid",
+                    hint="Test the same panel again: you will be asked to calibrate the meter",
                 )
             self._ask(translatable('Do as the meter asks: "{request}"', request=request))
             dialogue.press(b" ", self._start_timeout_s)
