@@ -27,7 +27,7 @@ _NOT_SAVED = (settings.CONFIG, settings.JSON, settings.TRACE)
 def _relative_to(folder: str, setting: Setting[Any], text: str) -> str:
     """Resolve any path in a setting's text against `folder`, which is the station file's."""
     if setting in (settings.LEDGER, settings.PER_PANEL, settings.LOG):
-        return os.path.join(folder, settings.parse_path(text))
+        return os.path.join(folder, setting.parse(text))
     if (
         setting is settings.ADAPTER
         and (named := spec.parse_adapter(text)).entry.simulated

@@ -2,43 +2,29 @@
 
 from __future__ import annotations
 
-import os
-import re
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from gammactl.adapters import spec
-from gammactl.datasheet.parts import DEFAULT_RESERVE, PARTS
-from gammactl.errors import InputError
+from gammactl.datasheet.parts import DEFAULT_RESERVE
+from gammactl.options import parsers
 from gammactl.parsing.greys import INVERSIONS, parse_gamma, parse_inversion, parse_ramp
-from gammactl.parsing.names import parse_label, parse_part
-from gammactl.parsing.text import tidy
+from gammactl.parsing.names import parse_part
 from gammactl.parsing.values import (
     LIGHTNESS,
     NITS,
     PERCENT,
     RATIO,
     UNITLESS,
-    Unit,
-    parse_quantity,
     parse_seconds,
     parse_volts,
-    refuse_curly_quotes,
 )
 from gammactl.parsing.zones import parse_zone
-from gammactl.system.passwords import refuse_password
-from gammactl.wording import quoted
 
 STATION_FILE = "gammactl.yaml"
-_MAX_AMBIENT_NITS = 1000
 STATION_CHECKS = ("response", "range", "dimming", "taps", "settle", "drift", "noise", "inversion")
 _TRUSTABLE = (*STATION_CHECKS, "pins")
 LANGUAGES = ("en", "zh-CN", "zh-TW", "ko", "vi", "es")
-_ASKABLE = ("lot", "operator")
-_MAX_REASON_LENGTH = 200
-_THOUSANDS = re.compile(r"[1-9][0-9]?(,[0-9]{3}|\.[0-9]{2}0)(?![0-9])")
-"""A point counts only before a final 0, which no Python float prints."""
-_MAX_WRITES = max(part.otp_writes for part in PARTS.values())
 
 Program = str | Callable[..., Any]
 """A fixed word or a command line; from Python, also a function."""
@@ -102,156 +88,6 @@ RAMP_READING = OptionGroup("Grey ramp")
 CALIBRATION = OptionGroup("Calibration")
 
 
-def _switch(text: str) -> bool:
-    word = text.strip().lower()
-    if word not in ("1", "true", "yes", "on", "0", "false", "no", "off"):
-        raise InputError(f"{quoted(text)} is neither on nor off", hint="Write true or false")
-    return word in ("1", "true", "yes", "on")
-
-
-def parse_path(text: str) -> str:
-    if not text.strip() or "\0" in text:
-        raise InputError(f"{quoted(text)} is not a file name", hint="Give a path")
-    refuse_curly_quotes(text)
-    if re.search("[\x01-\x1f]", text):
-        raise InputError(
-            f"{quoted(text)} holds a control character, as a backslash before t or n can make",
-            hint="Write the path with forward slashes, or as a raw string in Python",
-        )
-    if not os.path.exists(path := os.path.expanduser(text)):
-        refuse_password(text, "a file's name")
-    return path
-
-
-def _label(text: str) -> str:
-    refuse_curly_quotes(text)
-    return parse_label(text)
-
-
-def _pattern(text: str) -> re.Pattern[str]:
-    refuse_curly_quotes(text)
-    try:
-        return re.compile(text)
-    except (re.error, RecursionError, OverflowError) as error:
-        raise InputError(
-            f"{quoted(text)} is not a regular expression: {error}", hint="An example: 'TV[0-9]{6}'"
-        ) from None
-
-
-def _reserve(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,2}", text.strip()) or int(text) >= _MAX_WRITES:
-        raise InputError(
-            f"{quoted(text)} is not a number of writes", hint=f"Write 0 to {_MAX_WRITES - 1}"
-        )
-    return int(text)
-
-
-def _attempts(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,6}", text.strip()) or int(text) < 1:
-        raise InputError(
-            f"{quoted(text)} is not a number of attempts",
-            hint="Write a whole number from 1, or none",
-        )
-    return int(text)
-
-
-def _language(text: str) -> str:
-    for code in LANGUAGES:
-        if code.lower() == text.strip().lower().replace("_", "-"):
-            return code
-    raise InputError(
-        f"{quoted(text)} is not a language of the operator's screen",
-        hint=f"Write one of {', '.join(LANGUAGES)}",
-    )
-
-
-def _questions(text: str) -> list[str]:
-    names = re.split(r"[,; ]+", text.strip().lower())
-    if unknown := [name for name in names if name not in _ASKABLE]:
-        raise InputError(
-            f"{quoted(unknown[0])} cannot be asked for", hint="Write lot, operator or lot,operator"
-        )
-    return list(dict.fromkeys(names))
-
-
-def _hashes(text: str) -> list[str]:
-    hashes = re.split(r"\s*[,;]\s*|\s+", text.strip().lower())
-    if wrong := [each for each in hashes if not re.fullmatch(r"[0-9a-f]{12,64}", each)]:
-        raise InputError(
-            f"{quoted(wrong[0])} is not 12 to 64 hex digits",
-            hint="Copy it from: gammactl profile show",
-        )
-    return hashes
-
-
-def _reason(text: str) -> str:
-    reason = " ".join(text.split())
-    if not (0 < len(reason) <= _MAX_REASON_LENGTH and reason.isprintable()):
-        raise InputError(
-            f"{quoted(text)} cannot be recorded as a reason",
-            hint=f"Say why, or name the approval, in up to {_MAX_REASON_LENGTH} characters",
-        )
-    refuse_password(reason, "a reason")
-    return reason
-
-
-def _quantity(unit: Unit) -> Callable[[str], float]:
-    return lambda text: parse_quantity(text, unit)
-
-
-def _positive(unit: Unit) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        number = parse_quantity(text, unit)
-        # These run into thousands, and 1,000 read as 1 would pass any panel.
-        if unit in (NITS, RATIO) and (match := _THOUSANDS.match(tidy(text))):
-            raise InputError(
-                f"{quoted(text)} may hold a thousands separator or a decimal mark",
-                hint=f"Write {re.sub('[.,]', '', match[0])} or {number:g}",
-            )
-        if number <= 0:
-            raise InputError(f"{quoted(text)} is not above 0", hint="No panel could pass that")
-        return number
-
-    return parse
-
-
-def _or_none(parse: Callable[[str], _T]) -> Callable[[str], _T | None]:
-    return lambda text: None if text.strip().lower() == "none" else parse(text)
-
-
-def _room_light(text: str) -> float:
-    number = parse_quantity(text, NITS)
-    if not 0 <= number <= _MAX_AMBIENT_NITS:
-        raise InputError(
-            f"{quoted(text)} is not between 0 and {_MAX_AMBIENT_NITS} cd/m2",
-            hint="Give the luminance of the panel when it is off, not the room's lux",
-        )
-    return number
-
-
-def _checks(text: str) -> list[str]:
-    names = re.split(r"[,; ]+", text.strip().lower())
-    if unknown := [name for name in names if name not in _TRUSTABLE]:
-        raise InputError(
-            f"{quoted(unknown[0])} is not a check",
-            hint=f"Give one or more of {', '.join(_TRUSTABLE)}",
-        )
-    return [name for name in _TRUSTABLE if name in names]
-
-
-def _seconds(text: str) -> float:
-    return parse_seconds(text, 600)
-
-
-def _program(text: str) -> Program:
-    refuse_curly_quotes(text)
-    return text.strip()
-
-
-def _program_or(*words: str) -> Callable[[str], Program]:
-    return lambda text: word if (word := text.strip().lower()) in words else _program(text)
-
-
 ADAPTER = CONNECTION.add(
     "adapter",
     "ADAPTER",
@@ -289,24 +125,24 @@ SPEED = CONNECTION.add(
 LEDGER = CONNECTION.add(
     "ledger",
     "FILE",
-    parse_path,
+    parsers.file_path,
     "The SQLite file that records every burn. Default: ledger.db in the data folder.",
 )
 STATION = CONNECTION.add(
-    "station", "NAME", _label, "This station's name in the ledger. Default: the host name."
+    "station", "NAME", parsers.label, "This station's name in the ledger. Default: the host name."
 )
 CONFIG = GENERAL.add(
     "config",
     "FILE",
-    parse_path,
+    parsers.file_path,
     f"The station file, which holds settings. Default: {STATION_FILE} in the current folder, or"
     " else in the config folder.",
 )
-JSON = GENERAL.add("json", "", _switch, "Print the result as JSON.", default="false")
+JSON = GENERAL.add("json", "", parsers.switch, "Print the result as JSON.", default="false")
 TRACE = GENERAL.add(
     "trace",
     "",
-    _switch,
+    parsers.switch,
     "Print each bus transaction on stderr. The syntax is that of i2ctransfer, which needs its -a"
     " option to replay one to address 0.",
     default="false",
@@ -321,7 +157,7 @@ TIMEZONE = GENERAL.add(
 LOG = GENERAL.add(
     "log",
     "FILE",
-    parse_path,
+    parsers.file_path,
     "Log each panel's steps and all errors to this file. It is rotated at 10 MB.",
 )
 
@@ -334,65 +170,67 @@ VS = SHIFT.add(
 RESERVE = GUARDS.add(
     "reserve",
     "N",
-    _reserve,
+    parsers.reserve,
     "The number of OTP writes that each register must have left after it is burned.",
     default=str(DEFAULT_RESERVE),
 )
-OPERATOR = SHIFT.add("operator", "NAME", _label, "The operator's name, for the ledger.")
-LOT = SHIFT.add("lot", "LOT", _label, "The production lot, for the ledger.")
+OPERATOR = SHIFT.add("operator", "NAME", parsers.label, "The operator's name, for the ledger.")
+LOT = SHIFT.add("lot", "LOT", parsers.label, "The production lot, for the ledger.")
 ASK = SHIFT.add(
     "ask",
     "NAMES",
-    _or_none(_questions),
+    parsers.or_none(parsers.questions),
     "Ask for the lot or the operator at the start of the shift. Give lot, operator or"
     " lot,operator.",
 )
 LANGUAGE = SHIFT.add(
     "language",
     "CODE",
-    _language,
+    lambda text: parsers.language(text, LANGUAGES),
     f"The language of the operator's screen: {', '.join(LANGUAGES)}.",
     default="en",
 )
 MAX_ATTEMPTS = GUARDS.add(
     "max-attempts",
     "N",
-    _or_none(_attempts),
+    parsers.or_none(parsers.attempts),
     "Refuse a serial after this many failures that were caused by the panel and not by the"
     " station. Default: none, which sets no limit.",
 )
 SERIAL_PATTERN = GUARDS.add(
     "serial-pattern",
     "REGEX",
-    _pattern,
+    parsers.regex,
     "A regular expression that the whole of each serial must match.",
 )
 PER_PANEL = SHIFT.add(
     "per-panel",
     "TABLE",
-    parse_path,
+    parsers.file_path,
     "A CSV file or workbook with register values for each serial. They replace the profile's"
     " values.",
 )
-TUNE = STEPS.add("tune", "", _switch, "Tune each panel's VCOM before its burn.", default="false")
+TUNE = STEPS.add(
+    "tune", "", parsers.switch, "Tune each panel's VCOM before its burn.", default="false"
+)
 MEASURE = STEPS.add(
     "measure",
     "",
-    _switch,
+    parsers.switch,
     "Measure each panel's grey ramp, and burn the panel only if it is within the limits.",
     default="false",
 )
 CALIBRATE = STEPS.add(
     "calibrate",
     "",
-    _switch,
+    parsers.switch,
     "Calibrate each panel's gamma curve, and then measure it.",
     default="false",
 )
 ALL_BANKS = STEPS.add(
     "all-banks",
     "",
-    _switch,
+    parsers.switch,
     "Tune, measure or calibrate in each bank that the profile lists, and not only in the selected"
     " bank.",
     default="false",
@@ -400,30 +238,30 @@ ALL_BANKS = STEPS.add(
 REWORK = GUARDS.add(
     "rework",
     "",
-    _switch,
+    parsers.switch,
     "Accept panels that have already passed, or that were burned at another station.",
     default="false",
 )
-BEFORE = HOOKS.add(
+BEFORE: Setting[Program] = HOOKS.add(
     "before",
     "PROGRAM",
-    _program,
+    parsers.program,
     "Run this program after each scan. The panel fails unless the program exits with 0.",
 )
-AFTER = HOOKS.add(
-    "after", "PROGRAM", _program, "Run this program after each panel's result is recorded."
+AFTER: Setting[Program] = HOOKS.add(
+    "after", "PROGRAM", parsers.program, "Run this program after each panel's result is recorded."
 )
-ON_BANK = HOOKS.add(
+ON_BANK: Setting[Program] = HOOKS.add(
     "on-bank",
     "PROGRAM",
-    _program,
+    parsers.program,
     "With --all-banks, run this program to switch the panel to a bank's mode. It gets the bank in"
     " the variable GAMMACTL_BANK.",
 )
 HOOK_TIMEOUT = HOOKS.add(
     "hook-timeout",
     "SECONDS",
-    _seconds,
+    parsers.short_duration,
     "How long each of these programs may run. Give seconds or milliseconds, such as 10, 10s or"
     " 500ms.",
     default="10",
@@ -431,14 +269,14 @@ HOOK_TIMEOUT = HOOKS.add(
 EXPECT_SHA256 = GUARDS.add(
     "expect-sha256",
     "HASH",
-    _hashes,
+    parsers.hashes,
     "Refuse any profile but the approved ones. The profile's SHA-256, or that of its recipe, must"
     " start with one of these hashes, each of 12 or more digits. `profile show` prints both.",
 )
 DEVIATION = GUARDS.add(
     "deviation",
     "REASON",
-    _reason,
+    parsers.reason,
     "Let options on the command line override the profile's test section. The reason is stored in"
     " every record.",
     is_per_run=True,
@@ -446,7 +284,7 @@ DEVIATION = GUARDS.add(
 DRY_RUN = GUARDS.add(
     "dry-run",
     "",
-    _switch,
+    parsers.switch,
     "Run every step except the burn, for example to check the station with a golden panel.",
     default="false",
     is_per_run=True,
@@ -463,10 +301,10 @@ HIGH = TUNING.add(
     str,
     "The highest VCOM to try, as a code or in volts such as 6.5V. Default: the high VCOM limit.",
 )
-METER = INSTRUMENTS.add(
+METER: Setting[Program] = INSTRUMENTS.add(
     "meter",
     "COMMAND",
-    _program_or("eye", "mock"),
+    parsers.program_or("eye", "mock"),
     "The light meter. Give ca410, ca410:PORT or ca310:PORT for a Konica Minolta (ca410@BAUD:PORT"
     " sets the baud rate), spotread or spotread:N for ArgyllCMS, a program that prints one"
     " reading, or mock for the simulated panel. A grey ramp needs a meter, but VCOM can also be"
@@ -484,15 +322,15 @@ METER_TIMEOUT = INSTRUMENTS.add(
 SETTLE = INSTRUMENTS.add(
     "settle",
     "SECONDS",
-    _seconds,
+    parsers.short_duration,
     "How long the panel is left to settle before each reading. Give seconds or milliseconds, such"
     " as 0.5, 0.5s or 500ms.",
     default="0.2",
 )
-PATTERN = INSTRUMENTS.add(
+PATTERN: Setting[Program] = INSTRUMENTS.add(
     "pattern",
     "SOURCE",
-    _program_or("ask", "mock"),
+    parsers.program_or("ask", "mock"),
     "What shows the test patterns on the panel. Give screen or screen:N for a display of this"
     " computer, ask to prompt the operator, a program, or mock.",
 )
@@ -507,7 +345,7 @@ INVERSION = INSTRUMENTS.add(
 MAX_FLICKER = FLICKER.add(
     "max-flicker",
     "READING",
-    _or_none(_quantity(PERCENT)),
+    parsers.or_none(parsers.quantity(PERCENT)),
     "The maximum flicker, in the meter's unit. Give a number such as 5 or 5%, or none. Default: 10"
     " when tuning with a meter that reads percent, and otherwise none.",
 )
@@ -521,7 +359,7 @@ GAMMA = RAMP_LIMITS.add(
 AMBIENT = RAMP_LIMITS.add(
     "ambient",
     "NUMBER",
-    _or_none(_room_light),
+    parsers.or_none(parsers.room_light),
     "The room light that the panel reflects, in cd/m2, for --gamma dicom. Give a number such as"
     " 0.5, '0.5 cd/m2' or '0.5 nits', or none.",
     default="0",
@@ -529,21 +367,21 @@ AMBIENT = RAMP_LIMITS.add(
 TOLERANCE = RAMP_LIMITS.add(
     "tolerance",
     "NUMBER",
-    _positive(UNITLESS),
+    parsers.positive(UNITLESS),
     "The maximum difference between the measured gamma and the target's. It has no unit.",
     default="0.2",
 )
 MAX_ERROR = RAMP_LIMITS.add(
     "max-error",
     "PERCENT",
-    _positive(PERCENT),
+    parsers.positive(PERCENT),
     "The maximum luminance error of any grey, in percent of its target. Give a number such as 5 or"
     " 5%. Default: no limit, or 10 for dicom.",
 )
 MAX_LIGHTNESS_ERROR = RAMP_LIMITS.add(
     "max-lightness-error",
     "NUMBER",
-    _or_none(_positive(LIGHTNESS)),
+    parsers.or_none(parsers.positive(LIGHTNESS)),
     "The maximum lightness error of any grey, in CIE L*. Give a number such as 8 or '8 L*', or"
     " none.",
     default="8",
@@ -551,21 +389,21 @@ MAX_LIGHTNESS_ERROR = RAMP_LIMITS.add(
 MIN_CONTRAST = RAMP_LIMITS.add(
     "min-contrast",
     "NUMBER",
-    _or_none(_positive(RATIO)),
+    parsers.or_none(parsers.positive(RATIO)),
     "The minimum contrast ratio of white to black. Give a ratio such as 1000 or 1000:1, or none.",
     default="50",
 )
 MIN_WHITE = RAMP_LIMITS.add(
     "min-white",
     "NUMBER",
-    _or_none(_positive(NITS)),
+    parsers.or_none(parsers.positive(NITS)),
     "The minimum luminance of white, in cd/m2. Give a number such as 350, '350 cd/m2' or '350"
     " nits', or none. Default: 20, or none if the meter is a program.",
 )
 MAX_WHITE = RAMP_LIMITS.add(
     "max-white",
     "NUMBER",
-    _or_none(_positive(NITS)),
+    parsers.or_none(parsers.positive(NITS)),
     "The maximum luminance of white, in cd/m2. Give a number such as 500, '500 cd/m2' or '500"
     " nits'. Default: none.",
 )
@@ -579,7 +417,7 @@ GREYS = RAMP_READING.add(
 TAPS = RAMP_READING.add(
     "taps",
     "GREYS",
-    _or_none(str),
+    parsers.or_none(str),
     "The grey levels at which the gamma references enter the source driver. Give one for each pair"
     " of an upper and a lower reference, such as 0,96,192,255, from the source driver's datasheet"
     " or from `qualify`. A profile can hold them in its panel section.",
@@ -587,14 +425,14 @@ TAPS = RAMP_READING.add(
 MOVE_BLACK = CALIBRATION.add(
     "move-black",
     "AMOUNT",
-    _or_none(str),
+    parsers.or_none(str),
     "Let calibration move the black level's references by up to this amount. Give a number of"
     " codes, or volts such as 0.3V. Default: black does not move.",
 )
 TRUST = RAMP_READING.add(
     "trust",
     "CHECKS",
-    _or_none(_checks),
+    parsers.or_none(lambda text: parsers.checks(text, _TRUSTABLE)),
     "Skip checks that the panel fails by design. Give a list such as range,dimming. The checks are"
     f" {', '.join(_TRUSTABLE)}.",
 )
