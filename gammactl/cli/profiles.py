@@ -1,10 +1,10 @@
-"""Options and output shared by the commands that make a profile."""
+"""Options and output shared by the commands that read or make a profile with no chip."""
 
 from __future__ import annotations
 
 import click
 
-from gammactl.cli import results
+from gammactl.cli import arguments, results
 from gammactl.cli.app import App
 from gammactl.cli.steps import Steps
 from gammactl.cli.terminal.output import Styled
@@ -21,6 +21,12 @@ def required_part(app: App) -> Part:
     if part is None:
         raise InputError("no part is given", hint="Add --part, such as --part BUF08630")
     return part
+
+
+def load(app: App, path: str, *, burn: bool = False) -> Profile:
+    """Load a profile. With no chip attached, --part applies only if the profile names none."""
+    source = arguments.read_source(app, path)
+    return source.resolve(source.part or app.choices.get(settings.PART), burn=burn)
 
 
 def deliver_profile(

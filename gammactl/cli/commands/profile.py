@@ -1,4 +1,4 @@
-"""The commands `profile new`, `check`, `show`, `diff`, `plot`, `import` and `export`."""
+"""The commands `profile new`, `check`, `show`, `diff` and `plot`."""
 
 from __future__ import annotations
 
@@ -8,22 +8,23 @@ import sys
 
 import click
 
-from gammactl.cli import arguments, profiles, results
+from gammactl.cli import profiles, results
 from gammactl.cli.app import App
+from gammactl.cli.commands.profile_convert import export_profile, import_profile
 from gammactl.cli.commands.profile_fit import fit_command
 from gammactl.cli.declare import CommandGroup, force_option, options, output_option
 from gammactl.cli.steps import PREPARED, Steps
 from gammactl.cli.terminal.changes import show_changes
 from gammactl.cli.terminal.codes import CODE_HEADINGS, code_cells
 from gammactl.cli.terminal.output import Span, Styled, count
-from gammactl.datasheet.parts import ADDRESSES, GAIN, MAX_CODE
-from gammactl.errors import InputError, MismatchError, Problem, Problems, located
+from gammactl.datasheet.parts import GAIN, MAX_CODE
+from gammactl.errors import InputError, MismatchError, Problem, Problems
 from gammactl.options import settings
 from gammactl.options.choices import Choices, Given
 from gammactl.options.profile_choices import ProfileChoices
 from gammactl.options.recipe import recipe_sha256, standard_section
 from gammactl.parsing.greys import even_greys
-from gammactl.parsing.names import parse_name_list, parse_part
+from gammactl.parsing.names import parse_part
 from gammactl.profile.checks import shape_warnings, usable_range_problems
 from gammactl.profile.diff import changes, panel_changes, setting_changes
 from gammactl.profile.model import Profile
@@ -42,12 +43,6 @@ def profile_command() -> None:
     Example:
       gammactl profile show profiles/buf08630-tv32.yaml
     """
-
-
-def _load(app: App, path: str, *, burn: bool = False) -> Profile:
-    """Load a profile. With no chip attached, --part applies only if the profile names none."""
-    source = arguments.read_source(app, path)
-    return source.resolve(source.part or app.choices.get(settings.PART), burn=burn)
 
 
 def _expanded(paths: tuple[str, ...]) -> list[str]:
@@ -107,7 +102,7 @@ def check_profiles(app: App, paths: tuple[str, ...], strict: bool) -> Steps:
     for path in _expanded(paths):
         errors, warnings = Problems(), []
         with errors.at(path):
-            profile = _load(app, path, burn=True)
+            profile = profiles.load(app, path, burn=True)
             warnings = [*(Problem("", note) for note in profile.notes), *shape_warnings(profile)]
             warnings += _recipe_warnings(profile)
         if not strict:
@@ -180,7 +175,7 @@ def show_profile(app: App, path: str) -> Steps:
     Example:
       gammactl profile show profiles/buf08630-tv32.yaml
     """
-    profile = _load(app, path)
+    profile = profiles.load(app, path)
     yield PREPARED
     app.warn(*profile.notes, *usable_range_problems(profile))
     supplies = [f", {key.upper()} {v:g} V" for key, v in profile.supply._asdict().items() if v]
@@ -223,7 +218,7 @@ def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
       gammactl profile diff profiles/buf08630-tv32.yaml \\
         profiles/buf08630-tv32.yaml
     """
-    a, b = (_load(app, path) for path in paths)
+    a, b = (profiles.load(app, path) for path in paths)
     found, in_panel = changes(a, b), panel_changes(a, b)
     in_test = setting_changes(_test_settings(a), _test_settings(b))
     app.report(
@@ -273,123 +268,13 @@ def plot_profiles(app: App, paths: tuple[str, ...], output: str, force: bool) ->
     problems, loaded = Problems(), []
     for path in _expanded(paths):
         with problems.at(path):
-            loaded.append(_load(app, path))
+            loaded.append(profiles.load(app, path))
     problems.raise_any()
     image = plot(loaded, image_format)
     yield PREPARED
     results.save(app, output, [image], force=force)
 
 
-@profile_command.command("import")
-@click.argument("table", metavar="TABLE")
-@options(settings.VS)
-@click.option(
-    "--hex", "bare_is_hex", is_flag=True, help="Read codes that have no 0x or h as hexadecimal."
-)
-@click.option(
-    "--names",
-    metavar="LIST",
-    help="The registers that a plain list of numbers belongs to, in order, such as OUT1-8,VCOM.",
-)
-@profiles.column_option
-@click.option(
-    "--bank-columns",
-    metavar="A,B",
-    help="The two columns that hold bank 0 and bank 1, by heading or by number.",
-)
-@profiles.sheet_option
-@output_option
-@force_option
-def import_profile(
-    app: App,
-    table: str,
-    bare_is_hex: bool,
-    names: str | None,
-    columns: tuple[str, ...],
-    bank_columns: str | None,
-    sheet: str | None,
-    output: str | None,
-    force: bool,
-) -> Steps:
-    """Convert a table, a list or a script into a profile.
-
-    It needs --part. TABLE is a CSV file, a text table or a workbook; a plain list or C initialiser,
-    with --names; a script of i2cset or i2ctransfer commands; or a file from `profile export`. A
-    column's heading gives its unit: Code, Hex, Voltage (V) or mV.
-
-    \b
-    Example:
-      gammactl profile import examples/gamma-table.csv --part BUF08630 --vs 16V
-    """
-    from gammactl.profile.importing.bank_columns import parse_bank_columns
-    from gammactl.profile.importing.files import import_file
-    from gammactl.profile.importing.table import ImportOptions
-
-    part = profiles.required_part(app)
-    with located("--names"):
-        named = [] if names is None else parse_name_list(names, part)
-    with located("--bank-columns"):
-        banks = [] if bank_columns is None else parse_bank_columns(bank_columns)
-    if banks and columns:
-        raise InputError("--column and --bank-columns both choose columns", hint="Use one of them")
-    address = app.choices.get(settings.ADDRESS)
-    given = ImportOptions(
-        part, app.supply(part), bare_is_hex, columns, sheet, named, address, banks
-    )
-    app.register_output(output, force=force)
-    app.require_not_pending(table)
-    profile, sources = import_file(table, given)
-    profiles.report_sources(app, sources)
-    comment = f"Imported from {os.path.basename(table)}"
-    return profiles.deliver_profile(app, profile, [comment], output, force)
-
-
-@profile_command.command("export")
-@click.argument("path", metavar="PROFILE")
-@click.option(
-    "--format",
-    "file_format",
-    type=click.Choice(["csv", "c", "i2ctransfer"], case_sensitive=False),
-    required=True,
-    help="The format: a CSV table, a C header, or a shell script of i2ctransfer commands.",
-)
-@click.option(
-    "--bank", type=click.IntRange(0, 1), metavar="BANK", help="Export only this bank, 0 or 1."
-)
-@options(settings.VS)
-@output_option
-@force_option
-def export_profile(
-    app: App, path: str, file_format: str, bank: int | None, output: str | None, force: bool
-) -> Steps:
-    """Export a profile as a table, or as the I2C bytes that load it.
-
-    The bytes set the live values and never burn OTP. They are for address 0x74 unless --address is
-    given.
-
-    \b
-    Example:
-      gammactl profile export profiles/buf18830-18-channel.yaml --format c
-    """
-    from gammactl.profile import export
-
-    app.register_output(output, force=force)
-    profile = _load(app, path)
-    app.warn(*profile.notes, *usable_range_problems(profile))
-    app.report(part=profile.part.name, profile=profile.name, profile_sha256=profile.sha256)
-    banks = profile.targets(bank if None not in profile.banks else None, None)
-    if file_format == "csv":
-        content = export.to_csv(profile, banks)
-    elif len(banks) > 1:
-        raise InputError(
-            f"{path} has two banks, and only one can be live", hint="Add --bank 0 or 1"
-        )
-    else:
-        ((bank, codes),) = banks.items()
-        address = app.choices.get(settings.ADDRESS) or ADDRESSES[0]
-        write = export.to_c if file_format == "c" else export.to_i2ctransfer
-        content = write(profile, bank, codes, address)
-    return results.prepare_output(app, content, output, force=force)
-
-
+profile_command.add_command(import_profile)
+profile_command.add_command(export_profile)
 profile_command.add_command(fit_command)
