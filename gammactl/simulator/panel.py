@@ -86,6 +86,15 @@ def default_taps(pairs: int, driver: str = DRIVERS[0]) -> tuple[int, ...]:
 def check_design(design: Design) -> None:
     """Raise ValueError with the reason if a design contradicts itself or its chip."""
     model, taps, top = MODELS[design.part], design.taps, _top_level(design.driver)
+    for value, allowed in (
+        (design.kind, KINDS),
+        (design.string, STRINGS),
+        (design.inversion, INVERSIONS),
+        (design.driver, DRIVERS),
+        (design.lut, LUT_LEVELS),
+    ):
+        if value not in allowed:
+            raise ValueError(f"unexpected value {value!r:.40}")
     if design.references:
         check_references(design.references, design.part)
     pairs = len(design.references or output_names(design.part)) // 2

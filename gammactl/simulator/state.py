@@ -12,11 +12,6 @@ from gammactl.simulator.faults import Defect, Fault, OwnDefect
 from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
 from gammactl.simulator.models import MODELS
 from gammactl.simulator.panel import (
-    DRIVERS,
-    INVERSIONS,
-    KINDS,
-    LUT_LEVELS,
-    STRINGS,
     Design,
     Panel,
     Unit,
@@ -29,11 +24,11 @@ VERSION = 4
 
 _CODES, _WRITES = range(1024), range(OTP_WRITES + 1)
 _PANEL_KEYS_ADDED: dict[int, dict[str, object]] = {
-    3: {"kickback_slope": 0, "inversion": INVERSIONS[0]},
+    3: {"kickback_slope": 0, "inversion": "dot"},
     4: {
         "output_error_mv": 0,
         "references": [],
-        "driver": DRIVERS[0],
+        "driver": "8-bit",
         "lut": 255,
         "bank_modes": False,
         "two_vcoms": False,
@@ -170,18 +165,18 @@ def _panel_from_json(state: dict[str, Any], part: str) -> Panel:
     number = partial(_number, state)
     design = Design(
         taps=tuple(_valid(tap, int, range(256)) for tap in _valid(state["taps"], list)),
-        kind=_valid(state["kind"], str, KINDS),
-        string=_valid(state["string"], str, STRINGS),
+        kind=_valid(state["kind"], str),
+        string=_valid(state["string"], str),
         spread=number("spread"),
         noise=number("noise"),
         lag_s=number("lag_s"),
         kickback_slope=number("kickback_slope"),
-        inversion=_valid(state["inversion"], str, INVERSIONS),
+        inversion=_valid(state["inversion"], str),
         output_error_mv=number("output_error_mv"),
         part=part,
         references=tuple(_valid(state["references"], list)),
-        driver=_valid(state["driver"], str, DRIVERS),
-        lut=_valid(state["lut"], int, LUT_LEVELS),
+        driver=_valid(state["driver"], str),
+        lut=_valid(state["lut"], int),
         bank_modes=_valid(state["bank_modes"], bool),
         two_vcoms=_valid(state["two_vcoms"], bool),
     )
