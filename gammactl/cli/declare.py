@@ -48,13 +48,19 @@ class SettingOption(click.Option):
         app.choices.set_flag(self.setting, text)
 
 
-def options(*wanted: Setting[Any]) -> Callable[[_F], _F]:
+def stacked(*decorators: Callable[[Any], Any]) -> Callable[[_F], _F]:
+    """Return one decorator that acts as these would, written one above the other."""
+
     def decorate(function: _F) -> _F:
-        for setting in reversed(wanted):
-            function = click.option(cls=SettingOption, setting=setting)(function)
+        for decorator in reversed(decorators):
+            function = decorator(function)
         return function
 
     return decorate
+
+
+def options(*wanted: Setting[Any]) -> Callable[[_F], _F]:
+    return stacked(*(click.option(cls=SettingOption, setting=setting) for setting in wanted))
 
 
 def is_common(parameter: click.Parameter) -> bool:

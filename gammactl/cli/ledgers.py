@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from gammactl.cli.app import App
+from gammactl.cli.declare import stacked
 from gammactl.errors import LedgerError, located
 from gammactl.ledger.reader import DRY_RUN, Filter, Reader
 from gammactl.ledger.record import Record
@@ -112,11 +113,4 @@ _outcome_option = click.option(
 
 def filter_options(*, by_outcome: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     wanted = [click.option(flag, metavar=name, help=text) for flag, name, text in _TEXT_FILTERS]
-    wanted += [_outcome_option, from_option] if by_outcome else [from_option]
-
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        for option in reversed(wanted):
-            function = option(function)
-        return function
-
-    return decorate
+    return stacked(*wanted, *([_outcome_option] if by_outcome else []), from_option)

@@ -6,18 +6,11 @@ from gammactl.cli import lights
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, options
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import SIMULATED, Span, Styled
+from gammactl.cli.terminal.output import CHECK_LABELS, SIMULATED, Span
 from gammactl.errors import GammactlError
 from gammactl.light.instruments.choice import Instruments
 from gammactl.options import settings
 from gammactl.production.doctor import DoctorCheck, inputs_exist, run_checks
-
-_STATUS_LABELS = {
-    "ok": Styled("ok", "green"),
-    "warn": Styled("WARN", "yellow"),
-    "fail": Styled("FAIL", "bold red"),
-    "skip": Styled("skip", "dim"),
-}
 
 
 def _show_settings(app: App) -> None:
@@ -69,7 +62,7 @@ def doctor_command(app: App) -> Steps:
         app.text.line(SIMULATED, " These checks are of the mock, not of hardware.")
     rows: list[list[Span]] = []
     for check in checks:
-        rows.append([check.name, _STATUS_LABELS[check.status], check.detail])
+        rows.append([check.name, CHECK_LABELS[check.status], check.detail])
         if check.error and check.error.hint:
             rows.append(["", "fix", check.error.hint])
     app.text.table(["Check", "Result", ""], rows, wrap_piped=True)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from gammactl.cli.declare import stacked
 from gammactl.datasheet.parts import Kind, Part
 from gammactl.errors import InputError, located
 from gammactl.parsing.greys import parse_greys, parse_taps, pattern_greys
@@ -26,7 +26,6 @@ from gammactl.simulator.panel import (
 from gammactl.simulator.traces import MAX_ERROR_MV, Reference, check_references
 
 _MAX_FACTOR, _MAX_LAG_S = 20, 20
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
 def _choice(name: str, choices: tuple[str, ...], metavar: str, text: str) -> Any:
@@ -34,7 +33,7 @@ def _choice(name: str, choices: tuple[str, ...], metavar: str, text: str) -> Any
     return click.option(name, type=kind, default=choices[0], metavar=metavar, help=text)
 
 
-_OPTIONS = (
+design_options = stacked(
     _choice(
         "--panel",
         KINDS,
@@ -137,12 +136,6 @@ _OPTIONS = (
         " drives the whole panel.",
     ),
 )
-
-
-def design_options(command: _Command) -> _Command:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def _parse_references(text: str, part: Part) -> tuple[Reference, ...]:

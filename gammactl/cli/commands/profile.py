@@ -72,15 +72,14 @@ def _recipe_warnings(profile: Profile) -> list[Problem]:
         return []
     from gammactl.production.shift import make_shift
 
-    station = {"meter": Given("mock", "default")}
-    lacks_taps = not profile.panel.tap_levels and ProfileChoices(Choices({}), profile).value(
-        settings.CALIBRATE
-    )
-    if lacks_taps:  # the station may give them
-        count = max(len(wiring_of(profile, next(iter(profile.banks))).pairs), 2)
-        station["taps"] = Given(",".join(map(str, even_greys(count))), "default")
+    station, warnings = {"meter": Given("mock", "default")}, []
+    calibrates = ProfileChoices(Choices({}), profile).value(settings.CALIBRATE)
+    if calibrates and not profile.panel.tap_levels:  # the station may give them
+        pairs = max(len(wiring_of(profile, next(iter(profile.banks))).pairs), 2)
+        station["taps"] = Given(",".join(map(str, even_greys(pairs))), "default")
+        warnings.append(Problem("", "calibrating needs the taps. Give them under `panel:`"))
     make_shift(profile, Choices(station), simulated=True)
-    return [Problem("", "calibrating needs the taps. Give them under `panel:`")] * lacks_taps
+    return warnings
 
 
 @profile_command.command("check")
@@ -201,10 +200,6 @@ def show_profile(app: App, path: str) -> Steps:
         app.text.table(["Test", "Value"], rows or [["every setting", "its default"]])
 
 
-def _test_settings(profile: Profile) -> dict[str, str]:
-    return standard_section(profile).texts()
-
-
 @profile_command.command("diff")
 @click.argument("paths", nargs=2, metavar="PROFILE PROFILE")
 @options(settings.VS)
@@ -220,7 +215,7 @@ def diff_profiles(app: App, paths: tuple[str, str]) -> Steps:
     """
     a, b = (profiles.load(app, path) for path in paths)
     found, in_panel = changes(a, b), panel_changes(a, b)
-    in_test = setting_changes(_test_settings(a), _test_settings(b))
+    in_test = setting_changes(standard_section(a).texts(), standard_section(b).texts())
     app.report(
         matches=a.part is b.part and not (found or in_panel or in_test),
         differences=[change._asdict() for change in found],

@@ -9,7 +9,7 @@ from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options
 from gammactl.cli.station_file import station_file_text
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import Styled, count, simulated_prefix
+from gammactl.cli.terminal.output import CHECK_LABELS, Styled, count, simulated_prefix
 from gammactl.cli.terminal.ramp import end_progress
 from gammactl.errors import InputError
 from gammactl.light.operations import Qualify
@@ -17,12 +17,6 @@ from gammactl.light.qualify.checks import StationCheck
 from gammactl.light.qualify.survey import Found
 from gammactl.options import settings
 from gammactl.profile.writer import to_yaml
-
-_MARKS = {
-    "ok": Styled("ok  ", "green"),
-    "fail": Styled("FAIL", "bold red"),
-    "skip": Styled("skip", "dim"),
-}
 
 
 def _as_settings(found: Found) -> dict[str, str]:
@@ -86,7 +80,8 @@ def qualify_command(
 
     def show(check: StationCheck) -> None:
         end_progress(app.output.stderr)
-        app.text.line(_MARKS[check.status], f"  {check.name:<9}  {check.detail}")
+        label, style = CHECK_LABELS[check.status]
+        app.text.line(Styled(f"{label:<4}", style), f"  {check.name:<9}  {check.detail}")
         shown.add(check.name)
 
     with lights.progress(app, qualify.optics):

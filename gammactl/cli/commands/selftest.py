@@ -13,18 +13,12 @@ from gammactl.cli import results
 from gammactl.cli.app import App
 from gammactl.cli.declare import command, force_option, options, yes_option
 from gammactl.cli.steps import PREPARED, Steps
-from gammactl.cli.terminal.output import Styled
+from gammactl.cli.terminal.output import CHECK_LABELS
 from gammactl.device.selftest import AssumptionResult, run_selftest, voltmeter_steps
 from gammactl.errors import AdapterError, GammactlError, MismatchError
 from gammactl.options import settings
 from gammactl.version import __version__
 from gammactl.wording import listed
-
-_MARKS = {
-    "ok": Styled("ok", "green"),
-    "differs": Styled("DIFFERS", "bold red"),
-    "skip": Styled("skip", "dim"),
-}
 
 
 def _test(app: App, *, yes: bool) -> None:
@@ -41,7 +35,7 @@ def _test(app: App, *, yes: bool) -> None:
         run_selftest(chip, checks)
     finally:
         app.report(checks=[check._asdict() for check in checks])
-        rows = [(name, _MARKS[status], detail) for name, status, detail in checks]
+        rows = [(name, CHECK_LABELS[status], detail) for name, status, detail in checks]
         app.text.table(["Check", "Result", ""], rows, wrap_piped=True)
     if checks[0].status == "ok":
         steps = list(voltmeter_steps(chip, supply))

@@ -34,6 +34,13 @@ class Styled(NamedTuple):
 Span = str | Styled
 SIMULATED = Styled(translatable("SIMULATED"), "black on yellow")
 REAL = Styled(translatable("REAL CHIP"), "bold white on red")
+CHECK_LABELS = {
+    "ok": Styled("ok", "green"),
+    "warn": Styled("WARN", "yellow"),
+    "fail": Styled("FAIL", "bold red"),
+    "differs": Styled("DIFFERS", "bold red"),
+    "skip": Styled("skip", "dim"),
+}
 
 
 def unstyled(piece: Span) -> str:
