@@ -121,7 +121,7 @@ class StationChoices(Choices):
                 self._file = _read_station_file(path, self.warnings)
         return self._file
 
-    def _ambient(self, setting: Setting[Any]) -> Given | None:
+    def _from_other_source(self, setting: Setting[Any]) -> Given | None:
         if setting.is_per_run:
             return None
         if setting is not settings.CONFIG:

@@ -35,11 +35,11 @@ class Choices:
         self.explicit = dict(explicit)
         """The flags or arguments of this very call. Other sources serve other commands too."""
 
-    def _ambient(self, setting: Setting[Any]) -> Given | None:
+    def _from_other_source(self, setting: Setting[Any]) -> Given | None:
         return None
 
     def chosen(self, setting: Setting[Any]) -> Given | None:
-        return self.explicit.get(setting.name) or self._ambient(setting)
+        return self.explicit.get(setting.name) or self._from_other_source(setting)
 
     def given(self, setting: Setting[Any]) -> Given | None:
         default = None if setting.default is None else Given(setting.default, "default")

@@ -83,7 +83,7 @@ class _ProfileAlone(Choices):
             if text:
                 self.decided[name] = Given(text, panel.places.get(name, profile.name))
 
-    def _ambient(self, setting: Setting[Any]) -> Given | None:
+    def _from_other_source(self, setting: Setting[Any]) -> Given | None:
         return self.decided.get(setting.name)
 
 
@@ -126,7 +126,7 @@ class ProfileChoices(Choices):
         if flags_win:
             self.explicit |= {conflict.setting.name: conflict.other for conflict in self.flags}
 
-    def _ambient(self, setting: Setting[Any]) -> Given | None:
+    def _from_other_source(self, setting: Setting[Any]) -> Given | None:
         if setting.name in self._decided:
             return self._decided[setting.name]
         return self._others.chosen(setting)

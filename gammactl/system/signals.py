@@ -55,12 +55,12 @@ def _restore(held: PendingSignal) -> None:
 
 
 def _nested(held: PendingSignal) -> Iterator[PendingSignal]:
-    was_allowed, held.is_interruptible = held.is_interruptible, False
+    was_interruptible, held.is_interruptible = held.is_interruptible, False
     try:
         yield held
     finally:
-        held.is_interruptible = was_allowed
-    if was_allowed:
+        held.is_interruptible = was_interruptible
+    if was_interruptible:
         held.check()
 
 
@@ -111,7 +111,7 @@ def interruptible() -> Iterator[None]:
 
 
 def defer_from_here() -> None:
-    """End the enclosing `allowed` block's effect early: from here on, signals wait."""
+    """End the enclosing `interruptible` block early: from here on, signals wait."""
     if _active and _is_main_thread():
         _active[0].is_interruptible = False
 
