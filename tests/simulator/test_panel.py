@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pytest
@@ -138,3 +139,8 @@ def test_the_lag_takes_a_unit_like_any_other_time(mock):
     mock.json("mock", "new", "--lag", "500ms")
     assert mock.json("mock", "show")["panel"]["lag_s"] == 0.5
     mock.json("mock", "new", "--lag", "21", code=2)
+
+
+def test_the_help_describes_every_fault_and_defect(mock):
+    described = re.findall(r"^    ([a-z-]+)  +[A-Z]", mock.run("mock", "fault", "--help").out, re.M)
+    assert sorted(described) == sorted([*Fault, *Defect])
