@@ -131,7 +131,7 @@ class Connection:
 
     @property
     def bank(self) -> int | None:
-        """The selected bank; None where no bank pin is known."""
+        """The selected bank, or None if the wiring of BKSEL is not known."""
         return self._chip().bank
 
     def select_bank(self, bank: int) -> None:
@@ -139,13 +139,13 @@ class Connection:
         self._chip().select_bank(bank)
 
     def read(self, *names: str) -> dict[str, int]:
-        """Live codes, of all registers if none is named. GAIN comes as a `Gain`."""
+        """Return the live codes, of all registers if none is named. GAIN is a `Gain`."""
         chip = self._chip()
         codes = chip.read(self._names(names) or chip.part.registers)
         return {name: typed(name, code) for name, code in codes.items()}
 
     def read_otp(self, *names: str, bank: int | None = None) -> dict[str, Cell]:
-        """Stored codes with their wear. The live state is left as found."""
+        """Return the stored codes with their wear. The live values are restored."""
         chip = self._chip()
         cells = stored.read_otp(chip, self._names(names) or chip.part.registers, bank)
         self._warn_if_latched()
@@ -156,7 +156,7 @@ class Connection:
         self._write(target, latch=True, verify=verify)
 
     def stage(self, target: Profile | Values, *, verify: bool = True) -> None:
-        """As `write`, but the outputs stay as they are until `latch`."""
+        """Set live registers, but leave the outputs as they are until `latch`."""
         self._write(target, latch=False, verify=verify)
 
     def _write(self, target: Profile | Values, *, latch: bool, verify: bool) -> None:
@@ -180,7 +180,7 @@ class Connection:
     def verify(
         self, target: Profile | Values, *, otp: bool = False, bank: int | None = None
     ) -> list[Difference]:
-        """Where the live codes, or with `otp` the stored ones, differ from the target."""
+        """Return where the live codes, or with `otp` the stored ones, differ from the target."""
         differences = stored.compare(self._chip(), self._profile(target), bank, otp=otp)
         self._warn_if_latched()
         return differences
@@ -208,7 +208,7 @@ class Connection:
     def plan(
         self, target: Profile | Values, *, bank: int | None = None, reserve: int = DEFAULT_RESERVE
     ) -> Plan:
-        """What a burn would do. Nothing is changed; see `Plan.allowed` and `Plan.refusals`."""
+        """Return what a burn would do, and change nothing. See `Plan.allowed` and `refusals`."""
         reserve = python_choices({"reserve": reserve}, [settings.RESERVE]).value(settings.RESERVE)
         plan = plan_burn(self._chip(), self._profile(target), bank=bank, reserve=reserve)
         self._warn_if_latched()
@@ -222,7 +222,7 @@ class Connection:
         lot: str | None = None,
         operator: str | None = None,
     ) -> BurnResult:
-        """Spend OTP writes, for good. Returns only once the result is proven and recorded."""
+        """Burn OTP, which cannot be undone. It returns once the burn is verified and recorded."""
         if not isinstance(plan, Plan):
             raise InputError("burn takes a plan", hint="Call chip.burn(chip.plan(profile))")
         choices = python_choices({"lot": lot, "operator": operator}, settings.LINE)
@@ -245,7 +245,7 @@ class Connection:
         pattern: PatternChoice | None = None,
         **options: Unpack[MeasureOptions],
     ) -> Ramp:
-        """As `gammactl.measure`; on the mock, the meter may be "mock"."""
+        """Measure a grey ramp as `gammactl.measure` does. On the mock, `meter` may be "mock"."""
         arguments = {"meter": meter, "pattern": pattern, **options}
         with bench_for(arguments, settings.MEASURE_COMMAND, self._open_station().mock) as bench:
             return Measure(bench).run()[1]
@@ -261,7 +261,7 @@ class Connection:
         max_flicker: float | str | None = None,
         **options: Unpack[InstrumentOptions],
     ) -> Tuned:
-        """Find the VCOM of least flicker and leave it live. On a TuneError it goes back."""
+        """Find the VCOM with the least flicker, and leave it live. A TuneError restores VCOM."""
         chip = self._chip()
         arguments = {"meter": meter, "pattern": pattern, "low": low, "high": high, **options}
         arguments["max_flicker"] = max_flicker
@@ -280,9 +280,9 @@ class Connection:
         bank: int | None = None,
         **options: Unpack[RampOptions],
     ) -> tuple[Profile, Ramp]:
-        """Leave a calibrated curve live, and give it with its ramp. On any error it goes back.
+        """Calibrate the curve, leave it live, and return it with its grey ramp.
 
-        With `taps=None` they come from the profile's `panel` section.
+        Any error restores the live values. With `taps=None`, the profile's taps are used.
         """
         chip, profile = self._chip(), self._profile(start)
         arguments = {"meter": meter, "pattern": pattern, "taps": taps, **options}
@@ -299,7 +299,7 @@ class Connection:
         pattern: PatternChoice | None = None,
         **options: Unpack[MeasureOptions],
     ) -> Qualification:
-        """Prove the station on one good panel; see `passed`. The live values go back."""
+        """Check the station on one good panel; see `passed`. The live values are restored."""
         chip, rough = self._chip(), self._profile(profile)
         arguments = {"meter": meter, "pattern": pattern, **options}
         with bench_for(arguments, settings.QUALIFY_COMMAND, self._open_station().mock) as bench:

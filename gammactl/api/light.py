@@ -29,7 +29,7 @@ class RampOptions(InstrumentOptions, total=False):
     gamma: float | str
     ambient: float | str | None
     tolerance: float
-    max_error: float | None
+    max_error: float | str | None
     max_lightness_error: float | str | None
     min_contrast: float | str | None
     min_white: float | str | None

@@ -60,7 +60,7 @@ class LineOptions(MeasureOptions, total=False):
     before: HookChoice | None
     after: HookChoice | None
     on_bank: str | Callable[[int], object] | None
-    hook_timeout: float
+    hook_timeout: float | str
     all_banks: bool
     tune: bool
     measure: bool
@@ -105,7 +105,7 @@ class Line:
         return self._fixture
 
     def run(self, serial: str) -> PanelResult:
-        """Take the panel in the fixture to its end, and record it. A failure does not raise."""
+        """Test, burn and record the panel in the fixture. A failed panel does not raise."""
         if not isinstance(serial, str):
             raise InputError(f"the serial {serial!r:.60} is not text", hint="Pass it as a str")
         with self._logged():
@@ -116,7 +116,7 @@ class Line:
         return self._language.translate(result.translatable_step)
 
     def wait_until_empty(self, timeout: float) -> bool:
-        """After `panel_not_changed`, watch for the panel to be taken out. False if it is not."""
+        """After `panel_not_changed`, wait for an empty fixture. Return False on a timeout."""
         guard, deadline = self._open_fixture().guard, time.monotonic() + timeout
         while guard.is_watching and not guard.poll():
             if time.monotonic() >= deadline:
@@ -176,7 +176,7 @@ def line(
     for name in choices.get(settings.ASK) or ():
         if choices.get(settings.ALL[name]) is None:
             raise InputError(
-                f"ask names the {name}, and it is not given",
+                f"ask names the {name}, but no {name} is given",
                 hint=f"Python has no prompt: ask the operator yourself, and pass {name}",
             )
     language = Language(choices.value(settings.LANGUAGE))
@@ -190,7 +190,6 @@ def line(
         resources.callback(station.close)
         fixture = Fixture(station, shift, resources)
         fixture.check_station()
-        of_the_shift = shift.warnings()
-        for warning in (*of_the_shift, *setup.warnings, *setup.warnings_for(shift.profile.part)):
+        for warning in (*shift.warnings(), *setup.warnings, *setup.warnings_for(shared.part)):
             warnings.warn(warning, stacklevel=2)
         return Line(fixture, resources.pop_all(), logged, language, simulated=station.simulated)
