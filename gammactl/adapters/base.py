@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Protocol, runtime_checkable
 
+from gammactl.adapters.spec import pin_spellings
 from gammactl.datasheet.parts import BANKS
 from gammactl.datasheet.protocol import BANK_SETTLE_S, Transaction
 from gammactl.errors import AdapterError, BusError, InputError, NackError
@@ -116,12 +117,12 @@ class Adapter:
         if pin is None:
             raise InputError(
                 f"bank {bank} cannot be selected: I2C can neither set nor read the BKSEL pin",
-                hint="Say how it is wired: --bksel ftdi:AD5, gpio:gpiochip0:17, tied:0 or tied:1",
+                hint=f"Say how it is wired with --bksel {pin_spellings()}",
             )
         if not pin.movable and pin.level() != bank:
             raise InputError(
                 f"bank {bank} cannot be selected: BKSEL is tied to bank {pin.level()}",
-                hint=f"Keep to bank {pin.level()}, or drive the pin and say so with --bksel",
+                hint=f"Use bank {pin.level()}, or wire BKSEL to a pin and name it with --bksel",
             )
         return pin
 
@@ -168,7 +169,7 @@ class Adapter:
 def nack_error(address: int, detail: str = "") -> NackError:
     return NackError(
         f"the chip at 0x{address:02x} did not acknowledge{detail}",
-        hint="Check the panel's contacts and supplies; power-cycle a chip that has gone silent",
+        hint="Check the panel's contacts and supplies; power-cycle a chip that does not answer",
     )
 
 

@@ -97,7 +97,7 @@ def _attempt(
         raise _BrokenRuleError(f"it retries, or adds a transaction: {' '.join(events)}")
     if events[-1:] != ["STOP"]:
         cause = f", with {describe(outcome)}" if isinstance(outcome, Exception) else ""
-        raise _BrokenRuleError(f"it ends before a STOP is on the wires{cause}")
+        raise _BrokenRuleError(f"it returns before its STOP is on the bus{cause}")
     return outcome, events
 
 
@@ -108,7 +108,7 @@ def _succeeds(bus: SimulatedBus, bridge: I2cBridge, transaction: Transaction) ->
     if isinstance(outcome, Exception):
         raise outcome
     if checked_reply(outcome, transaction.read_length) != bus._given:
-        raise _BrokenRuleError("it returns other bytes than the chip sent")
+        raise _BrokenRuleError("it returns different bytes from those that the chip sent")
 
 
 def _is_refused(
@@ -129,7 +129,7 @@ def _loses_link(bus: SimulatedBus, bridge: I2cBridge) -> None:
     if not isinstance(outcome, Exception):
         raise _BrokenRuleError("it hides the failure")
     if isinstance(outcome, NackError):
-        raise _BrokenRuleError("it reports a NACK, which would pass for an empty fixture")
+        raise _BrokenRuleError("it reports a NACK, which looks like an empty fixture")
 
 
 def _trials(bus: SimulatedBus, bridge: I2cBridge) -> Iterator[str]:

@@ -172,7 +172,7 @@ class LinuxBus:
             return NoAnswerError(
                 f"the chip at 0x{address:02x} did not acknowledge, or {self._name} is stuck"
                 f" ({error.strerror})",
-                hint="Check the panel's contacts and supplies, and that SCL and SDA rest high",
+                hint="Check the panel's contacts and supplies, and that SCL and SDA idle high",
             )
         return BusError(
             f"a transfer on {self._name} failed: {error.strerror}",
@@ -204,7 +204,7 @@ class LinuxBus:
         except OSError as error:
             raise self._error(error, transaction.address) from None
         if len(reply) != transaction.read_length:
-            raise BusError(f"a read on {self._name} came back short")
+            raise BusError(f"a read on {self._name} returned too few bytes")
         return reply
 
     def run(self, transactions: Sequence[Transaction]) -> list[bytes]:
@@ -241,7 +241,9 @@ def _open_error(path: str, error: OSError) -> AdapterError:
 def open_linux(request: OpenRequest, resources: ExitStack) -> Adapter:
     spec = request.spec
     if not sys.platform.startswith("linux"):
-        raise AdapterError(f"{spec} needs Linux", hint="On this system, use an FTDI adapter")
+        raise AdapterError(
+            f"{spec} needs Linux", hint="On this system, use an FTDI or MCP2221 adapter"
+        )
     from smbus2 import SMBus
 
     path = device_path(spec)

@@ -153,7 +153,7 @@ def _close(name: str, bridge: I2cBridge, wire: _BridgeBus | None) -> None:
     def failure(error: BaseException) -> CloseError:
         failed = CloseError(f"the adapter {name} failed to close: {describe(error)}", hint=_HINT)
         if wire and wire.has_burned:  # exit code 3 would say that nothing was burned
-            failed.hint = "The ledger has the outcome of what was burned through it"
+            failed.hint = "A burn was sent through it. See the ledger for the outcome"
             failed.exit_code = BURN_FAILED
         return failed
 

@@ -135,7 +135,9 @@ class Experiments:
         vcom = self._free_vcom()
         actual = self._vcom_between(vcom + 2, vcom + 1)
         self._vcom_between(vcom - 2, vcom + 2)
-        return _compared({VCOM: vcom}, actual, "they switch both off", "with the limits inverted")
+        return _compared(
+            {VCOM: vcom}, actual, "inverted limits disable the clamp", "with the limits inverted"
+        )
 
     def acquire_all(self) -> Observation:
         if not self.part.has_otp:
@@ -144,7 +146,7 @@ class Experiments:
         self._set(self._nudged(stored))
         self._acquire()
         actual = self._live(stored)
-        return _compared(stored, actual, "it loads every output and limit", "after it")
+        return _compared(stored, actual, "it loads every output and limit", "after the acquire")
 
     def acquire_one(self) -> Observation:
         if not self.part.has_otp:
@@ -156,7 +158,12 @@ class Experiments:
             self._set(nudged)
             self._acquire(name)
             expected, actual = nudged | {name: stored[name]}, self._live(stored)
-            return _compared(expected, actual, "each loads just its own", f"after that of {name}")
+            return _compared(
+                expected,
+                actual,
+                "each acquire loads only its own register",
+                f"after acquiring {name}",
+            )
 
         return _first_difference(map(tried, stored))
 
@@ -171,7 +178,7 @@ class Experiments:
         general = after(None)
         highest = max(map(after, self.part.names(Kind.GAMMA, Kind.VCOM)))
         if general != highest or highest > protocol.MAX_BANK_HIGHEST:
-            return "differs", f"it reads {general} for all outputs, and up to {highest} singly"
+            return "differs", f"it reads {general} for all outputs, but at most {highest} for one"
         unproven = "; only a chip that was burned twice can test this fully" if highest == 0 else ""
         return "ok", f"the write count reads {general}, as the most worn output's does{unproven}"
 
@@ -221,15 +228,15 @@ class Assumption(NamedTuple):
 
 
 ASSUMPTIONS = (
-    Assumption("pointers", "Every command uses these registers, and tells the part by them"),
-    Assumption("staged_read", "write --no-latch checks its values so, and latch reads one so"),
-    Assumption("read_burst", "Every read of several outputs is a burst, a burn's plan too"),
-    Assumption("write_burst", "Every write of several outputs is a burst"),
-    Assumption("vcom_clamp", "A VCOM at its limit is read, planned and proven on this basis"),
-    Assumption("inverted_limits", "The refusal of such limits, and what `limits` says of them"),
-    Assumption("acquire_all", "A burn's plan and final proof, and read --otp, read OTP this way"),
-    Assumption("acquire_one", "The proof of each burned register, and its count of writes"),
-    Assumption("max_bank", "Writes left, --reserve, and the check that a burn took"),
-    Assumption("waits", "A read that comes too early would take live values for stored ones"),
+    Assumption("pointers", "Every command, as these registers also identify the part"),
+    Assumption("staged_read", "The read-back of write --no-latch, and the latch command"),
+    Assumption("read_burst", "Every read of several outputs, including a burn's plan"),
+    Assumption("write_burst", "Every write of several outputs"),
+    Assumption("vcom_clamp", "Reading, planning and verifying a VCOM that is at its limit"),
+    Assumption("inverted_limits", "The refusal of inverted limits, and how `limits` shows them"),
+    Assumption("acquire_all", "A burn's plan and final check, and read --otp"),
+    Assumption("acquire_one", "The check of each burned register, and its count of writes"),
+    Assumption("max_bank", "The count of writes left, --reserve, and the check of each burn"),
+    Assumption("waits", "Every OTP read, since reading too early returns the live values"),
     Assumption("banks", "--bank, and every profile with two banks"),
 )

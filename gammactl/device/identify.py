@@ -33,8 +33,8 @@ def looks_stuck(link: Link, part: Part) -> bool:
 def _unknown_chip(address: int, evidence: str) -> AdapterError:
     return AdapterError(
         f"the chip at 0x{address:02x} is not a known part: {evidence}",
-        hint="Check --adapter and --address. If it is a BUF18830 on a Linux adapter that hides"
-        " data NACKs, say --part BUF18830",
+        hint="Check --adapter and --address. If it is a BUF18830 on an adapter that does not"
+        " report data NACKs, add --part BUF18830",
         kind="unknown_chip",
     )
 
@@ -114,7 +114,7 @@ def _only_address(adapter: Adapter) -> int:
             raise stuck_bus_error("SDA")
         raise AdapterError(
             "chips answer at both 0x74 and 0x75",
-            hint="Say which one with --address",
+            hint="Choose one with --address",
             kind="two_chips",
         )
     return answering[0]

@@ -88,9 +88,9 @@ class Link:
 
     def _silence_error(self) -> SilenceError:
         return SilenceError(
-            f"no chip answers on {self.adapter.name}, or its bus is stuck: the driver reports both"
-            " alike",
-            hint="Check that the panel is in, and that SCL and SDA rest high. "
+            f"no chip answers on {self.adapter.name}, or its bus is stuck: the driver cannot tell"
+            " which",
+            hint="Check that the panel is in, and that SCL and SDA idle high. "
             + self.adapter.no_answer_hint,
         )
 

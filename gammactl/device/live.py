@@ -59,8 +59,8 @@ def latch_warning(chip: Chip) -> str | None:
     if not latched:
         return None
     return (
-        "the outputs moved for a moment, and have their live values again. Any that were only"
-        " staged (--no-latch) are now on the outputs too"
+        "the outputs moved for a moment, and are back at their live values. Any values that were"
+        " only staged (--no-latch) are now on the outputs too"
     )
 
 

@@ -30,12 +30,14 @@ def run_selftest(chip: Chip, checks: list[AssumptionResult]) -> None:
     def note(assumption: Assumption, observation: Observation) -> None:
         status, detail = observation
         if status == "differs":
-            detail += f". What rests on it: {assumption.relied_on_by}"
+            detail += f". What depends on it: {assumption.relied_on_by}"
         checks.append(AssumptionResult(assumption.name, status, detail))
 
     note(first, experiments.pointers())
     if checks[-1].status != "ok":
-        checks += [AssumptionResult(name, "skip", "the pointers differ") for name, _ in others]
+        checks += [
+            AssumptionResult(name, "skip", "the pointers check failed") for name, _ in others
+        ]
         return
     try:
         with live.preserved(experiments.chip) as keeper:
@@ -46,7 +48,7 @@ def run_selftest(chip: Chip, checks: list[AssumptionResult]) -> None:
                 else:
                     note(assumption, getattr(experiments, assumption.name)())
     except MismatchError as error:
-        checks.append(AssumptionResult("live_state", "differs", f"it was not put back: {error}"))
+        checks.append(AssumptionResult("live_state", "differs", f"it was not restored: {error}"))
 
 
 class ManualStep(NamedTuple):

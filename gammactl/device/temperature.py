@@ -44,7 +44,7 @@ def _no_sensor(address: int, found: str) -> AdapterError:
 
 def _open_diode() -> AdapterError:
     return AdapterError(
-        "the sensor finds an open diode, so it does not reach the die",
+        "the sensor reports an open diode, so it is not connected to the die",
         hint="Check the two wires from its D+ and D- to the chip's TSENSE pin and ground",
         kind="open_diode",
     )
@@ -67,7 +67,7 @@ def _from_bus(link: Link) -> Temperatures:
     configuration = link.read_byte(_CONFIGURATION)
     if configuration & _SHUT_DOWN:
         raise AdapterError(
-            "the sensor is shut down, so its readings are old",
+            "the sensor is shut down, so its readings are stale",
             hint="Switch it off and on; gammactl does not write to it",
             kind="sensor_off",
         )
@@ -85,7 +85,7 @@ def _from_kernel(adapter: Adapter, address: int) -> Temperatures:
 
     files = read_hwmon(adapter.name, address, ("name", "temp2_fault", "temp2_input", "temp1_input"))
     if files.get("name") != "tmp411":
-        raise _no_sensor(address, f"a kernel driver has it as {files.get('name', 'another chip')}")
+        raise _no_sensor(address, f"the kernel lists it as {files.get('name', 'another chip')}")
     if files.get("temp2_fault") == "1":
         raise _open_diode()
     try:

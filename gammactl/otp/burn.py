@@ -57,7 +57,7 @@ def _check_request(chip: Chip, profile: Profile, reserve: int) -> None:
     require_part(chip.identity, profile.part, simulated=chip.adapter.simulated)
     require_burnable(profile)
     if not 0 <= reserve < chip.part.otp_writes:
-        raise InputError(f"a reserve of {reserve} is not 0 to {chip.part.otp_writes - 1}")
+        raise InputError(f"the reserve must be 0 to {chip.part.otp_writes - 1}, not {reserve}")
 
 
 @shield.shielded
@@ -80,7 +80,10 @@ def _require_same_chip(chip: Chip, keeper: live.LiveStateGuard, plan: Plan) -> N
         plan.profile.targets(bank, bank).get(bank) == codes for bank, codes in plan.targets.items()
     )
     if not genuine or (None in plan.targets and chip.bank is not None):
-        raise InputError("the plan was not made for this profile and connection", hint="Plan again")
+        raise InputError(
+            "the plan was not made for this profile and connection",
+            hint="Make a new plan on this connection",
+        )
     fresh = _read_and_plan(chip, keeper, plan.profile, plan.targets, plan.reserve)
     if fresh.steps != plan.steps:
         raise RefusedError(
@@ -124,7 +127,7 @@ class _Burn:
                 self._set(step, Status.UNKNOWN, None, None)
                 raise GammactlError(
                     f"burning {step.label} changed the other bank too",
-                    hint="BKSEL does not reach the chip. Mend its wiring",
+                    hint="BKSEL does not reach the chip. Fix its wiring",
                     kind="bank_pin",
                 )
         self._prove_all()
@@ -157,7 +160,8 @@ class _Burn:
             # A cell that reads as blank may hide one earlier write, so two is normal there.
             if spent > (2 if left_before == self._chip.part.otp_writes else 1):
                 self.warnings.append(
-                    f"{step.label} spent {spent} writes; is there a second master?"
+                    f"{step.label} spent {spent} writes instead of one. Check for a second I2C"
+                    " master on the bus"
                 )
             return
         if cell.code != step.target:
@@ -180,7 +184,7 @@ class _Burn:
             raise GammactlError(
                 f"at the final check {step.label} loads {code_text(step.name, wrong[0].actual)},"
                 f" not {code_text(step.name, step.target)}",
-                hint="Check that the panel stayed in place, its supplies, and the BKSEL wiring",
+                hint="Check the supplies, the BKSEL wiring, and that the panel stayed in place",
                 kind="final_check",
             )
 
@@ -193,7 +197,7 @@ class _Burn:
         if error := _error_from(self._keeper.restore):
             self.warnings.append(f"the live values could not be put back: {error.message}")
         elif complete and self._keeper.leaves_vcom_clamped():
-            self.warnings.append("the live limits, left as found, clamp VCOM until power-up")
+            self.warnings.append("the live limits were not changed, and clamp VCOM until power-up")
 
 
 def _error_from(job: Callable[[], None]) -> GammactlError | None:
@@ -234,7 +238,7 @@ def execute_plan(chip: Chip, plan: Plan, journal: Journal) -> BurnResult:
     result = BurnResult(outcome, tuple(burn.steps.values()), record_id, failure)
     if unrecorded := _error_from(lambda: journal.end(result)):
         failure = failure or LedgerError(
-            f"the chip holds the target, but that is not on record: {unrecorded.message}",
+            f"the chip holds the target, but the ledger did not record it: {unrecorded.message}",
             hint=unrecorded.hint,
         )
     burn.restore_live(complete=result.cause is None)

@@ -114,7 +114,7 @@ def _wear_refusals(steps: list[Step], reserve: int) -> list[Refusal]:
         return []
     listed = ", ".join(f"{step.label} has {count}" for step, count in list(short.items())[:3])
     if len(short) > 3:
-        listed += f", and {len(short) - 3} more registers are short"
+        listed += f", and {len(short) - 3} more registers have too few"
     min_left = min(short.values())
     hint = (
         f"To spend the reserve, add --reserve {min_left - 1}"
@@ -139,8 +139,8 @@ def make_plan(
         steps += [_step(bank, name, code, cells[name]) for name, code in ordered.items()]
         if fault := limits.window_violation(codes | target):
             where = "" if bank is None else f" in bank {bank}"
-            hint = "Give VCOM, VCOM_LOW and VCOM_HIGH so that they fit together"
-            refusals.append(Refusal("limits", f"as stored{where}, {fault}", hint))
+            hint = "Give VCOM, VCOM_LOW and VCOM_HIGH together, with VCOM between the limits"
+            refusals.append(Refusal("limits", f"after this burn{where}, {fault}", hint))
     refusals += [
         Refusal("range", fault, VSH_HINT)
         for step in steps

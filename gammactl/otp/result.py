@@ -60,7 +60,7 @@ def diagnose_failure(
     )
     if spent > 0 or cell.code != step.before:
         cause = (
-            "the cell is spoiled, most likely by a dip in the supply or by traffic during the burn"
+            "the OTP cell is corrupt, most likely from a supply dip or bus traffic in the burn"
             if cell.code in (MID_CODE, 0)
             else "another code was stored, most likely through noise on the bus"
         )
@@ -70,11 +70,11 @@ def diagnose_failure(
         return GammactlError(f"{message} ({bus_error.message})", hint=bus_error.hint, kind="bus")
     if others_took:
         hint = (
-            f"{_READ_AGAIN} Other registers took, so VS was on. If it is still wrong, the supply"
-            " dipped, the cell spoiled, or noise sent the write to another register"
+            f"{_READ_AGAIN} Other registers were burned, so VS was on. If it is still wrong, the"
+            " supply dipped, the OTP cell is corrupt, or noise sent the write to another register"
         )
         return GammactlError(message, hint=hint, kind="bad_cell")
     hint = "Most likely the analog supply (VS) is off or too low"
     if cell.writes_used == 0:
-        hint += f". If VS is on: {_READ_AGAIN} If it is still wrong, the cell is spoiled"
+        hint += f". If VS is on: {_READ_AGAIN} If it is still wrong, the OTP cell is corrupt"
     return GammactlError(message, hint=hint, kind="not_stored")

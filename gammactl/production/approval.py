@@ -68,7 +68,7 @@ def approve(profile: Profile, others: Choices) -> Approval:
     )
     enforced = {bank: _as_enforced(profile, choices) for bank, choices in used.items()}
     warnings = [warning for choices in used.values() for warning in choices.warnings]
-    warnings += [f"by the deviation, {departure}" for departure in (*flags, *map(str, gaps))]
+    warnings += [f"allowed by --deviation: {departure}" for departure in (*flags, *map(str, gaps))]
     return Approval(
         dict(used), recipe.recipe_in_force(profile, enforced), list(dict.fromkeys(warnings))
     )

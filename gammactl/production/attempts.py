@@ -39,9 +39,9 @@ def require_attempts_left(shift: Shift, history: History) -> None:
     if len(failures) < shift.max_attempts or (shift.rework and not needs_deviation):
         return
     raise RefusedError(
-        f"this serial has failed {len(failures)} of {shift.max_attempts} allowed attempts, last as"
-        f" {failures[0].reason}",
-        hint="An engineer can take it again with --rework"
+        f"this serial has failed {len(failures)} of {shift.max_attempts} allowed attempts, most"
+        f" recently with {failures[0].reason}",
+        hint="An engineer can retest it with --rework"
         + (" and --deviation REASON, as the recipe sets the limit" if needs_deviation else ""),
         kind="too_many_attempts",
     )

@@ -51,13 +51,13 @@ def _check_adapter(station: Station) -> _Outcome:
     adapter = station.adapter()
     is_limited = station.setup.adapter.kind == "linux" and adapter.bus.max_words < UNLIMITED_WORDS
     smbus_only = "; SMBus calls only" if is_limited else ""
-    return "ok", f"{adapter.name} is permitted, locked and open{smbus_only}"
+    return "ok", f"{adapter.name} is open and locked{smbus_only}"
 
 
 def _check_idle(station: Station) -> _Outcome:
     if station.adapter().check_idle():
-        return "ok", "SCL and SDA rest high"
-    return "skip", "this adapter cannot see the lines; a stuck one shows in the next check"
+        return "ok", "SCL and SDA idle high"
+    return "skip", "this adapter cannot read SCL and SDA; the next check finds a stuck line"
 
 
 def _check_chip(station: Station) -> _Outcome:
@@ -87,7 +87,7 @@ def _check_bank_pin(station: Station) -> _Outcome:
     if pin is None:
         return "warn", "the bank is unknown; say how BKSEL is wired with --bksel"
     if not pin.movable:
-        return "ok", f"tied to bank {pin.level()}, as you say"
+        return "ok", f"tied to bank {pin.level()}, according to --bksel"
     levels = {pin.level() for _ in range(NOISE_READS)}
     if len(levels) > 1:
         raise BusError(
@@ -106,7 +106,7 @@ def _check_ledger(given: str | None) -> _Outcome:
             raise LedgerError(
                 f"cannot create {path}", hint="Make its folder, or name another with --ledger"
             )
-        return "ok", f"{path} will be made by the first burn"
+        return "ok", f"{path} will be created by the first burn"
     ledger = Ledger(path, writable=True)
     try:
         (verdict,) = next(ledger.query("PRAGMA quick_check(1)"))
@@ -115,7 +115,7 @@ def _check_ledger(given: str | None) -> _Outcome:
         ledger.close()
     if verdict != "ok":
         raise LedgerError(f"{path} is damaged: {verdict}", hint="Restore it from a backup")
-    return "ok", f"{path} is sound and writable, with {count} records"
+    return "ok", f"{path} is intact and writable, with {count} records"
 
 
 def _check_instrument(wanted: Instruments, mock: Mock) -> _Outcome:
@@ -130,7 +130,7 @@ def _check_instrument(wanted: Instruments, mock: Mock) -> _Outcome:
 
 def _check_per_panel(path: str) -> _Outcome:
     require_headings(path)
-    return "ok", f"{path} has its headings; line checks its values"
+    return "ok", f"{path} has valid headings; `line` checks its values"
 
 
 def inputs_exist(instruments: Instruments, station: Station, per_panel: str | None) -> bool:

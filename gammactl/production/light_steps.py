@@ -79,8 +79,10 @@ class LightSteps:
             vcoms = {name: code + _offset(codes, name, codes, main) for name in self._plan.vcoms}
             for name, each in vcoms.items():
                 if not 0 <= each <= profile.part.registers[name].highest_usable:
+                    where = "" if bank is None else f"bank {bank}: "
                     raise RefusedError(
-                        f"bank {bank}: {name} cannot go to {each}, its offset from the tuned VCOM",
+                        f"{where}{name} would be {each} at its offset from the tuned VCOM, which"
+                        " is out of range",
                         hint="Check the difference between the profile's VCOMs, or add --all-banks",
                         kind="limits",
                     )

@@ -210,7 +210,7 @@ class Fixture:
         try:
             recorder.refuse(error)
         except LedgerError as unrecorded:
-            self._warnings.append(f"this scan is not on record: {unrecorded}")
+            self._warnings.append(f"this scan was not recorded: {unrecorded}")
             return False
         return True
 
@@ -297,7 +297,9 @@ class Fixture:
                 kept.append(step.name)
         if kept:
             names = listed(self._part.in_order(kept))
-            self._warnings.append(f"this panel keeps its own {names}; burn-otp can replace them")
+            self._warnings.append(
+                f"this panel keeps its own {names} from an earlier burn. To overwrite, use burn-otp"
+            )
         return profile
 
     def _checked_history(self, serial: str) -> History:

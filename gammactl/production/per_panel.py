@@ -96,7 +96,7 @@ def _required_headings(table: Table) -> tuple[int, int, list[int]]:
         return found
     raise Problems.single(
         table.rows[0][0].place,
-        "no row has the headings. Head one column `serial` and another `VCOM` or `VCOM (V)`",
+        "no row has the headings. Name one column `serial` and another `VCOM` or `VCOM (V)`",
     )
 
 
@@ -139,8 +139,8 @@ def _require_no_bank(cells: Iterable[TableCell]) -> None:
         if "bank" in words_of(cell.text) or bank_in(cell.text) in ("0", "1"):
             raise Problems.single(
                 cell.place,
-                f"{quoted(cell.text)} speaks of a bank, but a panel's values go into every bank"
-                " that is burned. If that is meant, take it out",
+                f"{quoted(cell.text)} mentions a bank, but a panel's values go into every bank"
+                " that is burned. If you want that, remove the mention",
             )
 
 
@@ -204,7 +204,8 @@ def _placeholder_problems(panels: dict[str, Entries], part: Part) -> Iterator[Pr
             if name in suspect and entry.code == 0:
                 yield Problem(
                     entry.place,
-                    f"{name} is 0, which no panel needs. If it was not measured, empty the cell",
+                    f"{name} is 0, which looks like a placeholder. If it was not measured, empty"
+                    " the cell",
                 )
 
 
@@ -252,8 +253,9 @@ def _per_panel(table: Table, part: Part, supply: Supply) -> PerPanelTable:
         ):
             problems.add(
                 place,
-                f"the column {quoted(heading)} looks like a register's, but names none. Head it as"
-                " in `VCOM (V)` to burn it, or take the register's name out to leave it unused",
+                f"the column {quoted(heading)} looks like a register's, but is not recognised. Use"
+                " a heading such as `VCOM (V)` to burn it, or remove the register's name to ignore"
+                " it",
             )
     problems.raise_any()
     panels: dict[str, Entries] = {}

@@ -27,7 +27,7 @@ def _input_method_fault(serial: str) -> str | None:
     """Describe an input method's characters, which would make one serial pass for another."""
     for char in serial:
         if _FROM_AN_INPUT_METHOD.match(char) or (char.isdecimal() and not char.isascii()):
-            return f"{quoted(serial)} was typed through an input method, as its {char} shows"
+            return f"{quoted(serial)} contains {char}, so it was typed through an input method"
     return None
 
 
@@ -45,7 +45,7 @@ def _bad_serial(message: str, hint: str | None = None) -> RefusedError:
 
 def require_serial(scan: str, pattern: re.Pattern[str] | None) -> None:
     if (shown := without_passwords(scan)) != scan:
-        raise _bad_serial(f"{quoted(shown)} holds a password, and is no serial")
+        raise _bad_serial(f"{quoted(shown)} contains a password, so it cannot be a serial")
     if controls := [char for char in dict.fromkeys(scan[:MAX_LABEL_LENGTH]) if char < " "]:
         names = ", ".join(_CONTROL_NAMES.get(char, f"0x{ord(char):02X}") for char in controls[:4])
         raise _bad_serial(

@@ -166,13 +166,13 @@ class Shift:
         if self.light and len(profile.banks) > 1 and not self.all_banks:
             offset = ", with VCOM at the profile's offset" if self.tuning else ""
             yield (
-                f"only the selected bank's light is read; the other bank is burned unseen{offset}."
-                " Add --all-banks to inspect both"
+                f"only the selected bank's light is read; the other bank is burned without"
+                f" inspection{offset}. Add --all-banks to inspect both"
             )
         if self.all_banks and len(profile.banks) == 1:
             yield "the profile lists one set of codes, so --all-banks reads only one bank's light"
         elif self.all_banks and not self.on_bank:
-            yield "without --on-bank, the panel must follow BKSEL into each bank's mode by itself"
+            yield "without --on-bank, the panel must switch modes by itself when BKSEL changes"
         if spec and not spec.taps:
             yield (
                 f"the taps are not known, so {len(spec.greys)} greys are read, and a faulty"
@@ -237,7 +237,7 @@ def _limits_with_no_default(choices: Choices, *, tunes: bool, measures: bool) ->
         if is_used and not choices.chosen(limit):
             yield (
                 f"the meter's unit is not known, so --{limit.name} has no default and is not"
-                " checked. Give it, or say none"
+                " checked. Give a limit, or set it to none"
             )
 
 

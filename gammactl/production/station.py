@@ -40,7 +40,7 @@ class Setup(NamedTuple):
             hint = f"Add {adapter_examples()}; gammactl scan lists yours"
             raise InputError("no adapter is given", hint=hint)
         kind = adapter.entry
-        ignored = f"the speed cannot apply; {kind.clock_set_by} sets {kind.title}'s clock"
+        ignored = f"the speed is ignored, because {kind.clock_set_by} sets {kind.title}'s clock"
         return cls(
             adapter,
             choices.get(settings.PART),

@@ -54,12 +54,12 @@ def in_two(send, address, write, length):
         (on(NackError, zeros), "it hides the NACK"),
         (on(OSError, zeros), "it hides the failure"),
         (on(NackError, raising(OSError)), "raises OSError, not gammactl.NackError"),
-        (on(OSError, raising(NackError)), "would pass for an empty fixture"),
+        (on(OSError, raising(NackError)), "looks like an empty fixture"),
         (in_two, "it sends START e8 3d STOP START"),
         (lambda send, a, w, n: send(a >> 1, w, n), "it sends START 74"),
         (lambda send, a, w, n: send(a, w[:32], n), "a long write: it sends"),
         (lambda send, a, w, n: send(a, w or b"\0", n), "a read alone"),
-        (lambda send, *sent: send(*sent)[::-1], "other bytes than the chip sent"),
+        (lambda send, *sent: send(*sent)[::-1], "different bytes"),
         (lambda send, *sent: list(send(*sent)), "returned list, not bytes"),
         (lambda send, *sent: send(*sent) or None, "returned NoneType"),
     ],
@@ -96,7 +96,7 @@ class Probes(Bridge):
     ("bridge", "complaint"),
     [
         (BlindToDataNacks, "NACK of a pointer: it hides the NACK"),
-        (NeverStops, "ends before a STOP"),
+        (NeverStops, "returns before its STOP"),
         (Probes, "opening: it sends bytes"),
     ],
 )

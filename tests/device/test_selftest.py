@@ -161,7 +161,7 @@ def test_a_deviation_fails_its_own_check_only(make_rig, monkeypatch, wiretap, de
     deviate(monkeypatch.setattr, rig.board)
     result = rig.json("selftest", "--yes", code=1)
     assert (named(result, "differs"), rig.outputs(), wiretap.burns()) == ([check], before, [])
-    assert ["What rests on it" in c["detail"] for c in result["checks"]].count(True) == 1
+    assert ["What depends on it" in c["detail"] for c in result["checks"]].count(True) == 1
 
 
 def test_the_voltmeter_steps_run_give_their_volts_and_end_as_they_began(mock):

@@ -469,7 +469,7 @@ def test_a_failed_read_back_offers_a_power_cycle_before_it_blames_the_cell(make_
     rig = make_rig(used=used)
     rig.arm(Fault.BAD_CELL)
     hint = rig.json("burn-otp", "OUT1=900", "--yes", code=5)["error"]["hint"]
-    assert hint.index("off and on") < hint.index("read --otp") < hint.index("spoiled")
+    assert hint.index("off and on") < hint.index("read --otp") < hint.index("corrupt")
 
 
 @pytest.mark.parametrize(("vsh", "name"), [(11, "OUT1"), (5, "OUT8")])

@@ -196,7 +196,7 @@ def test_an_ambiguous_unit_or_register_refuses_the_panels_values(content, said):
 def test_an_h_that_may_mean_high_is_not_hex(name):
     with pytest.raises(InputError, match="is not a register"):
         imported(save("t.csv", f"Name,Value\nOUT1,900\n{name},10"))
-    with pytest.raises(InputError, match="names none"):
+    with pytest.raises(InputError, match="is not recognised"):
         per_panel(save("t.csv", f"serial,OUT1,{name}\nTV1,900,10"))
 
 

@@ -108,9 +108,9 @@ def test_a_panels_unit_may_stand_beside_its_value_or_over_the_heading(content):
         (",Hex,\nserial,OUT1,VCOM\nTV1,370,181", "'181' could be decimal or hex"),
         (",H\nserial,VCOM\nTV1,181", "'181' could be decimal or hex"),
         ("Codes in hex\nserial,VCOM\nTV1,181", "'181' could be decimal or hex"),
-        (",Bank 1\nserial,VCOM\nTV1,400", "t.csv:1: 'Bank 1' speaks of a bank"),
-        ("BK0\nserial,VCOM\nTV1,400", "speaks of a bank"),
-        ("serial,Bank,VCOM\nTV1,1,400", "speaks of a bank"),
+        (",Bank 1\nserial,VCOM\nTV1,400", "t.csv:1: 'Bank 1' mentions a bank"),
+        ("BK0\nserial,VCOM\nTV1,400", "mentions a bank"),
+        ("serial,Bank,VCOM\nTV1,1,400", "mentions a bank"),
     ],
 )
 def test_a_panels_ambiguous_unit_or_a_bank_is_refused(content, said):

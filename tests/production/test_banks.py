@@ -54,7 +54,7 @@ def test_the_banks_keep_their_vcom_difference_and_rework_costs_nothing(mock, mod
     select(mock, selected)
     result = mock.run("line", modes, "--yes", *CALIBRATE, stdin="A1")
     assert result.code == 0, result.err
-    assert "burned unseen" in result.err
+    assert "burned without inspection" in result.err
     first, second = vcoms(mock)
     assert second - first == 10
     assert is_tuned(mock, selected)

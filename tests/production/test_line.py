@@ -173,7 +173,7 @@ def test_a_scan_that_could_not_be_recorded_names_no_record(mock, monkeypatch):
     assert panel["record_id"] is None
     assert panel["outcome"] == "refused"
     assert mock.writes_spent() == 0
-    assert "not on record" in panel["warnings"][0]
+    assert "was not recorded" in panel["warnings"][0]
 
 
 def test_a_bug_fails_its_panel_and_not_the_shift(mock, monkeypatch):

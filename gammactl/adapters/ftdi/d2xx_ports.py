@@ -92,7 +92,7 @@ def find_port(listing: Listing, target: str) -> Port:
     if listing.busy and len(matching) < 2:
         error = busy_error("an FTDI port")
         if names:
-            error.hint = f"Name a free one: {names}. {error.hint}"
+            error.hint = f"Choose one that is free: {names}. {error.hint}"
         raise error
     raise AdapterError(
         f"{len(matching) or 'no'} FTDI devices match d2xx{target and ':'}{target}",

@@ -49,7 +49,7 @@ class Mcp2221Bus:
     def _engine_error(self, what: str) -> BusError:
         return BusError(
             f"{self._reports.name} {what}",
-            hint="Check the pull-ups, and that no second master uses the bus; then replug it",
+            hint="Check the pull-ups, and that no second master is on the bus. Replug the bridge",
         )
 
     def _status(self) -> _EngineStatus:

@@ -49,7 +49,7 @@ class Reports:
         report = bytes([command, *arguments]).ljust(_REPORT_BYTES, b"\0")
         if self._handle.write(b"\0" + report) < _REPORT_BYTES:  # report ID 0 goes first
             self._read(_DRAIN_TIMEOUT_MS)  # only a read tells that the bridge is gone
-            raise usb_error(self.name, "a report could not be written")
+            raise usb_error(self.name, "a command could not be sent")
 
     def _reply(self) -> bytes:
         reply = self._read(_REPLY_TIMEOUT_MS)
@@ -70,7 +70,7 @@ class Reports:
             if self._reply()[0] == ReportCode.GET_GPIO:
                 self._drain()  # that reply may itself have been a late one
                 return
-        raise usb_error(self.name, "another program is sending it reports")
+        raise usb_error(self.name, "another program is sending it commands")
 
     def exchange(self, command: ReportCode, arguments: bytes = b"") -> bytes:
         """Send a report and return its reply. After an error, it may or may not have been run."""
@@ -82,7 +82,7 @@ class Reports:
         self._write(command, arguments)
         reply = self._reply()
         if reply[0] != command:
-            raise usb_error(self.name, "the reply belongs to another report")
+            raise usb_error(self.name, "the reply was for a different command")
         self._in_sync = True
         return reply
 
