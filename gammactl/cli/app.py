@@ -139,14 +139,22 @@ class App:
         return chip
 
     def register_output(self, path: str | None, *, force: bool, content: str | None = None) -> None:
-        """Register an output file, or `-` for stdout, and refuse one that cannot be written."""
+        """Register an output file, or `-` for stdout, and refuse one that cannot be written.
+
+        It may be registered a second time with its `content`, once that is known.
+        """
+        if path is None:
+            return
+        is_taken = self._stdout_is_taken if path == "-" else self.effects.has_file(path)
+        if is_taken and content is None:
+            raise InputError(f"two options both name {path}", hint="Give each its own file")
         if path == "-":
             self._stdout_is_taken = True
-        elif path is not None:
-            require_writable(path, force=force)
-            if self.earlier_effects.has_file(path) and not force and not os.path.exists(path):
-                raise already_exists(path)
-            self.effects.files[os.path.realpath(path)] = content
+            return
+        require_writable(path, force=force)
+        if self.earlier_effects.has_file(path) and not force and not os.path.exists(path):
+            raise already_exists(path)
+        self.effects.files[os.path.realpath(path)] = content
 
     def require_not_pending(self, path: str) -> None:
         if self.earlier_effects.has_file(path):

@@ -1,7 +1,5 @@
 from __future__ import annotations
 
-import os
-
 import click
 
 from gammactl.cli import arguments, lights, results
@@ -61,10 +59,6 @@ def qualify_command(
       gammactl profile new BUF08630 -o start.yaml
       gammactl -a mock qualify start.yaml --meter mock -o station.yaml
     """
-    if output and save_profile and os.path.realpath(output) == os.path.realpath(save_profile):
-        raise InputError(
-            f"--output and --save-profile both name {output}", hint="Give each its own file"
-        )
     app.register_output(output, force=force)
     app.register_output(save_profile, force=force)
     if output:  # a file that cannot be edited is refused before the readings

@@ -37,3 +37,16 @@ def test_a_selftest_and_a_report_go_to_stdout_and_not_to_a_file_named_dash(mock)
     assert json.loads(mock.run("selftest", "--yes", "-o", "-").out)["trace"]
     assert mock.run("ledger", "report", "--html", "-").out.rstrip().endswith("</html>")
     assert not os.path.exists("-")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        (*FIT, "--taps", "0,96,192,255", "--plot", "both.csv", "-o", "./both.csv"),
+        ("qualify", TV32, "--meter", "mock", "--save-profile", "-", "-o", "-"),
+    ],
+    ids=lambda command: command[0],
+)
+def test_two_outputs_cannot_go_to_one_place(mock, command):
+    result = mock.run(*command, "--force")
+    assert (result.code, "both name" in result.err, os.path.exists("both.csv")) == (2, True, False)
