@@ -100,3 +100,12 @@ def test_a_lost_store_is_an_error_and_not_a_blank_chip(kept, spoil):
     assert kept.run("--json", "mock", "insert", "A").kind == "mock_file"
     assert kept.board.serial == "B"
     kept.json("mock", "new", "--keep-panels")
+
+
+def test_the_lots_defect_is_shown_while_a_panel_with_its_own_is_in_the_fixture(mock):
+    mock.json("mock", "new", "--keep-panels")
+    mock.json("mock", "insert", "TV1")
+    mock.json("mock", "fault", "pin-open", "--serial", "TV1")
+    for command in (["fault", "light-leak"], ["show"]):
+        shown = mock.run("mock", *command).out
+        assert "pin-open at OUT2 in TV1 and light-leak in the other panels" in shown

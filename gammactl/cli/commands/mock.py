@@ -149,11 +149,15 @@ def _register_states(board: Board) -> tuple[dict[str, object], list[list[Span]]]
 def _fault_text(board: Board) -> str:
     panel, unit = board.panel, "reading" if board.fault is Fault.SUPPLY_DIP else "transaction"
     faults = [f"{board.fault}, at {unit} {board.fault_in}" if board.fault_in else board.fault]
-    if panel.defect:
-        is_pin_defect = panel.defect.startswith("pin")
-        where = f" at {board.chip.model.names[panel.pin]}" if is_pin_defect else ""
-        whose = f" in {board.serial}" if panel.own_defect else ""
-        faults.append(f"{panel.defect}{where}{whose}")
+
+    def described(defect: Defect, pin: int) -> str:
+        return f"{defect} at {board.chip.model.names[pin]}" if defect.startswith("pin") else defect
+
+    if panel.own_defect:
+        faults.append(f"{described(*panel.own_defect)} in {board.serial}")
+    if panel.lot_defect:
+        others = " in the other panels" if panel.own_defect else ""
+        faults.append(described(panel.lot_defect, panel.lot_pin) + others)
     return " and ".join(filter(None, faults)) or "none"
 
 
