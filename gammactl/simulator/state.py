@@ -11,12 +11,7 @@ from gammactl.simulator.board import Board
 from gammactl.simulator.faults import Defect, Fault, OwnDefect
 from gammactl.simulator.memory import OTP_WRITES, Layer, OtpCell
 from gammactl.simulator.models import MODELS
-from gammactl.simulator.panel import (
-    Design,
-    Panel,
-    Unit,
-    check_design,
-)
+from gammactl.simulator.panel import Design, Panel, Unit, check_design
 from gammactl.system.clock import Clock
 
 FORMAT = "gammactl-mock"
