@@ -55,6 +55,9 @@ def measure_dimming(panel: LitPanel, ladder: Ladder, steep: float) -> float | No
 
     losses, repeats = list[float](), math.ceil(1 / level.share_of_greys)
     with panel.restoring_curve():
+        if level.share_of_greys >= MIN_SHARE_OF_GREYS:
+            loss, _ = read_loss(level.drive)
+            return loss if abs(loss) > max_loss(level) else None
         for _ in range(repeats):
             loss, white = read_loss(level.drive)
             losses.append(loss)
@@ -62,7 +65,7 @@ def measure_dimming(panel: LitPanel, ladder: Ladder, steep: float) -> float | No
                 return None
             if abs(loss) > _MAX_DIMMING:
                 return loss
-        noise = max(_MIN_NOISE, stdev(losses) / math.sqrt(repeats) if repeats > 1 else 0)
+        noise = max(_MIN_NOISE, stdev(losses) / math.sqrt(repeats))
         if abs(loss) <= _NOISE_DEVIATIONS * noise:
             return None
         white_slope = slope(level.drive, white, -_SLOPE_STEP_CODES)

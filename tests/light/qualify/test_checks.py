@@ -18,6 +18,10 @@ def test_a_good_station_passes_in_15_readings_and_two_a_pair(faults):
         assert readings <= 15, seed
 
 
+def test_a_noisy_meter_is_not_taken_for_mild_dimming():
+    assert quick(254, noise=0.01)[0] is None
+
+
 def test_a_driver_that_merges_the_top_greys_passes():
     assert [seed for seed in (0, 2, 5, 7, 10, 12) if quick(seed, picture="six bits")[0]] == []
 
