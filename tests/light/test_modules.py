@@ -136,6 +136,13 @@ def test_behind_a_trusted_look_up_table_no_panel_is_made_worse_and_a_bridge_stil
     assert shift.run(3, bridge=("pins", 1)).reason == "pin_fault"
 
 
+def test_in_a_lot_the_profiles_curve_is_measured_when_the_model_expects_little_gain():
+    board, options = "a divider in the middle", {"white_level": 248, "trust": "taps,range"}
+    shift = ModuleShift(board, "VA", f"{board}/0", off=0, **options, **CALIBRATE)
+    for outcome in map(shift.run, range(3)):
+        assert outcome.error <= outcome.start_error + 0.5
+
+
 def test_a_wrong_model_is_overruled_by_the_profiles_curve_and_not_kept_for_the_lot(monkeypatch):
     fitted = CellResponse.from_knots
 

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 # If white moves further, calibration starts again, or a backlight's warming would be calibrated in.
 _MAX_CALIBRATION_DRIFT = 0.012  # the last attempt gets MAX_DRIFT, in case the meter is noisy
 _NOTE_THRESHOLD_LSTAR = 4.0
+_PREDICTION_ERROR = (
+    0.2  # behind a look-up table, a model has overstated an error by 15%
+)
 _log = logger(__name__)
 
 
@@ -106,7 +109,8 @@ def _is_start_as_good(run: Run, state: State, ramp: Ramp) -> bool:
 
 def _may_start_be_better(run: Run, state: State, model: Calibration, ramp: Ramp) -> bool:
     if state.curve is Curve.LOT_MODEL:  # the model's prediction saves the readings
-        return not model.is_at_start and model.predicted_error(of_start=True) < ramp.lightness_error
+        at_best = (1 - _PREDICTION_ERROR) * model.predicted_error(of_start=True)
+        return not model.is_at_start and at_best < ramp.lightness_error
     is_curve_the_issue = state.meets_limits or not run.spec(state).criteria.meets_curve_limits(ramp)
     return not model.is_at_start and is_curve_the_issue
 
