@@ -126,10 +126,10 @@ def read_panel(node: Node, part: Part, supply: Supply, problems: Problems) -> Pa
     places = {name: key_places[id(value)] for name, value in fields.items()}
     taps: tuple[Tap, ...] = ()
     levels: list[int] = []
-    if "taps" in fields and (greys := items_of(fields["taps"])):
+    if "taps" in fields and fields["taps"].pairs is None:
         with problems.at(places["taps"]):
-            text = ",".join(grey.text or "" for grey in greys)
-            _check_levels(levels := parse_greys(text))
+            text = ",".join(grey.text or "" for grey in items_of(fields["taps"]))
+            _check_levels(levels := parse_greys(text) if text else [])
     elif "taps" in fields:
         taps = _taps(fields["taps"], part, supply, places, problems)
     vcom = _vcom(fields["vcom"], part, problems) if "vcom" in fields else ()

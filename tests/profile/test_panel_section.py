@@ -103,7 +103,7 @@ def test_a_wrong_section_is_refused_with_its_place(old, new, said):
     assert any(said in problem for problem in found), found
 
 
-@pytest.mark.parametrize("taps", ["5", "[0, 255]"])
+@pytest.mark.parametrize("taps", ["5", "[0, 255]", "[]"])
 def test_a_list_of_too_few_taps_is_refused(taps):
     with pytest.raises(gammactl.InputError, match="at least 3 taps"):
         load(f"version: 2\npart: BUF08630\nregisters: {{VCOM: 400}}\npanel: {{taps: {taps}}}\n")
