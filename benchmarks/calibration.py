@@ -1,17 +1,13 @@
-"""Calibration on seeded synthetic panels, beside the best codes that exist and beside a release.
+"""Calibration on seeded synthetic panels, beside the best codes that exist.
 
-Run: python -m benchmarks.calibration [PANELS [CHECKOUT_OF_1.1.0]]. Errors are the true ones, in L*,
-at the worst of all 256 greys. Each panel starts from equal steps, at its best VCOM.
+Run: python -m benchmarks.calibration [PANELS]. Errors are the true ones, in L*, at the worst of
+all 256 greys. Each panel starts from equal steps, at its best VCOM.
 """
 
-import json
-import os
 import statistics
-import subprocess
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 from models.calibration_bench import LAYOUTS, ONLY_LIGHTNESS, Bench
 from models.two_frames import CELLS, make_panel
@@ -19,41 +15,25 @@ from models.two_frames import CELLS, make_panel
 LOT_SIZE = 25
 
 
-def released_errors(checkout, cases):
-    script = Path(__file__).with_name("released_calibration.py")
-    command = [sys.executable, script]
-    path = os.environ | {"PYTHONPATH": os.pathsep.join([checkout, str(script.parent.parent)])}
-    done = subprocess.run(
-        command, input=json.dumps(cases), text=True, capture_output=True, check=True, env=path
-    )
-    return json.loads(done.stdout)
-
-
-def alone(count, checkout):
-    print("Type Pairs         String   Best  Reached (worst over)  In target  Readings  1.1.0")
+def alone(count):
+    print("Type Pairs         String   Best  Reached (worst over)  In target  Readings")
     for kind in CELLS:
         for name, (part, taps) in LAYOUTS.items():
             for is_even in (False, True):
-                rows, cases = [], []
+                rows = []
                 for seed in range(count):
                     panel = make_panel(kind, taps, seed, lot=seed, even_string=is_even)
                     bench = Bench(part, taps, **ONLY_LIGHTNESS)
                     bench.run(panel, seed)
                     best = bench.best_error
                     rows.append((best, bench.true_error, bench.station.count))
-                    cases.append((kind, part.name, taps, seed, is_even, bench.start))
                 best, reached, readings = zip(*rows, strict=True)
-                old = (
-                    f"{statistics.median(released_errors(checkout, cases)):5.1f}"
-                    if checkout
-                    else ""
-                )
                 print(
                     f"{kind:5}{name:14}{'even' if is_even else 'matched':8}"
                     f"{statistics.median(best):5.1f}{statistics.median(reached):9.1f}"
                     f" ({max(r - b for b, r, _ in rows):4.1f})"
                     f"{statistics.fmean(r <= 1.15 * b + 0.5 for b, r, _ in rows):16.0%}"
-                    f"{statistics.median(readings):7.0f} ({max(readings)})  {old}",
+                    f"{statistics.median(readings):7.0f} ({max(readings)})",
                     flush=True,
                 )
 
@@ -113,8 +93,8 @@ def with_options(count):
             )
 
 
-def main(count="20", checkout=None):
-    alone(int(count), checkout)
+def main(count="20"):
+    alone(int(count))
     in_lots(int(count))
     with_options(int(count))
 

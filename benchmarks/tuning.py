@@ -1,15 +1,14 @@
-"""Readings, accuracy and host time of the VCOM search, beside release 1.1.0's.
+"""Readings, accuracy and host time of the VCOM search.
 
-Run: python -m benchmarks.tuning [PANELS [CHECKOUT OF 1.1.0]]. The panels are seeded, in a window of
-120 codes. In a lot of 50, the first five panels' readings are not counted. Wrong is more than one
+Run: python -m benchmarks.tuning [PANELS]. The panels are seeded, in a window of 120 codes.
+In a lot of 50, the first five panels' readings are not counted. Wrong is more than one
 code off; on the mock's panel, any code but the best. Rows that should be refused take long, and
 have a quarter of the panels.
 
-The last table is of the search with no window, in codes 0 to 960, on two-frame panels; 1.1.0
-surveys them all. Beyond is how far VCOM went outside the span from the start to the best code.
+The last table is of the search with no window, in codes 0 to 960, on two-frame panels.
+Beyond is how far VCOM went outside the span from the start to the best code.
 """
 
-import importlib
 import random
 import statistics
 import sys
@@ -27,12 +26,6 @@ STARTS = {"0-10 off": (0, 10), "11-160 off": (11, 160), "200-570 off": (200, 570
 HEADINGS = "median worst   right refused   wrong error beyond    ms"
 
 
-class Release(NamedTuple):
-    search: object
-    refusal: type
-    takes_a_start: bool
-
-
 class Case(NamedTuple):
     name: str
     make_panel: object
@@ -40,24 +33,6 @@ class Case(NamedTuple):
     offsets: tuple | None = None
     """How far from the best code VCOM starts, when there is no window."""
     is_hopeless: bool = False
-
-
-def released(checkout):
-    """Its package has the same name as ours, so ours is set aside while it is imported."""
-
-    def unload():
-        names = [name for name in sys.modules if name.partition(".")[0] == "gammactl"]
-        return {name: sys.modules.pop(name) for name in names}
-
-    ours = unload()
-    sys.path.insert(0, checkout)
-    try:
-        theirs = importlib.import_module("gammactl.light.search")
-        return Release(theirs, theirs.TuneError, takes_a_start=False)
-    finally:
-        sys.path.remove(checkout)
-        unload()
-        sys.modules.update(ours)
 
 
 def one_bad(seed, among):
@@ -101,22 +76,21 @@ def outward_cases():
     yield Case("in a lot, 0-160 off", partial(panel, lot_size=LOT_SIZE), True, (0, 160))
 
 
-def run(release, case, count):
+def run(case, count):
     errors, counts, beyond, seconds = [], [], [], 0.0
     for seed in range(max(count // 4, 1) if case.is_hopeless else count):
         if seed % LOT_SIZE == 0:
-            lot = release.search.Lot() if case.in_lots else None
-        panel, window, start, options = case.make_panel(seed), (LOW, HIGH), None, {}
+            lot = search.Lot() if case.in_lots else None
+        panel, window, start = case.make_panel(seed), (LOW, HIGH), None
         if case.offsets:
             chance, window = random.Random(f"start {seed}"), (0, 960)
             start = panel.best + chance.choice((-1, 1)) * chance.randint(*case.offsets)
             start = min(max(start, 0), 960)
-            options = {"start": start} if release.takes_a_start else {}
         started = time.process_time()
         try:
-            code = release.search.find_minimum(panel.measure, *window, lot=lot, **options)[0]
+            code = search.find_minimum(panel.measure, *window, lot=lot, start=start)[0]
             errors.append(abs(code - panel.best))
-        except release.refusal:
+        except TuneError:
             errors.append(None)
         seconds += time.process_time() - started
         if not case.in_lots or seed % LOT_SIZE >= LEARNING:
@@ -134,19 +108,16 @@ def run(release, case, count):
     )
 
 
-def main(panels="100", checkout=None):
-    releases = [Release(search, TuneError, takes_a_start=True)]
-    releases += [released(checkout)] if checkout else []
+def main(panels="100"):
     tables = {
         "alone": window_cases(in_lots=False),
         "in a lot": window_cases(in_lots=True),
         "no window": outward_cases(),
     }
     for title, cases in tables.items():
-        print(f"\n{title:30}", " | 1.1.0: ".join([HEADINGS] * len(releases)))
+        print(f"\n{title:30}", HEADINGS)
         for case in cases:
-            rows = (run(release, case, int(panels)) for release in releases)
-            print(f"{case.name:30}", " |        ".join(rows), flush=True)
+            print(f"{case.name:30}", run(case, int(panels)), flush=True)
 
 
 if __name__ == "__main__":
