@@ -29,9 +29,7 @@ if TYPE_CHECKING:
 # If white moves further, calibration starts again, or a backlight's warming would be calibrated in.
 _MAX_CALIBRATION_DRIFT = 0.012  # the last attempt gets MAX_DRIFT, in case the meter is noisy
 _NOTE_THRESHOLD_LSTAR = 4.0
-_PREDICTION_ERROR = (
-    0.2  # behind a look-up table, a model has overstated an error by 15%
-)
+_PREDICTION_ERROR = 0.2  # behind a look-up table, a model has overstated an error by 15%
 _log = logger(__name__)
 
 
