@@ -6,6 +6,7 @@ import re
 import textwrap
 
 from gammactl.cli.root import COMMAND_GROUPS
+from gammactl.error_kinds import KINDS
 from gammactl.version import __version__
 from scripts.cli_tree import NOTICE, Entry
 
@@ -66,7 +67,25 @@ def markdown(entries: list[Entry]) -> str:
         if records := entry.option_help():
             lines += ["", "| Option | Meaning |", "|---|---|"]
             lines += ["| `{}` | {} |".format(f.replace("|", "\\|"), text) for f, text in records]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, *_error_numbers()]) + "\n"
+
+
+def _error_numbers() -> list[str]:
+    return [
+        "",
+        "## Error numbers",
+        "",
+        "A failed panel's `action` decides what the operator's screen shows. `reject` means that"
+        " the failure is the panel's own. A number never changes."
+        " [Troubleshooting](troubleshooting.md) gives each cause and its fix.",
+        "",
+        "| Number | Kind | Action |",
+        "|---|---|---|",
+        *(
+            f"| {kind.error_number} | `{name}` | {kind.action} |"
+            for name, kind in sorted(KINDS.items(), key=lambda item: item[1].error_number)
+        ),
+    ]
 
 
 def _roff(text: str) -> str:

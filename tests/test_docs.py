@@ -14,6 +14,7 @@ from scripts.cli_tree import all_commands
 from tests.rigs import ROOT, TWO_BANKS, run, save
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 NEEDS_MORE_THAN_THE_MOCK = re.compile(r"i2c:|ftdi:|postgresql:|ca410")
 
 posix_shell = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
@@ -35,20 +36,42 @@ def assert_runs(*command):
     assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
 
 
-@pytest.mark.sampled
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if {"sh", "python"} & {language for language, _ in blocks(page)}],
-    ids=lambda page: page.name,
-)
-@posix_shell
-def test_a_pages_blocks_run_in_order(page):
+def run_blocks(page):
     """A `yaml` or `csv` block is the file that its first line names. `bash` is not run."""
     for language, text in blocks(page):
         if language in ("yaml", "csv"):
             save(text.split()[1], text)
         elif language in ("sh", "python"):
             assert_runs(*(["sh", "-e"] if language == "sh" else [sys.executable]), "-c", text)
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if p != TUTORIAL and {"sh", "python"} & dict(blocks(p)).keys()],
+    ids=lambda page: page.name,
+)
+@posix_shell
+def test_a_pages_blocks_run_in_order(page):
+    run_blocks(page)
+
+
+@posix_shell
+def test_the_tutorial_needs_no_clone_and_ends_as_it_says():
+    for folder in ("profiles", "examples"):
+        shutil.rmtree(folder)
+    run_blocks(TUTORIAL)
+    _, report = run("--json", "ledger", "report").json["reports"]
+    assert (report["panels"], report["final_yield"]) == (5, 0.8)
+    assert report["failed_serials"] == [{"serial": "TV000003", "reason": "pin_fault"}]
+    assert report["dry_runs"] == {"checked": 1, "failed": 0}
+    assert run("line", "vendor.yaml", "--yes").code == 4
+
+
+def test_the_manual_is_short_enough_to_read():
+    written = [page for page in PAGES[1:] if page.name != "commands.md"]
+    assert len(PAGES[1:]) <= 22
+    assert sum(len(page.read_text("utf-8").split()) for page in written) <= 24_000
 
 
 def test_the_readmes_burn_can_be_run_twice():

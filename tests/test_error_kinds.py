@@ -52,7 +52,7 @@ def test_an_errors_kind_gives_its_exit_code(kind, code):
 
 
 def test_the_manuals_query_leaves_out_each_kind_that_is_no_attempt():
-    page = (ROOT / "docs/postgresql.md").read_text("utf-8")
+    page = (ROOT / "docs/ledger.md").read_text("utf-8")
     (names,) = re.findall(r"NOT IN \((.*?)\)", page, re.DOTALL)
     no_attempts = {name for name, kind in KINDS.items() if not kind.is_attempt}
     assert set(re.findall(r"\w+", names)) == no_attempts
@@ -80,8 +80,15 @@ def test_an_error_number_never_changes_and_belongs_to_one_kind():
     assert len({kind.error_number for kind in KINDS.values()}) == len(KINDS)
 
 
-def test_the_troubleshooting_page_gives_each_kinds_number_and_action():
+def test_the_troubleshooting_page_gives_each_kinds_number():
     page = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
+    assert set(re.findall(r"`(\w+)` (\d{3})\b", page)) == {
+        (name, str(kind.error_number)) for name, kind in KINDS.items()
+    }
+
+
+def test_the_reference_gives_each_kinds_number_and_action():
+    page = (ROOT / "docs/commands.md").read_text("utf-8")
     assert set(re.findall(r"(?m)^\| (\d+) \| `(\w+)` \| (\w+) \|$", page)) == {
         (str(kind.error_number), name, kind.action) for name, kind in KINDS.items()
     }

@@ -2,7 +2,7 @@
 
 Nothing here touches a chip or a meter; `phases/` carries each phase out. Any phase can also end
 the procedure by raising an error. The pin test comes last, so that it sees a station which went
-wrong at any time before it. docs/architecture.md draws the chart.
+wrong at any time before it. docs/contributing.md draws the chart.
 """
 
 from __future__ import annotations

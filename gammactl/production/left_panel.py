@@ -48,7 +48,7 @@ class Evidence(NamedTuple):
 
 
 def decide(evidence: Evidence) -> Literal["take", "refuse"] | OtherPanel:
-    """Apply the table in docs/station.md. An `OtherPanel` is the panel that this one may be."""
+    """Apply the rules in docs/station.md. An `OtherPanel` is the panel that this one may be."""
     if evidence.is_blank:
         return "take"
     if evidence.holds_curve and not evidence.curve_is_own and not evidence.is_rework:

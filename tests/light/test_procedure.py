@@ -127,7 +127,7 @@ def test_the_manuals_diagram_has_the_arrows_and_the_optional_phases_of_the_code(
     for plan, known in (any_situation(chance) for _ in range(3000)):
         arrows |= {(p.name, then.name) for p in Phase if (then := successor(plan, known, p))}
         optional |= {phase.name for phase in Phase if not is_needed(plan, known, phase)}
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/contributing.md").read_text(encoding="utf-8")
     diagram = page.partition("```mermaid")[2].partition("```")[0]
     assert set(re.findall(r"(\w+) -->(?:\|.*\|)? (\w+)", diagram)) == arrows
     assert set(re.findall(r"(\w+)\(\[", diagram)) == optional

@@ -1,4 +1,4 @@
-"""The table of "A panel left in the fixture" in docs/station.md, each row by its number there."""
+"""The rules of "A panel left in the fixture" in docs/station.md, each by its number there."""
 
 import pytest
 

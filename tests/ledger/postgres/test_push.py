@@ -121,7 +121,7 @@ def test_the_yield_query_of_the_docs_agrees_with_the_report(make_rig, url):
     rig.run("line", TV32, "--yes", "--lot", "L2", stdin="C3")
     make_rig().run("line", TV32, "--yes", "--lot", "L1", stdin="D4")
     pushed(url)
-    *_, sql = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/postgresql.md").read_text(), re.DOTALL)
+    *_, sql = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/ledger.md").read_text(), re.DOTALL)
     reports = {
         lot: rig.json("ledger", "report", "--lot", lot)["reports"][0] for lot in ("L1", "L2")
     }

@@ -62,9 +62,7 @@ def roles(server, url):
 
 
 def test_the_roles_and_grants_of_the_manual(mock, server, roles):
-    script = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/postgresql.md").read_text(), re.DOTALL)[
-        0
-    ]
+    script = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/ledger.md").read_text(), re.DOTALL)[0]
     script = re.sub(
         r"\b(gammactl_(owner|station|reader)|station\d|quality|panels)\b",
         rf"\1_{roles.tag}",
