@@ -68,7 +68,7 @@ def parse_ramp(text: str) -> list[int]:
     has_middle = any(MIN_JUDGED_GREY <= grey < WHITE for grey in greys)
     if greys[-1] > WHITE or not has_middle or (is_count and len(greys) != given[0]):
         raise InputError(
-            f"{quoted(text)} gives no ramp to judge",
+            f"{quoted(text)} is not a usable grey ramp",
             hint="Give a count from 3 to 256, or greys up to 255, of which one is from"
             f" {MIN_JUDGED_GREY} to 254",
         )

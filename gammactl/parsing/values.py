@@ -141,7 +141,9 @@ def parse_seconds(text: str, max_s: float = 86400) -> float:
     """Parse a duration such as `0.5`, `0.5 s` or `500 ms`."""
     seconds = parse_quantity(text, SECONDS)
     if not 0 <= seconds <= max_s:
-        raise InputError(f"{quoted(text)} is not 0 to {max_s:g} seconds", hint="Write it as 0.5")
+        raise InputError(
+            f"{quoted(text)} is not a time from 0 to {max_s:g} seconds", hint="Write it as 0.5"
+        )
     return seconds
 
 

@@ -12,7 +12,7 @@ INSTRUMENTS = [
     ("meter", "eye", "needs a"),
     ("pattern", "screen:left", "names no display"),
     ("pattern", "ask", "needs a terminal"),
-    ("settle", -1, "is not 0 to 600 seconds"),
+    ("settle", -1, "is not a time from 0 to 600 seconds"),
     ("settle", float("nan"), "is not a number"),
     ("meter_timeout", -1, "is not 0 to"),
     ("inversion", "zigzag", "is not an inversion"),
@@ -22,8 +22,8 @@ RAMP = [
     ("tolerance", -1, "is not above 0"),
     ("tolerance", 0, "is not above 0"),
     ("max_error", float("nan"), "is not a number"),
-    ("greys", 2, "gives no ramp"),
-    ("greys", "64,300", "gives no ramp"),
+    ("greys", 2, "is not a usable grey ramp"),
+    ("greys", "64,300", "is not a usable grey ramp"),
 ]
 TUNING = [
     ("low", "banana", "is not a value"),
