@@ -1,4 +1,8 @@
-"""BKSEL on a Linux GPIO line, through gpiod v2."""
+"""BKSEL on a Linux GPIO line, through gpiod v2.
+
+The first drive of a line can pulse it, and a pulse can replace the live values. So the line is only
+read, and the board's resistor keeps its level, until the bank must change or OTP is accessed.
+"""
 
 from __future__ import annotations
 

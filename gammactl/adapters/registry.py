@@ -1,4 +1,9 @@
-"""The kinds of adapter: how each is spelled, opened and listed, and what it can do."""
+"""The kinds of adapter: how each is spelled, opened and listed, and what it can do.
+
+`scan`, `doctor`, the hints and the completions all follow from these entries. A kind's `open` takes
+the lock before it touches the bridge, and turns every error of its library into an AdapterError
+with a hint.
+"""
 
 from __future__ import annotations
 

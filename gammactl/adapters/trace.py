@@ -1,4 +1,7 @@
-"""Traces each transaction in i2ctransfer's syntax, with its time and result as a comment."""
+"""Traces each transaction in i2ctransfer's syntax, with its time and result as a comment.
+
+i2ctransfer can replay a line only on a controller with plain I2C, and not on an SMBus-only one.
+"""
 
 from __future__ import annotations
 

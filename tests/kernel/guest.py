@@ -1,4 +1,9 @@
-"""The checks that run in the guest, each against what the simulated chip really holds."""
+"""The checks that run in the guest, each against what the simulated chip really holds.
+
+A script plays a CP2112 or an MCP2221 through /dev/uhid, with the simulator behind it, and the
+kernel's own driver makes a bus and a GPIO chip of that. i2c-tools are a second witness. Nothing is
+loaded into the host's kernel.
+"""
 
 import json
 import os

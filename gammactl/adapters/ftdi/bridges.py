@@ -47,6 +47,10 @@ def port_serial(bridge: BridgeModel, serial: str, port: int) -> str:
 
 
 def locked_by_serial(serial: str, name: str) -> AbstractContextManager[None]:
-    """Lock a port by its `port_serial`, which is all that both drivers know it by."""
+    """Lock a port by its `port_serial`, which is all that both drivers know it by.
+
+    Without a unique serial they have no name in common. libusb's transport then locks only the USB
+    address, and D2XX relies on its exclusive open.
+    """
     key = serial.encode(errors="replace").hex()[:64]
     return lock.locked(lock.shared_lock_path(f"ftdi-serial-{key}"), name)

@@ -1,6 +1,8 @@
 """I2C transactions as MPSSE commands (FTDI AN_108), queued so that one USB buffer holds them.
 
-The edges are those that pyftdi makes byte by byte; the tests hold the two equal.
+pyftdi's own I2C is not used. It resends a write after a NACK, so one lost ACK would burn twice. It
+also costs a USB round trip for each byte, and takes a pin command to last 500 ns where FTDI says
+150 ns. The tests hold these edges equal to pyftdi's, and the times to the datasheets' minima.
 """
 
 from __future__ import annotations
@@ -65,7 +67,7 @@ class Waveform:
             self._set_lines(0, driven=SCL)
 
     def _use_clock(self, hertz: int) -> None:
-        divisor = -(-_THREE_PHASE_BASE_HZ // hertz) - 1  # rounded so as never to be faster
+        divisor = -(-_THREE_PHASE_BASE_HZ // hertz) - 1  # never faster, so 3.4 MHz is 3.33 MHz
         self._add(_UNDIVIDED_CLOCK)
         self._add(_SET_DIVISOR, divisor & 0xFF, divisor >> 8)
         self._hold_repeats, self._free_repeats = _repeats(hertz)

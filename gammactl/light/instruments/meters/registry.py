@@ -1,4 +1,8 @@
-"""The kinds of meter: how each is spelled, opened and listed, and what it can read."""
+"""The kinds of meter: how each is spelled, opened and listed, and what it can read.
+
+A driver connects in `prepare` or at its first reading, counts each connection, and turns every
+fault into a MeterError with a hint. A kind that gives cd/m2 and percent gets the default limits.
+"""
 
 from __future__ import annotations
 
