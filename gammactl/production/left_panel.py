@@ -87,6 +87,7 @@ class LeftPanelGuard:
         self._refused_scan, self._empty_polls = None, 0
 
     def note_empty(self) -> None:
+        """Take the fixture as proven empty, as when the refused serial's scan finds no chip."""
         if self._refused_scan:
             self._empty_polls = _MIN_EMPTY_POLLS
 

@@ -89,7 +89,10 @@ def _word_rows(text: str, width: int, height: int) -> list[str]:
 
 @lru_cache(maxsize=32)
 def banner_rows(shape: Shape, word: str, width: int, height: int) -> tuple[str, ...]:
-    """Return `height` rows of `width` cells: the shape, and the word if it has large letters."""
+    """Return `height` rows of `width` cells: the shape, and the word if it has large letters.
+
+    Only A to Z have them, so in Chinese, Korean and Vietnamese the shape fills the room.
+    """
     size, gap = min(height, width // 2), 4
     beside = min(size, width // 7)
     if letters := _word_rows(word, width - 2 * beside - gap - 2, height):

@@ -147,7 +147,10 @@ def require_readable(server: Connection[Any]) -> int:
 
 
 def _add_format(server: Connection[Any], version: int) -> None:
-    """Upgrade by one format. New tables get the old ones' schema and grants."""
+    """Upgrade by one format. New tables get the old ones' schema and grants.
+
+    No row is rewritten, but adding a column waits for the running reads of its table.
+    """
     from psycopg.errors import InsufficientPrivilege
 
     sql = "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = %s::regclass"
