@@ -16,9 +16,10 @@ def copy_of(name):
     return str(shutil.copy(FIXTURES / name, name))
 
 
-def test_a_ledger_of_format_2_opens_whole():
-    exported = run("--ledger", copy_of("ledger-format-2.db"), "ledger", "export", "--json")
-    lines = (FIXTURES / "ledger-format-2.jsonl").read_text().splitlines()
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_ledger_of_each_format_opens_whole(version):
+    exported = run("--ledger", copy_of(f"ledger-format-{version}.db"), "ledger", "export", "--json")
+    lines = (FIXTURES / f"ledger-format-{version}.jsonl").read_text().splitlines()
     for record, line in zip(exported.json["records"], lines, strict=True):
         assert json.loads(line).items() <= record.items()
 
@@ -45,6 +46,23 @@ def test_a_mock_file_of_format_4_keeps_its_board_and_its_bridge():
     assert shown["panel"].items() <= stored["panel"].items()
     assert shown["panel"]["references"][:2] == [14.8, "OUT1"]
     assert (shown["best_vcoms"], shown["max_dc_volts"]) == ({"VCOM1": 394, "VCOM2": 406}, 0.773)
+
+
+def test_a_mock_file_of_format_4_keeps_its_panels():
+    mock = ["-a", f"mock:{copy_of('mock-format-4-kept.json')}", "--json"]
+    copy_of("mock-format-4-kept.json.panels")
+    run(*mock, "mock", "insert", "TV000001")
+    ledger = ["--ledger", copy_of("ledger-format-3.db")]
+    assert run(*mock, *ledger, "verify", "--otp", "--serial", "TV000001").json["matches"]
+    run(*mock, "mock", "insert", "TV000009")
+    assert run(*mock, "mock", "show").json["defect"] == "light-leak"
+
+
+def test_a_recipe_of_format_2_keeps_its_hash_in_a_file_and_in_a_ledger():
+    sha256 = "6e313288617ec00369bc3ce8ce7b3eeb84c1c13607e5836fe462ff9ba2adbcb2"
+    run("--ledger", copy_of("ledger-format-3.db"), "ledger", "profile", sha256, "-o", "kept.yaml")
+    for path in (copy_of("recipe-format-2.yaml"), "kept.yaml"):
+        assert run("--json", "profile", "show", path).json["recipe_sha256"] == sha256
 
 
 def test_a_profile_of_format_1_keeps_its_hash():
@@ -78,7 +96,7 @@ def test_a_station_file_of_format_1_runs_its_line():
     assert (passed["registers"][0]["bank"], refused["reason"]) == (0, "bad_serial")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_postgresql_tables_of_each_format_open_whole_and_take_new_records(mock, url, version):
     query(url, (FIXTURES / f"postgresql-format-{version}.sql").read_text("utf-8"))
     lines = (FIXTURES / f"ledger-format-{version}.jsonl").read_text("utf-8").splitlines()
