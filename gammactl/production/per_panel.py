@@ -53,7 +53,12 @@ from gammactl.parsing.units import (
     stated_units,
 )
 from gammactl.production.watched_file import WatchedFile
-from gammactl.profile.checks import shape_warnings, usable_range_problems, window_problems
+from gammactl.profile.checks import (
+    override_warnings,
+    shape_warnings,
+    usable_range_problems,
+    window_problems,
+)
 from gammactl.profile.importing.layout import bank_in
 from gammactl.profile.model import Entries, Profile, entries_from
 from gammactl.profile.resolve import Assignment, resolve
@@ -313,7 +318,9 @@ def value_warnings(profile: Profile, panels: Mapping[str, Entries]) -> list[str]
         for message in messages(tuple((name, entry.code) for name, entry in entries.items())):
             by_message.setdefault(message, []).append(serial)
     listed, others = list(by_message)[:_MAX_LISTED], list(by_message)[_MAX_LISTED:]
-    warnings = [f"per-panel values of {named(by_message[text])}: {text}" for text in listed]
+    names = {name for entries in panels.values() for name in entries}
+    warnings = list(override_warnings(profile, names, "the per-panel table"))
+    warnings += [f"per-panel values of {named(by_message[text])}: {text}" for text in listed]
     if rest := list(dict.fromkeys(serial for text in others for serial in by_message[text])):
         warnings.append(f"per-panel values of {named(rest)}: more warnings of these kinds")
     return warnings

@@ -19,6 +19,17 @@ _UNUSED_CODE = 0
 VSH_HINT = "Check the value, or give the board's vsh under supply"
 
 
+def override_warnings(profile: Profile, names: Iterable[str], source: str) -> Iterator[str]:
+    """Warn where one value from `source` takes the place of two that differ between the banks."""
+    for name in profile.part.in_order(names):
+        codes = [profile.codes(bank).get(name) for bank in profile.banks]
+        if None not in codes and len(set(codes)) > 1:
+            yield (
+                f"the profile's banks differ in {name} ({codes[0]} and {codes[1]}), but {source}"
+                " gives one value for whichever banks are used"
+            )
+
+
 def half_supply_violation(profile: Profile, name: str, code: int) -> str | None:
     """Return why a half-supply buffer cannot output this code, or None if it can."""
     half, supply = profile.part.registers[name].half, profile.supply

@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING
 
 from gammactl.datasheet.parts import Part, Supply
 from gammactl.errors import InputError, Problem, Problems
-from gammactl.profile.checks import panel_problems, usable_range_problems, window_problems
+from gammactl.profile.checks import (
+    override_warnings,
+    panel_problems,
+    usable_range_problems,
+    window_problems,
+)
 from gammactl.profile.model import Entries, Profile
 from gammactl.profile.recipe import RecipeSection
 from gammactl.profile.resolve import Assignment, check_supply, resolve
@@ -90,7 +95,7 @@ class ProfileSource:
             notes.append(
                 f"on the {part.name}, VCOM codes scale with vs; vcom only feeds its amplifier"
             )
-        profile = Profile(self.name, part, banks, supply, self.description, tuple(notes))
+        profile = Profile(self.name, part, banks, supply, self.description)
         if self.test is not None:
             profile = profile._replace(test=self.test)
             problems.found += self.check_test(profile)
@@ -101,7 +106,8 @@ class ProfileSource:
             if not problems.found:  # a value that could not be read would count as missing
                 problems.found += panel_problems(profile)
                 problems.raise_any()
-        profile = profile.overridden(on_top)
+        notes += override_warnings(profile, on_top, "the override")
+        profile = profile._replace(notes=tuple(notes)).overridden(on_top)
         problems.found += window_problems(profile)
         if burn:
             problems.found += usable_range_problems(profile)

@@ -290,3 +290,13 @@ def test_a_pull_resistor_on_the_panel_sets_the_bank_of_a_shift_that_began_empty(
         rig.board.clock.sleep(1)
         assert line.run("A1")
     assert (rig.stored(0), set(rig.wear(1).values())) == (TV32_CODES, {0})
+
+
+def test_one_vcom_for_two_banks_that_differ_draws_a_warning(mock, modes):
+    def warnings(*words):
+        return " ".join(mock.run(*words, "--dry-run").err.split())
+
+    table = save("t.csv", "serial,VCOM\nA1,380\n")
+    assert "differ in VCOM (385 and 395)" in warnings("line", modes, "--per-panel", table)
+    assert "differ in VCOM (385 and 395)" in warnings("burn-otp", modes, "VCOM=380")
+    assert "differ in" not in warnings("burn-otp", modes, "OUT1=881")
