@@ -88,7 +88,7 @@ def _groups(by: str, groups: list[GroupReport]) -> Iterator[str]:
         return
     for name, title in QUANTITY_NAMES.items():
         spreads = [(g.label, s) for g in groups if (s := g.report.statistics.get(name))]
-        if spreads:
+        if spreads and len(groups) > 1:  # a lone group's figures are the report's own
             yield f"<h4>{title} by {text(by)}</h4>"
             yield _statistics_table(spreads)
 

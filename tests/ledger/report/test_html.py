@@ -111,3 +111,10 @@ def test_a_histograms_bars_reach_their_counts_on_its_axis_and_stand_on_their_cod
     tops = [place for x, y, wide in bars for place in (float(x) + float(wide) / 2, float(y))]
     seven = (counts["6"] + counts["8"]) / 2
     assert tops == pytest.approx([codes["380"], seven, codes["381"], counts["2"]], abs=0.2)
+
+
+def test_a_lone_lots_figures_are_not_repeated():
+    add_records({"lot": "L1", "vcom": 380})
+    assert "VCOM by lot" not in page()
+    add_records({"lot": "L2", "vcom": 381})
+    assert "VCOM by lot" in page()
