@@ -123,7 +123,8 @@ def histogram_chart(name: str, bins: Mapping[float, int], width: float, spread: 
     for count in range(0, round(ceiling) + 1, round(step)):
         shapes += _y_tick(y(count), right, f"{count:,}")
     shapes += _axes(right)
-    for value, words in ticks(low, high, 7, whole=width >= 1).items():
+    max_steps = 7 if high < 1000 else 4  # longer labels would run into each other
+    for value, words in ticks(low, high, max_steps, whole=width >= 1).items():
         shapes.append(_line(x(value), _BOTTOM, x(value), _BOTTOM + 4, "axis"))
         shapes.append(_label(x(value), _BOTTOM + 16, words))
     bar_width = max(0.9 * (x(low + width) - x(low)), 1)

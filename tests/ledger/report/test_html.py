@@ -2,10 +2,12 @@ import random
 import re
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from gammactl.ledger.report.axes import ticks
+from gammactl.ledger.report.charts import histogram_chart
 from gammactl.ledger.report.trends import drifting
 from scripts.report_picture import chromium, fill
 from tests.ledger.records import add_records, ledger_command, pushed
@@ -118,3 +120,8 @@ def test_a_lone_lots_figures_are_not_repeated():
     assert "VCOM by lot" not in page()
     add_records({"lot": "L2", "vcom": 381})
     assert "VCOM by lot" in page()
+
+
+def test_a_histogram_has_fewer_labels_when_they_are_long():
+    chart = histogram_chart("Contrast", {50: 1, 1200: 1}, 50, SimpleNamespace(low=None, high=None))
+    assert re.findall(r">(\d,\d{3})<", chart) == ["1,000"]
