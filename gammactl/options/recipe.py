@@ -186,9 +186,10 @@ def require_approved(recipe: Profile, approved: Collection[str] | None) -> None:
     if not (own := recipe_sha256(recipe)).startswith(tuple(approved)):
         digits = max(map(len, approved))
         raise RefusedError(
-            f"{recipe.name} is not the approved profile: its hash starts with"
+            f"the profile {recipe.name} is not approved: its hash starts with"
             f" {recipe.sha256[:digits]} and its recipe's with {own[:digits]}, not"
             f" {listed(approved, 'or')}",
-            hint="Use the approved file and settings, or have --expect-sha256 changed",
+            hint="Use the approved file and settings. To approve this one, put its recipe's hash in"
+            " expect-sha256, in the station file or wherever that is set",
             kind="wrong_profile",
         )

@@ -11,6 +11,7 @@ from gammactl.options import recipe, settings
 from gammactl.options.choices import Choices, Given
 from gammactl.options.profile_choices import Conflict, ProfileChoices, standard_text
 from gammactl.profile.model import Profile
+from gammactl.wording import quoted
 
 _DEVIATE = "or add --deviation REASON, which is recorded with every panel"
 
@@ -56,8 +57,15 @@ def approve(profile: Profile, others: Choices) -> Approval:
             raise InputError("\n".join(flags), hint=f"Leave it out, {_DEVIATE}")
         if gaps:
             raise InputError(
-                "\n".join(dict.fromkeys(map(str, gaps))),
-                hint=f"Use another meter, state that limit in the test section, {_DEVIATE}",
+                "\n".join(
+                    dict.fromkeys(
+                        f"{limit.name} is {quoted(text)} in the recipe, but {other.source} cannot"
+                        " enforce that"
+                        for limit, other, text in gaps
+                    )
+                ),
+                hint="Use another meter, state that limit in the test section (as none, if tuning"
+                f" by eye), {_DEVIATE}",
             )
     # What was approved is the recipe before any deviation.
     approved = (

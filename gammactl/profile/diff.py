@@ -1,4 +1,4 @@
-"""Compares the codes and the `panel` sections of two profiles."""
+"""Compares the codes, the wiring and the test settings of two profiles."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ INSTRUMENTS = [
     ("pattern", "ask", "needs a terminal"),
     ("settle", -1, "is not a time from 0 to 600 seconds"),
     ("settle", float("nan"), "is not a number"),
-    ("meter_timeout", -1, "is not 0 to"),
+    ("meter_timeout", -1, "is not a time from 0 to"),
     ("inversion", "zigzag", "is not an inversion"),
 ]
 RAMP = [
@@ -44,7 +44,7 @@ SHIFT = [
     ("serial_pattern", "(", "is not a regular expression"),
     ("per_panel", "missing.csv", "cannot be read"),
     ("expect_sha256", "abc", "hex digits"),
-    ("expect_sha256", "0" * 12, "not the approved profile"),
+    ("expect_sha256", "0" * 12, "is not approved"),
     ("before", "no-such-program", "is not found"),
     ("hook_timeout", "soon", "is not a number"),
 ]

@@ -20,7 +20,7 @@ _NOT_UTF8 = (
 )
 _HINTS_BY_STATE = {
     "42501": "The URL is right, but this role lacks a grant. Have the database's owner run"
-    " `gammactl ledger init` and give the grants in the manual's page on PostgreSQL",
+    " `gammactl ledger init` and give the grants that docs/ledger.md lists",
     "22P05": _NOT_UTF8,
     "22021": _NOT_UTF8,
     "25006": "This server or role is read-only. Name the primary server, and a station's role",

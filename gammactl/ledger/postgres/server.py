@@ -53,7 +53,7 @@ def connected(url: str, verb: str, max_silence_s: float = math.inf) -> Iterator[
             client_encoding="utf8",
             connect_timeout=None if has_timeout else 10,
             fallback_application_name="gammactl",
-            prepare_threshold=None,
+            prepare_threshold=None,  # prepared statements do not work behind a pooler
         )
     connection.max_silence_s = max_silence_s
     try:

@@ -189,7 +189,7 @@ def prepare(server: Connection[Any], warnings: list[str], *, allow_older: bool) 
         if is_private and _scalar(server, "SELECT quote_ident(current_user)") in schemas:
             warnings.append(
                 "the tables are in this role's own schema, where other stations do not look."
-                " See the manual's page on PostgreSQL"
+                ' See "Setting it up" in docs/ledger.md'
             )
         for version in range(_format_version(server), FORMAT_VERSION):
             try:

@@ -193,7 +193,8 @@ class PictureChecks:
         for pair, tap in list(enumerate(self._ladder.taps))[1:-1]:
             for towards, where in ((1, "below"), (-1, "above")):
                 if self._reaches_beyond(pair, towards, tap - towards * tolerance):
-                    yield f"the tap that is given as {tap} lies over {tolerance} greys {where} that"
+                    limit = tap - towards * tolerance
+                    yield f"the tap that is given as grey {tap} is really {where} grey {limit}"
 
     def taps(self) -> StationCheck:
         if not self._stimulus.traits.taps:

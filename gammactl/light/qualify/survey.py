@@ -90,7 +90,7 @@ class GivenSettings(NamedTuple):
 
 
 def _taps_check(taps: Sequence[int]) -> StationCheck:
-    message = f"found at {','.join(map(str, taps))}"
+    message = f"found at {','.join(map(str, taps))}, each to within one grey"
     if not all(a < b for a, b in pairwise(taps)):
         return check_result("taps", f"they are not all different greys: {message}")
     if any(2 < tap % 8 < 6 for tap in taps):

@@ -141,8 +141,9 @@ class _Importer:
             elif has_value and not (is_register(name) or is_summary(row)):
                 self.problems.add(
                     name.place,
-                    f"{quoted(name.text)} is not a register, but has a value. Name it as one of"
-                    f" {', '.join(self._options.part.registers)}, remove the row, or give --names",
+                    f"{quoted(name.text)} is not a register, but has a value. Remove the row, or"
+                    " rename it to the register that drives it, one of"
+                    f" {', '.join(self._options.part.registers)}. For a plain list, give --names",
                 )
             elif not is_register(name):
                 self.warnings += row_warnings([row])

@@ -28,11 +28,13 @@ def test_users_text_stays_text_and_simulated_panels_stay_apart():
     html = page("--lot", HOSTILE)
     real, simulated = html.split("SIMULATED")
     assert (html.count("&lt;/td&gt;&lt;/svg&gt;&lt;img"), "380" in real, "380" in simulated) == (
-        5,
+        4,
         False,
         True,
     )
-    assert not re.search(r"<(img|script|link)|url\(|https?:", html)
+    add_records({"lot": "L2", "simulated": True, "vcom": 381})
+    assert "VCOM by lot" in page()
+    assert not re.search(r"<(img|script|link)|url\(|https?:", html + page())
 
 
 @pytest.mark.sampled
