@@ -40,6 +40,11 @@ FILES = {
     "list.txt": "900, 800, 700, 600",
     "steps.txt": "write OUT1=900\nwait 1ms\ndump -o made.yaml\nverify made.yaml",
     "faulty.txt": "burn-otp OUT1=900 --yes\nwrite OUT9=1",
+    "recipe.yaml": "version: 2\npart: BUF08630\nregisters: {OUT1: 880, OUT2: 746, OUT3: 674,"
+    " OUT4: 552, OUT5: 472, OUT6: 350, OUT7: 278, OUT8: 144, VCOM: 385}\n"
+    "banks: {0: {}, 1: {VCOM: 395}}\npanel: {taps: [0, 96, 192, 255]}\n"
+    "test: {tune: true, measure: true, all-banks: true, max-attempts: 1}",
+    "modes.csv": "Register,60Hz,120Hz\nOUT1,900,910\nVCOM,385,395",
 }
 # A command line, and after `<` what it gets on stdin, with `;` for a line's end.
 COMMANDS = """
@@ -193,6 +198,31 @@ calibrate tv.yaml --meter mock --taps 0,96,192,255 --move-black 8 --balance
 measure --meter mock --gamma dicom --ambient 1 --taps 0,96,192,255
 ledger list --timezone Asia/Shanghai --since yesterday --until today
 ledger report --timezone local --by day
+mock new --keep-panels --bank-modes --output-error 10
+profile show recipe.yaml
+profile diff recipe.yaml tv.yaml
+profile import modes.csv -p BUF08832 --bank-columns 60Hz,120Hz
+qualify tv.yaml --meter mock --taps 0,96,192,255 --save-profile wired.yaml
+calibrate wired.yaml --meter mock --bank 1
+line recipe.yaml --meter mock --dry-run < R0
+line recipe.yaml --meter mock --yes --ask lot,operator --language es < L3;op;R1
+line recipe.yaml --meter mock --yes --tolerance 0.3 < R2
+line recipe.yaml --meter mock --yes --tolerance 0.3 --deviation trial < R2
+line recipe.yaml --meter mock --yes --on-bank '{python} -IS no.py' < R3
+mock fault pin-shorted --serial R4
+line recipe.yaml --meter mock --yes < R4;R4
+mock insert R1
+mock show
+verify --otp --serial R1
+verify --otp --serial R2
+verify --otp --serial nobody
+ledger profile --serial R1
+ledger show R1
+ledger list --outcome dry_run
+ledger report --by recipe
+measure --meter mock --tolerance 5%
+-a mock:wired.json mock new -p BUF16821 --two-vcoms --driver 6-bit --lut 248
+-a mock:wired.json mock show
 """
 CALLS = """
 gammactl.load_profile("panel.yaml", {"VCOM": 380}, part="BUF08630", vs=16).codes(0)
@@ -226,6 +256,11 @@ public(chip.qualify(gammactl.load_profile("tv.yaml"), "mock", taps=[0, 96, 192, 
 one_panel("L1", tune=True, measure=True, meter="mock", lot="L2", log="api.log")
 one_panel("L1", before=lambda told: False)
 one_panel("L1", tolerance=-1)
+one_panel("L1", dry_run=True, max_attempts=2, language="es")
+gammactl.recipe_sha256(gammactl.load_profile("recipe.yaml"))
+public(chip.verify_serial("S2"))
+gammactl.ledger_profile("S2", ledger="api.db").codes(0)
+chip.calibrate(gammactl.load_profile("wired.yaml"), None, "mock", bank=0)[1]
 """
 # Users' CI asserts on the mock's best VCOM: of a new one, and of each serial's panel.
 MOCKS = ("BUF08630", "BUF08832", "BUF16821", "BUF18830")
