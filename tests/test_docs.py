@@ -45,7 +45,7 @@ def run_blocks(page):
             assert_runs(*(["sh", "-e"] if language == "sh" else [sys.executable]), "-c", text)
 
 
-@pytest.mark.sampled
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if p != TUTORIAL and {"sh", "python"} & dict(blocks(p)).keys()],
@@ -116,6 +116,7 @@ def test_the_factorys_station_ships_what_was_ordered():
     assert printed.endswith("2 shipped\n")
 
 
+@pytest.mark.slow
 def test_the_pytest_smoke_test_passes():
     assert_runs(sys.executable, "-m", "pytest", "-p", "no:hypothesispytest", "examples")
 

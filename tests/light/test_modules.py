@@ -20,6 +20,7 @@ def a_shift(board, steps, **options):
     return ModuleShift(board, list(CELLS)[len(board) % 3], lot=board, **steps, **options)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("board", BOARDS)
 def test_good_panels_pass_near_their_best_and_no_worse_than_they_came(board):
     shift = a_shift(board, CALIBRATE, off=4)

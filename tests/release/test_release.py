@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 HERE = Path(__file__).parent
 
 
@@ -63,6 +65,7 @@ root.get_command(None, "gain").params[0].required = True
 """
 
 
+@pytest.mark.slow
 def test_each_kind_of_break_is_noticed_and_an_addition_is_not():
     found = lost("1.0.0.json", replayed(BREAKS))
     assert found["gammactl bank"] == {"--hold takes nothing"}

@@ -58,6 +58,7 @@ def test_a_banner_fills_its_room_exactly(size):
         assert [*map(len, banner_rows(state.shape, state.word, *size))] == [size[0]] * size[1]
 
 
+@pytest.mark.sampled
 @pty_only
 @pytest.mark.parametrize("size", [(80, 24), (200, 50)])
 @pytest.mark.parametrize("code", LANGUAGES)

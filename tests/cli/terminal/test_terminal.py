@@ -120,6 +120,7 @@ def test_a_scan_that_comes_twice_or_too_early_is_not_applied_to_the_next_panel(m
     assert [record.serial for record in mock.records()] == ["A1", "C3"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("last_key", "code", "vcom"), [(ENTER, 0, 410), (ESCAPE, 1, 400), ("\x03", 130, 400)]
 )
@@ -162,6 +163,7 @@ def test_the_operator_sees_the_verdict_though_stdout_goes_to_a_log(mock, flag, l
     assert logged in Path("log").read_text()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("suffix", ["\r\n", "\t\r"])
 def test_no_key_of_a_scan_accepts_the_slider(mock, suffix):
     with Terminal(*mock.options(), "line", TV32, "--yes", "--tune") as terminal:
@@ -192,6 +194,7 @@ def test_control_characters_in_a_scan_neither_end_nor_stop_the_shift(mock):
     assert [record.reason for record in mock.records()] == [None, "bad_serial", "bad_serial"]
 
 
+@pytest.mark.slow
 def test_a_brushed_key_never_joins_a_scan_and_a_serial_can_still_be_typed(mock):
     with Terminal(*mock.options(), "line", TV32, "--yes") as terminal:
         for first, rest, counts in (("x", ["TV1\r"], "0 passed, 1"), ("T", "V2\r", "1 passed, 1")):

@@ -40,6 +40,7 @@ def test_a_shift_warns_once_and_records_each_panel(ca410, mock):
     }
 
 
+@pytest.mark.slow
 def test_the_bench_warns_on_the_command_line_and_in_python(ca410, mock):
     ca410.flags = 1
     assert run("measure", *ca410.options).err.count("another probe") == 1

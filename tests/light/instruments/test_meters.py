@@ -100,6 +100,7 @@ def test_the_traffic_is_logged(bench, caplog):
     assert "from the meter: OK" in caplog.text
 
 
+@pytest.mark.sampled
 @every_meter
 def test_luminance_is_fresh_after_no_value_and_after_an_unplugging(bench):
     assert bench.meter.luminance(255) == 12.5
@@ -129,6 +130,7 @@ def test_each_reading_is_fresh_and_no_value_is_never_one(bench):
     assert (bench.meter.flicker(401), bench.meter.luminance(64)) == (3.5, 3.5)
 
 
+@pytest.mark.sampled
 @flicker_meters
 def test_an_unplugged_meter_is_an_error_and_the_next_reading_reconnects(bench):
     for lost_power, zeroes in ((False, 1), (True, 2)):
@@ -141,6 +143,7 @@ def test_an_unplugged_meter_is_an_error_and_the_next_reading_reconnects(bench):
         assert not bench.model or bench.model.commands.count("ZRC") == zeroes
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("bench", sorted({*KONICAS, "ca310 socket"}), indirect=True)
 def test_a_late_reply_is_not_taken_for_the_next_reading(bench):
     bench.delay_next(lambda: time.sleep(TIMEOUT_S + 0.15))
@@ -168,6 +171,7 @@ def test_a_reading_broken_by_ctrl_c_is_not_taken_for_the_next(bench):
     assert bench.meter.flicker(2) == 7.5
 
 
+@pytest.mark.sampled
 @konicas
 def test_a_damaged_reply_is_asked_for_again_but_not_for_ever(bench):
     bench.meter.prepare()
@@ -194,6 +198,7 @@ def test_it_zeroes_again_only_after_a_temperature_shift_or_a_restart(bench):
     assert bench.meter.flicker(1) == 12.5
 
 
+@pytest.mark.sampled
 @konicas
 def test_a_backlog_of_replies_from_two_failed_readings_is_dropped(bench):
     released = threading.Event()
