@@ -77,7 +77,7 @@ def test_tab_completes_in_the_real_shell_without_running_gammactl(shell):
     path = f"{Path('bin').resolve()}:{os.environ['PATH']}"
     with Terminal(*flags, program=[shell], PATH=path, HOME=os.getcwd(), INPUTRC="/dev/null") as tty:
         tty.type(f"{setup}; echo is''ready\r")
-        tty.wait_for("isready")
+        tty.wait_for("isready\n>")  # keys that come before the prompt are echoed twice
         for typed, completed in COMPLETED.items():
             tty.type(f"\x15gammactl {typed}\t@")
             tty.wait_for(f"> gammactl {completed}@")
